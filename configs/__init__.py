@@ -1,0 +1,1 @@
+"""Settings files that the demo and the docs use."""

@@ -1,0 +1,114 @@
+"""From the state of a run to its report."""
+
+from runcontrol._advice import advice, period_warning
+from runcontrol._inputs import suggestion
+from runcontrol._run import Run
+from runcontrol.report import Course, Estimate, Report, Status
+from runcontrol.rules.base import Finding
+from runcontrol.stats.arrays import in_rows
+from runcontrol.streams.slices import Slices
+from runcontrol.streams.stream import Stream
+
+_COURSE_POINTS = 128
+
+
+def build_report(run: Run, *, deciding: bool = False, now: float | None = None) -> Report:
+    """The report on all the data so far, or on the decision that is being made."""
+    settings = run.settings
+    estimates, warnings, courses = [], settings.stray_names(run.streams), {}
+    for name in {**(settings.importance or {}), **run.streams}:
+        if (stream := run.streams.get(name)) is None:
+            estimates.append(_unseen(run, name))
+            continue
+        stream.flush()
+        finding = _finding(run, stream, deciding)
+        estimates.append(estimate := _estimate(run, stream, finding))
+        courses[name] = _course(stream, finding.cut)
+        if estimate.important:
+            doubts = (finding.doubt, period_warning(stream) if settings.cycle is None else None)
+            warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
+    decided = deciding or run.decision is not None
+    return Report(
+        estimates=tuple(estimates),
+        converged=decided and all(e.status.met for e in estimates if e.important),
+        confidence=settings.level(run.important),
+        joint_confidence=settings.joint_level(run.important),
+        rule=settings.rule,
+        settings=settings.model_dump(mode="json"),
+        warnings=tuple(warnings),
+        decided_at=run.decision.decided_at if run.decision else now,
+        trace=tuple(run.trace),
+        courses=courses,
+    )
+
+
+def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
+    if not stream.observations:
+        return Finding(Status.NO_DATA)
+    subject = run.subject(stream)
+    if not stream.warm and not subject.tail[0] and not stream.series.count:
+        return Finding(Status.WARMING_UP)
+    return run.rule.find(subject, decided=deciding, holding=stream.name in run.holding)
+
+
+def _unseen(run: Run, name: str) -> Estimate:
+    # A name that the table lists too is no misspelling of this one.
+    others = [seen for seen in run.streams if not run.settings.is_important(seen)]
+    hint = suggestion(name, others) or suggestion(name, run.streams)
+    return Estimate(
+        name=name,
+        important=run.settings.is_important(name),
+        status=Status.NO_DATA,
+        advice=f"It has never been observed.{hint} Check the name, or mark it unimportant.",
+        confidence=run.settings.level(run.important),
+        observations=0,
+    )
+
+
+def _estimate(run: Run, stream: Stream, finding: Finding) -> Estimate:
+    goal = run.settings.goal(stream.name, run.important)
+    mean, arms = finding.mean, finding.arms
+    needed = None
+    if finding.needed and not finding.status.met and finding.status is not Status.NEAR_ZERO:
+        needed = stream.dropped + round(finding.needed * stream.density)
+        needed = max(needed, stream.observations + 1)
+    since = None
+    if isinstance(slices := stream.converter, Slices):
+        since = slices.start + finding.cut * (slices.width or 0.0)
+    return Estimate(
+        name=stream.name,
+        important=run.settings.is_important(stream.name),
+        status=finding.status,
+        advice=advice(finding, stream, goal, needed),
+        mean=mean,
+        low=mean - arms[0] if arms and mean is not None else None,
+        high=mean + arms[1] if arms and mean is not None else None,
+        half_width=finding.half_width,
+        confidence=goal.confidence,
+        trusted=finding.trusted,
+        target=goal.tolerance if mean is None else goal.allowed(mean),
+        observations=stream.observations,
+        needed=needed,
+        discarded=stream.dropped + round(finding.cut * stream.density),
+        batch_size=finding.batch_size,
+        kind=stream.kind,
+        since=since,
+    )
+
+
+def _course(stream: Stream, cut: int) -> Course:
+    means, width = stream.series.outline()
+    group = -(-len(means) // _COURSE_POINTS) or 1
+    points = in_rows(means, group).mean(axis=1).tolist()
+    slices = stream.converter if isinstance(stream.converter, Slices) else None
+    start, step = (
+        (slices.start, slices.width or 0.0) if slices else (stream.dropped, stream.density)
+    )
+    skipped = cut if slices else round(cut * step)
+    return Course(
+        axis="time" if slices else "observations",
+        positions=tuple(start + (i + 0.5) * group * width * step for i in range(len(points))),
+        means=tuple(points),
+        warmup=start + cut * step,
+        sample=stream.sample.past(skipped) if stream.sample else (),
+    )

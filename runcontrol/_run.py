@@ -1,0 +1,170 @@
+"""The whole state of an analysis, and the bookkeeping between its products and its rule."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from runcontrol.report import Check, Kind, Report
+from runcontrol.rules.base import NEVER, Subject
+from runcontrol.rules.classic import ClassicRule
+from runcontrol.rules.guarded import GuardedRule
+from runcontrol.settings import MAX_PRODUCTS, Settings, Time
+from runcontrol.stats.arrays import Floats
+from runcontrol.streams.cycles import CountCycles, TimeCycles
+from runcontrol.streams.sample import Sample
+from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
+from runcontrol.streams.stream import Converter, Stream
+
+
+@dataclass(slots=True, eq=False)
+class Run:
+    """Everything that a saved analyzer holds.
+
+    `holding` has the important products that were not ready at their last check, and
+    `important` counts all that matter. `origin` is when the run began, if that was told.
+    """
+
+    settings: Settings
+    rule: Annotated[GuardedRule | ClassicRule, Field(discriminator="name")]
+    streams: dict[str, Stream] = field(default_factory=dict)
+    holding: set[str] = field(default_factory=set)
+    important: int = 0
+    trace: list[Check] = field(default_factory=list)
+    origin: float | None = None
+    decision: Report | None = None
+
+    @classmethod
+    def begin(cls, settings: Settings) -> "Run":
+        guarded = GuardedRule(detect_warmup=settings.warmup is None)
+        named = {name for name, flag in (settings.importance or {}).items() if flag}
+        rule = ClassicRule() if settings.rule == "classic" else guarded
+        return cls(settings, rule, holding=named, important=len(named))
+
+    def open(self, name: str, kind: Kind) -> Stream:
+        """The stream of a product, which is made when it is first seen."""
+        if stream := self.streams.get(name):
+            if stream.kind != kind:
+                raise ValueError(
+                    f"{name!r} has been observed as a {stream.kind}, and now as a {kind}. "
+                    "Give each measure a name of its own."
+                )
+            return stream
+        if len(self.streams) >= MAX_PRODUCTS:
+            raise ValueError(
+                f"{name!r} would be product number {MAX_PRODUCTS + 1:,}; the limit is "
+                f"{MAX_PRODUCTS:,}. Was a part's id passed instead of its kind?"
+            )
+        sample = Sample() if name in self.settings.review else None
+        stream = self.streams[name] = Stream(name, kind, self.rule.open(), sample=sample)
+        if self.settings.importance is None:
+            self.important += 1
+            self.holding.add(name)
+        return stream
+
+    def needs_times(self, name: str, kind: Kind) -> bool:
+        """Whether the next observation of a product must come with its time."""
+        if kind != "value" or isinstance(self.settings.cycle, Time):
+            return True
+        stream = self.streams.get(name)
+        return isinstance(self.settings.warmup, Time) and not (stream and stream.warm)
+
+    def check_times(self, name: str, times: Floats) -> None:
+        """Refuse times that go back, or that leap over more slices than can be made."""
+        stream = self.streams.get(name)
+        if stream and stream.observations:
+            times = np.concatenate(([stream.last_time], times))
+        gaps = np.diff(times, prepend=times[0])
+        if gaps[back := int(gaps.argmin())] < 0:
+            raise ValueError(
+                f"Time must not go back, but {name!r} goes from {times[back - 1]} to "
+                f"{times[back]}. Put the observations in time order."
+            )
+        if stream and gaps.max() > stream.longest_gap:
+            raise ValueError(
+                f"{name!r} leaps {gaps.max():g} in time; the limit is {MOST_SLICES_AT_ONCE:,} "
+                'times its usual gap. Check the time, or set a longer cycle={"time": ...}.'
+            )
+
+    def warm_up(self, stream: Stream, values: Floats, times: Floats) -> int:
+        """Drop what belongs to the user's warm-up, and say how many observations that was."""
+        settings = self.settings
+        if isinstance(settings.warmup, Time):
+            dropped = int(np.searchsorted(times, settings.warmup_end))
+        else:
+            dropped = min(settings.warmup_count - stream.dropped, len(values))
+        stream.taken += dropped
+        stream.dropped += dropped
+        stream.warm = dropped < len(values)
+        if stream.converter is None and (stream.warm or isinstance(settings.warmup, Time)):
+            stream.converter = self._converter(stream.kind, times, dropped)
+        if isinstance(stream.converter, Slices) and dropped and isinstance(settings.warmup, Time):
+            # The last level of the warm-up still holds after it; its counts do not.
+            last = slice(dropped - 1, dropped)
+            stream.converter.convert(values[last] * (stream.kind == "level"), times[last])
+        if stream.warm:
+            self._wait(stream)
+        return dropped
+
+    def _converter(self, kind: Kind, times: Floats, dropped: int) -> Converter | None:
+        settings, cycle = self.settings, self.settings.cycle
+        if kind == "value" and not isinstance(cycle, Time):
+            return CountCycles(cycle) if cycle else None
+        first = times.item(dropped if settings.warmup_count else 0)
+        if kind != "level" and self.origin is not None and not settings.warmup_count:
+            first = min(first, self.origin)
+        start = max(first, settings.warmup_end)
+        if kind != "value":
+            return Slices(kind, start, cycle.time if isinstance(cycle, Time) else None)
+        assert isinstance(cycle, Time)
+        return TimeCycles(cycle.time, settings.warmup_end if settings.warmup_end > 0 else start)
+
+    def subject(self, stream: Stream) -> Subject:
+        goal = self.settings.goal(stream.name, self.important)
+        return Subject(
+            stream.name,
+            stream.series,
+            goal,
+            self.settings.floor,
+            stream.observations,
+            stream.density,
+            stream.tail,
+        )
+
+    def visit(self, stream: Stream) -> bool:
+        """A stream's wait is over. True if it was the last one to hold the run."""
+        stream.flush()
+        held = stream.name in self.holding and self.decision is None
+        due = held and stream.series.count >= stream.series.due
+        if due and self.rule.ready(self.subject(stream), self.trace):
+            self.holding.remove(stream.name)
+        self._wait(stream)
+        return held and not self.holding
+
+    def decide(self, now: float | None) -> bool:
+        """Look at all important products at this moment. True if the run can stop."""
+        streams = [s for s in self.streams.values() if self.settings.is_important(s.name)]
+        if not streams or len(streams) < self.important:
+            return False
+        for stream in streams:
+            stream.flush()
+            if now is not None:
+                stream.advance(now)
+        self.holding = set(self.rule.decide([self.subject(s) for s in streams], self.trace))
+        for stream in streams:
+            self._wait(stream)
+        return not self.holding
+
+    def reopen(self, settings: Settings) -> None:
+        """Take new targets, and have every important product checked against them."""
+        self.settings, self.decision = settings, None
+        self.holding |= {name for name in self.streams if settings.is_important(name)}
+        for stream in self.streams.values():
+            stream.flush()
+            stream.series.due = 0
+            self._wait(stream)
+
+    def _wait(self, stream: Stream) -> None:
+        watched = stream.name in self.holding and self.decision is None
+        stream.wait_for(stream.series.due if watched else NEVER)

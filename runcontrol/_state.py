@@ -1,0 +1,47 @@
+"""Arrays as fields of the analyzer's state, which pydantic writes to a file and reads back."""
+
+import base64
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from runcontrol.stats.arrays import Floats, no_values
+
+# Earlier than any time that is accepted, and unlike -inf a number in JSON.
+BEFORE_TIME = -1e300
+
+
+def _encode(values: Floats) -> str:
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def _decode(text: Any) -> Floats:
+    if not isinstance(text, str):
+        raise ValueError("an array must be base64 text")
+    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(np.float64)
+
+
+Stored = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode, return_type=str)]
+
+
+@dataclass(slots=True, eq=False)
+class Growing:
+    """An array that is cheap to add to."""
+
+    space: Stored = field(default_factory=no_values)
+    size: int = 0
+
+    @property
+    def values(self) -> Floats:
+        return self.space[: self.size]
+
+    def extend(self, values: Floats) -> None:
+        end = self.size + len(values)
+        if end > len(self.space):
+            larger = np.zeros(max(end, self.size * 3 // 2))
+            larger[: self.size] = self.values
+            self.space = larger
+        self.space[self.size : end] = values
+        self.size = end

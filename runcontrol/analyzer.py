@@ -1,0 +1,323 @@
+"""The way in for one long run: observations go in, and a signal comes out."""
+
+import copy
+import enum
+from collections.abc import Callable, Iterable
+from math import fabs
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from runcontrol._disk import FilePath
+from runcontrol._estimates import build_report
+from runcontrol._inputs import MAX_VALUE, finite_number, finite_numbers, product_name
+from runcontrol._run import Run
+from runcontrol._saved import load_run, save_run
+from runcontrol.report import Kind, Report
+from runcontrol.settings import Settings
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.streams.stream import Stream
+
+# Long enough to make numpy's overhead vanish, short enough to stay in the processor's cache.
+_CHUNK = 1 << 15
+
+
+class Signal(enum.IntEnum):
+    """What the simulation should do. Only `CONTINUE` is falsy."""
+
+    CONTINUE = 0
+    STOP = 1
+    EXTEND = 2
+
+    __str__ = enum.Enum.__str__
+
+
+class OutputAnalyzer:
+    """Watches a run's output, product by product, and says when it is long enough.
+
+    It estimates long-run means, and so assumes a model that settles into a steady state.
+
+    Parameters
+    ----------
+    importance : dict or list, optional
+        The products that can hold the run: a table of 1 and 0, or a list. If omitted, all
+        that have been seen so far.
+    tightness : float or dict, optional
+        γ: the half-width must be under γ·|mean|. One number, or one for each product.
+        0.05 for a product that has no `tolerance`.
+    tolerance : float or dict, optional
+        A half-width that will do, in the product's own unit. With `tightness` too,
+        meeting either is enough.
+    confidence : float, default 0.95
+        The level of each interval.
+    joint : bool, default False
+        Hold `confidence` for all important products together.
+    rule : {"guarded", "classic"}, default "guarded"
+        "classic" is the published rule, whose intervals are often too narrow on queues.
+    warmup : int or {"time": float}, optional
+        Observations to drop from each product, or the time until which to drop them. If
+        omitted, the guarded rule finds the warm-up and the classic rule has none.
+    cycle : int or {"time": float}, optional
+        Average over each shift or day of this many observations, or this much time.
+    floor : int, default 0
+        The fewest observations (or cycles) past a given warm-up to accept of a product.
+    review : list, optional
+        The products to keep a histogram of.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(1)
+    >>> analyzer = OutputAnalyzer(tightness=0.05)
+    >>> while not analyzer.observe("coil", rng.exponential(10)):
+    ...     pass
+    >>> estimate = analyzer.report()["coil"]
+    >>> estimate.low < 10 < estimate.high
+    True
+    """
+
+    def __init__(self, importance: Any = None, **settings: Any) -> None:
+        if isinstance(importance, Settings):
+            self._adopt(Run.begin(importance.replace(**settings)))
+        else:
+            self._adopt(Run.begin(Settings(importance=importance, **settings)))
+
+    def _adopt(self, run: Run) -> None:
+        self._run = run
+        self._signal = Signal.CONTINUE if run.decision is None else Signal.STOP
+        # Streams by the very key that the model uses, where nothing is needed but to append.
+        self._plain: dict[object, Stream] = {}
+        self._timed: dict[object, Stream] = {}
+        self._clock: Callable[[], float] | None = None
+        self._on_stop: Callable[[], object] | None = None
+
+    @classmethod
+    def from_config(cls, path: FilePath, **overrides: Any) -> Self:
+        """An analyzer with the settings of a TOML file, and any `overrides`."""
+        return cls(Settings.from_config(path, **overrides))
+
+    @property
+    def settings(self) -> Settings:
+        """The frozen settings."""
+        return self._run.settings
+
+    @property
+    def done(self) -> bool:
+        """True from the first STOP on, until `retarget`."""
+        return self._signal is Signal.STOP
+
+    def observe(self, product: object, value: float, time: float | None = None) -> Signal:
+        """Take one observation, such as a part's time in the factory.
+
+        `time` is needed only for a warm-up or a cycle by time, and adapters supply it.
+        A value that is not a finite number raises an error and changes nothing.
+        """
+        try:
+            stream = self._plain[product]
+            usual = fabs(value) < MAX_VALUE
+        except (KeyError, TypeError, ValueError, OverflowError):
+            usual = False
+        if not usual:
+            return self._observe_one("value", product, value, time)
+        stream.values.append(float(value))
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, time)
+        return self._signal
+
+    def observe_level(self, name: object, level: float, time: float | None = None) -> Signal:
+        """Say that a level, such as a queue's length, is `level` from `time` on.
+
+        The estimate is its average over time. Give the level at the start too.
+        """
+        return self._observe_one("level", name, level, time)
+
+    def observe_rate(
+        self, name: object, amount: float = 1, time: float | None = None, *, per: float = 1
+    ) -> Signal:
+        """Count `amount`, such as one finished part, at `time`.
+
+        The estimate is the amount per `per` units of time: `per=60` gives parts an hour
+        on a clock in minutes.
+        """
+        if per != 1:
+            if finite_number(per, "per") <= 0:
+                raise ValueError(f"per must be above 0, got {per!r}.")
+            amount = finite_number(amount, f"A value of {product_name(name)!r}") * per
+        return self._observe_one("rate", name, amount, time)
+
+    def observe_many(
+        self,
+        product: object,
+        values: Iterable[float],
+        times: Iterable[float] | None = None,
+        *,
+        kind: Literal["value", "level", "rate"] = "value",
+    ) -> Signal:
+        """Take many observations, with the same result as one at a time.
+
+        With `kind`, they are levels or amounts as for `observe_level` and `observe_rate`.
+        One bad value refuses them all.
+        """
+        if kind not in ("value", "level", "rate"):
+            raise ValueError(f"kind must be 'value', 'level' or 'rate', got {kind!r}.")
+        name = product_name(product)
+        numbers = finite_numbers(values, f"The values of {name!r}")
+        if times is not None:
+            moments = finite_numbers(times, f"The times of {name!r}")
+            if len(moments) != len(numbers):
+                raise ValueError(f"{name!r} has {len(numbers)} values but {len(moments)} times.")
+        elif self._run.needs_times(name, kind):
+            moments = np.full(len(numbers), self._time(name, None)) if len(numbers) else numbers
+        else:
+            moments = no_values()
+        self._feed(name, kind, numbers, moments)
+        return self._signal
+
+    def advance(self, time: float) -> None:
+        """Say that the simulation has reached `time`, so that levels and rates count up to it.
+
+        Call it at the start, from where rates are counted, and before a report. Adapters do.
+        """
+        now = finite_number(time, "time")
+        if self._run.origin is None:
+            self._run.origin = now
+        for stream in self._run.streams.values():
+            stream.advance(now)
+
+    def at_horizon(self) -> Signal:
+        """The planned end is here: STOP if the run is long enough, else EXTEND."""
+        if not self.done:
+            self._decide(None)
+        return Signal.STOP if self.done else Signal.EXTEND
+
+    def retarget(self, **targets: Any) -> Signal:
+        """Go on with another `tightness`, `tolerance`, `confidence`, `joint` or `floor`.
+
+        All observations so far count, also those that came after a STOP.
+        """
+        allowed = ("tightness", "tolerance", "confidence", "joint", "floor")
+        settings = self.settings.replace(**targets)
+        if fixed := [name for name in targets if name not in allowed]:
+            raise ValueError(f"{fixed[0]} cannot change during a run; {', '.join(allowed)} can.")
+        self._run.reopen(settings)
+        self._signal = Signal.CONTINUE
+        self._decide(None)
+        return self._signal
+
+    def report(self, *, latest: bool = False) -> Report:
+        """The estimates now. Once `done`, those of the decision, unless `latest`."""
+        if self._run.decision is None or latest:
+            return build_report(self._run)
+        return self._run.decision
+
+    def attach(self, clock: Callable[[], float], on_stop: Callable[[], object]) -> None:
+        """For adapters: where to read the simulation's time, and whom to tell of a STOP."""
+        self._clock, self._on_stop = clock, on_stop
+        self.advance(clock())
+
+    def save(self, path: FilePath) -> None:
+        """Write the analyzer to a file, whole or not at all."""
+        save_run(self._run, path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a saved analyzer, which makes the same decisions as the original would."""
+        analyzer = cls.__new__(cls)
+        analyzer._adopt(load_run(path))
+        return analyzer
+
+    def __getstate__(self) -> Run:
+        """Pickles and copies leave the simulator behind."""
+        return self._run
+
+    def __setstate__(self, run: Run) -> None:
+        self._adopt(run)
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def __repr__(self) -> str:
+        state = "done" if self.done else "running"
+        return f"<OutputAnalyzer: {self.settings.rule}, {len(self._run.streams)} products, {state}>"
+
+    def _observe_one(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
+        try:
+            stream = self._timed[product]
+            now = self._clock() if time is None else time  # type: ignore[misc]
+            usual = (
+                stream.kind == kind
+                and fabs(value) < MAX_VALUE
+                and 0 <= now - stream.last_time <= stream.longest_gap
+            )
+        except (KeyError, TypeError, ValueError, OverflowError):
+            usual = False
+        if not usual:
+            return self._observe_unusual(kind, product, value, time)
+        stream.values.append(float(value))
+        stream.times.append(now := float(now))
+        stream.last_time = now
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, now)
+        return self._signal
+
+    def _observe_unusual(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
+        """The first observations of a product, those of its warm-up, and bad ones."""
+        name = product_name(product)
+        number = finite_number(value, f"A value of {name!r}")
+        known = time is not None or self._run.needs_times(name, kind)
+        times = np.array([self._time(name, time)]) if known else no_values()
+        stream = self._feed(name, kind, np.array([number]), times)
+        if stream.warm:
+            # An object that prints as the name may be a new one each time, or change.
+            key = product if isinstance(product, str | int | float | np.generic) else name
+            (self._timed if stream.timed else self._plain)[key] = stream
+        return self._signal
+
+    def _time(self, name: str, time: Any) -> float:
+        if time is None and self._clock is None:
+            raise ValueError(
+                f"{name!r} needs the simulation time of each observation, for a level, a rate, "
+                "or a warm-up or cycle by time. Pass it, or observe through an adapter."
+            )
+        now = self._clock() if time is None and self._clock else time
+        return finite_number(now, f"The time of {name!r}")
+
+    def _feed(self, name: str, kind: Kind, values: Floats, times: Floats) -> Stream:
+        timed = len(values) and self._run.needs_times(name, kind)
+        if timed:
+            self._run.check_times(name, times)
+        stream = self._run.open(name, kind)
+        position = 0 if stream.warm or not len(values) else self._run.warm_up(stream, values, times)
+        while position < len(values):
+            wait = stream.room + stream.spare
+            part = slice(position, min(position + wait, position + _CHUNK, len(values)))
+            stream.take(values[part], times[part])
+            stream.wait(wait - (part.stop - position))
+            position = part.stop
+            if not stream.room:
+                self._visit(stream, times.item(position - 1) if len(times) else None)
+        if timed:
+            stream.last_time = times.item(-1)
+        return stream
+
+    def _visit(self, stream: Stream, time: float | None) -> None:
+        if stream.spare:
+            stream.flush()
+            stream.wait(stream.spare)
+        elif self._run.visit(stream):
+            self._decide(time)
+
+    def _decide(self, time: float | None) -> None:
+        now = self._clock() if self._clock else None
+        if not self._run.decide(now):
+            return
+        if now is not None:
+            self.advance(now)  # The unimportant levels and rates too.
+        moment = now if time is None else time
+        decided_at = float(moment) if isinstance(moment, int | float | np.number) else None
+        self._run.decision = build_report(self._run, deciding=True, now=decided_at)
+        self._signal = Signal.STOP
+        if self._on_stop:
+            self._on_stop()

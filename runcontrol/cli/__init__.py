@@ -1,0 +1,43 @@
+"""The `runcontrol` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from runcontrol._version import VERSION
+from runcontrol.cli import demo
+from runcontrol.cli.common import BAD_INPUT, INTERRUPTED
+from runcontrol.views.text import printable
+
+# Each has `add_parser(commands)`, which sets `handler`, and imports heavy things late.
+_COMMANDS = (demo,)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0 converged, 2 bad input, 3 not converged."""
+    parser = argparse.ArgumentParser(
+        prog="runcontrol",
+        description="Tells a simulation when it has run long enough.",
+        epilog="Exit status: 0 converged, 2 bad input, 3 not converged.",
+    )
+    parser.add_argument("--version", action="version", version=f"runcontrol {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_parser(commands)
+    arguments = parser.parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status: int = arguments.handler(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Whoever read our output has gone. This keeps the flush at exit quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, ImportError) as error:
+        print("runcontrol:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return status

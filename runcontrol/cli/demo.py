@@ -1,0 +1,5 @@
+from runcontrol.cli.common import Commands
+
+
+def add_parser(commands: Commands) -> None:
+    pass

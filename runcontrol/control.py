@@ -1,0 +1,212 @@
+"""Stopping and extending a run: what all adapters share."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, Protocol
+
+from runcontrol._inputs import finite_number
+from runcontrol._interrupts import deferred_interrupt
+from runcontrol.analyzer import OutputAnalyzer, Signal
+from runcontrol.report import Ending, Report
+
+Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
+Progress = Callable[[Report, float], object]
+
+DEFAULT_CAP = 100
+_PROGRESS_SECONDS = 0.2
+
+
+class Simulator(Protocol):
+    """What an adapter needs of a simulator."""
+
+    def now(self) -> float:
+        """The simulation time."""
+
+    def advance(self, until: float, pulse: Callable[[], None]) -> bool:
+        """Simulate up to `until`, or until `halt`. False if the events ran out before that.
+
+        Calls `pulse` between events, many times a second.
+        """
+
+    def halt(self) -> None:
+        """Make a running `advance` return after the present event, able to go on later."""
+
+
+class Adapter:
+    """Puts a `Simulator` under the control of an analyzer.
+
+    `observe`, `observe_level` and `observe_rate` are the analyzer's, and need no time.
+    """
+
+    def __init__(self, simulator: Simulator, analyzer: OutputAnalyzer) -> None:
+        if not isinstance(analyzer, OutputAnalyzer):
+            raise TypeError(f"analyzer must be an OutputAnalyzer, got {analyzer!r}.")
+        self.analyzer = analyzer
+        # Bound directly: a method in between would double the cost of an observation.
+        self.observe = analyzer.observe
+        self.observe_level = analyzer.observe_level
+        self.observe_rate = analyzer.observe_rate
+        self._simulator = simulator
+        self._start = simulator.now()
+        analyzer.attach(simulator.now, simulator.halt)
+
+    def run(
+        self,
+        until: float,
+        *,
+        max_until: float | None = None,
+        max_seconds: float | None = None,
+        stop: Policy = "auto",
+        extend: Policy = "auto",
+        progress: Progress | None = None,
+    ) -> Report:
+        """Run the model, stop it once it is long enough, or extend it until it is.
+
+        Call it again to go on: after `analyzer.retarget` to the new target, and otherwise,
+        once the analyzer is done, to the new `until`.
+
+        Parameters
+        ----------
+        until
+            The planned end, in simulation time.
+        max_until
+            The cap on extending. If omitted, 100 times the planned length.
+        max_seconds
+            A cap on the wall-clock time of this call.
+        stop, extend
+            Whether to stop before the planned end, and to go past it: "auto", "ask" at a
+            prompt, "never", or a function from the report so far to True or False. Each
+            extension doubles the run. With no terminal to ask at, the plan stands.
+        progress
+            Called a few times a second with the report so far and the simulation time.
+        """
+        until = self._later(until, "until")
+        cap = self._start + DEFAULT_CAP * (until - self._start)
+        if max_until is not None:
+            cap = _limit(max_until, "max_until")
+            if cap < until:
+                raise ValueError(f"max_until must be at least until={until:g}, got {cap:g}.")
+        seconds = math.inf if max_seconds is None else _limit(max_seconds, "max_seconds")
+        if seconds <= 0:
+            raise ValueError(f"max_seconds must be above 0, got {max_seconds!r}.")
+        for name, policy in (("stop", stop), ("extend", extend)):
+            if not callable(policy) and policy not in ("auto", "ask", "never"):
+                raise ValueError(
+                    f"{name} must be 'auto', 'ask', 'never' or a function, got {policy!r}."
+                )
+        session = _Session(self._simulator, self.analyzer, self._start, until, seconds, progress)
+        try:
+            return session.finish(session.run(cap, stop, extend))
+        except KeyboardInterrupt:
+            return session.finish(Ending.INTERRUPTED)
+
+    def _later(self, value: float, name: str) -> float:
+        moment, now = finite_number(value, name), self._simulator.now()
+        if moment <= now:
+            raise ValueError(f"{name} must be later than the present time {now:g}, got {value!r}.")
+        return moment
+
+
+def _limit(value: float, name: str) -> float:
+    return value if value == math.inf else finite_number(value, name)
+
+
+class _Session:
+    """One call of `Adapter.run`."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        analyzer: OutputAnalyzer,
+        start: float,
+        until: float,
+        seconds: float,
+        progress: Progress | None,
+    ) -> None:
+        self.simulator, self.analyzer, self.progress = simulator, analyzer, progress
+        self.start, self.until = start, until
+        self.deadline = time.monotonic() + seconds
+        self.next_progress = 0.0
+        self.cut_short: Ending | None = None
+        self.went_on = analyzer.done
+        self.warnings: list[str] = []
+
+    def run(self, cap: float, stop: Policy, extend: Policy) -> Ending:
+        horizon = self.until
+        while True:
+            events_left = self.leg(horizon)
+            if self.analyzer.done and not self.went_on:
+                early = self.simulator.now() < self.until and events_left and not self.cut_short
+                if not early or self.agreed(stop, "The run is long enough. Stop it now?"):
+                    return Ending.CONVERGED
+                self.went_on = True
+            elif self.cut_short:
+                return self.cut_short
+            elif self.analyzer.at_horizon() is Signal.STOP:
+                return Ending.CONVERGED
+            elif not events_left:
+                return Ending.NO_EVENTS
+            elif horizon >= cap:
+                return Ending.CAP
+            else:
+                horizon = min(cap, self.start + 2 * (horizon - self.start))
+                if not self.agreed(extend, f"Extend the run, to {horizon:,.10g} at most?"):
+                    return Ending.DECLINED
+
+    def leg(self, horizon: float) -> bool:
+        try:
+            with deferred_interrupt(lambda: self.end(Ending.INTERRUPTED)):
+                return self.simulator.advance(horizon, self.pulse)
+        finally:
+            self.analyzer.advance(self.simulator.now())
+
+    def pulse(self) -> None:
+        now = time.monotonic()
+        if now >= self.deadline:
+            self.end(Ending.CAP)
+        if self.progress and now >= self.next_progress:
+            self.progress(self.analyzer.report(latest=True), self.simulator.now())
+            # A slow display gets a tenth of the time at most.
+            self.next_progress = now + max(_PROGRESS_SECONDS, 10 * (time.monotonic() - now))
+
+    def end(self, ending: Ending) -> None:
+        self.cut_short = ending
+        self.simulator.halt()
+
+    def agreed(self, policy: Policy, question: str) -> bool:
+        if callable(policy):
+            return bool(policy(self.finish(None)))
+        if policy != "ask":
+            return policy == "auto"
+        try:
+            if _can_ask():
+                print(self.finish(None), end="\n\n")
+                return input(f"{question} [y/N] ").strip().lower() in ("y", "yes")
+        except (EOFError, NotImplementedError):  # The latter from a notebook run as a batch.
+            pass
+        self.warnings.append(f'There was no terminal to ask "{question}", so the plan stood.')
+        return False
+
+    def finish(self, ending: Ending | None) -> Report:
+        report = self.analyzer.report(latest=self.went_on)
+        if self.went_on and not report.converged:
+            report = self.analyzer.report()
+            self.warnings.append(
+                "These are the intervals at the decision to stop. On all the data, not every "
+                "target is met: see analyzer.report(latest=True)."
+            )
+        return replace(
+            report,
+            ending=ending,
+            planned=self.until - self.start,
+            length=self.simulator.now() - self.start,
+            warnings=(*report.warnings, *self.warnings),
+        )
+
+
+def _can_ask() -> bool:
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stdin is not None and not sys.stdin.closed and sys.stdin.isatty())

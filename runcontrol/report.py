@@ -1,0 +1,262 @@
+"""Frozen results: what every part of the package hands back."""
+
+import enum
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Literal
+
+from runcontrol._inputs import product_name, suggestion
+from runcontrol._version import VERSION
+
+Kind = Literal["value", "level", "rate"]
+
+
+class Status(enum.StrEnum):
+    """Where a product stands. `Estimate.advice` says the same in a sentence."""
+
+    CONVERGED = "converged"
+    CONSTANT = "constant"
+    NO_DATA = "no data"
+    WARMING_UP = "warming up"
+    TOO_FEW = "too little data"
+    CORRELATED = "correlated"
+    TOO_WIDE = "too wide"
+    NEAR_ZERO = "near zero"
+    UNSETTLED = "does not settle"
+
+    @property
+    def met(self) -> bool:
+        """Whether a product with this status lets the run stop."""
+        return self in (Status.CONVERGED, Status.CONSTANT)
+
+
+class Ending(enum.StrEnum):
+    """How a controlled run, or a study of many runs, ended."""
+
+    CONVERGED = "converged"
+    CAP = "cap"
+    DECLINED = "declined"
+    NO_EVENTS = "no events left"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interval:
+    """A mean and the range around it. What cannot be estimated yet is `None`.
+
+    Attributes
+    ----------
+    half_width
+        The longer arm, where the interval is not symmetric.
+    observations
+        All that were taken in, warm-up included.
+    """
+
+    mean: float | None = None
+    low: float | None = None
+    high: float | None = None
+    half_width: float | None = None
+    confidence: float
+    observations: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Interval):
+    """One product's interval, and where it stands against its target.
+
+    Attributes
+    ----------
+    advice
+        What holds the product back, what to do, and roughly how much more data it needs.
+    trusted
+        False while there is too little information to vouch for the interval.
+    target
+        The half-width to get under, in the product's own unit.
+    needed
+        Roughly how many observations the product needs in all, if that can be told.
+    discarded
+        Observations left out as warm-up.
+    kind
+        "value" for an average of observations, "level" for an average over time, or "rate".
+    since
+        For a level or a rate, the simulation time at which the warm-up ends.
+    """
+
+    name: str
+    important: bool
+    status: Status
+    advice: str
+    trusted: bool = False
+    target: float | None = None
+    needed: int | None = None
+    discarded: int = 0
+    batch_size: int | None = None
+    kind: Kind = "value"
+    since: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """A test that a product failed: it came to `value`, on the wrong side of `limit`."""
+
+    test: str
+    value: float
+    limit: float
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """One look that a rule took at one product. It passed if there are no `failures`."""
+
+    product: str
+    observations: int
+    batch_size: int | None
+    mean: float | None
+    half_width: float | None
+    target: float | None
+    failures: tuple[Failure, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Course:
+    """One product's run in brief, for plots.
+
+    `means[i]` is the average around `positions[i]`. Positions and `warmup` are on `axis`.
+    For a product under `review`, `sample` has its values past the warm-up: all of them,
+    or an even draw from a long run.
+    """
+
+    axis: Literal["observations", "time", "runs"]
+    positions: tuple[float, ...]
+    means: tuple[float, ...]
+    warmup: float = 0.0
+    sample: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Report:
+    """The estimates of a run or a study, and the verdict on them.
+
+    `report[name]` is a product's `Estimate`, and iterating gives the names.
+
+    Attributes
+    ----------
+    converged
+        Whether every important product has met its target.
+    confidence, joint_confidence
+        The level of each interval, and Bonferroni's bound for all important ones together.
+    rule
+        The method behind the intervals.
+    unit
+        What the estimates count: "observations" of one run, or "runs" of a study.
+    ending, planned, length
+        How the run ended, how long it was meant to be, and how long it was. Set by
+        whatever controlled the run; in simulation time, or in runs for a study.
+    decided_at
+        The simulation time of the decision to stop, where the analyzer was told the time.
+    trace
+        Every check that the rule made, in order.
+    """
+
+    estimates: tuple[Estimate, ...]
+    converged: bool
+    confidence: float
+    joint_confidence: float
+    rule: str
+    settings: Mapping[str, Any]
+    unit: Literal["observations", "runs"] = "observations"
+    warnings: tuple[str, ...] = ()
+    ending: Ending | None = None
+    planned: float | None = None
+    length: float | None = None
+    decided_at: float | None = None
+    seed: int | None = None
+    version: str = VERSION
+    trace: tuple[Check, ...] = ()
+    courses: Mapping[str, Course] = field(default_factory=dict)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Estimate]:
+        return {estimate.name: estimate for estimate in self.estimates}
+
+    @property
+    def products(self) -> Mapping[str, Estimate]:
+        """The estimates by name."""
+        return MappingProxyType(self._by_name)
+
+    @property
+    def holding(self) -> tuple[Estimate, ...]:
+        """The important products that have not met their target, the furthest from it first."""
+        behind = (e for e in self.estimates if e.important and not e.status.met)
+        return tuple(sorted(behind, key=lambda e: e.observations / e.needed if e.needed else 0.0))
+
+    @property
+    def saved(self) -> float | None:
+        """The share of the planned length that was saved; negative if the run was extended."""
+        if not self.planned or self.length is None:
+            return None
+        return 1 - self.length / self.planned
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in plain words."""
+        from runcontrol.views.text import verdict
+
+        return verdict(self)
+
+    def __getitem__(self, product: object) -> Estimate:
+        name = product_name(product)
+        if name not in self._by_name:
+            raise KeyError(f"No product {name!r} in the report.{suggestion(name, self)}")
+        return self._by_name[name]
+
+    def __contains__(self, product: object) -> bool:
+        return product_name(product) in self._by_name
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __repr__(self) -> str:
+        from runcontrol.views.text import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from runcontrol.views.text import as_html
+
+        return as_html(self)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """One dict a product, ready for `pandas.DataFrame`."""
+        return [{"name": e.name, **asdict(e), "status": e.status.value} for e in self.estimates]
+
+    def to_dict(self, *, trace: bool = False) -> dict[str, Any]:
+        """The report as plain data. The trace, which can be long, only on request."""
+        plain = {
+            "converged": self.converged,
+            "verdict": self.verdict,
+            "confidence": self.confidence,
+            "joint_confidence": self.joint_confidence,
+            "products": {row["name"]: row for row in self.to_rows()},
+            "warnings": list(self.warnings),
+            "rule": self.rule,
+            "unit": self.unit,
+            "ending": self.ending.value if self.ending else None,
+            "planned": self.planned,
+            "length": self.length,
+            "saved": self.saved,
+            "decided_at": self.decided_at,
+            "settings": json.loads(json.dumps(dict(self.settings))),
+            "seed": self.seed,
+            "version": self.version,
+        }
+        if trace:
+            plain["trace"] = [asdict(check) for check in self.trace]
+        return plain
+
+    def to_json(self, *, trace: bool = False) -> str:
+        """`to_dict` as JSON text."""
+        return json.dumps(self.to_dict(trace=trace), indent=2, allow_nan=False)

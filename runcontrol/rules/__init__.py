@@ -1,0 +1,1 @@
+"""Stopping rules, behind the protocol in `base`."""

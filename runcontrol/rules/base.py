@@ -1,0 +1,132 @@
+"""What a stopping rule is, and what it tells about one product."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from runcontrol.report import Check, Failure, Status
+from runcontrol.settings import Goal
+from runcontrol.stats.arrays import Floats
+
+NEVER = 10**15
+
+
+class Series(Protocol):
+    """What a rule keeps of one product. How the values were cut into chunks must not show."""
+
+    due: int
+    """The count at which the rule wants to look at this series again."""
+
+    @property
+    def count(self) -> int: ...
+
+    def extend(self, values: Floats) -> None: ...
+
+    def outline(self) -> tuple[Floats, int]:
+        """Means of equal stretches of the series, and the length of a stretch."""
+
+    def period(self) -> int | None:
+        """The length of a pattern that repeats in the series, if one is clear."""
+
+
+class Subject(NamedTuple):
+    """One product as a rule sees it.
+
+    Each value of the series stands for `density` observations: more than one for a cycle.
+    `tail` is the unfinished last value of a level or a rate, as (share done, mean so far).
+    """
+
+    name: str
+    series: Series
+    goal: Goal
+    floor: int
+    observations: int
+    density: float
+    tail: tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A rule's view of one series. The counts are in values of that series.
+
+    `spread` is the standard deviation of single values, `arms` the distances from the mean
+    to the ends of the interval, and `doubt` a warning that goes with a result.
+    """
+
+    status: Status
+    mean: float | None = None
+    spread: float = 0.0
+    arms: tuple[float, float] | None = None
+    trusted: bool = False
+    cut: int = 0
+    batch_size: int | None = None
+    needed: float | None = None
+    failures: tuple[Failure, ...] = ()
+    doubt: str | None = None
+
+    @property
+    def half_width(self) -> float | None:
+        return max(self.arms) if self.arms else None
+
+    def check(self, subject: Subject, observations: int) -> Check:
+        """This finding as an entry of the trace."""
+        target = None if self.mean is None else subject.goal.allowed(self.mean)
+        return Check(
+            subject.name,
+            observations,
+            self.batch_size,
+            self.mean,
+            self.half_width,
+            target,
+            self.failures,
+        )
+
+
+class Rule(Protocol):
+    """Decides when to stop. The analyzer calls it rarely, never for each observation."""
+
+    def open(self) -> Series:
+        """An empty series for a new product."""
+
+    def ready(self, subject: Subject, trace: list[Check]) -> bool:
+        """An important product's series is due. If it is not ready, set its next `due`."""
+
+    def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:
+        """Look at all important products at once, and name those that hold the run.
+
+        Each of those has its next `due` set. None means stop.
+        """
+
+    def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
+        """The finding for a report: that of the decision just made, or of all the data."""
+
+
+def is_constant(mean: float, spread: float, goal: Goal) -> bool:
+    """Whether a series varies by no more than the rounding of a simulation clock."""
+    return spread <= min(1e-10 * abs(mean), 1e-6 * goal.allowed(mean))
+
+
+def is_near_zero(mean: float, spread: float, half_width: float, goal: Goal) -> bool:
+    """Whether a relative target is out of sight because the mean may well be zero."""
+    return goal.tolerance is None and abs(mean) <= min(2 * half_width, 0.2 * spread)
+
+
+def constant_finding(mean: float, spread: float, count: int, floor: float, goal: Goal) -> Finding:
+    """The finding on `count` values that are all the same."""
+    if mean == 0 and goal.tolerance is None:
+        return Finding(Status.NEAR_ZERO, 0.0, failures=(Failure("width", 0.0, 0.0),))
+    # Nothing but zeros may be a rare event that has not happened yet: allow for the
+    # highest chance of a 1 at which so many zeros would be no surprise.
+    unseen = -math.log(1 - goal.confidence) if mean == 0 else 0.0
+    needed = max(floor, unseen / goal.tolerance + 1 if goal.tolerance else 0)
+    if count < needed:
+        failures = (Failure("floor", count, needed),)
+        return Finding(Status.TOO_FEW, mean, needed=needed, failures=failures)
+    arm = spread + unseen / count
+    return Finding(Status.CONSTANT, mean, spread, (arm, arm), trusted=True)
+
+
+def growth_to_target(half_width: float, allowed: float) -> float:
+    """By what factor a run must grow for `half_width` to shrink to `allowed`."""
+    return (half_width / allowed) ** 2 if half_width < 1e9 * allowed else 1e18

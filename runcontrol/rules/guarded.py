@@ -1,0 +1,125 @@
+"""The default rule: the classic tests as a screen, then guards, in bounded memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from runcontrol._state import Stored
+from runcontrol.report import Check
+from runcontrol.rules.base import Finding, Subject
+from runcontrol.rules.cells import Cells
+from runcontrol.rules.guards import FEWEST_CYCLES, FLOOR, assess
+from runcontrol.rules.prefix import BATCHES, STEP, Prefixes, fishman_failure
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.stats.periods import period
+
+SCREEN_LIMIT = 4000
+_SCREEN_LEVEL = 0.95
+_LEAST_GROWTH = 1.02
+_MOST_GROWTH = 1.5
+
+
+@dataclass(slots=True, eq=False)
+class GuardedSeries:
+    """A product's cells, and its first values until the screen has seen enough of them."""
+
+    rule: Literal["guarded"] = "guarded"
+    due: int = FEWEST_CYCLES
+    cells: Cells = field(default_factory=Cells)
+    first: Stored = field(default_factory=no_values)
+    batch_size: int = STEP
+    passed: bool = False
+    early_period: int | None = None
+
+    @property
+    def count(self) -> int:
+        return self.cells.count
+
+    def extend(self, values: Floats) -> None:
+        if (room := SCREEN_LIMIT - self.count) > 0:
+            self.first = np.concatenate((self.first, values[:room]))
+            if len(self.first) == SCREEN_LIMIT:
+                self.shortest_batch()
+                self.early_period = period(self.first)
+                self.first = no_values()
+        self.cells.extend(values)
+
+    def shortest_batch(self) -> int | None:
+        """The batch size that passed the screen, or `None` while the screen goes on."""
+        if not self.passed and len(self.first) >= BATCHES * self.batch_size:
+            self._screen()
+        if self.passed:
+            return self.batch_size
+        return STEP if BATCHES * self.batch_size > SCREEN_LIMIT else None
+
+    def outline(self) -> tuple[Floats, int]:
+        return self.cells.means, self.cells.width
+
+    def period(self) -> int | None:
+        if short := self.early_period or period(self.first):
+            return short
+        cells = period(self.cells.means)
+        return cells * self.cells.width if cells and cells >= 4 else None
+
+    def _screen(self) -> None:
+        prefixes = Prefixes()
+        prefixes.extend(self.first)
+        for size in range(self.batch_size, len(self.first) // BATCHES + 1, STEP):
+            self.passed = not (
+                fishman_failure(prefixes.batch_means(size), _SCREEN_LEVEL)
+                or prefixes.lag_failure(size, _SCREEN_LEVEL)
+            )
+            if self.passed:
+                return
+            self.batch_size = size + STEP
+
+
+@dataclass(slots=True, eq=False)
+class GuardedRule:
+    """Checks each product on its own, and all together once none seems to hold the run."""
+
+    name: Literal["guarded"] = "guarded"
+    detect_warmup: bool = True
+
+    def open(self) -> GuardedSeries:
+        return GuardedSeries()
+
+    def ready(self, subject: Subject, trace: list[Check]) -> bool:
+        count = subject.series.count
+        if count < (floor := _floor(subject)):
+            subject.series.due = floor
+            return False
+        finding = self.judge(subject)
+        check = finding.check(subject, subject.observations)
+        if check not in trace[-1:]:
+            trace.append(check)
+        # Far from the target, look again about halfway there; near it, often.
+        growth = math.sqrt(finding.needed / count) if finding.needed else _MOST_GROWTH
+        subject.series.due = math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
+        return finding.status.met
+
+    def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:
+        return [subject.name for subject in subjects if not self.ready(subject, trace)]
+
+    def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
+        return self.judge(subject)
+
+    def judge(self, subject: Subject) -> Finding:
+        """Where a product stands, on all its data."""
+        series = subject.series
+        assert isinstance(series, GuardedSeries)
+        return assess(
+            series.cells,
+            subject.goal,
+            floor=_floor(subject),
+            shortest_batch=series.shortest_batch(),
+            detect_warmup=self.detect_warmup,
+            tail=subject.tail,
+        )
+
+
+def _floor(subject: Subject) -> int:
+    return max(math.ceil(FLOOR / max(subject.density, 1)), FEWEST_CYCLES, subject.floor)

@@ -1,0 +1,21 @@
+"""The two tests that tell whether batches are long enough to count as independent."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+
+def correlation_t(r: float, pairs: int) -> float:
+    """The size of the t statistic of a Pearson correlation `r`."""
+    return abs(r) * math.sqrt((pairs - 2) / max(1 - r * r, 1e-16))
+
+
+def fishman_z(means: Sequence[float]) -> float:
+    """Fishman's C_n of batch means, standardised. Large means that neighbours are alike."""
+    n = len(means)
+    centre = sum(means) / n
+    spread = sum([(y - centre) ** 2 for y in means])
+    if not spread:
+        return 0.0
+    steps = sum([(b - a) ** 2 for a, b in pairwise(means)])
+    return (1 - steps / (2 * spread)) * math.sqrt((n * n - 1) / (n - 2))

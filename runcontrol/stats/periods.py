@@ -1,0 +1,37 @@
+"""Finding a pattern that repeats, such as a shift or a day."""
+
+import math
+
+import numpy as np
+
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.variance import lag_products
+
+_FEWEST_REPEATS = 8
+
+
+def period(values: Floats) -> int | None:
+    """The length of a clear repeating pattern in `values`, if there is one.
+
+    The autocorrelation must go below zero, come back to a peak far above its own noise, and
+    show again at twice that lag.
+    """
+    longest = len(values) // _FEWEST_REPEATS
+    if longest < 4:
+        return None
+    deviations = values - values.mean()
+    if not (scale := np.abs(deviations).max()):
+        return None
+    products = lag_products(deviations / scale)
+    correlations = products[: 2 * longest] / products[0]
+    dip = int(np.argmax(correlations[:longest] < 0))
+    if not dip:
+        return None
+    beyond = correlations[dip:longest]
+    noise = math.sqrt((2 * float(correlations[:dip] @ correlations[:dip]) - 1) / len(values))
+    if (peak := float(beyond.max())) < max(6 * noise, 0.1):
+        return None
+    # Multiples of the period peak about as high, so climb the first hill of that height.
+    lag = dip + int(np.argmax(beyond >= 0.7 * peak))
+    lag += int(np.argmax(correlations[lag : lag + lag // 3 + 1]))
+    return lag if 2 * lag < len(correlations) and correlations[2 * lag] > peak / 3 else None

@@ -1,0 +1,93 @@
+"""Levels and rates, as exact averages over equal slices of time."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from runcontrol._state import BEFORE_TIME, Stored
+from runcontrol.stats.arrays import Floats, no_values, running_total
+
+_CHANGES_FOR_WIDTH = 256
+MOST_SLICES_AT_ONCE = 10_000_000
+
+
+@dataclass(slots=True, eq=False)
+class Slices:
+    """The integral of a level, or the total of a count, cut into slices from `start`.
+
+    The integral is known at each of `times` as `totals`, and grows by `slopes` from there.
+    Only the knots from the open slice on are kept. Levels are stored less `origin`, the first
+    of them. Unless a cycle gives the `width`, it is the mean gap between the first changes,
+    so that a slice holds about as much news as an observation does.
+    """
+
+    kind: Literal["level", "rate"]
+    start: float
+    width: float | None
+    by: Literal["slices"] = "slices"
+    origin: float = 0.0
+    times: Stored = field(default_factory=no_values)
+    totals: Stored = field(default_factory=no_values)
+    slopes: Stored = field(default_factory=no_values)
+    closed: int = 0
+    closed_total: float = 0.0
+    now: float = BEFORE_TIME
+
+    def convert(self, values: Floats, times: Floats) -> Floats:
+        self._add_knots(values, np.maximum(times, self.start))
+        if self.width is None and len(self.times) > _CHANGES_FOR_WIDTH:
+            self.width = (self.times.item(_CHANGES_FOR_WIDTH) - self.start) / _CHANGES_FOR_WIDTH
+        return self.advance(times.item(-1))
+
+    def advance(self, now: float) -> Floats:
+        """The averages of the slices that have ended by `now`."""
+        self.now = max(self.now, now)
+        if self.width is None or not len(self.times):
+            return no_values()
+        ended = min((self.now - self.start) // self.width, self.closed + MOST_SLICES_AT_ONCE)
+        if ended <= self.closed:
+            return no_values()
+        edges = self.start + self.width * np.arange(self.closed + 1, ended + 1)
+        totals = self._total_before(edges)
+        averages = np.diff(totals, prepend=self.closed_total) / self.width + self.origin
+        self.closed, self.closed_total = int(ended), totals.item(-1)
+        keep = max(int(np.searchsorted(self.times, edges[-1])) - 1, 0)
+        self._keep(np.arange(keep, len(self.times)))
+        return averages
+
+    def tail(self) -> tuple[float, float]:
+        """How much of the open slice has passed, and its average so far."""
+        elapsed = self.now - self.start - self.closed * (self.width or 0.0)
+        if not len(self.times) or elapsed <= 1e-9 * (self.width or 0.0):
+            return 0.0, 0.0
+        total = self.totals.item(-1) + self.slopes.item(-1) * (self.now - self.times.item(-1))
+        return elapsed / (self.width or elapsed), (
+            total - self.closed_total
+        ) / elapsed + self.origin
+
+    def _add_knots(self, values: Floats, times: Floats) -> None:
+        if not len(self.times):
+            self.origin = values.item(0) if self.kind == "level" else 0.0
+            self.times, self.totals, self.slopes = np.array([self.start]), np.zeros(1), np.zeros(1)
+        self.times = np.concatenate((self.times, times))
+        if self.kind == "level":
+            self.slopes = np.concatenate((self.slopes, values - self.origin))
+            recent = slice(-len(values) - 1, None)
+            gains = self.slopes[recent][:-1] * np.diff(self.times[recent])
+        else:
+            self.slopes, gains = np.zeros(len(self.times)), values
+        self.totals = np.concatenate((self.totals[:-1], running_total(gains, self.totals[-1])))
+        # Of the changes at one instant only the last lasts.
+        self._keep(np.flatnonzero(np.diff(self.times, append=math.inf)))
+
+    def _keep(self, knots: np.typing.NDArray[np.intp]) -> None:
+        self.times, self.totals, self.slopes = (
+            column[knots] for column in (self.times, self.totals, self.slopes)
+        )
+
+    def _total_before(self, edges: Floats) -> Floats:
+        knots = np.maximum(np.searchsorted(self.times, edges) - 1, 0)
+        totals: Floats = self.totals[knots] + self.slopes[knots] * (edges - self.times[knots])
+        return totals

@@ -1,0 +1,120 @@
+"""One product's observations: buffered, past the warm-up, and into the rule's series."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from runcontrol._inputs import MAX_VALUE
+from runcontrol._state import BEFORE_TIME
+from runcontrol.report import Kind
+from runcontrol.rules.classic import ClassicSeries
+from runcontrol.rules.guarded import GuardedSeries
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.streams.cycles import CountCycles, TimeCycles
+from runcontrol.streams.sample import Sample
+from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
+
+Converter = CountCycles | TimeCycles | Slices
+
+BUFFER = 1024
+_LEAST_TIMED_WAIT = 16
+
+
+@dataclass(slots=True, eq=False)
+class Stream:
+    """Observations wait in `values` (and `times`) until `room` is used up.
+
+    Passing them on early changes nothing, so a report can do so at any time. Only the
+    analyzer's visits, which `room` and `spare` count down to, lead to decisions.
+    """
+
+    name: str
+    kind: Kind
+    series: Annotated[GuardedSeries | ClassicSeries, Field(discriminator="rule")]
+    converter: Annotated[Converter, Field(discriminator="by")] | None = None
+    sample: Sample | None = None
+    values: list[float] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+    room: int = 1
+    spare: int = 0
+    taken: int = 0
+    dropped: int = 0
+    warm: bool = False
+    last_time: float = BEFORE_TIME
+
+    @property
+    def observations(self) -> int:
+        return self.taken + len(self.values)
+
+    @property
+    def timed(self) -> bool:
+        """Whether every observation must come with its time."""
+        return self.kind != "value" or isinstance(self.converter, TimeCycles)
+
+    @property
+    def density(self) -> float:
+        """Observations for each value of the series."""
+        if isinstance(self.converter, CountCycles):
+            return self.converter.length
+        if self.converter is None or not self.series.count:
+            return 1
+        return (self.taken - self.dropped) / self.series.count or 1
+
+    @property
+    def tail(self) -> tuple[float, float]:
+        return self.converter.tail() if isinstance(self.converter, Slices) else (0.0, 0.0)
+
+    @property
+    def longest_gap(self) -> float:
+        """The longest leap in time that can be cut into slices."""
+        if isinstance(self.converter, Slices) and self.converter.width:
+            return MOST_SLICES_AT_ONCE * self.converter.width
+        return MAX_VALUE
+
+    def take(self, values: Floats, times: Floats) -> None:
+        """Pass on observations past the warm-up, after any that are waiting."""
+        self.flush()
+        self.taken += len(values)
+        if self.converter is None:
+            self._extend(values)
+        else:
+            self._extend(self.converter.convert(values, times))
+        if self.sample and self.kind == "value":
+            self.sample.extend(values)
+
+    def flush(self) -> None:
+        if self.values:
+            values = np.fromiter(self.values, np.float64, len(self.values))
+            times = np.array(self.times) if self.times else no_values()
+            self.values.clear()
+            self.times.clear()
+            self.take(values, times)
+
+    def advance(self, now: float) -> None:
+        """Let a level or a rate run on, unchanged, until `now`."""
+        if isinstance(self.converter, Slices):
+            self.flush()
+            self._extend(self.converter.advance(now))
+            self.last_time = max(self.last_time, now)
+
+    def wait_for(self, count: int) -> None:
+        """Have the analyzer visit again when the series has about `count` values."""
+        missing = max(count - self.series.count, 1)
+        if isinstance(self.converter, CountCycles):
+            wait = missing * self.converter.length - len(self.converter.open)
+        elif self.timed:
+            wait = int(min(max(missing * self.density / 2, _LEAST_TIMED_WAIT), BUFFER))
+        else:
+            wait = missing
+        self.wait(wait)
+
+    def wait(self, observations: int) -> None:
+        self.room = min(observations, BUFFER)
+        self.spare = observations - self.room
+
+    def _extend(self, values: Floats) -> None:
+        self.series.extend(values)
+        if self.sample and self.kind != "value":
+            self.sample.extend(values)

@@ -1,0 +1,1 @@
+"""Ways to show a report: text, tables, plots and a page."""

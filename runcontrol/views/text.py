@@ -1,0 +1,182 @@
+"""A report in words and a plain table, for a terminal or a notebook cell."""
+
+import html
+import math
+import textwrap
+import unicodedata
+
+from runcontrol.report import Ending, Estimate, Report, Status
+
+_MOST_NAMES = 4
+_MOST_NOTES = 10
+_WIDTH = 96
+_HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a terminal cannot act on them."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _HIDDEN else c for c in text)
+
+
+def percent(share: float) -> str:
+    """A confidence level or a tightness: 0.975 is "97.5%"."""
+    return f"{100 * share:.6g}%" if share > 0.9999 else f"{100 * share:.4g}%"
+
+
+def number(value: float | None, half_width: float | None = None) -> str:
+    """`value`, to two digits of `half_width` if there is one, else to four of its own."""
+    if value is None:
+        return "-"
+    step = half_width or abs(value) / 100
+    if not step:
+        return "0"
+    decimals = 1 - math.floor(math.log10(step))
+    if decimals > 8 or abs(value) >= 1e15:
+        digits = math.floor(math.log10(abs(value) or step)) + decimals + 1
+        return f"{value:.{min(max(digits, 2), 16)}g}"
+    text = f"{value:,.{max(decimals, 0)}f}"
+    return text.rstrip("0").rstrip(".") if not half_width and "." in text else text
+
+
+def verdict(report: Report) -> str:
+    """Whether the run was long enough, how it ended, and what that saved or cost."""
+    return " ".join(filter(None, (_outcome(report), _ending(report), _saving(report))))
+
+
+def _outcome(report: Report) -> str:
+    study = report.unit == "runs"
+    if report.converged:
+        lead, noun = ("Enough runs", "measure") if study else ("Long enough", "product")
+        return f"{lead}: every important {noun} meets its target."
+    lead = "Not enough runs" if study else "Not long enough"
+    if not report.estimates:
+        return f"{lead}: nothing has been observed."
+    if not (holding := report.holding):
+        return "Not decided yet: the targets look met, but no check has confirmed it."
+    if unsettled := [e for e in holding if e.status is Status.UNSETTLED]:
+        return f"No steady answer: the output does not settle for {_listed(unsettled)}."
+    verb = "has not met its" if len(holding) == 1 else "have not met their"
+    return f"{lead}: {_listed(list(holding))} {verb} target."
+
+
+def _listed(estimates: list[Estimate]) -> str:
+    names = [repr(e.name) for e in estimates[:_MOST_NAMES]]
+    if len(estimates) > _MOST_NAMES:
+        names.append(f"{len(estimates) - _MOST_NAMES:,} more")
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def _ending(report: Report) -> str:
+    study = report.unit == "runs"
+    return {
+        Ending.CAP: "The budget of runs is used up." if study else "The run reached its cap.",
+        Ending.DECLINED: "No more runs were asked for." if study else "Extending was declined.",
+        Ending.NO_EVENTS: "The model had no events left.",
+        Ending.INTERRUPTED: f"The {'study' if study else 'run'} was interrupted with Ctrl-C.",
+    }.get(report.ending or Ending.CONVERGED, "")
+
+
+def _saving(report: Report) -> str:
+    if (saved := report.saved) is None:
+        return ""
+    unit = " runs" if report.unit == "runs" else ""
+    lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
+    if saved < 0:
+        return (
+            f"It took {number(report.length)} against the planned {number(report.planned)}{unit}: "
+            f"{_share(-saved)} added."
+        )
+    if saved > 0 and report.converged:
+        return f"It took {lengths}: {_share(saved)} saved."
+    return f"It took {lengths}."
+
+
+def _share(share: float) -> str:
+    if share < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{100 * share:,.0f}%"
+
+
+def confidence_line(report: Report) -> str:
+    """The level of each interval, and of the important ones together."""
+    line = f"Confidence: {percent(report.confidence)} for each interval"
+    if (important := sum(e.important for e in report.estimates)) > 1:
+        joint = percent(report.joint_confidence)
+        line += f", at least {joint} for the {important:,} important ones together"
+    return f"{line} ({report.rule} rule)."
+
+
+def in_order(report: Report) -> list[Estimate]:
+    """The estimates, the important ones first."""
+    return sorted(report.estimates, key=lambda e: not e.important)
+
+
+def table(report: Report) -> list[list[str]]:
+    """A header and a row for each product, as text."""
+    study = report.unit == "runs"
+    first = "measure" if study else "product"
+    header = [first, "mean", "interval", "half-width", "target", report.unit, "warm-up", "status"]
+    rows = [header, *map(_row, in_order(report))]
+    return [row[:6] + row[7:] for row in rows] if study else rows
+
+
+def _row(e: Estimate) -> list[str]:
+    interval = "-"
+    if e.low is not None:
+        interval = f"{number(e.low, e.half_width)} to {number(e.high, e.half_width)}"
+        interval = interval if e.trusted else f"({interval})"
+    return [
+        printable(e.name) + (" *" if e.important else ""),
+        number(e.mean, e.half_width),
+        interval,
+        number(e.half_width, e.half_width),
+        number(e.target, e.target) if e.important else "-",
+        f"{e.observations:,}",
+        f"{e.discarded:,}",
+        e.status.value,
+    ]
+
+
+def notes(report: Report) -> list[str]:
+    """What stands under the table: its key, advice for what holds the run, and warnings."""
+    key = "* important." if report.estimates else ""
+    if any(e.low is not None and not e.trusted for e in report.estimates):
+        key += " An interval in brackets rests on too little information to be trusted."
+    advice = [f"{e.name}: {e.advice}" for e in report.holding]
+    warnings = [f"Warning: {warning}" for warning in report.warnings]
+    lines = [key, confidence_line(report), *_at_most(advice), *_at_most(warnings)]
+    return [printable(line) for line in lines if line]
+
+
+def _at_most(lines: list[str]) -> list[str]:
+    left = len(lines) - _MOST_NOTES
+    return lines if left <= 0 else [*lines[:_MOST_NOTES], f"And {left:,} more like these."]
+
+
+def as_text(report: Report) -> str:
+    rows = table(report) if report.estimates else []
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            [row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]],
+        )
+        for row in rows
+    ]
+    below = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes(report)]
+    parts = (textwrap.fill(report.verdict, _WIDTH), "\n".join(lines), "\n".join(below))
+    return "\n\n".join(filter(None, parts))
+
+
+def as_html(report: Report) -> str:
+    def cells(tag: str, row: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in row) + "</tr>"
+
+    header, *rows = table(report)
+    body = "".join(cells("td", row) for row in rows)
+    below = "".join(f"<p>{html.escape(note)}</p>" for note in notes(report))
+    # The classes keep a notebook's MathJax away from names such as $x$.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><strong>{html.escape(report.verdict)}</strong></p>"
+        f"<table><thead>{cells('th', header)}</thead><tbody>{body}</tbody></table>{below}</div>"
+    )
