@@ -62,6 +62,7 @@ class Adapter:
         stop: Policy = "auto",
         extend: Policy = "auto",
         progress: Progress | None = None,
+        time_unit: str = "",
     ) -> Report:
         """Run the model, stop it once it is long enough, or extend it until it is.
 
@@ -82,6 +83,8 @@ class Adapter:
             extension doubles the run. With no terminal to ask at, the plan stands.
         progress
             Called a few times a second with the report so far and the simulation time.
+        time_unit
+            What the report calls the simulation's unit of time, such as "days".
         """
         until = self._later(until, "until")
         cap = self._start + DEFAULT_CAP * (until - self._start)
@@ -99,9 +102,10 @@ class Adapter:
                 )
         session = _Session(self._simulator, self.analyzer, self._start, until, seconds, progress)
         try:
-            return session.finish(session.run(cap, stop, extend))
+            ending = session.run(cap, stop, extend)
         except KeyboardInterrupt:
-            return session.finish(Ending.INTERRUPTED)
+            ending = Ending.INTERRUPTED
+        return replace(session.finish(ending), time_unit=time_unit)
 
     def _later(self, value: float, name: str) -> float:
         moment, now = finite_number(value, name), self._simulator.now()

@@ -154,7 +154,7 @@ class Report:
         What the estimates count: "observations" of one run, or "runs" of a study.
     ending, planned, length
         How the run ended, how long it was meant to be, and how long it was. Set by
-        whatever controlled the run; in simulation time, or in runs for a study.
+        whatever controlled the run; in simulation time (`time_unit`), or in runs for a study.
     decided_at
         The simulation time of the decision to stop, where the analyzer was told the time.
     trace
@@ -172,6 +172,7 @@ class Report:
     ending: Ending | None = None
     planned: float | None = None
     length: float | None = None
+    time_unit: str = ""
     decided_at: float | None = None
     seed: int | None = None
     version: str = VERSION
@@ -247,6 +248,7 @@ class Report:
             "ending": self.ending.value if self.ending else None,
             "planned": self.planned,
             "length": self.length,
+            "time_unit": self.time_unit,
             "saved": self.saved,
             "decided_at": self.decided_at,
             "settings": json.loads(json.dumps(dict(self.settings))),

@@ -1,5 +1,87 @@
-from runcontrol.cli.common import Commands
+"""`runcontrol demo`: the steel plant stops itself."""
+
+import argparse
+import sys
+from dataclasses import replace
+from importlib import resources
+from typing import Literal
+
+from pydantic import PositiveFloat
+
+from runcontrol._disk import read_toml
+from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
+from runcontrol.settings import Count, FrozenModel, Settings, analyzer_table
+
+_WHAT = {"factory": "through the factory", "bottleneck": "at the hot mill, its bottleneck"}
+
+
+class Demo(FrozenModel):
+    """The `[demo]` table of the settings file."""
+
+    measure: Literal["factory", "bottleneck"] = "factory"
+    days: PositiveFloat = 8000
+    max_days: PositiveFloat | None = None
+    demand: PositiveFloat = 1.0
+    seed: Count = 1
 
 
 def add_parser(commands: Commands) -> None:
-    pass
+    about = "watch a steel plant with 31 products stop itself"
+    parser = commands.add_parser("demo", help=about, description=about)
+    add = parser.add_argument
+    add("--measure", choices=tuple(_WHAT), help="where cycle time is measured (factory)")
+    add("--seed", type=int, metavar="N", help="of the plant's random numbers (1)")
+    add("--days", type=float, metavar="D", help="the planned length (8000)")
+    add("--max-days", type=float, metavar="D", help="the cap on extending (20000)")
+    add_settings(parser)
+    add_output(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _read(arguments: argparse.Namespace) -> tuple[Settings, Demo]:
+    with resources.as_file(resources.files("runcontrol.configs") / "demo.toml") as built_in:
+        path = arguments.config or built_in
+        document = read_toml(path)
+    try:
+        table = document.pop("demo", {})
+        if not isinstance(table, dict):
+            raise ValueError("demo must be a table, written [demo].")
+        settings, demo = Settings(**analyzer_table(document)), Demo(**table)
+        if others := set(document) - {"analyzer", *Settings.model_fields}:
+            raise ValueError(f"Unknown table {min(others)!r}. The tables are: analyzer, demo.")
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    flags = {k: v for k, v in vars(arguments).items() if k in Demo.model_fields and v is not None}
+    return settings.replace(**given_settings(arguments)), demo.replace(**flags)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    import simpy
+
+    from runcontrol.adapters.simpy import SimPyAdapter
+    from runcontrol.models import steel_plant
+    from runcontrol.views.progress import live_progress
+
+    settings, demo = _read(arguments)
+    for name in settings.importance or ():
+        if name not in map(str, steel_plant.PRODUCTS):
+            raise ValueError(f"The plant's products are 1 to 31, so {name!r} cannot be important.")
+    if demo.max_days and arguments.max_days and demo.max_days < demo.days:
+        demo = demo.replace(days=demo.max_days)
+    env = simpy.Environment()
+    control = SimPyAdapter(env, OutputAnalyzer(settings))
+    steel_plant.start(
+        env, control.observe, seed=demo.seed, measure=demo.measure, demand=demo.demand
+    )
+    print(
+        f"A steel plant with 31 products, planned to run for {demo.days:,g} days.\n"
+        f"The measure is a coil's cycle time in hours {_WHAT[demo.measure]}.\n",
+        file=sys.stderr if arguments.json else sys.stdout,
+    )
+    cap = demo.max_days and max(demo.max_days, demo.days)
+    with live_progress("day") as progress:
+        report = control.run(demo.days, max_until=cap, progress=progress, time_unit="days")
+    by_number = tuple(sorted(report.estimates, key=lambda estimate: int(estimate.name)))
+    repeat = {**report.settings, "demo": demo.model_dump()}
+    return show(replace(report, estimates=by_number, seed=demo.seed, settings=repeat), arguments)

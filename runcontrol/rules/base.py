@@ -112,19 +112,20 @@ def is_near_zero(mean: float, spread: float, half_width: float, goal: Goal) -> b
     return goal.tolerance is None and abs(mean) <= min(2 * half_width, 0.2 * spread)
 
 
-def constant_finding(mean: float, spread: float, count: int, floor: float, goal: Goal) -> Finding:
-    """The finding on `count` values that are all the same."""
-    if mean == 0 and goal.tolerance is None:
-        return Finding(Status.NEAR_ZERO, 0.0, failures=(Failure("width", 0.0, 0.0),))
-    # Nothing but zeros may be a rare event that has not happened yet: allow for the
-    # highest chance of a 1 at which so many zeros would be no surprise.
-    unseen = -math.log(1 - goal.confidence) if mean == 0 else 0.0
-    needed = max(floor, unseen / goal.tolerance + 1 if goal.tolerance else 0)
-    if count < needed:
+def constant_finding(
+    mean: float, spread: float, count: int, floor: float, goal: Goal, cut: int = 0
+) -> Finding:
+    """The finding on `count` values that are all the same past the `cut`."""
+    if not (allowed := goal.allowed(mean)):
+        return Finding(Status.NEAR_ZERO, mean, cut=cut, failures=(Failure("width", 0.0, 0.0),))
+    # Nothing but 0, or 1, may be a share whose rare event has not happened yet. Allow for
+    # the highest chance at which seeing none would be no surprise.
+    unseen = -math.log(1 - goal.confidence) if mean in (0, 1) else 0.0
+    if count < (needed := max(floor, cut + min(unseen / allowed, 1e18) + 1)):
         failures = (Failure("floor", count, needed),)
-        return Finding(Status.TOO_FEW, mean, needed=needed, failures=failures)
-    arm = spread + unseen / count
-    return Finding(Status.CONSTANT, mean, spread, (arm, arm), trusted=True)
+        return Finding(Status.TOO_FEW, mean, cut=cut, needed=needed, failures=failures)
+    arm = spread + unseen / (count - cut)
+    return Finding(Status.CONSTANT, mean, spread, (arm, arm), trusted=True, cut=cut)
 
 
 def growth_to_target(half_width: float, allowed: float) -> float:

@@ -11,7 +11,7 @@ from runcontrol._state import Stored
 from runcontrol.report import Check
 from runcontrol.rules.base import Finding, Subject
 from runcontrol.rules.cells import Cells
-from runcontrol.rules.guards import FEWEST_CYCLES, FLOOR, assess
+from runcontrol.rules.guards import FEWEST_CYCLES, assess, floor
 from runcontrol.rules.prefix import BATCHES, STEP, Prefixes, fishman_failure
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.stats.periods import period
@@ -89,15 +89,15 @@ class GuardedRule:
 
     def ready(self, subject: Subject, trace: list[Check]) -> bool:
         count = subject.series.count
-        if count < (floor := _floor(subject)):
-            subject.series.due = floor
+        if count < (least := floor(subject)):
+            subject.series.due = least
             return False
         finding = self.judge(subject)
         check = finding.check(subject, subject.observations)
         if check not in trace[-1:]:
             trace.append(check)
-        # Far from the target, look again about halfway there; near it, often.
-        growth = math.sqrt(finding.needed / count) if finding.needed else _MOST_GROWTH
+        # Far from the target, look again well short of it; near it, often.
+        growth = (finding.needed / count) ** 0.4 if finding.needed else _MOST_GROWTH
         subject.series.due = math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
         return finding.status.met
 
@@ -111,15 +111,4 @@ class GuardedRule:
         """Where a product stands, on all its data."""
         series = subject.series
         assert isinstance(series, GuardedSeries)
-        return assess(
-            series.cells,
-            subject.goal,
-            floor=_floor(subject),
-            shortest_batch=series.shortest_batch(),
-            detect_warmup=self.detect_warmup,
-            tail=subject.tail,
-        )
-
-
-def _floor(subject: Subject) -> int:
-    return max(math.ceil(FLOOR / max(subject.density, 1)), FEWEST_CYCLES, subject.floor)
+        return assess(subject, series.cells, series.shortest_batch(), self.detect_warmup)

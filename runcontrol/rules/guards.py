@@ -1,92 +1,154 @@
-"""The guarded rule's judgement of one series: warm-up, variance, guards and interval."""
+"""The guarded rule's judgement of one series: warm-up, guards and interval."""
 
 import math
+from typing import NamedTuple
 
 from runcontrol.report import Failure, Status
 from runcontrol.rules.base import (
     Finding,
+    Subject,
     constant_finding,
     growth_to_target,
     is_constant,
     is_near_zero,
 )
 from runcontrol.rules.cells import Cells
-from runcontrol.settings import Goal
-from runcontrol.stats.arrays import running_total
-from runcontrol.stats.intervals import skewness, t_quantile, willink_arms
-from runcontrol.stats.variance import initial_sequence, moving_sums, overlapping_batch_means
-from runcontrol.stats.warmup import first_crossing
+from runcontrol.rules.evidence import Evidence, weigh
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.warmup import BLOCKS, first_crossing
 
-FLOOR = 1500
 FEWEST_CYCLES = 200
+_FLOOR = 1500
+_SHORT_RUN = 5000
 _FEWEST_FOR_INTERVAL = 50
-_LONGEST_WARMUP = 0.4
+_LONGEST_WARMUP, _UNSETTLED_WARMUP = 0.2, 0.4
+_FEWEST_SPANS, _AMPLE_SPANS, _AMPLE_SPANS_SHORT_RUN = 50, 600, 1500
+_SPANS_FOR_EACH_EFFECTIVE = 0.8
+_SYMMETRIC = 0.5
+_MOST_STRETCH = 3
 
 
-def assess(
-    cells: Cells,
-    goal: Goal,
-    *,
-    floor: int,
-    shortest_batch: int | None,
-    detect_warmup: bool,
-    tail: tuple[float, float],
-) -> Finding:
-    """Judge a series on what its cells hold now. No earlier check has any say."""
-    count = cells.count
-    if not count + tail[0]:
-        return Finding(Status.TOO_FEW, needed=floor)
-    skip = first_crossing(cells.means) if detect_warmup and count >= 100 else 0
-    means = cells.means[skip:]
+class _Kept(NamedTuple):
+    """The values past the warm-up. `deviations` are of their whole cells."""
+
+    count: int
+    mean: float
+    spread: float
+    deviations: Floats
+
+
+def floor(subject: Subject) -> int:
+    """The fewest values on which to stop."""
+    return max(math.ceil(_FLOOR / max(subject.density, 1)), FEWEST_CYCLES, subject.floor)
+
+
+def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: bool) -> Finding:
+    """Judge a series on what its cells hold now. No earlier check has any say.
+
+    `shortest_batch` is `None` until the screen is through, and `detect` finds the warm-up.
+    """
+    count, goal, least = cells.count, subject.goal, floor(subject)
+    if not count:
+        return Finding(Status.TOO_FEW, subject.tail[1] if subject.tail[0] else None, needed=least)
+    skip = first_crossing(cells.means) if detect and count >= BLOCKS else 0
     cut = skip * cells.width
-    whole = len(means) * cells.width
-    if not whole:
-        return Finding(Status.TOO_FEW, tail[1], needed=floor)
+    kept = _keep(cells, skip, subject.tail)
+    if count < _FEWEST_FOR_INTERVAL:
+        return Finding(Status.TOO_FEW, kept.mean, needed=least)
+    if is_constant(kept.mean, kept.spread, goal):
+        # What passed for a warm-up may have been the one rare event so far.
+        if cut and not is_constant(kept.mean, _keep(cells, 0, subject.tail).spread, goal):
+            least = max(least, round(_SHORT_RUN / max(subject.density, 1)), 5 * cut)
+        return constant_finding(kept.mean, kept.spread, count, least, goal, cut)
+
+    evidence = weigh(kept.deviations / kept.spread, cells.width, kept.count, shortest_batch or 1)
+    failures, growth = _guards(evidence, subject, cut, screened=shortest_batch is not None)
+    if count >= least and (cut > _UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)):
+        return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
+
+    low, high = (kept.spread * arm for arm in evidence.arms(goal.confidence))
+    arm, allowed, trusted = max(low, high), goal.allowed(kept.mean), not failures
+    status = Status.CONVERGED if trusted else Status.TOO_FEW
+    if arm >= allowed:
+        failures += (Failure("width", arm, allowed),)
+        growth = max(growth, _growth(evidence, goal.confidence, allowed / kept.spread))
+        if is_near_zero(kept.mean, kept.spread, arm, goal):
+            status = Status.NEAR_ZERO
+        elif trusted:
+            status = Status.TOO_WIDE
+    batch_size = evidence.batch * cells.width
+    return Finding(
+        status,
+        kept.mean,
+        kept.spread,
+        (low, high),
+        trusted,
+        cut,
+        batch_size,
+        count * growth,
+        failures,
+    )
+
+
+def _keep(cells: Cells, skip: int, tail: tuple[float, float]) -> _Kept:
+    means = cells.means[skip:]
     centre = float(means.sum()) / len(means)
     deviations = means - centre
     rest, rest_mean, rest_squares = cells.rest()
-    kept = whole + rest
-    mean = centre + (rest * (rest_mean - centre) + tail[0] * (tail[1] - centre)) / (kept + tail[0])
+    count = len(means) * cells.width + rest
+    gap = rest_mean - centre
+    mean = centre + (rest * gap + tail[0] * (tail[1] - centre)) / (count + tail[0])
     squares = float(cells.squares[skip:].sum()) + cells.width * float(deviations @ deviations)
-    spread = math.sqrt((squares + rest_squares + rest * (rest_mean - centre) ** 2) / kept)
-    if count < _FEWEST_FOR_INTERVAL:
-        return Finding(Status.TOO_FEW, mean, needed=floor)
-    if is_constant(mean, spread, goal):
-        return constant_finding(mean, spread, count, floor, goal)
-    deviations /= spread
-    geyer, _ = initial_sequence(deviations)
-    size = max(len(means) // 40, -(-(shortest_batch or 1) // cells.width))
-    size = min(size, len(means) // 4)
-    sums = moving_sums(running_total(deviations), size)
-    tau = max(geyer, overlapping_batch_means(sums, size), 1e-12) * cells.width
-    ess = kept / tau
-    t = t_quantile(goal.confidence, min(max(ess / 3, 8), 58))
-    low, high = willink_arms(t, skewness(sums) / math.sqrt(40))
-    se = spread / math.sqrt(ess)
-    failures = []
-    if count < floor:
-        failures.append(Failure("floor", count, floor))
-    if ess < 400:
-        failures.append(Failure("information", ess, 400))
-    trusted = not failures
-    arm, allowed = max(low, high) * se, goal.allowed(mean)
-    status = Status.CONVERGED if trusted else Status.TOO_FEW
-    if arm >= allowed:
-        failures.append(Failure("width", arm, allowed))
-        status = Status.TOO_WIDE if trusted else status
-        if is_near_zero(mean, spread, arm, goal):
-            status = Status.NEAR_ZERO
-    if count >= floor and (cut > _LONGEST_WARMUP * count or ess < 12):
-        return Finding(Status.UNSETTLED, mean, failures=tuple(failures))
-    needed = max(floor, count * max(400 / ess, growth_to_target(arm, allowed)))
-    return Finding(
-        status,
-        mean,
-        spread,
-        (low * se, high * se),
-        trusted,
-        cut,
-        size * cells.width,
-        needed,
-        tuple(failures),
-    )
+    spread = math.sqrt((squares + rest_squares + rest * gap * gap) / count)
+    return _Kept(count, mean, spread, deviations)
+
+
+def _guards(
+    evidence: Evidence, subject: Subject, cut: int, *, screened: bool
+) -> tuple[tuple[Failure, ...], float]:
+    """The guards that fail, and roughly the factor by which the run must grow to pass them."""
+    count, least = subject.series.count, floor(subject)
+    short_run = _SHORT_RUN / max(subject.density, 1)
+    # Correlation that is faint beside the noise is poorly measured, so it needs more spans.
+    spans = min(max(_FEWEST_SPANS, _SPANS_FOR_EACH_EFFECTIVE * evidence.effective), _AMPLE_SPANS)
+    growth = max(spans / evidence.spans, 1.0)
+    if count <= short_run:
+        # So early, a calm spell of a bad queue looks just like a good one.
+        spans = max(_FEWEST_SPANS, _SPANS_FOR_EACH_EFFECTIVE * evidence.effective)
+        if spans > _AMPLE_SPANS_SHORT_RUN or abs(evidence.batch_skew) >= _SYMMETRIC:
+            spans = _AMPLE_SPANS_SHORT_RUN
+        growth = max(growth, min(spans / evidence.spans, short_run / count))
+    failed = [
+        Failure(test, value, limit)
+        for test, value, limit, fails in (
+            ("floor", count, least, count < least),
+            ("screen", 0, 1, not screened),
+            ("warm-up", cut / count, _LONGEST_WARMUP, cut > _LONGEST_WARMUP * count),
+            ("memory", evidence.spans, spans, evidence.spans < spans),
+            ("skew", evidence.stretch, _MOST_STRETCH, evidence.stretch > _MOST_STRETCH),
+        )
+        if fails
+    ]
+    for_skew = math.sqrt(evidence.stretch / _MOST_STRETCH)
+    return tuple(failed), max(growth, least / count, cut / _LONGEST_WARMUP / count, for_skew)
+
+
+def _drifting(count: int) -> float:
+    """The spans under which a run counts as not settling.
+
+    Those of a slow process grow with the run, while a drift or a random walk stays near 7.
+    """
+    return float(min(4 * (count / _FLOOR) ** 0.6, 40))
+
+
+def _growth(evidence: Evidence, confidence: float, allowed: float) -> float:
+    """Roughly the factor by which the run must grow for the longer arm to be `allowed`."""
+    # The corrections fade as the run grows, so the plain square law is an upper bound.
+    low, high = 1.0, growth_to_target(max(evidence.arms(confidence)), allowed)
+    while high > 1.05 * low:
+        middle = math.sqrt(low * high)
+        if max(evidence.arms(confidence, middle)) < allowed:
+            high = middle
+        else:
+            low = middle
+    return high

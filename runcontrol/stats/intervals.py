@@ -14,7 +14,7 @@ def z_quantile(confidence: float) -> float:
     return -float(special.ndtri((1 - confidence) / 2))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def t_quantile(confidence: float, freedom: float) -> float:
     """Student's quantile of a two-sided interval, with `freedom` degrees of freedom."""
     return -float(special.stdtrit(freedom, (1 - confidence) / 2))

@@ -12,8 +12,8 @@ def lag_products(values: Floats) -> Floats:
     return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: len(values)]
 
 
-def initial_sequence(deviations: Floats) -> tuple[float, int]:
-    """Geyer's initial monotone sequence estimate, and the number of lags that it took in.
+def initial_sequence(deviations: Floats) -> float:
+    """Geyer's initial monotone sequence estimate, from deviations from the mean.
 
     Autocovariances are added in neighbouring pairs for as long as the pairs are positive,
     each pair held to the size of the one before.
@@ -28,7 +28,7 @@ def initial_sequence(deviations: Floats) -> tuple[float, int]:
         for lag in range(0, lags, 2):
             pair = min(pair, products[lag] + products[lag + 1])
             if pair <= 0:
-                return total / count, lag
+                return float(total) / count
             total += 2 * pair
         lags *= 4
 

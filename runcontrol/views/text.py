@@ -79,7 +79,7 @@ def _ending(report: Report) -> str:
 def _saving(report: Report) -> str:
     if (saved := report.saved) is None:
         return ""
-    unit = " runs" if report.unit == "runs" else ""
+    unit = printable(f" {'runs' if report.unit == 'runs' else report.time_unit}").rstrip()
     lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
     if saved < 0:
         return (
@@ -163,7 +163,7 @@ def as_text(report: Report) -> str:
         for row in rows
     ]
     below = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes(report)]
-    parts = (textwrap.fill(report.verdict, _WIDTH), "\n".join(lines), "\n".join(below))
+    parts = ("\n".join(lines), "\n".join(below), textwrap.fill(report.verdict, _WIDTH))
     return "\n\n".join(filter(None, parts))
 
 

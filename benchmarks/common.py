@@ -1,0 +1,57 @@
+"""What the benchmarks share: seeds, both cores, and writing results into the docs."""
+
+import os
+import platform
+import re
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
+
+# The rules were tuned on other streams: those that begin with 7.
+REPORT_SEED = 2026
+
+
+def generator(name, run, seed=REPORT_SEED):
+    """An independent stream for each run of each named study."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode()), run])
+
+
+def in_parallel(function, runs, *arguments):
+    """`function(*arguments, run)` for each run, on every core."""
+    with ProcessPoolExecutor() as pool:
+        chunk = max(runs // 50, 1)
+        return list(pool.map(partial(function, *arguments), range(runs), chunksize=chunk))
+
+
+def share(hits):
+    """A share with its standard error, as text."""
+    mean = np.mean(hits)
+    return f"{mean:.3f} ± {np.sqrt(mean * (1 - mean) / len(hits)):.3f}"
+
+
+def machine():
+    return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(page, name, text, write=True):
+    """Print `text`, and put it between the two marks of that name on a page of the docs."""
+    print(f"\n{text}\n", flush=True)
+    if not write:
+        return
+    path = DOCS / page
+    marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    content, found = marked.subn(lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text("utf-8"))
+    if not found:
+        raise ValueError(f"{path} has no place marked {name!r}.")
+    path.write_text(content, "utf-8")

@@ -1,0 +1,153 @@
+"""A steel plant with 31 products, after the case study of Mullarkey, Gavirneni and Morrice.
+
+The six stations, the four routes and the four products that bring 80% of revenue are from
+their paper. It gives no parameters: every number here is ours.
+
+The clock is in days, and cycle times are in hours.
+"""
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import simpy
+from numpy.typing import NDArray
+
+from runcontrol.stats.arrays import Floats
+
+__all__ = ["IMPORTANT", "PRODUCTS", "Measure", "start"]
+
+Measure = Literal["factory", "bottleneck"]
+_MINUTES_A_DAY = 1440
+_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Station:
+    """One line that works first come, first served. Times are in minutes.
+
+    It needs `setup` whenever the product changes, and fails only while it works.
+    """
+
+    name: str
+    work: float
+    setup: float
+    between_failures: float
+    repair: float
+    scrap: float
+
+
+STATIONS = (
+    Station("hot mill", 8.2, 1.5, 600, 40, 0.010),
+    Station("pickling", 9.5, 1.0, 900, 30, 0.005),
+    Station("cold rolling", 15.0, 4.0, 700, 40, 0.015),
+    Station("annealing", 32.0, 8.0, 2400, 90, 0.005),
+    Station("tempering", 24.0, 5.0, 1500, 40, 0.005),
+    Station("galvanizing", 17.0, 4.0, 1200, 60, 0.020),
+)
+BOTTLENECK = 0
+
+# Hot band, galvanized from pickling, cold rolled, and galvanized from cold rolling.
+ROUTES = ((0,), (0, 1, 5), (0, 1, 2, 3, 4), (0, 1, 2, 5))
+_PRICES = (1.0, 1.3, 1.35, 1.5)
+
+PRODUCTS = tuple(range(1, 32))
+IMPORTANT = (2, 3, 4, 21)
+COILS_A_DAY = 120
+
+ROUTE_OF = np.array([(product - 2) % 4 for product in PRODUCTS])
+
+
+def _revenue_shares() -> Floats:
+    shares = np.zeros(len(PRODUCTS))
+    shares[np.array(IMPORTANT) - 1] = 0.18, 0.20, 0.21, 0.21
+    tail = 0.92 ** np.arange(len(PRODUCTS) - len(IMPORTANT))
+    shares[shares == 0] = 0.2 * tail / tail.sum()
+    return shares
+
+
+REVENUE = _revenue_shares()
+MIX = REVENUE / np.take(_PRICES, ROUTE_OF) / np.sum(REVENUE / np.take(_PRICES, ROUTE_OF))
+
+
+class Coils(NamedTuple):
+    """All that is random about some coils. `work` includes repairs; times are in days."""
+
+    gaps: Floats
+    products: NDArray[np.int64]
+    work: Floats
+    scrapped: NDArray[np.bool_]
+
+
+def draw_coils(seed: int | np.random.Generator, demand: float = 1.0) -> Iterator[Coils]:
+    """Blocks of coils without end, with a row a coil and a column a station."""
+    rng = np.random.default_rng(seed)
+    mean, between, repair, scrap = np.array(
+        [(s.work, s.between_failures, s.repair, s.scrap) for s in STATIONS]
+    ).T
+    shape = (_BLOCK, len(STATIONS))
+    while True:
+        work = mean * rng.uniform(0.6, 1.4, shape)
+        failed = rng.random(shape) < work / between
+        work[failed] += rng.exponential(np.broadcast_to(repair, shape)[failed])
+        yield Coils(
+            rng.exponential(1 / (COILS_A_DAY * demand), _BLOCK),
+            rng.choice(PRODUCTS, _BLOCK, p=MIX),
+            work / _MINUTES_A_DAY,
+            rng.random(shape) < scrap,
+        )
+
+
+def start(
+    env: simpy.Environment,
+    observe: Callable[[int, float], object],
+    *,
+    seed: int | np.random.Generator,
+    measure: Measure = "factory",
+    demand: float = 1.0,
+) -> dict[str, simpy.Resource]:
+    """Put the plant, empty, into `env`, and return its stations by name.
+
+    Parameters
+    ----------
+    observe
+        Gets each coil's product and cycle time in hours.
+    measure
+        The cycle time of good coils through the "factory", or of all at the "bottleneck",
+        which is the hot mill.
+    demand
+        Scales the 120 coils a day, at which the hot mill is busy 83% of the time.
+    """
+    if measure not in ("factory", "bottleneck"):
+        raise ValueError(f"measure must be 'factory' or 'bottleneck', got {measure!r}.")
+    if not demand > 0:
+        raise ValueError(f"demand must be above 0, got {demand!r}.")
+    lines = [simpy.Resource(env) for _ in STATIONS]
+    setups = [station.setup / _MINUTES_A_DAY for station in STATIONS]
+    set_for = [0] * len(STATIONS)
+    routes = {product: ROUTES[route] for product, route in zip(PRODUCTS, ROUTE_OF, strict=True)}
+
+    def coil(product: int, work: list[float], scrapped: list[bool]) -> Generator[Any, Any, None]:
+        released = env.now
+        for station in routes[product]:
+            with lines[station].request() as turn:
+                yield turn
+                setup = setups[station] if set_for[station] != product else 0.0
+                set_for[station] = product
+                yield env.timeout(setup + work[station])
+            if measure == "bottleneck" and station == BOTTLENECK:
+                observe(product, 24 * (env.now - released))
+            if scrapped[station]:
+                return
+        if measure == "factory":
+            observe(product, 24 * (env.now - released))
+
+    def caster() -> Generator[Any, Any, None]:
+        for block in draw_coils(seed, demand):
+            for gap, *rest in zip(*(column.tolist() for column in block), strict=True):
+                yield env.timeout(gap)
+                env.process(coil(*rest))
+
+    env.process(caster())
+    return {station.name: line for station, line in zip(STATIONS, lines, strict=True)}
