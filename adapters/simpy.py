@@ -46,10 +46,14 @@ class _Stepper:
             steps = min(2 * steps, _MOST_STEPS_A_PULSE) if quick else 1
         if self.limit < until:
             return True
-        # As in a plain run, the clock goes on to the end even if nothing more happens.
-        if until > env.now:
-            env.run(until)
-        return any(event.callbacks for *_, event in env._queue)
+        if env.peek() == math.inf:
+            return False
+        self.idle(until)
+        return True
+
+    def idle(self, until: float) -> None:
+        if until > self.env.now:
+            self.env.run(until)
 
     def _step(self, steps: int) -> None:
         # The schedule is read directly: `peek` at every event would cost more than observing.

@@ -101,8 +101,7 @@ class Run:
             stream.converter = self._converter(stream.kind, times, dropped)
         if isinstance(stream.converter, Slices) and dropped and isinstance(settings.warmup, Time):
             # The last level of the warm-up still holds after it; its counts do not.
-            last = slice(dropped - 1, dropped)
-            stream.converter.convert(values[last] * (stream.kind == "level"), times[last])
+            stream.converter.convert(values[:dropped] * (stream.kind == "level"), times[:dropped])
         if stream.warm:
             self._wait(stream)
         return dropped

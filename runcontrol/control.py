@@ -31,6 +31,9 @@ class Simulator(Protocol):
         Calls `pulse` between events, many times a second.
         """
 
+    def idle(self, until: float) -> None:
+        """The events have run out: move the clock to the planned end, if a plain run would."""
+
     def halt(self) -> None:
         """Make a running `advance` return after the present event, able to go on later."""
 
@@ -163,14 +166,17 @@ class _Session:
     def leg(self, horizon: float) -> bool:
         try:
             with deferred_interrupt(lambda: self.end(Ending.INTERRUPTED)):
-                return self.simulator.advance(horizon, self.pulse)
+                events_left = self.simulator.advance(horizon, self.pulse)
+            if not events_left and self.simulator.now() < self.until:
+                self.simulator.idle(self.until)
+            return events_left
         finally:
             self.analyzer.advance(self.simulator.now())
 
     def pulse(self) -> None:
         now = time.monotonic()
-        if now >= self.deadline:
-            self.end(Ending.CAP)
+        if self.cut_short or now >= self.deadline:
+            self.end(self.cut_short or Ending.CAP)
         if self.progress and now >= self.next_progress:
             self.progress(self.analyzer.report(latest=True), self.simulator.now())
             # A slow display gets a tenth of the time at most.

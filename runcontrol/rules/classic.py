@@ -75,17 +75,19 @@ class ClassicRule:
         size = series.count // BATCHES
         if decided:
             size = min(size, self.batch_size)
-        guarded = subject._replace(series=series.guarded(BATCHES * size))
-        guards = GuardedRule(detect_warmup=False).judge(guarded)
         wanted = max(BATCHES * self.batch_size, subject.floor)
         if size < STEP:
             return Finding(Status.TOO_FEW, _mean_so_far(subject), needed=wanted)
+        guarded = subject._replace(series=series.guarded(BATCHES * size))
+        guards = GuardedRule(detect_warmup=False).judge(guarded)
         finding = _with_lag_test(_judge(subject, size), subject, size, None)
         if finding.status.met and not holding:
             return replace(finding, doubt=_doubt(guards))
         if guards.status is Status.UNSETTLED:
             return guards
         status = Status.TOO_FEW if finding.status.met else finding.status
+        if guards.status is Status.NEAR_ZERO:
+            status = guards.status
         needed = max(finding.needed or 0, wanted if holding else 0) or None
         return replace(finding, status=status, needed=needed, trusted=guards.trusted)
 

@@ -17,6 +17,7 @@ _BIAS = 50
 _SKEW_BOOST = 5
 _STRETCH, _STRETCH_POWER = 5, 2.5
 _SHORT_ARM_SHARE = 0.75
+MOST_STRETCH = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +55,7 @@ class Evidence:
         spans = self.spans * growth
         t = t_quantile(confidence, max(round(min(spans, 1000)), 2))
         plain = t * math.sqrt((1 + _BIAS / spans) / (self.effective * growth))
-        stretch = self.stretch / growth**2
+        stretch = min(self.stretch / growth**2, MOST_STRETCH)
         short, long = plain * (1 + _SHORT_ARM_SHARE * stretch), plain * (1 + stretch)
         return (short, long) if self.skew >= 0 else (long, short)
 

@@ -97,7 +97,7 @@ class GuardedRule:
         if check not in trace[-1:]:
             trace.append(check)
         # Far from the target, look again well short of it; near it, often.
-        growth = (finding.needed / count) ** 0.4 if finding.needed else _MOST_GROWTH
+        growth = (finding.needed / count) ** 0.25 if finding.needed else _MOST_GROWTH
         subject.series.due = math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
         return finding.status.met
 

@@ -13,7 +13,7 @@ from runcontrol.rules.base import (
     is_near_zero,
 )
 from runcontrol.rules.cells import Cells
-from runcontrol.rules.evidence import Evidence, weigh
+from runcontrol.rules.evidence import MOST_STRETCH, Evidence, weigh
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.warmup import BLOCKS, first_crossing
 
@@ -25,13 +25,12 @@ _LONGEST_WARMUP, _UNSETTLED_WARMUP = 0.2, 0.4
 _FEWEST_SPANS, _AMPLE_SPANS, _AMPLE_SPANS_SHORT_RUN = 50, 600, 1500
 _SPANS_FOR_EACH_EFFECTIVE = 0.8
 _SYMMETRIC = 0.5
-_MOST_STRETCH = 3
 
 
 class _Kept(NamedTuple):
     """The values past the warm-up. `deviations` are of their whole cells."""
 
-    count: int
+    size: int
     mean: float
     spread: float
     deviations: Floats
@@ -61,7 +60,7 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
             least = max(least, round(_SHORT_RUN / max(subject.density, 1)), 5 * cut)
         return constant_finding(kept.mean, kept.spread, count, least, goal, cut)
 
-    evidence = weigh(kept.deviations / kept.spread, cells.width, kept.count, shortest_batch or 1)
+    evidence = weigh(kept.deviations / kept.spread, cells.width, kept.size, shortest_batch or 1)
     failures, growth = _guards(evidence, subject, cut, screened=shortest_batch is not None)
     if count >= least and (cut > _UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)):
         return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
@@ -125,11 +124,11 @@ def _guards(
             ("screen", 0, 1, not screened),
             ("warm-up", cut / count, _LONGEST_WARMUP, cut > _LONGEST_WARMUP * count),
             ("memory", evidence.spans, spans, evidence.spans < spans),
-            ("skew", evidence.stretch, _MOST_STRETCH, evidence.stretch > _MOST_STRETCH),
+            ("skew", evidence.stretch, MOST_STRETCH, evidence.stretch > MOST_STRETCH),
         )
         if fails
     ]
-    for_skew = math.sqrt(evidence.stretch / _MOST_STRETCH)
+    for_skew = math.sqrt(evidence.stretch / MOST_STRETCH)
     return tuple(failed), max(growth, least / count, cut / _LONGEST_WARMUP / count, for_skew)
 
 
@@ -143,7 +142,7 @@ def _drifting(count: int) -> float:
 
 def _growth(evidence: Evidence, confidence: float, allowed: float) -> float:
     """Roughly the factor by which the run must grow for the longer arm to be `allowed`."""
-    # The corrections fade as the run grows, so the plain square law is an upper bound.
+    # The corrections fade as the run grows, so the square law is an upper bound.
     low, high = 1.0, growth_to_target(max(evidence.arms(confidence)), allowed)
     while high > 1.05 * low:
         middle = math.sqrt(low * high)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from runcontrol.stats.arrays import Floats, in_rows
+from runcontrol.stats.variance import initial_sequence
 
 BLOCKS = 100
+_DOUBTFUL_SHARE = 0.1
+_STANDARD_ERRORS = 3
 
 
 def first_crossing(values: Floats) -> int:
@@ -12,10 +15,18 @@ def first_crossing(values: Floats) -> int:
 
     The blocks are hundredths of the series, and the later mean is that of its second half.
     Unlike a cut that minimises variance, this cannot be lured into dropping a busy spell.
+    At most half is cut, and more than a tenth only if it clearly differs from the rest.
     """
-    size = max(len(values) // BLOCKS, 1)
-    later = values[len(values) // 2 :]
-    gaps = in_rows(values, size).sum(axis=1) - size * (later.sum() / len(later))
+    half, size = len(values) // 2, max(len(values) // BLOCKS, 1)
+    level = values[half:].sum() / (len(values) - half)
+    gaps = in_rows(values[:half], size).sum(axis=1) - size * level
     crossed = gaps <= 0 if gaps[0] > 0 else gaps >= 0
     first = int(np.argmax(crossed))
-    return size * first if crossed[first] else len(values) // 2
+    cut = size * first if crossed[first] else half
+    if cut <= _DOUBTFUL_SHARE * len(values):
+        return cut
+    # The wait for a first rare event, or a long calm spell, is no warm-up.
+    rest = values[cut:]
+    gap = float(values[:cut].mean() - rest.mean())
+    variance = initial_sequence(rest - rest.mean())
+    return cut if gap**2 > _STANDARD_ERRORS**2 * variance * (1 / cut + 1 / len(rest)) else 0

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from runcontrol import OutputAnalyzer, Settings
+from tests.helpers import ROOT, fed
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"importance": {"a": 0}}, "no product is important"),
+        ({"importance": []}, "no product is important"),
+        ({"importance": {"a": 2}}, "must be 1"),
+        ({"importance": {21: 1, "21": 0}}, "twice"),
+        ({"confidence": 95}, "write 0.95"),
+        ({"confidence": 0.05}, "Did you mean 0.95"),
+        ({"tightness": 5}, "write 0.05"),
+        ({"tightness": {"a": 0}}, "'a' must be between"),
+        ({"tightness": float("nan")}, "finite"),
+        ({"tightness": "5%"}, "must be a number"),
+        ({"tolerance": -1}, "above 0"),
+        ({"tightnes": 0.1}, "Did you mean 'tightness'"),
+        ({"rule": "fast"}, "'guarded' or 'classic'"),
+        ({"warmup": 2.5}, "time"),
+        ({"warmup": -1}, "0 or more"),
+        ({"cycle": {"time": 0}}, "above 0"),
+    ],
+)
+def test_errors_say_what_was_likely_meant(settings, message):
+    with pytest.raises(ValueError, match=message):
+        OutputAnalyzer(**settings)
+
+
+def test_numpy_scalars_are_plain_numbers():
+    given = Settings(tightness=np.float32(0.25), warmup=np.int64(5), joint=np.True_)
+    assert given == Settings(tightness=0.25, warmup=5, joint=True)
+
+
+def test_settings_are_frozen():
+    with pytest.raises(ValueError, match="frozen"):
+        Settings().confidence = 0.5
+
+
+@pytest.mark.parametrize(("count", "joint"), [(1, 0.95), (4, 0.8), (31, 0)])
+def test_bonferroni(count, joint):
+    assert OutputAnalyzer(range(count)).report().joint_confidence == joint
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda p: p.name)
+def test_every_example_changes_a_default(path):
+    assert OutputAnalyzer.from_config(path).settings != Settings()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_as_windows_saves_it(tmp_path, encoding):
+    path = tmp_path / "a.toml"
+    path.write_bytes('tightness = 0.1\r\n[importance]\r\n21 = 1\r\n"é" = 0\r\n'.encode(encoding))
+    expected = Settings(importance={21: 1, "é": 0}, tightness=0.1, confidence=0.9)
+    assert Settings.from_config(path, confidence=0.9) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"tightness = ", "not valid TOML"),
+        (b'review = ["\xe9"]', "line 1: not UTF-8"),
+        (b"confidence = 95", "a.toml: confidence"),
+        (b"joint = true\n[analyzer]\n", "outside the"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, content, message):
+    (tmp_path / "a.toml").write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        Settings.from_config(tmp_path / "a.toml")
+
+
+def test_a_target_for_an_unknown_product_gets_a_warning():
+    assert "'aa', which has not been" in fed([1], tightness={"aa": 0.1}).report().warnings[0]
+
+
+def test_only_targets_can_change_during_a_run():
+    with pytest.raises(ValueError, match="rule cannot change"):
+        OutputAnalyzer().retarget(rule="classic")

@@ -1,0 +1,134 @@
+"""What is special to SimPy. tests/test_adapters.py has what all adapters share."""
+
+import contextlib
+import pickle
+import random
+
+import pytest
+import simpy
+
+from benchmarks.servers import TRUTH, five_servers
+from benchmarks.trials import holds
+from runcontrol import Ending, OutputAnalyzer
+from runcontrol.adapters.simpy import SimPyAdapter
+from tests.helpers import assert_covers
+
+
+def controlled(**settings):
+    env = simpy.Environment()
+    return env, SimPyAdapter(env, OutputAnalyzer(**settings))
+
+
+def crowded_model(env, observe, log):
+    """Whole-number times, so that many events tie and their order shows."""
+    rng, machine = random.Random(1), simpy.Resource(env, 2)
+
+    def part(number):
+        with machine.request() as turn:
+            yield turn
+            yield env.timeout(work := rng.randint(0, 2))
+        log.append((env.now, number, rng.random()))
+        observe("part", work)
+
+    def source():
+        for number in range(10**9):
+            env.process(part(number))
+            yield env.timeout(rng.randint(0, 2))
+
+    env.process(source())
+    return machine
+
+
+def test_the_model_runs_exactly_as_it_would_alone():
+    alone, plain = [], simpy.Environment()
+    crowded_model(plain, lambda *_: None, alone)
+    plain.run(9000)
+    log, (env, control) = [], controlled(importance=["part"], tightness=0.1)
+    control.watch(crowded_model(env, control.observe, log), "machine")
+    control.run(100, max_until=350)
+    assert control.run(6000).saved > 0
+    assert 350 < env.now < 6000
+    env.run(7000)  # No horizon of ours is left behind to cut this short.
+    assert env.now == 7000
+    control.run(9000)
+    assert log == alone
+
+
+def test_the_timers():
+    env, control = controlled()
+    machine = simpy.PriorityResource(env)
+
+    def part():
+        with contextlib.suppress(simpy.Interrupt), control.timer("factory"):
+            with control.visit(machine, "machine", priority=1) as turn:
+                yield turn
+                yield env.timeout(3)
+            yield env.timeout(10)
+
+    def scrap(victim):
+        yield env.timeout(7)
+        victim.interrupt()
+
+    env.process(scrap([env.process(part()) for _ in range(3)][-1]))
+    report = control.run(100)
+    assert (report["machine"].mean, report["factory"].mean) == (4.5, 14.5)
+    assert (report.ending, env.now) == (Ending.NO_EVENTS, 100)
+
+
+def use(env, resource, start, duration, patience=1000):
+    yield env.timeout(start)
+    with resource.request() as turn:
+        if turn in (yield turn | env.timeout(patience)):
+            yield env.timeout(duration)
+
+
+def test_utilisation_past_a_warmup():
+    env, control = controlled(warmup={"time": 10})
+    control.watch(machine := simpy.Resource(env), "m")
+    env.process(use(env, machine, 8, 6))
+    assert control.run(20, extend="never")["m utilisation"].mean == pytest.approx(0.4)
+
+
+def test_two_servers_with_a_customer_who_gives_up():
+    env, control = controlled()
+    control.watch(servers := simpy.Resource(env, 2), "s")
+    for visit in [(0, 3), (2, 1), (2.25, 5, 0.5)]:
+        env.process(use(env, servers, *visit))
+    report = control.run(10, extend="never")
+    assert report["s utilisation"].mean == pytest.approx(0.2)
+    assert report["s queue"].mean == pytest.approx(0.05)
+
+
+def test_a_store_and_a_container():
+    env, control = controlled()
+    control.watch(store := simpy.Store(env), "rack")
+    control.watch(tank := simpy.Container(env, init=10), "tank")
+
+    def work():
+        yield env.timeout(2)
+        yield store.put("coil") & tank.get(4)
+        yield env.timeout(5)
+        yield store.get()
+
+    env.process(work())
+    report = control.run(10)
+    assert (report["rack level"].mean, report["tank level"].mean) == pytest.approx((0.5, 6.8))
+    assert pickle.loads(pickle.dumps(control.analyzer)).report()["rack level"].mean == 0.5
+
+
+def test_a_utilisation_and_a_rate_are_covered():
+    names = ["desks utilisation", "served"]
+    reports = [five_servers(OutputAnalyzer(names, tightness=0.1), s).run(1e6) for s in range(60)]
+    for name in names:
+        assert_covers((r.converged and holds(r[name], TRUTH[name]) for r in reports), 0.95)
+
+
+def test_what_cannot_be_watched():
+    env, control = controlled()
+    control.watch(simpy.Store(env), "a")
+    with pytest.raises(ValueError, match="already watched"):
+        control.watch(simpy.Store(env), "a")
+    with pytest.raises(ValueError, match="another"):
+        control.watch(simpy.Store(simpy.Environment()), "b")
+    with pytest.raises(TypeError, match="Resource, Store or Container"):
+        control.watch("b", simpy.Store(env))
