@@ -11,6 +11,8 @@ from itertools import count
 import numpy as np
 from scipy import signal, stats
 
+from runcontrol.models import inventory
+
 
 @dataclass(frozen=True)
 class Process:
@@ -179,18 +181,9 @@ def regimes(stay, low, high):
     return source
 
 
-def inventory(rng):
-    """The cost a period of an (s, S) = (17, 57) inventory."""
-    stock = 57
-    for n in sizes():
-        costs = []
-        for demand in rng.poisson(25, n).tolist():
-            cost = 0
-            if stock < 17:
-                cost, stock = 32 + 3 * (57 - stock), 57
-            stock -= demand
-            costs.append(cost + (stock if stock > 0 else -5 * stock))
-        yield np.array(costs, dtype=float)
+def _inventory(rng):
+    costs = inventory.costs(rng)
+    return (np.fromiter(costs, float, n) for n in sizes())
 
 
 def _repairs(rng, n, chance):
@@ -315,7 +308,7 @@ HARDER = _by_name(
         1 + (0.02 / 0.003) ** 2,
     ),
     Process("yield", "Bernoulli 0.99", _bernoulli(0.99), 0.99, 0.05, 0.0099),
-    Process("inventory", "(s, S) cost, which alternates", inventory, 112.1076, 0.005),
+    Process("inventory", "(s, S) cost, which alternates", _inventory, inventory.MEAN_COST, 0.005),
     Process(
         "shifts",
         "ar-0.9 plus a wave of period 24",

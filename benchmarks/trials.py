@@ -6,7 +6,7 @@ from benchmarks.common import generator
 from benchmarks.processes import ALL
 from runcontrol import OutputAnalyzer, Status
 
-CAP = 3_000_000
+CAP = 5_000_000
 
 
 class Trial(NamedTuple):

@@ -2,7 +2,10 @@
 
 from runcontrol._version import VERSION as __version__
 from runcontrol.analyzer import OutputAnalyzer, Signal
+from runcontrol.replications.comparison import compare
+from runcontrol.replications.study import replicate
 from runcontrol.report import Ending, Estimate, Report, Status
+from runcontrol.savings import measure_savings
 from runcontrol.settings import Settings
 
 __all__ = [
@@ -14,4 +17,7 @@ __all__ = [
     "Signal",
     "Status",
     "__version__",
+    "compare",
+    "measure_savings",
+    "replicate",
 ]

@@ -1,6 +1,6 @@
 """From the state of a run to its report."""
 
-from runcontrol._advice import advice, period_warning
+from runcontrol._advice import advice
 from runcontrol._inputs import suggestion
 from runcontrol._run import Run
 from runcontrol.report import Course, Estimate, Report, Status
@@ -25,7 +25,7 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         estimates.append(estimate := _estimate(run, stream, finding))
         courses[name] = _course(stream, finding.cut)
         if estimate.important:
-            doubts = (finding.doubt, period_warning(stream) if settings.cycle is None else None)
+            doubts = (finding.doubt, _period_warning(stream) if settings.cycle is None else None)
             warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
     decided = deciding or run.decision is not None
     return Report(
@@ -67,30 +67,24 @@ def _unseen(run: Run, name: str) -> Estimate:
 
 def _estimate(run: Run, stream: Stream, finding: Finding) -> Estimate:
     goal = run.settings.goal(stream.name, run.important)
-    mean, arms = finding.mean, finding.arms
     needed = None
-    if finding.needed and not finding.status.met and finding.status is not Status.NEAR_ZERO:
+    if finding.needed and finding.short_of_data:
         needed = stream.dropped + round(finding.needed * stream.density)
         needed = max(needed, stream.observations + 1)
     since = None
     if isinstance(slices := stream.converter, Slices):
         since = slices.start + finding.cut * (slices.width or 0.0)
-    return Estimate(
+    sentence = advice(finding, goal, needed and needed - stream.observations)
+    if stream.kind == "level" and stream.observations == 1:
+        sentence = "It has never changed. If the model does not use it, mark it unimportant."
+    return finding.estimate(
+        goal,
         name=stream.name,
         important=run.settings.is_important(stream.name),
-        status=finding.status,
-        advice=advice(finding, stream, goal, needed),
-        mean=mean,
-        low=mean - arms[0] if arms and mean is not None else None,
-        high=mean + arms[1] if arms and mean is not None else None,
-        half_width=finding.half_width,
-        confidence=goal.confidence,
-        trusted=finding.trusted,
-        target=goal.tolerance if mean is None else goal.allowed(mean),
+        advice=sentence,
         observations=stream.observations,
         needed=needed,
         discarded=stream.dropped + round(finding.cut * stream.density),
-        batch_size=finding.batch_size,
         kind=stream.kind,
         since=since,
     )
@@ -112,3 +106,16 @@ def _course(stream: Stream, cut: int) -> Course:
         warmup=start + cut * step,
         sample=stream.sample.past(skipped) if stream.sample else (),
     )
+
+
+def _period_warning(stream: Stream) -> str | None:
+    """Suggests `cycle` where the output looks periodic."""
+    if not (length := stream.series.period()):
+        return None
+    if isinstance(slices := stream.converter, Slices):
+        every = f"{length * (slices.width or 0.0):.3g} units of time"
+        setting = 'cycle={"time": ...} to the exact length of the shift or day'
+    else:
+        every = f"{length:,} observations"
+        setting = f'cycle={length}, or cycle={{"time": ...}} for a shift or day of fixed length'
+    return f"the output looks periodic, about every {every}. To average over it, set {setting}."

@@ -48,6 +48,19 @@ def finite_number(value: Any, what: str) -> float:
     raise ValueError(f"{what} must be {rule}, got {reprlib.repr(value)}.")
 
 
+def positive_number(value: Any, what: str) -> float:
+    if (number := finite_number(value, what)) <= 0:
+        raise ValueError(f"{what} must be above 0, got {value!r}.")
+    return number
+
+
+def whole_number(value: Any, what: str, least: int = 0) -> int:
+    number = finite_number(value, what)
+    if number < least or not number.is_integer() or isinstance(value, bool):
+        raise ValueError(f"{what} must be a whole number, {least} or more, got {value!r}.")
+    return int(value)
+
+
 def finite_numbers(values: Any, what: str) -> Floats:
     """`values` as a flat array of floats, or an error that names the first bad one."""
     if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):

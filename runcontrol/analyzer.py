@@ -10,7 +10,13 @@ import numpy as np
 
 from runcontrol._disk import FilePath
 from runcontrol._estimates import build_report
-from runcontrol._inputs import MAX_VALUE, finite_number, finite_numbers, product_name
+from runcontrol._inputs import (
+    MAX_VALUE,
+    finite_number,
+    finite_numbers,
+    positive_number,
+    product_name,
+)
 from runcontrol._run import Run
 from runcontrol._saved import load_run, save_run
 from runcontrol.report import Kind, Report
@@ -141,9 +147,7 @@ class OutputAnalyzer:
         on a clock in minutes.
         """
         if per != 1:
-            if finite_number(per, "per") <= 0:
-                raise ValueError(f"per must be above 0, got {per!r}.")
-            amount = finite_number(amount, f"A value of {product_name(name)!r}") * per
+            amount = finite_number(amount, f"A value of {name!r}") * positive_number(per, "per")
         return self._observe_one("rate", name, amount, time)
 
     def observe_many(

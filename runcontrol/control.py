@@ -56,6 +56,11 @@ class Adapter:
         self._start = simulator.now()
         analyzer.attach(simulator.now, simulator.halt)
 
+    @property
+    def now(self) -> float:
+        """The simulation time."""
+        return self._simulator.now()
+
     def run(
         self,
         until: float,

@@ -8,6 +8,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
 
+from runcontrol._disk import FilePath, write_atomically
 from runcontrol._inputs import product_name, suggestion
 from runcontrol._version import VERSION
 
@@ -152,6 +153,8 @@ class Report:
         The method behind the intervals.
     unit
         What the estimates count: "observations" of one run, or "runs" of a study.
+    findings
+        For a comparison, what differs and by how much, in words.
     ending, planned, length
         How the run ended, how long it was meant to be, and how long it was. Set by
         whatever controlled the run; in simulation time (`time_unit`), or in runs for a study.
@@ -168,6 +171,7 @@ class Report:
     rule: str
     settings: Mapping[str, Any]
     unit: Literal["observations", "runs"] = "observations"
+    findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     ending: Ending | None = None
     planned: float | None = None
@@ -242,6 +246,7 @@ class Report:
             "confidence": self.confidence,
             "joint_confidence": self.joint_confidence,
             "products": {row["name"]: row for row in self.to_rows()},
+            "findings": list(self.findings),
             "warnings": list(self.warnings),
             "rule": self.rule,
             "unit": self.unit,
@@ -258,6 +263,26 @@ class Report:
         if trace:
             plain["trace"] = [asdict(check) for check in self.trace]
         return plain
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write `to_rows` as a CSV file, in which no name can act as a formula."""
+        from runcontrol.views.export import write_csv
+
+        write_csv(self, path)
+
+    def to_html(
+        self, path: FilePath | None = None, *, title: str = "Simulation report", seed: object = None
+    ) -> str:
+        """One self-contained page with plots, written to `path` if given. Needs the plot extra.
+
+        `seed` is the model's own, for the page to show where the report does not know it.
+        """
+        from runcontrol.views.page import page
+
+        text = page(self, title, self.seed if seed is None else seed)
+        if path is not None:
+            write_atomically(path, text.encode())
+        return text
 
     def to_json(self, *, trace: bool = False) -> str:
         """`to_dict` as JSON text."""

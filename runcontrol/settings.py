@@ -95,7 +95,7 @@ def _positive(value: Any) -> float:
 def _count(value: Any) -> int:
     if (number := _number(value)) < 0 or not number.is_integer():
         raise ValueError(f"must be a whole number, 0 or more, got {number:g}.")
-    return int(number)
+    return int(value)
 
 
 def _names(given: Any) -> list[str]:
@@ -129,6 +129,11 @@ class Goal:
     def allowed(self, mean: float) -> float:
         """The half-width to get under. Where there are two targets, either will do."""
         return max((self.tightness or 0.0) * abs(mean), self.tolerance or 0.0)
+
+
+def checked_confidence(confidence: float) -> float:
+    """`confidence` as a float, with the errors that the setting gives."""
+    return Targets(confidence=confidence).confidence
 
 
 class Targets(FrozenModel):

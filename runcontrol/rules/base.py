@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from runcontrol.report import Check, Failure, Status
+from runcontrol.report import Check, Estimate, Failure, Status
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
 
@@ -69,11 +69,32 @@ class Finding:
     def half_width(self) -> float | None:
         return max(self.arms) if self.arms else None
 
-    def check(self, subject: Subject, observations: int) -> Check:
+    @property
+    def short_of_data(self) -> bool:
+        """Whether more data of the same kind is what it takes."""
+        return self.status in (Status.TOO_FEW, Status.CORRELATED, Status.TOO_WIDE)
+
+    def estimate(self, goal: Goal, **fields: Any) -> Estimate:
+        """This finding as part of a report, with the `fields` that a rule cannot know."""
+        mean, arms = self.mean, self.arms
+        return Estimate(
+            status=self.status,
+            mean=mean,
+            low=mean - arms[0] if arms and mean is not None else None,
+            high=mean + arms[1] if arms and mean is not None else None,
+            half_width=self.half_width,
+            confidence=goal.confidence,
+            trusted=self.trusted,
+            target=goal.tolerance if mean is None else goal.allowed(mean),
+            batch_size=self.batch_size,
+            **fields,
+        )
+
+    def check(self, name: str, goal: Goal, observations: int) -> Check:
         """This finding as an entry of the trace."""
-        target = None if self.mean is None else subject.goal.allowed(self.mean)
+        target = None if self.mean is None else goal.allowed(self.mean)
         return Check(
-            subject.name,
+            name,
             observations,
             self.batch_size,
             self.mean,
@@ -113,14 +134,17 @@ def is_near_zero(mean: float, spread: float, half_width: float, goal: Goal) -> b
 
 
 def constant_finding(
-    mean: float, spread: float, count: int, floor: float, goal: Goal, cut: int = 0
+    mean: float, spread: float, count: int, floor: float, goal: Goal, cut: int = 0, event: float = 1
 ) -> Finding:
-    """The finding on `count` values that are all the same past the `cut`."""
+    """The finding on `count` values that are all the same past the `cut`.
+
+    `event` is the size to assume of a rare event that may not have shown yet.
+    """
     if not (allowed := goal.allowed(mean)):
         return Finding(Status.NEAR_ZERO, mean, cut=cut, failures=(Failure("width", 0.0, 0.0),))
     # Nothing but 0, or 1, may be a share whose rare event has not happened yet. Allow for
     # the highest chance at which seeing none would be no surprise.
-    unseen = -math.log(1 - goal.confidence) if mean in (0, 1) else 0.0
+    unseen = -math.log(1 - goal.confidence) * event if mean in (0, 1) else 0.0
     if count < (needed := max(floor, cut + min(unseen / allowed, 1e18) + 1)):
         failures = (Failure("floor", count, needed),)
         return Finding(Status.TOO_FEW, mean, cut=cut, needed=needed, failures=failures)

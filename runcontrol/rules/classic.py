@@ -12,7 +12,6 @@ from runcontrol.rules.base import (
     constant_finding,
     growth_to_target,
     is_constant,
-    is_near_zero,
 )
 from runcontrol.rules.guarded import GuardedRule, GuardedSeries
 from runcontrol.rules.prefix import BATCHES, STEP, LagMemo, Prefixes, fishman_failure
@@ -86,9 +85,9 @@ class ClassicRule:
         if guards.status is Status.UNSETTLED:
             return guards
         status = Status.TOO_FEW if finding.status.met else finding.status
-        if guards.status is Status.NEAR_ZERO:
+        if guards.status is Status.NEAR_ZERO and not finding.status.met:
             status = guards.status
-        needed = max(finding.needed or 0, wanted if holding else 0) or None
+        needed = max(finding.needed or 0, wanted, series.count + 1)
         return replace(finding, status=status, needed=needed, trusted=guards.trusted)
 
     def _step(self, subjects: Sequence[Subject], trace: list[Check]) -> bool:
@@ -109,7 +108,7 @@ class ClassicRule:
                     following = max(following, jump)
         for finding, subject in zip(findings, subjects, strict=True):
             unused = round((subject.series.count - BATCHES * size) * subject.density)
-            trace.append(finding.check(subject, subject.observations - unused))
+            trace.append(finding.check(subject.name, subject.goal, subject.observations - unused))
         if all(finding.status.met for finding in findings):
             return True
         self.batch_size = following
@@ -144,7 +143,7 @@ def _judge(subject: Subject, size: int) -> Finding:
     if arm >= (allowed := goal.allowed(mean)):
         needed = count * growth_to_target(arm, allowed)
         if not failures:
-            status = Status.NEAR_ZERO if is_near_zero(mean, spread, arm, goal) else Status.TOO_WIDE
+            status = Status.TOO_WIDE
         failures += (Failure("width", arm, allowed),)
     return Finding(status, mean, spread, (arm, arm), True, 0, size, needed, failures)
 

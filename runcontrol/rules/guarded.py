@@ -93,7 +93,7 @@ class GuardedRule:
             subject.series.due = least
             return False
         finding = self.judge(subject)
-        check = finding.check(subject, subject.observations)
+        check = finding.check(subject.name, subject.goal, subject.observations)
         if check not in trace[-1:]:
             trace.append(check)
         # Far from the target, look again well short of it; near it, often.

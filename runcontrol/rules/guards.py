@@ -71,7 +71,9 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
     if arm >= allowed:
         failures += (Failure("width", arm, allowed),)
         growth = max(growth, _growth(evidence, goal.confidence, allowed / kept.spread))
-        if is_near_zero(kept.mean, kept.spread, arm, goal):
+        # A huge, slow swing widens an interval as far as zero too, but says nothing of the mean.
+        plain = trusted or evidence.effective > kept.size / 10
+        if plain and is_near_zero(kept.mean, kept.spread, arm, goal):
             status = Status.NEAR_ZERO
         elif trusted:
             status = Status.TOO_WIDE

@@ -1,4 +1,4 @@
-"""Quantiles, and the arms of a confidence interval."""
+"""The quantiles and the skewness that intervals are made of."""
 
 import math
 from functools import lru_cache
@@ -30,18 +30,7 @@ def skewness(values: Floats) -> float:
     return float((deviations * deviations) @ deviations) / len(values)
 
 
-def willink_arms(quantile: float, skew: float) -> tuple[float, float]:
-    """The lower and the upper arm, in standard errors, for a mean with skewness `skew`.
-
-    The mean of n independent values has their skewness over √n. Right skew lengthens the
-    upper arm (Willink, "A confidence interval and test for the mean of an asymmetric
-    distribution").
-    """
-    beta = skew / 6
-    if abs(beta) < 1e-9:
-        return quantile, quantile
-
-    def transform(z: float) -> float:
-        return (math.cbrt(1 + 6 * beta * (z - beta)) - 1) / (2 * beta)
-
-    return transform(quantile), -transform(-quantile)
+def student_half_width(values: Floats, confidence: float) -> float:
+    """The half-width of the usual interval for the mean of independent values."""
+    count = len(values)
+    return t_quantile(confidence, count - 1) * float(values.std(ddof=1)) / math.sqrt(count)

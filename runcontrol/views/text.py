@@ -142,7 +142,7 @@ def notes(report: Report) -> list[str]:
     key = "* important." if report.estimates else ""
     if any(e.low is not None and not e.trusted for e in report.estimates):
         key += " An interval in brackets rests on too little information to be trusted."
-    advice = [f"{e.name}: {e.advice}" for e in report.holding]
+    advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]
     lines = [key, confidence_line(report), *_at_most(advice), *_at_most(warnings)]
     return [printable(line) for line in lines if line]
@@ -153,17 +153,20 @@ def _at_most(lines: list[str]) -> list[str]:
     return lines if left <= 0 else [*lines[:_MOST_NOTES], f"And {left:,} more like these."]
 
 
-def as_text(report: Report) -> str:
-    rows = table(report) if report.estimates else []
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Lines of a table: the first and last columns to the left, those between to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            [row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]],
-        )
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]])
         for row in rows
     ]
+
+
+def as_text(report: Report) -> str:
+    lines = aligned(table(report) if report.estimates else [])
     below = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes(report)]
-    parts = ("\n".join(lines), "\n".join(below), textwrap.fill(report.verdict, _WIDTH))
+    words = [textwrap.fill(printable(text), _WIDTH) for text in (*report.findings, report.verdict)]
+    parts = ("\n".join(lines), "\n".join(below), "\n".join(words))
     return "\n\n".join(filter(None, parts))
 
 
@@ -173,7 +176,7 @@ def as_html(report: Report) -> str:
 
     header, *rows = table(report)
     body = "".join(cells("td", row) for row in rows)
-    below = "".join(f"<p>{html.escape(note)}</p>" for note in notes(report))
+    below = "".join(f"<p>{html.escape(note)}</p>" for note in (*report.findings, *notes(report)))
     # The classes keep a notebook's MathJax away from names such as $x$.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'

@@ -1,0 +1,31 @@
+"""Studies made of many runs. `replicate` and `compare` are at the top level."""
+
+from runcontrol.replications.campaign import (
+    Campaign,
+    VarianceLaw,
+    bernoulli_variance,
+    fit_variance_law,
+    markov_variance,
+)
+from runcontrol.replications.runs import generator_for
+from runcontrol.replications.steady import BiasTest, Welch, collect, schruben_test, welch
+from runcontrol.replications.study import RunError, runs_needed, summarize
+from runcontrol.replications.summary import StudyReport
+
+__all__ = [
+    "BiasTest",
+    "Campaign",
+    "RunError",
+    "StudyReport",
+    "VarianceLaw",
+    "Welch",
+    "bernoulli_variance",
+    "collect",
+    "fit_variance_law",
+    "generator_for",
+    "markov_variance",
+    "runs_needed",
+    "schruben_test",
+    "summarize",
+    "welch",
+]

@@ -1,0 +1,295 @@
+"""Making runs until the intervals are tight."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from runcontrol._disk import FilePath
+from runcontrol._inputs import finite_numbers, product_name
+from runcontrol.replications.journal import Journal
+from runcontrol.replications.judge import floor, runs_for
+from runcontrol.replications.runs import UNNAMED, Measured, Model, Seeded, checked_seed
+from runcontrol.replications.settings import StudySettings
+from runcontrol.replications.summary import StudyReport, Summary
+from runcontrol.replications.workers import Failed, Task, failure, results_in_order
+from runcontrol.report import Ending, Report
+
+Progress = bool | Callable[[Report, float], object] | None
+_PROGRESS_SECONDS = 0.2
+
+
+class RunError(RuntimeError):
+    """A run raised, or gave no finite number.
+
+    Attributes
+    ----------
+    run, seed
+        Its number, from 1, and the study's seed.
+    report
+        The report on the runs before it, if the study has one.
+    """
+
+    def __init__(self, run: int, seed: int, reason: str, report: StudyReport | None = None) -> None:
+        super().__init__(run, seed, reason, report)
+        self.run, self.seed, self.report = run, seed, report
+
+    def __str__(self) -> str:
+        return f"Run {self.run} with seed {self.seed} failed. {self.args[2]}"
+
+    @classmethod
+    def of(cls, failed: Failed, run: int, seeded: Seeded, report: StudyReport | None) -> "RunError":
+        again = f"runcontrol.replications.generator_for({seeded.seed}, {run})"
+        argument = seeded.argument(run) if seeded.integer_seed else again
+        reason = f"{failed.reason}\nTo repeat it, call the model with {argument}."
+        if report and report.length:
+            reason += " The runs before it are in this error's `report`."
+        error = cls(run, seeded.seed, reason, report)
+        error.__cause__ = failed.cause
+        return error
+
+
+def run_all(
+    seeded: Seeded, runs: range, workers: int | None, executor: Executor | None
+) -> list[Any]:
+    """The results of these runs, or a `RunError` for the first that failed."""
+    results = []
+    with closing(results_in_order(seeded, runs, workers, executor)) as ordered:
+        for run, result in zip(runs, ordered, strict=True):
+            if isinstance(result, Failed):
+                raise RunError.of(result, run, seeded, None)
+            results.append(result)
+    return results
+
+
+def replicate(
+    model: Model,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    journal: FilePath | None = None,
+    progress: Progress = None,
+    config: FilePath | None = None,
+    **settings: Any,
+) -> StudyReport:
+    """Run a model again and again, until every important measure is tight.
+
+    The runs must be independent: all randomness comes from the argument.
+
+    Parameters
+    ----------
+    model
+        A function from a `numpy.random.Generator` to a number, or to a dict of numbers.
+    seed
+        The same seed gives the same answer, with any workers. If omitted, one is drawn and
+        put in the report.
+    workers
+        How many local processes to use; or, with an `executor`, how many it has.
+    executor
+        Any `concurrent.futures` executor, such as a Dask client's. It is left open.
+    journal
+        A file that keeps the finished runs. Call again with it to resume.
+    progress
+        True, False, or a function of the report so far and the number of runs. If omitted,
+        progress shows where there is a terminal or a notebook.
+    config
+        A TOML file of settings, which keywords override.
+    importance, tightness, tolerance, confidence, joint, review
+        As for `OutputAnalyzer`.
+    runs : int, optional
+        Make exactly this many runs.
+    floor, budget : int
+        The fewest runs (30, or 10 under the classic rule) and the most (10,000).
+    rule : {"guarded", "classic"}
+        "guarded" allows for skew and for stopping at a lucky moment. "classic" is Student's
+        interval, and the default where `runs` is given.
+    adjust : bool
+        Aim at γ/(1+γ), so that the error is within γ of the true mean, not of the estimate.
+    integer_seed : bool
+        Give the model an integer, as for `random.seed`, in place of a generator.
+    warmup, cycle : int, optional
+        The model returns a series for each measure. Drop its first `warmup` values, and
+        average the rest over whole cycles of `cycle` values.
+
+    Raises
+    ------
+    RunError
+        If a run raises or gives no finite number. Ctrl-C returns the report so far.
+
+    Examples
+    --------
+    >>> report = replicate(lambda rng: {"delay": rng.exponential(2)}, tightness=0.1, seed=1)
+    >>> report.converged and report["delay"].low < 2 < report["delay"].high
+    True
+    """
+    plan = Plan({"": model}, read_settings(config, settings), seed, journal)
+    task = plan.tasks[""]
+    return plan.conduct(task, Summary(plan.settings, plan.seed), workers, executor, progress)
+
+
+def read_settings(config: FilePath | None, given: Mapping[str, Any]) -> StudySettings:
+    return StudySettings.from_config(config, **given) if config else StudySettings(**given)
+
+
+class Plan:
+    """The models of a study, with their seed and their journal."""
+
+    def __init__(
+        self,
+        models: Mapping[str, Model],
+        settings: StudySettings,
+        seed: int | None,
+        journal: FilePath | None,
+    ) -> None:
+        self.settings, self.journal, self.seed = settings, None, checked_seed(seed)
+        if journal is not None:
+            names = {name: _name(model) for name, model in models.items()}
+            self.journal = Journal(journal, settings, seed, names)
+            self.seed = self.journal.seed
+        warmup = None if settings.warmup is None else settings.warmup_count
+        cycle = settings.cycle if isinstance(settings.cycle, int) else None
+        self.tasks = {
+            name: Measured(Seeded(model, self.seed, settings.integer_seed), warmup, cycle)
+            for name, model in models.items()
+        }
+
+    def conduct(
+        self,
+        task: Task,
+        summary: Summary,
+        workers: int | None,
+        executor: Executor | None,
+        progress: Progress,
+    ) -> StudyReport:
+        runs = range(1, self.settings.most_runs + 1)
+        results = partial(results_in_order, task, runs, workers, executor)
+        if self.journal:
+            summary.warnings += self.journal.warnings
+            results = partial(results, self.journal.known, self.journal.keep)
+        try:
+            with _display(progress) as display, closing(results()) as ordered:
+                ending = self._take(ordered, summary, display)
+        except KeyboardInterrupt:
+            ending = Ending.INTERRUPTED
+        return summary.report(ending=ending)
+
+    def _take(self, results: Iterator[Any], summary: Summary, display: "_Display") -> Ending:
+        settings, due = self.settings, floor(self.settings)
+        for run, result in enumerate(results, 1):
+            if not isinstance(result, Failed):
+                try:
+                    summary.add(result)
+                except ValueError as error:
+                    if run == 1:  # The settings do not fit the model.
+                        raise
+                    result = failure(error)
+            if isinstance(result, Failed):
+                raise RunError.of(
+                    result, run, next(iter(self.tasks.values())).run, summary.report()
+                )
+            if run >= min(due, settings.most_runs):
+                due = run + 1 + run // 100
+                if summary.check() and settings.runs in (None, run):
+                    return Ending.CONVERGED
+            display.update(summary)
+        return Ending.DECLINED if settings.runs else Ending.CAP
+
+
+def _name(model: Any) -> str:
+    inner = model.func if isinstance(model, partial) else model
+    return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+@dataclass
+class _Display:
+    show: Callable[[Report, float], object] | None
+    next_time: float = 0.0
+
+    def update(self, summary: Summary) -> None:
+        if self.show and (now := time.monotonic()) >= self.next_time:
+            self.show(summary.report(), summary.runs)
+            self.next_time = now + max(_PROGRESS_SECONDS, 10 * (time.monotonic() - now))
+
+
+@contextmanager
+def _display(progress: Progress) -> Iterator[_Display]:
+    if progress is None:
+        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if callable(progress) or not progress:
+        yield _Display(progress or None)
+        return
+    from runcontrol.views.progress import live_progress
+
+    with live_progress("run") as show:
+        yield _Display(show)
+
+
+def summarize(
+    results: Mapping[Any, Iterable[float]] | Iterable[float], **settings: Any
+) -> StudyReport:
+    """The report on runs that are already made: as from `replicate` with that many `runs`.
+
+    Examples
+    --------
+    >>> delays = [1.53, 1.66, 1.24, 2.34, 2.00, 1.69, 2.69, 2.86, 1.70, 2.60]
+    >>> round(summarize({"delay": delays}, confidence=0.9)["delay"].half_width, 3)
+    0.322
+    """
+    table: Any = results
+    named = hasattr(table, "keys") and getattr(table, "ndim", 2) == 2
+    columns = {
+        product_name(name): finite_numbers(values, f"The results of {name!r}")
+        for name, values in (table.items() if named else [(UNNAMED, table)])
+    }
+    lengths = {len(values) for values in columns.values()}
+    if len(lengths) != 1 or 0 in lengths:
+        raise ValueError(f"Every measure needs one result a run, got lengths {sorted(lengths)}.")
+    runs = lengths.pop()
+    summary = Summary(StudySettings(**{**settings, "runs": runs}), None)
+    summary.add(columns)
+    due = floor(summary.settings)
+    while due < runs:  # The trace shows how the intervals closed.
+        summary.runs, due = due, due + 1 + due // 20
+        summary.check()
+    summary.runs = runs
+    summary.check()
+    return summary.report()
+
+
+def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[float], **settings: Any) -> int:
+    """Roughly how many runs in all the targets will take, judging by a pilot study.
+
+    It assumes that the pilot's means and variances are the true ones. `pilot` is a report,
+    whose settings are the defaults here, or results as for `summarize`.
+
+    Examples
+    --------
+    >>> delays = [1.53, 1.66, 1.24, 2.34, 2.00, 1.69, 2.69, 2.86, 1.70, 2.60]
+    >>> runs_needed(delays, tolerance=0.25, confidence=0.9)
+    16
+    """
+    if isinstance(pilot, StudyReport):
+        if pilot.findings:
+            raise ValueError("For a comparison, read `needed` of each difference in its report.")
+        own = (
+            {"tightness": None, "tolerance": None}
+            if {"tightness", "tolerance"} & {*settings}
+            else {}
+        )
+        settings = {**pilot.settings, **own, "floor": 0, **settings}
+        pilot = pilot.values
+    report = summarize(pilot, **settings)
+    needs = []
+    for e in report.estimates:
+        if not e.important:
+            continue
+        if e.observations < 2 or not e.target:
+            raise ValueError(f"{e.name!r} needs 2 runs or more, and a tolerance if its mean is 0.")
+        spread = float(finite_numbers(report.values[e.name], e.name).std(ddof=1))
+        needs.append(runs_for(spread, e.target, e.confidence))
+    return max(needs)
