@@ -3,6 +3,7 @@
 from runcontrol.report import Status
 from runcontrol.rules.base import Finding
 from runcontrol.settings import Goal
+from runcontrol.views.text import roughly
 
 _FIXED = {
     Status.CONVERGED: "The interval meets its target.",
@@ -19,11 +20,6 @@ _FIXED = {
     ),
 }
 _TOLERANCE = "Set `tolerance`, the half-width that you can accept in its own unit."
-
-
-def roughly(count: float) -> str:
-    """A count to two digits."""
-    return f"{float(f'{count:.2g}'):,.0f}"
 
 
 def advice(finding: Finding, goal: Goal, missing: int | None, unit: str = "observations") -> str:

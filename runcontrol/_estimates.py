@@ -103,6 +103,7 @@ def _course(stream: Stream, cut: int) -> Course:
         axis="time" if slices else "observations",
         positions=tuple(start + (i + 0.5) * group * width * step for i in range(len(points))),
         means=tuple(points),
+        start=min(start, stream.first_time) if slices else 0,
         warmup=start + cut * step,
         sample=stream.sample.past(skipped) if stream.sample else (),
     )

@@ -54,6 +54,12 @@ def positive_number(value: Any, what: str) -> float:
     return number
 
 
+def non_negative(value: Any, what: str) -> float:
+    if (number := finite_number(value, what)) < 0:
+        raise ValueError(f"{what} must be 0 or more, got {value!r}.")
+    return number
+
+
 def whole_number(value: Any, what: str, least: int = 0) -> int:
     number = finite_number(value, what)
     if number < least or not number.is_integer() or isinstance(value, bool):

@@ -94,6 +94,8 @@ class Run:
             dropped = int(np.searchsorted(times, settings.warmup_end))
         else:
             dropped = min(settings.warmup_count - stream.dropped, len(values))
+        if len(times) and not stream.taken:
+            stream.first_time = times.item(0)
         stream.taken += dropped
         stream.dropped += dropped
         stream.warm = dropped < len(values)

@@ -125,7 +125,8 @@ class Check:
 class Course:
     """One product's run in brief, for plots.
 
-    `means[i]` is the average around `positions[i]`. Positions and `warmup` are on `axis`.
+    `means[i]` is the average around `positions[i]`. The warm-up lasts from `start` to
+    `warmup`. All three are on `axis`.
     For a product under `review`, `sample` has its values past the warm-up: all of them,
     or an even draw from a long run.
     """
@@ -133,6 +134,7 @@ class Course:
     axis: Literal["observations", "time", "runs"]
     positions: tuple[float, ...]
     means: tuple[float, ...]
+    start: float = 0.0
     warmup: float = 0.0
     sample: tuple[float, ...] = ()
 
@@ -160,6 +162,8 @@ class Report:
         whatever controlled the run; in simulation time (`time_unit`), or in runs for a study.
     decided_at
         The simulation time of the decision to stop, where the analyzer was told the time.
+    could_stop_at
+        For saved output, how much of its `length` would have been enough.
     trace
         Every check that the rule made, in order.
     """
@@ -178,6 +182,7 @@ class Report:
     length: float | None = None
     time_unit: str = ""
     decided_at: float | None = None
+    could_stop_at: float | None = None
     seed: int | None = None
     version: str = VERSION
     trace: tuple[Check, ...] = ()
@@ -256,6 +261,7 @@ class Report:
             "time_unit": self.time_unit,
             "saved": self.saved,
             "decided_at": self.decided_at,
+            "could_stop_at": self.could_stop_at,
             "settings": json.loads(json.dumps(dict(self.settings))),
             "seed": self.seed,
             "version": self.version,

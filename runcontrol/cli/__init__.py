@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 
 from runcontrol._version import VERSION
-from runcontrol.cli import demo
-from runcontrol.cli.common import BAD_INPUT, INTERRUPTED
+from runcontrol.cli import analyze, demo, plan, watch, welch
+from runcontrol.cli.common import BAD_INPUT, INTERRUPTED, refuse_overwriting
 from runcontrol.views.text import printable
 
 # Each has `add_parser(commands)`, which sets `handler`, and imports heavy things late.
-_COMMANDS = (demo,)
+_COMMANDS = (demo, analyze, watch, welch, plan)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        refuse_overwriting(arguments)
         status: int = arguments.handler(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

@@ -1,10 +1,16 @@
 """The flags and the output that the commands share."""
 
 import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from runcontrol._extras import require
 from runcontrol.report import Report
 from runcontrol.settings import Settings
+from runcontrol.views.axes import off_screen
+from runcontrol.views.text import printable
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -52,9 +58,66 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     """Flags for where a report goes."""
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the report as JSON")
+    add("--html", type=_drawn_file, metavar="FILE", help="also write a page with plots")
+    add("--csv", type=_new_file, metavar="FILE", help="also write the table")
 
 
-def show(report: Report, arguments: argparse.Namespace) -> int:
+def add_plot_output(parser: argparse.ArgumentParser) -> None:
+    """Flags for where a result that is no report goes."""
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--plot", type=_drawn_file, metavar="FILE", help="also write a plot (.png, .svg, .pdf)")
+
+
+def _new_file(text: str) -> Path:
+    """Checked before the run, so that a long one is not lost to a misspelt folder."""
+    path = Path(text)
+    if path.is_dir() or not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"cannot write {text!r}: not a file in an existing folder")
+    return path
+
+
+def _drawn_file(text: str) -> Path:
+    try:
+        require("matplotlib", "plot")
+    except ImportError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return _new_file(text)
+
+
+def refuse_overwriting(arguments: argparse.Namespace) -> None:
+    """No output may replace an input."""
+    flags = vars(arguments)
+    inputs = [Path(flags[name]) for name in ("file", "config") if flags.get(name)]
+    for name in ("html", "csv", "plot"):
+        output = flags.get(name)
+        if output and output.exists() and any(p.exists() and p.samefile(output) for p in inputs):
+            raise ValueError(f"--{name} {output} would overwrite the input. Choose another name.")
+
+
+def show(report: Report, arguments: argparse.Namespace, title: str = "Simulation report") -> int:
     """Put out a report as the flags ask, and return the exit status that goes with it."""
     print(report.to_json() if arguments.json else report)
+    if arguments.csv:
+        report.to_csv(arguments.csv)
+    if arguments.html:
+        report.to_html(arguments.html, title=title)
     return CONVERGED if report.converged else NOT_CONVERGED
+
+
+def show_result(
+    arguments: argparse.Namespace,
+    results: list[object],
+    plain: dict[str, Any],
+    notes: list[str],
+    draw: Callable[[Any], object],
+) -> None:
+    """Put out `results`, or `plain` as JSON, with the `notes` on the file, and the plot."""
+    if arguments.json:
+        print(json.dumps({**plain, "warnings": [*notes, *plain.get("warnings", ())]}, indent=2))
+    else:
+        print(*(f"Warning: {printable(note)}" for note in notes), *results, sep="\n")
+    if arguments.plot:
+        figure, ax = off_screen(7, 4.4)
+        draw(ax)
+        figure.savefig(arguments.plot)

@@ -84,4 +84,5 @@ def _run(arguments: argparse.Namespace) -> int:
         report = control.run(demo.days, max_until=cap, progress=progress, time_unit="days")
     by_number = tuple(sorted(report.estimates, key=lambda estimate: int(estimate.name)))
     repeat = {**report.settings, "demo": demo.model_dump()}
-    return show(replace(report, estimates=by_number, seed=demo.seed, settings=repeat), arguments)
+    report = replace(report, estimates=by_number, seed=demo.seed, settings=repeat)
+    return show(report, arguments, f"Steel plant: hours {_WHAT[demo.measure]}")

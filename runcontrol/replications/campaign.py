@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol._inputs import finite_number, finite_numbers, positive_number, whole_number
+from runcontrol._inputs import (
+    finite_number,
+    finite_numbers,
+    non_negative,
+    positive_number,
+    whole_number,
+)
 from runcontrol.replications.judge import runs_for
 from runcontrol.replications.steady import as_table
 from runcontrol.settings import checked_confidence
@@ -29,6 +35,7 @@ class Campaign:
     length: float
     runs: int
     confidence: float
+    own_variance: bool
     cost: float
     warnings: tuple[str, ...] = ()
 
@@ -81,6 +88,8 @@ class VarianceLaw:
         half_width: float | None = None,
         length: float | None = None,
         runs: int | None = None,
+        warmup: float = 0,
+        run_cost: float = 0,
         confidence: float = 0.95,
         own_variance: bool = False,
     ) -> Campaign:
@@ -88,7 +97,8 @@ class VarianceLaw:
 
         The interval is the mean ± `half_width`, trusting K. With `own_variance` it is
         Student's interval from the campaign's own runs, as `replicate` makes it, and
-        `half_width` is what to expect of that.
+        `half_width` is what to expect of that. The cost is runs × (`warmup` + length +
+        `run_cost`), the last being what it costs to start a run, in simulation time.
         """
         if [half_width, length, runs].count(None) != 1:
             raise ValueError("Give exactly two of half_width, length and runs.")
@@ -112,7 +122,8 @@ class VarianceLaw:
         if length < self.holds_from:
             warnings.append(f"The law holds only for lengths from {number(self.holds_from)}.")
         reached = math.sqrt(scale / (length * runs))
-        return Campaign(reached, length, runs, level, runs * length, tuple(warnings))
+        cost = runs * (non_negative(warmup, "warmup") + length + non_negative(run_cost, "run_cost"))
+        return Campaign(reached, length, runs, level, own_variance, cost, tuple(warnings))
 
     def cheapest(
         self,
@@ -124,26 +135,20 @@ class VarianceLaw:
         confidence: float = 0.95,
         own_variance: bool = False,
     ) -> Campaign:
-        """The campaign of least cost: runs × (`warmup` + length + `run_cost`).
+        """The campaign of least cost, with the arguments as for `plan`.
 
-        `run_cost` is what starting a run costs, in simulation time. Trusting K, the fewest runs
-        that `max_length` allows are cheapest. With `own_variance`, more runs narrow the
-        interval, and there is a trade.
+        Trusting K, the fewest runs that `max_length` allows are cheapest. With `own_variance`,
+        more runs narrow the interval, and there is a trade.
         """
-        overhead = 0.0
-        for name, value in (("warmup", warmup), ("run_cost", run_cost)):
-            if finite_number(value, name) < 0:
-                raise ValueError(f"{name} must be 0 or more, got {value!r}.")
-            overhead += value
         longest = 1e100 if max_length is None else positive_number(max_length, "max_length")
         options: dict[str, Any] = {"confidence": confidence, "own_variance": own_variance}
+        options |= {"warmup": warmup, "run_cost": run_cost}
 
         def campaign(runs: int) -> Campaign:
             length = self.plan(half_width=half_width, runs=runs, **options).length
-            plan = self.plan(
+            return self.plan(
                 length=max(length, min(self.holds_from, longest)), runs=runs, **options
             )
-            return Campaign(**{**vars(plan), "cost": runs * (plan.length + overhead)})
 
         best = campaign(self.plan(half_width=half_width, length=longest, **options).runs)
         # The cost falls and then rises. Without overhead it falls for ever, by less and less.
@@ -191,7 +196,7 @@ def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
     misfits = times[np.abs(np.log(np.maximum(products / k, 1e-300))) > allowed]
     fitting = times[times > misfits.max(initial=0)]
     warnings, holds_from = [], float(fitting[0] if len(misfits) and len(fitting) else 0)
-    if len(misfits) and misfits.max() >= times[-1] / 8:
+    if len(misfits) and (misfits.max() >= times[-1] / 8 or len(fitting) < 2):
         holds_from = float(times[-1])
         warnings.append("The law does not hold yet, so K may be far too low. Make longer runs.")
     elif len(misfits):

@@ -20,6 +20,7 @@ from runcontrol.stats.arrays import Floats, in_rows, running_total
 _FEWEST_VALUES = 20
 _FEWEST_RUNS = 5
 _MARGIN = 1.5
+_LATEST_ARRIVAL = 0.4
 
 
 def collect(
@@ -150,7 +151,7 @@ def welch(runs: Any, *, windows: Iterable[int] | None = None, cycle: int = 1) ->
     """Average several runs, smooth the average, and suggest a warm-up.
 
     The suggestion is one and a half times the position at which the curve of the middle window
-    first crosses the mean of the second half.
+    first comes within its own noise of the mean of the second half.
 
     Parameters
     ----------
@@ -178,9 +179,10 @@ def welch(runs: Any, *, windows: Iterable[int] | None = None, cycle: int = 1) ->
     level = float(average[count // 2 :].mean())
     gaps = {size: _moving_average(average - level, size) for size in sizes}
     middle = gaps[sizes[(len(sizes) - 1) // 2]]
-    crossed = np.flatnonzero(np.sign(middle) * np.sign(middle[0]) <= 0)
-    cut = math.ceil(_MARGIN * crossed[0]) if len(crossed) else count
-    settled = cut <= count // 2
+    noise = float(middle[min(count // 2, len(middle) - 1) :].std())
+    arrived = np.flatnonzero(middle * np.sign(middle[0]) <= noise)
+    settled = len(arrived) > 0 and arrived[0] <= _LATEST_ARRIVAL * count
+    cut = min(math.ceil(_MARGIN * arrived[0]), count // 2) if settled else count
     testable = settled and count - cut >= _FEWEST_VALUES
     return Welch(
         warmup=cut * int(cycle) if settled else None,

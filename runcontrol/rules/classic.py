@@ -54,6 +54,7 @@ class ClassicRule:
 
     name: Literal["classic"] = "classic"
     batch_size: int = STEP
+    passed: set[str] = field(default_factory=set)
 
     def open(self) -> ClassicSeries:
         return ClassicSeries()
@@ -79,11 +80,17 @@ class ClassicRule:
             return Finding(Status.TOO_FEW, _mean_so_far(subject), needed=wanted)
         guarded = subject._replace(series=series.guarded(BATCHES * size))
         guards = GuardedRule(detect_warmup=False).judge(guarded)
-        finding = _with_lag_test(_judge(subject, size), subject, size, None)
+        # Batches no shorter than those that have passed need no second chance to fail.
+        if subject.name in self.passed and not holding:
+            finding = _judge(subject, size, tested=False)
+        else:
+            finding = _with_lag_test(_judge(subject, size), subject, size, None)
+        if not decided:  # The few values that fill no batch count towards the mean too.
+            finding = replace(finding, mean=_mean_so_far(subject))
+        if guards.status is Status.UNSETTLED and not (decided and finding.status.met):
+            return guards
         if finding.status.met and not holding:
             return replace(finding, doubt=_doubt(guards))
-        if guards.status is Status.UNSETTLED:
-            return guards
         status = Status.TOO_FEW if finding.status.met else finding.status
         if guards.status is Status.NEAR_ZERO and not finding.status.met:
             status = guards.status
@@ -110,6 +117,7 @@ class ClassicRule:
             unused = round((subject.series.count - BATCHES * size) * subject.density)
             trace.append(finding.check(subject.name, subject.goal, subject.observations - unused))
         if all(finding.status.met for finding in findings):
+            self.passed = {subject.name for subject in subjects}
             return True
         self.batch_size = following
         return False
@@ -128,7 +136,7 @@ def _mean_so_far(subject: Subject) -> float | None:
     return mean + (last - mean) * share / (count + share)
 
 
-def _judge(subject: Subject, size: int) -> Finding:
+def _judge(subject: Subject, size: int, *, tested: bool = True) -> Finding:
     """Fishman's test and the width of the interval, at one batch size."""
     prefixes, goal, count = _series(subject).prefixes, subject.goal, BATCHES * size
     mean, spread = prefixes.moments(count)
@@ -138,7 +146,7 @@ def _judge(subject: Subject, size: int) -> Finding:
     centre = sum(means) / BATCHES
     variance = sum([(y - centre) ** 2 for y in means]) / (BATCHES - 1)
     arm = t_quantile(goal.confidence, BATCHES - 1) * math.sqrt(variance / BATCHES)
-    failures = fishman_failure(means, goal.confidence)
+    failures = fishman_failure(means, goal.confidence) if tested else ()
     status, needed = Status.CORRELATED if failures else Status.CONVERGED, None
     if arm >= (allowed := goal.allowed(mean)):
         needed = count * growth_to_target(arm, allowed)

@@ -49,7 +49,9 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
     count, goal, least = cells.count, subject.goal, floor(subject)
     if not count:
         return Finding(Status.TOO_FEW, subject.tail[1] if subject.tail[0] else None, needed=least)
-    skip = first_crossing(cells.means) if detect and count >= BLOCKS else 0
+    skip = 0
+    if detect and count >= BLOCKS:
+        skip = first_crossing(cells.means, only_if_clear=count < least)
     cut = skip * cells.width
     kept = _keep(cells, skip, subject.tail)
     if count < _FEWEST_FOR_INTERVAL:

@@ -62,10 +62,15 @@ class Slices:
         elapsed = self.now - self.start - self.closed * (self.width or 0.0)
         if not len(self.times) or elapsed <= 1e-9 * (self.width or 0.0):
             return 0.0, 0.0
-        total = self.totals.item(-1) + self.slopes.item(-1) * (self.now - self.times.item(-1))
-        return elapsed / (self.width or elapsed), (
-            total - self.closed_total
-        ) / elapsed + self.origin
+        average = (self._total_at(self.now) - self.closed_total) / elapsed + self.origin
+        return elapsed / (self.width or elapsed), average
+
+    def integral(self, end: float) -> float:
+        """The integral from `start` to `end`, which is no earlier than the last change."""
+        return self._total_at(end) + self.origin * (end - self.start)
+
+    def _total_at(self, time: float) -> float:
+        return self.totals.item(-1) + self.slopes.item(-1) * (time - self.times.item(-1))
 
     def _add_knots(self, values: Floats, times: Floats) -> None:
         if not len(self.times):

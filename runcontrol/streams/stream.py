@@ -42,6 +42,7 @@ class Stream:
     taken: int = 0
     dropped: int = 0
     warm: bool = False
+    first_time: float = 0.0
     last_time: float = BEFORE_TIME
 
     @property

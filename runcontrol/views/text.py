@@ -40,7 +40,9 @@ def number(value: float | None, half_width: float | None = None) -> str:
 
 def verdict(report: Report) -> str:
     """Whether the run was long enough, how it ended, and what that saved or cost."""
-    return " ".join(filter(None, (_outcome(report), _ending(report), _saving(report))))
+    return " ".join(
+        filter(None, (_outcome(report), _ending(report), _saving(report), _outlook(report)))
+    )
 
 
 def _outcome(report: Report) -> str:
@@ -70,28 +72,49 @@ def _ending(report: Report) -> str:
     study = report.unit == "runs"
     return {
         Ending.CAP: "The budget of runs is used up." if study else "The run reached its cap.",
-        Ending.DECLINED: "No more runs were asked for." if study else "Extending was declined.",
+        Ending.DECLINED: "" if study else "Extending was declined.",
         Ending.NO_EVENTS: "The model had no events left.",
         Ending.INTERRUPTED: f"The {'study' if study else 'run'} was interrupted with Ctrl-C.",
     }.get(report.ending or Ending.CONVERGED, "")
 
 
 def _saving(report: Report) -> str:
+    unit = printable(f" {report.time_unit}").rstrip()
+    if report.could_stop_at and report.length and report.could_stop_at < report.length:
+        share = rough_share(1 - report.could_stop_at / report.length)
+        lengths = f"{number(report.could_stop_at)} of its {number(report.length)}{unit}"
+        return f"It could have stopped at {lengths}: {share} less."
     if (saved := report.saved) is None:
         return ""
-    unit = printable(f" {'runs' if report.unit == 'runs' else report.time_unit}").rstrip()
     lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
     if saved < 0:
         return (
             f"It took {number(report.length)} against the planned {number(report.planned)}{unit}: "
-            f"{_share(-saved)} added."
+            f"{rough_share(-saved)} added."
         )
     if saved > 0 and report.converged:
-        return f"It took {lengths}: {_share(saved)} saved."
+        return f"It took {lengths}: {rough_share(saved)} saved."
     return f"It took {lengths}."
 
 
-def _share(share: float) -> str:
+def _outlook(report: Report) -> str:
+    holding = report.holding
+    if report.converged or not holding or not all(e.needed and e.observations for e in holding):
+        return ""
+    needed, least = holding[0].needed or 0, "" if all(e.trusted for e in holding) else ", or more"
+    if report.unit == "runs":
+        return f"It needs roughly {roughly(needed)} runs in all{least}."
+    if (growth := needed / holding[0].observations) < 2:
+        return f"It must be roughly {rough_share(max(growth - 1, 0.01))} longer{least}."
+    return f"It must be roughly {roughly(growth)} times as long{least}."
+
+
+def roughly(value: float) -> str:
+    """`value` to two digits."""
+    return number(float(f"{value:.2g}"))
+
+
+def rough_share(share: float) -> str:
     if share < 0.005:
         return "under 1%"
     return "over 99%" if 0.995 <= share < 1 else f"{100 * share:,.0f}%"

@@ -1,0 +1,60 @@
+"""A simulator's process: started without a shell, and ended with all that it started."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Sequence
+
+
+class Child:
+    """Runs `command` in a process group of its own, with its output on a pipe."""
+
+    def __init__(self, command: Sequence[str]) -> None:
+        try:
+            self._process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                bufsize=0,
+                start_new_session=True,
+                # Python holds its output back in a pipe, which would delay the stop.
+                env={"PYTHONUNBUFFERED": "1", **os.environ},
+            )
+        except OSError as error:
+            raise OSError(f"Cannot start {command[0]!r}: {error.strerror}.") from None
+        assert self._process.stdout
+        self.output = self._process.stdout
+
+    def status(self, wait: float = 0) -> int | None:
+        """The exit status, if it has ended or does so within `wait` seconds."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(wait)
+        return self._process.returncode
+
+    def end(self, grace: float) -> bool:
+        """Ask the group to end, and kill what is left after `grace`. True if the child was."""
+        try:
+            self._signal(signal.SIGTERM)
+            deadline = time.monotonic() + grace
+            ignored = self.status(grace) is None
+            while self._group_lives() and time.monotonic() < deadline:
+                time.sleep(0.02)
+        finally:
+            self._signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+            self._process.wait()
+        return ignored
+
+    def _group_lives(self) -> bool:
+        return os.name == "posix" and self._signal(0)
+
+    def _signal(self, number: int) -> bool:
+        try:
+            if os.name == "posix":
+                os.killpg(self._process.pid, number)
+            else:
+                self._process.terminate()
+        except (ProcessLookupError, PermissionError):
+            return False
+        return True

@@ -1,0 +1,56 @@
+"""Lines from a pipe, without ever blocking whoever reads them."""
+
+import codecs
+import os
+import queue
+import threading
+from collections import deque
+
+from runcontrol._disk import marked_encoding
+
+MAX_LINE = 100_000
+
+
+class Lines:
+    """A thread reads the descriptor, a little ahead. `torn` is a last line without its end."""
+
+    def __init__(self, descriptor: int) -> None:
+        self.ready: deque[str] = deque()
+        self.ended = False
+        self.torn = ""
+        self._chunks: queue.Queue[bytes] = queue.Queue(maxsize=4)
+        self._discard = threading.Event()
+        self._decoder: codecs.IncrementalDecoder | None = None
+        threading.Thread(target=self._read, args=(os.dup(descriptor),), daemon=True).start()
+
+    def fetch(self, wait: float) -> bool:
+        """Add to `ready` what comes within `wait` seconds. False if nothing did."""
+        try:
+            chunk = self._chunks.get(timeout=wait)
+        except queue.Empty:
+            return False
+        self.ended = not chunk
+        if self._decoder is None:
+            self._decoder = codecs.getincrementaldecoder(marked_encoding(chunk))("backslashreplace")
+        text = self.torn + self._decoder.decode(chunk, self.ended)
+        *whole, torn = text.replace("\r", "\n").split("\n")
+        self.torn = torn[: MAX_LINE + 1]
+        self.ready.extend(whole)
+        return True
+
+    def discard(self) -> None:
+        """Drop all further output, so that a writer that is closing down is never held up."""
+        self._discard.set()
+        while not self._chunks.empty():
+            self._chunks.get()
+
+    def _read(self, descriptor: int) -> None:
+        try:
+            while chunk := os.read(descriptor, 1 << 16):
+                if not self._discard.is_set():
+                    self._chunks.put(chunk)
+        except OSError:  # A terminal that has closed: the output ends here.
+            pass
+        finally:
+            os.close(descriptor)
+            self._chunks.put(b"")

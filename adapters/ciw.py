@@ -1,0 +1,136 @@
+"""Run control for Ciw networks."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from runcontrol._extras import require
+from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.control import Adapter
+
+__all__ = ["CiwAdapter"]
+
+_MEASURES = ("waiting_time", "service_time", "time_blocked", "time_at_node")
+
+
+class _Events:
+    """Steps a simulation as `simulate_until_max_time` does, but without its wrapping up.
+
+    That can be done only once, and choosing the next event twice would draw a random number.
+    """
+
+    def __init__(self, simulation: Any) -> None:
+        self.simulation = simulation
+        self.limit = -math.inf
+        self.next_node: Any = None
+        self.readers: list[Callable[[], None]] = []
+
+    def now(self) -> float:
+        return float(self.simulation.current_time)
+
+    def halt(self) -> None:
+        self.limit = -math.inf
+
+    def idle(self, until: float) -> None:
+        self.simulation.current_time = until
+
+    def advance(self, until: float, pulse: Callable[[], None]) -> bool:
+        simulation, self.limit = self.simulation, until
+        self.next_node = self.next_node or simulation.find_next_active_node()
+        while self.next_node.next_event_date < self.limit:
+            node, self.next_node = self.next_node, None
+            simulation.current_time = node.next_event_date
+            self.next_node = simulation.event_and_return_nextnode(node)
+            simulation.statetracker.timestamp()
+            for read in self.readers:
+                read()
+            pulse()
+        if self.limit < until:
+            return True
+        if self.next_node.next_event_date == math.inf:
+            return False
+        self.idle(until)
+        return True
+
+
+class CiwAdapter(Adapter):
+    """Stops or extends a `ciw.Simulation`, and observes each service as its record is written.
+
+    Customers who baulk, renege or are rejected have no service record, and are not observed.
+
+    Parameters
+    ----------
+    measure
+        "waiting_time", "service_time", "time_blocked" or "time_at_node"; or a function from a
+        record to a number, or to `None` to pass it over.
+    product
+        A function from a record to its product. If omitted, the customer's class, followed by
+        " at node N" where there are several nodes.
+    """
+
+    def __init__(
+        self,
+        simulation: Any,
+        analyzer: OutputAnalyzer,
+        *,
+        measure: str | Callable[[Any], float | None] = "waiting_time",
+        product: Callable[[Any], object] | None = None,
+    ) -> None:
+        if not isinstance(simulation, require("ciw", "ciw").Simulation):
+            raise TypeError(f"simulation must be a ciw.Simulation, got {simulation!r}.")
+        if not callable(measure) and measure not in _MEASURES:
+            raise ValueError(f"measure must be a function or one of {_MEASURES}, got {measure!r}.")
+        self.simulation = simulation
+        self._events = _Events(simulation)
+        self._measure, self._product = measure, product or self._class_and_node
+        self._watched: set[int] = set()
+        super().__init__(self._events, analyzer)
+        for node in simulation.transitive_nodes:
+            self._listen(node)
+
+    def watch(self, node: int = 1) -> None:
+        """Observe "node N utilisation" and "node N queue" over time.
+
+        Use it in place of Ciw's `server_utilisation`, which a controlled run leaves unset.
+        """
+        nodes = self.simulation.transitive_nodes
+        if node not in range(1, len(nodes) + 1) or node in self._watched:
+            raise ValueError(f"node must be from 1 to {len(nodes)} and not watched, got {node!r}.")
+        station, last = nodes[node - 1], (-1, -1, -1)
+        if math.isinf(station.c) or station.slotted:
+            raise ValueError(f"Node {node} has no fixed servers, and so no utilisation.")
+        self._watched.add(node)
+
+        def read() -> None:
+            nonlocal last
+            busy, servers = sum(server.busy for server in station.servers), len(station.servers)
+            if (state := (busy, servers, station.number_of_individuals)) != last:
+                last = state
+                self.observe_level(f"node {node} utilisation", busy / max(servers, 1))
+                self.observe_level(f"node {node} queue", station.number_of_individuals - busy)
+
+        self._events.readers.append(read)
+        read()
+
+    def _class_and_node(self, record: Any) -> str:
+        several = len(self.simulation.transitive_nodes) > 1
+        return (
+            f"{record.customer_class} at node {record.node}" if several else record.customer_class
+        )
+
+    def _listen(self, node: Any) -> None:
+        write = node.write_individual_record
+
+        def write_and_observe(individual: Any) -> None:
+            write(individual)
+            record = individual.data_records[-1]
+            if callable(self._measure):
+                value = self._measure(record)
+            elif self._measure == "time_at_node":
+                value = record.exit_date - record.arrival_date
+            else:
+                value = getattr(record, self._measure)
+            if value is not None:
+                self.observe(self._product(record), value)
+
+        node.write_individual_record = write_and_observe

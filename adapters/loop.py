@@ -1,0 +1,87 @@
+"""Run control for a plain Python loop or generator."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from runcontrol._inputs import finite_number
+from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.control import Adapter
+
+__all__ = ["LoopAdapter"]
+
+_END = object()
+# An item that says "nothing yet", so that a slow source can still be interrupted.
+WAITING = object()
+
+
+class _Loop:
+    def __init__(self, items: Iterable[Any], analyzer: OutputAnalyzer) -> None:
+        self.items, self.analyzer = iter(items), analyzer
+        self.clock = 0.0
+        self.limit = -math.inf
+        # An item from beyond the horizon waits here for the next leg.
+        self.held: tuple[Any, Any, float] | None = None
+
+    def now(self) -> float:
+        return self.clock
+
+    def halt(self) -> None:
+        self.limit = -math.inf
+
+    def idle(self, until: float) -> None:
+        pass
+
+    def advance(self, until: float, pulse: Callable[[], None]) -> bool:
+        self.limit = until
+        while self.clock < self.limit:
+            if self.held is None:
+                if (item := next(self.items, _END)) is _END:
+                    return False
+                if item is WAITING:
+                    pulse()
+                    continue
+                self.held = self._parsed(item)
+            product, value, time = self.held
+            if time > until:
+                self.clock = until
+                break
+            self.clock, self.held = time, None
+            self.analyzer.observe(product, value)
+            pulse()
+        return True
+
+    def _parsed(self, item: Any) -> tuple[Any, Any, float]:
+        parts = item if isinstance(item, tuple | list) else ("value", item)
+        if len(parts) == 2:
+            return parts[0], parts[1], math.floor(self.clock) + 1
+        if len(parts) != 3:
+            raise ValueError(
+                "An item must be a value, (product, value) or (product, value, time); "
+                f"got {reprlib.repr(item)}."
+            )
+        if (time := finite_number(parts[2], f"The time of {parts[0]!r}")) < self.clock:
+            raise ValueError(f"Time must not go back, but goes from {self.clock} to {time}.")
+        return parts[0], parts[1], time
+
+
+class LoopAdapter(Adapter):
+    """Draws from an iterable until the run is long enough.
+
+    Each item is a value (of the product "value"), `(product, value)` or
+    `(product, value, time)`. Without times, the clock counts items.
+
+    Examples
+    --------
+    >>> import random
+    >>> from runcontrol import OutputAnalyzer
+    >>> def parts(rng):
+    ...     while True:
+    ...         yield "panel", rng.uniform(1, 3)
+    >>> LoopAdapter(parts(random.Random(1)), OutputAnalyzer()).run(until=100_000).converged
+    True
+    """
+
+    def __init__(self, items: Iterable[Any], analyzer: OutputAnalyzer) -> None:
+        super().__init__(_Loop(items, analyzer), analyzer)

@@ -1,0 +1,24 @@
+"""`runcontrol analyze`: was a saved run long enough?"""
+
+import argparse
+from pathlib import Path
+
+from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
+from runcontrol.cli.file_flags import add_file, given_layout
+
+
+def add_parser(commands: Commands) -> None:
+    about = "say whether saved output is from a long enough run"
+    parser = commands.add_parser("analyze", help=about, description=about)
+    add_file(parser)
+    add_settings(parser)
+    add_output(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from runcontrol.files import analyze_file
+
+    options = {**given_layout(arguments), **given_settings(arguments)}
+    report = analyze_file(arguments.file, config=arguments.config, **options)
+    return show(report, arguments, Path(arguments.file).name)

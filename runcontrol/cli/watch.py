@@ -1,0 +1,82 @@
+"""`runcontrol watch`: stop a simulator in any language."""
+
+import argparse
+import signal
+import sys
+from dataclasses import replace
+
+from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.cli.common import Commands, add_output, add_settings, read_settings, show
+from runcontrol.settings import Time
+from runcontrol.views.text import printable
+
+_NO_END = 1e100
+_LOG_LINES_SHOWN = 200
+
+
+def add_parser(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "watch",
+        help="stop a simulator that prints product,value lines",
+        description="Reads product,value lines from a pipe, or from a command that it starts, "
+        "and ends the command once the run is long enough.",
+        usage="runcontrol watch [options] [-- COMMAND ...]",
+    )
+    add = parser.add_argument
+    add("command", nargs=argparse.REMAINDER, help="the simulator; without it, standard input")
+    add("--times", action="store_true", help="the lines are product,value,time")
+    add("--until", type=float, metavar="N", help="the planned length, in observations or time")
+    add("--max-until", type=float, metavar="N", help="the cap (100 times the plan, or none)")
+    add("--max-seconds", type=float, metavar="S", help="a cap on wall-clock time")
+    add("--grace", type=float, default=5, metavar="S", help="seconds to end before a kill (5)")
+    add_settings(parser)
+    add_output(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from runcontrol.adapters.process import ProcessAdapter
+    from runcontrol.views.progress import live_progress
+
+    settings = read_settings(arguments)
+    command = arguments.command[1:] if arguments.command[:1] == ["--"] else arguments.command
+    if not command and (sys.stdin is None or sys.stdin.isatty()):
+        raise ValueError("Pipe a simulator's output in, or name it: runcontrol watch -- ./sim")
+    if not arguments.times and any(isinstance(s, Time) for s in (settings.warmup, settings.cycle)):
+        raise ValueError("A warm-up or a cycle by time needs --times, and a time on every line.")
+    until = next(end for end in (arguments.until, arguments.max_until, _NO_END) if end is not None)
+
+    def log(line: str) -> None:
+        if control.log_lines <= _LOG_LINES_SHOWN:
+            print("log:", printable(line[:500]), file=sys.stderr)
+        elif control.log_lines == _LOG_LINES_SHOWN + 1:
+            print("Further log lines are only counted.", file=sys.stderr)
+
+    # Being told to end must not leave the simulator running.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    analyzer, source = OutputAnalyzer(settings), command or sys.stdin
+    control = ProcessAdapter(
+        source, analyzer, times=arguments.times, on_log=log, grace=arguments.grace
+    )
+    with control, live_progress("time" if arguments.times else "observation") as progress:
+        report = control.run(
+            until,
+            max_until=arguments.max_until,
+            max_seconds=arguments.max_seconds,
+            progress=progress,
+            time_unit="" if arguments.times else "observations",
+        )
+    if (
+        not any(estimate.observations for estimate in report.estimates)
+        and report.ending == "no events left"
+    ):
+        shape = "product,value,time" if arguments.times else "product,value"
+        raise ValueError(" ".join([f"No {shape} line came.", *report.warnings]))
+    if control.killed:
+        warning = (
+            f"The simulator did not end within {arguments.grace:g} s of SIGTERM, and was killed."
+        )
+        report = replace(report, warnings=(*report.warnings, warning))
+    return show(report if arguments.until else replace(report, planned=None), arguments)

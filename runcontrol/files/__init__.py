@@ -1,0 +1,9 @@
+"""Saved output: CSV, TSV and Excel files. Needs the `files` extra."""
+
+from runcontrol._extras import require
+
+require("polars", "files")
+
+from runcontrol.files.analysis import analyze_file, read_runs  # noqa: E402
+
+__all__ = ["analyze_file", "read_runs"]

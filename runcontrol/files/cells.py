@@ -1,0 +1,148 @@
+"""From a column of text to numbers or names."""
+
+from typing import NoReturn
+
+import polars as pl
+
+from runcontrol._inputs import MAX_VALUE
+from runcontrol.files.layout import Layout
+
+_MISSING = r"(?i)^(|na|n/a|n\.a\.|nan|nat|null|none|<na>|-+|\.|\?|#[a-z/0_]+[!?]?)$"
+_DURATION = r"^(?:(-?\d+) days?,? ?\+?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?)?$"
+_DATE = r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}($|[T ])"
+_CLOCKS = ("%H:%M:%S%.f", "%H:%M", "%H:%M:%S%.f%#z", "%I:%M:%S %p", "%I:%M %p", "")
+_YEAR_FIRST = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d")
+_DAY_FIRST = ("%d/%m/%Y", "%d-%m-%Y", "%d.%m.%Y")
+_MONTH_FIRST = ("%m/%d/%Y", "%m-%d-%Y")
+_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+
+
+class Column:
+    """One column's cells, with the line of each for error messages."""
+
+    def __init__(self, name: str, cells: pl.Series, lines: pl.Series) -> None:
+        self.name, self.cells, self.lines = name, cells, lines
+
+    def refuse(self, where: pl.Series, problem: str) -> NoReturn:
+        row = int(where.fill_null(False).arg_max() or 0)
+        raise ValueError(
+            f"Line {self.lines[row]}: {self.name!r} is {self.cells[row][:60]!r}, {problem}"
+        )
+
+    def names(self) -> pl.Series:
+        """The cells as names: trimmed, with one spelling for accents, and 21.0 as 21."""
+        distinct = self.cells.unique().drop_nulls()
+        tidy = distinct.str.strip_chars().str.normalize("NFC").str.replace(r"^(-?\d+)\.0+$", "$1")
+        tidy = tidy.replace("", None)
+        return self.cells if tidy.equals(distinct) else self.cells.replace(distinct, tidy)
+
+    def numbers(self, layout: Layout, comma_file: bool) -> tuple[pl.Series, str | None]:
+        """The cells as numbers, null where missing; and "dates" or "durations" if they were.
+
+        `comma_file` says that other cells show the comma to be the decimal mark.
+        """
+        numbers, form = self.cells.cast(pl.Float64, strict=False), None
+        if numbers.null_count() > self.cells.null_count() or comma_file or layout.decimal == ",":
+            text = self.cells.str.strip_chars()
+            text = text.set(text.str.contains(_MISSING).fill_null(False), None)
+            numbers, form = self._parsed(text, layout, comma_file)
+            if (bad := numbers.is_null() & text.is_not_null()).any():
+                self.refuse(
+                    bad, f"which is not {'like the other ' + form if form else 'a number'}."
+                )
+        numbers = numbers.fill_nan(None)
+        if (huge := numbers.abs() >= MAX_VALUE).any():
+            self.refuse(huge, "which is not a finite number.")
+        return numbers, form
+
+    def _parsed(
+        self, text: pl.Series, layout: Layout, comma_file: bool
+    ) -> tuple[pl.Series, str | None]:
+        sample = text.drop_nulls().head(101)
+        per_unit = _SECONDS[layout.time_unit]
+
+        def mostly(pattern: str) -> bool:
+            return 2 * int(sample.str.contains(pattern).sum()) > len(sample)
+
+        if mostly(_DATE) or (
+            layout.date_format and not mostly(r"^[-+\d.,eE]+$") and not mostly(_DURATION)
+        ):
+            return self._dates(text, layout.date_format) / per_unit, "dates"
+        if mostly(_DURATION):
+            return _durations(text) / per_unit, "durations"
+        if mostly(r"(?i)^(true|false)$"):
+            flags = {"true": 1.0, "false": 0.0}
+            return text.str.to_lowercase().replace_strict(flags, default=None), None
+        return self._decimals(text, layout.decimal, comma_file), None
+
+    def _decimals(self, text: pl.Series, mark: str | None, comma_file: bool) -> pl.Series:
+        def grouped(by: str) -> pl.Series:
+            return text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}([{by}]\d{{3}})+([^\d{by}]\d*)?$")
+
+        commas, points = (text.str.contains(sign, literal=True) for sign in ",.")
+        if mark is None:
+            if (commas & ~grouped(",")).any():
+                mark = ","
+            elif (points & ~grouped(".")).any() or not (commas.any() or comma_file):
+                mark = "."
+            elif comma_file and not points.any():
+                mark = ","
+            else:
+                hint = "which could have decimals or thousands. Give --decimal , or --decimal ."
+                self.refuse(commas | points, hint)
+        other, has_other = (".", points) if mark == "," else (",", commas)
+        if has_other.any():
+            if (stray := has_other & ~grouped(other)).any():
+                self.refuse(stray, f"but the decimal mark seems to be {mark!r}.")
+            text = text.str.replace_all(other, "", literal=True)
+        return text.str.replace(mark, ".", literal=True).cast(pl.Float64, strict=False)
+
+    def _dates(self, text: pl.Series, given: str | None) -> pl.Series:
+        """Seconds since 1970."""
+        if given:
+            return _seconds(text, [given])
+        text = text.str.replace(r"(\d)T(\d)", "$1 $2")
+        if text.drop_nulls().head(1).str.contains(r"^\d{4}").all():
+            return _seconds(text, _formats(_YEAR_FIRST))
+        by_day, by_month = (
+            _seconds(text, _formats(_DAY_FIRST)),
+            _seconds(text, _formats(_MONTH_FIRST)),
+        )
+        if by_day.null_count() == by_month.null_count() and (by_day != by_month).any():
+            hint = 'which could be day or month first. Give --date-format, like "%d/%m/%Y %H:%M".'
+            self.refuse(by_day != by_month, hint)
+        return by_day if by_day.null_count() <= by_month.null_count() else by_month
+
+
+def _formats(days: tuple[str, ...]) -> list[str]:
+    return [f"{day} {clock}".strip() for day in days for clock in _CLOCKS]
+
+
+def _seconds(text: pl.Series, formats: list[str]) -> pl.Series:
+    """Each cell by the first of `formats` that fits it."""
+    seconds = pl.Series([None], dtype=pl.Float64).new_from_index(0, len(text))
+    for form in formats:
+        left = (seconds.is_null() & text.is_not_null()).arg_true()
+        cells = text.gather(left)
+        # A format that fits none of the first cells still unread is not worth a pass.
+        if _parse(cells.head(100), form).is_not_null().any():
+            seconds = seconds.scatter(left, _parse(cells, form))
+    return seconds
+
+
+def _parse(text: pl.Series, form: str) -> pl.Series:
+    try:
+        moments = text.str.to_datetime(form, time_unit="us", strict=False, cache=False)
+    except pl.exceptions.PolarsError as error:
+        raise ValueError(f"The date format {form!r} cannot be used: {error}") from None
+    return moments.dt.epoch("us") / 1e6
+
+
+def _durations(text: pl.Series) -> pl.Series:
+    parts = text.str.extract_groups(_DURATION).struct.unnest().cast(pl.Float64)
+    weighted = [
+        pl.col(name) * weight
+        for name, weight in zip(parts.columns, (86_400, 3600, 60, 1), strict=True)
+    ]
+    found = pl.any_horizontal(pl.all().is_not_null())
+    return parts.select(pl.when(found).then(pl.sum_horizontal(weighted))).to_series()

@@ -1,0 +1,190 @@
+"""A report as one self-contained page, for a reader who knows the factory and no statistics."""
+
+import base64
+import html
+import io
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
+from importlib import resources
+
+from runcontrol.report import Estimate, Report
+from runcontrol.views.axes import off_screen
+from runcontrol.views.run_plots import plot_convergence, plot_course, plot_histogram
+from runcontrol.views.text import in_order, number, percent, printable, rough_share
+
+_MOST_PLOTS = 12
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def page(report: Report, title: str, seed: object) -> str:
+    """The page as text. Whatever comes from the user goes through `_text`."""
+    style = resources.files(__package__).joinpath("page.css").read_text("utf-8")
+    sections = (
+        f"<h1>{_text(title)}</h1>",
+        f'<p class="verdict {"met" if report.converged else "short"}">{_text(report.verdict)}</p>',
+        _facts(report),
+        _list("What differs", report.findings),
+        _intervals(report),
+        _list(f"What held the {'study' if report.unit == 'runs' else 'run'}", _held(report)),
+        _list("Warnings", report.warnings),
+        _plots(report),
+        _repeat(report, seed),
+    )
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"<title>{_text(title)}</title>\n<style>\n{style}</style>\n<body>\n"
+        + "\n".join(filter(None, sections))
+        + "\n</body>\n</html>\n"
+    )
+
+
+def _text(value: object) -> str:
+    return html.escape(printable(str(value)))
+
+
+def _list(heading: str, items: Iterable[str]) -> str:
+    listed = "".join(f"<li>{_text(item)}</li>" for item in items)
+    return f"<h2>{heading}</h2><ul>{listed}</ul>" if listed else ""
+
+
+def _facts(report: Report) -> str:
+    facts, saved = [], report.saved
+    if report.length is not None:
+        what = (
+            "runs made"
+            if report.unit == "runs"
+            else f"{report.time_unit or 'units of time'} simulated"
+        )
+        facts.append((number(report.length), what))
+    if saved and saved < 0:
+        facts.append((rough_share(-saved), "added to the planned length"))
+    elif saved and report.converged:
+        facts.append((rough_share(saved), "of the planned length saved"))
+    elif report.could_stop_at and report.length:
+        facts.append(
+            (rough_share(1 - report.could_stop_at / report.length), "could have been saved")
+        )
+    facts.append((percent(report.confidence), "confidence in each interval"))
+    if (important := sum(e.important for e in report.estimates)) > 1:
+        together = f"or more, in the {important:,} important ones together"
+        facts.append((percent(report.joint_confidence), together))
+    boxes = "".join(f"<div><b>{_text(value)}</b>{_text(what)}</div>" for value, what in facts)
+    return f'<div class="facts">{boxes}</div>'
+
+
+def _intervals(report: Report) -> str:
+    if not report.estimates:
+        return ""
+    estimates = in_order(report)
+    important = "".join(_row(e, report.unit) for e in estimates if e.important)
+    others = [_row(e, report.unit) for e in estimates if not e.important]
+    rest = (
+        f"<details{' open' * (len(others) <= 8)}><summary>{len(others):,} more, which did not "
+        f"decide when to stop</summary>{''.join(others)}</details>"
+    )
+    return (
+        '<h2>The answers</h2><p class="help">The true average should lie in the interval, in '
+        "brackets. Its bar must fit in the grey band, which is the target. A broken bar rests on "
+        f"too little information to be trusted.</p>{important}{rest if others else ''}"
+    )
+
+
+def _row(e: Estimate, unit: str) -> str:
+    answer, gauge = f"<b>{number(e.mean, e.half_width)}</b>", "<div></div>"
+    if e.mean is not None and e.low is not None and e.high is not None:
+        answer += f" ({number(e.low, e.half_width)} to {number(e.high, e.half_width)})"
+        if e.target:
+            left, right = (
+                max(50 - 25 * arm / e.target, 0) for arm in (e.mean - e.low, e.high - e.mean)
+            )
+            doubted = "" if e.trusted else ' class="doubted"'
+            bar = f'<i{doubted} style="left:{left:.1f}%;right:{right:.1f}%"></i>'
+            gauge = f'<div class="gauge">{bar}</div>'
+            answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
+    tone = "minor" if not e.important else "met" if e.status.met else "short"
+    return (
+        f'<div class="row {tone}"><div><b>{_text(e.name)}</b><br><small>{e.observations:,} {unit}'
+        f'</small></div><div>{answer}</div>{gauge}<div class="status">{e.status.value}</div></div>'
+    )
+
+
+def _held(report: Report) -> list[str]:
+    if not report.converged:
+        return [f"{e.name!r}: {e.advice}" for e in report.holding]
+    last = next((check for check in reversed(report.trace) if check.failures), None)
+    return [f"{last.product!r} was the last to meet its target."] if last else []
+
+
+def _plots(report: Report) -> str:
+    seen = [
+        e for e in in_order(report) if e.name in report.courses and report.courses[e.name].means
+    ]
+    important = [e for e in seen if e.important]
+    reviewed = [
+        e for e in in_order(report) if e.name in report.courses and report.courses[e.name].sample
+    ]
+    closing = [("Half-widths against the target", partial(plot_convergence, report))]
+    shade = "" if report.unit == "runs" else " The grey start is the warm-up, which is left out."
+    groups = (
+        (
+            "Closing on the target",
+            "The half-width is how far off the answer may be. It shrinks as data comes in.",
+            closing if any(e.half_width and e.target for e in important) else [],
+        ),
+        (
+            "From run to run" if report.unit == "runs" else "Over the run",
+            f"The output should wander around one level.{shade}" + _cut(important),
+            [(f"Course of {e.name}", partial(plot_course, report, e.name)) for e in important],
+        ),
+        (
+            "Under review",
+            "How the single values are spread. A long run is shown by an even sample."
+            + _cut(reviewed),
+            [(f"Histogram of {e.name}", partial(plot_histogram, report, e.name)) for e in reviewed],
+        ),
+    )
+    return "".join(
+        f'<h2>{heading}</h2><p class="help">{about}</p><div class="plots">'
+        + "".join(_image(*plot) for plot in plots[:_MOST_PLOTS])
+        + "</div>"
+        for heading, about, plots in groups
+        if plots
+    )
+
+
+def _cut(estimates: list[Estimate]) -> str:
+    return f" The first {_MOST_PLOTS} are shown." if len(estimates) > _MOST_PLOTS else ""
+
+
+def _image(about: str, draw: Callable[..., object]) -> str:
+    figure, ax = off_screen(4.8, 3)
+    from matplotlib import rc_context
+
+    picture = io.BytesIO()
+    # The browser sets the text, in a font that has the glyphs which matplotlib's may lack.
+    style = rc_context({"svg.fonttype": "none", "svg.hashsalt": "runcontrol"})
+    with style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        draw(ax=ax)
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    encoded = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{_text(about)}" src="data:image/svg+xml;base64,{encoded}">'
+
+
+def _repeat(report: Report, seed: object) -> str:
+    settings = {
+        name: json.dumps(value, ensure_ascii=False)
+        for name, value in report.settings.items()
+        if value is not None and value != []
+    }
+    facts = {"runcontrol": report.version, "seed": "not given" if seed is None else seed}
+    if report.planned:
+        facts["planned"] = f"{report.planned:,.10g} {report.time_unit}"
+    rows = "".join(
+        f"<dt>{_text(k)}</dt><dd>{_text(v)}</dd>" for k, v in {**facts, **settings}.items()
+    )
+    return f"<h2>To repeat it</h2><dl>{rows}</dl>"

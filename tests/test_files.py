@@ -1,0 +1,216 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from runcontrol.cli import main
+from runcontrol.files import analyze_file
+from tests.helpers import CASES, fed, series
+
+FILES = CASES / "files"
+ENTITIES = pd.read_csv(FILES / "entities.csv", index_col=0)
+WAITS = {"value": "waiting_time", "product": "customer_class", "time": "exit_date"}
+EVENTS = {"event": "event", "id": "entity_id", "time": "time", "start": "arrival", "end": "depart"}
+
+
+def means(report):
+    return {e.name: e.mean for e in report.estimates}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(content, name="output.csv"):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return saved
+
+
+def test_a_row_for_each_entity():
+    report = analyze_file(FILES / "entities.csv", **WAITS)
+    for name, rows in ENTITIES.dropna().sort_values("exit_date").groupby("customer_class"):
+        direct = fed(rows.waiting_time).report()["a"]
+        assert (report[name].mean, report[name].high) == pytest.approx((direct.mean, direct.high))
+    assert report.warnings == ("Skipped 1 row: no value in 'waiting_time' (line 242).",)
+
+
+def test_end_minus_start():
+    options = {"start": "arrival_date", "end": "exit_date", "where": {"record_type": "service"}}
+    [estimate] = analyze_file(FILES / "entities.csv", warmup=0, **options).estimates
+    assert estimate.mean == pytest.approx((ENTITIES.exit_date - ENTITIES.arrival_date)[:-1].mean())
+
+
+def test_an_event_log():
+    log = pd.read_csv(FILES / "events.csv").pivot(index=["pathway", "entity_id"], columns="event")[
+        "time"
+    ]
+    report = analyze_file(FILES / "events.csv", product="pathway", warmup=0, **EVENTS)
+    assert means(report) == pytest.approx(
+        (log.depart - log.arrival).groupby("pathway").mean().to_dict()
+    )
+    assert "Skipped 2 rows: no 'depart' follows" in report.warnings[0]
+
+
+def test_a_row_for_each_change_of_state():
+    rows = pd.read_csv(FILES / "levels.csv")
+    report = analyze_file(FILES / "levels.csv", level="in_system", time="time", until=250, warmup=0)
+    assert report["in_system"].mean == pytest.approx(
+        rows.in_system @ np.diff([*rows.time, 250]) / 250
+    )
+
+
+def test_a_row_for_each_run():
+    report = analyze_file(FILES / "replications.csv", value=["delay", "served"], confidence=0.9)
+    assert (report.unit, report["served"].mean) == ("runs", 475.6)
+    assert report["delay"].half_width == pytest.approx(0.322, abs=5e-4)
+
+
+CLEAN = ENTITIES.replace("Coil", "Bobiné")
+SAVED_AS = {
+    "mark": CLEAN.to_csv().encode("utf-8-sig"),
+    "utf-16 tabs": CLEAN.to_csv(sep="\t", lineterminator="\r\n").encode("utf-16"),
+    "cp1252": CLEAN.to_csv().encode("cp1252"),
+    "decimal commas": CLEAN.to_csv(sep=";", decimal=","),
+    "title": "waiting_time\nExported, today\n\n" + CLEAN.to_csv(),
+    "empty rows": CLEAN.to_csv().replace("\n", "\n\n,,,,,,\n", 5),
+    "other names": CLEAN.rename(columns=lambda name: name.replace("_", " ").title()).to_csv(),
+    "NA": CLEAN.to_csv(na_rep="NA"),
+    "spaces": CLEAN.to_csv().replace(",", ", "),
+    "units": CLEAN.to_csv().replace("\n", "\n,,,min,min,min,\n", 1),
+    "total": CLEAN.to_csv() + ",Total,Sheet,1,180,999,\n",
+    "shuffled": CLEAN.sample(frac=1, random_state=0).to_csv(),
+    "durations": CLEAN.assign(waiting_time=pd.to_timedelta(CLEAN.waiting_time, "s")).to_csv(),
+    "dates": CLEAN.assign(exit_date=pd.to_datetime(CLEAN.exit_date, unit="h")).to_csv(),
+}
+
+
+@pytest.mark.parametrize("form", [*SAVED_AS, "workbook"])
+def test_the_way_a_file_was_saved_changes_nothing(saved, tmp_path, form):
+    clean = analyze_file(saved(CLEAN, "clean.csv"), **WAITS)
+    if form == "workbook":
+        with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+            pd.DataFrame({"about": ["nothing"]}).to_excel(book, sheet_name="notes")
+            CLEAN.to_excel(book, sheet_name="output", startrow=2)
+    else:
+        path = saved(SAVED_AS[form])
+    for ours, theirs in zip(analyze_file(path, **WAITS).estimates, clean.estimates, strict=True):
+        assert (ours.name, ours.observations) == (theirs.name, theirs.observations)
+        assert (ours.mean, ours.high) == pytest.approx((theirs.mean, theirs.high))
+
+
+def test_shuffled_rows_are_put_in_order_unasked(saved):
+    rows = pd.DataFrame({"time": np.arange(3000), "wait": series("mm1-0.9", 3000)})
+    report = analyze_file(saved(rows.sample(frac=1, random_state=0)), value="wait")
+    assert report["wait"].high == pytest.approx(fed(rows.wait).report()["a"].high)
+    assert "put in order of 'time'" in report.warnings[0]
+
+
+def test_ids_stay_text(saved):
+    log = (
+        "time,entity_id,event\n0,0_7,arrival\n1,7,arrival\n2,07,arrival\n3,7,depart\n9,0_7,depart\n"
+    )
+    assert means(analyze_file(saved(log), **EVENTS)) == {"arrival to depart": 5.5}
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "mean"),
+    [
+        ("a,b\n2024-03-01T23:30:00,2024-03-02 00:30\n", {"time_unit": "hours"}, 1),
+        ("a,b\n2024-03-01 10:00:00+01:00,2024-03-01 10:00:00Z\n", {}, 3600),
+        ("a,b\n13/03/2024 10:00,14/03/2024 10:00\n", {"time_unit": "days"}, 1),
+        ("a;b\n01.02.2024 10:00;02.02.2024 10:00\n", {"time_unit": "days"}, 1),
+        ("a,b\n01/02/2024,01/03/2024\n", {"time_unit": "days", "date_format": "%d/%m/%Y"}, 29),
+        ("a,b\n00:01:30,1 days 00:05:00\n", {"time_unit": "minutes"}, 1443.5),
+        ('a,b\n0.5,"1,234.5"\n', {}, 1234),
+        ("a;b\n0,5;1.234,5\n", {}, 1234),
+        ('a,b\n0,"1,234"\n', {"decimal": ","}, 1.234),
+    ],
+)
+def test_dates_durations_and_numbers(saved, rows, options, mean):
+    assert analyze_file(saved(rows), start="a", end="b", **options)["b - a"].mean == pytest.approx(
+        mean
+    )
+
+
+RUNS = pd.DataFrame(
+    {"rep": np.repeat([1, 2, 3], 100), "time": np.tile(np.arange(100), 3), "wait": np.arange(300)}
+)
+
+
+def test_several_runs_are_never_joined(saved):
+    report = analyze_file(saved(RUNS), value="wait", warmup=50)
+    assert report.values["wait"] == (74.5, 174.5, 274.5)
+    with pytest.raises(ValueError, match="starts again at line 102"):
+        analyze_file(saved(RUNS.drop(columns="rep")), value="wait")
+    assert analyze_file(saved(RUNS), value="wait", one_run=True)["wait"].observations == 300
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "message"),
+    [
+        ("wait,b\n1,2\n", "--value wiat", "Did you mean 'wait'? The columns are 'wait', 'b'"),
+        ("", "--value a", "empty"),
+        ("a,b\n", "--value a", "no rows"),
+        ("a,b\nNA,1\n", "--value a", "No row has a value"),
+        ("a\n1\n0_7\n", "--value a", "Line 3: 'a' is '0_7', which is not a number"),
+        ("a\n1\ninf\n", "--value a", "not a finite number"),
+        ("a,b\n1,2\n1,5,2\n", "--value a", "Line 3 has more cells"),
+        ('a,b\n"1,234",1\n', "--value a", "decimals or thousands"),
+        ("a;b\n1,5;1\n2.5;1\n", "--value a", "decimal mark"),
+        ("a,a\n1,2\n", "--value a", "2 columns are called"),
+        ("a,b\n1,2\na,b\n3,4\n", "--value a", "repeats the header"),
+        ("a,scenario\n1,x\n2,y\n", "--value a", "--where scenario=x"),
+        ("a,b\n01/02/2024,03/04/2024\n", "--start a --end b", "--date-format"),
+        ("a,b\n5,1\n", "--start a --end b", "ends before it starts"),
+        ("t,i,e\n0,1,x\n1,1,x\n", "--event e --id i --time t --start x --end y", "a second time"),
+        ("t,i,e\n0,1,x\n", "--event e --id i --time t --start x --end y", "no event 'y'"),
+        ("a\n1\n", "--value a --warmup-by-time 1", "needs --time"),
+        ("a\n1\n", "", "Say what to measure"),
+        ("PK\x03\x04rubbish", "--value a", "workbook"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_named(saved, capsys, rows, flags, message):
+    assert main(["analyze", str(saved(rows)), *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_long_run_could_have_stopped_and_a_short_one_must_go_on(saved, capsys):
+    x = series("exponential", 20_000)
+    path = str(saved(pd.DataFrame({"wait": x})))
+    assert main(["analyze", path, "--value", "wait", "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["products"]["wait"]["observations"] == 20_000
+    assert report["could_stop_at"] == fed(x).report()["a"].observations
+    assert main(["analyze", path, "--value", "wait", "--tightness", "0.005"]) == 3
+    assert "times as long" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_product_late_in_the_file_still_holds_the_run(saved):
+    rows = pd.DataFrame({"kind": ["a"] * 5000 + ["b"] * 5, "wait": series("exponential", 5005)})
+    report = analyze_file(saved(rows), value="wait", product="kind")
+    assert [e.name for e in report.holding] == ["b"]
+    assert not report.converged
+
+
+def test_no_output_replaces_the_input(saved, capsys):
+    path = saved("a\n1\n")
+    assert main(["analyze", str(path), "--value", "a", "--csv", str(path)]) == 2
+    assert path.read_text() == "a\n1\n"
+
+
+def test_welch_and_the_planner_from_the_command_line(saved, tmp_path, capsys):
+    noise = np.random.default_rng(0).normal(0, 2, (200, 400)) - 20 * 0.9 ** np.arange(400)
+    path = str(saved(pd.DataFrame({"run": np.repeat(range(200), 400), "wait": noise.ravel()})))
+
+    def result(*words):
+        assert main([*words, "--json", "--plot", str(tmp_path / "plot.png")]) == 0
+        assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+        return json.loads(capsys.readouterr().out)
+
+    assert 40 < result("welch", path, "--value", "wait")["warmup"] < 150
+    fitted = result("plan", path, "--value", "wait", "--warmup", "100", "--half-width", "0.1")
+    assert fitted["k"] == pytest.approx(4, rel=0.25)
+    assert result("plan", "--k", "3.2e5", "--half-width", "5", "--length", "4000")["runs"] == 13
