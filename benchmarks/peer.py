@@ -36,6 +36,7 @@ def theirs(process, series):
         trajectory,
         relative_accuracy=process.tightness,
         maximum_run_length=len(series),
+        maximum_equilibration_step=len(series) // 2,  # Its default, given to avoid a warning.
         fp="return",
         fp_format="json",
     )
@@ -55,8 +56,9 @@ def both(name, run):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="another number only prints")
+    parser.add_argument("--runs", type=int, default=100, help="another number only prints")
     runs, rows = parser.parse_args().runs, []
+    both(ROWS[0], runs)  # Whatever either does once, such as late imports, is not timed.
     for name in ROWS:
         results = np.array(in_parallel(both, runs, name)).transpose(1, 2, 0)
         rows.append([name])
@@ -64,7 +66,7 @@ def main():
             rows[-1] += [share(covered), f"{lengths.mean():,.0f}", f"{1000 * seconds.mean():,.1f}"]
         rows[-1].append(f"1/{results[1, 2].mean() / results[0, 2].mean():.0f}")
     header = ["process", "guarded", "length", "ms", "kim-convergence", "length", "ms", "time"]
-    publish("performance.md", "peer", table(header, rows), runs == 200)
+    publish("performance.md", "peer", table(header, rows), runs == 100)
 
 
 if __name__ == "__main__":

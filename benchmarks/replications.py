@@ -122,6 +122,10 @@ def schruben(studies):
     return table(["series of 2,000", "1 run", "10 runs"], rows)
 
 
+def with_error(values, digits):
+    return f"{values.mean():.{digits}f} ± {stats.sem(values):.{digits}f}"
+
+
 def known_answers():
     models = {
         "small factory, parts an hour": (small_factory.hourly_output, 1, 60),
@@ -137,7 +141,7 @@ def known_answers():
             [name, truth, warmup, *(f"{e.mean:.2f} ± {e.half_width:.2f}" for e in (ten, many))]
         )
     days = bank_delays()
-    text = f"The bank's delay over {len(days):,} days is {days.mean():.3f} ± {stats.sem(days):.3f} minutes."
+    text = f"The bank's delay over {len(days):,} days is {with_error(days, 3)} minutes."
     return (
         table(["model", "truth", "Welch, 100 runs", "10 runs", "1,000 runs"], rows) + f"\n\n{text}"
     )
@@ -172,7 +176,7 @@ def campaigns(studies):
             ]
         )
     fit = (
-        f"From {len(rates):,} runs, the rate is {rates[:, -1].mean():.2f} ± {stats.sem(rates[:, -1]):.2f} "
+        f"From {len(rates):,} runs, the rate is {with_error(rates[:, -1], 2)} "
         f"(exact: {transfer_line.RATE}), K = {law.k:,.0f} and R² = {law.r_squared:.3f}."
     )
     return f"{fit}\n\n" + table(["interval from", "plan for ± 8", "delivered ±", "coverage"], rows)

@@ -41,7 +41,7 @@ def long_run(demand, run):
 
 
 def true_means(runs, demand=1.0):
-    """The mean of each important product over independent long runs, and its standard error."""
+    """Each important product's mean over independent long runs, and its standard error."""
     means = np.array(in_parallel(long_run, runs, demand))
     return dict(zip(IMPORTANT, means.mean(axis=0), strict=True)), means.std(
         axis=0, ddof=1
@@ -68,7 +68,7 @@ def policy_table(outcomes, timed):
                     label,
                     ", ".join(f"{g:.0%}" for g in (TARGETS if fixed else [target])),
                     f"{o.length:,.0f}",
-                    # The same seconds a day as in the few timed runs, for the mean length.
+                    # The mean length, at the seconds a day of the timed runs.
                     f"{o.length * timed[policy, target].seconds / timed[policy, target].length:.2f}",
                     coverage(o),
                     ", ".join(f"{share:.0%}" for share in met),
@@ -182,7 +182,7 @@ def main():
         by_policy(study(array_plant, runs=runs)),
         by_policy(study(simpy_plant, runs=2)),
     )
-    text = f"{policy_table(outcomes, timed)}\n\nThe true means of products 2, 3, 4 and 21 are {known} hours."
+    text = f"{policy_table(outcomes, timed)}\n\nThe true means, in hours: {known}."
     publish("savings.md", "policies", text, write)
     publish("savings.md", "effects", effects(outcomes), write)
     if write:

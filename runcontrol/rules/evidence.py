@@ -18,6 +18,8 @@ _SKEW_BOOST = 5
 _STRETCH, _STRETCH_POWER = 5, 2.5
 _SHORT_ARM_SHARE = 0.75
 MOST_STRETCH = 3
+_SPANS_FOR_EACH_EFFECTIVE = 0.8
+_AMPLE_SPANS = 600
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,11 @@ class Evidence:
         """The share by which skew lengthens the longer arm."""
         return float(_STRETCH * abs(self.skew) ** _STRETCH_POWER)
 
+    @property
+    def spans_wanted(self) -> float:
+        """Correlation that is faint beside the noise is poorly measured, and needs more spans."""
+        return _SPANS_FOR_EACH_EFFECTIVE * self.effective
+
     def arms(self, confidence: float, growth: float = 1.0) -> tuple[float, float]:
         """The lower and the upper arm, in standard deviations of single values.
 
@@ -54,7 +61,8 @@ class Evidence:
         """
         spans = self.spans * growth
         t = t_quantile(confidence, max(round(min(spans, 1000)), 2))
-        plain = t * math.sqrt((1 + _BIAS / spans) / (self.effective * growth))
+        faintness = max(min(self.spans_wanted * growth, _AMPLE_SPANS) / spans, 1.0)
+        plain = t * math.sqrt(faintness * (1 + _BIAS / spans) / (self.effective * growth))
         stretch = min(self.stretch / growth**2, MOST_STRETCH)
         short, long = plain * (1 + _SHORT_ARM_SHARE * stretch), plain * (1 + stretch)
         return (short, long) if self.skew >= 0 else (long, short)

@@ -22,8 +22,7 @@ _FLOOR = 1500
 _SHORT_RUN = 5000
 _FEWEST_FOR_INTERVAL = 50
 _LONGEST_WARMUP, _UNSETTLED_WARMUP = 0.2, 0.4
-_FEWEST_SPANS, _AMPLE_SPANS, _AMPLE_SPANS_SHORT_RUN = 50, 600, 1500
-_SPANS_FOR_EACH_EFFECTIVE = 0.8
+_FEWEST_SPANS, _MOST_SPANS, _MOST_SPANS_SHORT_RUN = 50, 100, 1500
 _SYMMETRIC = 0.5
 
 
@@ -112,14 +111,13 @@ def _guards(
     """The guards that fail, and roughly the factor by which the run must grow to pass them."""
     count, least = subject.series.count, floor(subject)
     short_run = _SHORT_RUN / max(subject.density, 1)
-    # Correlation that is faint beside the noise is poorly measured, so it needs more spans.
-    spans = min(max(_FEWEST_SPANS, _SPANS_FOR_EACH_EFFECTIVE * evidence.effective), _AMPLE_SPANS)
+    wanted = max(_FEWEST_SPANS, evidence.spans_wanted)
+    spans = min(wanted, _MOST_SPANS)
     growth = max(spans / evidence.spans, 1.0)
     if count <= short_run:
         # So early, a calm spell of a bad queue looks just like a good one.
-        spans = max(_FEWEST_SPANS, _SPANS_FOR_EACH_EFFECTIVE * evidence.effective)
-        if spans > _AMPLE_SPANS_SHORT_RUN or abs(evidence.batch_skew) >= _SYMMETRIC:
-            spans = _AMPLE_SPANS_SHORT_RUN
+        skewed = abs(evidence.batch_skew) >= _SYMMETRIC
+        spans = _MOST_SPANS_SHORT_RUN if skewed else min(wanted, _MOST_SPANS_SHORT_RUN)
         growth = max(growth, min(spans / evidence.spans, short_run / count))
     failed = [
         Failure(test, value, limit)
