@@ -61,7 +61,7 @@ def policy_table(outcomes, timed):
     for policy, label in LABELS.items():
         fixed = policy.startswith("2,000")
         for target in TARGETS[:1] if fixed else TARGETS:
-            o = outcomes[policy, target]
+            o, real = outcomes[policy, target], timed[policy, target]
             met = [outcomes[policy, g].met for g in (TARGETS if fixed else [target])]
             rows.append(
                 [
@@ -69,7 +69,7 @@ def policy_table(outcomes, timed):
                     ", ".join(f"{g:.0%}" for g in (TARGETS if fixed else [target])),
                     f"{o.length:,.0f}",
                     # The mean length, at the seconds a day of the timed runs.
-                    f"{o.length * timed[policy, target].seconds / timed[policy, target].length:.2f}",
+                    f"{o.length * real.seconds / real.length:.2f}",
                     coverage(o),
                     ", ".join(f"{share:.0%}" for share in met),
                 ]

@@ -168,7 +168,8 @@ def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
     """Fit Var = K/t to pilot runs.
 
     K is the mean of t·Var over the longest lengths, within a factor of four, where the law is
-    most nearly true. R² compares K/t with the variances at all lengths.
+    most nearly true. R² compares K/t with the variances wherever the law holds, or at all
+    lengths if that leaves fewer than three.
 
     Parameters
     ----------
@@ -188,9 +189,6 @@ def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
     products = variances * times
     if not (k := float(products[times >= times[-1] / 4].mean())):
         raise ValueError("The runs do not differ, so there is no variance to fit.")
-    scaled = variances / k
-    spread = float(np.sum((scaled - scaled.mean()) ** 2))
-    r_squared = 1 - float(np.sum((scaled - 1 / times) ** 2)) / spread if spread else 0.0
     # A variance from n runs has a relative error of about √(2/(n − 1)).
     allowed = max(3 * math.sqrt(2 / (runs - 1)), _LEAST_MISFIT)
     misfits = times[np.abs(np.log(np.maximum(products / k, 1e-300))) > allowed]
@@ -203,6 +201,10 @@ def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
         warnings.append(f"The law does not hold yet for lengths under {number(holds_from)}.")
     if runs < _FEW_PILOT_RUNS:
         warnings.append(f"With {runs} runs, K is rough and a misfit would hardly show.")
+    judged = times >= (holds_from if np.sum(times >= holds_from) >= 3 else 0)
+    scaled = variances[judged] / k
+    spread = float(np.sum((scaled - scaled.mean()) ** 2))
+    r_squared = 1 - float(np.sum((scaled - 1 / times[judged]) ** 2)) / spread if spread else 0.0
     return VarianceLaw(k, runs, r_squared, holds_from, tuple(warnings))
 
 

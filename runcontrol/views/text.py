@@ -9,7 +9,7 @@ from runcontrol.report import Ending, Estimate, Report, Status
 
 _MOST_NAMES = 4
 _MOST_NOTES = 10
-_WIDTH = 96
+_WIDTH = 100
 _HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 
