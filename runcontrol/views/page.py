@@ -12,7 +12,7 @@ from importlib import resources
 from runcontrol.report import Estimate, Report
 from runcontrol.views.axes import off_screen
 from runcontrol.views.run_plots import plot_convergence, plot_course, plot_histogram
-from runcontrol.views.text import in_order, number, percent, printable, rough_share
+from runcontrol.views.text import heading, in_order, number, percent, printable, rough_share
 
 _MOST_PLOTS = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -46,9 +46,9 @@ def _text(value: object) -> str:
     return html.escape(printable(str(value)))
 
 
-def _list(heading: str, items: Iterable[str]) -> str:
+def _list(subject: str, items: Iterable[str]) -> str:
     listed = "".join(f"<li>{_text(item)}</li>" for item in items)
-    return f"<h2>{heading}</h2><ul>{listed}</ul>" if listed else ""
+    return f"<h2>{subject}</h2><ul>{listed}</ul>" if listed else ""
 
 
 def _facts(report: Report) -> str:
@@ -96,7 +96,7 @@ def _intervals(report: Report) -> str:
 def _row(e: Estimate, unit: str) -> str:
     answer, gauge = f"<b>{number(e.mean, e.half_width)}</b>", "<div></div>"
     if e.mean is not None and e.low is not None and e.high is not None:
-        answer += f" ({number(e.low, e.half_width)} to {number(e.high, e.half_width)})"
+        answer += f" <span>({number(e.low, e.half_width)} to {number(e.high, e.half_width)})</span>"
         if e.target:
             left, right = (
                 max(50 - 25 * arm / e.target, 0) for arm in (e.mean - e.low, e.high - e.mean)
@@ -107,7 +107,7 @@ def _row(e: Estimate, unit: str) -> str:
             answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
     tone = "minor" if not e.important else "met" if e.status.met else "short"
     return (
-        f'<div class="row {tone}"><div><b>{_text(e.name)}</b><br><small>{e.observations:,} {unit}'
+        f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br><small>{e.observations:,} {unit}'
         f'</small></div><div>{answer}</div>{gauge}<div class="status">{e.status.value}</div></div>'
     )
 
@@ -116,7 +116,7 @@ def _held(report: Report) -> list[str]:
     if not report.converged:
         return [f"{e.name!r}: {e.advice}" for e in report.holding]
     last = next((check for check in reversed(report.trace) if check.failures), None)
-    return [f"{last.product!r} was the last to meet its target."] if last else []
+    return [f"{heading(last.product)} was the last to meet its target."] if last else []
 
 
 def _plots(report: Report) -> str:
@@ -148,10 +148,10 @@ def _plots(report: Report) -> str:
         ),
     )
     return "".join(
-        f'<h2>{heading}</h2><p class="help">{about}</p><div class="plots">'
+        f'<h2>{subject}</h2><p class="help">{about}</p><div class="plots">'
         + "".join(_image(*plot) for plot in plots[:_MOST_PLOTS])
         + "</div>"
-        for heading, about, plots in groups
+        for subject, about, plots in groups
         if plots
     )
 

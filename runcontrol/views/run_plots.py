@@ -6,7 +6,7 @@ import numpy as np
 
 from runcontrol.report import Estimate, Report
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import in_order, number, percent
+from runcontrol.views.text import heading, in_order, number, percent
 
 _MOST_ROWS = 40
 _MOST_LINES = 8
@@ -63,12 +63,12 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
         (ax.yaxis, lambda value, _: f"{100 * value:g}%" if tightness else f"{value:g}×"),
     ):
         low, high = axis.get_view_interval()
-        steps = (1, 2, 5) if high < 40 * low else (1,)
+        steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 300 * low else (1,)
         linear = high < 4 * low
         axis.set_major_locator(ticker.MaxNLocator(4) if linear else ticker.LogLocator(subs=steps))
         axis.set_major_formatter(text)
         axis.set_minor_locator(ticker.NullLocator())
-    ax.legend(lines, names, fontsize="small", loc="upper right")
+    ax.legend(lines, names, fontsize="small", loc="best")
     return ax
 
 
@@ -95,7 +95,7 @@ def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) ->
     if ax.get_legend_handles_labels()[0]:
         ax.margins(y=0.2)
         ax.legend(fontsize="small", loc="upper right", ncols=2)
-    ax.set(title=label(e.name), xlabel=course.axis.capitalize())
+    ax.set(title=label(heading(e.name)), xlabel=course.axis.capitalize())
     ax.set_ylabel("Result" if course.axis == "runs" else "Average")
     ax.locator_params(axis="x", nbins=5)
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
@@ -119,5 +119,5 @@ def plot_histogram(report: Report, product: object, *, ax: "Axes | None" = None)
         ax.axvline(e.mean, color=ORANGE, label=f"mean, {number(e.mean, e.half_width)}")
         ax.legend(fontsize="small")
     ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
-    ax.set(title=label(e.name), xlabel="Value", ylabel=f"Share of {len(values):,} values")
+    ax.set(title=label(heading(e.name)), xlabel="Value", ylabel=f"Share of {len(values):,} values")
     return ax

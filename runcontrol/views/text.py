@@ -18,6 +18,11 @@ def printable(text: str) -> str:
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _HIDDEN else c for c in text)
 
 
+def heading(name: str) -> str:
+    """A product's name where it stands alone, and a bare number would puzzle."""
+    return f"Product {name}" if name.isdigit() else name
+
+
 def percent(share: float) -> str:
     """A confidence level or a tightness: 0.975 is "97.5%"."""
     return f"{100 * share:.6g}%" if share > 0.9999 else f"{100 * share:.4g}%"
