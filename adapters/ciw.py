@@ -92,6 +92,8 @@ class CiwAdapter(Adapter):
         """Observe "node N utilisation" and "node N queue" over time.
 
         Use it in place of Ciw's `server_utilisation`, which a controlled run leaves unset.
+        Servers on a schedule give "node N busy" and "node N servers" instead of a utilisation,
+        which is the ratio of their means.
         """
         nodes = self.simulation.transitive_nodes
         if node not in range(1, len(nodes) + 1) or node in self._watched:
@@ -106,7 +108,11 @@ class CiwAdapter(Adapter):
             busy, servers = sum(server.busy for server in station.servers), len(station.servers)
             if (state := (busy, servers, station.number_of_individuals)) != last:
                 last = state
-                self.observe_level(f"node {node} utilisation", busy / max(servers, 1))
+                if station.schedule is None:
+                    self.observe_level(f"node {node} utilisation", busy / max(servers, 1))
+                else:
+                    self.observe_level(f"node {node} busy", busy)
+                    self.observe_level(f"node {node} servers", servers)
                 self.observe_level(f"node {node} queue", station.number_of_individuals - busy)
 
         self._events.readers.append(read)

@@ -62,7 +62,9 @@ class _Loop:
                 f"got {reprlib.repr(item)}."
             )
         if (time := finite_number(parts[2], f"The time of {parts[0]!r}")) < self.clock:
-            raise ValueError(f"Time must not go back, but goes from {self.clock} to {time}.")
+            raise ValueError(
+                f"Time must not go back, but {parts[0]!r} comes at {time}, after {self.clock}."
+            )
         return parts[0], parts[1], time
 
 

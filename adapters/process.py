@@ -13,11 +13,13 @@ from runcontrol.adapters._lines import MAX_LINE, Lines
 from runcontrol.adapters.loop import WAITING, LoopAdapter
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.report import Report
+from runcontrol.settings import MAX_PRODUCTS
 
 __all__ = ["ProcessAdapter"]
 
 # Stricter than `float`, which reads 1_0 as 10.
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
+_PROSE = re.compile(r'[^", ]+ [^",]*, ')
 _POLL_SECONDS = 0.05
 _EXAMPLES = 3
 
@@ -59,6 +61,8 @@ class ProcessAdapter(LoopAdapter):
         self.killed = False
         self._examples: list[str] = []
         super().__init__(self._observations(), analyzer)
+        self._products = set(analyzer.settings.importance or ())
+        self._doubted: dict[str, tuple[float, str]] = {}
         self._child = None
         if isinstance(source, Sequence):
             self._child = Child([os.fspath(word) for word in source])
@@ -105,7 +109,7 @@ class ProcessAdapter(LoopAdapter):
         while lines.ready or not lines.ended:
             if lines.ready:
                 if line := lines.ready.popleft().strip():
-                    yield self._observation(line, number := number + 1)
+                    yield from self._observations_in(line, number := number + 1)
                 continue
             gone = self._child is not None and self._child.status() is not None
             if not lines.fetch(_POLL_SECONDS):
@@ -115,18 +119,34 @@ class ProcessAdapter(LoopAdapter):
         if self._child:
             self.exit_status = self._child.status(wait=1)
 
-    def _observation(self, line: str, number: int) -> Any:
-        if len(line) <= MAX_LINE and "\0" not in line:
-            fields = next(csv.reader([line])) if '"' in line else line.split(",")
-            name, *numbers = (field.strip() for field in fields)
-            if name and len(fields) == self._fields and all(map(_NUMBER.fullmatch, numbers)):
-                values = [float(text) for text in numbers]
-                if all(abs(value) < MAX_VALUE for value in values):
-                    return name, *values
-                raise ValueError(f"Line {number:,} has a value that is not finite: {line!r}.")
-        self.log_lines += 1
-        if len(self._examples) < _EXAMPLES:
-            self._examples.append(line[:60])
-        if self._on_log:
-            self._on_log(line)
-        return WAITING
+    def _observations_in(self, line: str, number: int) -> Iterator[Any]:
+        item = self._parsed(line, number)
+        if item and _PROSE.match(line) and item[0] not in self._products:
+            # "Started on Dec 20, 2026" is no product. A name like it counts once it comes again.
+            if first := self._doubted.pop(item[0], None):
+                self._products.add(item[0])
+                self.log_lines -= 1
+                self._examples = [text for text in self._examples if text != first[1][:60]]
+                yield item[0], first[0], *item[2:]
+            else:
+                if len(self._doubted) < MAX_PRODUCTS:
+                    self._doubted[item[0]] = item[1], line
+                item = None
+        if item is None:
+            self.log_lines += 1
+            self._examples += [line[:60]] * (len(self._examples) < _EXAMPLES)
+            if self._on_log:
+                self._on_log(line)
+        yield item or WAITING
+
+    def _parsed(self, line: str, number: int) -> tuple[Any, ...] | None:
+        if len(line) > MAX_LINE or "\0" in line:
+            return None
+        fields = next(csv.reader([line])) if '"' in line else line.split(",")
+        name, *numbers = (field.strip() for field in fields)
+        if not name or len(fields) != self._fields or not all(map(_NUMBER.fullmatch, numbers)):
+            return None
+        values = [float(text) for text in numbers]
+        if not all(abs(value) < MAX_VALUE for value in values):
+            raise ValueError(f"Line {number:,} has a value that is not finite: {line!r}.")
+        return name, *values

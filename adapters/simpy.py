@@ -24,27 +24,26 @@ class _Stepper:
 
     def __init__(self, env: simpy.Environment) -> None:
         self.env = env
-        self.limit = -math.inf
+        self.halted, self.limit = False, -math.inf
         self.readers: list[Callable[[], None]] = []
 
     def now(self) -> float:
         return self.env.now
 
     def halt(self) -> None:
-        self.limit = -math.inf
+        self.halted, self.limit = True, -math.inf
 
     def advance(self, until: float, pulse: Callable[[], None]) -> bool:
-        env, steps = self.env, 1
-        self.limit = until
-        for read in self.readers:  # The model may have been changed from outside.
-            read()
-        while env.peek() < self.limit:
-            began = time.monotonic()
+        env, steps, self.halted = self.env, 1, False
+        self._read()  # The model may have been changed from outside.
+        while not self.halted and env.peek() < until:
+            self.limit, began = until, time.monotonic()
             self._step(steps)
+            self._read()
             pulse()
             quick = time.monotonic() - began < _PULSE_SECONDS
             steps = min(2 * steps, _MOST_STEPS_A_PULSE) if quick else 1
-        if self.limit < until:
+        if self.halted:
             return True
         if env.peek() == math.inf:
             return False
@@ -63,17 +62,21 @@ class _Stepper:
                 return
             step()
 
+    def _read(self) -> None:
+        for read in self.readers:
+            read()
+
     def after_each_step(self, read: Callable[[], None]) -> None:
-        step = self.env.step
+        step, readers = self.env.step, self.readers
 
         def step_and_read() -> None:
             step()
             for reader in readers:
                 reader()
 
-        readers = self.readers
         if not readers:
             self.env.step = step_and_read  # type: ignore[method-assign]
+            self.limit = -math.inf  # Called from a process, it ends the steps that read nothing.
         readers.append(read)
         read()
 

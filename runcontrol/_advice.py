@@ -29,7 +29,10 @@ def advice(finding: Finding, goal: Goal, missing: int | None, unit: str = "obser
     if finding.status is Status.NEAR_ZERO:
         if finding.arms is None:
             return f"It has only been zero, which may hide a rare event. {_TOLERANCE}"
-        return f"Its mean cannot be told from zero, so no share of it is in reach. {_TOLERANCE}"
+        return (
+            f"Its mean cannot be told from zero, so no share of it is in reach. {_TOLERANCE} "
+            "If a wild start is the cause, set `warmup`."
+        )
     more = "Go on" if unit == "runs" else "Run longer"
     more += f": roughly {roughly(missing)} more {unit}" if missing else ""
     more += "." if finding.trusted or not missing else ", perhaps many more."

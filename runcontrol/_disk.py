@@ -34,6 +34,8 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         raise ValueError(f"{path} is over 10 MB, the limit for a settings file.")
     try:
         text = raw.decode(marked_encoding(raw))
+        if not text.strip():
+            raise ValueError(f"{path} is empty.")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1

@@ -48,7 +48,8 @@ def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
     subject = run.subject(stream)
     if not stream.warm and not subject.tail[0] and not stream.series.count:
         return Finding(Status.WARMING_UP)
-    return run.rule.find(subject, decided=deciding, holding=stream.name in run.holding)
+    finding = run.rule.find(subject, decided=deciding, holding=stream.name in run.holding)
+    return Finding(Status.TOO_FEW, finding.mean, cut=finding.cut) if stream.stalled else finding
 
 
 def _unseen(run: Run, name: str) -> Estimate:
@@ -75,8 +76,12 @@ def _estimate(run: Run, stream: Stream, finding: Finding) -> Estimate:
     if isinstance(slices := stream.converter, Slices):
         since = slices.start + finding.cut * (slices.width or 0.0)
     sentence = advice(finding, goal, needed and needed - stream.observations)
-    if stream.kind == "level" and stream.observations == 1:
-        sentence = "It has never changed. If the model does not use it, mark it unimportant."
+    if stream.stalled and finding.status is Status.TOO_FEW:
+        last = max(stream.last_seen, stream.first_time)
+        sentence = (
+            f"Nothing has happened to it since time {last:,.10g}, so there is no evidence on how "
+            "it varies. If it is meant to stay so, mark it unimportant."
+        )
     return finding.estimate(
         goal,
         name=stream.name,

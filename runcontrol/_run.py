@@ -84,7 +84,7 @@ class Run:
         if stream and gaps.max() > stream.longest_gap:
             raise ValueError(
                 f"{name!r} leaps {gaps.max():g} in time; the limit is {MOST_SLICES_AT_ONCE:,} "
-                'times its usual gap. Check the time, or set a longer cycle={"time": ...}.'
+                "times its early gaps. Check the time, or put a busy start under warmup."
             )
 
     def warm_up(self, stream: Stream, values: Floats, times: Floats) -> int:
@@ -153,13 +153,14 @@ class Run:
             if now is not None:
                 stream.advance(now)
         self.holding = set(self.rule.decide([self.subject(s) for s in streams], self.trace))
+        self.holding |= {stream.name for stream in streams if stream.stalled}
         for stream in streams:
             self._wait(stream)
         return not self.holding
 
     def reopen(self, settings: Settings) -> None:
         """Take new targets, and have every important product checked against them."""
-        self.settings, self.decision = settings, None
+        self.settings, self.decision, self.rule = settings, None, Run.begin(settings).rule
         self.holding |= {name for name in self.streams if settings.is_important(name)}
         for stream in self.streams.values():
             stream.flush()

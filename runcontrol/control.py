@@ -16,6 +16,7 @@ Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
 Progress = Callable[[Report, float], object]
 
 DEFAULT_CAP = 100
+_ASK_AGAIN = 1.25
 _PROGRESS_SECONDS = 0.2
 
 
@@ -88,7 +89,8 @@ class Adapter:
         stop, extend
             Whether to stop before the planned end, and to go past it: "auto", "ask" at a
             prompt, "never", or a function from the report so far to True or False. Each
-            extension doubles the run. With no terminal to ask at, the plan stands.
+            extension doubles the run. A function that declines to stop is asked again after
+            each 25% more. With no terminal to ask at, the plan stands.
         progress
             Called a few times a second with the report so far and the simulation time.
         time_unit
@@ -147,14 +149,19 @@ class _Session:
         self.warnings: list[str] = []
 
     def run(self, cap: float, stop: Policy, extend: Policy) -> Ending:
-        horizon = self.until
+        horizon, refused = self.until, False
         while True:
             events_left = self.leg(horizon)
-            if self.analyzer.done and not self.went_on:
-                early = self.simulator.now() < self.until and events_left and not self.cut_short
-                if not early or self.agreed(stop, "The run is long enough. Stop it now?"):
+            now = self.simulator.now()
+            if self.analyzer.done and (refused or not self.went_on):
+                if now >= self.until or not events_left or self.cut_short:
+                    return (refused and self.cut_short) or Ending.CONVERGED
+                if self.agreed(stop, "The run is long enough. Stop it now?"):
                     return Ending.CONVERGED
-                self.went_on = True
+                self.went_on = refused = True
+                # A function is asked again as the run grows. A person is asked once.
+                again = self.start + _ASK_AGAIN * (now - self.start)
+                horizon = min(again, self.until) if callable(stop) and again > now else self.until
             elif self.cut_short:
                 return self.cut_short
             elif self.analyzer.at_horizon() is Signal.STOP:
@@ -206,10 +213,10 @@ class _Session:
         return False
 
     def finish(self, ending: Ending | None) -> Report:
-        report = self.analyzer.report(latest=self.went_on)
+        report, warnings = self.analyzer.report(latest=self.went_on), list(self.warnings)
         if self.went_on and not report.converged:
             report = self.analyzer.report()
-            self.warnings.append(
+            warnings.append(
                 "These are the intervals at the decision to stop. On all the data, not every "
                 "target is met: see analyzer.report(latest=True)."
             )
@@ -218,7 +225,7 @@ class _Session:
             ending=ending,
             planned=self.until - self.start,
             length=self.simulator.now() - self.start,
-            warnings=(*report.warnings, *self.warnings),
+            warnings=(*report.warnings, *warnings),
         )
 
 

@@ -165,6 +165,7 @@ def test_callbacks_decide(build):
     )
     assert (report.ending, lengths) == (Ending.DECLINED, [100, 200, 400])
     assert build().run(5000, stop=lambda so_far: not so_far.converged).length == 5000
+    assert 5000 < build().run(50_000, stop=lambda so_far: so_far.length > 5000).length <= 6250
 
 
 def test_a_prompt_without_a_terminal_keeps_the_plan(build):

@@ -160,6 +160,8 @@ def test_several_runs_are_never_joined(saved):
         ("a,b\n1,2\n1,5,2\n", "--value a", "Line 3 has more cells"),
         ('a,b\n"1,234",1\n', "--value a", "decimals or thousands"),
         ("a;b\n1,5;1\n2.5;1\n", "--value a", "decimal mark"),
+        ("b;a\n1;1.234\n2;987\n", "--value a", "decimals or thousands"),
+        ("a,b\n24-01-15 23:00,24-01-16 01:00\n", "--start a --end b", "year is unclear"),
         ("a,a\n1,2\n", "--value a", "2 columns are called"),
         ("a,b\n1,2\na,b\n3,4\n", "--value a", "repeats the header"),
         ("a,scenario\n1,x\n2,y\n", "--value a", "--where scenario=x"),
@@ -214,3 +216,57 @@ def test_welch_and_the_planner_from_the_command_line(saved, tmp_path, capsys):
     fitted = result("plan", path, "--value", "wait", "--warmup", "100", "--half-width", "0.1")
     assert fitted["k"] == pytest.approx(4, rel=0.25)
     assert result("plan", "--k", "3.2e5", "--half-width", "5", "--length", "4000")["runs"] == 13
+
+
+QUEUE = pd.DataFrame({"arrival (min)": np.arange(3000.0), "wait": series("mm1-0.9", 3000)})
+SHUFFLED = QUEUE.sample(frac=1, random_state=0)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        SHUFFLED.assign(date="2024-03-01", start=0),
+        QUEUE[["wait"]].assign(time=series("exponential", 3000)),
+        QUEUE.assign(seed=np.arange(3000) * 7919),
+        pd.concat([QUEUE[1500:], QUEUE[:1500]]),
+        pd.concat([QUEUE.drop(3), QUEUE[3:4]]),
+    ],
+)
+def test_no_guess_hides_the_correlation(saved, rows):
+    expected = fed(QUEUE.wait).report()["a"].high
+    assert analyze_file(saved(rows), value="wait")["wait"].high == pytest.approx(expected)
+
+
+def test_a_short_run_before_a_long_one_is_noticed(saved):
+    with pytest.raises(ValueError, match="starts again at line 402"):
+        analyze_file(saved(pd.concat([QUEUE[:400], QUEUE])), value="wait")
+
+
+@pytest.mark.parametrize(
+    ("above", "under"),
+    [("", "m,Mean,9\nm,Std. Dev.,9\nm,N,9\n"), ("", ",count,9\n,25%,9\n"), ("m,Total,9\n", "")],
+)
+def test_summary_rows_are_no_runs(saved, above, under):
+    runs = "".join(f"m,Rep {run},{run % 3}\n" for run in range(1, 13))
+    estimate = analyze_file(saved(f"model,run,delay\n{above}{runs}{under}"), value="delay")["delay"]
+    assert (estimate.observations, estimate.mean) == (12, 1)
+
+
+def test_a_late_product_is_no_summary_and_a_lookalike_is_named(saved):
+    rows = "kind,wait\n" + "Panel,1\n" * 99 + "PANEL,1\n" + "Circuit,2\n" * 5
+    report = analyze_file(saved(rows), value="wait", product="kind")
+    assert report["Circuit"].observations == 5
+    assert "'Panel' and 'PANEL' look alike" in report.warnings[0]
+
+
+def test_a_product_missing_from_some_runs_costs_the_others_nothing(saved):
+    rows = "run,kind,wait\n1,a,1\n2,a,2\n3,a,9\n3,b,5\n"
+    report = analyze_file(saved(rows), value="wait", product="kind")
+    assert (report["a"].mean, report["b"].observations) == (4, 1)
+    assert "'b' has a value in 1 of the 3 runs" in report.warnings[0]
+
+
+def test_where_and_quotes_take_the_files_own_text(saved):
+    rows = 'load, kind, wait\n1.0, "a, b", 3\n0.5, c, 4\n'
+    report = analyze_file(saved(rows), value="wait", product="kind", where={"load": 1.0})
+    assert means(report) == {"a, b": 3}

@@ -134,3 +134,14 @@ def test_cells_hold_the_moments_of_their_values(seed, length):
     np.testing.assert_allclose(cells.squares, whole.var(axis=1) * cells.width, atol=1e-9)
     if len(rest := x[whole.size :]):
         assert cells.rest() == pytest.approx((len(rest), rest.mean(), rest.var() * len(rest)))
+
+
+@pytest.mark.parametrize("pattern", [[10, 10, 10, 50], [5, 9, 20], [1, 2]])
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_strict_pattern_is_covered(pattern, noise):
+    def covered(seed):
+        x = np.resize(pattern, 30_000) + np.random.default_rng(seed).normal(0, noise, 30_000)
+        report = fed(x).report()
+        return report.converged and holds(report["a"], np.mean(pattern))
+
+    assert_covers(map(covered, range(40)), 0.95)

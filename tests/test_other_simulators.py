@@ -82,3 +82,21 @@ def test_a_loop_with_times_keeps_the_item_beyond_the_horizon():
 def test_the_wrong_kind_of_simulator(adapter):
     with pytest.raises(TypeError, match="must be a"):
         adapter(object(), OutputAnalyzer())
+
+
+def test_ciw_servers_on_a_schedule():
+    def simulation():
+        ciw.seed(1)
+        network = ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(0.4)],
+            service_distributions=[ciw.dists.Exponential(1)],
+            number_of_servers=[ciw.Schedule(numbers_of_servers=[1, 0], shift_end_dates=[50, 100])],
+        )
+        return ciw.Simulation(network)
+
+    (alone := simulation()).simulate_until_max_time(2020)
+    control = CiwAdapter(simulation(), OutputAnalyzer(warmup=0))
+    control.watch(1)
+    report = control.run(2020, stop="never", extend="never")
+    ratio = report["node 1 busy"].mean / report["node 1 servers"].mean
+    assert ratio == pytest.approx(alone.transitive_nodes[0].server_utilisation)

@@ -180,3 +180,8 @@ def test_bad_comparisons():
         compare({"a": bank.day, "b": lambda rng: 1 / 0})
     with pytest.raises(RunError, match="same measures"):
         compare({"a": bank.day, "b": shifted(0)})
+
+
+def test_a_baseline_of_zero_needs_a_tolerance():
+    report = compare({"a": lambda rng: 0, "b": lambda rng: rng.normal(10)}, seed=3, budget=40)
+    assert "tolerance" in report.holding[0].advice

@@ -132,3 +132,21 @@ def test_what_cannot_be_watched():
         control.watch(simpy.Store(simpy.Environment()), "b")
     with pytest.raises(TypeError, match="Resource, Store or Container"):
         control.watch("b", simpy.Store(env))
+
+
+def test_watching_from_inside_a_process():
+    env, control = controlled()
+    machine = simpy.Resource(env)
+
+    def ticks():
+        while True:
+            yield env.timeout(1)
+
+    def late():
+        yield env.timeout(300)
+        control.watch(machine, "m")
+        yield from use(env, machine, 0, 1)
+
+    env.process(ticks())
+    env.process(late())
+    assert control.run(400, extend="never")["m utilisation"].mean == pytest.approx(0.01)

@@ -195,3 +195,8 @@ def test_nothing_observed_is_not_converged(rule):
     analyzer = OutputAnalyzer(rule=rule)
     assert analyzer.at_horizon() is Signal.EXTEND
     assert "nothing has been observed" in str(analyzer.report())
+
+
+def test_a_tolerance_that_was_advised_ends_the_wait(rule):
+    analyzer = fed(np.random.default_rng(0).normal(size=6000), rule=rule)
+    assert analyzer.retarget(tolerance=0.5) is Signal.STOP

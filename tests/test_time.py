@@ -118,3 +118,14 @@ def test_misuse_of_time_is_refused_and_changes_nothing():
         with pytest.raises(ValueError, match=message):
             call()
     assert analyzer.report() == before
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("items", [2, 300, 3000])
+def test_a_quick_fill_and_then_silence_is_no_evidence(rule, items):
+    analyzer = OutputAnalyzer(rule=rule)
+    analyzer.observe_many("stock", np.arange(items), np.arange(items) / 1e4, kind="level")
+    analyzer.advance(20)
+    analyzer.at_horizon()
+    assert not analyzer.done
+    assert "Nothing has happened" in analyzer.report()["stock"].advice

@@ -111,3 +111,10 @@ def test_bad_output(lines, message):
     result = command("watch", input=lines)
     assert result.returncode == 2
     assert message in result.stderr
+
+
+def test_a_sentence_that_ends_in_a_number_is_no_product():
+    result = command("watch", "--json", input="On Dec 20, 2026\nhot band, 1\nhot band, 3\n")
+    report = json.loads(result.stdout)
+    assert {name: e["mean"] for name, e in report["products"].items()} == {"hot band": 2}
+    assert report["warnings"] == ["1 line(s) were no observations, such as 'On Dec 20, 2026'."]

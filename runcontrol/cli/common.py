@@ -26,7 +26,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--config", metavar="FILE", help="a TOML file of settings; flags override it")
     add("--important", action="append", metavar="PRODUCT", help="can hold the run; repeatable")
-    add("--tightness", type=float, metavar="G", help="half-width as a share of the mean (0.05)")
+    add("--tightness", type=float, metavar="G", help="half-width as a share of the mean")
     add("--tolerance", type=float, metavar="H", help="half-width in the measure's own unit")
     add("--confidence", type=float, metavar="C", help="level of each interval (0.95)")
     add("--joint", action="store_true", default=None, help="hold that level for all together")

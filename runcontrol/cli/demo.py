@@ -28,7 +28,9 @@ class Demo(FrozenModel):
 
 def add_parser(commands: Commands) -> None:
     about = "watch a steel plant with 31 products stop itself"
-    parser = commands.add_parser("demo", help=about, description=about)
+    parser = commands.add_parser(
+        "demo", help=about, description=f"{about}. Its own settings file has a tightness of 0.1."
+    )
     add = parser.add_argument
     add("--measure", choices=tuple(_WHAT), help="where cycle time is measured (factory)")
     add("--seed", type=int, metavar="N", help="of the plant's random numbers (1)")
@@ -52,6 +54,8 @@ def _read(arguments: argparse.Namespace) -> tuple[Settings, Demo]:
             raise ValueError(f"Unknown table {min(others)!r}. The tables are: analyzer, demo.")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if arguments.tolerance is not None and not arguments.config:
+        settings = settings.replace(tightness=None)
     flags = {k: v for k, v in vars(arguments).items() if k in Demo.model_fields and v is not None}
     return settings.replace(**given_settings(arguments)), demo.replace(**flags)
 

@@ -64,6 +64,8 @@ def _run(arguments: argparse.Namespace) -> int:
     else:
         two = {name: getattr(arguments, name) for name in ("half_width", "length", "runs")}
         campaign = law.plan(**two, **costs, **options)
+        if arguments.max_length is not None and campaign.length > arguments.max_length:
+            raise ValueError(f"That takes runs of length {campaign.length:g}, over --max-length.")
     plain = {**asdict(law), **asdict(campaign)}
     plain["warnings"] = [*law.warnings, *campaign.warnings]
     show_result(

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from runcontrol._disk import FilePath
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.files.layout import Layout
-from runcontrol.files.shapes import PRODUCT, RUN, TIME, VALUE, Observations, read_observations
+from runcontrol.files.shapes import Observations, read_observations
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.replications.steady import as_table
 from runcontrol.replications.study import summarize
 from runcontrol.report import Kind, Report
@@ -67,6 +68,8 @@ def analyze_file(path: FilePath, *, config: FilePath | None = None, **options: A
     found = read_observations(path, layout)
     if TIME not in found.rows.columns and Time in (type(settings.warmup), type(settings.cycle)):
         raise ValueError("A warm-up or a cycle by time needs --time, the column of the times.")
+    if layout.level and layout.until is None:
+        found.notes.append("Levels count up to their run's last row. If it went on, give --until.")
     several = RUN in found.rows.columns and found.rows[RUN].n_unique() > 1
     report = (_many_runs if several else _one_run)(found, layout, settings)
     repeat = {**report.settings, "file": layout.model_dump(mode="json", exclude_defaults=True)}
@@ -157,12 +160,16 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
         raise ValueError(
             "The file has one row for each run, so there is no warm-up or cycle in it."
         )
-    whole = means.filter(pl.len().over(RUN) == rows[PRODUCT].n_unique())
-    if whole.is_empty():
-        raise ValueError("No run has a value of every product, past its warm-up.")
-    if lacking := rows[RUN].n_unique() - whole[RUN].n_unique():
-        found.notes.append(f"Skipped {lacking:,} run(s) without a value of every product.")
-    results = {own[PRODUCT][0]: own[VALUE].to_numpy() for own in whole.partition_by(PRODUCT)}
+    results = {own[PRODUCT][0]: own[VALUE].to_numpy() for own in means.partition_by(PRODUCT)}
+    if not results:
+        raise ValueError("No run has a value past its warm-up.")
+    runs = rows[RUN].n_unique()
+    found.notes.extend(
+        f"{name!r} has a value in {len(results.get(name, ())):,} of the {runs:,} runs, and its "
+        "interval is about such runs only."
+        for name in rows[PRODUCT].unique(maintain_order=True)
+        if len(results.get(name, ())) < runs
+    )
     given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
     report = summarize(results, **given)
     used = settings.model_dump(mode="json", include={"warmup", "cycle"})

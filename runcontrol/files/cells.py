@@ -1,5 +1,6 @@
 """From a column of text to numbers or names."""
 
+from dataclasses import dataclass
 from typing import NoReturn
 
 import polars as pl
@@ -17,11 +18,24 @@ _MONTH_FIRST = ("%m/%d/%Y", "%m-%d-%Y")
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 
 
-class Column:
-    """One column's cells, with the line of each for error messages."""
+def tidy(names: pl.Series) -> pl.Series:
+    """Names trimmed, with one spelling for accents, and 21.0 as 21."""
+    trimmed = names.str.strip_chars().str.strip_chars("\0 ").str.normalize("NFC")
+    return trimmed.str.replace(r"^(-?\d+)\.0+$", "$1").replace("", None)
 
-    def __init__(self, name: str, cells: pl.Series, lines: pl.Series) -> None:
-        self.name, self.cells, self.lines = name, cells, lines
+
+@dataclass(frozen=True)
+class Column:
+    """One column's cells, with the line of each for error messages.
+
+    `semicolons` separate the file's cells, and in a `comma_file` some have a decimal comma.
+    """
+
+    name: str
+    cells: pl.Series
+    lines: pl.Series
+    semicolons: bool
+    comma_file: bool
 
     def refuse(self, where: pl.Series, problem: str) -> NoReturn:
         row = int(where.fill_null(False).arg_max() or 0)
@@ -30,22 +44,21 @@ class Column:
         )
 
     def names(self) -> pl.Series:
-        """The cells as names: trimmed, with one spelling for accents, and 21.0 as 21."""
         distinct = self.cells.unique().drop_nulls()
-        tidy = distinct.str.strip_chars().str.normalize("NFC").str.replace(r"^(-?\d+)\.0+$", "$1")
-        tidy = tidy.replace("", None)
-        return self.cells if tidy.equals(distinct) else self.cells.replace(distinct, tidy)
+        names = tidy(distinct)
+        return self.cells if names.equals(distinct) else self.cells.replace(distinct, names)
 
-    def numbers(self, layout: Layout, comma_file: bool) -> tuple[pl.Series, str | None]:
-        """The cells as numbers, null where missing; and "dates" or "durations" if they were.
-
-        `comma_file` says that other cells show the comma to be the decimal mark.
-        """
+    def numbers(self, layout: Layout) -> tuple[pl.Series, str | None]:
+        """The cells as numbers, null where missing; and "dates" or "durations" if they were."""
         numbers, form = self.cells.cast(pl.Float64, strict=False), None
-        if numbers.null_count() > self.cells.null_count() or comma_file or layout.decimal == ",":
+        if (
+            numbers.null_count() > self.cells.null_count()
+            or self.semicolons
+            or layout.decimal == ","
+        ):
             text = self.cells.str.strip_chars()
             text = text.set(text.str.contains(_MISSING).fill_null(False), None)
-            numbers, form = self._parsed(text, layout, comma_file)
+            numbers, form = self._parsed(text, layout)
             if (bad := numbers.is_null() & text.is_not_null()).any():
                 self.refuse(
                     bad, f"which is not {'like the other ' + form if form else 'a number'}."
@@ -55,9 +68,7 @@ class Column:
             self.refuse(huge, "which is not a finite number.")
         return numbers, form
 
-    def _parsed(
-        self, text: pl.Series, layout: Layout, comma_file: bool
-    ) -> tuple[pl.Series, str | None]:
+    def _parsed(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
         sample = text.drop_nulls().head(101)
         per_unit = _SECONDS[layout.time_unit]
 
@@ -73,19 +84,23 @@ class Column:
         if mostly(r"(?i)^(true|false)$"):
             flags = {"true": 1.0, "false": 0.0}
             return text.str.to_lowercase().replace_strict(flags, default=None), None
-        return self._decimals(text, layout.decimal, comma_file), None
+        return self._decimals(text, layout.decimal), None
 
-    def _decimals(self, text: pl.Series, mark: str | None, comma_file: bool) -> pl.Series:
+    def _decimals(self, text: pl.Series, mark: str | None) -> pl.Series:
         def grouped(by: str) -> pl.Series:
             return text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}([{by}]\d{{3}})+([^\d{by}]\d*)?$")
 
         commas, points = (text.str.contains(sign, literal=True) for sign in ",.")
         if mark is None:
+            # 987 beside 1.234, in a country that writes semicolons.
+            hundreds = self.semicolons and text.str.contains(r"^-?\d{3}$").any() and points.any()
             if (commas & ~grouped(",")).any():
                 mark = ","
-            elif (points & ~grouped(".")).any() or not (commas.any() or comma_file):
+            elif (points & ~grouped(".")).any() or not (
+                commas.any() or self.comma_file or hundreds
+            ):
                 mark = "."
-            elif comma_file and not points.any():
+            elif self.comma_file and not points.any():
                 mark = ","
             else:
                 hint = "which could have decimals or thousands. Give --decimal , or --decimal ."
@@ -102,6 +117,8 @@ class Column:
         if given:
             return _seconds(text, [given])
         text = text.str.replace(r"(\d)T(\d)", "$1 $2")
+        if (short := text.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d{1,3}($|\D)")).any():
+            self.refuse(short, 'whose year is unclear. Give --date-format, like "%y-%m-%d %H:%M".')
         if text.drop_nulls().head(1).str.contains(r"^\d{4}").all():
             return _seconds(text, _formats(_YEAR_FIRST))
         by_day, by_month = (

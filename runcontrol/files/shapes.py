@@ -1,6 +1,6 @@
 """From a file of any shape to observations: run, product, time and value, in time order."""
 
-import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,22 +8,10 @@ import polars as pl
 
 from runcontrol._disk import FilePath
 from runcontrol._inputs import suggestion
-from runcontrol.files.layout import Layout, plain
-from runcontrol.files.table import LINE, Table
+from runcontrol.files import guesses
+from runcontrol.files.layout import Layout
+from runcontrol.files.table import LINE, PRODUCT, RUN, TIME, VALUE, Table
 from runcontrol.settings import MAX_PRODUCTS
-
-RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
-
-_RUN_NAME = (
-    r"(sim|simulation)?(run|rep|repl|replication|replicate|trial|seed)(id|no|nr|num|number)?"
-)
-_TIME_NAME = (
-    r"t|now|clock|date|datetime|timestamp|(sim|simulation)?time"
-    r"|(arrival|arrived|released?|start|exit|departure|departed|end|finish(ed)?|completion)"
-    r"(date|time|at)?"
-)
-_SCENARIO_NAME = r"scenario(id|no|name)?"
-_TELLING = re.compile("|".join((_RUN_NAME, _TIME_NAME, _SCENARIO_NAME)))
 
 
 @dataclass(frozen=True)
@@ -37,7 +25,7 @@ class Observations:
 
 def read_observations(path: FilePath, layout: Layout) -> Observations:
     try:
-        table = Table(path, layout, _TELLING)
+        table = Table(path, layout, guesses.TELLING)
         if table.rows.is_empty():
             raise ValueError("It has no rows of data.")
         rows, dates = _observations(table, layout)
@@ -47,13 +35,13 @@ def read_observations(path: FilePath, layout: Layout) -> Observations:
 
 
 def _observations(table: Table, layout: Layout) -> tuple[pl.DataFrame, bool]:
-    _refuse_scenarios(table, layout)
+    guesses.refuse_scenarios(table, layout)
     labels = {LINE: table.rows[LINE]}
-    if run := _run_column(table, layout):
+    if run := guesses.run_column(table, layout):
         labels[RUN] = table.names(run)
     if layout.product:
         labels[PRODUCT] = table.names(layout.product)
-    time = layout.time or layout.end or _guess_time(table, labels)
+    time = layout.time or layout.end or guesses.time_column(table, labels)
     rows = pl.DataFrame({**labels, **({TIME: table.numbers(time)} if time else {})})
     dates = bool(time) and table.forms[time or ""] == "dates"
     origin = rows[TIME].min() if dates else None
@@ -75,86 +63,32 @@ def _observations(table: Table, layout: Layout) -> tuple[pl.DataFrame, bool]:
         raise ValueError(
             f"It has {products:,} products; the limit is {MAX_PRODUCTS:,}. Are they ids?"
         )
+    _note_lookalikes(table, rows)
     if not time:
         return rows.sort(LINE, maintain_order=True), False
     if not run and not layout.one_run:
-        _refuse_restarts(rows)
+        guesses.refuse_restarts(rows)
     if dates:
         rows = rows.with_columns(pl.col(TIME) - origin)
     return rows.sort(TIME, LINE), dates
 
 
-def _columns_like(table: Table, pattern: str) -> list[str]:
-    """The columns with such a name that have no other use."""
-    used = {plain(name) for name in table.layout.columns}
-    return [n for n in table.header if re.fullmatch(pattern, plain(n)) and plain(n) not in used]
-
-
-def _refuse_scenarios(table: Table, layout: Layout) -> None:
-    for name in () if layout.one_run else _columns_like(table, _SCENARIO_NAME):
-        if len(seen := table.names(name).drop_nulls().unique(maintain_order=True)) > 1:
-            raise ValueError(
-                f"Column {name!r} has {len(seen):,} values, and scenarios must not be mixed. "
-                f"Choose one with --where {name}={seen[0]}, or give --product {name}."
+def _note_lookalikes(table: Table, rows: pl.DataFrame) -> None:
+    seen: dict[str, str] = {}
+    for name in rows[PRODUCT].unique(maintain_order=True):
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if seen.setdefault(key, name) != name:
+            table.notes.append(f"{seen[key]!r} and {name!r} look alike, but count as two products.")
+    values = rows[VALUE].to_numpy()
+    if len(seen) == 1 and 5 < len(values) < 1000 and np.any(values != values.round()):
+        totals = values[:-1].mean(), values[:-1].sum()
+        if (
+            np.ptp(values[:-1]) > 0.01 * abs(totals[0])
+            and np.isclose(totals, values[-1], 1e-4, 0).any()
+        ):
+            table.notes.append(
+                "The last value is the mean or the sum of the others. If so, delete it."
             )
-
-
-def _run_column(table: Table, layout: Layout) -> str | None:
-    if layout.run or layout.one_run:
-        return layout.run
-    return next((n for n in _columns_like(table, _RUN_NAME) if table.names(n).n_unique() > 1), None)
-
-
-def _guess_time(table: Table, labels: dict[str, pl.Series]) -> str | None:
-    """A column that looks like the clock, and best one that the rows already follow.
-
-    Shuffled rows look independent, and would give intervals that are far too narrow.
-    """
-    clocks: dict[str, bool] = {}
-    for name in _columns_like(table, _TIME_NAME):
-        notes = len(table.notes)
-        try:
-            rows = pl.DataFrame({**labels, TIME: table.numbers(name)}).drop_nulls(TIME)
-        except ValueError as error:
-            table.notes.append(f"{name!r} was not used to order the rows. {error}")
-            continue
-        del table.notes[notes:]
-        if len(rows) > len(table.rows) / 2:
-            clocks[name] = _rising(rows)
-    best = max(clocks, key=clocks.__getitem__, default=None)
-    if best and not clocks[best]:
-        table.notes.append(f"The rows were put in order of {best!r}. To choose, give --time.")
-    return best
-
-
-def _steps(rows: pl.DataFrame) -> pl.Series:
-    """The change of time from row to row, within each product of each run."""
-    groups = [name for name in (RUN, PRODUCT) if name in rows.columns]
-    step = pl.col(TIME).diff()
-    return rows.select(step.over(groups) if groups else step).to_series()
-
-
-def _rising(rows: pl.DataFrame) -> bool:
-    return not (_steps(rows) < 0).any()
-
-
-def _refuse_restarts(rows: pl.DataFrame) -> None:
-    """Several runs in one file show as a clock that seldom goes back, but then most of the way."""
-    times = rows[TIME].to_numpy()
-    span = times.max() - times.min()
-    restarts = rows.filter(_steps(rows) < -span / 2)
-    if not 0 < len(restarts) <= len(rows) / 20:
-        return
-    line = restarts[LINE][0]
-    early = (rows[LINE] < line).to_numpy()
-    parts = times[early], times[~early]
-    # A stray row, or two halves swapped, does not fill the same stretch of time twice.
-    low, high = max(np.quantile(p, 0.1) for p in parts), min(np.quantile(p, 0.9) for p in parts)
-    if high - low > span / 3:
-        raise ValueError(
-            f"Time starts again at line {line}, as if the file held several runs. Name the "
-            "column of their numbers with --run, or give --one-run if it is one."
-        )
 
 
 def _complete(table: Table, rows: pl.DataFrame, what: str) -> pl.DataFrame:

@@ -85,7 +85,10 @@ def _from_text(text: bytes, wanted: list[str], notes: tuple[str, ...] = ()) -> S
         raise ValueError(_missing(wanted, [row[2] for row in rows]))
     number, separator, header = max(fitting, key=lambda row: sum(map(bool, row[2])))
     start = sum(len(line) + 1 for line in lines[: number + 1])
-    return Source(header, separator, text[start:], number + 2, notes)
+    body, gap = text[start:], separator.encode() + b" "
+    if gap + b'"' in body:  # A quote counts only at the very start of a cell.
+        body = body.replace(gap + b'"', gap[:1] + b'"')
+    return Source(header, separator, body, number + 2, notes)
 
 
 def _candidates(lines: list[bytes]) -> Iterator[tuple[int, str, list[str]]]:

@@ -5,18 +5,13 @@ import re
 import polars as pl
 
 from runcontrol._disk import FilePath
-from runcontrol.files.cells import Column
+from runcontrol.files.cells import Column, tidy
 from runcontrol.files.layout import Layout, plain
 from runcontrol.files.source import open_source
+from runcontrol.files.summaries import LAST_ROWS, summary_lines
 
-LINE = "line"
+LINE, RUN, PRODUCT, TIME, VALUE = "line", "run", "product", "time", "value"
 _BEYOND = "beyond"
-_LAST_ROWS = 30
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_SUMMARY = re.compile(
-    r"(grand|sub)?totals?|sum(me)?|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
-    r"|sd|std|std?dev|standard(deviation|error)|se|var(iance)?|halfwidth|\d*ci\w*|lower|upper"
-)
 
 
 class Table:
@@ -43,7 +38,7 @@ class Table:
             rows = rows.filter(filled)
             kept = sorted({self._place(name) for name in wanted})
             self.rows = rows.select(LINE, _BEYOND, *kept).collect(engine="streaming")
-            last = self.rows[LINE].tail(_LAST_ROWS).min() or 0
+            last = self.rows[LINE].tail(LAST_ROWS).min() or 0
             tail = rows.filter(pl.col(LINE) >= last).collect(engine="streaming")
             head = rows.head(1000).collect()
         except pl.exceptions.PolarsError as error:
@@ -51,14 +46,15 @@ class Table:
             raise ValueError(
                 f"It cannot be read as a table; is a quote left open? {cause}"
             ) from None
-        self._comma_file = source.separator == ";" and any(
+        self._semicolons = source.separator == ";"
+        self._comma_file = self._semicolons and any(
             head[place].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any() for place in places
         )
         self._check_rows(source.separator)
-        label = "0" not in map(self._place, self._measured())
-        self.skip(
-            self.rows[LINE].is_in(_summary_lines(head, tail, label)), "a summary under the data"
-        )
+        measured = set(map(self._place, self._measured()))
+        labels = [place for place in places if place not in measured]
+        summaries = summary_lines(head.select(LINE, *labels), tail.select(LINE, *labels))
+        self.skip(self.rows[LINE].is_in(summaries), "a summary of the data")
         self._skip_units()
         for name, text in layout.where.items():
             self._select(name, text)
@@ -71,9 +67,9 @@ class Table:
         return self._column(name).names()
 
     def numbers(self, name: str) -> pl.Series:
-        numbers, form = self._column(name).numbers(self.layout, self._comma_file)
+        numbers, form = self._column(name).numbers(self.layout)
         self.forms[name] = form
-        note = f"Dates and durations are counted in {self.layout.time_unit}; see --time-unit."
+        note = f"Dates and durations (h:mm[:ss]) are in {self.layout.time_unit}; see --time-unit."
         if form and note not in self.notes:
             self.notes.append(note)
         return numbers
@@ -97,7 +93,13 @@ class Table:
         return str(places[0])
 
     def _column(self, name: str) -> Column:
-        return Column(self.title(name), self.rows[self._place(name)], self.rows[LINE])
+        return Column(
+            self.title(name),
+            self.rows[self._place(name)],
+            self.rows[LINE],
+            self._semicolons,
+            self._comma_file,
+        )
 
     def _check_rows(self, separator: str) -> None:
         if len(long := self.rows.filter(pl.col(_BEYOND).str.contains(r"\S"))):
@@ -131,31 +133,10 @@ class Table:
 
     def _select(self, name: str, text: str) -> None:
         names = self.names(name)
-        chosen = (names.str.to_lowercase() == text.strip().lower()).fill_null(False)
+        chosen = (names.str.to_lowercase() == tidy(pl.Series([text])).str.to_lowercase()).fill_null(
+            False
+        )
         if not chosen.any():
             seen = names.drop_nulls().unique(maintain_order=True).head(10).to_list()
             raise ValueError(f"No row has {name}={text!r}. It has {seen}.")
         self.skip(~chosen, f"{name} is not {text!r}")
-
-
-def _summary_lines(head: pl.DataFrame, tail: pl.DataFrame, first_is_label: bool) -> list[int]:
-    """The rows at the end that are labelled like a total, or break a count of the rows."""
-    lines: list[int] = []
-    places = [name for name in tail.columns if name not in (LINE, _BEYOND)]
-    early = head.head(max(len(head) // 2, 1))
-    for place in places:
-        usual = [(cell or "").strip() for cell in early[place]]
-        numbered = len(set(usual)) == len(usual) and all(map(_is_count, usual))
-        counting = numbered and first_is_label and place == places[0]
-        for line, cell in reversed(tail.select(LINE, place).rows()):
-            text = (cell or "").strip()
-            labelled = _SUMMARY.fullmatch(plain(text)) and text not in usual
-            if labelled or (counting and not _NUMBER.fullmatch(text)):
-                lines.append(line)
-            elif line not in lines:
-                break
-    return lines
-
-
-def _is_count(text: str) -> bool:
-    return text.removesuffix(".0").isdigit()

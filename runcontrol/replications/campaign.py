@@ -104,6 +104,8 @@ class VarianceLaw:
             raise ValueError("Give exactly two of half_width, length and runs.")
         level, fewest = checked_confidence(confidence), 1 + own_variance
         width = None if half_width is None else positive_number(half_width, "half_width")
+        if width and math.sqrt(self.k) > 1e12 * width:
+            raise ValueError(f"half_width={width:g} is out of all reach with K = {self.k:g}.")
         length = None if length is None else positive_number(length, "length")
         if runs is None:
             assert width

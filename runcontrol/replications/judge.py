@@ -53,12 +53,15 @@ def judge(values: Floats, goal: Goal, settings: StudySettings, event: float = 1)
 
     allowed = goal.allowed(mean)
     status, failures = Status.CONVERGED, list[Failure]()
+    needed: float = max(least, runs_for(spread, allowed, goal.confidence))
     if count < least:
         status = Status.TOO_FEW
         failures.append(Failure("floor", count, least))
     if long >= allowed:
         failures.append(Failure("width", long, allowed))
-        if count >= _FLOORS["guarded"] and is_near_zero(mean, spread, long, goal):
+        if settings.rule == "guarded" and count >= least:
+            needed = max(needed, count * growth_to_target(long, allowed))
+        if not allowed or (count >= _FLOORS["guarded"] and is_near_zero(mean, spread, long, goal)):
             status = Status.NEAR_ZERO
         elif count >= least:
             status = Status.TOO_WIDE
@@ -68,7 +71,7 @@ def judge(values: Floats, goal: Goal, settings: StudySettings, event: float = 1)
         spread,
         (short, long) if skew >= 0 else (long, short),
         trusted=count >= least,
-        needed=max(least, runs_for(spread, allowed, goal.confidence)),
+        needed=needed,
         failures=tuple(failures),
         doubt=f"the interval may be too narrow: {', and '.join(doubts)}." if doubts else None,
     )

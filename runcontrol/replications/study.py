@@ -246,10 +246,11 @@ def summarize(
         product_name(name): finite_numbers(values, f"The results of {name!r}")
         for name, values in (table.items() if named else [(UNNAMED, table)])
     }
-    lengths = {len(values) for values in columns.values()}
-    if len(lengths) != 1 or 0 in lengths:
-        raise ValueError(f"Every measure needs one result a run, got lengths {sorted(lengths)}.")
-    runs = lengths.pop()
+    if not columns or not all(map(len, columns.values())):
+        raise ValueError("Every measure needs at least one result.")
+    if any(settings.get(name) is not None for name in ("warmup", "cycle")):
+        raise ValueError("Results are one number a run, so they have no warmup or cycle.")
+    runs = max(map(len, columns.values()))
     summary = Summary(StudySettings(**{**settings, "runs": runs}), None)
     summary.add(columns)
     due = floor(summary.settings)
@@ -281,7 +282,7 @@ def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[float], **sett
             if {"tightness", "tolerance"} & {*settings}
             else {}
         )
-        settings = {**pilot.settings, **own, "floor": 0, **settings}
+        settings = {**pilot.settings, **own, "floor": 0, "warmup": None, "cycle": None, **settings}
         pilot = pilot.values
     report = summarize(pilot, **settings)
     needs = []

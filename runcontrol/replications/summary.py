@@ -55,7 +55,7 @@ class Summary:
             raise ValueError(f"It gave {list(results)}, but the first run {list(self.columns)}.")
         for name, column in self.columns.items():
             column.extend(np.atleast_1d(results[name]))
-        self.runs = column.size
+        self.runs = max(column.size for column in self.columns.values())
 
     def check_names(self, names: list[str]) -> None:
         for name, important in (self.settings.importance or {}).items():
@@ -80,7 +80,7 @@ class Summary:
         for measure in self.measures():
             if measure.important:
                 finding = self._judge(measure)
-                self.trace.append(finding.check(measure.name, measure.goal, self.runs))
+                self.trace.append(finding.check(measure.name, measure.goal, len(measure.values)))
                 met &= finding.status.met
         return met
 
@@ -117,15 +117,15 @@ class Summary:
         return judge(measure.values, measure.goal, self.settings, measure.event)
 
     def _estimate(self, measure: Measure, finding: Finding) -> Estimate:
-        needed = None
+        needed, runs = None, len(measure.values)
         if finding.needed and finding.short_of_data:
-            needed = max(round(finding.needed), self.runs + 1)
+            needed = max(round(finding.needed), runs + 1)
         return finding.estimate(
             measure.goal,
             name=measure.name,
             important=measure.important,
-            advice=advice(finding, measure.goal, needed and needed - self.runs, "runs"),
-            observations=self.runs,
+            advice=advice(finding, measure.goal, needed and needed - runs, "runs"),
+            observations=runs,
             needed=needed,
         )
 
@@ -133,7 +133,7 @@ class Summary:
         step = -(-self.runs // _COURSE_POINTS) or 1
         return Course(
             axis="runs",
-            positions=tuple(range(1, self.runs + 1, step)),
+            positions=tuple(range(1, len(measure.values) + 1, step)),
             means=tuple(measure.values[::step].tolist()),
             sample=tuple(measure.values.tolist()) if self.reviewed(measure.name) else (),
         )

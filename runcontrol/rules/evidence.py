@@ -84,8 +84,10 @@ def weigh(deviations: Floats, width: int, count: int, shortest_batch: int) -> Ev
     )
     size = max(cells // _PROBES, 1)
     sums = moving_sums(running_total(deviations), size)
-    probe = max(overlapping_batch_means(sums, size), 1e-30)
-    # Output that alternates can cancel the estimate altogether.
+    # Output that alternates cancels within a batch, which must pass neither for precision
+    # nor for a long memory.
+    single = float(deviations @ deviations) / cells
+    probe = max(overlapping_batch_means(sums, size), single / 2, 1e-30)
     variance = max(variance, probe / 4)
     # Short batches miss the part of the variance that reaches beyond them.
     caught = min(probe / variance, 1.0)

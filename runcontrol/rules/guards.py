@@ -27,17 +27,21 @@ _SYMMETRIC = 0.5
 
 
 class _Kept(NamedTuple):
-    """The values past the warm-up. `deviations` are of their whole cells."""
+    """The values past the warm-up. `deviations` are of their whole cells.
+
+    `ragged` is how far the values after the last whole cell move the mean.
+    """
 
     size: int
     mean: float
     spread: float
     deviations: Floats
+    ragged: float
 
 
 def floor(subject: Subject) -> int:
     """The fewest values on which to stop."""
-    return max(math.ceil(_FLOOR / max(subject.density, 1)), FEWEST_CYCLES, subject.floor)
+    return max(math.ceil(_FLOOR / subject.density - 1e-9), FEWEST_CYCLES, subject.floor)
 
 
 def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: bool) -> Finding:
@@ -58,7 +62,7 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
     if is_constant(kept.mean, kept.spread, goal):
         # What passed for a warm-up may have been the one rare event so far.
         if cut and not is_constant(kept.mean, _keep(cells, 0, subject.tail).spread, goal):
-            least = max(least, round(_SHORT_RUN / max(subject.density, 1)), 5 * cut)
+            least = max(least, round(_SHORT_RUN / subject.density), 5 * cut)
         return constant_finding(kept.mean, kept.spread, count, least, goal, cut)
 
     evidence = weigh(kept.deviations / kept.spread, cells.width, kept.size, shortest_batch or 1)
@@ -66,7 +70,9 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
     if count >= least and (cut > _UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)):
         return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
 
-    low, high = (kept.spread * arm for arm in evidence.arms(goal.confidence))
+    # A pattern may cancel within every cell, and then errs only by its unfinished last round.
+    arms = evidence.arms(goal.confidence)
+    low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged) for arm in arms)
     arm, allowed, trusted = max(low, high), goal.allowed(kept.mean), not failures
     status = Status.CONVERGED if trusted else Status.TOO_FEW
     if arm >= allowed:
@@ -102,7 +108,7 @@ def _keep(cells: Cells, skip: int, tail: tuple[float, float]) -> _Kept:
     mean = centre + (rest * gap + tail[0] * (tail[1] - centre)) / (count + tail[0])
     squares = float(cells.squares[skip:].sum()) + cells.width * float(deviations @ deviations)
     spread = math.sqrt((squares + rest_squares + rest * gap * gap) / count)
-    return _Kept(count, mean, spread, deviations)
+    return _Kept(count, mean, spread, deviations, mean - centre)
 
 
 def _guards(
@@ -110,7 +116,7 @@ def _guards(
 ) -> tuple[tuple[Failure, ...], float]:
     """The guards that fail, and roughly the factor by which the run must grow to pass them."""
     count, least = subject.series.count, floor(subject)
-    short_run = _SHORT_RUN / max(subject.density, 1)
+    short_run = _SHORT_RUN / subject.density
     wanted = max(_FEWEST_SPANS, evidence.spans_wanted)
     spans = min(wanted, _MOST_SPANS)
     growth = max(spans / evidence.spans, 1.0)

@@ -90,7 +90,9 @@ class LagMemo:
     table: Stored = field(default_factory=no_values)
 
     def products(self, values: Floats, lag: int) -> float:
-        """The sum of products of values `lag` apart, in a series that only grows."""
+        """The sum of products of values `lag` apart, in the start of one series."""
+        if len(values) < self.known:
+            self.known, self.work, self.table = 0, 0, no_values()
         if self.work > _TRANSFORM_COST * len(values):
             self.known, self.work = len(values), 0
             scale = float(abs(values).max())

@@ -139,6 +139,8 @@ def measure_savings(
 
     trials = over_seeds(partial(_try_all, model, each, planned, cap, count), 0, runs)
     names = list(dict.fromkeys(n for trial in trials for s in trial.values() for n in s.intervals))
+    if not names:
+        raise ValueError("The model observed no value. Levels and rates do not count here.")
     errors: dict[str, float] = {}
     if truth is None:
         longest = np.mean([trial["guarded", min(each)].length for trial in trials])

@@ -84,7 +84,9 @@ def conditional_sample(
         return draws
     if family == "norm":
         return draws - float(draws.mean()) + target
-    return low + (draws - low) * (target - low) / float((draws - low).mean())
+    if not (excess := float((draws - low).mean())):  # Every draw has rounded to the lower end.
+        return np.full(size, target)
+    return low + (draws - low) / excess * (target - low)
 
 
 def matched_service_mean(

@@ -43,6 +43,7 @@ class Stream:
     dropped: int = 0
     warm: bool = False
     first_time: float = 0.0
+    last_seen: float = 0.0
     last_time: float = BEFORE_TIME
 
     @property
@@ -68,6 +69,16 @@ class Stream:
         return self.converter.tail() if isinstance(self.converter, Slices) else (0.0, 0.0)
 
     @property
+    def stalled(self) -> bool:
+        """Whether a level or a rate has had no news for most of its run.
+
+        Its slices go on, all alike, and are no evidence that it will stay so.
+        """
+        if not isinstance(slices := self.converter, Slices):
+            return False
+        return slices.now - self.last_seen > self.last_seen - slices.start or self.tail[0] > 2
+
+    @property
     def longest_gap(self) -> float:
         """The longest leap in time that can be cut into slices."""
         if isinstance(self.converter, Slices) and self.converter.width:
@@ -78,6 +89,8 @@ class Stream:
         """Pass on observations past the warm-up, after any that are waiting."""
         self.flush()
         self.taken += len(values)
+        if self.kind != "value":
+            self.last_seen = times.item(-1)
         if self.converter is None:
             self._extend(values)
         else:

@@ -115,8 +115,9 @@ def _outlook(report: Report) -> str:
 
 
 def roughly(value: float) -> str:
-    """`value` to two digits."""
-    return number(float(f"{value:.2g}"))
+    """A positive `value`, rounded up to two digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return number(math.ceil(value / step - 1e-9) * step)
 
 
 def rough_share(share: float) -> str:
