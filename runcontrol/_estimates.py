@@ -4,7 +4,7 @@ from runcontrol._advice import advice
 from runcontrol._inputs import suggestion
 from runcontrol._run import Run
 from runcontrol.report import Course, Estimate, Report, Status
-from runcontrol.rules.base import Finding
+from runcontrol.rules.base import Finding, Rule
 from runcontrol.stats.arrays import in_rows
 from runcontrol.streams.slices import Slices
 from runcontrol.streams.stream import Stream
@@ -48,7 +48,8 @@ def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
     subject = run.subject(stream)
     if not stream.warm and not subject.tail[0] and not stream.series.count:
         return Finding(Status.WARMING_UP)
-    finding = run.rule.find(subject, decided=deciding, holding=stream.name in run.holding)
+    rule: Rule = run.rule
+    finding = rule.find(subject, decided=deciding, holding=stream.name in run.holding)
     return Finding(Status.TOO_FEW, finding.mean, cut=finding.cut) if stream.stalled else finding
 
 

@@ -13,8 +13,8 @@ from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.files.layout import Layout
 from runcontrol.files.shapes import Observations, read_observations
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
+from runcontrol.replications.finished import summarize
 from runcontrol.replications.steady import as_table
-from runcontrol.replications.study import summarize
 from runcontrol.report import Kind, Report
 from runcontrol.settings import Settings, Time
 from runcontrol.stats.arrays import Floats

@@ -7,9 +7,10 @@ from runcontrol.replications.campaign import (
     fit_variance_law,
     markov_variance,
 )
+from runcontrol.replications.errors import RunError
+from runcontrol.replications.finished import runs_needed, summarize
 from runcontrol.replications.runs import generator_for
 from runcontrol.replications.steady import BiasTest, Welch, collect, schruben_test, welch
-from runcontrol.replications.study import RunError, runs_needed, summarize
 from runcontrol.replications.summary import StudyReport
 
 __all__ = [

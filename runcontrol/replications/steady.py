@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from runcontrol._inputs import finite_numbers, whole_number
+from runcontrol.replications.errors import run_all
 from runcontrol.replications.runs import Model, Seeded, checked_seed
 from runcontrol.replications.settings import StudySettings
-from runcontrol.replications.study import run_all
 from runcontrol.settings import checked_confidence
 from runcontrol.stats.arrays import Floats, in_rows, running_total
 

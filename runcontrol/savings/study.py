@@ -11,8 +11,8 @@ import numpy as np
 
 from runcontrol._inputs import finite_number, positive_number, product_name, whole_number
 from runcontrol.control import DEFAULT_CAP
+from runcontrol.replications.errors import run_all
 from runcontrol.replications.runs import Seeded, checked_seed
-from runcontrol.replications.study import run_all
 from runcontrol.savings import policies
 from runcontrol.savings.policies import Stop
 from runcontrol.savings.recording import Builder, Recording

@@ -107,8 +107,9 @@ def _row(e: Estimate, unit: str) -> str:
             answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
     tone = "minor" if not e.important else "met" if e.status.met else "short"
     return (
-        f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br><small>{e.observations:,} {unit}'
-        f'</small></div><div>{answer}</div>{gauge}<div class="status">{e.status.value}</div></div>'
+        f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>'
+        f"<small>{e.observations:,} {unit}</small></div><div>{answer}</div>"
+        f'{gauge}<div class="status">{e.status.value}</div></div>'
     )
 
 
