@@ -20,7 +20,9 @@ def _adapter() -> TypeAdapter[Run]:
 
 
 def _checksum(state: object) -> str:
-    return hashlib.sha256(json.dumps(state, separators=(",", ":")).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps(state, separators=(",", ":"), sort_keys=True).encode()
+    ).hexdigest()
 
 
 def save_run(run: Run, path: FilePath) -> None:

@@ -55,7 +55,8 @@ class Journal:
                 file.write(_line(run, result).encode())
 
     def _decode(self, raw: bytes) -> str:
-        return raw.decode(marked_encoding(raw), errors="replace")
+        text = raw.decode(marked_encoding(raw), errors="replace")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
 
     def _same_study(self, line: str, ours: dict[str, Any], *, any_seed: bool) -> dict[str, Any]:
         theirs = _parsed(line)
