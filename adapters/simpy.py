@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import repeat
 from typing import Any
 
 import simpy
@@ -15,7 +14,7 @@ from runcontrol.control import Adapter
 
 __all__ = ["SimPyAdapter"]
 
-_MOST_STEPS_A_PULSE = 256
+_MOST_STEPS_A_PULSE = 1024
 _PULSE_SECONDS = 0.02
 
 
@@ -24,21 +23,23 @@ class _Stepper:
 
     def __init__(self, env: simpy.Environment) -> None:
         self.env = env
-        self.halted, self.limit = False, -math.inf
+        self.halted = False
+        self.turns: list[None] = []
         self.readers: list[Callable[[], None]] = []
 
     def now(self) -> float:
         return self.env.now
 
     def halt(self) -> None:
-        self.halted, self.limit = True, -math.inf
+        self.halted = True
+        self.turns.clear()
 
     def advance(self, until: float, pulse: Callable[[], None]) -> bool:
         env, steps, self.halted = self.env, 1, False
         self._read()  # The model may have been changed from outside.
         while not self.halted and env.peek() < until:
-            self.limit, began = until, time.monotonic()
-            self._step(steps)
+            self.turns, began = [None] * steps, time.monotonic()
+            self._step(until)
             self._read()
             pulse()
             quick = time.monotonic() - began < _PULSE_SECONDS
@@ -54,13 +55,15 @@ class _Stepper:
         if until > self.env.now:
             self.env.run(until)
 
-    def _step(self, steps: int) -> None:
-        # The schedule is read directly: `peek` at every event would cost more than observing.
+    def _step(self, until: float) -> None:
+        # This loop is most of the adapter's cost. So it reads the schedule without `peek`, and
+        # is ended from outside by emptying `turns`, not by a flag to test at every event.
         step, schedule = self.env.step, self.env._queue
-        for _ in repeat(None, steps):
-            if not schedule or schedule[0][0] >= self.limit:
+        for _ in self.turns:
+            if schedule and schedule[0][0] < until:
+                step()
+            else:
                 return
-            step()
 
     def _read(self) -> None:
         for read in self.readers:
@@ -76,7 +79,7 @@ class _Stepper:
 
         if not readers:
             self.env.step = step_and_read  # type: ignore[method-assign]
-            self.limit = -math.inf  # Called from a process, it ends the steps that read nothing.
+            self.turns.clear()  # Called from a process, it ends the steps that read nothing.
         readers.append(read)
         read()
 

@@ -63,8 +63,9 @@ def plot(results):
     left.invert_yaxis()
     left.legend(loc="upper left", title="rule")
     right.axvline(1, color="black", linewidth=1)
-    right.set(xscale="log", xlabel="Run length, against that needed with the variance known")
+    right.set(xscale="log", xlabel="Run length, against n*", xticks=[0.5, 1, 2, 4, 8])
     right.xaxis.set_major_formatter("{x:g}×")
+    right.minorticks_off()
     for ax in (left, right):
         ax.grid(axis="y", alpha=0.3)
     figure.savefig(DOCS / "images" / "coverage.png", dpi=100)

@@ -111,8 +111,9 @@ def plot(outcomes):
         ax.errorbar(days, held, 1.96 * error, marker=marker, color=colour, label=label, linewidth=1)
         for o in points if len(points) > 1 else ():
             place = (o.length, o.coverage)
+            offset = {"doubling": (-29, 5), "classic": (5, -13)}.get(policy, (5, 4))
             ax.annotate(
-                f"{o.tightness:.0%}", place, (5, -12), textcoords="offset points", color=colour
+                f"{o.tightness:.0%}", place, offset, textcoords="offset points", color=colour
             )
     ax.axhline(0.95, color="black", linestyle="--", linewidth=1)
     ax.set(xscale="log", xlabel="Simulated days (the labels are the tightness)")

@@ -1,12 +1,15 @@
 """What the analyzer costs, as ratios within one run. Needs the `benchmarks` extra."""
 
 import argparse
+import os
 import random
 import statistics
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -21,7 +24,7 @@ from runcontrol.adapters.simpy import SimPyAdapter
 N = 1_000_000
 # Out of reach within N, so that the checks go on to the last observation.
 TIGHT = 0.01
-TURNS = 100
+TURN = 3000
 
 
 def waits(length, load=0.8):
@@ -61,9 +64,9 @@ def all_at_once(values, **settings):
 
 
 class Queue:
-    """A plain SimPy M/M/1 at load 0.8, which can be run a stretch at a time."""
+    """A plain SimPy M/M/1 at load 0.8. Without control, it records nothing at all."""
 
-    def __init__(self, controlled=False, watched=False):
+    def __init__(self, between, controlled=False, watched=False):
         self.env = env = simpy.Environment()
         rng, server = random.Random(1), simpy.Resource(env)
         self.control = control = None
@@ -82,31 +85,45 @@ class Queue:
 
         def arrivals():
             while True:
-                yield env.timeout(rng.expovariate(1))
-                env.process(customer())
+                for _ in range(TURN):
+                    yield env.timeout(rng.expovariate(1))
+                    env.process(customer())
+                between()
 
         env.process(arrivals())
 
-    def run(self, until):
-        if self.control:
-            self.control.run(until, extend="never")
-        else:
-            self.env.run(until)
+
+def side_by_side(options):
+    """The processor time of a model with `options` and of a plain one, over N customers each.
+
+    They take short turns in two threads, so that the machine's moods hit both alike.
+    """
+    turns, ended = [threading.Semaphore(1), threading.Semaphore(0)], threading.Event()
+
+    def serve(me, options):
+        def hand_over():
+            turns[1 - me].release()
+            if not ended.is_set():
+                turns[me].acquire()
+
+        turns[me].acquire()
+        began = time.thread_time()
+        model = Queue(hand_over, **options)
+        model.control.run(N, extend="never") if model.control else model.env.run(N)
+        taken = time.thread_time() - began
+        ended.set()
+        hand_over()
+        return taken
+
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(serve, (0, 1), (options, {})))
 
 
 def adapter_overhead(pairs, **options):
-    """The share of time added, over `pairs` of models that each serve N customers.
-
-    The two of a pair take short turns, so that the machine's moods hit both. Every turn pays
-    for a report, which a real run would make once.
-    """
-    taken = np.zeros(2)
-    for _ in range(pairs):
-        models = Queue(controlled=True, **options), Queue()
-        for turn in range(1, TURNS + 1):
-            for which in (0, 1) if turn % 2 else (1, 0):
-                taken[which] += seconds(partial(models[which].run, N * turn / TURNS))
-    return taken[0] / taken[1] - 1
+    """The share of time added: the median over pairs of runs, with their range."""
+    added = [ours / plain - 1 for ours, plain in map(side_by_side, [options] * pairs)]
+    spread = f" ({min(added):+.1%} to {max(added):+.1%})" if pairs > 1 else ""
+    return f"{statistics.median(added):+.1%}{spread}"
 
 
 def memory(length):
@@ -150,14 +167,15 @@ def rows():
         "1.5×",
         "1.0×",
     )
-    added = adapter_overhead(5)
-    yield "SimPy M/M/1, with the adapter against without", f"{added:+.1%}", "+5%", "+2%"
+    added = adapter_overhead(5, controlled=True)
+    yield "SimPy M/M/1, with the adapter against without", added, "+5%", "+2%"
     yield (
         "the same, also watching its `Resource`",
-        f"{adapter_overhead(1, watched=True):+.0%}",
+        adapter_overhead(1, controlled=True, watched=True),
         "",
         "",
     )
+    yield "a check of that method: without against without", adapter_overhead(3), "", ""
     bulk = ratio(partial(all_at_once, values), partial(np.cumsum, values), 41)
     yield "`observe_many()`, against `numpy.cumsum`", f"{bulk:.1f}×", "10×", "3×"
     held = " and ".join(f"{memory(length) / 1000:.0f} kB" for length in (N, 10 * N))
@@ -179,6 +197,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dry", action="store_true", help="print only; leave the docs alone")
     dry = parser.parse_args().dry
+    if hasattr(os, "sched_setaffinity"):  # Two cores need not be equally fast.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     text = table(["", "measured", "limit", "aim"], rows())
     publish("performance.md", "speed", f"{text}\n\nOn {machine()}.", not dry)
 

@@ -1,8 +1,10 @@
 """Arrays as fields of the analyzer's state, which pydantic writes to a file and reads back."""
 
 import base64
+from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
@@ -24,6 +26,17 @@ def _decode(text: Any) -> Floats:
 
 
 Stored = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode, return_type=str)]
+
+
+def new_buffer(values: Iterable[float] = ()) -> "array[float]":
+    return array("d", values)
+
+
+# Unlike a list, it keeps no float objects alive, and numpy reads it without a copy.
+if TYPE_CHECKING:
+    Buffer = array[float]
+else:
+    Buffer = Annotated[array, PlainValidator(new_buffer), PlainSerializer(list, return_type=list)]
 
 
 @dataclass(slots=True, eq=False)

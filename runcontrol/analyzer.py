@@ -125,7 +125,7 @@ class OutputAnalyzer:
             usual = False
         if not usual:
             return self._observe_one("value", product, value, time)
-        stream.values.append(float(value))
+        stream.values.append(value)
         stream.room -= 1
         if not stream.room:
             self._visit(stream, time)
@@ -258,7 +258,7 @@ class OutputAnalyzer:
             usual = False
         if not usual:
             return self._observe_unusual(kind, product, value, time)
-        stream.values.append(float(value))
+        stream.values.append(value)
         stream.times.append(now := float(now))
         stream.last_time = now
         stream.room -= 1

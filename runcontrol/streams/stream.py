@@ -7,19 +7,19 @@ import numpy as np
 from pydantic import Field
 
 from runcontrol._inputs import MAX_VALUE
-from runcontrol._state import BEFORE_TIME
+from runcontrol._state import BEFORE_TIME, Buffer, new_buffer
 from runcontrol.report import Kind
 from runcontrol.rules.classic import ClassicSeries
 from runcontrol.rules.guarded import GuardedSeries
-from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
 
 Converter = CountCycles | TimeCycles | Slices
 
-BUFFER = 1024
-_LEAST_TIMED_WAIT = 16
+_BUFFER = 4096
+_LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, 1024
 
 
 @dataclass(slots=True, eq=False)
@@ -35,8 +35,8 @@ class Stream:
     series: Annotated[GuardedSeries | ClassicSeries, Field(discriminator="rule")]
     converter: Annotated[Converter, Field(discriminator="by")] | None = None
     sample: Sample | None = None
-    values: list[float] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
+    values: Buffer = field(default_factory=new_buffer)
+    times: Buffer = field(default_factory=new_buffer)
     room: int = 1
     spare: int = 0
     taken: int = 0
@@ -100,10 +100,8 @@ class Stream:
 
     def flush(self) -> None:
         if self.values:
-            values = np.fromiter(self.values, np.float64, len(self.values))
-            times = np.array(self.times) if self.times else no_values()
-            self.values.clear()
-            self.times.clear()
+            values, times = np.frombuffer(self.values), np.frombuffer(self.times)
+            self.values, self.times = new_buffer(), new_buffer()
             self.take(values, times)
 
     def advance(self, now: float) -> None:
@@ -119,13 +117,13 @@ class Stream:
         if isinstance(self.converter, CountCycles):
             wait = missing * self.converter.length - len(self.converter.open)
         elif self.timed:
-            wait = int(min(max(missing * self.density / 2, _LEAST_TIMED_WAIT), BUFFER))
+            wait = int(min(max(missing * self.density / 2, _LEAST_TIMED_WAIT), _MOST_TIMED_WAIT))
         else:
             wait = missing
         self.wait(wait)
 
     def wait(self, observations: int) -> None:
-        self.room = min(observations, BUFFER)
+        self.room = min(observations, _BUFFER)
         self.spare = observations - self.room
 
     def _extend(self, values: Floats) -> None:
