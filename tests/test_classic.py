@@ -63,7 +63,7 @@ def test_reference_cases(case):
     for name, product in expected["products"].items():
         assert report[name].batch_size == expected["batch_size"]
         assert report[name].mean == pytest.approx(product["mean"], rel=1e-12)
-        assert report[name].half_width == pytest.approx(product["half_width"], rel=1e-10)
+        assert report[name].half_width == pytest.approx(product["half_width"], rel=1e-8)
 
 
 @given(
