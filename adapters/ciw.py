@@ -83,7 +83,7 @@ class CiwAdapter(Adapter):
         self.simulation = simulation
         self._events = _Events(simulation)
         self._measure, self._product = measure, product or self._class_and_node
-        self._watched: set[int] = set()
+        self._watched_nodes: set[int] = set()
         super().__init__(self._events, analyzer)
         for node in simulation.transitive_nodes:
             self._listen(node)
@@ -96,12 +96,12 @@ class CiwAdapter(Adapter):
         which is the ratio of their means.
         """
         nodes = self.simulation.transitive_nodes
-        if node not in range(1, len(nodes) + 1) or node in self._watched:
+        if node not in range(1, len(nodes) + 1) or node in self._watched_nodes:
             raise ValueError(f"node must be from 1 to {len(nodes)} and not watched, got {node!r}.")
         station, last = nodes[node - 1], (-1, -1, -1)
         if math.isinf(station.c) or station.slotted:
             raise ValueError(f"Node {node} has no fixed servers, and so no utilisation.")
-        self._watched.add(node)
+        self._watched_nodes.add(node)
 
         def read() -> None:
             nonlocal last

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from runcontrol._extras import require
-from runcontrol._inputs import product_name
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter
 
@@ -70,7 +69,6 @@ class SalabimAdapter(Adapter):
         if not isinstance(env, self._salabim.Environment):
             raise TypeError(f"env must be a salabim.Environment, got {env!r}.")
         self.env = env
-        self._watched: set[str] = set()
         super().__init__(_Runner(env), analyzer)
 
     def watch(self, monitor: Any, name: object) -> None:
@@ -80,9 +78,7 @@ class SalabimAdapter(Adapter):
         """
         if not isinstance(monitor, self._salabim.Monitor):
             raise TypeError(f"monitor must be a Monitor, like queue.length; got {monitor!r}.")
-        label, tally = product_name(name), monitor.tally
-        if label in self._watched:
-            raise ValueError(f"Something is already watched as {label!r}. Give each its own name.")
+        label, tally = self._new_label(name), monitor.tally
         self._watched.add(label)
         observe = self.observe_level if monitor._level else self.observe
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import simpy
 
-from runcontrol._inputs import product_name
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter
 
@@ -56,7 +55,7 @@ class _Stepper:
             self.env.run(until)
 
     def _step(self, until: float) -> None:
-        # This loop is most of the adapter's cost. So it reads the schedule without `peek`, and
+        # Every event pays for this loop. So it reads the schedule without `peek`, and
         # is ended from outside by emptying `turns`, not by a flag to test at every event.
         step, schedule = self.env.step, self.env._queue
         for _ in self.turns:
@@ -107,7 +106,6 @@ class SimPyAdapter(Adapter):
             raise TypeError(f"env must be a simpy.Environment, got {env!r}.")
         self.env = env
         self._stepper = _Stepper(env)
-        self._watched: set[str] = set()
         super().__init__(self._stepper, analyzer)
 
     @contextmanager
@@ -132,9 +130,7 @@ class SimPyAdapter(Adapter):
         A `Resource` gives the measures "<name> utilisation" and "<name> queue". A `Store` or a
         `Container` gives "<name> level".
         """
-        label = product_name(name)
-        if label in self._watched:
-            raise ValueError(f"Something is already watched as {label!r}. Give each its own name.")
+        label = self._new_label(name)
         if isinstance(resource, simpy.Resource):
             read = self._resource_reader(resource, label)
         elif isinstance(resource, simpy.Store):

@@ -18,6 +18,12 @@ from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
 from runcontrol.streams.stream import Converter, Stream
 
 
+def _new_rule(settings: Settings) -> GuardedRule | ClassicRule:
+    if settings.rule == "classic":
+        return ClassicRule()
+    return GuardedRule(detect_warmup=settings.warmup is None)
+
+
 @dataclass(slots=True, eq=False)
 class Run:
     """Everything that a saved analyzer holds.
@@ -37,10 +43,8 @@ class Run:
 
     @classmethod
     def begin(cls, settings: Settings) -> "Run":
-        guarded = GuardedRule(detect_warmup=settings.warmup is None)
         named = {name for name, flag in (settings.importance or {}).items() if flag}
-        rule = ClassicRule() if settings.rule == "classic" else guarded
-        return cls(settings, rule, holding=named, important=len(named))
+        return cls(settings, _new_rule(settings), holding=named, important=len(named))
 
     def open(self, name: str, kind: Kind) -> Stream:
         """The stream of a product, which is made when it is first seen."""
@@ -160,7 +164,7 @@ class Run:
 
     def reopen(self, settings: Settings) -> None:
         """Take new targets, and have every important product checked against them."""
-        self.settings, self.decision, self.rule = settings, None, Run.begin(settings).rule
+        self.settings, self.decision, self.rule = settings, None, _new_rule(settings)
         self.holding |= {name for name in self.streams if settings.is_important(name)}
         for stream in self.streams.values():
             stream.flush()

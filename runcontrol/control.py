@@ -7,17 +7,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, Protocol
 
-from runcontrol._inputs import finite_number
+from runcontrol._inputs import finite_number, product_name
 from runcontrol._interrupts import deferred_interrupt
+from runcontrol._progress import Progress, Throttled
 from runcontrol.analyzer import OutputAnalyzer, Signal
 from runcontrol.report import Ending, Report
 
 Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
-Progress = Callable[[Report, float], object]
 
 DEFAULT_CAP = 100
 _ASK_AGAIN = 1.25
-_PROGRESS_SECONDS = 0.2
 
 
 class Simulator(Protocol):
@@ -55,6 +54,7 @@ class Adapter:
         self.observe_rate = analyzer.observe_rate
         self._simulator = simulator
         self._start = simulator.now()
+        self._watched: set[str] = set()
         analyzer.attach(simulator.now, simulator.halt)
 
     @property
@@ -117,6 +117,12 @@ class Adapter:
             ending = Ending.INTERRUPTED
         return replace(session.finish(ending), time_unit=time_unit)
 
+    def _new_label(self, name: object) -> str:
+        """The name to watch something under, which nothing else may have."""
+        if (label := product_name(name)) in self._watched:
+            raise ValueError(f"Something is already watched as {label!r}. Give each its own name.")
+        return label
+
     def _later(self, value: float, name: str) -> float:
         moment, now = finite_number(value, name), self._simulator.now()
         if moment <= now:
@@ -140,10 +146,9 @@ class _Session:
         seconds: float,
         progress: Progress | None,
     ) -> None:
-        self.simulator, self.analyzer, self.progress = simulator, analyzer, progress
+        self.simulator, self.analyzer, self.progress = simulator, analyzer, Throttled(progress)
         self.start, self.until = start, until
         self.deadline = time.monotonic() + seconds
-        self.next_progress = 0.0
         self.cut_short: Ending | None = None
         self.went_on = analyzer.done
         self.warnings: list[str] = []
@@ -186,13 +191,12 @@ class _Session:
             self.analyzer.advance(self.simulator.now())
 
     def pulse(self) -> None:
-        now = time.monotonic()
-        if self.cut_short or now >= self.deadline:
+        if self.cut_short or time.monotonic() >= self.deadline:
             self.end(self.cut_short or Ending.CAP)
-        if self.progress and now >= self.next_progress:
-            self.progress(self.analyzer.report(latest=True), self.simulator.now())
-            # A slow display gets a tenth of the time at most.
-            self.next_progress = now + max(_PROGRESS_SECONDS, 10 * (time.monotonic() - now))
+        self.progress.update(self.latest, self.simulator.now)
+
+    def latest(self) -> Report:
+        return self.analyzer.report(latest=True)
 
     def end(self, ending: Ending) -> None:
         self.cut_short = ending

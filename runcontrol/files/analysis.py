@@ -147,12 +147,10 @@ def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
 
 def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Report:
     rows = found.rows
-    means = rows.select(RUN, PRODUCT, VALUE)
+    runs, means = rows[RUN].n_unique(), rows.select(RUN, PRODUCT, VALUE)
     if layout.level or rows.n_unique([RUN, PRODUCT]) < len(rows):
         means = pl.DataFrame(list(_run_means(rows, layout, settings)), means.schema, orient="row")
-        note = (
-            f"The file holds {rows[RUN].n_unique():,} runs, and each one's mean is an observation."
-        )
+        note = f"The file holds {runs:,} runs, and each one's mean is an observation."
         if settings.warmup is None:
             note += " No warm-up was dropped: `runcontrol welch` suggests one."
         found.notes.append(note)
@@ -163,7 +161,6 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
     results = {own[PRODUCT][0]: own[VALUE].to_numpy() for own in means.partition_by(PRODUCT)}
     if not results:
         raise ValueError("No run has a value past its warm-up.")
-    runs = rows[RUN].n_unique()
     found.notes.extend(
         f"{name!r} has a value in {len(results.get(name, ())):,} of the {runs:,} runs, and its "
         "interval is about such runs only."

@@ -63,7 +63,8 @@ def _observations(table: Table, layout: Layout) -> tuple[pl.DataFrame, bool]:
         raise ValueError(
             f"It has {products:,} products; the limit is {MAX_PRODUCTS:,}. Are they ids?"
         )
-    _note_lookalikes(table, rows)
+    if products - _note_lookalikes(table, rows) == 1:
+        _note_unlabelled_total(table, rows)
     if not time:
         return rows.sort(LINE, maintain_order=True), False
     if not run and not layout.one_run:
@@ -73,14 +74,19 @@ def _observations(table: Table, layout: Layout) -> tuple[pl.DataFrame, bool]:
     return rows.sort(TIME, LINE), dates
 
 
-def _note_lookalikes(table: Table, rows: pl.DataFrame) -> None:
+def _note_lookalikes(table: Table, rows: pl.DataFrame) -> int:
+    """Warn of each product that looks like an earlier one, and say how many do."""
     seen: dict[str, str] = {}
-    for name in rows[PRODUCT].unique(maintain_order=True):
+    for name in (names := rows[PRODUCT].unique(maintain_order=True)):
         key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         if seen.setdefault(key, name) != name:
             table.notes.append(f"{seen[key]!r} and {name!r} look alike, but count as two products.")
+    return len(names) - len(seen)
+
+
+def _note_unlabelled_total(table: Table, rows: pl.DataFrame) -> None:
     values = rows[VALUE].to_numpy()
-    if len(seen) == 1 and 5 < len(values) < 1000 and np.any(values != values.round()):
+    if 5 < len(values) < 1000 and np.any(values != values.round()):
         totals = values[:-1].mean(), values[:-1].sum()
         if (
             np.ptp(values[:-1]) > 0.01 * abs(totals[0])

@@ -22,11 +22,12 @@ class Table:
         source = open_source(path, layout)
         self.layout, self.header, self.notes = layout, source.header, list(source.notes)
         self.forms: dict[str, str | None] = {}
+        self._numbers: dict[str, pl.Series] = {}
         wanted = [*layout.columns, *(name for name in self.header if extra.fullmatch(plain(name)))]
         places = [str(place) for place in range(len(self.header))]
         try:
             rows = pl.scan_csv(
-                source.body if source.body.strip(b"\n") else b" ",
+                source.body if re.search(rb"[^\n]", source.body) else b" ",
                 has_header=False,
                 separator=source.separator,
                 schema=dict.fromkeys([*places, _BEYOND], pl.String),
@@ -54,7 +55,7 @@ class Table:
         measured = set(map(self._place, self._measured()))
         labels = [place for place in places if place not in measured]
         summaries = summary_lines(head.select(LINE, *labels), tail.select(LINE, *labels))
-        self.skip(self.rows[LINE].is_in(summaries), "a summary of the data")
+        self._skip(self.rows[LINE].is_in(summaries), "a summary of the data")
         self._skip_units()
         for name, text in layout.where.items():
             self._select(name, text)
@@ -67,14 +68,15 @@ class Table:
         return self._column(name).names()
 
     def numbers(self, name: str) -> pl.Series:
-        numbers, form = self._column(name).numbers(self.layout)
-        self.forms[name] = form
+        """A column as numbers. It is parsed once, though a guess may have looked at it first."""
+        if name not in self._numbers:
+            self._numbers[name], self.forms[name] = self._column(name).numbers(self.layout)
         note = f"Dates and durations (h:mm[:ss]) are in {self.layout.time_unit}; see --time-unit."
-        if form and note not in self.notes:
+        if self.forms[name] and note not in self.notes:
             self.notes.append(note)
-        return numbers
+        return self._numbers[name]
 
-    def skip(self, where: pl.Series, why: str) -> None:
+    def _skip(self, where: pl.Series, why: str) -> None:
         self.note_skipped(self.rows[LINE].filter(where), why)
         self.rows = self.rows.filter(~where)
 
@@ -128,7 +130,7 @@ class Table:
                 .str.contains(r"\d|(?i)^\s*[-+]?(inf|na|n/a|#|$)")
             )
             if digits.to_list() == [False, True]:
-                self.skip(self.rows[LINE] == self.rows[LINE][0], "units or text under the header")
+                self._skip(self.rows[LINE] == self.rows[LINE][0], "units or text under the header")
                 return
 
     def _select(self, name: str, text: str) -> None:
@@ -139,4 +141,4 @@ class Table:
         if not chosen.any():
             seen = names.drop_nulls().unique(maintain_order=True).head(10).to_list()
             raise ValueError(f"No row has {name}={text!r}. It has {seen}.")
-        self.skip(~chosen, f"{name} is not {text!r}")
+        self._skip(~chosen, f"{name} is not {text!r}")

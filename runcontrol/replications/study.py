@@ -1,15 +1,14 @@
 """Making runs until the intervals are tight."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from runcontrol._disk import FilePath
+from runcontrol._progress import Throttled
 from runcontrol.replications.errors import RunError
 from runcontrol.replications.journal import Journal
 from runcontrol.replications.judge import floor
@@ -20,7 +19,6 @@ from runcontrol.replications.workers import Failed, Task, failure, results_in_or
 from runcontrol.report import Ending, Report
 
 Progress = bool | Callable[[Report, float], object] | None
-_PROGRESS_SECONDS = 0.2
 
 
 def replicate(
@@ -135,7 +133,7 @@ class Plan:
             ending = Ending.INTERRUPTED
         return summary.report(ending=ending)
 
-    def _take(self, results: Iterator[Any], summary: Summary, display: "_Display") -> Ending:
+    def _take(self, results: Iterator[Any], summary: Summary, display: Throttled) -> Ending:
         settings, due = self.settings, floor(self.settings)
         for run, result in enumerate(results, 1):
             if not isinstance(result, Failed):
@@ -153,7 +151,7 @@ class Plan:
                 due = run + 1 + run // 100
                 if summary.check() and settings.runs in (None, run):
                     return Ending.CONVERGED
-            display.update(summary)
+            display.update(summary.report, lambda: summary.runs)
         return Ending.DECLINED if settings.runs else Ending.CAP
 
 
@@ -162,25 +160,14 @@ def _name(model: Any) -> str:
     return str(getattr(inner, "__name__", type(inner).__name__))
 
 
-@dataclass
-class _Display:
-    show: Callable[[Report, float], object] | None
-    next_time: float = 0.0
-
-    def update(self, summary: Summary) -> None:
-        if self.show and (now := time.monotonic()) >= self.next_time:
-            self.show(summary.report(), summary.runs)
-            self.next_time = now + max(_PROGRESS_SECONDS, 10 * (time.monotonic() - now))
-
-
 @contextmanager
-def _display(progress: Progress) -> Iterator[_Display]:
+def _display(progress: Progress) -> Iterator[Throttled]:
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if callable(progress) or not progress:
-        yield _Display(progress or None)
+        yield Throttled(progress or None)
         return
     from runcontrol.views.progress import live_progress
 
     with live_progress("run") as show:
-        yield _Display(show)
+        yield Throttled(show)

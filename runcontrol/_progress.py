@@ -1,0 +1,25 @@
+"""Showing progress without slowing the work."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from runcontrol.report import Report
+
+Progress = Callable[[Report, float], object]
+
+_SECONDS_BETWEEN = 0.2
+
+
+@dataclass
+class Throttled:
+    """Calls `show`, if there is one, a few times a second with a report and a position."""
+
+    show: Progress | None
+    next_time: float = 0.0
+
+    def update(self, report: Callable[[], Report], position: Callable[[], float]) -> None:
+        if self.show and (now := time.monotonic()) >= self.next_time:
+            self.show(report(), position())
+            # A slow display gets a tenth of the time at most.
+            self.next_time = now + max(_SECONDS_BETWEEN, 10 * (time.monotonic() - now))
