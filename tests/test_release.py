@@ -1,0 +1,148 @@
+"""Programs and files from every release keep working. `tests/release/record.py` made the cases."""
+
+import json
+import pickle
+import shutil
+
+import pytest
+
+from runcontrol import OutputAnalyzer, replicate
+from tests.helpers import CASES
+from tests.release import samples, surface
+
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=sorted((CASES / "releases").iterdir()), ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def recorded(release, file, part):
+    return json.loads((release / f"{file}.json").read_text())[part]
+
+
+def lost(old, new, path=""):
+    """The places at which `new` lacks something of `old`. More keys are no loss."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [p for k in old for p in lost(old[k], new.get(k, KeyError), f"{path}/{k}")]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        pairs = enumerate(zip(old, new, strict=True))
+        return [p for i, pair in pairs for p in lost(*pair, f"{path}/{i}")]
+    return [] if old == new else [path]
+
+
+def broken_calls(old, new):
+    """How a call that fitted the parameters `old` may fail, or change, with `new`."""
+    faults, now = [], {name: (i, kind, default) for i, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if kind.startswith("VAR"):
+            faults += [f"{kind} is gone"] * all(other[1] != kind for other in new)
+        elif name not in now:
+            faults.append(f"{name} is gone")
+        elif kind in POSITIONAL and now[name][:2] not in ((place, kind), (place, POSITIONAL[1])):
+            faults.append(f"{name} has moved")
+        elif default is not None and now[name][2] != default:
+            faults.append(f"{name} has another default")
+    before = {name for name, *_ in old}
+    required = [n for n, kind, default in new if default is None and not kind.startswith("VAR")]
+    return faults + [f"{name} is new and required" for name in required if name not in before]
+
+
+def test_names_and_their_arguments(release):
+    now, faults = surface.names(), {}
+    for name, old in recorded(release, "surface", "names").items():
+        if name not in now:
+            faults[name] = ["gone"]
+        elif isinstance(old, list):
+            faults[name] = broken_calls(old, now[name])
+        elif old is not None and old != now[name]:
+            faults[name] = ["another value"]
+    assert {name: fault for name, fault in faults.items() if fault} == {}
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        [["b", "KEYWORD_ONLY", "1"]],
+        [["a", "KEYWORD_ONLY", None], ["b", "KEYWORD_ONLY", "1"]],
+        [["a", POSITIONAL[1], None], ["b", "KEYWORD_ONLY", "2"]],
+        [["a", POSITIONAL[1], None], ["b", "KEYWORD_ONLY", "1"], ["c", "KEYWORD_ONLY", None]],
+    ],
+)
+def test_a_changed_signature_is_caught(new):
+    old = [["a", POSITIONAL[1], None], ["b", "KEYWORD_ONLY", "1"]]
+    assert broken_calls(old, new)
+    assert not broken_calls(old, [*old, ["c", "KEYWORD_ONLY", "None"]])
+
+
+def test_settings_of_studies(release):
+    now = replicate(samples.day, seed=1).settings
+    assert lost(recorded(release, "surface", "study settings"), dict(now)) == []
+
+
+def test_flags(release):
+    old, now = recorded(release, "surface", "flags"), surface.flags()
+    for flag, was in old.items():
+        assert set(was.pop("choices")) <= set(now[flag]["choices"]), flag
+    assert lost(old, now) == []
+    assert [flag for flag in now if flag not in old and now[flag]["required"]] == []
+
+
+def test_exit_statuses_and_json_keys(release, tmp_path):
+    now = surface.outcomes(tmp_path)
+    for call, old in recorded(release, "surface", "outcomes").items():
+        assert now[call]["status"] == old["status"], call
+        assert set(old["keys"]) - set(now[call]["keys"]) == set(), call
+
+
+@pytest.mark.parametrize("name", samples.ANALYZERS)
+@pytest.mark.parametrize("form", ["json", "pickle"])
+def test_analyzers_open_whole_and_go_on(release, tmp_path, name, form):
+    path = release / f"analyzer-{name}.{form}"
+    loaded = OutputAnalyzer.load(path) if form == "json" else pickle.loads(path.read_bytes())
+    loaded.save(tmp_path / "again.json")
+    states = [recorded(release, f"analyzer-{name}", "state"), recorded(tmp_path, "again", "state")]
+    for state in states:
+        state["holding"].sort()
+    assert lost(*states) == []
+
+    then, now = recorded(release, "contents", f"analyzer-{name}"), samples.plain(loaded.report())
+    assert loaded.done == then["converged"] == (name == "decided")
+    if loaded.done:
+        assert lost(then, now) == []
+    for old, new in zip(then["estimates"], now["estimates"], strict=True):
+        assert (new["name"], new["observations"]) == (old["name"], old["observations"])
+        assert new["mean"] == pytest.approx(old["mean"])
+
+    fresh, rest = samples.analyzer(name), samples.STEPS[samples.PAUSE :]
+    ours, theirs = (samples.feed(a, rest).report(latest=True) for a in (loaded, fresh))
+    assert loaded.done
+    for product, e in theirs.products.items():
+        assert ours[product].observations == e.observations
+        assert (ours[product].low, ours[product].high) == pytest.approx((e.low, e.high))
+        assert ours.courses[product].sample == pytest.approx(theirs.courses[product].sample)
+
+
+def test_pickled_results_open_whole(release):
+    results = pickle.loads((release / "results.pickle").read_bytes())
+    fresh = samples.results()
+    for name, result in results.items():
+        assert type(result) is type(fresh[name])
+        assert lost(recorded(release, "contents", name), samples.plain(result)) == [], name
+        assert str(result)
+    for name in ("run", "levels", "study", "comparison"):
+        assert json.loads(results[name].to_json(trace=True))["converged"] == results[name].converged
+        assert results[name].estimates[0].name in results[name].to_html()
+    assert results["settings"] == fresh["settings"]
+    assert samples.feed(OutputAnalyzer(results["settings"]), samples.STEPS).done
+
+
+@pytest.mark.parametrize("name", samples.STUDIES)
+def test_journals_resume(release, tmp_path, name):
+    path = shutil.copy(release / f"journal-{name}.jsonl", tmp_path / "journal")
+    before = path.read_text().splitlines()[1:]
+    values = samples.plain(samples.STUDIES[name](journal=path).values)
+    for measure, old in recorded(release, "contents", f"journal-{name}").items():
+        assert values[measure][: len(old)] == old
+    assert path.read_text().splitlines()[1 : len(before) + 1] == before
