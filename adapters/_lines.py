@@ -6,7 +6,7 @@ import queue
 import threading
 from collections import deque
 
-from runcontrol._disk import marked_encoding
+from runcontrol.tools.disk import marked_encoding
 
 MAX_LINE = 100_000
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from runcontrol._extras import require
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter
+from runcontrol.tools.extras import require
 
 __all__ = ["CiwAdapter"]
 

@@ -5,9 +5,9 @@ import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from runcontrol._inputs import finite_number
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter
+from runcontrol.tools.checks import finite_number
 
 __all__ = ["LoopAdapter"]
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any, Self
 
-from runcontrol._inputs import MAX_VALUE, positive_number
 from runcontrol.adapters._child import Child
 from runcontrol.adapters._lines import MAX_LINE, Lines
 from runcontrol.adapters.loop import WAITING, LoopAdapter
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.report import Report
 from runcontrol.settings import MAX_PRODUCTS
+from runcontrol.tools.checks import MAX_VALUE, positive_number
 
 __all__ = ["ProcessAdapter"]
 

@@ -1,5 +1,6 @@
 """Tells a running simulation when it has run long enough."""
 
+from runcontrol._moved import keep_old_names as _keep_old_names
 from runcontrol._version import VERSION as __version__
 from runcontrol.analyzer import OutputAnalyzer, Signal
 from runcontrol.replications.comparison import compare
@@ -21,3 +22,5 @@ __all__ = [
     "measure_savings",
     "replicate",
 ]
+
+_keep_old_names()

@@ -8,21 +8,21 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from runcontrol._disk import FilePath
-from runcontrol._estimates import build_report
-from runcontrol._inputs import (
+from runcontrol.report import Kind, Report
+from runcontrol.run.estimates import build_report
+from runcontrol.run.saved import as_document, from_pickle, load_run, save_run
+from runcontrol.run.state import Run
+from runcontrol.settings import Settings
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.streams.stream import Stream
+from runcontrol.tools.checks import (
     MAX_VALUE,
     finite_number,
     finite_numbers,
     positive_number,
     product_name,
 )
-from runcontrol._run import Run
-from runcontrol._saved import load_run, save_run
-from runcontrol.report import Kind, Report
-from runcontrol.settings import Settings
-from runcontrol.stats.arrays import Floats, no_values
-from runcontrol.streams.stream import Stream
+from runcontrol.tools.disk import FilePath
 
 # Long enough to make numpy's overhead vanish, short enough to stay in the processor's cache.
 _CHUNK = 1 << 15
@@ -231,12 +231,12 @@ class OutputAnalyzer:
         analyzer._adopt(load_run(path))
         return analyzer
 
-    def __getstate__(self) -> Run:
-        """Pickles and copies leave the simulator behind."""
-        return self._run
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickles and copies hold the versioned state, and leave the simulator behind."""
+        return as_document(self._run)
 
-    def __setstate__(self, run: Run) -> None:
-        self._adopt(run)
+    def __setstate__(self, held: dict[str, Any] | Run) -> None:
+        self._adopt(from_pickle(held))
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)

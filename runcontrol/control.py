@@ -7,12 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, Protocol
 
-from runcontrol._inputs import finite_number, product_name
-from runcontrol._interrupts import deferred_interrupt
-from runcontrol._progress import Progress, Throttled
 from runcontrol.analyzer import OutputAnalyzer, Signal
 from runcontrol.report import Ending, Report
+from runcontrol.tools.checks import finite_number, product_name
+from runcontrol.tools.interrupts import deferred_interrupt
+from runcontrol.tools.throttle import Throttled
 
+Progress = Callable[[Report, float], object]
 Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
 
 DEFAULT_CAP = 100

@@ -8,9 +8,9 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
 
-from runcontrol._disk import FilePath, write_atomically
-from runcontrol._inputs import product_name, suggestion
 from runcontrol._version import VERSION
+from runcontrol.tools.checks import product_name, suggestion
+from runcontrol.tools.disk import FilePath, write_atomically
 
 Kind = Literal["value", "level", "rate"]
 
@@ -293,3 +293,10 @@ class Report:
     def to_json(self, *, trace: bool = False) -> str:
         """`to_dict` as JSON text."""
         return json.dumps(self.to_dict(trace=trace), indent=2, allow_nan=False)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StudyReport(Report):
+    """A `Report` on many runs. `values[name]` has a measure's result in each of them."""
+
+    values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from runcontrol._disk import FilePath, read_toml
-from runcontrol._inputs import finite_number, product_name, suggestion
+from runcontrol.tools.checks import finite_number, product_name, suggestion
+from runcontrol.tools.disk import FilePath, read_toml
 
 DEFAULT_TIGHTNESS = 0.05
 MAX_PRODUCTS = 10_000
@@ -46,6 +46,12 @@ class FrozenModel(BaseModel):
                 known = ", ".join(cls.model_fields)
                 raise ValueError(f"Unknown setting {key!r}.{hint} The settings are: {known}.")
         return {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the settings that came later."""
+        fields = type(self).model_fields
+        defaults = {name: field.get_default() for name, field in fields.items()}
+        super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed, checked like a new one."""

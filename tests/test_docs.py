@@ -13,19 +13,12 @@ import sys
 import pytest
 
 import runcontrol
-from runcontrol.replications.settings import StudySettings
+from runcontrol.replications.options import StudySettings
 from tests.helpers import CASES, ROOT, command
+from tests.release.surface import PUBLIC
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [m.name for m in pkgutil.walk_packages(runcontrol.__path__, "runcontrol.")]
-PUBLIC = [
-    "runcontrol",
-    *(
-        f"runcontrol.{name}"
-        for name in ("adapters", "files", "plots", "replications", "savings", "single")
-    ),
-    *(f"runcontrol.adapters.{name}" for name in ("simpy", "salabim", "ciw", "loop", "process")),
-]
 
 
 def blocks(page, language):
@@ -99,6 +92,7 @@ def test_docstrings():
 
 def test_the_reference_names_every_export_and_setting():
     text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    names = [name for module in PUBLIC for name in importlib.import_module(module).__all__]
+    modules = [module for module in PUBLIC if ".models." not in module]
+    names = [name for module in modules for name in importlib.import_module(module).__all__]
     missing = [n for n in (*names, *StudySettings.model_fields) if not re.search(rf"`{n}\b", text)]
     assert missing == []

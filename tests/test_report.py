@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from runcontrol import OutputAnalyzer, Signal, Status
-from runcontrol.views.text import number
+from runcontrol.tools.formatting import number
 from tests.helpers import fed, series
 
 

@@ -2,29 +2,19 @@ import copy
 import json
 import os
 import pickle
+import pickletools
 
-import numpy as np
 import pytest
 
 from runcontrol import OutputAnalyzer
 from tests.helpers import CASES, RULES, fed
+from tests.release.samples import STEPS, VALUES, feed
 
-# No random generator, so that the saved samples never depend on numpy's streams.
-STEPS = np.arange(12_000)
-VALUES = 1 + (STEPS * STEPS * 7919 % 104_729 * STEPS % 1009) / 100
 SAMPLES = {
     "guarded": {"tightness": 0.02, "review": "part"},
     "classic": {"rule": "classic", "tightness": 0.02, "warmup": 10, "cycle": 2},
     "decided": {"tightness": 0.2, "warmup": {"time": 5}, "cycle": {"time": 1.5}},
 }
-
-
-def feed(analyzer, steps):
-    for step in steps:
-        analyzer.observe("part", VALUES[step], step / 2)
-        analyzer.observe_level("stock", VALUES[-step], step / 2)
-        analyzer.observe_rate("shipped", VALUES[step], step / 2)
-    return analyzer
 
 
 def through_a_file(analyzer, tmp_path):
@@ -60,6 +50,19 @@ def test_files_of_version_1_open_whole(name):
     ):
         assert ours.observations == theirs.observations
         assert (ours.low, ours.high) == pytest.approx((theirs.low, theirs.high))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_pickle_names_no_class_but_the_analyzer(name):
+    pickled = pickle.dumps(feed(OutputAnalyzer(**SAMPLES[name]), STEPS[:2000]), protocol=3)
+    classes = [what for code, what, _ in pickletools.genops(pickled) if code.name == "GLOBAL"]
+    assert classes == ["runcontrol.analyzer OutputAnalyzer"]
+
+
+def test_a_pickle_from_a_newer_release_is_refused():
+    newer = {**fed([1, 2]).__getstate__(), "version": 99}
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
+        OutputAnalyzer().__setstate__(newer)
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from runcontrol._version import VERSION
 from runcontrol.cli import analyze, demo, plan, watch, welch
 from runcontrol.cli.common import BAD_INPUT, INTERRUPTED, refuse_overwriting
-from runcontrol.views.text import printable
+from runcontrol.tools.formatting import printable
 
 # Each has `add_parser(commands)`, which sets `handler`, and imports heavy things late.
 _COMMANDS = (demo, analyze, watch, welch, plan)

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from runcontrol._extras import require
 from runcontrol.report import Report
 from runcontrol.settings import Settings
+from runcontrol.tools.extras import require
+from runcontrol.tools.formatting import printable
 from runcontrol.views.axes import off_screen
-from runcontrol.views.text import printable
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]

@@ -8,10 +8,10 @@ from typing import Literal
 
 from pydantic import PositiveFloat
 
-from runcontrol._disk import read_toml
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
 from runcontrol.settings import Count, FrozenModel, Settings, analyzer_table
+from runcontrol.tools.disk import read_toml
 
 _WHAT = {"factory": "through the factory", "bottleneck": "at the hot mill, its bottleneck"}
 

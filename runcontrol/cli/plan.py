@@ -5,10 +5,10 @@ from dataclasses import asdict
 
 import numpy as np
 
-from runcontrol._inputs import whole_number
 from runcontrol.cli.common import CONVERGED, Commands, add_plot_output, show_result
 from runcontrol.cli.file_flags import add_file, given_layout
 from runcontrol.replications import VarianceLaw, fit_variance_law
+from runcontrol.tools.checks import whole_number
 
 
 def add_parser(commands: Commands) -> None:

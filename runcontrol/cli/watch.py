@@ -8,7 +8,7 @@ from dataclasses import replace
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.cli.common import Commands, add_output, add_settings, read_settings, show
 from runcontrol.settings import Time
-from runcontrol.views.text import printable
+from runcontrol.tools.formatting import printable
 
 _NO_END = 1e100
 _LOG_LINES_SHOWN = 200

@@ -1,6 +1,6 @@
 """Saved output: CSV, TSV and Excel files. Needs the `files` extra."""
 
-from runcontrol._extras import require
+from runcontrol.tools.extras import require
 
 require("polars", "files")
 

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from runcontrol._disk import FilePath
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.files.layout import Layout
 from runcontrol.files.shapes import Observations, read_observations
@@ -18,6 +17,7 @@ from runcontrol.replications.steady import as_table
 from runcontrol.report import Kind, Report
 from runcontrol.settings import Settings, Time
 from runcontrol.stats.arrays import Floats
+from runcontrol.tools.disk import FilePath
 
 _PLACE = "place"
 _FIRST_SLAB = 100

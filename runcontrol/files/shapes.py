@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from runcontrol._disk import FilePath
-from runcontrol._inputs import suggestion
 from runcontrol.files import guesses
 from runcontrol.files.layout import Layout
 from runcontrol.files.table import LINE, PRODUCT, RUN, TIME, VALUE, Table
 from runcontrol.settings import MAX_PRODUCTS
+from runcontrol.tools.checks import suggestion
+from runcontrol.tools.disk import FilePath
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from runcontrol._disk import FilePath, marked_encoding
-from runcontrol._extras import require
-from runcontrol._inputs import suggestion
 from runcontrol.files.layout import Layout, plain
+from runcontrol.tools.checks import suggestion
+from runcontrol.tools.disk import FilePath, marked_encoding
+from runcontrol.tools.extras import require
 
 HEADER_LINES = 200
 _HEAD_BYTES = 2_000_000

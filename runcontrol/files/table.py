@@ -4,11 +4,11 @@ import re
 
 import polars as pl
 
-from runcontrol._disk import FilePath
-from runcontrol.files.cells import Column, tidy
+from runcontrol.files.columns import Column, tidy
 from runcontrol.files.layout import Layout, plain
 from runcontrol.files.source import open_source
-from runcontrol.files.summaries import LAST_ROWS, summary_lines
+from runcontrol.files.totals import LAST_ROWS, summary_lines
+from runcontrol.tools.disk import FilePath
 
 LINE, RUN, PRODUCT, TIME, VALUE = "line", "run", "product", "time", "value"
 _BEYOND = "beyond"

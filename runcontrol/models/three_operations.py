@@ -13,9 +13,9 @@ import numpy as np
 import simpy
 from scipy import stats
 
-from runcontrol._inputs import finite_number, positive_number
 from runcontrol.single.measures import job_measures, largest_queue, station_measures
 from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import finite_number, positive_number
 
 __all__ = ["STATIONS", "WORK", "Job", "run"]
 

@@ -1,5 +1,7 @@
 """Studies made of many runs. `replicate` and `compare` are at the top level."""
 
+from runcontrol.engine.errors import RunError
+from runcontrol.engine.seeds import generator_for
 from runcontrol.replications.campaign import (
     Campaign,
     VarianceLaw,
@@ -7,11 +9,9 @@ from runcontrol.replications.campaign import (
     fit_variance_law,
     markov_variance,
 )
-from runcontrol.replications.errors import RunError
 from runcontrol.replications.finished import runs_needed, summarize
-from runcontrol.replications.runs import generator_for
 from runcontrol.replications.steady import BiasTest, Welch, collect, schruben_test, welch
-from runcontrol.replications.summary import StudyReport
+from runcontrol.report import StudyReport
 
 __all__ = [
     "BiasTest",

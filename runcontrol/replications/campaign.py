@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol._inputs import (
+from runcontrol.replications.judge import runs_for
+from runcontrol.replications.steady import as_table
+from runcontrol.settings import checked_confidence
+from runcontrol.stats.intervals import t_quantile, z_quantile
+from runcontrol.tools.checks import (
     finite_number,
     finite_numbers,
     non_negative,
     positive_number,
     whole_number,
 )
-from runcontrol.replications.judge import runs_for
-from runcontrol.replications.steady import as_table
-from runcontrol.settings import checked_confidence
-from runcontrol.stats.intervals import t_quantile, z_quantile
-from runcontrol.views.text import number, percent
+from runcontrol.tools.formatting import number, percent
 
 _LEAST_MISFIT = 0.1
 _FEW_PILOT_RUNS = 30

@@ -5,15 +5,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from runcontrol._disk import FilePath
-from runcontrol._inputs import product_name, suggestion
-from runcontrol.replications.runs import Measured, Model
-from runcontrol.replications.settings import StudySettings
-from runcontrol.replications.study import Plan, Progress, read_settings
-from runcontrol.replications.summary import Measure, StudyReport, Summary
-from runcontrol.report import Estimate
+from runcontrol.engine.conduct import Progress
+from runcontrol.engine.results import Measured
+from runcontrol.engine.seeds import Model
+from runcontrol.replications.options import StudySettings
+from runcontrol.replications.study import open_study, read_settings
+from runcontrol.replications.summary import Measure, Summary
+from runcontrol.report import Estimate, StudyReport
 from runcontrol.settings import Goal
-from runcontrol.views.text import number, percent
+from runcontrol.tools.checks import product_name, suggestion
+from runcontrol.tools.disk import FilePath
+from runcontrol.tools.formatting import number, percent
 
 
 def compare(
@@ -55,9 +57,9 @@ def compare(
     checked = read_settings(config, settings)
     if "joint" not in checked.model_fields_set:
         checked = checked.replace(joint=True)
-    plan = Plan(models, checked, seed, journal)
-    summary = _Differences(checked, plan.seed, list(models))
-    return plan.conduct(_Paired(plan.tasks), summary, workers, executor, progress)
+    study, tasks = open_study(models, checked, seed, journal)
+    summary = _Differences(checked, study.seed, list(models))
+    return study.conduct(_Paired(tasks), summary, workers, executor, progress)
 
 
 @dataclass(frozen=True)

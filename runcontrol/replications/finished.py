@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from runcontrol._inputs import finite_numbers, product_name
+from runcontrol.engine.results import UNNAMED
 from runcontrol.replications.judge import floor, runs_for
-from runcontrol.replications.runs import UNNAMED
-from runcontrol.replications.settings import StudySettings
-from runcontrol.replications.summary import StudyReport, Summary
+from runcontrol.replications.options import StudySettings
+from runcontrol.replications.summary import Summary
+from runcontrol.report import StudyReport
+from runcontrol.tools.checks import finite_numbers, product_name
 
 
 def summarize(

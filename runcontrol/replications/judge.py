@@ -2,7 +2,7 @@
 
 import math
 
-from runcontrol.replications.settings import StudySettings
+from runcontrol.replications.options import StudySettings
 from runcontrol.report import Failure, Status
 from runcontrol.rules.base import (
     Finding,

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from runcontrol._inputs import finite_numbers, whole_number
-from runcontrol.replications.errors import run_all
-from runcontrol.replications.runs import Model, Seeded, checked_seed
-from runcontrol.replications.settings import StudySettings
+from runcontrol.engine.errors import run_all
+from runcontrol.engine.seeds import Model, Seeded, checked_seed
+from runcontrol.replications.options import StudySettings
 from runcontrol.settings import checked_confidence
 from runcontrol.stats.arrays import Floats, in_rows, running_total
+from runcontrol.tools.checks import finite_numbers, whole_number
 
 _FEWEST_VALUES = 20
 _FEWEST_RUNS = 5

@@ -1,24 +1,19 @@
 """Making runs until the intervals are tight."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
-from functools import partial
 from typing import Any
 
-from runcontrol._disk import FilePath
-from runcontrol._progress import Throttled
-from runcontrol.replications.errors import RunError
-from runcontrol.replications.journal import Journal
-from runcontrol.replications.judge import floor
-from runcontrol.replications.runs import Measured, Model, Seeded, checked_seed
-from runcontrol.replications.settings import StudySettings
-from runcontrol.replications.summary import StudyReport, Summary
-from runcontrol.replications.workers import Failed, Task, failure, results_in_order
-from runcontrol.report import Ending, Report
+from runcontrol.engine.conduct import Progress, Study
+from runcontrol.engine.results import Measured
+from runcontrol.engine.seeds import Model
+from runcontrol.replications.options import StudySettings
+from runcontrol.replications.summary import Summary
+from runcontrol.report import StudyReport
+from runcontrol.tools.disk import FilePath
 
-Progress = bool | Callable[[Report, float], object] | None
+# These change neither a run nor a decision, so a study can resume with others.
+_FREE = {"budget", "review"}
 
 
 def replicate(
@@ -82,92 +77,21 @@ def replicate(
     >>> report.converged and report["delay"].low < 2 < report["delay"].high
     True
     """
-    plan = Plan({"": model}, read_settings(config, settings), seed, journal)
-    task = plan.tasks[""]
-    return plan.conduct(task, Summary(plan.settings, plan.seed), workers, executor, progress)
+    checked = read_settings(config, settings)
+    study, tasks = open_study({"": model}, checked, seed, journal)
+    return study.conduct(tasks[""], Summary(checked, study.seed), workers, executor, progress)
 
 
 def read_settings(config: FilePath | None, given: Mapping[str, Any]) -> StudySettings:
     return StudySettings.from_config(config, **given) if config else StudySettings(**given)
 
 
-class Plan:
-    """The models of a study, with their seed and their journal."""
-
-    def __init__(
-        self,
-        models: Mapping[str, Model],
-        settings: StudySettings,
-        seed: int | None,
-        journal: FilePath | None,
-    ) -> None:
-        self.settings, self.journal, self.seed = settings, None, checked_seed(seed)
-        if journal is not None:
-            names = {name: _name(model) for name, model in models.items()}
-            self.journal = Journal(journal, settings, seed, names)
-            self.seed = self.journal.seed
-        warmup = None if settings.warmup is None else settings.warmup_count
-        cycle = settings.cycle if isinstance(settings.cycle, int) else None
-        self.tasks = {
-            name: Measured(Seeded(model, self.seed, settings.integer_seed), warmup, cycle)
-            for name, model in models.items()
-        }
-
-    def conduct(
-        self,
-        task: Task,
-        summary: Summary,
-        workers: int | None,
-        executor: Executor | None,
-        progress: Progress,
-    ) -> StudyReport:
-        runs = range(1, self.settings.most_runs + 1)
-        results = partial(results_in_order, task, runs, workers, executor)
-        if self.journal:
-            summary.warnings += self.journal.warnings
-            results = partial(results, self.journal.known, self.journal.keep)
-        try:
-            with _display(progress) as display, closing(results()) as ordered:
-                ending = self._take(ordered, summary, display)
-        except KeyboardInterrupt:
-            ending = Ending.INTERRUPTED
-        return summary.report(ending=ending)
-
-    def _take(self, results: Iterator[Any], summary: Summary, display: Throttled) -> Ending:
-        settings, due = self.settings, floor(self.settings)
-        for run, result in enumerate(results, 1):
-            if not isinstance(result, Failed):
-                try:
-                    summary.add(result)
-                except ValueError as error:
-                    if run == 1:  # The settings do not fit the model.
-                        raise
-                    result = failure(error)
-            if isinstance(result, Failed):
-                raise RunError.of(
-                    result, run, next(iter(self.tasks.values())).run, summary.report()
-                )
-            if run >= min(due, settings.most_runs):
-                due = run + 1 + run // 100
-                if summary.check() and settings.runs in (None, run):
-                    return Ending.CONVERGED
-            display.update(summary.report, lambda: summary.runs)
-        return Ending.DECLINED if settings.runs else Ending.CAP
-
-
-def _name(model: Any) -> str:
-    inner = model.func if isinstance(model, partial) else model
-    return str(getattr(inner, "__name__", type(inner).__name__))
-
-
-@contextmanager
-def _display(progress: Progress) -> Iterator[Throttled]:
-    if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if callable(progress) or not progress:
-        yield Throttled(progress or None)
-        return
-    from runcontrol.views.progress import live_progress
-
-    with live_progress("run") as show:
-        yield Throttled(show)
+def open_study(
+    models: Mapping[str, Model], settings: StudySettings, seed: int | None, journal: FilePath | None
+) -> tuple[Study, dict[str, Measured]]:
+    """The study, and for each model the task that makes one run of it."""
+    fixed = settings.model_dump(mode="json", exclude=_FREE)
+    study = Study(models, fixed, seed, journal, integer_seed=settings.integer_seed)
+    warmup = None if settings.warmup is None else settings.warmup_count
+    cycle = settings.cycle if isinstance(settings.cycle, int) else None
+    return study, {name: Measured(run, warmup, cycle) for name, run in study.seeded.items()}

@@ -1,29 +1,21 @@
 """From the results of the runs so far to a decision and a report."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from runcontrol._advice import advice
-from runcontrol._inputs import suggestion
-from runcontrol._state import Growing
-from runcontrol.replications.judge import judge
-from runcontrol.replications.settings import StudySettings
-from runcontrol.report import Check, Course, Estimate, Report
+from runcontrol.replications.judge import floor, judge
+from runcontrol.replications.options import StudySettings
+from runcontrol.report import Check, Course, Ending, Estimate, StudyReport
+from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import suggestion
+from runcontrol.tools.stored import Growing
 
 _COURSE_POINTS = 500
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class StudyReport(Report):
-    """A `Report` on many runs. `values[name]` has a measure's result in each of them."""
-
-    values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 class Measure(NamedTuple):
@@ -45,6 +37,11 @@ class Summary:
         self.runs = 0
         self.trace: list[Check] = []
         self.warnings: list[str] = []
+        self._due = floor(settings)
+
+    @property
+    def most_runs(self) -> int:
+        return self.settings.most_runs
 
     def add(self, results: Mapping[str, Any]) -> None:
         """Take one number, or one array of several runs, for each measure."""
@@ -74,6 +71,15 @@ class Summary:
     def findings(self, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
         return ()
 
+    def ending(self) -> Ending | None:
+        """Checks after each run up to 100, and then after each 1% more."""
+        fixed, last = self.settings.runs, self.runs >= self.most_runs
+        if self.runs >= self._due or last:
+            self._due = self.runs + 1 + self.runs // 100
+            if self.check() and (last or not fixed):
+                return Ending.CONVERGED
+        return Ending.DECLINED if fixed and last else None
+
     def check(self) -> bool:
         """Whether every important measure meets its target now."""
         met = True
@@ -84,7 +90,7 @@ class Summary:
                 met &= finding.status.met
         return met
 
-    def report(self, **how_it_ended: Any) -> StudyReport:
+    def report(self, *, ending: Ending | None = None) -> StudyReport:
         measures, estimates, warnings = list(self.measures()), {}, list(self.warnings)
         for measure in measures:
             finding = self._judge(measure)
@@ -107,7 +113,7 @@ class Summary:
             trace=tuple(self.trace),
             courses={m.name: self._course(m) for m in measures},
             values={m.name: tuple(m.values.tolist()) for m in measures},
-            **how_it_ended,
+            ending=ending,
         )
 
     def reviewed(self, name: str) -> bool:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from runcontrol._state import Stored
 from runcontrol.stats.arrays import Floats, in_rows, no_values
+from runcontrol.tools.stored import Stored
 
 MOST_CELLS = 1024
 _PIECE = 1024

@@ -7,19 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from runcontrol._state import Stored
 from runcontrol.report import Check
+from runcontrol.rules import constants as c
+from runcontrol.rules.assessment import assess, floor
 from runcontrol.rules.base import Finding, Subject
 from runcontrol.rules.cells import Cells
-from runcontrol.rules.guards import FEWEST_CYCLES, assess, floor
 from runcontrol.rules.prefix import BATCHES, STEP, Prefixes, fishman_failure
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.stats.periods import period
-
-SCREEN_LIMIT = 4000
-_SCREEN_LEVEL = 0.95
-_LEAST_GROWTH = 1.02
-_MOST_GROWTH = 1.5
+from runcontrol.tools.stored import Stored
 
 
 @dataclass(slots=True, eq=False)
@@ -27,7 +23,7 @@ class GuardedSeries:
     """A product's cells, and its first values until the screen has seen enough of them."""
 
     rule: Literal["guarded"] = "guarded"
-    due: int = FEWEST_CYCLES
+    due: int = c.FEWEST_CYCLES
     cells: Cells = field(default_factory=Cells)
     first: Stored = field(default_factory=no_values)
     batch_size: int = STEP
@@ -39,9 +35,9 @@ class GuardedSeries:
         return self.cells.count
 
     def extend(self, values: Floats) -> None:
-        if (room := SCREEN_LIMIT - self.count) > 0:
+        if (room := c.SCREEN_LIMIT - self.count) > 0:
             self.first = np.concatenate((self.first, values[:room]))
-            if len(self.first) == SCREEN_LIMIT:
+            if len(self.first) == c.SCREEN_LIMIT:
                 self.shortest_batch()
                 self.early_period = period(self.first)
                 self.first = no_values()
@@ -53,7 +49,7 @@ class GuardedSeries:
             self._screen()
         if self.passed:
             return self.batch_size
-        return STEP if BATCHES * self.batch_size > SCREEN_LIMIT else None
+        return STEP if BATCHES * self.batch_size > c.SCREEN_LIMIT else None
 
     def outline(self) -> tuple[Floats, int]:
         return self.cells.means, self.cells.width
@@ -69,8 +65,8 @@ class GuardedSeries:
         prefixes.extend(self.first)
         for size in range(self.batch_size, len(self.first) // BATCHES + 1, STEP):
             self.passed = not (
-                fishman_failure(prefixes.batch_means(size), _SCREEN_LEVEL)
-                or prefixes.lag_failure(size, _SCREEN_LEVEL)
+                fishman_failure(prefixes.batch_means(size), c.SCREEN_LEVEL)
+                or prefixes.lag_failure(size, c.SCREEN_LEVEL)
             )
             if self.passed:
                 return
@@ -97,8 +93,8 @@ class GuardedRule:
         if check not in trace[-1:]:
             trace.append(check)
         # Far from the target, look again well short of it; near it, often.
-        growth = (finding.needed / count) ** 0.25 if finding.needed else _MOST_GROWTH
-        subject.series.due = math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
+        growth = (finding.needed / count) ** 0.25 if finding.needed else c.MOST_GROWTH
+        subject.series.due = math.ceil(count * min(max(growth, c.LEAST_GROWTH), c.MOST_GROWTH))
         return finding.status.met
 
     def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
-from runcontrol._state import Growing, Stored
 from runcontrol.report import Failure
 from runcontrol.stats.arrays import Floats, no_values, running_total
 from runcontrol.stats.independence import correlation_t, fishman_z
 from runcontrol.stats.intervals import t_quantile, z_quantile
 from runcontrol.stats.variance import lag_products
+from runcontrol.tools.stored import Growing, Stored
 
 BATCHES = 10
 STEP = 10

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from runcontrol._inputs import finite_number, finite_numbers, product_name
-from runcontrol._state import Growing
 from runcontrol.analyzer import OutputAnalyzer, Signal
 from runcontrol.control import Adapter
 from runcontrol.report import Ending
 from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import finite_number, finite_numbers, product_name
+from runcontrol.tools.stored import Growing
 
 Builder = Callable[[OutputAnalyzer, int], Adapter]
 

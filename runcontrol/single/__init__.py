@@ -1,7 +1,7 @@
 """Answers from one short run: intervals, calmer inputs, and measures of the next few hours."""
 
-from runcontrol.single.inputs import conditional_sample, matched_service_mean, truncated
-from runcontrol.single.intervals import (
+from runcontrol.single.calming import conditional_sample, matched_service_mean, truncated
+from runcontrol.single.estimators import (
     Prior,
     SingleInterval,
     machol_rosenblatt,

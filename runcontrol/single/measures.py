@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from runcontrol._inputs import finite_number, finite_numbers
 from runcontrol.stats.arrays import Floats
 from runcontrol.streams.slices import Slices
+from runcontrol.tools.checks import finite_number, finite_numbers
 
 _STATES = ("working", "starved", "blocked", "down")
 

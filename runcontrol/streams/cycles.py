@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from runcontrol._state import Stored
 from runcontrol.stats.arrays import Floats, in_rows, no_values
+from runcontrol.tools.stored import Stored
 
 
 @dataclass(slots=True, eq=False)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from runcontrol._state import Stored
 from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.tools.stored import Stored
 
 MOST_VALUES = 2048
 _GOLDEN = (5**0.5 - 1) / 2

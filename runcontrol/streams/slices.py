@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from runcontrol._state import BEFORE_TIME, Stored
 from runcontrol.stats.arrays import Floats, no_values, running_total
+from runcontrol.tools.stored import BEFORE_TIME, Stored
 
 _CHANGES_FOR_WIDTH = 256
 MOST_SLICES_AT_ONCE = 10_000_000

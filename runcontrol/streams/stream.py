@@ -6,8 +6,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from runcontrol._inputs import MAX_VALUE
-from runcontrol._state import BEFORE_TIME, Buffer, new_buffer
 from runcontrol.report import Kind
 from runcontrol.rules.classic import ClassicSeries
 from runcontrol.rules.guarded import GuardedSeries
@@ -15,6 +13,8 @@ from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
+from runcontrol.tools.checks import MAX_VALUE
+from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
 
 Converter = CountCycles | TimeCycles | Slices
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from runcontrol._extras import require
-from runcontrol.views.text import printable
+from runcontrol.tools.extras import require
+from runcontrol.tools.formatting import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes

@@ -4,9 +4,9 @@ import csv
 import io
 from dataclasses import fields
 
-from runcontrol._disk import FilePath, write_atomically
 from runcontrol.report import Estimate, Report
-from runcontrol.views.text import printable
+from runcontrol.tools.disk import FilePath, write_atomically
+from runcontrol.tools.formatting import printable
 
 
 def _cell(value: object) -> object:

@@ -10,9 +10,10 @@ from functools import partial
 from importlib import resources
 
 from runcontrol.report import Estimate, Report
+from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views.axes import off_screen
-from runcontrol.views.run_plots import plot_convergence, plot_course, plot_histogram
-from runcontrol.views.text import heading, in_order, number, percent, printable, rough_share
+from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
+from runcontrol.views.text import heading, in_order
 
 _MOST_PLOTS = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

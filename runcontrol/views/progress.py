@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from runcontrol.report import Report
-from runcontrol.views.text import number, printable
+from runcontrol.tools.formatting import number, printable
 
 _MOST_BARS = 8
 

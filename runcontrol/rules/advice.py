@@ -3,7 +3,7 @@
 from runcontrol.report import Status
 from runcontrol.rules.base import Finding
 from runcontrol.settings import Goal
-from runcontrol.views.text import roughly
+from runcontrol.tools.formatting import roughly
 
 _FIXED = {
     Status.CONVERGED: "The interval meets its target.",

@@ -4,9 +4,9 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
 
-from runcontrol.replications.runs import Seeded
-from runcontrol.replications.summary import StudyReport
-from runcontrol.replications.workers import Failed, results_in_order
+from runcontrol.engine.seeds import Seeded
+from runcontrol.engine.workers import Failed, results_in_order
+from runcontrol.report import StudyReport
 
 
 class RunError(RuntimeError):

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from runcontrol.report import Failure, Status
+from runcontrol.rules import constants as c
 from runcontrol.rules.base import (
     Finding,
     Subject,
@@ -13,17 +14,9 @@ from runcontrol.rules.base import (
     is_near_zero,
 )
 from runcontrol.rules.cells import Cells
-from runcontrol.rules.evidence import MOST_STRETCH, Evidence, weigh
+from runcontrol.rules.evidence import Evidence, weigh
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.warmup import BLOCKS, first_crossing
-
-FEWEST_CYCLES = 200
-_FLOOR = 1500
-_SHORT_RUN = 5000
-_FEWEST_FOR_INTERVAL = 50
-_LONGEST_WARMUP, _UNSETTLED_WARMUP = 0.2, 0.4
-_FEWEST_SPANS, _MOST_SPANS, _MOST_SPANS_SHORT_RUN = 50, 100, 1500
-_SYMMETRIC = 0.5
+from runcontrol.stats.warmup import first_crossing
 
 
 class _Kept(NamedTuple):
@@ -41,7 +34,7 @@ class _Kept(NamedTuple):
 
 def floor(subject: Subject) -> int:
     """The fewest values on which to stop."""
-    return max(math.ceil(_FLOOR / subject.density - 1e-9), FEWEST_CYCLES, subject.floor)
+    return max(math.ceil(c.FLOOR / subject.density - 1e-9), c.FEWEST_CYCLES, subject.floor)
 
 
 def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: bool) -> Finding:
@@ -53,21 +46,22 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
     if not count:
         return Finding(Status.TOO_FEW, subject.tail[1] if subject.tail[0] else None, needed=least)
     skip = 0
-    if detect and count >= BLOCKS:
-        skip = first_crossing(cells.means, only_if_clear=count < least)
+    if detect and count >= c.WARMUP_BLOCKS:
+        unchecked = c.DOUBTFUL_WARMUP if count >= least else 0.0
+        skip = first_crossing(cells.means, c.WARMUP_BLOCKS, unchecked, c.WARMUP_ERRORS)
     cut = skip * cells.width
     kept = _keep(cells, skip, subject.tail)
-    if count < _FEWEST_FOR_INTERVAL:
+    if count < c.FEWEST_FOR_INTERVAL:
         return Finding(Status.TOO_FEW, kept.mean, needed=least)
     if is_constant(kept.mean, kept.spread, goal):
         # What passed for a warm-up may have been the one rare event so far.
         if cut and not is_constant(kept.mean, _keep(cells, 0, subject.tail).spread, goal):
-            least = max(least, round(_SHORT_RUN / subject.density), 5 * cut)
+            least = max(least, round(c.SHORT_RUN / subject.density), 5 * cut)
         return constant_finding(kept.mean, kept.spread, count, least, goal, cut)
 
     evidence = weigh(kept.deviations / kept.spread, cells.width, kept.size, shortest_batch or 1)
     failures, growth = _guards(evidence, subject, cut, screened=shortest_batch is not None)
-    if count >= least and (cut > _UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)):
+    if count >= least and (cut > c.UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)):
         return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
 
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
@@ -116,28 +110,28 @@ def _guards(
 ) -> tuple[tuple[Failure, ...], float]:
     """The guards that fail, and roughly the factor by which the run must grow to pass them."""
     count, least = subject.series.count, floor(subject)
-    short_run = _SHORT_RUN / subject.density
-    wanted = max(_FEWEST_SPANS, evidence.spans_wanted)
-    spans = min(wanted, _MOST_SPANS)
+    short_run = c.SHORT_RUN / subject.density
+    wanted = max(c.FEWEST_SPANS, evidence.spans_wanted)
+    spans = min(wanted, c.MOST_SPANS)
     growth = max(spans / evidence.spans, 1.0)
     if count <= short_run:
         # So early, a calm spell of a bad queue looks just like a good one.
-        skewed = abs(evidence.batch_skew) >= _SYMMETRIC
-        spans = _MOST_SPANS_SHORT_RUN if skewed else min(wanted, _MOST_SPANS_SHORT_RUN)
+        skewed = abs(evidence.batch_skew) >= c.SYMMETRIC
+        spans = c.MOST_SPANS_SHORT_RUN if skewed else min(wanted, c.MOST_SPANS_SHORT_RUN)
         growth = max(growth, min(spans / evidence.spans, short_run / count))
     failed = [
         Failure(test, value, limit)
         for test, value, limit, fails in (
             ("floor", count, least, count < least),
             ("screen", 0, 1, not screened),
-            ("warm-up", cut / count, _LONGEST_WARMUP, cut > _LONGEST_WARMUP * count),
+            ("warm-up", cut / count, c.LONGEST_WARMUP, cut > c.LONGEST_WARMUP * count),
             ("memory", evidence.spans, spans, evidence.spans < spans),
-            ("skew", evidence.stretch, MOST_STRETCH, evidence.stretch > MOST_STRETCH),
+            ("skew", evidence.stretch, c.MOST_STRETCH, evidence.stretch > c.MOST_STRETCH),
         )
         if fails
     ]
-    for_skew = math.sqrt(evidence.stretch / MOST_STRETCH)
-    return tuple(failed), max(growth, least / count, cut / _LONGEST_WARMUP / count, for_skew)
+    for_skew = math.sqrt(evidence.stretch / c.MOST_STRETCH)
+    return tuple(failed), max(growth, least / count, cut / c.LONGEST_WARMUP / count, for_skew)
 
 
 def _drifting(count: int) -> float:
@@ -145,7 +139,7 @@ def _drifting(count: int) -> float:
 
     Those of a slow process grow with the run, while a drift or a random walk stays near 7.
     """
-    return float(min(4 * (count / _FLOOR) ** 0.6, 40))
+    return float(min(c.DRIFT_SPANS * (count / c.FLOOR) ** c.DRIFT_POWER, c.MOST_DRIFT_SPANS))
 
 
 def _growth(evidence: Evidence, confidence: float, allowed: float) -> float:

@@ -1,57 +1,14 @@
-"""One run of a user's model: its random numbers, and its result as plain numbers."""
+"""What a run of a user's model returns, as a plain number for each measure."""
 
-import secrets
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from runcontrol._inputs import finite_number, finite_numbers, product_name, whole_number
+from runcontrol.engine.seeds import Seeded
 from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import in_rows
+from runcontrol.tools.checks import finite_number, finite_numbers, product_name
 
-Model = Callable[[Any], Any]
 UNNAMED = "value"
-
-
-def checked_seed(seed: int | None) -> int:
-    """The study's seed: the one given, or a fresh one that is short enough to copy by hand."""
-    return secrets.randbits(40) if seed is None else whole_number(seed, "seed")
-
-
-def generator_for(seed: int, run: int) -> np.random.Generator:
-    """The generator that run number `run` (from 1) of a study gets, to repeat it alone.
-
-    Examples
-    --------
-    >>> child = np.random.SeedSequence(5).spawn(3)[2]
-    >>> generator_for(5, 3).random() == np.random.default_rng(child).random()
-    True
-    """
-    key = (whole_number(run, "run", 1) - 1,)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-
-
-@dataclass(frozen=True)
-class Seeded:
-    """Gives a model the random numbers of a run, by the run's number."""
-
-    model: Model
-    seed: int
-    integer_seed: bool
-
-    def __post_init__(self) -> None:
-        if not callable(self.model):
-            raise TypeError(f"A model must be a function to call, got {self.model!r}.")
-
-    def argument(self, run: int) -> np.random.Generator | int:
-        rng = generator_for(self.seed, run)
-        # Under 2³², which every simulator takes.
-        return int(rng.integers(2**32)) if self.integer_seed else rng
-
-    def __call__(self, run: int) -> Any:
-        return self.model(self.argument(run))
 
 
 @dataclass(frozen=True)

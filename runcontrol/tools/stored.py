@@ -15,7 +15,7 @@ from runcontrol.stats.arrays import Floats, no_values
 BEFORE_TIME = -1e300
 
 
-def _encode(values: Floats) -> str:
+def encoded(values: Floats) -> str:
     return base64.b64encode(values.astype("<f8").tobytes()).decode()
 
 
@@ -25,7 +25,7 @@ def _decode(text: Any) -> Floats:
     return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(np.float64)
 
 
-Stored = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode, return_type=str)]
+Stored = Annotated[Floats, PlainValidator(_decode), PlainSerializer(encoded, return_type=str)]
 
 
 def new_buffer(values: Iterable[float] = ()) -> "array[float]":

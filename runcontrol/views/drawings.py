@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from runcontrol.report import Estimate, Report
+from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import heading, in_order, number, percent
+from runcontrol.views.text import heading, in_order
 
 _MOST_ROWS = 40
 _MOST_LINES = 8

@@ -5,8 +5,8 @@ from typing import NoReturn
 
 import polars as pl
 
-from runcontrol._inputs import MAX_VALUE
 from runcontrol.files.layout import Layout
+from runcontrol.tools.checks import MAX_VALUE
 
 _MISSING = r"(?i)^(|na|n/a|n\.a\.|nan|nat|null|none|<na>|-+|\.|\?|#[a-z/0_]+[!?]?)$"
 _DURATION = r"^(?:(-?\d+) days?,? ?\+?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?)?$"

@@ -4,8 +4,8 @@ import numpy as np
 
 from runcontrol.replications.campaign import Campaign, VarianceLaw
 from runcontrol.replications.steady import Welch
+from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new
-from runcontrol.views.text import number, percent
 
 
 def plot_welch(result: Welch, *, ax: "Axes | None" = None) -> "Axes":

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol._inputs import finite_number, positive_number, product_name, whole_number
 from runcontrol.control import DEFAULT_CAP
-from runcontrol.replications.errors import run_all
-from runcontrol.replications.runs import Seeded, checked_seed
+from runcontrol.engine.errors import run_all
+from runcontrol.engine.seeds import Seeded, checked_seed
 from runcontrol.savings import policies
 from runcontrol.savings.policies import Stop
 from runcontrol.savings.recording import Builder, Recording
 from runcontrol.settings import Settings
-from runcontrol.views.text import aligned, number, percent, printable
+from runcontrol.tools.checks import finite_number, positive_number, product_name, whole_number
+from runcontrol.tools.formatting import aligned, number, percent, printable
 
 _TRUTH_RUNS = 10
 _TRUTH_FACTOR = 3

@@ -9,12 +9,12 @@ from typing import Literal, Self
 import numpy as np
 from scipy import special
 
-from runcontrol._inputs import finite_number, finite_numbers, positive_number
 from runcontrol.report import Interval
 from runcontrol.settings import checked_confidence
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import t_quantile, z_quantile
-from runcontrol.views.text import number, percent
+from runcontrol.tools.checks import finite_number, finite_numbers, positive_number
+from runcontrol.tools.formatting import number, percent
 
 _NORMAL = "A run's result is normal"
 

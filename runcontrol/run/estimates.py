@@ -1,13 +1,13 @@
 """From the state of a run to its report."""
 
-from runcontrol._advice import advice
-from runcontrol._inputs import suggestion
-from runcontrol._run import Run
 from runcontrol.report import Course, Estimate, Report, Status
+from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
+from runcontrol.run.state import Run
 from runcontrol.stats.arrays import in_rows
 from runcontrol.streams.slices import Slices
 from runcontrol.streams.stream import Stream
+from runcontrol.tools.checks import suggestion
 
 _COURSE_POINTS = 128
 

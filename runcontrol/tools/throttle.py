@@ -3,22 +3,21 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
-from runcontrol.report import Report
-
-Progress = Callable[[Report, float], object]
+Shown = TypeVar("Shown")
 
 _SECONDS_BETWEEN = 0.2
 
 
 @dataclass
-class Throttled:
+class Throttled(Generic[Shown]):
     """Calls `show`, if there is one, a few times a second with a report and a position."""
 
-    show: Progress | None
+    show: Callable[[Shown, float], object] | None
     next_time: float = 0.0
 
-    def update(self, report: Callable[[], Report], position: Callable[[], float]) -> None:
+    def update(self, report: Callable[[], Shown], position: Callable[[], float]) -> None:
         if self.show and (now := time.monotonic()) >= self.next_time:
             self.show(report(), position())
             # A slow display gets a tenth of the time at most.

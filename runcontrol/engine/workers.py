@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from runcontrol._inputs import whole_number
+from runcontrol.tools.checks import whole_number
 
 MAX_WORKERS = 4096
 _BATCH_SECONDS = 0.05

@@ -10,22 +10,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from runcontrol._disk import FilePath, marked_encoding, write_atomically
-from runcontrol.replications.runs import checked_seed
-from runcontrol.replications.settings import StudySettings
+from runcontrol.engine.seeds import checked_seed
+from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
 
 FORMAT = "runcontrol journal"
 FORMAT_VERSION = 1
 
-# These change neither a run nor a decision, so a study can resume with others.
-_FREE = {"budget", "review"}
-
 
 class Journal:
-    """Opens the journal at `path`, or begins it. With no `seed`, it supplies its own."""
+    """Opens the journal at `path`, or begins it. With no `seed`, it supplies its own.
+
+    `settings` are those that a study must share with the one that began it.
+    """
 
     def __init__(
-        self, path: FilePath, settings: StudySettings, seed: int | None, models: Mapping[str, str]
+        self,
+        path: FilePath,
+        settings: Mapping[str, Any],
+        seed: int | None,
+        models: Mapping[str, str],
     ) -> None:
         self.path = Path(path)
         self.known: dict[int, dict[str, float]] = {}
@@ -37,7 +40,7 @@ class Journal:
             "seed": checked_seed(seed),
             "scenarios": list(models),
             "models": list(models.values()),
-            "settings": settings.model_dump(mode="json", exclude=_FREE),
+            "settings": dict(settings),
         }
         if raw:
             first, *lines = self._decode(raw).split("\n")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol._inputs import finite_number, non_negative, positive_number, whole_number
 from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import finite_number, non_negative, positive_number, whole_number
 
 
 def truncated(distribution: Any, tail: float = 0.05) -> Any:

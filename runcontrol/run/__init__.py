@@ -1,0 +1,1 @@
+"""One long run behind `OutputAnalyzer`: its state, its report and its file."""
