@@ -20,6 +20,7 @@ class Status(enum.StrEnum):
 
     CONVERGED = "converged"
     CONSTANT = "constant"
+    IDENTICAL = "identical in all runs"
     NO_DATA = "no data"
     WARMING_UP = "warming up"
     TOO_FEW = "too little data"
@@ -31,7 +32,7 @@ class Status(enum.StrEnum):
     @property
     def met(self) -> bool:
         """Whether a product with this status lets the run stop."""
-        return self in (Status.CONVERGED, Status.CONSTANT)
+        return self in (Status.CONVERGED, Status.CONSTANT, Status.IDENTICAL)
 
 
 class Ending(enum.StrEnum):
@@ -160,6 +161,8 @@ class Report:
     ending, planned, length
         How the run ended, how long it was meant to be, and how long it was. Set by
         whatever controlled the run; in simulation time (`time_unit`), or in runs for a study.
+    ending_note
+        Why it ended so, in words: which cap was hit, and the argument to raise.
     decided_at
         The simulation time of the decision to stop, where the analyzer was told the time.
     could_stop_at
@@ -178,6 +181,7 @@ class Report:
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     ending: Ending | None = None
+    ending_note: str = ""
     planned: float | None = None
     length: float | None = None
     time_unit: str = ""
@@ -256,6 +260,7 @@ class Report:
             "rule": self.rule,
             "unit": self.unit,
             "ending": self.ending.value if self.ending else None,
+            "ending_note": self.ending_note,
             "planned": self.planned,
             "length": self.length,
             "time_unit": self.time_unit,

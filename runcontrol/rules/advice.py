@@ -11,6 +11,10 @@ _FIXED = {
         "It has not varied, so it does not hold the run. "
         "If it can change on rare occasions, set a floor."
     ),
+    Status.IDENTICAL: (
+        "It was the same in every run, so it does not hold the study. "
+        "If it can differ on rare occasions, set a floor."
+    ),
     Status.NO_DATA: "It has not been observed yet.",
     Status.WARMING_UP: "All of it so far falls in the warm-up. Run longer, or shorten the warm-up.",
     Status.UNSETTLED: (

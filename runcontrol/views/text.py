@@ -48,7 +48,7 @@ def _listed(estimates: list[Estimate]) -> str:
 
 def _ending(report: Report) -> str:
     study = report.unit == "runs"
-    return {
+    return printable(report.ending_note) or {
         Ending.CAP: "The budget of runs is used up." if study else "The run reached its cap.",
         Ending.DECLINED: "" if study else "Extending was declined.",
         Ending.NO_EVENTS: "The model had no events left.",
