@@ -11,10 +11,11 @@ import numpy as np
 from runcontrol.report import Kind, Report
 from runcontrol.run.estimates import build_report
 from runcontrol.run.saved import as_document, from_pickle, load_run, save_run
+from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
 from runcontrol.settings import Settings
 from runcontrol.stats.arrays import Floats, no_values
-from runcontrol.streams.stream import Stream
+from runcontrol.streams.stream import Stream, usable_time
 from runcontrol.tools.checks import (
     MAX_VALUE,
     finite_number,
@@ -115,17 +116,20 @@ class OutputAnalyzer:
     def observe(self, product: object, value: float, time: float | None = None) -> Signal:
         """Take one observation, such as a part's time in the factory.
 
-        `time` is needed only for a warm-up or a cycle by time, and adapters supply it.
+        `time` is needed for a warm-up or a cycle by time, and to notice output that ceases.
+        Adapters supply it.
         A value that is not a finite number raises an error and changes nothing.
         """
         try:
-            stream = self._plain[product]
-            usual = fabs(value) < MAX_VALUE
+            stream: Stream | None = self._plain[product]
+            if not fabs(value) < MAX_VALUE:
+                stream = None
         except (KeyError, TypeError, ValueError, OverflowError):
-            usual = False
-        if not usual:
+            stream = None
+        if stream is None:
             return self._observe_one("value", product, value, time)
         stream.values.append(value)
+        stream.stamp = time
         stream.room -= 1
         if not stream.room:
             self._visit(stream, time)
@@ -188,6 +192,23 @@ class OutputAnalyzer:
             self._run.origin = now
         for stream in self._run.streams.values():
             stream.advance(now)
+        self._run.call_roll(now, "clock" if self._clock else "user")
+
+    def ceased(self, patience: float = PATIENCE) -> tuple[str, ...]:
+        """The important products whose output has ceased, so that running on is of no use.
+
+        Each has been silent for over `patience` times as long as the run before that, and for
+        far longer than it ever paused. Only an analyzer that is told the time can know.
+        """
+        streams = self._run.streams.values()
+        if (roll := self._run.roll) is None:
+            return ()
+        if self._clock:
+            self._call_roll(None)
+        else:
+            roll = roll.brought_up(streams)
+        silent = (stream.name for stream in streams if roll.silent(stream, patience))
+        return tuple(filter(self.settings.is_important, silent))
 
     def at_horizon(self) -> Signal:
         """The planned end is here: STOP if the run is long enough, else EXTEND."""
@@ -218,6 +239,8 @@ class OutputAnalyzer:
     def attach(self, clock: Callable[[], float], on_stop: Callable[[], object]) -> None:
         """For adapters: where to read the simulation's time, and whom to tell of a STOP."""
         self._clock, self._on_stop = clock, on_stop
+        if self._run.roll and clock() < self._run.roll.now:
+            self._run.roll = None  # A new model, whose clock starts again.
         self.advance(clock())
 
     def save(self, path: FilePath) -> None:
@@ -293,15 +316,20 @@ class OutputAnalyzer:
         if timed:
             self._run.check_times(name, times)
         stream = self._run.open(name, kind)
+        if len(times) and self._run.roll is None:
+            self._run.roll = Roll(times.item(0), times.item(0))
         position = 0 if stream.warm or not len(values) else self._run.warm_up(stream, values, times)
+        if position:
+            stream.stamp = times.item(position - 1) if len(times) else None
         while position < len(values):
             wait = stream.room + stream.spare
             part = slice(position, min(position + wait, position + _CHUNK, len(values)))
             stream.take(values[part], times[part])
             stream.wait(wait - (part.stop - position))
             position = part.stop
+            stream.stamp = times.item(position - 1) if len(times) else None
             if not stream.room:
-                self._visit(stream, times.item(position - 1) if len(times) else None)
+                self._visit(stream, stream.stamp)
         if timed:
             stream.last_time = times.item(-1)
         return stream
@@ -312,8 +340,17 @@ class OutputAnalyzer:
             stream.wait(stream.spare)
         elif self._run.visit(stream):
             self._decide(time)
+        elif (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
+            self._call_roll(now)
+
+    def _now(self, time: float | None) -> float | None:
+        return usable_time(self._clock() if self._clock else time)
+
+    def _call_roll(self, time: float | None) -> None:
+        self._run.call_roll(self._now(time), "clock" if self._clock else "observation")
 
     def _decide(self, time: float | None) -> None:
+        self._call_roll(time)
         now = self._clock() if self._clock else None
         if not self._run.decide(now):
             return

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Literal, Protocol
 
 from runcontrol.analyzer import OutputAnalyzer, Signal
-from runcontrol.report import Ending, Report
+from runcontrol.report import Ending, Report, Status
+from runcontrol.run.silence import PATIENCE, next_call
 from runcontrol.tools.checks import finite_number, product_name
 from runcontrol.tools.interrupts import deferred_interrupt
 from runcontrol.tools.throttle import Throttled
@@ -18,6 +19,8 @@ Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
 
 DEFAULT_CAP = 100
 _ASK_AGAIN = 1.25
+# Within the plan there is no hurry to give a silent product up: it may be made once a year.
+_PATIENCE_WITHIN_PLAN = 100
 
 
 class Simulator(Protocol):
@@ -153,12 +156,15 @@ class _Session:
         self.cut_short: Ending | None = None
         self.went_on = analyzer.done
         self.warnings: list[str] = []
+        self.roll_call = start
 
     def run(self, cap: float, stop: Policy, extend: Policy) -> Ending:
         horizon, refused = self.until, False
         while True:
             events_left = self.leg(horizon)
             now = self.simulator.now()
+            if self.cut_short is Ending.CEASED or (now >= self.until and self.analyzer.ceased()):
+                return Ending.CEASED if events_left else Ending.NO_EVENTS
             if self.analyzer.done and (refused or not self.went_on):
                 if now >= self.until or not events_left or self.cut_short:
                     return (refused and self.cut_short) or Ending.CONVERGED
@@ -194,6 +200,10 @@ class _Session:
     def pulse(self) -> None:
         if self.cut_short or time.monotonic() >= self.deadline:
             self.end(self.cut_short or Ending.CAP)
+        if (now := self.simulator.now()) > self.roll_call:
+            self.roll_call = next_call(self.start, now)
+            if self.analyzer.ceased(PATIENCE if now >= self.until else _PATIENCE_WITHIN_PLAN):
+                self.end(self.cut_short or Ending.CEASED)
         self.progress.update(self.latest, self.simulator.now)
 
     def latest(self) -> Report:
@@ -218,8 +228,14 @@ class _Session:
         return False
 
     def finish(self, ending: Ending | None) -> Report:
-        report, warnings = self.analyzer.report(latest=self.went_on), list(self.warnings)
-        if self.went_on and not report.converged:
+        report, warnings = (
+            self.analyzer.report(latest=self.went_on or ending is Ending.CEASED),
+            list(self.warnings),
+        )
+        if self.went_on and not report.converged and not self.analyzer.ceased():
+            warnings += [
+                f"{e.name!r}: {e.advice}" for e in report.holding if e.status is Status.CEASED
+            ]
             report = self.analyzer.report()
             warnings.append(
                 "These are the intervals at the decision to stop. On all the data, not every "

@@ -28,6 +28,7 @@ class Status(enum.StrEnum):
     TOO_WIDE = "too wide"
     NEAR_ZERO = "near zero"
     UNSETTLED = "does not settle"
+    CEASED = "ceased"
 
     @property
     def met(self) -> bool:
@@ -42,6 +43,7 @@ class Ending(enum.StrEnum):
     CAP = "cap"
     DECLINED = "declined"
     NO_EVENTS = "no events left"
+    CEASED = "output ceased"
     INTERRUPTED = "interrupted"
 
 

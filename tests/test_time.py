@@ -129,3 +129,29 @@ def test_a_quick_fill_and_then_silence_is_no_evidence(rule, items):
     analyzer.at_horizon()
     assert not analyzer.done
     assert "Nothing has happened" in analyzer.report()["stock"].advice
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(("level", "text"), [(1, "1"), (0.3, "0.3"), (1234.5678, "1,234.5678")])
+def test_a_constant_level_has_no_period_and_prints_as_it_is(rule, level, text):
+    for seed in range(6):
+        analyzer = OutputAnalyzer(rule=rule)
+        times = np.cumsum(np.random.default_rng(seed).uniform(10, 50, 7000))
+        analyzer.observe_many("a", [0, *[level] * 7001], [0, 0, *times], kind="level")
+        report = analyzer.report(latest=True)
+        assert not report.warnings
+        assert str(report).splitlines()[1].split()[2] == text
+
+
+@pytest.mark.parametrize(("first", "gap"), [(1.5, 0.5), (0.1, 0.1), (40, 7)])
+@pytest.mark.parametrize("parts", [3000, 120_000])
+def test_parts_like_clockwork_have_no_period_but_their_shifts_do(first, gap, parts):
+    def warnings(times):
+        analyzer = OutputAnalyzer()
+        analyzer.advance(0)
+        analyzer.observe_many("parts", np.ones(parts), first + gap * times, kind="rate")
+        return " ".join(analyzer.report(latest=True).warnings)
+
+    numbers = np.arange(parts)
+    assert not warnings(numbers)
+    assert "periodic" in warnings(numbers + 20 * (numbers // 40))

@@ -1,31 +1,48 @@
 """From the state of a run to its report."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from runcontrol.report import Course, Estimate, Report, Status
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
+from runcontrol.run.silence import PATIENCE
 from runcontrol.run.state import Run
 from runcontrol.stats.arrays import in_rows
 from runcontrol.streams.slices import Slices
 from runcontrol.streams.stream import Stream
 from runcontrol.tools.checks import suggestion
+from runcontrol.tools.formatting import number
 
 _COURSE_POINTS = 128
+_CLOCKWORK_PARTS = 2.5
+_CEASED = (
+    "Look for a deadlock, or a source that has run out. If it is meant to end, mark it "
+    "unimportant. If it only pauses, plan a run that spans several such pauses."
+)
 
 
 def build_report(run: Run, *, deciding: bool = False, now: float | None = None) -> Report:
     """The report on all the data so far, or on the decision that is being made."""
     settings = run.settings
     estimates, warnings, courses = [], settings.stray_names(run.streams), {}
+    silences = _silences(run)
     for name in {**(settings.importance or {}), **run.streams}:
         if (stream := run.streams.get(name)) is None:
             estimates.append(_unseen(run, name))
             continue
         stream.flush()
         finding = _finding(run, stream, deciding)
-        estimates.append(estimate := _estimate(run, stream, finding))
+        estimate = _estimate(run, stream, finding)
+        if name in silences:
+            warnings.append(f"{name!r}: nothing has been observed {silences[name]}.")
+            estimate = _ceased(estimate, silences[name])
+        estimates.append(estimate)
         courses[name] = _course(stream, finding.cut)
-        if estimate.important:
-            doubts = (finding.doubt, _period_warning(stream) if settings.cycle is None else None)
+        if estimate.important and name not in silences:
+            varies = settings.cycle is None and finding.status is not Status.CONSTANT
+            doubts = (finding.doubt, _period_warning(stream) if varies else None)
             warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
     decided = deciding or run.decision is not None
     return Report(
@@ -40,6 +57,25 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         trace=tuple(run.trace),
         courses=courses,
     )
+
+
+def _silences(run: Run) -> dict[str, str]:
+    """Since when each product has been silent, if it is. Unimportant ones get more patience."""
+    if run.roll is None:
+        return {}
+    roll = run.roll.brought_up(run.streams.values())
+    end = f"though the run went on to {number(roll.now)}"
+    return {
+        name: f"since time {number(roll.paces[name].heard)}, {end}"
+        for name, stream in run.streams.items()
+        if roll.silent(stream)
+        if run.settings.is_important(name) or roll.silent(stream, PATIENCE)
+    }
+
+
+def _ceased(estimate: Estimate, silence: str) -> Estimate:
+    sentence = f"Nothing has happened to it {silence}. {_CEASED}"
+    return replace(estimate, status=Status.CEASED, advice=sentence, trusted=False, needed=None)
 
 
 def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
@@ -117,7 +153,7 @@ def _course(stream: Stream, cut: int) -> Course:
 
 def _period_warning(stream: Stream) -> str | None:
     """Suggests `cycle` where the output looks periodic."""
-    if not (length := stream.series.period()):
+    if not (length := stream.series.period()) or _like_clockwork(stream):
         return None
     if isinstance(slices := stream.converter, Slices):
         every = f"{length * (slices.width or 0.0):.3g} units of time"
@@ -126,3 +162,16 @@ def _period_warning(stream: Stream) -> str | None:
         every = f"{length:,} observations"
         setting = f'cycle={length}, or cycle={{"time": ...}} for a shift or day of fixed length'
     return f"the output looks periodic, about every {every}. To average over it, set {setting}."
+
+
+def _like_clockwork(stream: Stream) -> bool:
+    """Whether a rate is never more than a part or two off a steady pace.
+
+    The pattern in its slices is then only the beat of their edges against the parts.
+    """
+    if stream.kind != "rate":
+        return False
+    means, width = stream.series.outline()
+    later = means[len(means) // 4 :]
+    lead = np.ptp(np.cumsum(later - later.mean())) * width
+    return bool(lead <= _CLOCKWORK_PARTS * abs(later.mean()) / stream.density)

@@ -10,6 +10,7 @@ from runcontrol.report import Check, Kind, Report
 from runcontrol.rules.base import NEVER, Subject
 from runcontrol.rules.classic import ClassicRule
 from runcontrol.rules.guarded import GuardedRule
+from runcontrol.run.silence import Roll, Source
 from runcontrol.settings import MAX_PRODUCTS, Settings, Time
 from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
@@ -30,6 +31,7 @@ class Run:
 
     `holding` has the important products that were not ready at their last check, and
     `important` counts all that matter. `origin` is when the run began, if that was told.
+    There is a `roll` once any time has been told.
     """
 
     settings: Settings
@@ -40,6 +42,7 @@ class Run:
     trace: list[Check] = field(default_factory=list)
     origin: float | None = None
     decision: Report | None = None
+    roll: Roll | None = None
 
     @classmethod
     def begin(cls, settings: Settings) -> "Run":
@@ -159,8 +162,19 @@ class Run:
         self.holding = set(self.rule.decide([self.subject(s) for s in streams], self.trace))
         self.holding |= {stream.name for stream in streams if stream.stalled}
         for stream in streams:
+            if self.roll and self.roll.silent(stream) and stream.name not in self.holding:
+                self.holding.add(stream.name)
+                stream.series.due = 0  # Only its silence holds the run, so look when that ends.
             self._wait(stream)
         return not self.holding
+
+    def call_roll(self, now: float | None, source: Source) -> None:
+        """Note which products have had news by `now`, or by the latest time known."""
+        if now is not None:
+            self.roll = self.roll or Roll(now, now)
+            self.roll.call(self.streams.values(), now, source)
+        elif self.roll:
+            self.roll = self.roll.brought_up(self.streams.values())
 
     def reopen(self, settings: Settings) -> None:
         """Take new targets, and have every important product checked against them."""

@@ -8,6 +8,8 @@ from runcontrol.stats.arrays import Floats
 from runcontrol.stats.variance import lag_products
 
 _FEWEST_REPEATS = 8
+# The rounding errors of a constant repeat too.
+_ROUNDING = 1e-10
 
 
 def period(values: Floats) -> int | None:
@@ -20,7 +22,7 @@ def period(values: Floats) -> int | None:
     if longest < 4:
         return None
     deviations = values - values.mean()
-    if not (scale := np.abs(deviations).max()):
+    if (scale := np.abs(deviations).max()) <= _ROUNDING * np.abs(values).max():
         return None
     products = lag_products(deviations / scale)
     correlations = products[: 2 * longest] / products[0]

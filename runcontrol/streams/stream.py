@@ -22,12 +22,20 @@ _BUFFER = 4096
 _LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, 1024
 
 
+def usable_time(time: object) -> float | None:
+    """A time that nothing depends on is not refused, but passed over unless it is a number."""
+    if isinstance(time, np.generic):
+        time = time.item()
+    return float(time) if isinstance(time, float | int) and abs(time) < MAX_VALUE else None
+
+
 @dataclass(slots=True, eq=False)
 class Stream:
     """Observations wait in `values` (and `times`) until `room` is used up.
 
     Passing them on early changes nothing, so a report can do so at any time. Only the
     analyzer's visits, which `room` and `spare` count down to, lead to decisions.
+    `stamp` is the time that came with the last observation, if any. It is checked when read.
     """
 
     name: str
@@ -45,10 +53,16 @@ class Stream:
     first_time: float = 0.0
     last_seen: float = 0.0
     last_time: float = BEFORE_TIME
+    stamp: float | None = None
 
     @property
     def observations(self) -> int:
         return self.taken + len(self.values)
+
+    @property
+    def latest_time(self) -> float | None:
+        """The time of the last observation, if it came with one."""
+        return self.times[-1] if self.times else usable_time(self.stamp)
 
     @property
     def timed(self) -> bool:
@@ -99,6 +113,7 @@ class Stream:
             self.sample.extend(values)
 
     def flush(self) -> None:
+        self.stamp = self.latest_time
         if self.values:
             values, times = np.frombuffer(self.values), np.frombuffer(self.times)
             self.values, self.times = new_buffer(), new_buffer()

@@ -7,7 +7,7 @@ import numpy as np
 from runcontrol.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import heading, in_order
+from runcontrol.views.text import figures, heading, in_order
 
 _MOST_ROWS = 40
 _MOST_LINES = 8
@@ -117,7 +117,7 @@ def plot_histogram(report: Report, product: object, *, ax: "Axes | None" = None)
         bins = np.arange(low - 0.5, high + 1)
     ax.hist(values, bins.tolist(), weights=np.full(len(values), 1 / len(values)), color=BLUE)
     if e.mean is not None:
-        ax.axvline(e.mean, color=ORANGE, label=f"mean, {number(e.mean, e.half_width)}")
+        ax.axvline(e.mean, color=ORANGE, label=f"mean, {figures(e)[0]}")
         ax.legend(fontsize="small")
     ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
     ax.set(title=label(heading(e.name)), xlabel="Value", ylabel=f"Share of {len(values):,} values")

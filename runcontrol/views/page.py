@@ -13,7 +13,7 @@ from runcontrol.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views.axes import off_screen
 from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
-from runcontrol.views.text import heading, in_order
+from runcontrol.views.text import figures, heading, in_order
 
 _MOST_PLOTS = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -95,9 +95,10 @@ def _intervals(report: Report) -> str:
 
 
 def _row(e: Estimate, unit: str) -> str:
-    answer, gauge = f"<b>{number(e.mean, e.half_width)}</b>", "<div></div>"
+    mean, low, high, _ = figures(e)
+    answer, gauge = f"<b>{mean}</b>", "<div></div>"
     if e.mean is not None and e.low is not None and e.high is not None:
-        answer += f" <span>({number(e.low, e.half_width)} to {number(e.high, e.half_width)})</span>"
+        answer += f" <span>({low} to {high})</span>"
         if e.target:
             left, right = (
                 max(50 - 25 * arm / e.target, 0) for arm in (e.mean - e.low, e.high - e.mean)

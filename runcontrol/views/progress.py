@@ -10,7 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from runcontrol.report import Report
-from runcontrol.tools.formatting import number, printable
+from runcontrol.tools.formatting import printable
+from runcontrol.views.text import figures
 
 _MOST_BARS = 8
 
@@ -52,11 +53,11 @@ def _bars(report: Report) -> Table:
     important = [e for e in report.estimates if e.important]
     for e in important if len(important) <= _MOST_BARS else report.holding[:_MOST_BARS]:
         done = 1.0 if e.status.met else e.observations / e.needed if e.needed else 0.0
-        width = f" ± {number(e.half_width, e.half_width)}" if e.half_width else ""
+        mean, _, _, half_width = figures(e)
         table.add_row(
             Text(printable(e.name)),
             ProgressBar(1.0, done, width=30),
-            Text(number(e.mean, e.half_width) + width),
+            Text(f"{mean} ± {half_width}" if e.half_width else mean),
             Text(e.status.value),
         )
     return table

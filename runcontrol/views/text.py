@@ -33,6 +33,8 @@ def _outcome(report: Report) -> str:
         return f"{lead}: nothing has been observed."
     if not (holding := report.holding):
         return "Not decided yet: the targets look met, but no check has confirmed it."
+    if ceased := [e for e in holding if e.status is Status.CEASED]:
+        return f"No steady answer: the output has ceased for {_listed(ceased)}."
     if unsettled := [e for e in holding if e.status is Status.UNSETTLED]:
         return f"No steady answer: the output does not settle for {_listed(unsettled)}."
     verb = "has not met its" if len(holding) == 1 else "have not met their"
@@ -110,16 +112,26 @@ def table(report: Report) -> list[list[str]]:
     return [row[:6] + row[7:] for row in rows] if study else rows
 
 
+def figures(e: Estimate) -> tuple[str, str, str, str]:
+    """The mean, both ends and the half-width. A constant is given without its rounding errors."""
+    mean, low, high, half = (number(x, e.half_width) for x in (e.mean, e.low, e.high, e.half_width))
+    if e.mean is None or e.status not in (Status.CONSTANT, Status.IDENTICAL):
+        return mean, low, high, half
+    mean = f"{e.mean:,.10g}"
+    exact = e.half_width is not None and e.half_width <= 1e-9 * abs(e.mean)
+    return (mean, mean, mean, "0") if exact else (mean, low, high, half)
+
+
 def _row(e: Estimate) -> list[str]:
+    mean, low, high, half_width = figures(e)
     interval = "-"
     if e.low is not None:
-        interval = f"{number(e.low, e.half_width)} to {number(e.high, e.half_width)}"
-        interval = interval if e.trusted else f"({interval})"
+        interval = f"{low} to {high}" if e.trusted else f"({low} to {high})"
     return [
         printable(e.name) + (" *" if e.important else ""),
-        number(e.mean, e.half_width),
+        mean,
         interval,
-        number(e.half_width, e.half_width),
+        half_width,
         number(e.target, e.target) if e.important else "-",
         f"{e.observations:,}",
         f"{e.discarded:,}",
