@@ -85,7 +85,7 @@ class ProcessAdapter(LoopAdapter):
             self._lines.ended = True
             self.killed = child.end(self._grace)
 
-    def run(self, until: float, **options: Any) -> Report:
+    def run(self, until: float | None = None, **options: Any) -> Report:
         """As `Adapter.run`. The report warns of skipped lines, and of a command that failed."""
         report, warnings = super().run(until, **options), []
         if self.log_lines:

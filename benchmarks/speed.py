@@ -14,7 +14,6 @@ from functools import partial
 
 import numpy as np
 import simpy
-from sim_tools.output_analysis import OnlineStatistics
 
 from benchmarks.common import generator, machine, publish, table
 from benchmarks.processes import mm1, take
@@ -25,6 +24,12 @@ N = 1_000_000
 # Out of reach within N, so that the checks go on to the last observation.
 TIGHT = 0.01
 TURN = 3000
+WAYS = [
+    ("observe", "SimPy M/M/1 with `observe`, against one that records nothing", "+5%", "+2%"),
+    ("timer", "the same with `timer`", "+8%", "+4%"),
+    ("visit", "the same with `visit`", "+12%", "+6%"),
+    ("watch", "the same with `watch` on its `Resource`", "+30%", "+15%"),
+]
 
 
 def waits(length, load=0.8):
@@ -54,6 +59,8 @@ def one_at_a_time(pairs, **settings):
 
 
 def online_statistics(pairs):
+    from sim_tools.output_analysis import OnlineStatistics
+
     peer = OnlineStatistics()
     for _, value in pairs:
         peer.update(value)
@@ -64,33 +71,45 @@ def all_at_once(values, **settings):
 
 
 class Queue:
-    """A plain SimPy M/M/1 at load 0.8. Without control, it records nothing at all."""
+    """A SimPy M/M/1 at load 0.8 that records in one `way`. With none, it records nothing at all."""
 
-    def __init__(self, between, controlled=False, watched=False):
+    def __init__(self, between, way=None):
         self.env = env = simpy.Environment()
         rng, server = random.Random(1), simpy.Resource(env)
-        self.control = control = None
-        if controlled:
-            self.control = control = SimPyAdapter(env, OutputAnalyzer(tightness=TIGHT / 10))
-        if watched:
+        self.control = control = way and SimPyAdapter(env, OutputAnalyzer(tightness=TIGHT / 10))
+        if way == "watch":
             control.watch(server, "server")
 
-        def customer():
+        def plain():
+            with server.request() as turn:
+                yield turn
+                yield env.timeout(rng.expovariate(1.25))
+
+        def observe():
             came = env.now
             with server.request() as turn:
                 yield turn
-                if control:
-                    control.observe("wait", env.now - came)
+                control.observe("wait", env.now - came)
                 yield env.timeout(rng.expovariate(1.25))
 
-        def arrivals():
+        def timer():
+            with control.timer("customer"), server.request() as turn:
+                yield turn
+                yield env.timeout(rng.expovariate(1.25))
+
+        def visit():
+            with control.visit(server, "customer") as turn:
+                yield turn
+                yield env.timeout(rng.expovariate(1.25))
+
+        def arrivals(customer):
             while True:
                 for _ in range(TURN):
                     yield env.timeout(rng.expovariate(1))
                     env.process(customer())
                 between()
 
-        env.process(arrivals())
+        env.process(arrivals({"observe": observe, "timer": timer, "visit": visit}.get(way, plain)))
 
 
 def side_by_side(options):
@@ -167,14 +186,8 @@ def rows():
         "1.5×",
         "1.0×",
     )
-    added = adapter_overhead(5, controlled=True)
-    yield "SimPy M/M/1, with the adapter against without", added, "+5%", "+2%"
-    yield (
-        "the same, also watching its `Resource`",
-        adapter_overhead(1, controlled=True, watched=True),
-        "",
-        "",
-    )
+    for way, what, limit, aim in WAYS:
+        yield what, adapter_overhead(3, way=way), limit, aim
     yield "a check of that method: without against without", adapter_overhead(3), "", ""
     bulk = ratio(partial(all_at_once, values), partial(np.cumsum, values), 41)
     yield "`observe_many()`, against `numpy.cumsum`", f"{bulk:.1f}×", "10×", "3×"

@@ -243,6 +243,35 @@ class OutputAnalyzer:
             self._run.roll = None  # A new model, whose clock starts again.
         self.advance(clock())
 
+    def _level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
+        """For adapters: `observe_level` for two levels that change together, at half the cost.
+
+        The caller vouches that the levels are finite, and that the time is the clock's.
+        """
+        one: Stream | None = None
+        two: Stream | None = None
+
+        def observe(level: float, other: float, now: float) -> None:
+            nonlocal one, two
+            if one is None or two is None or now - one.last_time > one.longest_gap:
+                self.observe_level(first, level, now)
+                self.observe_level(second, other, now)
+                one, two = self._timed.get(first), self._timed.get(second)
+                return
+            one.values.append(level)
+            one.times.append(now)
+            two.values.append(other)
+            two.times.append(now)
+            one.last_time = two.last_time = now
+            one.room -= 1
+            two.room -= 1
+            if not one.room:
+                self._visit(one, now)
+            if not two.room:
+                self._visit(two, now)
+
+        return observe
+
     def save(self, path: FilePath) -> None:
         """Write the analyzer to a file, whole or not at all."""
         save_run(self._run, path)

@@ -5,12 +5,13 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypedDict
 
 from runcontrol.analyzer import OutputAnalyzer, Signal
-from runcontrol.report import Ending, Report, Status
+from runcontrol.report import Ending, Report
 from runcontrol.run.silence import PATIENCE, next_call
 from runcontrol.tools.checks import finite_number, product_name
+from runcontrol.tools.formatting import number
 from runcontrol.tools.interrupts import deferred_interrupt
 from runcontrol.tools.throttle import Throttled
 
@@ -21,6 +22,17 @@ DEFAULT_CAP = 100
 _ASK_AGAIN = 1.25
 # Within the plan there is no hurry to give a silent product up: it may be made once a year.
 _PATIENCE_WITHIN_PLAN = 100
+
+
+class RunOptions(TypedDict, total=False):
+    """The keyword arguments of `Adapter.run`."""
+
+    max_until: float | None
+    max_seconds: float | None
+    stop: Policy
+    extend: Policy
+    progress: Progress | None
+    time_unit: str
 
 
 class Simulator(Protocol):
@@ -46,6 +58,7 @@ class Adapter:
     """Puts a `Simulator` under the control of an analyzer.
 
     `observe`, `observe_level` and `observe_rate` are the analyzer's, and need no time.
+    `report` is what `run` last returned.
     """
 
     def __init__(self, simulator: Simulator, analyzer: OutputAnalyzer) -> None:
@@ -56,6 +69,7 @@ class Adapter:
         self.observe = analyzer.observe
         self.observe_level = analyzer.observe_level
         self.observe_rate = analyzer.observe_rate
+        self.report: Report | None = None
         self._simulator = simulator
         self._start = simulator.now()
         self._watched: set[str] = set()
@@ -68,7 +82,7 @@ class Adapter:
 
     def run(
         self,
-        until: float,
+        until: float | None = None,
         *,
         max_until: float | None = None,
         max_seconds: float | None = None,
@@ -85,7 +99,8 @@ class Adapter:
         Parameters
         ----------
         until
-            The planned end, in simulation time.
+            The planned end, in simulation time. If omitted, there is no plan: the run goes on
+            until it is long enough, or the model ends, or a cap is hit.
         max_until
             The cap on extending. If omitted, 100 times the planned length.
         max_seconds
@@ -100,12 +115,7 @@ class Adapter:
         time_unit
             What the report calls the simulation's unit of time, such as "days".
         """
-        until = self._later(until, "until")
-        cap = self._start + DEFAULT_CAP * (until - self._start)
-        if max_until is not None:
-            cap = _limit(max_until, "max_until")
-            if cap < until:
-                raise ValueError(f"max_until must be at least until={until:g}, got {cap:g}.")
+        end, cap = self._end_and_cap(until, max_until)
         seconds = math.inf if max_seconds is None else _limit(max_seconds, "max_seconds")
         if seconds <= 0:
             raise ValueError(f"max_seconds must be above 0, got {max_seconds!r}.")
@@ -114,12 +124,47 @@ class Adapter:
                 raise ValueError(
                     f"{name} must be 'auto', 'ask', 'never' or a function, got {policy!r}."
                 )
-        session = _Session(self._simulator, self.analyzer, self._start, until, seconds, progress)
+        session = _Session(self._simulator, self.analyzer, self._start, end, seconds, progress)
         try:
             ending = session.run(cap, stop, extend)
         except KeyboardInterrupt:
             ending = Ending.INTERRUPTED
-        return replace(session.finish(ending), time_unit=time_unit)
+        report = session.finish(ending)
+        self.report = replace(
+            report,
+            ending_note=self._ending_note(ending, cap, seconds if session.cut_short else None),
+            planned=None if until is None else report.planned,
+            time_unit=time_unit,
+            warnings=(*report.warnings, *self._warnings()),
+        )
+        return self.report
+
+    def _warnings(self) -> list[str]:
+        """What an adapter has to add to the report."""
+        return []
+
+    def _ended_itself(self) -> bool:
+        """Whether the model ended the last leg, with events still to come."""
+        return False
+
+    def _ending_note(self, ending: Ending, cap: float, seconds: float | None) -> str:
+        if ending is Ending.CAP and seconds is not None:
+            return f"The run reached its cap on real time: raise max_seconds (now {seconds:,g})."
+        if ending is Ending.CAP:
+            return f"The run reached its cap: raise max_until (now {number(cap)})."
+        return "The model ended the run itself." if self._ended_itself() else ""
+
+    def _end_and_cap(self, until: float | None, max_until: float | None) -> tuple[float, float]:
+        if until is None:
+            unlimited = max_until is None or max_until == math.inf
+            cap = math.inf if unlimited else self._later(max_until, "max_until")
+            return cap, cap
+        end = self._later(until, "until")
+        if max_until is None:
+            return end, self._start + DEFAULT_CAP * (end - self._start)
+        if (cap := _limit(max_until, "max_until")) < end:
+            raise ValueError(f"max_until must be at least until={end:g}, got {cap:g}.")
+        return end, cap
 
     def _new_label(self, name: object) -> str:
         """The name to watch something under, which nothing else may have."""
@@ -127,7 +172,7 @@ class Adapter:
             raise ValueError(f"Something is already watched as {label!r}. Give each its own name.")
         return label
 
-    def _later(self, value: float, name: str) -> float:
+    def _later(self, value: object, name: str) -> float:
         moment, now = finite_number(value, name), self._simulator.now()
         if moment <= now:
             raise ValueError(f"{name} must be later than the present time {now:g}, got {value!r}.")
@@ -156,7 +201,7 @@ class _Session:
         self.cut_short: Ending | None = None
         self.went_on = analyzer.done
         self.warnings: list[str] = []
-        self.roll_call = start
+        self.roll_call, self.last_event = start, simulator.now()
 
     def run(self, cap: float, stop: Policy, extend: Policy) -> Ending:
         horizon, refused = self.until, False
@@ -191,7 +236,9 @@ class _Session:
         try:
             with deferred_interrupt(lambda: self.end(Ending.INTERRUPTED)):
                 events_left = self.simulator.advance(horizon, self.pulse)
-            if not events_left and self.simulator.now() < self.until:
+            # What has come since the last roll call came before the clock was moved to the end.
+            self.analyzer.advance(self.last_event)
+            if not events_left and self.simulator.now() < self.until < math.inf:
                 self.simulator.idle(self.until)
             return events_left
         finally:
@@ -200,7 +247,8 @@ class _Session:
     def pulse(self) -> None:
         if self.cut_short or time.monotonic() >= self.deadline:
             self.end(self.cut_short or Ending.CAP)
-        if (now := self.simulator.now()) > self.roll_call:
+        self.last_event = now = self.simulator.now()
+        if now >= self.roll_call:
             self.roll_call = next_call(self.start, now)
             if self.analyzer.ceased(PATIENCE if now >= self.until else _PATIENCE_WITHIN_PLAN):
                 self.end(self.cut_short or Ending.CEASED)
@@ -233,10 +281,8 @@ class _Session:
             list(self.warnings),
         )
         if self.went_on and not report.converged and not self.analyzer.ceased():
-            warnings += [
-                f"{e.name!r}: {e.advice}" for e in report.holding if e.status is Status.CEASED
-            ]
-            report = self.analyzer.report()
+            later, report = report, self.analyzer.report()
+            warnings += [warning for warning in later.warnings if warning not in report.warnings]
             warnings.append(
                 "These are the intervals at the decision to stop. On all the data, not every "
                 "target is met: see analyzer.report(latest=True)."
@@ -244,7 +290,7 @@ class _Session:
         return replace(
             report,
             ending=ending,
-            planned=self.until - self.start,
+            planned=self.until - self.start if self.until < math.inf else None,
             length=self.simulator.now() - self.start,
             warnings=(*report.warnings, *warnings),
         )

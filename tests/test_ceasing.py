@@ -68,6 +68,13 @@ def test_the_run_is_not_extended_to_the_cap():
     assert report.length < 4.1 * 3000
 
 
+def test_a_short_silence_is_named_but_not_yet_given_up():
+    rows = two_lines()
+    report = LoopAdapter(rows, OutputAnalyzer(**TARGETS)).run(3500, extend="never")
+    assert (report.ending, report["b"].status) == (Ending.DECLINED, Status.TOO_FEW)
+    assert named_time(report, "b") == pytest.approx(last_time(rows, "b"), rel=0.011)
+
+
 def test_a_plan_without_end_is_given_up_too():
     rows = two_lines(end=200, length=30_000)
     assert LoopAdapter(rows, OutputAnalyzer()).run(1e100).ending is Ending.CEASED

@@ -7,7 +7,7 @@ import numpy as np
 from runcontrol.report import Course, Estimate, Report, Status
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
-from runcontrol.run.silence import PATIENCE
+from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
 from runcontrol.stats.arrays import in_rows
 from runcontrol.streams.slices import Slices
@@ -21,13 +21,14 @@ _CEASED = (
     "Look for a deadlock, or a source that has run out. If it is meant to end, mark it "
     "unimportant. If it only pauses, plan a run that spans several such pauses."
 )
+_PAUSED = "It is too early to tell a long pause from a deadlock. Run longer, to see if it returns."
 
 
 def build_report(run: Run, *, deciding: bool = False, now: float | None = None) -> Report:
     """The report on all the data so far, or on the decision that is being made."""
     settings = run.settings
     estimates, warnings, courses = [], settings.stray_names(run.streams), {}
-    silences = _silences(run)
+    roll = run.roll.brought_up(run.streams.values()) if run.roll else None
     for name in {**(settings.importance or {}), **run.streams}:
         if (stream := run.streams.get(name)) is None:
             estimates.append(_unseen(run, name))
@@ -35,15 +36,13 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         stream.flush()
         finding = _finding(run, stream, deciding)
         estimate = _estimate(run, stream, finding)
-        if name in silences:
-            warnings.append(f"{name!r}: nothing has been observed {silences[name]}.")
-            estimate = _ceased(estimate, silences[name])
+        if roll and roll.silent(stream):
+            estimate, doubts = _with_silence(estimate, stream, roll)
+        else:
+            doubts = _doubts(run, stream, finding) if estimate.important else []
         estimates.append(estimate)
         courses[name] = _course(stream, finding.cut)
-        if estimate.important and name not in silences:
-            varies = settings.cycle is None and finding.status is not Status.CONSTANT
-            doubts = (finding.doubt, _period_warning(stream) if varies else None)
-            warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
+        warnings += [f"{name!r}: {doubt}" for doubt in doubts]
     decided = deciding or run.decision is not None
     return Report(
         estimates=tuple(estimates),
@@ -59,23 +58,28 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
     )
 
 
-def _silences(run: Run) -> dict[str, str]:
-    """Since when each product has been silent, if it is. Unimportant ones get more patience."""
-    if run.roll is None:
-        return {}
-    roll = run.roll.brought_up(run.streams.values())
-    end = f"though the run went on to {number(roll.now)}"
-    return {
-        name: f"since time {number(roll.paces[name].heard)}, {end}"
-        for name, stream in run.streams.items()
-        if roll.silent(stream)
-        if run.settings.is_important(name) or roll.silent(stream, PATIENCE)
-    }
+def _with_silence(estimate: Estimate, stream: Stream, roll: Roll) -> tuple[Estimate, list[str]]:
+    """The estimate of a product that has fallen silent, and the warning if it deserves one."""
+    ceased = roll.silent(stream, PATIENCE)
+    if not (ceased or estimate.important):
+        return estimate, []
+    since = (
+        f"since time {number(roll.paces[stream.name].heard)}, "
+        f"though the run went on to {number(roll.now)}."
+    )
+    marked = replace(
+        estimate,
+        status=Status.CEASED if ceased else Status.TOO_FEW,
+        advice=f"Nothing has happened to it {since} {_CEASED if ceased else _PAUSED}",
+        trusted=False,
+        needed=None,
+    )
+    return marked, [f"nothing has been observed {since}"]
 
 
-def _ceased(estimate: Estimate, silence: str) -> Estimate:
-    sentence = f"Nothing has happened to it {silence}. {_CEASED}"
-    return replace(estimate, status=Status.CEASED, advice=sentence, trusted=False, needed=None)
+def _doubts(run: Run, stream: Stream, finding: Finding) -> list[str]:
+    varies = run.settings.cycle is None and finding.status is not Status.CONSTANT
+    return list(filter(None, (finding.doubt, _period_warning(stream) if varies else None)))
 
 
 def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:

@@ -3,6 +3,7 @@
 Now and then the analyzer takes a roll call: which products have had news since the last one?
 """
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
@@ -22,8 +23,9 @@ PATIENCE = 3
 
 
 def next_call(start: float, now: float) -> float:
-    """When the roll call after one at `now` is due."""
-    return start + _GROWTH_BETWEEN_CALLS * (now - start)
+    """The first time after `now` at which a roll call is due. They lie on a fixed grid."""
+    step = math.floor(math.log(now - start, _GROWTH_BETWEEN_CALLS)) if now > start else -math.inf
+    return max(start + _GROWTH_BETWEEN_CALLS ** (step + 1), math.nextafter(now, math.inf))
 
 
 @dataclass(slots=True)
@@ -75,8 +77,10 @@ class Roll:
         pace = self.paces.get(stream.name)
         if pace is None or pace.observations < stream.observations or pace.heard == self.start:
             return False
+        if (silence := self.now - pace.heard) <= _PAUSES * pace.pause:
+            return False
         lives = max(patience, _ODDS ** (1 / pace.moments) - 1)
-        return self.now - pace.heard > max(_PAUSES * pace.pause, lives * (pace.heard - self.start))
+        return silence > lives * (pace.heard - self.start)
 
     def _time_of_news(self, stream: Stream, now: float, source: Source) -> float | None:
         told = stream.latest_time

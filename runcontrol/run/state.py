@@ -108,6 +108,7 @@ class Run:
         stream.warm = dropped < len(values)
         if stream.converter is None and (stream.warm or isinstance(settings.warmup, Time)):
             stream.converter = self._converter(stream.kind, times, dropped)
+            stream.limit_gaps()
         if isinstance(stream.converter, Slices) and dropped and isinstance(settings.warmup, Time):
             # The last level of the warm-up still holds after it; its counts do not.
             stream.converter.convert(values[:dropped] * (stream.kind == "level"), times[:dropped])

@@ -1,6 +1,5 @@
 """Levels and rates, as exact averages over equal slices of time."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -51,7 +50,8 @@ class Slices:
             return no_values()
         edges = self.start + self.width * np.arange(self.closed + 1, ended + 1)
         totals = self._total_before(edges)
-        averages = np.diff(totals, prepend=self.closed_total) / self.width + self.origin
+        gains = totals - np.append(self.closed_total, totals[:-1])
+        averages: Floats = gains / self.width + self.origin
         self.closed, self.closed_total = int(ended), totals.item(-1)
         keep = max(int(np.searchsorted(self.times, edges[-1])) - 1, 0)
         self._keep(np.arange(keep, len(self.times)))
@@ -85,7 +85,7 @@ class Slices:
             self.slopes, gains = np.zeros(len(self.times)), values
         self.totals = np.concatenate((self.totals[:-1], running_total(gains, self.totals[-1])))
         # Of the changes at one instant only the last lasts.
-        self._keep(np.flatnonzero(np.diff(self.times, append=math.inf)))
+        self._keep(np.append(self.times[1:] != self.times[:-1], True).nonzero()[0])
 
     def _keep(self, knots: np.typing.NDArray[np.intp]) -> None:
         self.times, self.totals, self.slopes = (

@@ -19,7 +19,7 @@ from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
 Converter = CountCycles | TimeCycles | Slices
 
 _BUFFER = 4096
-_LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, 1024
+_LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, _BUFFER
 
 
 def usable_time(time: object) -> float | None:
@@ -36,6 +36,7 @@ class Stream:
     Passing them on early changes nothing, so a report can do so at any time. Only the
     analyzer's visits, which `room` and `spare` count down to, lead to decisions.
     `stamp` is the time that came with the last observation, if any. It is checked when read.
+    `longest_gap` is the longest leap in time that can be cut into slices.
     """
 
     name: str
@@ -54,6 +55,10 @@ class Stream:
     last_seen: float = 0.0
     last_time: float = BEFORE_TIME
     stamp: float | None = None
+    longest_gap: float = MAX_VALUE
+
+    def __post_init__(self) -> None:
+        self.limit_gaps()
 
     @property
     def observations(self) -> int:
@@ -92,13 +97,6 @@ class Stream:
             return False
         return slices.now - self.last_seen > self.last_seen - slices.start or self.tail[0] > 2
 
-    @property
-    def longest_gap(self) -> float:
-        """The longest leap in time that can be cut into slices."""
-        if isinstance(self.converter, Slices) and self.converter.width:
-            return MOST_SLICES_AT_ONCE * self.converter.width
-        return MAX_VALUE
-
     def take(self, values: Floats, times: Floats) -> None:
         """Pass on observations past the warm-up, after any that are waiting."""
         self.flush()
@@ -109,6 +107,7 @@ class Stream:
             self._extend(values)
         else:
             self._extend(self.converter.convert(values, times))
+            self.limit_gaps()
         if self.sample and self.kind == "value":
             self.sample.extend(values)
 
@@ -140,6 +139,11 @@ class Stream:
     def wait(self, observations: int) -> None:
         self.room = min(observations, _BUFFER)
         self.spare = observations - self.room
+
+    def limit_gaps(self) -> None:
+        # Kept in a field, since every observation with a time is held against it.
+        if isinstance(self.converter, Slices) and self.converter.width:
+            self.longest_gap = MOST_SLICES_AT_ONCE * self.converter.width
 
     def _extend(self, values: Floats) -> None:
         self.series.extend(values)
