@@ -9,6 +9,7 @@ from collections import deque
 from runcontrol.tools.disk import marked_encoding
 
 MAX_LINE = 100_000
+_SMALLEST_BUFFER = 512
 
 
 class Lines:
@@ -18,6 +19,8 @@ class Lines:
         self.ready: deque[str] = deque()
         self.ended = False
         self.torn = ""
+        self._size = 0
+        self._waited = False
         self._chunks: queue.Queue[bytes] = queue.Queue(maxsize=4)
         self._discard = threading.Event()
         self._decoder: codecs.IncrementalDecoder | None = None
@@ -28,7 +31,9 @@ class Lines:
         try:
             chunk = self._chunks.get(timeout=wait)
         except queue.Empty:
+            self._waited = True
             return False
+        self._size += len(chunk)
         self.ended = not chunk
         if self._decoder is None:
             self._decoder = codecs.getincrementaldecoder(marked_encoding(chunk))("backslashreplace")
@@ -37,6 +42,11 @@ class Lines:
         self.torn = torn[: MAX_LINE + 1]
         self.ready.extend(whole)
         return True
+
+    def seems_held_back(self) -> bool:
+        """Whether we have had to wait, and nothing has come but whole buffers, if any."""
+        whole_buffers = self._size % _SMALLEST_BUFFER == 0 and (self.torn or not self._size)
+        return bool(self._waited and whole_buffers and not self.ended)
 
     def discard(self) -> None:
         """Drop all further output, so that a writer that is closing down is never held up."""

@@ -1,16 +1,23 @@
 """Run control for Ciw networks."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from runcontrol.adapters._visits import (
+    SHARES,
+    WAYS_OUT,
+    WRITERS,
+    finished_visit,
+    measure_of,
+    share_of,
+)
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter
 from runcontrol.tools.extras import require
 
 __all__ = ["CiwAdapter"]
-
-_MEASURES = ("waiting_time", "service_time", "time_blocked", "time_at_node")
 
 
 class _Events:
@@ -54,18 +61,23 @@ class _Events:
 
 
 class CiwAdapter(Adapter):
-    """Stops or extends a `ciw.Simulation`, and observes each service as its record is written.
+    """Stops or extends a `ciw.Simulation`, and observes each visit to a node as it ends.
 
-    Customers who baulk, renege or are rejected have no service record, and are not observed.
+    The pieces of a pre-empted service are added up, and so are the waits before them.
 
     Parameters
     ----------
     measure
-        "waiting_time", "service_time", "time_blocked" or "time_at_node"; or a function from a
-        record to a number, or to `None` to pass it over.
+        "waiting_time", "service_time", "time_blocked" or "time_at_node" of those who are served.
+        Or "baulked", "reneged", "rejected", "rerouted" or "lost" (any of the first three), for
+        that share of all visits. Or a function from a record to a number, or to `None` to pass
+        it over.
     product
         A function from a record to its product. If omitted, the customer's class, followed by
         " at node N" where there are several nodes.
+    losses
+        Whether a `measure` function also gets the records of customers who were not served.
+        If omitted, it does if its own code reads `record_type`.
     """
 
     def __init__(
@@ -75,14 +87,16 @@ class CiwAdapter(Adapter):
         *,
         measure: str | Callable[[Any], float | None] = "waiting_time",
         product: Callable[[Any], object] | None = None,
+        losses: bool | None = None,
     ) -> None:
         if not isinstance(simulation, require("ciw", "ciw").Simulation):
             raise TypeError(f"simulation must be a ciw.Simulation, got {simulation!r}.")
-        if not callable(measure) and measure not in _MEASURES:
-            raise ValueError(f"measure must be a function or one of {_MEASURES}, got {measure!r}.")
+        self._measure, self._with_losses = measure_of(measure, losses)
         self.simulation = simulation
         self._events = _Events(simulation)
-        self._measure, self._product = measure, product or self._class_and_node
+        self._product = product or self._class_and_node
+        self._shares: list[str] = []
+        self._lost: Counter[str] = Counter()
         self._watched_nodes: set[int] = set()
         super().__init__(self._events, analyzer)
         for node in simulation.transitive_nodes:
@@ -118,25 +132,50 @@ class CiwAdapter(Adapter):
         self._events.readers.append(read)
         read()
 
+    def watch_losses(self, way: str = "lost") -> None:
+        """Also observe "<product> lost": the share of visits that end without service.
+
+        `way` may be "baulked", "reneged", "rejected" or "rerouted" instead.
+        """
+        if way not in SHARES or way in self._shares:
+            raise ValueError(f"way must be one of {SHARES} and not watched, got {way!r}.")
+        self._shares.append(way)
+
     def _class_and_node(self, record: Any) -> str:
         several = len(self.simulation.transitive_nodes) > 1
         return (
             f"{record.customer_class} at node {record.node}" if several else record.customer_class
         )
 
+    def _warnings(self) -> list[str]:
+        if self._shares or self._with_losses or not self._lost:
+            return []
+        counts = ", ".join(f"{count:,} {way}" for way, count in self._lost.items())
+        return [
+            f"The figures leave out customers who were not served ({counts}). For their share, "
+            "call watch_losses(); to pass their records to a measure function, set losses=True."
+        ]
+
     def _listen(self, node: Any) -> None:
-        write = node.write_individual_record
+        for writer in WRITERS:
+            setattr(node, writer, self._observing(getattr(node, writer)))
 
-        def write_and_observe(individual: Any) -> None:
-            write(individual)
-            record = individual.data_records[-1]
-            if callable(self._measure):
-                value = self._measure(record)
-            elif self._measure == "time_at_node":
-                value = record.exit_date - record.arrival_date
-            else:
-                value = getattr(record, self._measure)
-            if value is not None:
-                self.observe(self._product(record), value)
+    def _observing(self, write: Callable[..., None]) -> Callable[..., None]:
+        def write_and_observe(individual: Any, *details: Any, **named: Any) -> None:
+            write(individual, *details, **named)
+            if (record := finished_visit(individual.data_records)) is not None:
+                self._observe_visit(record)
 
-        node.write_individual_record = write_and_observe
+        return write_and_observe
+
+    def _observe_visit(self, record: Any) -> None:
+        served, now = record.record_type == "service", self._events.now()
+        if not served:
+            self._lost[WAYS_OUT[record.record_type]] += 1
+        if served or self._with_losses:
+            value = self._measure(record)
+            # A lost customer's record has NaN for the times that it never had.
+            if value is not None and (served or value == value):
+                self.observe(self._product(record), value, now)
+        for way in self._shares:
+            self.observe(f"{self._product(record)} {way}", share_of(way, record), now)

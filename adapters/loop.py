@@ -48,7 +48,7 @@ class _Loop:
                 self.clock = until
                 break
             self.clock, self.held = time, None
-            self.analyzer.observe(product, value)
+            self.analyzer.observe(product, value, time)
             pulse()
         return True
 

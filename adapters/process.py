@@ -1,27 +1,25 @@
 """Run control for a simulator in any language that prints `product,value` lines."""
 
-import csv
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any, Self
 
 from runcontrol.adapters._child import Child
-from runcontrol.adapters._lines import MAX_LINE, Lines
+from runcontrol.adapters._lines import Lines
+from runcontrol.adapters._observations import Sieve
 from runcontrol.adapters.loop import WAITING, LoopAdapter
 from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.report import Report
-from runcontrol.settings import MAX_PRODUCTS
-from runcontrol.tools.checks import MAX_VALUE, positive_number
+from runcontrol.report import Ending, Report
+from runcontrol.tools.checks import positive_number
 
 __all__ = ["ProcessAdapter"]
 
-# Stricter than `float`, which reads 1_0 as 10.
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
-_PROSE = re.compile(r'[^", ]+ [^",]*, ')
+FLUSH_HINT = (
+    "The simulator may be holding its output back, as most languages do in a pipe. Have it flush "
+    "after each line (in C, fflush(stdout)), or start it with `stdbuf -oL`."
+)
 _POLL_SECONDS = 0.05
-_EXAMPLES = 3
 
 
 class ProcessAdapter(LoopAdapter):
@@ -55,14 +53,11 @@ class ProcessAdapter(LoopAdapter):
             raise ValueError(
                 f"A command must be a list of words, like ['./sim', '-n']: {source!r}."
             )
-        self._grace, self._fields, self._on_log = positive_number(grace, "grace"), 2 + times, on_log
-        self.log_lines = 0
+        self._grace = positive_number(grace, "grace")
         self.exit_status: int | None = None
         self.killed = False
-        self._examples: list[str] = []
         super().__init__(self._observations(), analyzer)
-        self._products = set(analyzer.settings.importance or ())
-        self._doubted: dict[str, tuple[float, str]] = {}
+        self._sieve = Sieve(2 + times, analyzer.settings.importance or (), on_log)
         self._child = None
         if isinstance(source, Sequence):
             self._child = Child([os.fspath(word) for word in source])
@@ -85,31 +80,34 @@ class ProcessAdapter(LoopAdapter):
             self._lines.ended = True
             self.killed = child.end(self._grace)
 
+    @property
+    def log_lines(self) -> int:
+        """How many lines were no observations."""
+        return self._sieve.log_lines
+
     def run(self, until: float | None = None, **options: Any) -> Report:
         """As `Adapter.run`. The report warns of skipped lines, and of a command that failed."""
-        report, warnings = super().run(until, **options), []
-        if self.log_lines:
-            examples = ", ".join(map(repr, self._examples))
-            warnings.append(f"{self.log_lines:,} line(s) were no observations, such as {examples}.")
-        if self._lines.ended and not self._lines.ready and self._lines.torn.strip():
-            warnings.append(
-                f"The last line was unfinished, and left out: {self._lines.torn[:60]!r}."
-            )
-        if self.exit_status:
-            how = (
-                f"signal {-self.exit_status}"
-                if self.exit_status < 0
-                else f"status {self.exit_status}"
-            )
+        report = super().run(until, **options)
+        if report.ending in (Ending.CAP, Ending.INTERRUPTED) and self._lines.seems_held_back():
+            self.report = report = replace(report, warnings=(*report.warnings, FLUSH_HINT))
+        return report
+
+    def _warnings(self) -> list[str]:
+        warnings, lines = list(self._sieve.warnings()), self._lines
+        if lines.ended and not lines.ready and lines.torn.strip():
+            warnings.append(f"The last line was unfinished, and left out: {lines.torn[:60]!r}.")
+        if status := self.exit_status:
+            how = f"signal {-status}" if status < 0 else f"status {status}"
             warnings.append(f"The simulator crashed, with {how}.")
-        return replace(report, warnings=(*report.warnings, *warnings))
+        return warnings
 
     def _observations(self) -> Iterator[Any]:
-        lines, number = self._lines, 0
+        lines = self._lines
         while lines.ready or not lines.ended:
             if lines.ready:
-                if line := lines.ready.popleft().strip():
-                    yield from self._observations_in(line, number := number + 1)
+                line = lines.ready.popleft().strip()
+                items: list[Any] = self._sieve.items(line) if line else []
+                yield from items or [WAITING]
                 continue
             gone = self._child is not None and self._child.status() is not None
             if not lines.fetch(_POLL_SECONDS):
@@ -118,35 +116,3 @@ class ProcessAdapter(LoopAdapter):
                 yield WAITING
         if self._child:
             self.exit_status = self._child.status(wait=1)
-
-    def _observations_in(self, line: str, number: int) -> Iterator[Any]:
-        item = self._parsed(line, number)
-        if item and _PROSE.match(line) and item[0] not in self._products:
-            # "Started on Dec 20, 2026" is no product. A name like it counts once it comes again.
-            if first := self._doubted.pop(item[0], None):
-                self._products.add(item[0])
-                self.log_lines -= 1
-                self._examples = [text for text in self._examples if text != first[1][:60]]
-                yield item[0], first[0], *item[2:]
-            else:
-                if len(self._doubted) < MAX_PRODUCTS:
-                    self._doubted[item[0]] = item[1], line
-                item = None
-        if item is None:
-            self.log_lines += 1
-            self._examples += [line[:60]] * (len(self._examples) < _EXAMPLES)
-            if self._on_log:
-                self._on_log(line)
-        yield item or WAITING
-
-    def _parsed(self, line: str, number: int) -> tuple[Any, ...] | None:
-        if len(line) > MAX_LINE or "\0" in line:
-            return None
-        fields = next(csv.reader([line])) if '"' in line else line.split(",")
-        name, *numbers = (field.strip() for field in fields)
-        if not name or len(fields) != self._fields or not all(map(_NUMBER.fullmatch, numbers)):
-            return None
-        values = [float(text) for text in numbers]
-        if not all(abs(value) < MAX_VALUE for value in values):
-            raise ValueError(f"Line {number:,} has a value that is not finite: {line!r}.")
-        return name, *values

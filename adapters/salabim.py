@@ -12,53 +12,115 @@ __all__ = ["SalabimAdapter"]
 
 
 class _Runner:
-    """Lets salabim run itself, and looks in after each of its steps."""
+    """Lets salabim run itself, and looks in after each of its steps.
+
+    The clock is the model's as it was at the start: `reset_now` does not turn it back.
+    """
 
     def __init__(self, env: Any) -> None:
-        self.env = env
-        self.halted = self.dry = False
+        self.env, self.offset = env, env._offset
+        self.halted = self.dry = self.leaving = self.ended_itself = False
+        self.planned: float | None = None
+        self.own_end = math.inf
 
     def now(self) -> float:
-        return float(self.env.now())
+        return float(self.env._now - self.offset)
 
     def halt(self) -> None:
         self.halted = True
 
     def idle(self, until: float) -> None:
-        self.env.run(till=until)
+        if not self.ended_itself:
+            self._run(until)
 
     def advance(self, until: float, pulse: Callable[[], None]) -> bool:
-        env, main, step = self.env, self.env.main(), self.env.step
-        self.halted = self.dry = False
-        ending = False
+        env, step = self.env, self.env.step
+        self.halted = self.dry = self.leaving = False
+        self.planned = None
 
         def step_and_look() -> None:
-            nonlocal ending
+            if self.planned is None:
+                self.planned = env.main()._scheduled_time
             step()
-            if ending or not env.running:
-                return
-            pulse()
-            self.dry = self._dry()
-            if self.halted or self.dry:
-                ending = True
-                main.activate(priority=-math.inf, urgent=True)
+            if env.running and not self.leaving:
+                pulse()
+                self._look()
 
         own = vars(env).get("step")
         env.step = step_and_look
         try:
-            env.run(till=until)
+            self._run(min(until, self.own_end))
         finally:
             del env.step
             if own is not None:
                 env.step = own
-        # A model that activates main itself has ended the run.
-        return not self.dry and (self.halted or self.now() >= until)
+        self.ended_itself = self.now() >= self.own_end - 2 * math.ulp(self.env._now)
+        if self.ended_itself:
+            self.own_end = math.inf
+        return not (self.dry or self.ended_itself)
+
+    def _look(self) -> None:
+        # A model ends the run by activating main, at once or for a later time. We do the same,
+        # so its time is kept for the next leg.
+        main = self.env.main()
+        if self.planned != main._scheduled_time < math.inf:
+            self.own_end = main._scheduled_time - self.offset
+        self.dry = self.own_end == math.inf and self._dry()
+        if self.halted or self.dry:
+            self.leaving = True
+            main.activate(priority=-math.inf, urgent=True)
+
+    def _run(self, until: float) -> None:
+        self.env.run(till=until + (self.offset - self.env._offset))
 
     def _dry(self) -> bool:
         """Whether only the end of the run is left to happen."""
         env = self.env
         waiting = env._pendingstandbylist or env._standbylist
-        return len(env._event_list) <= 1 and not waiting
+        return len(env._event_list) <= env.main()._on_event_list and not waiting
+
+
+class _Follower:
+    """Observes what a monitor is told while it is on.
+
+    An average over time cannot leave a stretch out. So a level is followed from when its
+    monitor is first on, and has a `gap` if that is switched off later.
+    """
+
+    def __init__(self, monitor: Any, label: str, control: Adapter) -> None:
+        self.monitor, self.label, self.control = monitor, label, control
+        self.begun = self.gap = False
+        self._tally, self._switch = monitor.tally, monitor.monitor
+        self.switch()
+        monitor.tally, monitor.monitor = self.tally, self.switch
+
+    def tally(self, value: Any, weight: float = 1) -> None:
+        monitor = self.monitor
+        if weight != 1 and monitor._monitor:
+            raise ValueError(f"{self.label!r} has a tally of weight {weight!r}; only 1 is allowed.")
+        self._tally(value, weight)
+        if monitor._level and self.begun:
+            self.control.observe_level(self.label, value)
+        elif monitor._monitor and not monitor._level:
+            self.control.observe(self.label, value, self.control.now)
+
+    def switch(self, value: bool | None = None) -> Any:
+        on = self._switch(value)
+        if on and self.monitor._level and not self.begun:
+            self.control.observe_level(self.label, self.monitor())
+        self.gap |= self.begun and not on
+        self.begun |= bool(on)
+        return on
+
+    def warning(self) -> str | None:
+        if not self.begun:
+            return f"{self.label!r}: its monitor has been off all along. Call its monitor(True)."
+        if self.gap and self.monitor._level:
+            return (
+                f"{self.label!r}: its monitor was off for a time, which counts in this average "
+                'but not in salabim\'s. If that was a warm-up, set warmup={"time": ...} to its end.'
+            )
+        return None
 
 
 class SalabimAdapter(Adapter):
@@ -69,25 +131,23 @@ class SalabimAdapter(Adapter):
         if not isinstance(env, self._salabim.Environment):
             raise TypeError(f"env must be a salabim.Environment, got {env!r}.")
         self.env = env
-        super().__init__(_Runner(env), analyzer)
+        self._runner = _Runner(env)
+        self._followers: list[_Follower] = []
+        super().__init__(self._runner, analyzer)
 
     def watch(self, monitor: Any, name: object) -> None:
-        """Observe whatever a `Monitor` is told from now on, such as `queue.length_of_stay`.
+        """Observe whatever a `Monitor` is told while it is on, such as `queue.length_of_stay`.
 
         A level monitor, such as `resource.occupancy`, gives an average over time.
         """
         if not isinstance(monitor, self._salabim.Monitor):
             raise TypeError(f"monitor must be a Monitor, like queue.length; got {monitor!r}.")
-        label, tally = self._new_label(name), monitor.tally
+        label = self._new_label(name)
+        self._followers.append(_Follower(monitor, label, self))
         self._watched.add(label)
-        observe = self.observe_level if monitor._level else self.observe
 
-        def tally_and_observe(value: Any, weight: float = 1) -> None:
-            if weight != 1:
-                raise ValueError(f"{label!r} has a tally of weight {weight!r}; only 1 is allowed.")
-            tally(value)
-            observe(label, value)
+    def _ended_itself(self) -> bool:
+        return self._runner.ended_itself
 
-        if monitor._level:
-            observe(label, monitor())
-        monitor.tally = tally_and_observe
+    def _warnings(self) -> list[str]:
+        return [warning for follower in self._followers if (warning := follower.warning())]

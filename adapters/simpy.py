@@ -1,32 +1,24 @@
 """Run control for SimPy models."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import simpy
 from simpy.core import StopSimulation
 
 from runcontrol.adapters._blocks import Blocks, Timer, Visit
-from runcontrol.adapters._intercept import PLAIN_RUN, intercepted
+from runcontrol.adapters._intercept import intercepted
 from runcontrol.adapters._readers import closed_warning, level_reader, resource_reader
 from runcontrol.adapters._stepper import Reader, Stepper
+from runcontrol.adapters._takeover import TakeOver, Until, time_of
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter, Policy, Progress, RunOptions
 from runcontrol.report import Report
-from runcontrol.tools.formatting import number
 
 __all__ = ["SimPyAdapter"]
 
-Until = float | simpy.Event | None
 Watchable = simpy.Resource | simpy.Store | simpy.Container | Callable[[], float]
-
-_SEVERAL_CALLS = (
-    'If the earlier call was a warm-up, give the analyzer warmup={"time": ...} to its end. '
-    "Otherwise use SimPyAdapter.take_over, with the end of the model's last call as until."
-)
 
 
 class SimPyAdapter(Adapter):
@@ -85,8 +77,8 @@ class SimPyAdapter(Adapter):
         assigned = self.env.run == self.run
         if not assigned and type(self.env).run is simpy.Environment.run:
             return self._controlled(until, options)
-        calls = TakeOver(self.analyzer, None, _time_of(until), options, self, by_model=assigned)
-        with intercepted(calls.handle_own):
+        calls = TakeOver(self._if_own, time_of(until), options, by_model=assigned, control=self)
+        with intercepted(calls.handle):
             type(self.env).run(self.env, until)
         self.report = calls.report
         return self.report
@@ -99,7 +91,7 @@ class SimPyAdapter(Adapter):
         *,
         until: float | None = None,
         **options: Unpack[RunOptions],
-    ) -> Iterator["TakeOver"]:
+    ) -> Iterator[TakeOver]:
         """Control a model that makes its `Environment` and runs it, all within a `with` block.
 
         The block gives an object whose `report` can be read afterwards.
@@ -114,7 +106,20 @@ class SimPyAdapter(Adapter):
         **options
             Those of `run`.
         """
-        calls = TakeOver(analyzer, setup, until, options)
+
+        def attach(env: simpy.Environment) -> SimPyAdapter:
+            if calls.control is None:
+                calls.control = SimPyAdapter(env, analyzer)
+                if setup:
+                    setup(calls.control)
+            elif env is not calls.control.env:
+                raise ValueError(
+                    "The model runs a second simpy.Environment, but an analyzer judges one run. "
+                    "Have it make a single run here, or use replicate for many."
+                )
+            return calls.control
+
+        calls = TakeOver(attach, until, options)
         with intercepted(calls.handle):
             yield calls
 
@@ -167,9 +172,12 @@ class SimPyAdapter(Adapter):
             f"resource must be a Resource, Store or Container, or a function; got {resource!r}."
         )
 
+    def _if_own(self, env: simpy.Environment) -> "SimPyAdapter | None":
+        return self if env is self.env else None
+
     def _controlled(self, until: Until, options: RunOptions) -> Report:
         if not isinstance(until, simpy.Event):
-            return super().run(_time_of(until), **options)
+            return super().run(time_of(until), **options)
         # An event that is over already ends the run at once.
         event = self.env.timeout(0) if until.processed else until
         event.callbacks.append(StopSimulation.callback)
@@ -179,87 +187,9 @@ class SimPyAdapter(Adapter):
             if StopSimulation.callback in (event.callbacks or ()):
                 event.callbacks.remove(StopSimulation.callback)
 
-    def _note_another_call(self, until: Until) -> None:
-        """The model calls `env.run` again, though we took its last call for the whole run."""
-        if self.report is None or self.report.saved in (None, 0):
-            return
-        moved = f"its earlier call of env.run was ended at time {number(self.now)}"
-        if (time := _time_of(until)) is not None and time <= self.now:
-            raise ValueError(f"The model runs until {number(time)}, but {moved}. {_SEVERAL_CALLS}")
-        if self.analyzer.done:
-            self._called_again = f"The model ran on after {moved}. {_SEVERAL_CALLS}"
-
     def _ended_itself(self) -> bool:
         return self._stepper.stopped is not None
 
     def _warnings(self) -> list[str]:
         closed = map(closed_warning, sorted(self._closed))
         return [*self._blocks.warnings(), *closed, *filter(None, [self._called_again])]
-
-
-def _time_of(until: Until) -> float | None:
-    return None if isinstance(until, simpy.Event) or until == math.inf else until
-
-
-@dataclass
-class TakeOver:
-    """Stands in for a model's calls of `env.run`, and controls the one that reaches `plan`."""
-
-    analyzer: OutputAnalyzer
-    setup: Callable[[SimPyAdapter], object] | None
-    plan: float | None
-    options: RunOptions
-    control: SimPyAdapter | None = None
-    by_model: bool = True
-    controlled: bool = False
-
-    @property
-    def report(self) -> Report:
-        """The report on the model's run."""
-        if self.control is None:
-            raise RuntimeError("The model did not call env.run within the `with` block.")
-        if self.controlled and self.control.report:
-            return self.control.report
-        self.analyzer.advance(self.control.now)
-        report = self.analyzer.report(latest=True)
-        warning = (
-            "The run could be neither stopped nor extended: no call of simpy.Environment.run "
-            "went past the warm-up and as far as the planned end."
-        )
-        return replace(report, warnings=(*report.warnings, *self.control._warnings(), warning))
-
-    def handle_own(self, env: simpy.Environment, until: Until) -> Any:
-        ours = self.control and env is self.control.env
-        return self.handle(env, until) if ours else PLAIN_RUN(env, until)
-
-    def handle(self, env: simpy.Environment, until: Until) -> Any:
-        """Returns what `env.run` would."""
-        control = self._control_of(env)
-        if self._comes_before_the_end(_time_of(until)):
-            return PLAIN_RUN(env, until)
-        if self.by_model:
-            control._note_another_call(until)
-        control._controlled(until, self.options)
-        self.controlled = True
-        if isinstance(until, simpy.Event) and until.triggered:
-            return until.value
-        stopped = control._stepper.stopped
-        return stopped.args[0] if stopped and stopped.args else None
-
-    def _comes_before_the_end(self, time: float | None) -> bool:
-        if time is None:
-            return False
-        warming = self.by_model and time <= self.analyzer.settings.warmup_end
-        return warming or (self.plan is not None and time < self.plan)
-
-    def _control_of(self, env: simpy.Environment) -> SimPyAdapter:
-        if self.control is None:
-            self.control = SimPyAdapter(env, self.analyzer)
-            if self.setup:
-                self.setup(self.control)
-        elif env is not self.control.env:
-            raise ValueError(
-                "The model runs a second simpy.Environment, but an analyzer judges one run. "
-                "Have it make a single run here, or use replicate for many."
-            )
-        return self.control

@@ -134,10 +134,22 @@ def test_extends_until_it_is_long_enough(build):
 def test_the_cap(build, options, length):
     report = build().run(10, **options)
     assert (report.ending, report.converged, report.length) == (Ending.CAP, False, length)
+    assert f"raise max_until (now {length:,})" in report.verdict
 
 
 def test_the_cap_on_wall_time(build):
-    assert build(tightness=1e-9).run(1e12, max_seconds=0.2).ending is Ending.CAP
+    report = build(tightness=1e-9).run(1e12, max_seconds=0.2)
+    assert report.ending is Ending.CAP
+    assert "raise max_seconds (now 0.2)" in report.verdict
+
+
+def test_without_a_plan(build):
+    control = build()
+    assert control.run(max_until=50.5).ending is Ending.CAP
+    report = control.run()
+    assert (report.planned, report["part"].mean) == (None, by_hand().mean)
+    assert control.report is report
+    assert build(parts=150).run().length == 150
 
 
 def test_goes_on_to_a_tighter_target_with_nothing_lost_or_fed_twice(build):

@@ -1,17 +1,21 @@
 """What is special to SimPy. tests/test_adapters.py has what all adapters share."""
 
 import contextlib
+import math
 import pickle
 import random
 
 import pytest
 import simpy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from benchmarks.servers import TRUTH, five_servers
 from benchmarks.trials import holds
 from runcontrol import Ending, OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
 from tests.helpers import assert_covers
+from tests.test_ceasing import named_time
 
 
 def controlled(**settings):
@@ -73,6 +77,27 @@ def test_the_timers():
     report = control.run(100)
     assert (report["machine"].mean, report["factory"].mean) == (4.5, 14.5)
     assert (report.ending, env.now) == (Ending.NO_EVENTS, 100)
+    for name in ("machine", "factory"):
+        assert any(w.startswith(f"'{name}': 1 timed block(s)") for w in report.warnings)
+
+
+def test_open_blocks_are_counted():
+    env, control = controlled()
+    machine = simpy.Resource(env)
+
+    def part():
+        with control.visit(machine, "machine") as turn:
+            yield turn
+            yield env.timeout(2)
+        with control.timer("cooling"):
+            yield env.timeout(10)
+
+    parts = [env.process(part()) for _ in range(3)]
+    for until, blocks in [(1, 3), (13, 2), (15, 1)]:
+        control.run(until, extend="never")
+        assert control._blocks.open == blocks
+    parts[-1]._generator.close()
+    assert (control._blocks.open, control._blocks.warnings()) == (0, [])
 
 
 def use(env, resource, start, duration, patience=1000):
@@ -150,3 +175,98 @@ def test_watching_from_inside_a_process():
     env.process(ticks())
     env.process(late())
     assert control.run(400, extend="never")["m utilisation"].mean == pytest.approx(0.01)
+
+
+class Rostered(simpy.Resource):
+    capacity = property(lambda self: self.on_duty)
+    on_duty = 4
+
+
+@pytest.mark.parametrize("kind", [simpy.Resource, Rostered])
+@pytest.mark.parametrize(("night", "busy"), [(2, 460 / 2), (1, 460), (0, 460)])
+def test_a_capacity_that_changes_by_shift(kind, night, busy):
+    env, control = controlled(warmup=0)
+    control.watch(staff := kind(env, 4), "staff")
+
+    def shifts():
+        while True:
+            env.process(use(env, staff, 0, 470))
+            for capacity, length in [(4, 10), (night, 470)]:
+                setattr(staff, "on_duty" if kind is Rostered else "_capacity", capacity)
+                yield env.timeout(length)
+
+    env.process(shifts())
+    report = control.run(480 * 20, extend="never")
+    assert report["staff utilisation"].mean == pytest.approx((10 / 4 + busy) / 480)
+    assert any("no capacity" in warning for warning in report.warnings) == (night == 0)
+
+
+def test_a_function_is_watched_also_under_a_plain_run():
+    env, control = controlled()
+    machine = simpy.Resource(env)
+    control.watch(lambda: machine.count + len(machine.queue), "jobs")
+    for visit in [(0, 3), (1, 4)]:
+        env.process(use(env, machine, *visit))
+    env.run(5)
+    assert control.run(10, extend="never")["jobs"].mean == pytest.approx((3 + 6) / 10)
+    with pytest.raises(TypeError, match="'name'"):
+        control.watch(lambda: "mill", "name")
+    control.run(20, extend="never")
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.integers(1, 3))
+def test_a_watched_resource_is_what_reading_it_after_each_step_gives(seed, servers):
+    def model(env):
+        rng, machine = random.Random(seed), simpy.Resource(env, servers)
+        for _ in range(700):
+            env.process(use(env, machine, rng.randrange(900), rng.randrange(4), rng.randrange(5)))
+        return machine
+
+    machine, totals = model(env := simpy.Environment()), [0, 0]
+    while env.peek() < math.inf:
+        for i, level in enumerate([machine.count / servers, len(machine.queue)]):
+            totals[i] += level * (env.peek() - env.now)
+        env.step()
+    env, control = controlled(warmup=0, tightness=1e-3)
+    control.watch(model(env), "m")
+    report = control.run(920, extend="never")
+    assert [e.mean * 920 for e in report.estimates] == pytest.approx(totals)
+
+
+def deadlocking(env, control, ticking):
+    def parts():
+        rng = random.Random(1)
+        while env.now < 1000:
+            yield env.timeout(rng.random())
+            control.observe("part", rng.random())
+
+    def clock():
+        while ticking:
+            yield env.timeout(ticking)
+
+    env.process(parts())
+    env.process(clock())
+
+
+@pytest.mark.parametrize("ticking", [0, 1, 1e9])
+@pytest.mark.parametrize("until", [900, 5000])
+def test_a_deadlock_is_named(ticking, until):
+    env, control = controlled(tightness=0.001)
+    deadlocking(env, control, ticking)
+    report = control.run(until)
+    assert report.ending is (Ending.CEASED if ticking else Ending.NO_EVENTS)
+    assert report.length <= 7200
+    if ticking or until > 1000:
+        assert named_time(report, "part") == pytest.approx(1000, rel=0.012)
+
+
+def test_the_speed_of_the_machine_does_not_show(monkeypatch):
+    def report():
+        env, control = controlled(tightness=0.001)
+        deadlocking(env, control, 0.25)
+        return control.run(900)
+
+    quick = report()
+    monkeypatch.setattr("runcontrol.adapters._stepper._MOST_STEPS_A_PULSE", 7)
+    assert report() == quick

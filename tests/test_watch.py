@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -7,6 +8,8 @@ import time
 import psutil
 import pytest
 
+from runcontrol import OutputAnalyzer
+from runcontrol.adapters.process import ProcessAdapter
 from tests.helpers import command
 
 FOREVER = """
@@ -118,3 +121,31 @@ def test_a_sentence_that_ends_in_a_number_is_no_product():
     report = json.loads(result.stdout)
     assert {name: e["mean"] for name, e in report["products"].items()} == {"hot band": 2}
     assert report["warnings"] == ["1 line(s) were no observations, such as 'On Dec 20, 2026'."]
+
+
+def test_the_cap_is_named_as_a_flag():
+    result = command("watch", "--json", "--max-until", 2, input="a,1\n" * 5)
+    assert "raise --max-until (now 2)" in json.loads(result.stdout)["verdict"]
+
+
+@pytest.mark.parametrize(("size", "hinted"), [(0, True), (4096, True), (700, False)])
+def test_output_that_is_held_back_gets_a_hint(size, hinted):
+    read, write = os.pipe()
+    with open(read) as source, open(write, "wb", buffering=0) as sink:
+        sink.write((b"coil,1\n" * 1000)[:size])
+        control = ProcessAdapter(source, OutputAnalyzer())
+        began = control.run(max_until=size // 7) if size else None
+        report = control.run(max_seconds=0.2)
+    assert began is None or "flush" not in str(began)
+    assert any("flush" in warning for warning in report.warnings) == hinted
+
+
+@pytest.mark.parametrize("log", ["progress ok\n", "50%\nhalf way\n"])
+def test_torn_lines_make_no_products(tmp_path, log):
+    line = "hot coil,2.5\n"
+    torn = "".join(line + line[:cut] + log + line[cut:] for cut in range(len(line)))
+    (tmp_path / "output").write_text(torn + line + "oil,7\n")
+    with (tmp_path / "output").open() as source:
+        report = ProcessAdapter(source, OutputAnalyzer()).run()
+    assert {e.name: e.mean for e in report.estimates} == {"hot coil": 2.5, "oil": 7}
+    assert "torn" in report.warnings[-1]

@@ -3,6 +3,9 @@
 import argparse
 import signal
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from runcontrol.analyzer import OutputAnalyzer
@@ -10,8 +13,8 @@ from runcontrol.cli.common import Commands, add_output, add_settings, read_setti
 from runcontrol.settings import Time
 from runcontrol.tools.formatting import printable
 
-_NO_END = 1e100
 _LOG_LINES_SHOWN = 200
+_SECONDS_TO_HINT = 10
 
 
 def add_parser(commands: Commands) -> None:
@@ -34,8 +37,24 @@ def add_parser(commands: Commands) -> None:
     parser.set_defaults(handler=_run)
 
 
+@contextmanager
+def _said_if_late(hint: str, has_come: Callable[[], bool]) -> Iterator[None]:
+    """Without a cap, whoever waits for the first observation would get no report to read."""
+
+    def look() -> None:
+        if not has_come():
+            print(f"Nothing has been observed in {_SECONDS_TO_HINT} s. {hint}", file=sys.stderr)
+
+    timer = threading.Timer(_SECONDS_TO_HINT, look)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 def _run(arguments: argparse.Namespace) -> int:
-    from runcontrol.adapters.process import ProcessAdapter
+    from runcontrol.adapters.process import FLUSH_HINT, ProcessAdapter
     from runcontrol.views.progress import live_progress
 
     settings = read_settings(arguments)
@@ -44,7 +63,6 @@ def _run(arguments: argparse.Namespace) -> int:
         raise ValueError("Pipe a simulator's output in, or name it: runcontrol watch -- ./sim")
     if not arguments.times and any(isinstance(s, Time) for s in (settings.warmup, settings.cycle)):
         raise ValueError("A warm-up or a cycle by time needs --times, and a time on every line.")
-    until = next(end for end in (arguments.until, arguments.max_until, _NO_END) if end is not None)
 
     def log(line: str) -> None:
         if control.log_lines <= _LOG_LINES_SHOWN:
@@ -60,9 +78,13 @@ def _run(arguments: argparse.Namespace) -> int:
     control = ProcessAdapter(
         source, analyzer, times=arguments.times, on_log=log, grace=arguments.grace
     )
-    with control, live_progress("time" if arguments.times else "observation") as progress:
+    with (
+        control,
+        _said_if_late(FLUSH_HINT, lambda: bool(control.now)),
+        live_progress("time" if arguments.times else "observation") as progress,
+    ):
         report = control.run(
-            until,
+            arguments.until,
             max_until=arguments.max_until,
             max_seconds=arguments.max_seconds,
             progress=progress,
@@ -79,4 +101,5 @@ def _run(arguments: argparse.Namespace) -> int:
             f"The simulator did not end within {arguments.grace:g} s of SIGTERM, and was killed."
         )
         report = replace(report, warnings=(*report.warnings, warning))
-    return show(report if arguments.until else replace(report, planned=None), arguments)
+    note = report.ending_note.replace(" max_", " --max-")
+    return show(replace(report, ending_note=note), arguments)

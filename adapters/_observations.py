@@ -1,0 +1,99 @@
+"""Telling a simulator's observations from whatever else it prints."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from runcontrol.adapters._lines import MAX_LINE
+from runcontrol.settings import MAX_PRODUCTS
+from runcontrol.tools.checks import MAX_VALUE
+
+# Stricter than `float`, which reads 1_0 as 10.
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
+_PROSE = re.compile(r'[^", ]+ [^",]*, ')
+_EXAMPLES = 3
+_RECENT_LOGS = 100
+
+
+class Sieve:
+    """Passes on the lines with `fields` fields, and counts the others in `log_lines`."""
+
+    def __init__(
+        self, fields: int, products: Iterable[str], on_log: Callable[[str], object] | None
+    ) -> None:
+        self.log_lines = 0
+        self._fields, self._products, self._on_log = fields, set(products), on_log
+        self._number = self._torn = 0
+        self._examples: list[str] = []
+        self._doubted: dict[str, tuple[float, str]] = {}
+        self._logs_since_item: deque[str] = deque(maxlen=_RECENT_LOGS)
+
+    def items(self, line: str) -> list[tuple[Any, ...]]:
+        """The observations that `line` brings: none, its own, or also one that was doubted."""
+        self._number += 1
+        if (item := self._parsed(line)) is None:
+            items = []
+        else:
+            items = [item] if item[0] in self._products else self._of_new_product(item, line)
+        if items:
+            self._products.add(items[0][0])
+            self._logs_since_item.clear()
+        else:
+            self._log(line)
+        return items
+
+    def warnings(self) -> Iterator[str]:
+        if self.log_lines:
+            examples = ", ".join(map(repr, self._examples))
+            yield f"{self.log_lines:,} line(s) were no observations, such as {examples}."
+        if self._torn:
+            yield (
+                f"At least {self._torn:,} observation(s) were torn by other output, and left out. "
+                "Have the simulator flush after each line, or keep its standard error apart."
+            )
+
+    def _of_new_product(self, item: tuple[Any, ...], line: str) -> list[tuple[Any, ...]]:
+        name = item[0]
+        if self._is_torn(name):
+            self._torn += 1
+            return []
+        if not _PROSE.match(line):
+            return [item]
+        # "Started on Dec 20, 2026" is no product. A name like it counts once it comes again.
+        if first := self._doubted.pop(name, None):
+            self.log_lines -= 1
+            self._examples = [text for text in self._examples if text != first[1][:60]]
+            return [(name, first[0], *item[2:]), item]
+        if len(self._doubted) < MAX_PRODUCTS:
+            self._doubted[name] = item[1], line
+        return []
+
+    def _is_torn(self, name: str) -> bool:
+        """Whether this is the "il" of "coil", whose "co" has just begun a line of the log."""
+        if not self._logs_since_item:
+            return False
+        heads = tuple(
+            known[: -len(name)].strip() for known in self._products if known.endswith(name)
+        )
+        return any(line.startswith(heads) for line in self._logs_since_item)
+
+    def _log(self, line: str) -> None:
+        self.log_lines += 1
+        self._examples += [line[:60]] * (len(self._examples) < _EXAMPLES)
+        self._logs_since_item.append(line[:1000])
+        if self._on_log:
+            self._on_log(line)
+
+    def _parsed(self, line: str) -> tuple[Any, ...] | None:
+        if len(line) > MAX_LINE or "\0" in line:
+            return None
+        fields = next(csv.reader([line])) if '"' in line else line.split(",")
+        name, *numbers = (field.strip() for field in fields)
+        if not name or len(fields) != self._fields or not all(map(_NUMBER.fullmatch, numbers)):
+            return None
+        values = [float(text) for text in numbers]
+        if not all(abs(value) < MAX_VALUE for value in values):
+            raise ValueError(f"Line {self._number:,} has a value that is not finite: {line!r}.")
+        return name, *values
