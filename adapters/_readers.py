@@ -24,9 +24,13 @@ class _OwnCapacity:
 def resource_reader(
     resource: simpy.Resource, label: str, analyzer: OutputAnalyzer, closed: set[str]
 ) -> Reader:
-    """Utilisation and queue. The label goes into `closed` if the capacity is ever 0."""
-    # Both at each change, so that a queue that stays empty still gathers evidence of it.
-    observe = analyzer._level_pair(f"{label} utilisation", f"{label} queue")
+    """Utilisation and queue. The label goes into `closed` if the capacity is ever 0.
+
+    A job that starts or ends is news of both, so a queue that stays empty gathers evidence of
+    it. A queue that grows is no news of the utilisation: the server may be deadlocked.
+    """
+    queue, observe = f"{label} queue", analyzer.observe_level
+    observe_both = analyzer._level_pair(f"{label} utilisation", queue)
     usual = type(resource).capacity is simpy.Resource.capacity
     env, sized = resource._env, resource if usual else _OwnCapacity(resource)
     busy = waiting = -1
@@ -34,19 +38,15 @@ def resource_reader(
 
     def read() -> None:
         nonlocal busy, waiting, capacity
-        if (
-            len(resource.users) != busy
-            or len(resource.queue) != waiting
-            or sized._capacity != capacity
-        ):
+        if len(resource.users) != busy or sized._capacity != capacity:
             busy, waiting, capacity = len(resource.users), len(resource.queue), sized._capacity
-            if busy < capacity:
-                observe(busy / capacity, waiting, env._now)
-                return
-            # A server who finishes a job past the end of the shift is still there, and busy.
-            observe(1.0 if busy else 0.0, waiting, env._now)
             if not capacity:
                 closed.add(label)
+            # A server who finishes a job past the end of the shift is still there, and busy.
+            share = busy / capacity if busy < capacity else 1.0 if busy else 0.0
+            observe_both(share, waiting, env._now)
+        elif len(resource.queue) != waiting:
+            observe(queue, waiting := len(resource.queue), env._now)
 
     return read
 

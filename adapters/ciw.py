@@ -120,14 +120,17 @@ class CiwAdapter(Adapter):
         def read() -> None:
             nonlocal last
             busy, servers = sum(server.busy for server in station.servers), len(station.servers)
-            if (state := (busy, servers, station.number_of_individuals)) != last:
-                last = state
+            if (state := (busy, servers, station.number_of_individuals)) == last:
+                return
+            # A queue that only grows is no news of the servers: they may be deadlocked.
+            grew, last = state[:2] == last[:2] and state[2] > last[2], state
+            if not grew:
                 if station.schedule is None:
                     self.observe_level(f"node {node} utilisation", busy / max(servers, 1))
                 else:
                     self.observe_level(f"node {node} busy", busy)
                     self.observe_level(f"node {node} servers", servers)
-                self.observe_level(f"node {node} queue", station.number_of_individuals - busy)
+            self.observe_level(f"node {node} queue", station.number_of_individuals - busy)
 
         self._events.readers.append(read)
         read()

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from runcontrol.analyzer import OutputAnalyzer
@@ -112,6 +114,10 @@ class _Follower:
         self.begun |= bool(on)
         return on
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of the monitor, such as `freeze` makes, is not followed."""
+        return _unfollowed, (self.monitor,)
+
     def warning(self) -> str | None:
         if not self.begun:
             return f"{self.label!r}: its monitor has been off all along. Call its monitor(True)."
@@ -121,6 +127,13 @@ class _Follower:
                 'but not in salabim\'s. If that was a warm-up, set warmup={"time": ...} to its end.'
             )
         return None
+
+
+def _unfollowed(monitor: Any) -> SimpleNamespace:
+    kind = type(monitor)
+    return SimpleNamespace(
+        tally=partial(kind.tally, monitor), switch=partial(kind.monitor, monitor)
+    )
 
 
 class SalabimAdapter(Adapter):

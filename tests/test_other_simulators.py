@@ -169,6 +169,7 @@ def test_salabim_monitors_that_are_off():
     assert (report["values"].mean, report["late"].mean) == pytest.approx(
         (values.mean(), late.mean())
     )
+    assert values.freeze().mean() == values.mean()
     assert [warning.split(":")[0] for warning in report.warnings] == ["'gap'", "'never'"]
 
 
@@ -267,3 +268,11 @@ def test_a_salabim_deadlock_is_named():
     report = salabim_process(process).run(500)
     assert report.ending == "output ceased"
     assert named_time(report, "x") == pytest.approx(1000, rel=0.012)
+
+
+def test_a_stuck_ciw_server_is_not_a_constant_utilisation():
+    services = ciw.dists.Sequential([0.5] * 300 + [1e9])
+    analyzer = OutputAnalyzer(["node 1 utilisation"])
+    control = CiwAdapter(one_node(ciw.dists.Exponential(1), services), analyzer)
+    control.watch(1)
+    assert control.run(500).ending == "output ceased"

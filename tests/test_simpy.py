@@ -270,3 +270,20 @@ def test_the_speed_of_the_machine_does_not_show(monkeypatch):
     quick = report()
     monkeypatch.setattr("runcontrol.adapters._stepper._MOST_STEPS_A_PULSE", 7)
     assert report() == quick
+
+
+def test_a_deadlocked_server_is_not_a_constant_utilisation():
+    env, control = controlled(importance=["m utilisation"])
+    control.watch(machine := simpy.Resource(env), "m")
+
+    def arrivals():
+        rng = random.Random(1)
+        while True:
+            yield env.timeout(rng.expovariate(1))
+            work = rng.expovariate(2) if env.now < 300 else math.inf
+            env.process(use(env, machine, 0, work, patience=1e9))
+
+    env.process(arrivals())
+    report = control.run(500)
+    assert (report.ending, report.converged) == (Ending.CEASED, False)
+    assert named_time(report, "m utilisation") == pytest.approx(300, rel=0.05)
