@@ -176,3 +176,10 @@ def test_bad_plans():
         VarianceLaw(0)
     with pytest.raises(ValueError, match="3 or more"):
         fit_variance_law([[1, 2], [3, 4]], [1, 2])
+
+
+def test_a_plan_under_the_shortest_pilot_warns():
+    lengths = np.array([1000, 2000, 4000])
+    law = fit_variance_law(np.random.default_rng(1).normal(size=(300, 3)) / lengths**0.5, lengths)
+    assert "shortest pilot length is 1,000" in law.plan(half_width=0.01, length=50).warnings[0]
+    assert not law.plan(half_width=0.01, length=1000).warnings

@@ -60,6 +60,8 @@ class VarianceLaw:
         How many runs `k` rests on. Plans allow for its error.
     holds_from
         The shortest length from which on the pilot runs follow the law.
+    shortest_pilot
+        The shortest length at which the law was looked at. A plan for less gets a warning.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class VarianceLaw:
     r_squared: float | None = None
     holds_from: float = 0.0
     warnings: tuple[str, ...] = ()
+    shortest_pilot: float = 0.0
 
     def __post_init__(self) -> None:
         positive_number(self.k, "k")
@@ -123,6 +126,11 @@ class VarianceLaw:
         warnings = []
         if length < self.holds_from:
             warnings.append(f"The law holds only for lengths from {number(self.holds_from)}.")
+        elif length < self.shortest_pilot:
+            warnings.append(
+                f"The shortest pilot length is {number(self.shortest_pilot)}, and the law may "
+                "not hold under it. Plan longer runs, or fit again with shorter lengths."
+            )
         reached = math.sqrt(scale / (length * runs))
         cost = runs * (non_negative(warmup, "warmup") + length + non_negative(run_cost, "run_cost"))
         return Campaign(reached, length, runs, level, own_variance, cost, tuple(warnings))
@@ -207,7 +215,7 @@ def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
     scaled = variances[judged] / k
     spread = float(np.sum((scaled - scaled.mean()) ** 2))
     r_squared = 1 - float(np.sum((scaled - 1 / times[judged]) ** 2)) / spread if spread else 0.0
-    return VarianceLaw(k, runs, r_squared, holds_from, tuple(warnings))
+    return VarianceLaw(k, runs, r_squared, holds_from, tuple(warnings), float(times[0]))
 
 
 def bernoulli_variance(p: float, length: int) -> float:
