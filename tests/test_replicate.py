@@ -47,8 +47,19 @@ def test_fixed_runs_give_students_interval(seed, runs, confidence):
 def test_runs_needed_is_the_first_count_that_would_do(targets, allowed):
     sd = np.std(BANK_DELAYS, ddof=1)
     first = next(n for n in itertools.count(2) if stats.t.ppf(0.95, n - 1) * sd / n**0.5 <= allowed)
-    assert runs_needed(BANK_DELAYS, confidence=0.9, **targets) == first
-    assert runs_needed(summarize(BANK_DELAYS, confidence=0.9), **targets) == first
+    assert runs_needed(BANK_DELAYS, confidence=0.9, rule="classic", **targets) == first
+    assert runs_needed(summarize(BANK_DELAYS, confidence=0.9), rule="classic", **targets) == first
+
+
+def test_runs_needed_predicts_the_study_that_follows_a_pilot():
+    def model(rng):
+        return rng.exponential()
+
+    lengths = [replicate(model, tightness=0.2, seed=seed).length for seed in range(40)]
+    pilot = summarize(stats.expon.ppf((np.arange(3000) + 0.5) / 3000))
+    assert runs_needed(pilot, tightness=0.2) == pytest.approx(np.mean(lengths), rel=0.12)
+    assert runs_needed(pilot, tightness=0.9) == 30
+    assert runs_needed([5, 5, 5]) == replicate(lambda rng: 5).length
 
 
 @pytest.mark.parametrize(
@@ -73,7 +84,7 @@ def test_the_budget_is_kept_exactly():
     calls = []
     report = replicate(lambda rng: calls.append(1) or rng.exponential(), tightness=0.001, budget=10)
     assert (len(calls), report.ending, report.converged) == (10, Ending.CAP, False)
-    assert "budget" in report.verdict
+    assert "raise `budget`" in report.verdict
 
 
 def test_the_noisiest_important_measure_decides():
@@ -111,6 +122,7 @@ def test_ctrl_c_gives_the_report_so_far():
 
     report = replicate(model)
     assert (report.ending, report.length) == (Ending.INTERRUPTED, 5)
+    assert f"run 6 with seed {report.seed}" in report.verdict
 
 
 def test_an_integer_seed_and_a_drawn_seed_repeat():
@@ -139,6 +151,8 @@ def test_progress(capsys):
         ({"runs": 10**7}, "1000000"),
         ({"floor": 50, "budget": 20}, "above budget"),
         ({"warmup": {"time": 5}}, "count the values"),
+        ({"max_seconds": 0}, "max_seconds"),
+        ({"integer_seed": True, "run_number": True}, "one argument"),
         ({"budgte": 5}, "Did you mean 'budget'"),
     ],
 )
@@ -169,6 +183,14 @@ def test_a_comparison_of_equals_ends_and_says_so():
     report = compare({"a": shifted(0), "b": shifted(0)}, seed=1)
     assert report.converged
     assert all(finding.startswith("No clear difference") for finding in report.findings)
+
+
+def test_a_difference_may_be_tight_relative_to_itself():
+    scenarios = {"now": lambda rng: rng.poisson(0.5), "new": lambda rng: rng.poisson(12)}
+    reports = [compare(scenarios, difference_tightness=0.1, seed=seed) for seed in range(60)]
+    assert_covers((holds(r["new - now: value"], 11.5) for r in reports), 0.95)
+    assert all(r.converged and r.length < 150 for r in reports)
+    assert not compare(scenarios, seed=1, budget=150).converged
 
 
 def test_bad_comparisons():

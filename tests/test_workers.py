@@ -1,10 +1,13 @@
 """Runs in parallel, and the journal."""
 
+import importlib
 import os
+import random
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,12 +15,14 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from scipy import stats
 
-from runcontrol import compare, replicate
+from runcontrol import Ending, compare, replicate
 from runcontrol.replications import RunError, generator_for
 from tests.helpers import CASES
 
 OPTIONS = {"tightness": 0.15, "seed": 5}
+SEEDED = {"runs": 40, "seed": 5, "integer_seed": True}
 
 
 def uneven():
@@ -46,7 +51,12 @@ def test_any_executor_gives_the_same_answer_and_stays_open(alone):
         assert pool.submit(int, "1").result() == 1
 
 
-def test_dask_gives_the_same_answer(alone):
+def test_dask_gives_the_same_answer(alone, tmp_path):
+    path = tmp_path / "mean"
+
+    def from_file(rng):
+        return float(path.read_text()) + rng.random() / 100
+
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -56,6 +66,108 @@ def test_dask_gives_the_same_answer(alone):
     )
     with cluster, Client(cluster) as client:
         assert replicate(uneven(), executor=client.get_executor(), workers=2, **OPTIONS) == alone
+        assert replicate(uneven(), executor=client, **OPTIONS) == alone
+        seeding = replicate(seeding_model(), executor=client, **SEEDED)
+        assert seeding == replicate(seeding_model(), **SEEDED)
+        # The same model and seed, which Dask would take for the same work.
+        for mean in (10, 20):
+            path.write_text(str(mean))
+            report = replicate(from_file, executor=client.get_executor(), seed=1, floor=3)
+            assert {round(value) for value in report.values["value"]} == {mean}
+
+
+def seeding_model():
+    """It holds the global generators by other names, which a plain pickle would copy."""
+    draw, service, normal = random.expovariate, stats.expon(scale=10), np.random.normal
+
+    def model(seed):
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        time.sleep(0.005)
+        return {"random": draw(1), "scipy": service.rvs(), "numpy": normal()}
+
+    return model
+
+
+def test_a_model_that_seeds_global_generators_gives_the_same_answer():
+    expected = replicate(seeding_model(), **SEEDED)
+    assert replicate(seeding_model(), workers=2, **SEEDED) == expected
+    with ThreadPoolExecutor(2) as pool:
+        assert replicate(seeding_model(), executor=pool, workers=2, **SEEDED) == expected
+
+
+def test_threads_that_share_a_generator_and_cannot_be_parted():
+    lock, shared = threading.Lock(), random.Random()
+
+    def model(seed):
+        with lock:
+            shared.seed(seed)
+        return shared.random()
+
+    with ThreadPoolExecutor(2) as pool:
+        with pytest.raises(RunError, match="generator that threads share"):
+            replicate(model, executor=pool, **SEEDED)
+        assert replicate(lambda s: lock and s, executor=pool, **SEEDED).length == 40
+
+
+@pytest.mark.parametrize("draw", [lambda rng: rng.random(), lambda rng: rng.poisson(9)])
+def test_copies_of_a_generator_are_caught(draw):
+    outside = np.random.default_rng(1)
+    with pytest.raises(RunError, match="each worker has a copy"):
+        replicate(lambda rng: draw(outside), workers=2, runs=500)
+
+
+def test_runs_that_repeat_by_chance_go_on():
+    def model(rng):
+        return rng.choice([np.pi, np.e])
+
+    with ThreadPoolExecutor(2) as pool:
+        assert replicate(model, executor=pool, seed=1) == replicate(model, seed=1)
+
+
+def test_a_setting_that_workers_do_not_see_is_named(tmp_path, monkeypatch):
+    (tmp_path / "ward.py").write_text("BEDS = 5\ndef day(rng): return BEDS + rng.random()")
+    monkeypatch.syspath_prepend(tmp_path)
+    ward = importlib.import_module("ward")
+    ward.BEDS = 7
+    report = replicate(ward.day, workers=2, runs=4)
+    assert "BEDS is 7 in this program, but 5 in a worker" in report.warnings[0]
+
+
+def hanging(run_number, hang=lambda: time.sleep(60)):
+    fatal = generator_for(5, run_number).random()
+    return lambda rng: hang() if (u := rng.random()) == fatal else u
+
+
+@pytest.mark.parametrize("how", ["alone", "processes", "threads"])
+def test_a_run_that_hangs_is_named(how):
+    with ThreadPoolExecutor(2) as pool:
+        options = {"processes": {"workers": 2}, "threads": {"executor": pool}}.get(how, {})
+        with pytest.raises(RunError, match=r"Run 21 with seed 5 .*max_run_seconds") as caught:
+            replicate(hanging(21), seed=5, max_run_seconds=0.5, **options)
+    assert caught.value.report.length == 20
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
+
+
+def test_a_worker_that_is_deaf_to_the_alarm():
+    def deaf():
+        signal.signal(signal.SIGALRM, signal.SIG_IGN)
+        time.sleep(60)
+
+    with pytest.raises(RunError, match=r"Run 21 with seed 5 .*max_run_seconds"):
+        replicate(hanging(21, deaf), seed=5, max_run_seconds=0.5, workers=2)
+
+
+@pytest.mark.parametrize("threads", [False, True])
+def test_max_seconds_ends_a_study_also_in_a_run(threads):
+    release = threading.Event()
+    with ThreadPoolExecutor(2) as pool:
+        model, executor = hanging(21, release.wait), pool if threads else None
+        report = replicate(model, seed=5, max_seconds=1.5, executor=executor)
+        release.set()
+    assert (report.ending, report.converged) == (Ending.CAP, False)
+    assert "raise `max_seconds`" in report.verdict
+    assert "run 21 with seed 5" in report.verdict
 
 
 def test_a_journal_saves_the_runs_and_mends_a_torn_line(tmp_path, alone):
@@ -109,7 +221,7 @@ def test_a_study_that_is_ended_from_outside(tmp_path, alone, sent):
         printed, _ = study.communicate(timeout=30)
     assert len(children) >= 2
     assert printed.strip() == ("interrupted" if sent == signal.SIGINT else "")
-    assert replicate(uneven(), journal=path, **OPTIONS) == alone
+    assert replicate(uneven(), journal=path, trust_journal=True, **OPTIONS) == alone
 
 
 @pytest.mark.parametrize(
@@ -129,7 +241,7 @@ def test_a_journal_of_another_study_is_refused_and_left_alone(tmp_path, change):
     ("damage", "message"),
     [
         (lambda text: "my notes\n", "not a journal"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3"),
         (lambda text: text.replace('"run": 2,', '"run": 9,'), "damaged at line 3"),
     ],
 )

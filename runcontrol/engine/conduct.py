@@ -2,17 +2,19 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
+from runcontrol.engine.attempts import Failed, attempt, failure
 from runcontrol.engine.errors import RunError
 from runcontrol.engine.journal import Journal
-from runcontrol.engine.seeds import Model, Seeded, checked_seed
-from runcontrol.engine.workers import Failed, Task, failure, results_in_order
+from runcontrol.engine.limits import Overdue
+from runcontrol.engine.repeats import Repeats
+from runcontrol.engine.seeds import Seeded
+from runcontrol.engine.workers import Runs
 from runcontrol.report import Ending, Report, StudyReport
-from runcontrol.tools.disk import FilePath
 from runcontrol.tools.throttle import Throttled
 
 Progress = bool | Callable[[Report, float], object] | None
@@ -40,66 +42,66 @@ class Method(Protocol):
 
 
 class Study:
-    """Some models with their seed and their journal, for which `settings` must stay the same."""
+    """Takes `runs` to a `method`. `seeded` is one of the models, to tell how to repeat a run."""
 
-    def __init__(
-        self,
-        models: Mapping[str, Model],
-        settings: Mapping[str, Any],
-        seed: int | None,
-        journal: FilePath | None,
-        *,
-        integer_seed: bool,
-    ) -> None:
-        self.journal, self.seed = None, checked_seed(seed)
-        if journal is not None:
-            names = {name: _name(model) for name, model in models.items()}
-            self.journal = Journal(journal, settings, seed, names)
-            self.seed = self.journal.seed
-        self.seeded = {
-            name: Seeded(model, self.seed, integer_seed) for name, model in models.items()
-        }
+    def __init__(self, runs: Runs, method: Method, seeded: Seeded, journal: Journal | None) -> None:
+        self.runs, self.method, self.seeded, self.journal = runs, method, seeded, journal
+        self.known = journal.known if journal else {}
+        remake = partial(attempt, runs.task, limits=runs.limits)
+        self.repeats = None if runs.here else Repeats(remake)
+        method.warnings += journal.warnings if journal else []
 
-    def conduct(
-        self,
-        task: Task,
-        method: Method,
-        workers: int | None,
-        executor: Executor | None,
-        progress: Progress,
-    ) -> StudyReport:
-        runs = range(1, method.most_runs + 1)
-        results = partial(results_in_order, task, runs, workers, executor)
-        if self.journal:
-            method.warnings += self.journal.warnings
-            results = partial(results, self.journal.known, self.journal.keep)
+    def conduct(self, progress: Progress) -> StudyReport:
+        results = self.runs.in_order(range(1, self.method.most_runs + 1), self.known)
         try:
-            with _display(progress) as display, closing(results()) as ordered:
-                ending = self._take(ordered, method, display)
+            with _display(progress) as display, closing(results):
+                ending = self._follow(results, display)
         except KeyboardInterrupt:
-            ending = Ending.INTERRUPTED
-        return method.report(ending=ending)
+            return self._cut_short(Ending.INTERRUPTED, "The study was interrupted with Ctrl-C.")
+        except Overdue:
+            return self._cut_short(Ending.CAP, "The time is up: raise `max_seconds` to go on.")
+        finally:
+            if self.journal:
+                self.journal.settle()
+        return self._report(ending)
 
-    def _take(self, results: Iterator[Any], method: Method, display: Throttled[Report]) -> Ending:
+    def _report(self, ending: Ending) -> StudyReport:
+        self.method.warnings += self.runs.warnings
+        return self.method.report(ending=ending)
+
+    def _follow(self, results: Iterator[Any], display: Throttled[Report]) -> Ending:
+        method = self.method
         for run, result in enumerate(results, 1):
-            if not isinstance(result, Failed):
-                try:
-                    method.add(result)
-                except ValueError as error:
-                    if run == 1:  # The settings do not fit the model.
-                        raise
-                    result = failure(error)
-            if isinstance(result, Failed):
-                raise RunError.of(result, run, next(iter(self.seeded.values())), method.report())
+            if failed := result if isinstance(result, Failed) else self._take(run, result):
+                raise RunError.of(failed, run, self.seeded, method.report())
             if ending := method.ending():
                 return ending
             display.update(method.report, lambda: method.runs)
         return Ending.CAP
 
+    def _take(self, run: int, result: Mapping[str, Any]) -> Failed | None:
+        try:
+            if self.repeats and run not in self.known:
+                self.repeats.check(run, result)
+            self.method.add(result)
+        except ValueError as error:
+            if self.journal:
+                self.journal.forget(run)
+            if run == 1:  # The settings do not fit the model.
+                raise
+            return failure(error)
+        if self.journal:
+            self.journal.keep(run, result)
+        return None
 
-def _name(model: Any) -> str:
-    inner = model.func if isinstance(model, partial) else model
-    return str(getattr(inner, "__name__", type(inner).__name__))
+    def _cut_short(self, ending: Ending, note: str) -> StudyReport:
+        if runs := self.runs.unfinished:
+            which = f"run {runs[0]}" if len(runs) == 1 else f"one of runs {runs[0]} to {runs[-1]}"
+            note += (
+                f" It was waiting for {which} with seed {self.seeded.seed}. "
+                "If runs can hang, set `max_run_seconds`."
+            )
+        return replace(self._report(ending), ending_note=note)
 
 
 @contextmanager

@@ -1,16 +1,19 @@
 """A failed run, named so that it can be repeated."""
 
+import re
 from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
 
+from runcontrol.engine.attempts import Failed
+from runcontrol.engine.limits import Limits
 from runcontrol.engine.seeds import Seeded
-from runcontrol.engine.workers import Failed, results_in_order
+from runcontrol.engine.workers import Runs
 from runcontrol.report import StudyReport
 
 
 class RunError(RuntimeError):
-    """A run raised, or gave no finite number.
+    """A run raised, took too long, or gave no finite number.
 
     Attributes
     ----------
@@ -29,9 +32,12 @@ class RunError(RuntimeError):
 
     @classmethod
     def of(cls, failed: Failed, run: int, seeded: Seeded, report: StudyReport | None) -> "RunError":
+        run = failed.culprit or run
+        argument = seeded.argument(run)
         again = f"runcontrol.replications.generator_for({seeded.seed}, {run})"
-        argument = seeded.argument(run) if seeded.integer_seed else again
-        reason = f"{failed.reason}\nTo repeat it, call the model with {argument}."
+        whole = isinstance(argument, int)
+        reason = f"{failed.reason}{_about_the_argument(failed.reason, whole=whole) * (run == 1)}"
+        reason += f"\nTo repeat it, call the model with {argument if whole else again}."
         if report and report.length:
             reason += " The runs before it are in this error's `report`."
         error = cls(run, seeded.seed, reason, report)
@@ -39,12 +45,29 @@ class RunError(RuntimeError):
         return error
 
 
+def _about_the_argument(reason: str, *, whole: bool) -> str:
+    """A line with the option to try, if it seems that a model cannot use what it was given."""
+    if "positional argument" in reason:
+        return (
+            "\nA model takes one argument: a numpy Generator, or a whole number with "
+            "integer_seed=True or run_number=True. Fix any others with functools.partial."
+        )
+    if whole and "'int' object has no attribute" in reason:
+        return "\nIf the model expects a numpy Generator, leave out integer_seed and run_number."
+    if not whole and re.search("Generator|seed|indices|integer|cast", reason, re.IGNORECASE):
+        return (
+            "\nThe model was given a numpy Generator. If it expects a seed, give "
+            "integer_seed=True. If it expects the number of the run, give run_number=True."
+        )
+    return ""
+
+
 def run_all(
     seeded: Seeded, runs: range, workers: int | None, executor: Executor | None
 ) -> list[Any]:
     """The results of these runs, or a `RunError` for the first that failed."""
     results = []
-    with closing(results_in_order(seeded, runs, workers, executor)) as ordered:
+    with closing(Runs(seeded, workers, executor, Limits()).in_order(runs)) as ordered:
         for run, result in zip(runs, ordered, strict=True):
             if isinstance(result, Failed):
                 raise RunError.of(result, run, seeded, None)

@@ -1,38 +1,85 @@
 """What a run of a user's model returns, as a plain number for each measure."""
 
+import reprlib
 from dataclasses import dataclass
 from typing import Any
 
 from runcontrol.engine.seeds import Seeded
+from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
 from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import in_rows
-from runcontrol.tools.checks import finite_number, finite_numbers, product_name
+from runcontrol.tools.checks import finite_number, finite_numbers
 
 UNNAMED = "value"
+IF_UNIMPORTANT = "If it does not matter, name those that do in `importance`."
+
+# Under these lengths, values without a name are as likely several measures as one series.
+_SHORT_TUPLE, _SHORT_SERIES = 50, 8
+
+Measures = dict[str, float | None]
 
 
 @dataclass(frozen=True)
-class Measured:
-    """A run's result as a number for each measure.
+class Reading:
+    """Turns a result into a number for each measure, or `None` where it can do without.
 
     With a `warmup` or a `cycle`, the model gives series, which are averaged past the warm-up
-    over whole cycles.
+    over whole cycles. The `important` measures must be numbers: if it is `None`, all but text.
     """
 
-    run: Seeded
-    warmup: int | None
-    cycle: int | None
+    important: frozenset[str] | None = None
+    warmup: int | None = None
+    cycle: int | None = None
 
-    def __call__(self, run: int) -> dict[str, float]:
-        result = self.run(run)
-        series = self.warmup is not None or self.cycle is not None
-        # A pandas Series is a table of measures, unless a series is what was asked for.
-        named = hasattr(result, "keys") and not (series and getattr(result, "ndim", 0) == 1)
-        items = dict(result.items()) if named else {UNNAMED: result}
-        if not 0 < len(items) <= MAX_PRODUCTS:
-            raise ValueError(f"It gave {len(items):,} measures; 1 to {MAX_PRODUCTS:,} are allowed.")
-        reduce = self._average if series else _single
-        return {product_name(name): reduce(value, repr(name)) for name, value in items.items()}
+    @property
+    def series(self) -> bool:
+        return self.warmup is not None or self.cycle is not None
+
+    def needs(self, name: str) -> bool:
+        return self.important is None or name in self.important
+
+    def measures(self, result: Any) -> Measures:
+        if (pairs := labelled(result, series=self.series)) is None:
+            self._check_unnamed(result)
+            return {UNNAMED: self._number(result, repr(UNNAMED))}
+        if not 0 < len(pairs) <= MAX_PRODUCTS:
+            raise ValueError(f"It gave {len(pairs):,} measures; 1 to {MAX_PRODUCTS:,} are allowed.")
+        return {name: self.measure(name, value) for name, value in by_name(pairs).items()}
+
+    def measure(self, name: str, value: Any) -> float | None:
+        try:
+            return self._number(value, repr(name))
+        except (TypeError, ValueError) as error:
+            if not self.needs(name) or (self.important is None and isinstance(value, str)):
+                return None
+            hint = f" {IF_UNIMPORTANT}" if self.important is None else ""
+            raise type(error)(f"{error}{hint}") from None
+
+    def _check_unnamed(self, result: Any) -> None:
+        if not _is_sequence(result):
+            return
+        shortest = 0 if self.warmup or self.cycle else _SHORT_SERIES
+        shortest = _SHORT_TUPLE if isinstance(result, tuple) else shortest
+        if not self.series or len(result) < shortest:
+            raise TypeError(
+                f"It gave {len(result):,} values without names. If they are different measures, "
+                f"{NAME_THEM}. If they are one measure over time, return "
+                '{"wait": values} and give warmup.'
+            )
+
+    def _number(self, value: Any, name: str) -> float:
+        if type(value) is not float and labelled(value, series=True) is not None:
+            raise TypeError(
+                f"The measure {name} holds several, {reprlib.repr(value)}: {NAME_THEM}."
+            )
+        if self.warmup or self.cycle or (self.series and hasattr(value, "__iter__")):
+            return self._average(value, name)
+        if _is_sequence(value):
+            raise TypeError(
+                f"The measure {name} is a series. If it is one measure over time, give warmup to "
+                f"average it. If it is several, {NAME_THEM}."
+            )
+        return finite_number(value, f"The measure {name}")
 
     def _average(self, series: Any, name: str) -> float:
         values = finite_numbers(series, f"With a warmup or a cycle, the measure {name}")
@@ -45,7 +92,16 @@ class Measured:
         return float(kept.mean())
 
 
-def _single(value: Any, name: str) -> float:
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-        raise TypeError(f"The measure {name} is a series. To average it, give warmup (0 will do).")
-    return finite_number(value, f"The measure {name}")
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The task of making a run and reading its result."""
+
+    run: Seeded
+    reading: Reading
+
+    def __call__(self, run: int) -> Measures:
+        return self.reading.measures(self.run(run))

@@ -37,12 +37,15 @@ class Seeded:
     model: Model
     seed: int
     integer_seed: bool
+    run_number: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.model):
             raise TypeError(f"A model must be a function to call, got {self.model!r}.")
 
     def argument(self, run: int) -> np.random.Generator | int:
+        if self.run_number:
+            return run
         rng = generator_for(self.seed, run)
         # Under 2³², which every simulator takes.
         return int(rng.integers(2**32)) if self.integer_seed else rng

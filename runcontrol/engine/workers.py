@@ -1,180 +1,154 @@
 """Making runs, here or elsewhere, and handing them over in the order of their numbers."""
 
-import os
-import signal
-import threading
+import tempfile
 import time
-import traceback
+import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
-from runcontrol.tools.checks import whole_number
+from runcontrol.engine.attempts import Failed, Task, attempt, too_slow
+from runcontrol.engine.batches import Job, Outcome, make_batch
+from runcontrol.engine.limits import Limits, Overdue
+from runcontrol.engine.pools import checked_pool, open_pool
 
-MAX_WORKERS = 4096
 _BATCH_SECONDS = 0.05
 _LARGEST_BATCH = 256
-
-Task = Callable[[int], Any]
-
-
-@dataclass(frozen=True)
-class Failed:
-    """Stands for the result of a run that raised. `cause` does not leave its process."""
-
-    reason: str
-    cause: BaseException
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _failed_elsewhere, (self.reason, "".join(traceback.format_exception(self.cause)))
+_LOOK_SECONDS = 1.0
 
 
-def _failed_elsewhere(reason: str, trace: str) -> Failed:
-    return Failed(reason, RuntimeError(f"In a worker:\n{trace}"))
+class Runs:
+    """Makes runs of a task, with any workers."""
 
+    def __init__(
+        self, task: Task, workers: int | None, executor: Executor | None, limits: Limits
+    ) -> None:
+        self.task, self.limits = task, limits
+        self.workers, self.executor = checked_pool(workers, executor)
+        self.here = self.executor is None and self.workers == 1
+        self.warnings: list[str] = []
+        self.unfinished: list[int] = []
+        """Once it is cut short: the run that it was waiting for, or those among which it is."""
 
-def failure(error: BaseException) -> Failed:
-    return Failed(f"{type(error).__name__}: {error}", error)
+    def in_order(
+        self, runs: range, known: Mapping[int, Any] | None = None
+    ) -> Generator[Any, None, None]:
+        """The results of the `runs`, each a value or a `Failed`. Close it to stop the rest.
 
+        Runs in `known` are not made again. Raises `Overdue` when the study's time is up.
+        """
+        known = dict(known or {})
+        missing = (run for run in runs if run not in known)
+        workers = min(self.workers, len(runs))
+        fresh = self._here(missing) if self.here else self._elsewhere(missing, workers)
+        with closing(fresh):
+            for run in runs:
+                yield known[run] if run in known else next(fresh)
 
-def attempt(task: Task, run: int) -> Any:
-    try:
-        return task(run)
-    except (Exception, SystemExit) as error:
-        return failure(error)
-
-
-def _attempt_batch(task: Task, runs: Sequence[int]) -> tuple[list[Any], float]:
-    began = time.perf_counter()
-    return [attempt(task, run) for run in runs], time.perf_counter() - began
-
-
-def results_in_order(
-    task: Task,
-    runs: range,
-    workers: int | None,
-    executor: Executor | None = None,
-    known: Mapping[int, Any] | None = None,
-    keep: Callable[[int, Any], None] = lambda run, result: None,
-) -> Generator[Any, None, None]:
-    """The results of the `runs`, each a value or a `Failed`. Close it to stop the rest.
-
-    Runs in `known` are not made again. `keep` is told of every new result as it comes in.
-    """
-    if workers is not None and whole_number(workers, "workers", 1) > MAX_WORKERS:
-        raise ValueError(f"workers must be at most {MAX_WORKERS}, got {workers}.")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
-    known = dict(known or {})
-    missing = (run for run in runs if run not in known)
-    if executor is None and workers in (None, 1):
-        fresh = _here(task, missing, keep)
-    else:
-        fresh = _elsewhere(
-            task, missing, min(int(workers or os.cpu_count() or 1), len(runs)), executor, keep
-        )
-    try:
+    def _here(self, runs: Iterator[int]) -> Generator[Any, None, None]:
         for run in runs:
-            yield known[run] if run in known else next(fresh)
-    finally:
-        fresh.close()
+            self.unfinished = [run]
+            result = attempt(self.task, run, self.limits)
+            self.unfinished = []
+            yield result
+
+    def _elsewhere(self, runs: Iterator[int], workers: int) -> Generator[Any, None, None]:
+        with ExitStack() as stack:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            (board := Path(folder, uuid.uuid4().hex)).touch()
+            pool = stack.enter_context(open_pool(workers, self.executor))
+            flight = _Flight(Job(self.task, self.limits.run_seconds, str(board)), pool, workers)
+            if self.executor is not None:
+                stack.callback(flight.cancel)
+            try:
+                while flight.fill(runs):
+                    yield flight.next_result(self.limits, runs, watch=self.executor is None)
+            finally:
+                self.unfinished, self.warnings = flight.awaited(), flight.warnings[:1]
 
 
-def _here(
-    task: Task, runs: Iterator[int], keep: Callable[[int, Any], None]
-) -> Generator[Any, None, None]:
-    for run in runs:
-        keep(run, result := attempt(task, run))
-        yield result
+class _Flight:
+    """The runs that have been sent out, and are not yet handed over."""
+
+    def __init__(self, job: Job, pool: Executor, workers: int) -> None:
+        self.job, self.pool, self.workers, self.size = job, pool, workers, 1
+        self.waiting: deque[int] = deque()
+        self.flying: dict[Future[Any], list[int]] = {}
+        self.landed: dict[int, Any] = {}
+        self.warnings: list[str] = []
+        self.watched: tuple[list[int], float] = ([], 0.0)
+
+    def fill(self, runs: Iterator[int]) -> bool:
+        """Send more runs, and tell whether any result is still to come."""
+        # A slow run must not idle the others, nor let them race ahead without end.
+        most = 16 * self.workers * self.size
+        while len(self.flying) < 2 * self.workers and len(self.waiting) < most:
+            if not (batch := list(islice(runs, self.size))):
+                break
+            self.waiting.extend(batch)
+            self.flying[_submit(self.pool, self.job, batch)] = batch
+        return bool(self.waiting)
+
+    def next_result(self, limits: Limits, runs: Iterator[int], *, watch: bool) -> Any:
+        while self.waiting[0] not in self.landed:
+            seconds = min(limits.seconds_left(), _LOOK_SECONDS)
+            done = wait(self.flying, seconds, FIRST_COMPLETED).done
+            for future in done:
+                self._land(future)
+            if watch and not done:
+                self._give_up_if_stuck(limits)
+            self.fill(runs)
+        return self.landed.pop(self.waiting.popleft())
+
+    def awaited(self) -> list[int]:
+        """The run that holds up the rest; or its batch, where the worker cannot tell us."""
+        batch = next(iter(self.flying.values()), [])
+        return self.job.begun(batch)[-1:] or batch
+
+    def cancel(self) -> None:
+        for future in self.flying:
+            future.cancel()
+
+    def _land(self, future: "Future[Any]") -> None:
+        batch = self.flying.pop(future)
+        outcome = _outcome(future, batch)
+        self.warnings += outcome.warnings
+        self.landed.update(zip(batch, outcome.results, strict=True))
+        # Quick runs travel in batches, or sending them would cost more than they do.
+        fitting = int(_BATCH_SECONDS * len(batch) / max(outcome.seconds, 1e-6))
+        self.size = max(min(fitting, 2 * len(batch), _LARGEST_BATCH), 1)
+
+    def _give_up_if_stuck(self, limits: Limits) -> None:
+        """A worker ends its own slow run, unless compiled code keeps it from hearing the alarm."""
+        batch = next(iter(self.flying.values()))
+        begun, now = self.job.begun(batch), time.monotonic()
+        if not begun or begun != self.watched[0]:
+            self.watched = begun, now
+        elif now - self.watched[1] > limits.run_seconds + _LOOK_SECONDS:
+            self.landed[batch[0]] = too_slow(limits, Overdue(), begun[-1])
 
 
-def _elsewhere(
-    task: Task,
-    runs: Iterator[int],
-    workers: int,
-    executor: Executor | None,
-    keep: Callable[[int, Any], None],
-) -> Generator[Any, None, None]:
-    waiting: deque[int] = deque()
-    flying: dict[Future[Any], list[int]] = {}
-    landed: dict[int, Any] = {}
-    size = 1
-    with _pool(workers, executor) as pool:
-        try:
-            while True:
-                # A slow run must not idle the others, nor let them race ahead without end.
-                while len(flying) < 2 * workers and len(waiting) < 16 * workers * size:
-                    if not (batch := list(islice(runs, size))):
-                        break
-                    waiting.extend(batch)
-                    flying[_submit(pool, task, batch)] = batch
-                if waiting[0] in landed:
-                    yield landed.pop(waiting.popleft())
-                    continue
-                for future in wait(flying, return_when=FIRST_COMPLETED).done:
-                    batch = flying.pop(future)
-                    results, seconds = _outcome(future, batch)
-                    for run, result in zip(batch, results, strict=True):
-                        keep(run, result)
-                        landed[run] = result
-                    # Quick runs travel in batches, or sending them would cost more than they do.
-                    fitting = int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-6))
-                    size = max(min(fitting, 2 * len(batch), _LARGEST_BATCH), 1)
-        finally:
-            if executor is not None:
-                for future in flying:
-                    future.cancel()
-
-
-def _submit(pool: Executor, task: Task, batch: list[int]) -> "Future[Any]":
+def _submit(pool: Executor, job: Job, batch: list[int]) -> "Future[Any]":
     try:
-        return pool.submit(_attempt_batch, task, batch)
+        return pool.submit(make_batch, job, batch)
     except Exception as error:  # A pool that broke a moment ago.
         future: Future[Any] = Future()
         future.set_exception(error)
         return future
 
 
-def _outcome(future: "Future[Any]", batch: list[int]) -> tuple[list[Any], float]:
+def _outcome(future: "Future[Any]", batch: list[int]) -> Outcome:
     try:
-        outcome: tuple[list[Any], float] = future.result()
+        outcome: Outcome = future.result()
     except Exception as error:
         what = str(error).strip().partition("\n")[0]
         reason = (
             "Its worker was lost, perhaps over another run, or the model could not be sent to "
             f"it ({type(error).__name__}: {what})."
         )
-        return [Failed(reason, error)] * len(batch), _BATCH_SECONDS
+        return Outcome([Failed(reason, error)] * len(batch), _BATCH_SECONDS)
     return outcome
-
-
-@contextmanager
-def _pool(workers: int, executor: Executor | None) -> Iterator[Executor]:
-    if executor is not None:
-        yield executor
-        return
-    # Unlike the standard pool, loky's can send a model that was defined in a notebook.
-    import loky
-
-    pool = loky.ProcessPoolExecutor(workers, initializer=_become_worker, initargs=(os.getpid(),))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _become_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

@@ -1,18 +1,22 @@
 """Scenarios on common random numbers, judged by their differences from a baseline."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 from runcontrol.engine.conduct import Progress
-from runcontrol.engine.results import Measured
+from runcontrol.engine.results import IF_UNIMPORTANT, Measured, Measures
 from runcontrol.engine.seeds import Model
-from runcontrol.replications.options import StudySettings
-from runcontrol.replications.study import open_study, read_settings
-from runcontrol.replications.summary import Measure, Summary
-from runcontrol.report import Estimate, StudyReport
+from runcontrol.replications import sameness
+from runcontrol.replications.judge import Measure
+from runcontrol.replications.options import ComparisonSettings
+from runcontrol.replications.study import StudyPlan, read_settings
+from runcontrol.replications.summary import Summary
+from runcontrol.replications.ties import Sides
+from runcontrol.report import Estimate, Status, StudyReport
 from runcontrol.settings import Goal
+from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.disk import FilePath
 from runcontrol.tools.formatting import number, percent
@@ -26,15 +30,17 @@ def compare(
     workers: int | None = None,
     executor: Executor | None = None,
     journal: FilePath | None = None,
+    trust_journal: bool = False,
     progress: Progress = None,
     config: FilePath | None = None,
     **settings: Any,
 ) -> StudyReport:
     """Run scenarios on the same random numbers until their differences are tight.
 
-    The arguments are those of `replicate`, but for three. `baseline` names the scenario to
+    The arguments are those of `replicate`, but for four. `baseline` names the scenario to
     compare with: the first, if omitted. `tightness` is a share of the baseline's mean, since a
-    difference may well be zero. And `joint` is on unless turned off.
+    difference may well be zero. With `difference_tightness`, a difference is also tight enough
+    once it is known to within that share of itself. And `joint` is on unless turned off.
 
     The report has a row "<scenario> - <baseline>: <measure>" for each difference, a row
     "<scenario>: <measure>" for each mean, and `findings` in words.
@@ -54,12 +60,10 @@ def compare(
     if base not in models:
         raise ValueError(f"baseline {base!r} is not a scenario.{suggestion(base, models)}")
     models = {base: models[base], **models}
-    checked = read_settings(config, settings)
-    if "joint" not in checked.model_fields_set:
-        checked = checked.replace(joint=True)
-    study, tasks = open_study(models, checked, seed, journal)
-    summary = _Differences(checked, study.seed, list(models))
-    return study.conduct(_Paired(tasks), summary, workers, executor, progress)
+    checked = read_settings(ComparisonSettings, config, settings)
+    plan = StudyPlan(models, checked, seed, journal, trust_journal=trust_journal)
+    summary = _Differences(checked, plan.seed, list(models))
+    return plan.conduct(_Paired(plan.tasks), summary, workers, executor, progress)
 
 
 @dataclass(frozen=True)
@@ -68,49 +72,69 @@ class _Paired:
 
     tasks: dict[str, Measured]
 
-    def __call__(self, run: int) -> dict[str, float]:
-        results: dict[str, dict[str, float]] = {}
+    def __call__(self, run: int) -> Measures:
+        results: dict[str, Measures] = {}
         for scenario, task in self.tasks.items():
             try:
                 results[scenario] = task(run)
             except Exception as error:
                 raise RuntimeError(f"In {scenario!r}: {type(error).__name__}: {error}") from error
-        if len({frozenset(result) for result in results.values()}) > 1:
-            given = {scenario: list(result) for scenario, result in results.items()}
-            raise ValueError(f"All scenarios must give the same measures, got {given}.")
-        return {f"{s}: {m}": value for s, result in results.items() for m, value in result.items()}
+        whole = {name: self._in_all(name, results) for r in results.values() for name in r}
+        return {
+            f"{scenario}: {name}": result[name] if paired else None
+            for scenario, result in results.items()
+            for name, paired in whole.items()
+        }
+
+    def _in_all(self, name: str, results: Mapping[str, Measures]) -> bool:
+        """A measure counts in a run only if every scenario has it, so that pairs stay pairs."""
+        lacking = [scenario for scenario, result in results.items() if result.get(name) is None]
+        if 0 < len(lacking) < len(results) and self.tasks[lacking[0]].reading.needs(name):
+            raise ValueError(
+                f"All scenarios must give the same measures, but {lacking[0]!r} has no {name!r}. "
+                f"{IF_UNIMPORTANT}"
+            )
+        return not lacking
 
 
 class _Differences(Summary):
-    def __init__(self, settings: StudySettings, seed: int, scenarios: list[str]) -> None:
+    settings: ComparisonSettings
+
+    def __init__(self, settings: ComparisonSettings, seed: int, scenarios: list[str]) -> None:
         super().__init__(settings, seed)
         self.base, *self.others = self.scenarios = scenarios
-        self.names: list[str] = []
 
-    def check_names(self, names: list[str]) -> None:
-        first = names[: len(names) // len(self.scenarios)]
-        self.names = [name.removeprefix(f"{self.base}: ") for name in first]
-        super().check_names(self.names)
+    def names_in(self, columns: Collection[str]) -> list[str]:
+        names = dict.fromkeys(column.removeprefix(f"{self.base}: ") for column in columns)
+        return [n for n in names if all(f"{s}: {n}" in columns for s in self.scenarios)]
+
+    def column_of(self, name: str) -> str:
+        return f"{self.base}: {name}"
 
     def _pairs(self) -> Iterator[tuple[str, str, str]]:
         for scenario in self.others:
-            for name in self.names:
+            for name in self.names_in(self.columns):
                 yield f"{scenario} - {self.base}: {name}", scenario, name
 
     def measures(self) -> Iterator[Measure]:
-        settings = self.settings
-        important = len(self.others) * sum(map(settings.is_important, self.names))
-        values = {name: column.values[: self.runs] for name, column in self.columns.items()}
+        settings, names = self.settings, self.names_in(self.columns)
+        important = len(self.others) * sum(map(settings.is_important, names))
+        values = {name: column.values for name, column in self.columns.items()}
         for label, scenario, name in self._pairs():
-            base = values[f"{self.base}: {name}"]
-            goal, size = settings.goal(name, important), abs(float(base.mean()))
-            goal = Goal(goal.confidence, None, goal.allowed(size) or None)
-            gaps = values[f"{scenario}: {name}"] - base
-            yield Measure(label, gaps, settings.is_important(name), goal, size or 1)
+            sides = values[f"{self.base}: {name}"], values[f"{scenario}: {name}"]
+            goal = self._goal(settings.goal(name, important), sides[0])
+            important_here = settings.is_important(name)
+            yield Measure(label, sides[1] - sides[0], important_here, goal, Sides(*sides))
         for scenario in self.scenarios:
-            for name in self.names:
+            for name in names:
                 label = f"{scenario}: {name}"
                 yield Measure(label, values[label], False, settings.goal(name, important))
+
+    def _goal(self, own: Goal, base: Floats) -> Goal:
+        share = self.settings.difference_tightness
+        if share and self.settings.adjust:
+            share /= 1 + share
+        return Goal(own.confidence, share, own.allowed(float(base.mean())) or None)
 
     def reviewed(self, name: str) -> bool:
         return any(name.endswith(f": {measure}") for measure in self.settings.review)
@@ -123,8 +147,15 @@ class _Differences(Summary):
         )
 
     def _in_words(self, gap: Estimate, scenario: str, name: str, base: Estimate) -> str:
+        if gap.advice == sameness.REMEDY:
+            return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
         if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
             return f"Too few runs to tell how {scenario!r} changes {name}."
+        if gap.status is Status.IDENTICAL and abs(gap.mean) <= 1e-6 * (gap.high - gap.low):
+            return (
+                f"No clear difference in {name} between {scenario!r} and {self.base!r}: it was "
+                f"identical in all runs, {gap.observations:,} of them."
+            )
         if gap.low <= 0 <= gap.high:
             return (
                 f"No clear difference in {name} between {scenario!r} and {self.base!r}: it lies "

@@ -1,20 +1,26 @@
 """What runs that are already made say: their intervals, and how many more it will take."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
-from runcontrol.engine.results import UNNAMED
-from runcontrol.replications.judge import floor, runs_for
-from runcontrol.replications.options import StudySettings
+import numpy as np
+
+from runcontrol.engine.results import IF_UNIMPORTANT, UNNAMED, Reading
+from runcontrol.engine.shapes import by_name, columns, labelled
+from runcontrol.replications.judge import Measure, floor, judge
+from runcontrol.replications.options import MAX_RUNS, StudySettings
 from runcontrol.replications.summary import Summary
 from runcontrol.report import StudyReport
-from runcontrol.tools.checks import finite_numbers, product_name
+from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import finite_numbers
 
 
-def summarize(
-    results: Mapping[Any, Iterable[float]] | Iterable[float], **settings: Any
-) -> StudyReport:
+def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: Any) -> StudyReport:
     """The report on runs that are already made: as from `replicate` with that many `runs`.
+
+    `results` is a list of what each run returned, a frame with a row for each run, or a dict
+    with a list for each measure.
 
     Examples
     --------
@@ -22,19 +28,11 @@ def summarize(
     >>> round(summarize({"delay": delays}, confidence=0.9)["delay"].half_width, 3)
     0.322
     """
-    table: Any = results
-    named = hasattr(table, "keys") and getattr(table, "ndim", 2) == 2
-    columns = {
-        product_name(name): finite_numbers(values, f"The results of {name!r}")
-        for name, values in (table.items() if named else [(UNNAMED, table)])
-    }
-    if not columns or not all(map(len, columns.values())):
-        raise ValueError("Every measure needs at least one result.")
     if any(settings.get(name) is not None for name in ("warmup", "cycle")):
         raise ValueError("Results are one number a run, so they have no warmup or cycle.")
-    runs = max(map(len, columns.values()))
+    table, runs = _table(results, StudySettings(importance=settings.get("importance")).reading)
     summary = Summary(StudySettings(**{**settings, "runs": runs}), None)
-    summary.add(columns)
+    summary.add(table)
     due = floor(summary.settings)
     while due < runs:  # The trace shows how the intervals closed.
         summary.runs, due = due, due + 1 + due // 20
@@ -44,35 +42,86 @@ def summarize(
     return summary.report()
 
 
-def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[float], **settings: Any) -> int:
+def _table(results: Any, reading: Reading) -> tuple[dict[str, Floats | None], int]:
+    """Each measure's numbers, and how many runs there are."""
+    given = _columns(results)
+    if not given or not all(map(len, given.values())):
+        raise ValueError("Every measure needs at least one result.")
+    table = {name: _numbers(name, column, reading) for name, column in given.items()}
+    return table, max((len(column) for column in table.values() if column is not None), default=1)
+
+
+def _columns(results: Any) -> dict[str, Any]:
+    if hasattr(results, "columns"):
+        return by_name(columns(results))
+    if pairs := labelled(results, series=True):
+        return {name: _listed(name, column) for name, column in by_name(pairs).items()}
+    runs = _listed(UNNAMED, results)
+    records = [labelled(run, series=False) for run in runs]
+    if not all(records):
+        return {UNNAMED: runs}
+    rows = [by_name(record or ()) for record in records]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def _listed(name: str, column: Any) -> Any:
+    if hasattr(column, "__array__") and np.ndim(column):
+        return column
+    if isinstance(column, str | bytes | Mapping | Set) or not isinstance(column, Iterable):
+        raise TypeError(f"The results of {name!r} must be a list with one for each run.")
+    return list(column)
+
+
+def _numbers(name: str, column: Any, reading: Reading) -> Floats | None:
+    try:
+        return finite_numbers(column, f"The results of {name!r}")
+    except (TypeError, ValueError) as error:
+        optional = Reading(frozenset())
+        numbers = [n for value in column if (n := optional.measure(name, value)) is not None]
+        text = not numbers and any(isinstance(value, str) for value in column)
+        if not reading.needs(name) or (reading.important is None and text):
+            return np.array(numbers) if numbers else None
+        hint = f" {IF_UNIMPORTANT}" if reading.important is None and name != UNNAMED else ""
+        raise type(error)(f"{error}{hint}") from None
+
+
+def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[Any], **settings: Any) -> int:
     """Roughly how many runs in all the targets will take, judging by a pilot study.
 
-    It assumes that the pilot's means and variances are the true ones. `pilot` is a report,
-    whose settings are the defaults here, or results as for `summarize`.
+    It assumes that the pilot's means, variances and skews are the true ones, and predicts
+    what `replicate` will do with these settings, floor included. `pilot` is a report, whose
+    settings are the defaults here, or results as for `summarize`.
 
     Examples
     --------
     >>> delays = [1.53, 1.66, 1.24, 2.34, 2.00, 1.69, 2.69, 2.86, 1.70, 2.60]
-    >>> runs_needed(delays, tolerance=0.25, confidence=0.9)
+    >>> runs_needed(delays, tolerance=0.25, confidence=0.9, rule="classic")
     16
     """
     if isinstance(pilot, StudyReport):
         if pilot.findings:
             raise ValueError("For a comparison, read `needed` of each difference in its report.")
-        own = (
-            {"tightness": None, "tolerance": None}
-            if {"tightness", "tolerance"} & {*settings}
-            else {}
+        settings, pilot = _carried_over(pilot.settings, settings) | settings, pilot.values
+    checked = StudySettings(**{"budget": MAX_RUNS, **settings, "runs": None})
+    summary = Summary(checked, None)
+    summary.add(_table(pilot, checked.reading)[0])
+    return max(_needed(measure, checked) for measure in summary.measures() if measure.important)
+
+
+def _carried_over(pilots: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    dropped = {"warmup", "cycle", "budget"}
+    if {"tightness", "tolerance"} & {*given}:
+        dropped |= {"tightness", "tolerance"}
+    if pilots.get("runs"):  # The classic rule came with the fixed number, and goes with it.
+        dropped |= {"rule", "floor"}
+    return {name: value for name, value in pilots.items() if name not in dropped}
+
+
+def _needed(measure: Measure, settings: StudySettings) -> int:
+    finding = judge(measure, settings)
+    if len(measure.values) < 2 or not measure.goal.allowed(finding.mean or 0.0):
+        raise ValueError(
+            f"{measure.name!r} needs 2 runs or more, and a tolerance if its mean is 0."
         )
-        settings = {**pilot.settings, **own, "floor": 0, "warmup": None, "cycle": None, **settings}
-        pilot = pilot.values
-    report = summarize(pilot, **settings)
-    needs = []
-    for e in report.estimates:
-        if not e.important:
-            continue
-        if e.observations < 2 or not e.target:
-            raise ValueError(f"{e.name!r} needs 2 runs or more, and a tolerance if its mean is 0.")
-        spread = float(finite_numbers(report.values[e.name], e.name).std(ddof=1))
-        needs.append(runs_for(spread, e.target, e.confidence))
-    return max(needs)
+    return math.ceil(finding.needed or 0)

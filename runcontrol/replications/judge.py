@@ -1,16 +1,14 @@
 """Both rules, for values that are independent: one from each run."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
+from runcontrol.replications import ties
 from runcontrol.replications.options import StudySettings
+from runcontrol.replications.ties import Arms, Sides, Ties
 from runcontrol.report import Failure, Status
-from runcontrol.rules.base import (
-    Finding,
-    constant_finding,
-    growth_to_target,
-    is_constant,
-    is_near_zero,
-)
+from runcontrol.rules.base import Finding, growth_to_target, is_near_zero
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import skewness, t_quantile
@@ -21,6 +19,20 @@ _FEWEST = 3
 _SELECTION = 4
 _SKEW_MARGIN = 1.25
 _SLIGHT_STRETCH = 0.15
+# An outcome of 3 runs in 100 shows within so many runs, 39 times in 40.
+_FLOOR_WHILE_ALIKE = 120
+# After so many, a constant no longer holds a study for a target that is tiny beside it.
+_PATIENCE = 300
+
+
+class Measure(NamedTuple):
+    """One row of a study's report, before it is judged. A difference has its `sides`."""
+
+    name: str
+    values: Floats
+    important: bool
+    goal: Goal
+    sides: Sides | None = None
 
 
 def floor(settings: StudySettings) -> int:
@@ -30,60 +42,115 @@ def floor(settings: StudySettings) -> int:
     return max(settings.floor, _FEWEST) if settings.floor else _FLOORS[settings.rule]
 
 
-def judge(values: Floats, goal: Goal, settings: StudySettings, event: float = 1) -> Finding:
-    """Where one measure stands. `event` is as for `constant_finding`."""
-    count, least = len(values), floor(settings)
-    if count < 2:
+def judge(measure: Measure, settings: StudySettings) -> Finding:
+    """Where one measure stands."""
+    values, goal, least = measure.values, measure.goal, floor(settings)
+    if (count := len(values)) < 2:
         return Finding(Status.TOO_FEW, values.item() if count else None, needed=least)
     mean, spread = float(values.mean()), float((values - values[0]).std(ddof=1))
-    if is_constant(mean, spread, goal):
-        return constant_finding(mean, spread, count, least, goal, event=event)
-    t, skew = t_quantile(goal.confidence, count - 1), skewness(values)
-    # The first term of the Cornish–Fisher expansion of the t statistic, as a share of t.
-    stretch = _SKEW_MARGIN * abs(skew) / math.sqrt(count) * (2 * t * t + 1) / (6 * t)
-    short = long = t * spread / math.sqrt(count)
+    tied = ties.find(values, spread, goal, measure.sides)
+    if tied and tied.handful and not (settings.floor or settings.runs):
+        least = _FLOOR_WHILE_ALIKE
+    if tied and not tied.differing:
+        return _identical(measure, tied, least)
+    skew, guarded = skewness(values), settings.rule == "guarded"
+    arms = _arms(spread, count, goal.confidence, skew if guarded else None)
+    if tied:
+        arms = tied.widened(arms, spread, goal.confidence)
+    if measure.sides is None and (guarded or tied or ties.top_of_share(values)):
+        arms = ties.within_bounds(arms, values)
+    needed = runs_for(spread, goal.allowed(mean), goal.confidence, skew if guarded else None)
+    doubt = _doubt(count, tied, 0 if guarded else _stretch(skew, count, goal.confidence))
+    finding = Finding(Status.CONVERGED, mean, spread, arms, needed=max(least, needed), doubt=doubt)
+    return _against_target(finding, goal, count, least)
+
+
+def _stretch(skew: float, count: int, confidence: float) -> float:
+    """The first term of the Cornish–Fisher expansion of the t statistic, as a share of t."""
+    t = t_quantile(confidence, count - 1)
+    return _SKEW_MARGIN * abs(skew) / math.sqrt(count) * (2 * t * t + 1) / (6 * t)
+
+
+def _arms(spread: float, count: int, confidence: float, skew: float | None) -> Arms:
+    """The guarded rule's; or Student's, without a `skew`."""
+    short = t_quantile(confidence, count - 1) * spread / math.sqrt(count)
+    if skew is None:
+        return short, short
+    short *= math.sqrt(1 + _SELECTION / count)
+    stretch = _stretch(skew, count, confidence)
+    long = short * (1 + stretch + 2 * stretch**2)
+    return (short, long) if skew >= 0 else (long, short)
+
+
+def _doubt(count: int, tied: Ties | None, ignored_stretch: float) -> str | None:
     doubts = []
     if count < _FLOORS["guarded"]:
         doubts.append(f"{count} runs are too few to show rare outcomes or skew")
-    if settings.rule == "guarded":
-        short *= math.sqrt(1 + _SELECTION / count)
-        long = short * (1 + stretch + 2 * stretch**2)
-    elif stretch > _SLIGHT_STRETCH:
+    if tied and tied.handful:
+        doubts.append(
+            f"only {tied.differing} of {count:,} runs differed from the rest, so set a higher "
+            "`floor` if larger differences can occur"
+        )
+    elif ignored_stretch > _SLIGHT_STRETCH and not tied:
         doubts.append('the results are skewed, which rule="guarded" allows for')
+    return f"the interval may be too narrow: {', and '.join(doubts)}." if doubts else None
 
-    allowed = goal.allowed(mean)
-    status, failures = Status.CONVERGED, list[Failure]()
-    needed: float = max(least, runs_for(spread, allowed, goal.confidence))
+
+def _against_target(finding: Finding, goal: Goal, count: int, least: int) -> Finding:
+    mean, width, needed = finding.mean or 0.0, finding.half_width or 0.0, finding.needed or 0
+    status, failures, allowed = Status.CONVERGED, list[Failure](), goal.allowed(mean)
     if count < least:
         status = Status.TOO_FEW
         failures.append(Failure("floor", count, least))
-    if long >= allowed:
-        failures.append(Failure("width", long, allowed))
-        if settings.rule == "guarded" and count >= least:
-            needed = max(needed, count * growth_to_target(long, allowed))
-        if not allowed or (count >= _FLOORS["guarded"] and is_near_zero(mean, spread, long, goal)):
+    if width >= allowed:
+        failures.append(Failure("width", width, allowed))
+        if needed <= count:  # It is the allowance for unseen outcomes, which falls as 1/n.
+            needed = count * math.sqrt(growth_to_target(width, allowed))
+        near_zero = count >= _FLOORS["guarded"] and is_near_zero(mean, finding.spread, width, goal)
+        if not allowed or near_zero:
             status = Status.NEAR_ZERO
         elif count >= least:
             status = Status.TOO_WIDE
+    trusted = count >= least
+    return replace(finding, status=status, trusted=trusted, needed=needed, failures=tuple(failures))
+
+
+def _identical(measure: Measure, tied: Ties, least: int) -> Finding:
+    """Runs that have not differed yet still may, so they too get an interval with a width."""
+    values, goal, count = measure.values, measure.goal, len(measure.values)
+    mean = float(values.mean())
+    if not (allowed := goal.allowed(mean)):
+        status = Status.NEAR_ZERO if measure.important else Status.IDENTICAL
+        return Finding(status, mean, failures=(Failure("width", 0.0, 0.0),))
+    arm = tied.unseen_arm(goal.confidence)
+    if measure.sides:
+        arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)
+    arms = (arm, arm) if measure.sides else ties.within_bounds((arm, arm), values)
+    most = math.inf if mean == 0 or ties.top_of_share(values) else _PATIENCE
+    needed = max(least, min(count * arm / allowed + 1e-6, most, 1e18))
+    met = count >= needed
+    doubt = (
+        f"it was the same in all {count:,} runs. The interval allows for rare runs that differ by "
+        f"up to {tied.event:.3g}. If they can differ by more, set a higher `floor`."
+    )
     return Finding(
-        status,
+        Status.IDENTICAL if met or not measure.important else Status.TOO_FEW,
         mean,
-        spread,
-        (short, long) if skew >= 0 else (long, short),
-        trusted=count >= least,
-        needed=needed,
-        failures=tuple(failures),
-        doubt=f"the interval may be too narrow: {', and '.join(doubts)}." if doubts else None,
+        arms=arms,
+        trusted=count >= least or (not measure.important and count >= _FLOORS["guarded"]),
+        needed=math.ceil(needed),
+        failures=() if met else (Failure("floor", count, needed),),
+        doubt=doubt,
     )
 
 
-def runs_for(spread: float, half_width: float, confidence: float) -> int:
-    """The fewest runs at which Student's interval is within `half_width`."""
+def runs_for(spread: float, half_width: float, confidence: float, skew: float | None = None) -> int:
+    """The fewest runs with an interval within `half_width`: guarded if there is a `skew`."""
     low = 1
-    high = math.ceil(growth_to_target(t_quantile(confidence, 1) * spread, half_width)) + 2
+    high = math.ceil(growth_to_target(max(_arms(spread, 2, confidence, skew)), half_width)) * 2 + 2
     while high - low > 1:
         middle = (low + high) // 2
-        if t_quantile(confidence, middle - 1) * spread / math.sqrt(middle) <= half_width:
+        if max(_arms(spread, middle, confidence, skew)) <= half_width:
             high = middle
         else:
             low = middle

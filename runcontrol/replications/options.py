@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from runcontrol.settings import Count, Goal, Settings, Time
+from runcontrol.engine.results import Reading
+from runcontrol.settings import Count, Goal, Settings, Targets, Time
 
 MAX_RUNS = 1_000_000
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
+Seconds = Annotated[float, Field(gt=0, strict=True)]
 
 
 class StudySettings(Settings):
@@ -18,6 +20,9 @@ class StudySettings(Settings):
     budget: Runs = 10_000
     adjust: bool = False
     integer_seed: bool = False
+    run_number: bool = False
+    max_seconds: Seconds | None = None
+    max_run_seconds: Seconds | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -28,6 +33,8 @@ class StudySettings(Settings):
     def _consistent(self) -> Self:
         if isinstance(self.warmup, Time) or isinstance(self.cycle, Time):
             raise ValueError("In a study, warmup and cycle count the values of a run's series.")
+        if self.integer_seed and self.run_number:
+            raise ValueError("A model takes one argument: give integer_seed or run_number.")
         if self.floor > self.most_runs:
             limit = "runs" if self.runs else "budget"
             raise ValueError(f"floor={self.floor} is above {limit}={self.most_runs}.")
@@ -37,8 +44,27 @@ class StudySettings(Settings):
     def most_runs(self) -> int:
         return self.runs or self.budget
 
+    @property
+    def reading(self) -> Reading:
+        important = self.importance and frozenset(filter(self.is_important, self.importance))
+        warmup = None if self.warmup is None else self.warmup_count
+        cycle = self.cycle if isinstance(self.cycle, int) else None
+        return Reading(important or None, warmup, cycle)
+
     def goal(self, name: str, important: int) -> Goal:
         goal = super().goal(name, important)
         if self.adjust and goal.tightness:
             return replace(goal, tightness=goal.tightness / (1 + goal.tightness))
         return goal
+
+
+class ComparisonSettings(StudySettings):
+    """`compare` describes what is new here."""
+
+    joint: bool = True
+    difference_tightness: float | None = None
+
+    @field_validator("difference_tightness", mode="before")
+    @classmethod
+    def _like_tightness(cls, given: Any) -> Any:
+        return Targets(tightness=given).tightness

@@ -2,18 +2,24 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeVar
 
-from runcontrol.engine.conduct import Progress, Study
+from runcontrol.engine.attempts import Task
+from runcontrol.engine.conduct import Method, Progress, Study
+from runcontrol.engine.journal import Journal
+from runcontrol.engine.limits import Limits
 from runcontrol.engine.results import Measured
-from runcontrol.engine.seeds import Model
+from runcontrol.engine.seeds import Model, Seeded, checked_seed
+from runcontrol.engine.workers import Runs
 from runcontrol.replications.options import StudySettings
 from runcontrol.replications.summary import Summary
 from runcontrol.report import StudyReport
 from runcontrol.tools.disk import FilePath
 
+Checked = TypeVar("Checked", bound=StudySettings)
+
 # These change neither a run nor a decision, so a study can resume with others.
-_FREE = {"budget", "review"}
+_FREE = {"budget", "review", "max_seconds", "max_run_seconds"}
 
 
 def replicate(
@@ -23,6 +29,7 @@ def replicate(
     workers: int | None = None,
     executor: Executor | None = None,
     journal: FilePath | None = None,
+    trust_journal: bool = False,
     progress: Progress = None,
     config: FilePath | None = None,
     **settings: Any,
@@ -34,16 +41,19 @@ def replicate(
     Parameters
     ----------
     model
-        A function from a `numpy.random.Generator` to a number, or to a dict of numbers.
+        A function from a `numpy.random.Generator` to a number, or to named measures: a dict, a
+        named tuple, a dataclass, a labelled Series, or a frame of one row or one column.
     seed
         The same seed gives the same answer, with any workers. If omitted, one is drawn and
         put in the report.
     workers
         How many local processes to use; or, with an `executor`, how many it has.
     executor
-        Any `concurrent.futures` executor, such as a Dask client's. It is left open.
+        Any `concurrent.futures` executor, or a Dask `Client`. It is left open.
     journal
         A file that keeps the finished runs. Call again with it to resume.
+    trust_journal
+        Resume although the model looks different, because you know that its results are not.
     progress
         True, False, or a function of the report so far and the number of runs. If omitted,
         progress shows where there is a terminal or a notebook.
@@ -55,6 +65,9 @@ def replicate(
         Make exactly this many runs.
     floor, budget : int
         The fewest runs (30, or 10 under the classic rule) and the most (10,000).
+    max_seconds, max_run_seconds : float, optional
+        Wall-clock limits. The study ends at the first, with the report so far. A run that
+        takes longer than the second fails.
     rule : {"guarded", "classic"}
         "guarded" allows for skew and for stopping at a lucky moment. "classic" is Student's
         interval, and the default where `runs` is given.
@@ -62,6 +75,8 @@ def replicate(
         Aim at γ/(1+γ), so that the error is within γ of the true mean, not of the estimate.
     integer_seed : bool
         Give the model an integer, as for `random.seed`, in place of a generator.
+    run_number : bool
+        Give the model the number of the run, from 1. It then chooses its own random numbers.
     warmup, cycle : int, optional
         The model returns a series for each measure. Drop its first `warmup` values, and
         average the rest over whole cycles of `cycle` values.
@@ -69,7 +84,8 @@ def replicate(
     Raises
     ------
     RunError
-        If a run raises or gives no finite number. Ctrl-C returns the report so far.
+        If a run raises, takes too long, or gives no finite number for an important measure.
+        Ctrl-C returns the report so far.
 
     Examples
     --------
@@ -77,21 +93,49 @@ def replicate(
     >>> report.converged and report["delay"].low < 2 < report["delay"].high
     True
     """
-    checked = read_settings(config, settings)
-    study, tasks = open_study({"": model}, checked, seed, journal)
-    return study.conduct(tasks[""], Summary(checked, study.seed), workers, executor, progress)
+    checked = read_settings(StudySettings, config, settings)
+    plan = StudyPlan({"": model}, checked, seed, journal, trust_journal=trust_journal)
+    return plan.conduct(plan.tasks[""], Summary(checked, plan.seed), workers, executor, progress)
 
 
-def read_settings(config: FilePath | None, given: Mapping[str, Any]) -> StudySettings:
-    return StudySettings.from_config(config, **given) if config else StudySettings(**given)
+def read_settings(
+    kind: type[Checked], config: FilePath | None, given: Mapping[str, Any]
+) -> Checked:
+    return kind.from_config(config, **given) if config else kind(**given)
 
 
-def open_study(
-    models: Mapping[str, Model], settings: StudySettings, seed: int | None, journal: FilePath | None
-) -> tuple[Study, dict[str, Measured]]:
-    """The study, and for each model the task that makes one run of it."""
-    fixed = settings.model_dump(mode="json", exclude=_FREE)
-    study = Study(models, fixed, seed, journal, integer_seed=settings.integer_seed)
-    warmup = None if settings.warmup is None else settings.warmup_count
-    cycle = settings.cycle if isinstance(settings.cycle, int) else None
-    return study, {name: Measured(run, warmup, cycle) for name, run in study.seeded.items()}
+class StudyPlan:
+    """Some models with their seed and journal, and for each the task that makes one run of it."""
+
+    def __init__(
+        self,
+        models: Mapping[str, Model],
+        settings: StudySettings,
+        seed: int | None,
+        journal: FilePath | None,
+        *,
+        trust_journal: bool,
+    ) -> None:
+        self.limits = Limits.from_now(settings.max_run_seconds, settings.max_seconds)
+        self.journal, self.seed = None, checked_seed(seed)
+        if journal is not None:
+            fixed = settings.model_dump(mode="json", exclude=_FREE)
+            defaults = type(settings)().model_dump(mode="json")
+            self.journal = Journal(journal, models, seed, fixed, defaults, trusted=trust_journal)
+            self.seed = self.journal.seed
+        argument = settings.integer_seed, settings.run_number
+        self.tasks = {
+            name: Measured(Seeded(model, self.seed, *argument), settings.reading)
+            for name, model in models.items()
+        }
+
+    def conduct(
+        self,
+        task: Task,
+        method: Method,
+        workers: int | None,
+        executor: Executor | None,
+        progress: Progress,
+    ) -> StudyReport:
+        runs, seeded = Runs(task, workers, executor, self.limits), next(iter(self.tasks.values()))
+        return Study(runs, method, seeded.run, self.journal).conduct(progress)

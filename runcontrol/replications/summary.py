@@ -1,31 +1,25 @@
 """From the results of the runs so far to a decision and a report."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from runcontrol.replications.judge import floor, judge
+from runcontrol.engine.results import IF_UNIMPORTANT
+from runcontrol.replications import sameness
+from runcontrol.replications.judge import Measure, floor, judge
 from runcontrol.replications.options import StudySettings
-from runcontrol.report import Check, Course, Ending, Estimate, StudyReport
+from runcontrol.report import Check, Course, Ending, Estimate, Status, StudyReport
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding
-from runcontrol.settings import Goal
+from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.stored import Growing
 
 _COURSE_POINTS = 500
-
-
-class Measure(NamedTuple):
-    """One row of a study's report, before it is judged."""
-
-    name: str
-    values: Floats
-    important: bool
-    goal: Goal
-    event: float = 1
+_MOST_NAMES = 5
 
 
 class Summary:
@@ -34,6 +28,7 @@ class Summary:
     def __init__(self, settings: StudySettings, seed: int | None) -> None:
         self.settings, self.seed = settings, seed
         self.columns: dict[str, Growing] = {}
+        self.seen: dict[str, None] = {}
         self.runs = 0
         self.trace: list[Check] = []
         self.warnings: list[str] = []
@@ -44,23 +39,46 @@ class Summary:
         return self.settings.most_runs
 
     def add(self, results: Mapping[str, Any]) -> None:
-        """Take one number, or one array of several runs, for each measure."""
+        """Take one number, or one array of several runs, for each measure. `None` is neither."""
+        given = {name: value for name, value in results.items() if value is not None}
         if not self.columns:
-            self.check_names(list(results))
-            self.columns = {name: Growing() for name in results}
-        elif results.keys() != self.columns.keys():
-            raise ValueError(f"It gave {list(results)}, but the first run {list(self.columns)}.")
-        for name, column in self.columns.items():
-            column.extend(np.atleast_1d(results[name]))
-        self.runs = max(column.size for column in self.columns.values())
+            self._check_first(self.names_in(given))
+        elif given.keys() != self.columns.keys():
+            self._check_later(self.names_in(given))
+        self.seen |= dict.fromkeys(results)
+        added = 0
+        for name, value in given.items():
+            if name not in self.columns:
+                self.columns[name] = Growing()
+            self.columns[name].extend(values := np.atleast_1d(value))
+            added = max(added, len(values))
+        self.runs += added
 
-    def check_names(self, names: list[str]) -> None:
+    def names_in(self, columns: Collection[str]) -> list[str]:
+        """The measures, as the settings name them, that these columns are about."""
+        return list(columns)
+
+    def column_of(self, name: str) -> str:
+        return name
+
+    def _check_first(self, names: list[str]) -> None:
+        if not names:
+            raise ValueError("None of the measures is a number.")
         for name, important in (self.settings.importance or {}).items():
             if important and name not in names:
                 raise ValueError(
                     f"{name!r} is important, but the measures are {names}.{suggestion(name, names)}"
                 )
-        self.warnings += self.settings.stray_names(names)
+
+    def _check_later(self, names: list[str]) -> None:
+        before = self.names_in(self.columns)
+        if odd := sorted(filter(self.settings.is_important, {*names} ^ {*before})):
+            raise ValueError(
+                f"It gave {names}, but the first run {before}, and every run must have a number "
+                f"for {odd[0]!r}. {IF_UNIMPORTANT}"
+            )
+        if len({*names, *before}) > MAX_PRODUCTS:
+            raise ValueError(f"The runs have named over {MAX_PRODUCTS:,} measures, the limit.")
 
     def measures(self) -> Iterator[Measure]:
         important = sum(map(self.settings.is_important, self.columns))
@@ -77,7 +95,7 @@ class Summary:
         if self.runs >= self._due or last:
             self._due = self.runs + 1 + self.runs // 100
             if self.check() and (last or not fixed):
-                return Ending.CONVERGED
+                return Ending.DECLINED if self._ignores_seed() else Ending.CONVERGED
         return Ending.DECLINED if fixed and last else None
 
     def check(self) -> bool:
@@ -85,16 +103,22 @@ class Summary:
         met = True
         for measure in self.measures():
             if measure.important:
-                finding = self._judge(measure)
+                finding = judge(measure, self.settings)
                 self.trace.append(finding.check(measure.name, measure.goal, len(measure.values)))
                 met &= finding.status.met
         return met
 
     def report(self, *, ending: Ending | None = None) -> StudyReport:
-        measures, estimates, warnings = list(self.measures()), {}, list(self.warnings)
+        measures, estimates, warnings = list(self.measures()), {}, self._warnings()
+        refused = self._ignores_seed()
         for measure in measures:
-            finding = self._judge(measure)
-            estimates[measure.name] = self._estimate(measure, finding)
+            finding = judge(measure, self.settings)
+            if refused:
+                finding = Finding(Status.TOO_FEW, finding.mean)
+            estimate = self._estimate(measure, finding)
+            estimates[measure.name] = (
+                replace(estimate, advice=sameness.REMEDY) if refused else estimate
+            )
             if measure.important and finding.doubt and finding.trusted:
                 warnings.append(f"{measure.name!r}: {finding.doubt}")
         important = [e for e in estimates.values() if e.important]
@@ -114,13 +138,46 @@ class Summary:
             courses={m.name: self._course(m) for m in measures},
             values={m.name: tuple(m.values.tolist()) for m in measures},
             ending=ending,
+            ending_note=self._ending_note(ending),
         )
 
     def reviewed(self, name: str) -> bool:
         return name in self.settings.review
 
-    def _judge(self, measure: Measure) -> Finding:
-        return judge(measure.values, measure.goal, self.settings, measure.event)
+    def _table(self) -> dict[str, Floats]:
+        return {name: column.values for name, column in self.columns.items()}
+
+    def _ignores_seed(self) -> bool:
+        return sameness.ignores_seed(self._table())
+
+    def _ending_note(self, ending: Ending | None) -> str:
+        notes = []
+        if ending is Ending.CAP:
+            notes.append(f"The budget of {self.most_runs:,} runs is used up: raise `budget`.")
+        if sameness.all_identical(self._table()):
+            notes.append(f"All {self.runs:,} runs were identical: see the warning.")
+        return " ".join(notes)
+
+    def _warnings(self) -> list[str]:
+        stray = self.settings.stray_names(self.names_in(self.columns)) if self.columns else []
+        return [*self.warnings, *sameness.warnings(self._table()), *stray, *self._gaps()]
+
+    def _gaps(self) -> list[str]:
+        counts = {name: column.size for name, column in self.columns.items()}
+        gaps = [
+            f"{name!r} in {missing:,}"
+            for name in self.names_in(self.seen)
+            if (missing := self.runs - counts.get(self.column_of(name), 0))
+            and not (self.settings.is_important(name) and name in counts)
+        ]
+        if not gaps:
+            return []
+        more = f", and {len(gaps) - _MOST_NAMES:,} more" * (len(gaps) > _MOST_NAMES)
+        return [
+            f"Of the {self.runs:,} runs, some gave no number for a measure: "
+            f"{', '.join(gaps[:_MOST_NAMES])}{more}. Those were skipped, so an interval for such "
+            "a measure is only about the runs that had it."
+        ]
 
     def _estimate(self, measure: Measure, finding: Finding) -> Estimate:
         needed, runs = None, len(measure.values)

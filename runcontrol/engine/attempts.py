@@ -1,0 +1,55 @@
+"""One try at one run, and what stands for its result if it fails."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from runcontrol.engine.limits import Limits, Overdue, within
+
+Task = Callable[[int], Any]
+
+
+@dataclass(frozen=True)
+class Failed:
+    """Stands for the result of a run that raised. `cause` does not leave its process.
+
+    `culprit` is the run at fault, where that is a later one of the same batch.
+    """
+
+    reason: str
+    cause: BaseException
+    culprit: int | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _failed_elsewhere, (self.reason, "".join(traceback.format_exception(self.cause)))
+
+
+def _failed_elsewhere(reason: str, trace: str) -> Failed:
+    return Failed(reason, RuntimeError(f"In a worker:\n{trace}"))
+
+
+def failure(error: BaseException) -> Failed:
+    return Failed(f"{type(error).__name__}: {error}", error)
+
+
+def too_slow(limits: Limits, cause: BaseException, culprit: int | None = None) -> Failed:
+    reason = (
+        f"It was still going after max_run_seconds={limits.run_seconds:g}. "
+        "Look for a loop or a wait that never ends, or raise max_run_seconds."
+    )
+    return Failed(reason, cause, culprit)
+
+
+def attempt(task: Task, run: int, limits: Limits) -> Any:
+    """The run's result, or a `Failed`. Raises `Overdue` if the study's own time runs out."""
+    left = limits.seconds_left()
+    try:
+        return within(min(left, limits.run_seconds), partial(task, run))
+    except Overdue as error:
+        if left < limits.run_seconds:
+            raise
+        return too_slow(limits, error)
+    except (Exception, SystemExit) as error:
+        return failure(error)

@@ -1,0 +1,85 @@
+"""Limits on wall-clock time, and giving up on a run that goes past one."""
+
+import ctypes
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+# A model with a bare `except` can swallow the alarm, so it rings again.
+_ALARM_REPEAT = 0.1
+_LONGEST_ALARM = 1e6
+
+
+class Overdue(BaseException):
+    """Time is up. Like Ctrl-C, it passes through a model's `except Exception`."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The seconds that one run may take, and the study's end on the monotonic clock."""
+
+    run_seconds: float = math.inf
+    deadline: float = math.inf
+
+    @classmethod
+    def from_now(cls, run_seconds: float | None, study_seconds: float | None) -> "Limits":
+        return cls(run_seconds or math.inf, time.monotonic() + (study_seconds or math.inf))
+
+    def seconds_left(self) -> float:
+        """How long the study may still take. Raises `Overdue` if that is no time at all."""
+        if (left := self.deadline - time.monotonic()) <= 0:
+            raise Overdue
+        return left
+
+
+def within(seconds: float, call: Callable[[], Any]) -> Any:
+    """The result of `call`, or `Overdue` once it has taken that long."""
+    if seconds > _LONGEST_ALARM:
+        return call()
+    alarm = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+    return _under_alarm(seconds, call) if alarm else _in_thread(seconds, call)
+
+
+def _under_alarm(seconds: float, call: Callable[[], Any]) -> Any:
+    def ring(*_: object) -> None:
+        if running:
+            raise Overdue
+
+    running, began = True, time.monotonic()
+    handler = signal.signal(signal.SIGALRM, ring)
+    theirs, repeat = signal.getitimer(signal.ITIMER_REAL)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, seconds, _ALARM_REPEAT)
+        return call()
+    finally:
+        running = False
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
+        if theirs:  # The program had an alarm of its own.
+            left = max(theirs - (time.monotonic() - began), 1e-6)
+            signal.setitimer(signal.ITIMER_REAL, left, repeat)
+
+
+def _in_thread(seconds: float, call: Callable[[], Any]) -> Any:
+    def work() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    outcome: Future[Any] = Future()
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        if wait([outcome], seconds).done:
+            return outcome.result()
+        raise Overdue
+    finally:
+        if not outcome.done():  # Or an endless loop would keep its core.
+            ident = ctypes.c_ulong(thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(Overdue))

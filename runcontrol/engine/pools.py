@@ -1,0 +1,58 @@
+"""The executor of a study: the user's own, or local processes."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from runcontrol.tools.checks import whole_number
+
+MAX_WORKERS = 4096
+
+
+def checked_pool(workers: int | None, executor: Any) -> tuple[int, Executor | None]:
+    """How many runs to make at once, and the user's executor, if any."""
+    if workers is not None and whole_number(workers, "workers", 1) > MAX_WORKERS:
+        raise ValueError(f"workers must be at most {MAX_WORKERS}, got {workers}.")
+    if executor is None:
+        return int(workers or 1), None
+    if hasattr(executor, "get_executor"):  # A Dask client has `submit`, but futures of its own.
+        workers = workers or sum(executor.nthreads().values())
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, got {executor!r}."
+        )
+    return int(workers or os.cpu_count() or 1), executor
+
+
+@contextmanager
+def open_pool(workers: int, executor: Executor | None) -> Iterator[Executor]:
+    if executor is not None:
+        yield executor
+        return
+    # Unlike the standard pool, loky's can send a model that was defined in a notebook.
+    import loky
+
+    pool = loky.ProcessPoolExecutor(workers, initializer=become_worker, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def become_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,46 @@
+"""Runs that come back from workers the same as earlier ones, which chance cannot explain."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+_STRETCH = 12
+_MOST_AUDITS = 3
+
+
+def looks_drawn(value: float | None) -> bool:
+    """Whether a number has the digits of a random draw: not those of 7.25, or of 10/3."""
+    if value is None or abs(float(f"{value:.9g}") - value) <= 1e-13 * abs(value):
+        return False
+    return abs(Fraction(value).limit_denominator(10_000) - value) > 1e-13 * abs(value)
+
+
+class Repeats:
+    """Has a suspect pair of runs made again, by `remake`, to tell chance from a fault."""
+
+    def __init__(self, remake: Callable[[int], Any]) -> None:
+        self.remake, self.audits = remake, _MOST_AUDITS
+        self.first: dict[int, int] = {}
+        self.latest: deque[int] = deque(maxlen=_STRETCH)
+
+    def check(self, run: int, result: Mapping[str, float | None]) -> None:
+        """Raises a `ValueError` if the run repeats another only because workers made them."""
+        if self.audits and (earlier := self._twin(run, result)):
+            self.audits -= 1
+            again = map(self.remake, (earlier, run))
+            if any(isinstance(other, Mapping) and other != result for other in again):
+                raise ValueError(
+                    f"It repeats run {earlier}, but not when both are made without workers. The "
+                    "model draws from a generator that its argument does not seed, of which each "
+                    "worker has a copy. Make the generator inside the model, from its argument."
+                )
+
+    def _twin(self, run: int, result: Mapping[str, float | None]) -> int | None:
+        self.latest.append(key := hash(tuple(result.values())))
+        earlier = self.first.setdefault(key, run)
+        if earlier != run and any(map(looks_drawn, result.values())):
+            return earlier
+        # Counts repeat by chance, but a long and varied stretch of them does not.
+        earlier = self.first.setdefault(hash((None, *self.latest)), run)
+        return earlier if earlier != run and len(set(self.latest)) >= _STRETCH / 3 else None

@@ -1,0 +1,120 @@
+"""What run functions take, and what they return."""
+
+import random
+from collections import namedtuple
+from dataclasses import make_dataclass
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from runcontrol import compare, replicate
+from runcontrol.replications import RunError, summarize
+
+ROWS = [{"wait": 3.0, "served": 90, "ward": "A"}, {"wait": 5.0, "served": 110, "ward": "A"}]
+SHAPES = {
+    "dict": dict,
+    "named tuple": lambda row: namedtuple("Day", row)(**row),
+    "dataclass": lambda row: make_dataclass("Day", row)(**row),
+    "namespace": lambda row: SimpleNamespace(**row),
+    "Series": pd.Series,
+    "pandas row": lambda row: pd.DataFrame([row]),
+    "polars row": lambda row: pl.DataFrame([row]),
+    "pandas column": lambda row: pd.Series(row).to_frame("estimate"),
+}
+
+
+def means(report):
+    return {e.name: e.mean for e in report.estimates}
+
+
+@pytest.mark.parametrize("warmup", [None, 0])
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_each_measure_keeps_its_name(shape, warmup):
+    report = replicate(lambda run: shape(ROWS[run - 1]), run_number=True, runs=2, warmup=warmup)
+    assert means(report) == {"wait": 4, "served": 100}
+    assert "'ward' in 2" in report.warnings[0]
+
+
+@pytest.mark.parametrize("warmup", [None, 0, 1])
+@pytest.mark.parametrize("result", [
+    (4, 0.9, 100),
+    {"all": pd.Series({"wait": 4, "served": 100})},
+    {"all": {"wait": 4, "served": 100}},
+    pl.DataFrame({"measure": ["wait", "served"], "value": [4, 100]}),
+    pd.DataFrame({"mean": [4, 100], "most": [9, 120]}, index=["wait", "served"]),
+])  # fmt: skip
+def test_different_measures_are_never_averaged(result, warmup):
+    with pytest.raises(RunError, match="a dict with a name for each"):
+        replicate(lambda rng: result, warmup=warmup)
+
+
+@pytest.mark.parametrize("result", [[4, 0.9, 100], np.array([4, 0.9, 100])])
+def test_a_few_values_without_names_are_no_series(result):
+    with pytest.raises(RunError, match="without names"):
+        replicate(lambda rng: result, warmup=0)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_frame_of_series(frame):
+    course = frame({"wait": [9.0, 1, 3], "queue": [0, 10, 20], "ward": ["A"] * 3})
+    assert means(replicate(lambda rng: course, warmup=1, runs=2)) == {"wait": 2, "queue": 15}
+
+
+@pytest.mark.parametrize(
+    "result",
+    [pd.Series([1, 2], ["a", "a"]), pd.DataFrame([[1, 2]], columns=["a", "a"]), {21: 1, "21": 2}],
+)
+def test_a_repeated_label(result):
+    with pytest.raises(RunError, match="comes 2 times"):
+        replicate(lambda rng: result)
+
+
+def untidy(run, shift=0):
+    extra = {"late": run + shift} if run % (2 + shift) == 0 else {}
+    return {"wait": run, "unseen": np.nan, "odd": run if run % 2 else None, "log": [1, 2], **extra}
+
+
+def test_unimportant_measures_may_come_and_go():
+    report = replicate(untidy, run_number=True, runs=6, importance=["wait"])
+    assert means(report) == {"wait": 3.5, "odd": 3, "late": 4}
+    assert "'unseen' in 6, 'odd' in 3, 'log' in 6, 'late' in 3" in report.warnings[0]
+    assert means(summarize(map(untidy, range(1, 7)), importance=["wait"])) == means(report)
+    with pytest.raises(RunError, match="name those that do in `importance`"):
+        replicate(untidy, run_number=True)
+    with pytest.raises(RunError, match="Run 2"):
+        replicate(untidy, run_number=True, importance=["odd"])
+
+
+def test_a_comparison_keeps_only_whole_pairs():
+    scenarios = {"a": untidy, "b": lambda run: untidy(run, 1)}
+    report = compare(scenarios, run_number=True, runs=12, importance=["wait"])
+    assert report.values["b - a: late"] == (1, 1)
+    assert "'late' in 10" in report.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "table", [list, pd.DataFrame, pl.DataFrame, lambda rows: map(SHAPES["dataclass"], rows)]
+)
+def test_summarize_takes_rows(table):
+    assert means(summarize(table(ROWS))) == {"wait": 4, "served": 100}
+
+
+def test_summarize_refuses_a_gap_in_what_matters():
+    with pytest.raises(TypeError, match="'wait', at position 2"):
+        summarize([*ROWS, {"served": 100}])
+
+
+@pytest.mark.parametrize(("model", "options", "hint"), [
+    (lambda seed: random.Random(seed).random(), {}, "integer_seed=True"),
+    (lambda seed: np.random.RandomState(seed).rand(), {}, "integer_seed=True"),
+    (lambda run: 100 + run, {}, "run_number=True"),
+    (lambda run: [1, 2][run], {}, "run_number=True"),
+    (lambda: 1, {}, "takes one argument"),
+    (lambda rng: rng.random(), {"integer_seed": True}, "leave out integer_seed"),
+])  # fmt: skip
+def test_a_model_that_chokes_on_its_argument(model, options, hint):
+    with pytest.raises(RunError, match=hint):
+        replicate(model, **options)
