@@ -18,13 +18,21 @@ _RECENT_LOGS = 100
 
 
 class Sieve:
-    """Passes on the lines with `fields` fields, and counts the others in `log_lines`."""
+    """Passes on the lines with `fields` fields, and counts the others in `log_lines`.
+
+    The name of one of the `events` will do on a line of its own.
+    """
 
     def __init__(
-        self, fields: int, products: Iterable[str], on_log: Callable[[str], object] | None
+        self,
+        fields: int,
+        products: Iterable[str],
+        events: Iterable[str],
+        on_log: Callable[[str], object] | None,
     ) -> None:
         self.log_lines = 0
-        self._fields, self._products, self._on_log = fields, set(products), on_log
+        self._fields, self._products, self._on_log = fields, {*products, *events}, on_log
+        self._events = set(events)
         self._number = self._torn = 0
         self._examples: list[str] = []
         self._doubted: dict[str, tuple[float, str]] = {}
@@ -33,7 +41,9 @@ class Sieve:
     def items(self, line: str) -> list[tuple[Any, ...]]:
         """The observations that `line` brings: none, its own, or also one that was doubted."""
         self._number += 1
-        if (item := self._parsed(line)) is None:
+        if line in self._events:
+            items: list[tuple[Any, ...]] = [(line, 1)]
+        elif (item := self._parsed(line)) is None:
             items = []
         else:
             items = [item] if item[0] in self._products else self._of_new_product(item, line)

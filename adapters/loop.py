@@ -7,7 +7,7 @@ from typing import Any
 
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.control import Adapter
-from runcontrol.tools.checks import finite_number
+from runcontrol.tools.checks import finite_number, product_name
 
 __all__ = ["LoopAdapter"]
 
@@ -19,6 +19,7 @@ WAITING = object()
 class _Loop:
     def __init__(self, items: Iterable[Any], analyzer: OutputAnalyzer) -> None:
         self.items, self.analyzer = iter(items), analyzer
+        self.events = analyzer.settings.events or {}
         self.clock = 0.0
         self.limit = -math.inf
         # An item from beyond the horizon waits here for the next leg.
@@ -48,14 +49,21 @@ class _Loop:
                 self.clock = until
                 break
             self.clock, self.held = time, None
-            self.analyzer.observe(product, value, time)
+            if self._is_event(product):
+                self.analyzer.observe_event(product, value)
+            else:
+                self.analyzer.observe(product, value, time)
             pulse()
         return True
+
+    def _is_event(self, name: object) -> bool:
+        return bool(self.events) and product_name(name) in self.events
 
     def _parsed(self, item: Any) -> tuple[Any, Any, float]:
         parts = item if isinstance(item, tuple | list) else ("value", item)
         if len(parts) == 2:
-            return parts[0], parts[1], math.floor(self.clock) + 1
+            time = self.clock if self._is_event(parts[0]) else math.floor(self.clock) + 1
+            return parts[0], parts[1], time
         if len(parts) != 3:
             raise ValueError(
                 "An item must be a value, (product, value) or (product, value, time); "
@@ -72,7 +80,8 @@ class LoopAdapter(Adapter):
     """Draws from an iterable until the run is long enough.
 
     Each item is a value (of the product "value"), `(product, value)` or
-    `(product, value, time)`. Without times, the clock counts items.
+    `(product, value, time)`. Without times, the clock counts items. An item under the name of
+    one of the `events` says how often that has just happened: `("jam", 1)`.
 
     Examples
     --------

@@ -57,7 +57,8 @@ class ProcessAdapter(LoopAdapter):
         self.exit_status: int | None = None
         self.killed = False
         super().__init__(self._observations(), analyzer)
-        self._sieve = Sieve(2 + times, analyzer.settings.importance or (), on_log)
+        settings = analyzer.settings
+        self._sieve = Sieve(2 + times, settings.importance or (), settings.events or (), on_log)
         self._child = None
         if isinstance(source, Sequence):
             self._child = Child([os.fspath(word) for word in source])

@@ -6,8 +6,9 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
+from runcontrol.adapters._timers import salabim_timers
 from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.control import Adapter
+from runcontrol.control import Adapter, Ignored
 from runcontrol.tools.extras import require
 
 __all__ = ["SalabimAdapter"]
@@ -137,9 +138,20 @@ def _unfollowed(monitor: Any) -> SimpleNamespace:
 
 
 class SalabimAdapter(Adapter):
-    """Stops or extends a salabim model. `run` takes a time to run until, not a duration."""
+    """Stops or extends a salabim model. `run` takes a time to run until, not a duration.
 
-    def __init__(self, env: Any, analyzer: OutputAnalyzer) -> None:
+    Parameters
+    ----------
+    schedule
+        Hold the run while a process waits for something too rare for the run so far, such as a
+        breakdown.
+    ignore
+        The component classes (or their names) not to wait for, such as one that prints progress.
+    """
+
+    def __init__(
+        self, env: Any, analyzer: OutputAnalyzer, *, schedule: bool = True, ignore: Ignored = ()
+    ) -> None:
         self._salabim = require("salabim", "salabim")
         if not isinstance(env, self._salabim.Environment):
             raise TypeError(f"env must be a salabim.Environment, got {env!r}.")
@@ -147,6 +159,8 @@ class SalabimAdapter(Adapter):
         self._runner = _Runner(env)
         self._followers: list[_Follower] = []
         super().__init__(self._runner, analyzer)
+        timers = partial(salabim_timers, env, self._runner.offset)
+        self._see_model(timers if schedule else None, ignore)
 
     def watch(self, monitor: Any, name: object) -> None:
         """Observe whatever a `Monitor` is told while it is on, such as `queue.length_of_stay`.

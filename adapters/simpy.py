@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any, Unpack
 
 import simpy
@@ -12,8 +13,9 @@ from runcontrol.adapters._intercept import intercepted
 from runcontrol.adapters._readers import closed_warning, level_reader, resource_reader
 from runcontrol.adapters._stepper import Reader, Stepper
 from runcontrol.adapters._takeover import TakeOver, Until, time_of
+from runcontrol.adapters._timers import simpy_timers
 from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.control import Adapter, Policy, Progress, RunOptions
+from runcontrol.control import Adapter, Ignored, Policy, Progress, RunOptions
 from runcontrol.report import Report
 
 __all__ = ["SimPyAdapter"]
@@ -23,6 +25,14 @@ Watchable = simpy.Resource | simpy.Store | simpy.Container | Callable[[], float]
 
 class SimPyAdapter(Adapter):
     """Stops or extends a SimPy model. It draws no random number and reorders no event.
+
+    Parameters
+    ----------
+    schedule
+        Hold the run while a process waits for something too rare for the run so far, such as a
+        breakdown.
+    ignore
+        The processes (or their names) not to wait for, such as one that prints progress.
 
     Examples
     --------
@@ -39,13 +49,22 @@ class SimPyAdapter(Adapter):
     True
     """
 
-    def __init__(self, env: simpy.Environment, analyzer: OutputAnalyzer) -> None:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        analyzer: OutputAnalyzer,
+        *,
+        schedule: bool = True,
+        ignore: Ignored = (),
+    ) -> None:
         if not isinstance(env, simpy.Environment):
             raise TypeError(f"env must be a simpy.Environment, got {env!r}.")
         self.env = env
         self._stepper = Stepper(env)
         super().__init__(self._stepper, analyzer)
         self._blocks = Blocks(env, self.observe)
+        timers = partial(simpy_timers, env) if schedule else None
+        self._see_model(timers, ignore, self._blocks.in_process(analyzer._intake.latest_output))
         self._closed: set[str] = set()
         self._called_again = ""
 
@@ -90,6 +109,8 @@ class SimPyAdapter(Adapter):
         setup: Callable[["SimPyAdapter"], object] | None = None,
         *,
         until: float | None = None,
+        schedule: bool = True,
+        ignore: Ignored = (),
         **options: Unpack[RunOptions],
     ) -> Iterator[TakeOver]:
         """Control a model that makes its `Environment` and runs it, all within a `with` block.
@@ -103,13 +124,13 @@ class SimPyAdapter(Adapter):
         until
             The model's planned end, if it calls `env.run` several times. Calls that end earlier
             run as they are, like those within a warm-up by time.
-        **options
-            Those of `run`.
+        schedule, ignore, **options
+            Those of the adapter, and of `run`.
         """
 
         def attach(env: simpy.Environment) -> SimPyAdapter:
             if calls.control is None:
-                calls.control = SimPyAdapter(env, analyzer)
+                calls.control = SimPyAdapter(env, analyzer, schedule=schedule, ignore=ignore)
                 if setup:
                     setup(calls.control)
             elif env is not calls.control.env:

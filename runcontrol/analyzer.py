@@ -4,17 +4,22 @@ import copy
 import enum
 from collections.abc import Callable, Iterable
 from math import fabs
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
+from runcontrol.draws.generators import watch
+from runcontrol.draws.sites import Sites
 from runcontrol.report import Kind, Report
 from runcontrol.run.estimates import build_report
+from runcontrol.run.intake import Intake
 from runcontrol.run.saved import as_document, from_pickle, load_run, save_run
+from runcontrol.run.schedule import Pending, Schedule
 from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
 from runcontrol.settings import Settings
 from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.streams.inputs import Input
 from runcontrol.streams.stream import Stream, usable_time
 from runcontrol.tools.checks import (
     MAX_VALUE,
@@ -27,6 +32,8 @@ from runcontrol.tools.disk import FilePath
 
 # Long enough to make numpy's overhead vanish, short enough to stay in the processor's cache.
 _CHUNK = 1 << 15
+
+Rng = TypeVar("Rng")
 
 
 class Signal(enum.IntEnum):
@@ -70,6 +77,9 @@ class OutputAnalyzer:
         The fewest observations (or cycles) past a given warm-up to accept of a product.
     review : list, optional
         The products to keep a histogram of.
+    events : list or dict, optional
+        Rare things, such as a jam, that must have happened 50 times each before the run stops,
+        or as often as a table says. See `observe_event`.
 
     Examples
     --------
@@ -97,6 +107,9 @@ class OutputAnalyzer:
         self._timed: dict[object, Stream] = {}
         self._clock: Callable[[], float] | None = None
         self._on_stop: Callable[[], object] | None = None
+        self._intake = Intake(run)
+        self._sites: Sites | None = None
+        self._schedule: Schedule | None = None
 
     @classmethod
     def from_config(cls, path: FilePath, **overrides: Any) -> Self:
@@ -182,6 +195,49 @@ class OutputAnalyzer:
         self._feed(name, kind, numbers, moments)
         return self._signal
 
+    def observe_event(self, name: object, count: int = 1) -> Signal:
+        """Say that something rare has happened, such as a jam.
+
+        The run is held until each of `events` has happened often enough past a given warm-up.
+        Without that setting, an event holds it too, but only once it has first happened.
+        """
+        self._intake.event(name, count)
+        return self._signal
+
+    def observe_input(
+        self, name: object, value: float, mean: float, *, sd: float | None = None
+    ) -> Signal:
+        """Take a random draw of the model, with the true `mean` that it was drawn with.
+
+        Each product's mean is then corrected for the luck of the draws, which shortens the run.
+        Give every draw, whatever its value, when it is made or first used. `mean` may differ
+        from draw to draw. `sd`, their true standard deviation, helps if it stays the same.
+        An input that is drawn seldom holds the run like an event. The classic rule ignores inputs.
+        """
+        try:
+            source: Input | None = self._intake.usual[name]
+            if not (fabs(value) < MAX_VALUE and fabs(mean) < MAX_VALUE):
+                source = None
+        except (KeyError, TypeError, ValueError, OverflowError):
+            source = None
+        if source is None or (source.exact and sd != source.scale):
+            self._intake.unusual_draw(name, value, mean, sd)
+        else:
+            self._intake.add(source, float(value) - float(mean))
+        return self._signal
+
+    def watch_random(self, rng: Rng) -> Rng:
+        """A stand-in for a generator: it gives the same numbers, and observes them as inputs.
+
+        `rng` is the module `random`, a `random.Random`, or a numpy `Generator`, through which
+        scipy may draw. Each place that draws is an input, as for `observe_input`. A draw with no
+        known mean, such as `choice`, passes through.
+        """
+        if self._run.guarded and self._sites is None:
+            self._sites = Sites(self._intake)
+        stand_in: Rng = watch(rng, self._sites)
+        return stand_in
+
     def advance(self, time: float) -> None:
         """Say that the simulation has reached `time`, so that levels and rates count up to it.
 
@@ -239,9 +295,19 @@ class OutputAnalyzer:
     def attach(self, clock: Callable[[], float], on_stop: Callable[[], object]) -> None:
         """For adapters: where to read the simulation's time, and whom to tell of a STOP."""
         self._clock, self._on_stop = clock, on_stop
+        self._see_model(None, set(), None)
         if self._run.roll and clock() < self._run.roll.now:
             self._run.roll = None  # A new model, whose clock starts again.
         self.advance(clock())
+
+    def _see_model(
+        self, pending: Pending | None, ignore: set[str], in_process: Callable[[], float] | None
+    ) -> None:
+        """For adapters: the model's timers, what not to wait for, and its work in process."""
+        assert self._clock
+        self._intake.ignore, self._run.scheduled = ignore, []
+        self._schedule = Schedule(pending, self._clock, ignore) if pending else None
+        self._intake.weight = in_process or self._intake.latest_output
 
     def _level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.
@@ -371,6 +437,11 @@ class OutputAnalyzer:
             self._decide(time)
         elif (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
             self._call_roll(now)
+            self._look_at_schedule()
+
+    def _look_at_schedule(self) -> None:
+        if self._schedule and self._run.guarded and not self.done:
+            self._run.scheduled = self._schedule.look(self._run.observations)
 
     def _now(self, time: float | None) -> float | None:
         return usable_time(self._clock() if self._clock else time)
@@ -380,6 +451,7 @@ class OutputAnalyzer:
 
     def _decide(self, time: float | None) -> None:
         self._call_roll(time)
+        self._look_at_schedule()
         now = self._clock() if self._clock else None
         if not self._run.decide(now):
             return

@@ -1,14 +1,18 @@
 """Stopping and extending a run: what all adapters share."""
 
 import math
+import random
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Literal, Protocol, TypedDict
 
-from runcontrol.analyzer import OutputAnalyzer, Signal
+from runcontrol.analyzer import OutputAnalyzer, Rng, Signal
+from runcontrol.draws.generators import WatchedRandom, module_watched
 from runcontrol.report import Ending, Report
+from runcontrol.run.schedule import Pending
 from runcontrol.run.silence import PATIENCE, next_call
 from runcontrol.tools.checks import finite_number, product_name
 from runcontrol.tools.formatting import number
@@ -17,6 +21,8 @@ from runcontrol.tools.throttle import Throttled
 
 Progress = Callable[[Report, float], object]
 Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
+# Processes and functions, or their names.
+Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
 
 DEFAULT_CAP = 100
 _ASK_AGAIN = 1.25
@@ -57,7 +63,7 @@ class Simulator(Protocol):
 class Adapter:
     """Puts a `Simulator` under the control of an analyzer.
 
-    `observe`, `observe_level` and `observe_rate` are the analyzer's, and need no time.
+    `observe` and the methods that begin so are the analyzer's, and need no time.
     `report` is what `run` last returned.
     """
 
@@ -69,6 +75,9 @@ class Adapter:
         self.observe = analyzer.observe
         self.observe_level = analyzer.observe_level
         self.observe_rate = analyzer.observe_rate
+        self.observe_event = analyzer.observe_event
+        self.observe_input = analyzer.observe_input
+        self._module: WatchedRandom | None = None
         self.report: Report | None = None
         self._simulator = simulator
         self._start = simulator.now()
@@ -79,6 +88,17 @@ class Adapter:
     def now(self) -> float:
         """The simulation time."""
         return self._simulator.now()
+
+    def watch_random(self, rng: Rng) -> Rng:
+        """As the analyzer's: `rng = control.watch_random(rng)`.
+
+        Given the module `random`, it also watches calls such as `random.expovariate` during `run`,
+        wherever they are made.
+        """
+        stand_in = self.analyzer.watch_random(rng)
+        if isinstance(stand_in, WatchedRandom) and stand_in._plain is random:
+            self._module = stand_in
+        return stand_in
 
     def run(
         self,
@@ -126,7 +146,8 @@ class Adapter:
                 )
         session = _Session(self._simulator, self.analyzer, self._start, end, seconds, progress)
         try:
-            ending = session.run(cap, stop, extend)
+            with module_watched(self._module) if self._module else nullcontext():
+                ending = session.run(cap, stop, extend)
         except KeyboardInterrupt:
             ending = Ending.INTERRUPTED
         report = session.finish(ending)
@@ -135,13 +156,28 @@ class Adapter:
             ending_note=self._ending_note(ending, cap, seconds if session.cut_short else None),
             planned=None if until is None else report.planned,
             time_unit=time_unit,
-            warnings=(*report.warnings, *self._warnings()),
+            warnings=(*report.warnings, *self._warnings(), *self._unused_stand_in()),
         )
         return self.report
 
     def _warnings(self) -> list[str]:
         """What an adapter has to add to the report."""
         return []
+
+    def _unused_stand_in(self) -> list[str]:
+        sites = self.analyzer._sites
+        unused = "watch_random saw no draw. Draw from what it returns: rng = watch_random(rng)."
+        return [unused] if sites and not sites.drew else []
+
+    def _see_model(
+        self,
+        pending: Pending | None,
+        ignore: Ignored,
+        in_process: Callable[[], float] | None = None,
+    ) -> None:
+        names = [ignore] if isinstance(ignore, str) or callable(ignore) else ignore
+        ignored = {getattr(name, "__name__", None) or str(name) for name in names}
+        self.analyzer._see_model(pending, ignored, in_process)
 
     def _ended_itself(self) -> bool:
         """Whether the model ended the last leg, with events still to come."""

@@ -87,6 +87,8 @@ class Estimate(Interval):
         "value" for an average of observations, "level" for an average over time, or "rate".
     since
         For a level or a rate, the simulation time at which the warm-up ends.
+    plain_mean
+        Where `mean` is corrected by the model's inputs, the average before that.
     """
 
     name: str
@@ -100,6 +102,7 @@ class Estimate(Interval):
     batch_size: int | None = None
     kind: Kind = "value"
     since: float | None = None
+    plain_mean: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,6 +163,12 @@ class Report:
         What the estimates count: "observations" of one run, or "runs" of a study.
     findings
         For a comparison, what differs and by how much, in words.
+    waiting_for
+        The rare things that the run has not yet seen enough of, the furthest off first.
+    held_by
+        The rare thing that was the last to hold a finished run, if one was.
+    notes
+        More on those, on what the run could have missed, and on what the inputs saved.
     ending, planned, length
         How the run ended, how long it was meant to be, and how long it was. Set by
         whatever controlled the run; in simulation time (`time_unit`), or in runs for a study.
@@ -182,6 +191,9 @@ class Report:
     unit: Literal["observations", "runs"] = "observations"
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    waiting_for: tuple[str, ...] = ()
+    held_by: str = ""
+    notes: tuple[str, ...] = ()
     ending: Ending | None = None
     ending_note: str = ""
     planned: float | None = None
@@ -259,6 +271,9 @@ class Report:
             "products": {row["name"]: row for row in self.to_rows()},
             "findings": list(self.findings),
             "warnings": list(self.warnings),
+            "waiting_for": list(self.waiting_for),
+            "held_by": self.held_by,
+            "notes": list(self.notes),
             "rule": self.rule,
             "unit": self.unit,
             "ending": self.ending.value if self.ending else None,

@@ -1,7 +1,7 @@
 """What the user asks for, checked once and then frozen."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -21,6 +21,7 @@ from runcontrol.tools.checks import finite_number, product_name, suggestion
 from runcontrol.tools.disk import FilePath, read_toml
 
 DEFAULT_TIGHTNESS = 0.05
+DEFAULT_EVENTS = 50
 MAX_PRODUCTS = 10_000
 
 
@@ -120,6 +121,16 @@ def _table(given: Any) -> dict[str, Any]:
     return table
 
 
+def _checked_table(given: Any, check: Callable[[Any], float]) -> dict[str, Any]:
+    table = _table(given)
+    for name, value in table.items():
+        try:
+            table[name] = check(value)
+        except ValueError as error:
+            raise ValueError(f"{name!r} {error}") from None
+    return table
+
+
 Confidence = Annotated[float, BeforeValidator(_share), AfterValidator(_confidence)]
 Count = Annotated[int, BeforeValidator(_count)]
 
@@ -175,13 +186,7 @@ class Targets(FrozenModel):
         check = _share if info.field_name == "tightness" else _positive
         if not hasattr(given, "items"):
             return None if given is None else check(given)
-        table = _table(given)
-        for name, value in table.items():
-            try:
-                table[name] = check(value)
-            except ValueError as error:
-                raise ValueError(f"{name!r} {error}") from None
-        return table
+        return _checked_table(given, check)
 
     @field_validator("review", mode="before")
     @classmethod
@@ -260,6 +265,16 @@ class Settings(Targets):
     rule: Literal["guarded", "classic"] = "guarded"
     warmup: int | Time | None = None
     cycle: int | Time | None = None
+    events: dict[str, int] | None = None
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _events(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not hasattr(given, "items"):
+            return dict.fromkeys(_names(given), DEFAULT_EVENTS)
+        return _checked_table(given, lambda count: _count(_positive(count)))
 
     @field_validator("warmup", "cycle", mode="before")
     @classmethod

@@ -45,9 +45,8 @@ def test_files_of_version_1_open_whole(name):
     fresh = feed(OutputAnalyzer(**SAMPLES[name]), STEPS[:2000])
     assert loaded.settings == fresh.settings
     assert loaded.done == (name == "decided")
-    for ours, theirs in zip(
-        *(feed(a, STEPS[2000:]).report().estimates for a in (loaded, fresh)), strict=True
-    ):
+    latest = (feed(a, STEPS[2000:]).report(latest=True).estimates for a in (loaded, fresh))
+    for ours, theirs in zip(*latest, strict=True):
         assert ours.observations == theirs.observations
         assert (ours.low, ours.high) == pytest.approx((theirs.low, theirs.high))
 

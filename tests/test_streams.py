@@ -38,7 +38,7 @@ def test_zeros_are_no_precision(rule, zeros):
 
 
 def test_zeros_meet_a_tolerance_once_a_rare_event_would_have_shown(rule):
-    estimate = fed(np.zeros(10_000), rule=rule, tolerance=0.001).report()["a"]
+    estimate = fed(np.zeros(60_000), rule=rule, tolerance=0.001).report()["a"]
     assert estimate.status is Status.CONSTANT
     assert 0.999**estimate.observations < 0.05
     assert 0 < estimate.high < 0.001

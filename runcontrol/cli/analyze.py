@@ -11,7 +11,7 @@ def add_parser(commands: Commands) -> None:
     about = "say whether saved output is from a long enough run"
     parser = commands.add_parser("analyze", help=about, description=about)
     add_file(parser)
-    add_settings(parser)
+    add_settings(parser, live=False)
     add_output(parser)
     parser.set_defaults(handler=_run)
 

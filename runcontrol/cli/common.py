@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from runcontrol.report import Report
-from runcontrol.settings import Settings
+from runcontrol.settings import DEFAULT_EVENTS, Settings
 from runcontrol.tools.extras import require
 from runcontrol.tools.formatting import printable
 from runcontrol.views.axes import off_screen
@@ -20,8 +20,8 @@ else:
 CONVERGED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 2, 3, 130
 
 
-def add_settings(parser: argparse.ArgumentParser) -> None:
-    """Flags for the analyzer's settings."""
+def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
+    """Flags for the analyzer's settings. Only a `live` run can wait for events."""
     group = parser.add_argument_group("settings")
     add = group.add_argument
     add("--config", metavar="FILE", help="a TOML file of settings; flags override it")
@@ -33,15 +33,24 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--rule", choices=("guarded", "classic"), help="the stopping rule (guarded)")
     add("--floor", type=int, metavar="N", help="fewest observations to accept of a product")
     add("--review", action="append", metavar="PRODUCT", help="gets a histogram; repeatable")
+    if live:
+        about = "a rare thing that must happen 50 times, or N; repeatable"
+        add("--events", action="append", type=_event, metavar="NAME[=N]", help=about)
     for name, what in (("warmup", "to drop at the start"), ("cycle", "of a shift or day")):
         either = group.add_mutually_exclusive_group().add_argument
         either(f"--{name}", type=int, metavar="N", help=f"observations {what}")
         either(f"--{name}-by-time", type=float, metavar="T", help=f"simulation time {what}")
 
 
+def _event(text: str) -> tuple[str, int]:
+    name, _, count = text.rpartition("=")
+    return (name, int(count)) if name and count.isdecimal() else (text, DEFAULT_EVENTS)
+
+
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags have set."""
     flags = {**vars(arguments), "importance": arguments.important}
+    flags["events"] = dict(flags["events"]) if flags.get("events") else None
     for name in ("warmup", "cycle"):
         if (time := flags[f"{name}_by_time"]) is not None:
             flags[name] = {"time": time}

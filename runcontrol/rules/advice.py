@@ -8,8 +8,8 @@ from runcontrol.tools.formatting import roughly
 _FIXED = {
     Status.CONVERGED: "The interval meets its target.",
     Status.CONSTANT: (
-        "It has not varied, so it does not hold the run. "
-        "If it can change on rare occasions, set a floor."
+        "It has not varied, so it does not hold the run. The interval allows for a share whose "
+        "exceptions have not come yet. If it can change on rare occasions, set a floor."
     ),
     Status.IDENTICAL: (
         "It was the same in every run, so it does not hold the study. "

@@ -1,35 +1,27 @@
 """The guarded rule's judgement of one series: warm-up, guards and interval."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from runcontrol.report import Failure, Status
 from runcontrol.rules import constants as c
 from runcontrol.rules.base import (
     Finding,
     Subject,
-    constant_finding,
     growth_to_target,
     is_constant,
     is_near_zero,
+    natural_bounds,
 )
 from runcontrol.rules.cells import Cells
 from runcontrol.rules.evidence import Evidence, weigh
-from runcontrol.stats.arrays import Floats
-from runcontrol.stats.warmup import first_crossing
+from runcontrol.rules.kept import Kept, keep, warmup_cells
+from runcontrol.rules.quiet import unvarying, variety_guard
 
-
-class _Kept(NamedTuple):
-    """The values past the warm-up. `deviations` are of their whole cells.
-
-    `ragged` is how far the values after the last whole cell move the mean.
-    """
-
-    size: int
-    mean: float
-    spread: float
-    deviations: Floats
-    ragged: float
+# The lower and the upper arm, in standard deviations of single values, after a growth of the run.
+Arms = Callable[[float], tuple[float, float]]
 
 
 def floor(subject: Subject) -> int:
@@ -45,64 +37,72 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
     count, goal, least = cells.count, subject.goal, floor(subject)
     if not count:
         return Finding(Status.TOO_FEW, subject.tail[1] if subject.tail[0] else None, needed=least)
-    skip = 0
-    if detect and count >= c.WARMUP_BLOCKS:
-        unchecked = c.DOUBTFUL_WARMUP if count >= least else 0.0
-        skip = first_crossing(cells.means, c.WARMUP_BLOCKS, unchecked, c.WARMUP_ERRORS)
-    cut = skip * cells.width
-    kept = _keep(cells, skip, subject.tail)
+    skip = warmup_cells(cells, past_floor=count >= least) if detect else 0
+    kept = keep(cells, skip, subject.tail)
     if count < c.FEWEST_FOR_INTERVAL:
         return Finding(Status.TOO_FEW, kept.mean, needed=least)
     if is_constant(kept.mean, kept.spread, goal):
         # What passed for a warm-up may have been the one rare event so far.
-        if cut and not is_constant(kept.mean, _keep(cells, 0, subject.tail).spread, goal):
-            least = max(least, round(c.SHORT_RUN / subject.density), 5 * cut)
-        return constant_finding(kept.mean, kept.spread, count, least, goal, cut)
+        if skip and not is_constant(kept.mean, keep(cells, 0, subject.tail).spread, goal):
+            least = max(least, round(c.SHORT_RUN / subject.density), 5 * kept.cut)
+        finding = unvarying(kept, subject, least)
+    else:
+        finding = _varying(kept, subject, shortest_batch)
+    return replace(finding, bounds=natural_bounds(cells.means))
 
-    evidence = weigh(kept.deviations / kept.spread, cells.width, kept.size, shortest_batch or 1)
+
+def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Finding:
+    count, goal, cut = subject.series.count, subject.goal, kept.cut
+    evidence = weigh(kept.readings(shortest_batch or 1))
     failures, growth = _guards(evidence, subject, cut, screened=shortest_batch is not None)
-    if count >= least and (cut > c.UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)):
+    drifts = cut > c.UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)
+    if drifts and count >= floor(subject):
         return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
+    monotony, for_variety = variety_guard(kept, subject)
+    failures, growth = failures + monotony, max(growth, for_variety)
+    trusted = not failures
+
+    arms: Arms = partial(evidence.arms, goal.confidence)
+    finding = Finding(Status.CONVERGED if trusted else Status.TOO_FEW, kept.mean, kept.spread)
+    if trusted and subject.controls and (correction := kept.correction(subject.controls())):
+        corrected = partial(correction.arms, evidence, goal.confidence)
+        if (arm := max(corrected(1))) < max(arms(1)):
+            mean = kept.mean + correction.shift * kept.spread
+            finding = replace(finding, mean=mean, plain_mean=kept.mean, gain=_growth(arms, arm))
+            arms = corrected
 
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
-    arms = evidence.arms(goal.confidence)
-    low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged) for arm in arms)
-    arm, allowed, trusted = max(low, high), goal.allowed(kept.mean), not failures
-    status = Status.CONVERGED if trusted else Status.TOO_FEW
+    low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged) for arm in arms(1))
+    mean, status = finding.mean or 0.0, finding.status
+    arm, allowed = max(low, high), goal.allowed(mean)
     if arm >= allowed:
         failures += (Failure("width", arm, allowed),)
-        growth = max(growth, _growth(evidence, goal.confidence, allowed / kept.spread))
+        growth = max(growth, _growth(arms, allowed / kept.spread))
         # A huge, slow swing widens an interval as far as zero too, but says nothing of the mean.
         plain = trusted or evidence.effective > kept.size / 10
-        if plain and is_near_zero(kept.mean, kept.spread, arm, goal):
+        if plain and is_near_zero(mean, kept.spread, arm, goal):
             status = Status.NEAR_ZERO
         elif trusted:
             status = Status.TOO_WIDE
-    batch_size = evidence.batch * cells.width
-    return Finding(
-        status,
-        kept.mean,
-        kept.spread,
-        (low, high),
-        trusted,
-        cut,
-        batch_size,
-        count * growth,
-        failures,
+    modesty = _modesty(arm, allowed, count * subject.density)
+    return replace(
+        finding,
+        status=status,
+        arms=(low * modesty, high * modesty),
+        trusted=trusted,
+        cut=cut,
+        batch_size=evidence.batch * kept.width,
+        needed=count * growth,
+        failures=failures,
     )
 
 
-def _keep(cells: Cells, skip: int, tail: tuple[float, float]) -> _Kept:
-    means = cells.means[skip:]
-    centre = float(means.sum()) / len(means)
-    deviations = means - centre
-    rest, rest_mean, rest_squares = cells.rest()
-    count = len(means) * cells.width + rest
-    gap = rest_mean - centre
-    mean = centre + (rest * gap + tail[0] * (tail[1] - centre)) / (count + tail[0])
-    squares = float(cells.squares[skip:].sum()) + cells.width * float(deviations @ deviations)
-    spread = math.sqrt((squares + rest_squares + rest * gap * gap) / count)
-    return _Kept(count, mean, spread, deviations, mean - centre)
+def _modesty(arm: float, allowed: float, observations: float) -> float:
+    """By what factor to widen the interval of a short run, which may have missed something.
+
+    It stays within the target, so this never makes a run longer.
+    """
+    return max(min(1 + (c.MODEST_RUN / observations) ** 2, 0.99 * allowed / arm), 1.0)
 
 
 def _guards(
@@ -142,13 +142,13 @@ def _drifting(count: int) -> float:
     return float(min(c.DRIFT_SPANS * (count / c.FLOOR) ** c.DRIFT_POWER, c.MOST_DRIFT_SPANS))
 
 
-def _growth(evidence: Evidence, confidence: float, allowed: float) -> float:
+def _growth(arms: Arms, allowed: float) -> float:
     """Roughly the factor by which the run must grow for the longer arm to be `allowed`."""
     # The corrections fade as the run grows, so the square law is an upper bound.
-    low, high = 1.0, growth_to_target(max(evidence.arms(confidence)), allowed)
+    low, high = 1.0, growth_to_target(max(arms(1)), allowed)
     while high > 1.05 * low:
         middle = math.sqrt(low * high)
-        if max(evidence.arms(confidence, middle)) < allowed:
+        if max(arms(middle)) < allowed:
             high = middle
         else:
             low = middle

@@ -1,15 +1,17 @@
 """What a stopping rule is, and what it tells about one product."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from runcontrol.report import Check, Estimate, Failure, Status
+from runcontrol.rules.correction import Controls
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
 
 NEVER = 10**15
+SHARE_ENDS = (0, 1, 100)
 
 
 class Series(Protocol):
@@ -35,6 +37,7 @@ class Subject(NamedTuple):
 
     Each value of the series stands for `density` observations: more than one for a cycle.
     `tail` is the unfinished last value of a level or a rate, as (share done, mean so far).
+    `controls` gives what the model's inputs add, if it has any.
     """
 
     name: str
@@ -44,6 +47,7 @@ class Subject(NamedTuple):
     observations: int
     density: float
     tail: tuple[float, float]
+    controls: Callable[[], Controls] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +55,9 @@ class Finding:
     """A rule's view of one series. The counts are in values of that series.
 
     `spread` is the standard deviation of single values, `arms` the distances from the mean
-    to the ends of the interval, and `doubt` a warning that goes with a result.
+    to the ends of the interval, and `doubt` a warning that goes with a result. The interval is
+    shown within `bounds`. A corrected mean comes with the `plain_mean`, which would need a run
+    `gain` times as long.
     """
 
     status: Status
@@ -64,6 +70,9 @@ class Finding:
     needed: float | None = None
     failures: tuple[Failure, ...] = ()
     doubt: str | None = None
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    plain_mean: float | None = None
+    gain: float = 1.0
 
     @property
     def half_width(self) -> float | None:
@@ -76,17 +85,21 @@ class Finding:
 
     def estimate(self, goal: Goal, **fields: Any) -> Estimate:
         """This finding as part of a report, with the `fields` that a rule cannot know."""
-        mean, arms = self.mean, self.arms
+        mean, low, high = self.mean, None, None
+        if self.arms and mean is not None:
+            low = max(mean - self.arms[0], min(self.bounds[0], mean))
+            high = min(mean + self.arms[1], max(self.bounds[1], mean))
         return Estimate(
             status=self.status,
             mean=mean,
-            low=mean - arms[0] if arms and mean is not None else None,
-            high=mean + arms[1] if arms and mean is not None else None,
+            low=low,
+            high=high,
             half_width=self.half_width,
             confidence=goal.confidence,
             trusted=self.trusted,
             target=goal.tolerance if mean is None else goal.allowed(mean),
             batch_size=self.batch_size,
+            plain_mean=self.plain_mean,
             **fields,
         )
 
@@ -119,6 +132,9 @@ class Rule(Protocol):
         Each of those has its next `due` set. None means stop.
         """
 
+    def postpone(self, subject: Subject, count: int) -> None:
+        """Something else holds the run: do not stop on fewer than `count` values."""
+
     def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
         """The finding for a report: that of the decision just made, or of all the data."""
 
@@ -133,6 +149,17 @@ def is_near_zero(mean: float, spread: float, half_width: float, goal: Goal) -> b
     return goal.tolerance is None and abs(mean) <= min(2 * half_width, 0.2 * spread)
 
 
+def natural_bounds(values: Floats) -> tuple[float, float]:
+    """The limits that a mean evidently keeps to, judging by some `values` or averages of them.
+
+    Those of a share are 0 and 1, or 100 where that is reached.
+    """
+    low, high = float(values.min()), float(values.max())
+    if low < -1e-9 * high or high < 0:
+        return -math.inf, math.inf
+    return 0.0, 1.0 if high <= 1 + 1e-9 else 100.0 if math.isclose(high, 100) else math.inf
+
+
 def constant_finding(
     mean: float, spread: float, count: int, floor: float, goal: Goal, cut: int = 0, event: float = 1
 ) -> Finding:
@@ -142,9 +169,9 @@ def constant_finding(
     """
     if not (allowed := goal.allowed(mean)):
         return Finding(Status.NEAR_ZERO, mean, cut=cut, failures=(Failure("width", 0.0, 0.0),))
-    # Nothing but 0, or 1, may be a share whose rare event has not happened yet. Allow for
+    # Nothing but 0, 1 or 100 may be a share whose rare event has not happened yet. Allow for
     # the highest chance at which seeing none would be no surprise.
-    unseen = -math.log(1 - goal.confidence) * event if mean in (0, 1) else 0.0
+    unseen = -math.log(1 - goal.confidence) * max(event, mean) if mean in SHARE_ENDS else 0.0
     if count < (needed := max(floor, cut + min(unseen / allowed, 1e18) + 1)):
         failures = (Failure("floor", count, needed),)
         return Finding(Status.TOO_FEW, mean, cut=cut, needed=needed, failures=failures)

@@ -70,6 +70,9 @@ class ClassicRule:
                 break
         return short
 
+    def postpone(self, subject: Subject, count: int) -> None:
+        self.ready(subject._replace(floor=count), [])
+
     def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
         series = _series(subject)
         size = series.count // BATCHES
@@ -87,6 +90,7 @@ class ClassicRule:
             finding = _with_lag_test(_judge(subject, size), subject, size, None)
         if not decided:  # The few values that fill no batch count towards the mean too.
             finding = replace(finding, mean=_mean_so_far(subject))
+        finding = replace(finding, bounds=guards.bounds)
         if guards.status is Status.UNSETTLED and not (decided and finding.status.met):
             return guards
         if finding.status.met and not holding:

@@ -1,5 +1,9 @@
 """Every constant of the guarded rule for one long run. docs/rules.md gives the reasons."""
 
+from runcontrol.settings import DEFAULT_EVENTS
+
+# Set by design.
+
 # The screen, and how often to check.
 SCREEN_LIMIT = 4000
 SCREEN_LEVEL = 0.95
@@ -10,18 +14,35 @@ WARMUP_BLOCKS = 100
 DOUBTFUL_WARMUP, WARMUP_ERRORS = 0.1, 3
 LONGEST_WARMUP, UNSETTLED_WARMUP = 0.2, 0.4
 
+# Under how many spans of its memory a run does not settle.
+DRIFT_SPANS, DRIFT_POWER, MOST_DRIFT_SPANS = 4, 0.6, 40
+
 # The floors.
 FLOOR, FEWEST_CYCLES = 1500, 200
 FEWEST_FOR_INTERVAL = 50
 SHORT_RUN = 5000
 
-# From here on they were fitted together, on other seeds than those of the benchmark.
+# The batches behind the variance, in cells.
+PROBES, MIDDLE_BATCH, LONG_BATCH, FEWEST_BATCHES = 160, 4, 16, 8
+
+# Output that hardly varies. The long waits of a queue at load 0.9 come about a hundred at a time,
+# and a share of 1% of them shows five times in a quiet run.
+CLUSTER, QUIET_RUN = 100, 50_000
+QUIET_BLOCKS, FEWEST_EPISODES = 128, 20
+
+# Rare things: how often one must have come, and for how long an odd input is waited for.
+EVENTS, PATIENT_RUN = DEFAULT_EVENTS, 20_000
+LARGE_DRAWS, LUMPY, UNSHOWN_VARIANCE = 12, 100, 0.25
+TIMER_REPEATS, ALIKE_TIMERS = 10, 8
+
+# The correction by inputs.
+FEWEST_ROWS, FEWEST_DRAWS, FALSE_ALARMS = 48, 30, 1e-4
+LEAST_VARIANCE_LEFT = 0.005
+
+# Fitted: `python -m benchmarks.tuning` searches over these.
 
 # The variance.
-PROBES = 160
-MIDDLE_BATCH, MIDDLE_WEIGHT = 4, 0.75
-LONG_BATCH, LONG_WEIGHT = 16, 0.6
-FEWEST_BATCHES = 8
+MIDDLE_WEIGHT, LONG_WEIGHT = 0.75, 0.6
 BIAS = 50
 
 # The skew.
@@ -29,9 +50,16 @@ SKEW_BOOST = 5
 STRETCH, STRETCH_POWER, MOST_STRETCH = 5, 2.5, 3
 SHORT_ARM_SHARE = 0.75
 SYMMETRIC = 0.5
+LEAN = 0.6
 
-# The memory: how many times a run must outlast it, and under how many it does not settle.
+# The memory: how many times a run must outlast it.
 SPANS_FOR_EACH_EFFECTIVE = 0.8
 FEWEST_SPANS, MOST_SPANS, MOST_SPANS_SHORT_RUN = 50, 100, 1500
 AMPLE_SPANS = 600
-DRIFT_SPANS, DRIFT_POWER, MOST_DRIFT_SPANS = 4, 0.6, 40
+
+# Up to about this many observations, a run claims little more precision than was asked for.
+MODEST_RUN = 4000
+
+# The corrected interval.
+CORRECTED_MARGIN = 1.13
+CARRIED_STRETCH, CORRECTED_LEAN = 0.45, 1.5

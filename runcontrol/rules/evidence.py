@@ -2,11 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from runcontrol.rules import constants as c
-from runcontrol.stats.arrays import Floats, in_rows, running_total
+from runcontrol.stats.arrays import Floats, running_total
 from runcontrol.stats.intervals import skewness, t_quantile
-from runcontrol.stats.variance import initial_sequence, moving_sums, overlapping_batch_means
+from runcontrol.stats.variance import (
+    batched_sequence,
+    initial_sequence,
+    moving_sums,
+    overlapping_batch_means,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,23 +57,39 @@ class Evidence:
         faintness = max(min(self.spans_wanted * growth, c.AMPLE_SPANS) / spans, 1.0)
         plain = t * math.sqrt(faintness * (1 + c.BIAS / spans) / (self.effective * growth))
         stretch = min(self.stretch / growth**2, c.MOST_STRETCH)
-        short, long = plain * (1 + c.SHORT_ARM_SHARE * stretch), plain * (1 + stretch)
+        lean = c.LEAN * abs(self.skew) / math.sqrt(growth)
+        return self.sided(plain * (1 + c.SHORT_ARM_SHARE * stretch), plain * (1 + stretch + lean))
+
+    def sided(self, short: float, long: float) -> tuple[float, float]:
+        """The lower and the upper arm: the `long` one is on the side of the skew."""
         return (short, long) if self.skew >= 0 else (long, short)
 
 
-def weigh(deviations: Floats, width: int, count: int, shortest_batch: int) -> Evidence:
-    """The evidence in `count` values, from the means of their cells of `width`.
+class Readings(NamedTuple):
+    """What the cells show before any fitted constant comes in. Variances are those of the mean.
+
+    `variances` are estimated lag by lag, in middle batches and in long ones of `batch` cells.
+    `probe` is that from `probes` short batches, whose means have the skewness `batch_skew`.
+    """
+
+    variances: tuple[float, float, float]
+    probe: float
+    probes: float
+    batch_skew: float
+    batch: int
+
+
+def read(deviations: Floats, width: int, count: int, shortest_batch: int) -> Readings:
+    """The readings of `count` values, from the means of their cells of `width`.
 
     `deviations` are those means less their own mean, in standard deviations of single values.
     """
-    cells = len(deviations)
+    cells, scale = len(deviations), width / count
     batch = min(max(c.LONG_BATCH, -(-shortest_batch // width)), cells // c.FEWEST_BATCHES)
-    # Lag by lag, a small slow component drowns in noise. Longer batches bring it out, but
-    # their estimates are rough, so they count only where they are clearly larger.
-    variance = max(
-        initial_sequence(deviations),
-        c.MIDDLE_WEIGHT * _batched(deviations, min(c.MIDDLE_BATCH, batch)),
-        c.LONG_WEIGHT * _batched(deviations, batch),
+    variances = (
+        scale * initial_sequence(deviations),
+        scale * batched_sequence(deviations, min(c.MIDDLE_BATCH, batch)),
+        scale * batched_sequence(deviations, batch),
     )
     size = max(cells // c.PROBES, 1)
     sums = moving_sums(running_total(deviations), size)
@@ -75,20 +97,21 @@ def weigh(deviations: Floats, width: int, count: int, shortest_batch: int) -> Ev
     # nor for a long memory.
     single = float(deviations @ deviations) / cells
     probe = max(overlapping_batch_means(sums, size), single / 2, 1e-30)
-    variance = max(variance, probe / 4)
+    return Readings(variances, scale * probe, cells / size, skewness(sums), batch)
+
+
+def weigh(readings: Readings) -> Evidence:
+    # Lag by lag, a small slow component drowns in noise. Longer batches bring it out, but
+    # their estimates are rough, so they count only where they are clearly larger.
+    lagged, middle, long = readings.variances
+    variance = max(lagged, c.MIDDLE_WEIGHT * middle, c.LONG_WEIGHT * long, readings.probe / 4)
     # Short batches miss the part of the variance that reaches beyond them.
-    caught = min(probe / variance, 1.0)
-    probes = cells / size * caught
-    batch_skew = skewness(sums)
+    caught = min(readings.probe / variance, 1.0)
+    probes = readings.probes * caught
     return Evidence(
-        effective=count / (variance * width),
+        effective=1 / variance,
         spans=probes / (1.01 - caught),
-        batch_skew=batch_skew,
-        skew=batch_skew / math.sqrt(probes) * (1 + c.SKEW_BOOST * (1 - caught)),
-        batch=batch,
+        batch_skew=readings.batch_skew,
+        skew=readings.batch_skew / math.sqrt(probes) * (1 + c.SKEW_BOOST * (1 - caught)),
+        batch=readings.batch,
     )
-
-
-def _batched(deviations: Floats, size: int) -> float:
-    sums = in_rows(deviations, size).sum(axis=1)
-    return initial_sequence(sums - sums.sum() / len(sums)) / size

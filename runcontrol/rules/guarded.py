@@ -100,6 +100,9 @@ class GuardedRule:
     def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:
         return [subject.name for subject in subjects if not self.ready(subject, trace)]
 
+    def postpone(self, subject: Subject, count: int) -> None:
+        subject.series.due = count
+
     def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
         return self.judge(subject)
 

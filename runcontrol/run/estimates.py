@@ -7,6 +7,8 @@ import numpy as np
 from runcontrol.report import Course, Estimate, Report, Status
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
+from runcontrol.run.notes import blind_spot, correction_notes, held, rarity_notes
+from runcontrol.run.rarities import wrong_means
 from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
 from runcontrol.stats.arrays import in_rows
@@ -28,6 +30,7 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
     """The report on all the data so far, or on the decision that is being made."""
     settings = run.settings
     estimates, warnings, courses = [], settings.stray_names(run.streams), {}
+    rarities, observations, gains = run.rarities(), run.observations, {}
     roll = run.roll.brought_up(run.streams.values()) if run.roll else None
     for name in {**(settings.importance or {}), **run.streams}:
         if (stream := run.streams.get(name)) is None:
@@ -35,7 +38,9 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
             continue
         stream.flush()
         finding = _finding(run, stream, deciding)
-        estimate = _estimate(run, stream, finding)
+        estimate, gains[name] = _estimate(run, stream, finding), finding.gain
+        if rarities and stream.observations:
+            estimate = held(estimate, rarities, observations)
         if roll and roll.silent(stream):
             estimate, doubts = _with_silence(estimate, stream, roll)
         else:
@@ -44,14 +49,21 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         courses[name] = _course(stream, finding.cut)
         warnings += [f"{name!r}: {doubt}" for doubt in doubts]
     decided = deciding or run.decision is not None
+    converged = decided and all(e.status.met for e in estimates if e.important)
+    notes = [*rarity_notes(rarities), *correction_notes(estimates, gains)]
+    notes += [blind_spot(estimates)] if converged and run.guarded else []
+    warnings += wrong_means(run.inputs.summary()) if run.inputs else ()
     return Report(
         estimates=tuple(estimates),
-        converged=decided and all(e.status.met for e in estimates if e.important),
+        converged=converged,
         confidence=settings.level(run.important),
         joint_confidence=settings.joint_level(run.important),
         rule=settings.rule,
         settings=settings.model_dump(mode="json"),
         warnings=tuple(warnings),
+        waiting_for=tuple(rarity.name for rarity in rarities),
+        held_by=run.held_by if converged else "",
+        notes=tuple(notes),
         decided_at=run.decision.decided_at if run.decision else now,
         trace=tuple(run.trace),
         courses=courses,

@@ -17,7 +17,9 @@ from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
 from runcontrol.tools.stored import encoded
 
 FORMAT = "runcontrol analyzer"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Version 2 only added fields, whose defaults are right for a state of version 1.
+_READABLE = (1, 2)
 
 
 @cache
@@ -62,10 +64,10 @@ def load_run(path: FilePath) -> Run:
 
 
 def _check_version(document: Mapping[str, Any], source: object) -> None:
-    if (version := document.get("version")) != FORMAT_VERSION:
+    if (version := document.get("version")) not in _READABLE:
         raise ValueError(
-            f"{source} has format version {version!r}, and this runcontrol reads version "
-            f"{FORMAT_VERSION}. If a newer runcontrol saved it, upgrade."
+            f"{source} has format version {version!r}, and this runcontrol reads up to "
+            f"version {FORMAT_VERSION}. If a newer runcontrol saved it, upgrade."
         )
 
 

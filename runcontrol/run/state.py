@@ -1,19 +1,25 @@
 """The whole state of an analysis, and the bookkeeping between its products and its rule."""
 
+import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from runcontrol.report import Check, Kind, Report
+from runcontrol.rules import constants as c
 from runcontrol.rules.base import NEVER, Subject
 from runcontrol.rules.classic import ClassicRule
+from runcontrol.rules.correction import Controls
 from runcontrol.rules.guarded import GuardedRule
+from runcontrol.run.rarities import Rarity, rare_draws, rare_events
 from runcontrol.run.silence import Roll, Source
 from runcontrol.settings import MAX_PRODUCTS, Settings, Time
 from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
+from runcontrol.streams.inputs import Inputs
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
 from runcontrol.streams.stream import Converter, Stream
@@ -31,7 +37,9 @@ class Run:
 
     `holding` has the important products that were not ready at their last check, and
     `important` counts all that matter. `origin` is when the run began, if that was told.
-    There is a `roll` once any time has been told.
+    There is a `roll` once any time has been told, and `inputs` once there is a draw.
+    `events` counts what has happened, and `scheduled` is what the simulator was last seen to
+    have pending. `held_by` names the rare thing that made the last decision wait.
     """
 
     settings: Settings
@@ -43,11 +51,24 @@ class Run:
     origin: float | None = None
     decision: Report | None = None
     roll: Roll | None = None
+    inputs: Inputs | None = None
+    events: dict[str, int] = field(default_factory=dict)
+    scheduled: list[Rarity] = field(default_factory=list)
+    held_by: str = ""
 
     @classmethod
     def begin(cls, settings: Settings) -> "Run":
         named = {name for name, flag in (settings.importance or {}).items() if flag}
         return cls(settings, _new_rule(settings), holding=named, important=len(named))
+
+    @property
+    def observations(self) -> int:
+        return sum(stream.observations for stream in self.streams.values())
+
+    @property
+    def warm(self) -> bool:
+        """Whether the warm-up that the user gave is over, for some product."""
+        return not self.settings.warmup or any(stream.warm for stream in self.streams.values())
 
     def open(self, name: str, kind: Kind) -> Stream:
         """The stream of a product, which is made when it is first seen."""
@@ -139,7 +160,33 @@ class Run:
             stream.observations,
             stream.density,
             stream.tail,
+            partial(self._controls, stream) if self.inputs else None,
         )
+
+    def _controls(self, stream: Stream) -> Controls:
+        assert self.inputs
+        draws = self.inputs.summary()
+        progress = draws.progress(list(self.streams).index(stream.name), stream.progress)
+        return Controls(stream.positions(progress), draws.totals)
+
+    def flush_inputs(self) -> None:
+        assert self.inputs
+        self.inputs.flush()
+        if not self.inputs.room:
+            self.inputs.mark(np.array([s.progress for s in self.streams.values()], float))
+
+    def rarities(self) -> list[Rarity]:
+        """What the run has not yet seen enough of, the furthest off first."""
+        count, wanted = self.observations, self.settings.events
+        # The classic rule waits only for what it is told to.
+        found = [*rare_events(wanted if self.guarded else wanted or {}, self.events, count)]
+        found += [rarity for rarity in self.scheduled if count < (rarity.enough or math.inf)]
+        found += rare_draws(self.inputs.summary(), count) if self.inputs else ()
+        return sorted(found, key=lambda rarity: -(rarity.enough or math.inf))
+
+    @property
+    def guarded(self) -> bool:
+        return isinstance(self.rule, GuardedRule)
 
     def visit(self, stream: Stream) -> bool:
         """A stream's wait is over. True if it was the last one to hold the run."""
@@ -148,6 +195,8 @@ class Run:
         due = held and stream.series.count >= stream.series.due
         if due and self.rule.ready(self.subject(stream), self.trace):
             self.holding.remove(stream.name)
+        elif due:
+            self.held_by = ""
         self._wait(stream)
         return held and not self.holding
 
@@ -162,12 +211,24 @@ class Run:
                 stream.advance(now)
         self.holding = set(self.rule.decide([self.subject(s) for s in streams], self.trace))
         self.holding |= {stream.name for stream in streams if stream.stalled}
+        if self.holding:
+            self.held_by = ""
+        elif rarities := self.rarities():
+            self._postpone(streams, rarities[0])
         for stream in streams:
             if self.roll and self.roll.silent(stream) and stream.name not in self.holding:
                 self.holding.add(stream.name)
                 stream.series.due = 0  # Only its silence holds the run, so look when that ends.
             self._wait(stream)
         return not self.holding
+
+    def _postpone(self, streams: list[Stream], rarity: Rarity) -> None:
+        """Only `rarity` holds the run. How long for is a rough guess, so look again soon."""
+        growth = ((rarity.enough or math.inf) / self.observations) ** 0.5
+        growth = min(max(growth, c.LEAST_GROWTH), c.MOST_GROWTH)
+        self.held_by, self.holding = rarity.name, {stream.name for stream in streams}
+        for stream in streams:
+            self.rule.postpone(self.subject(stream), math.ceil(stream.series.count * growth))
 
     def call_roll(self, now: float | None, source: Source) -> None:
         """Note which products have had news by `now`, or by the latest time known."""
@@ -180,6 +241,7 @@ class Run:
     def reopen(self, settings: Settings) -> None:
         """Take new targets, and have every important product checked against them."""
         self.settings, self.decision, self.rule = settings, None, _new_rule(settings)
+        self.held_by = ""
         self.holding |= {name for name in self.streams if settings.is_important(name)}
         for stream in self.streams.values():
             stream.flush()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from runcontrol.stats.arrays import Floats
+from runcontrol.stats.arrays import Floats, in_rows
 
 
 def lag_products(values: Floats) -> Floats:
@@ -31,6 +31,12 @@ def initial_sequence(deviations: Floats) -> float:
                 return float(total) / count
             total += 2 * pair
         lags *= 4
+
+
+def batched_sequence(deviations: Floats, size: int) -> float:
+    """`initial_sequence` on batches of `size`, which bring out a small, slow component."""
+    sums = in_rows(deviations, size).sum(axis=1)
+    return initial_sequence(sums - sums.sum() / len(sums)) / size
 
 
 def moving_sums(totals: Floats, size: int) -> Floats:

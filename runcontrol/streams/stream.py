@@ -56,6 +56,7 @@ class Stream:
     last_time: float = BEFORE_TIME
     stamp: float | None = None
     longest_gap: float = MAX_VALUE
+    last_value: float = 0.0
 
     def __post_init__(self) -> None:
         self.limit_gaps()
@@ -68,6 +69,20 @@ class Stream:
     def latest_time(self) -> float | None:
         """The time of the last observation, if it came with one."""
         return self.times[-1] if self.times else usable_time(self.stamp)
+
+    @property
+    def progress(self) -> float:
+        """How far it has come, in a form that is cheap to read. See `positions`."""
+        return self.observations - self.dropped if self.kind == "value" else self.last_time
+
+    def latest_value(self) -> float:
+        return self.values[-1] if self.values else self.last_value
+
+    def positions(self, progress: Floats) -> Floats:
+        """Some earlier values of `progress`, as positions in the series."""
+        if not isinstance(slices := self.converter, Slices):
+            return progress / self.density
+        return (np.maximum(progress, slices.start) - slices.start) / (slices.width or 1.0)
 
     @property
     def timed(self) -> bool:
@@ -101,6 +116,7 @@ class Stream:
         """Pass on observations past the warm-up, after any that are waiting."""
         self.flush()
         self.taken += len(values)
+        self.last_value = values.item(-1)
         if self.kind != "value":
             self.last_seen = times.item(-1)
         if self.converter is None:

@@ -58,3 +58,30 @@ class Growing:
             self.space = larger
         self.space[self.size : end] = values
         self.size = end
+
+
+@dataclass(slots=True, eq=False)
+class Table:
+    """Rows that are cheap to add to. A longer row widens those before it with zeros."""
+
+    rows: int = 0
+    columns: int = 0
+    cells: Growing = field(default_factory=Growing)
+
+    @property
+    def values(self) -> Floats:
+        return self.cells.values.reshape(self.rows, self.columns)
+
+    def append(self, row: Floats) -> None:
+        if len(row) > self.columns:
+            self._hold(np.pad(self.values, ((0, 0), (0, len(row) - self.columns))))
+        self.cells.extend(row)
+        self.rows += 1
+
+    def thin(self) -> None:
+        """Keep every other row, from the first."""
+        self._hold(self.values[::2])
+
+    def _hold(self, values: Floats) -> None:
+        self.rows, self.columns = values.shape
+        self.cells = Growing(values.flatten(), values.size)

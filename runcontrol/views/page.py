@@ -29,6 +29,7 @@ def page(report: Report, title: str, seed: object) -> str:
         _list("What differs", report.findings),
         _intervals(report),
         _list(f"What held the {'study' if report.unit == 'runs' else 'run'}", _held(report)),
+        _list("Good to know", report.notes),
         _list("Warnings", report.warnings),
         _plots(report),
         _repeat(report, seed),
@@ -107,6 +108,8 @@ def _row(e: Estimate, unit: str) -> str:
             bar = f'<i{doubted} style="left:{left:.1f}%;right:{right:.1f}%"></i>'
             gauge = f'<div class="gauge">{bar}</div>'
             answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
+    if e.plain_mean is not None:
+        answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
     tone = "minor" if not e.important else "met" if e.status.met else "short"
     return (
         f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>'
@@ -118,6 +121,8 @@ def _row(e: Estimate, unit: str) -> str:
 def _held(report: Report) -> list[str]:
     if not report.converged:
         return [f"{e.name!r}: {e.advice}" for e in report.holding]
+    if report.held_by:
+        return [f"It waited to see enough of {report.held_by}."]
     last = next((check for check in reversed(report.trace) if check.failures), None)
     return [f"{heading(last.product)} was the last to meet its target."] if last else []
 

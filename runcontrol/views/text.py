@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from functools import partial
 
 from runcontrol.report import Ending, Estimate, Report, Status
 from runcontrol.tools.formatting import aligned, number, percent, printable, rough_share, roughly
@@ -27,7 +28,8 @@ def _outcome(report: Report) -> str:
     study = report.unit == "runs"
     if report.converged:
         lead, noun = ("Enough runs", "measure") if study else ("Long enough", "product")
-        return f"{lead}: every important {noun} meets its target."
+        waited = f" It waited for {printable(report.held_by)}." if report.held_by else ""
+        return f"{lead}: every important {noun} meets its target.{waited}"
     lead = "Not enough runs" if study else "Not long enough"
     if not report.estimates:
         return f"{lead}: nothing has been observed."
@@ -37,6 +39,8 @@ def _outcome(report: Report) -> str:
         return f"No steady answer: the output has ceased for {_listed(ceased)}."
     if unsettled := [e for e in holding if e.status is Status.UNSETTLED]:
         return f"No steady answer: the output does not settle for {_listed(unsettled)}."
+    if report.waiting_for:
+        return f"{lead}: too little has been seen of {printable(report.waiting_for[0])}."
     verb = "has not met its" if len(holding) == 1 else "have not met their"
     return f"{lead}: {_listed(list(holding))} {verb} target."
 
@@ -146,7 +150,7 @@ def notes(report: Report) -> list[str]:
         key += " An interval in brackets rests on too little information to be trusted."
     advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]
-    lines = [key, confidence_line(report), *_at_most(advice), *_at_most(warnings)]
+    lines = [key, confidence_line(report), *_at_most(advice), *report.notes, *_at_most(warnings)]
     return [printable(line) for line in lines if line]
 
 
@@ -157,8 +161,9 @@ def _at_most(lines: list[str]) -> list[str]:
 
 def as_text(report: Report) -> str:
     lines = aligned(table(report) if report.estimates else [])
-    below = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes(report)]
-    words = [textwrap.fill(printable(text), _WIDTH) for text in (*report.findings, report.verdict)]
+    fill = partial(textwrap.fill, width=_WIDTH, break_on_hyphens=False)
+    below = [fill(note, subsequent_indent="  ") for note in notes(report)]
+    words = [fill(printable(text)) for text in (*report.findings, report.verdict)]
     parts = ("\n".join(lines), "\n".join(below), "\n".join(words))
     return "\n\n".join(filter(None, parts))
 

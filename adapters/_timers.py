@@ -1,0 +1,68 @@
+"""The timers that are pending in a SimPy or a salabim model, and who waits for them."""
+
+import math
+from collections.abc import Iterator
+from types import FrameType
+from typing import Any
+
+from runcontrol.run.schedule import Place, Timer
+from runcontrol.tools.frames import in_library, in_loop, where
+
+_DEEPEST_NESTING = 8
+
+
+def simpy_timers(env: Any, shortest: float) -> Iterator[Timer]:
+    for due, _, _, event in env._queue:
+        if (delay := getattr(event, "_delay", 0)) >= shortest:
+            for place in _waiting_on(event, _DEEPEST_NESTING):
+                yield Timer(place, due, delay, event)
+
+
+def _waiting_on(event: Any, depth: int) -> Iterator[Place]:
+    """A timer that was interrupted, or has lost a race, stays queued with no one waiting."""
+    for callback in (event.callbacks or ()) if depth else ():
+        waiter = getattr(callback, "__self__", None)
+        if waiter is event:
+            continue
+        if hasattr(waiter, "_evaluate"):  # Part of `a | b` or `a & b`.
+            yield from _waiting_on(waiter, depth - 1)
+        elif frames := _frames_of(getattr(waiter, "_generator", None)):
+            again = any(place.repeats for place in _waiting_on(waiter, depth - 1))
+            yield _place(frames[0].f_code.co_name, frames, again)
+        else:
+            yield Place(getattr(callback, "__name__", "callback"), "a callback", repeats=False)
+
+
+def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[Timer]:
+    for due, _, number, component, *_ in env._event_list:
+        # A component's status is tallied whenever it is scheduled.
+        if component is env.main() or not shortest <= due - component.status._ttally < math.inf:
+            continue
+        made = hasattr(component, "component_class")
+        name = component.base_name().rstrip(".") if made else type(component).__name__
+        frames = _frames_of(component._process) or _stack_of(getattr(component, "_glet", None))
+        place = _place(name, frames, False) if frames else Place(name, "not begun", repeats=False)
+        yield Timer(place, due - offset, due - component.status._ttally, number)
+
+
+def _place(process: str, frames: list[FrameType], again: bool) -> Place:
+    """From the frames of a process, the outermost first."""
+    own = [frame for frame in frames if not in_library(frame)] or frames[:1]
+    looping = own if not in_library(own[0]) else frames
+    return Place(process, where(own[-1]), again or any(map(in_loop, looping)))
+
+
+def _frames_of(generator: Any) -> list[FrameType]:
+    frames = []
+    while frame := getattr(generator, "gi_frame", None):
+        frames.append(frame)
+        generator = generator.gi_yieldfrom
+    return frames
+
+
+def _stack_of(greenlet: Any) -> list[FrameType]:
+    frames, frame = [], getattr(greenlet, "gr_frame", None)
+    while frame:
+        frames.append(frame)
+        frame = frame.f_back
+    return frames[::-1]

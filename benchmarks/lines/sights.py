@@ -1,0 +1,123 @@
+"""What an analyzer is told of a compiled line, in each way of attaching to it."""
+
+import numpy as np
+
+from benchmarks.lines.compiled import FAILURE, GAP, PATTERN, REPAIR, WORK
+from benchmarks.lines.family import BATCH, REGULAR_SHAPE
+from runcontrol.rules.constants import EVENTS
+from runcontrol.run.schedule import Place, Timer
+
+_UNIFORM = 12**-0.5
+
+
+def spreads(line):
+    """The standard deviation at each place that draws, where `watch_random` would know it."""
+    gap = {"Poisson": 1, "regular": REGULAR_SHAPE**-0.5, "batches": BATCH}.get(line.arrivals, 0)
+    known = {
+        GAP: gap,
+        PATTERN: (BATCH**2 - BATCH) ** 0.5 if line.arrivals == "batches" else _UNIFORM,
+    }
+    for s, station in enumerate(line.stations):
+        known[WORK + 3 * s] = station.work * station.cv
+        known[FAILURE + 3 * s] = station.up_time if line.by_clock else _UNIFORM
+        known[REPAIR + 3 * s] = station.repair
+    return known
+
+
+def failing(line):
+    """The place that draws the repairs of each station that fails."""
+    return [REPAIR + 3 * s for s, station in enumerate(line.stations) if station.every]
+
+
+def watched(line, stretch, last):
+    """As under `watch_random` and timers: every draw, weighted by the work in process."""
+    return stretch.places, stretch.draws - stretch.means, stretch.in_process, stretch.drawn
+
+
+def stated(line, stretch, last):
+    """As from `observe_input` alone: a part's work and repair are one input.
+
+    The weight is the latest output, which is `last` when the stretch begins.
+    """
+    places, deviations = stretch.places, stretch.draws - stretch.means
+    kept = (places != PATTERN) | (line.arrivals == "batches")
+    for place in () if line.by_clock else failing(line):
+        station = line.stations[(place - REPAIR) // 3]
+        deviations[places == place - 2] -= station.repair / station.every
+        repairs = np.flatnonzero(places == place)
+        deviations[repairs - 2] += stretch.draws[repairs]
+        kept &= (places != place) & (places != place - 1)
+    drawn = np.concatenate(([0], kept.cumsum()))[stretch.drawn]
+    weights = np.repeat([last, *stretch.values], np.diff(drawn, prepend=0, append=kept.sum()))
+    return places[kept], deviations[kept], weights, drawn
+
+
+class Draws:
+    """Gives a line's draws to an `Inputs` in arrays, as `observe_input` would one by one."""
+
+    def __init__(self, line, sight, inputs):
+        self.line, self.sight, self.inputs = line, sight, inputs
+        self.spreads = spreads(line) if sight is watched else {}
+        self.codes, self.scales = np.zeros(14), np.ones(14)
+        self.parts, self.last = 0, 0.0
+        self.values = ()
+
+    def begin(self, stretch):
+        """Go on to the next stretch."""
+        self.parts += len(self.values)
+        self.places, self.deviations, self.weights, self.drawn = self.sight(
+            self.line, stretch, self.last
+        )
+        self.values, self.last, self.given = stretch.values, stretch.values[-1], 0
+
+    def up_to(self, part):
+        """Give the draws that came before that many parts of this stretch had left."""
+        end, inputs = self.drawn[part - 1], self.inputs
+        self._count(self.given, end)
+        while self.given < end:
+            piece = slice(self.given, min(self.given + inputs.room, end))
+            places, self.given = self.places[piece], piece.stop
+            scaled = self.deviations[piece] / self.scales[places]
+            inputs.take(np.array([self.codes[places], scaled, self.weights[piece]]))
+            if not inputs.room:
+                inputs.mark(np.array([self._left(self.given - 1)], float))
+
+    def _left(self, draw):
+        return self.parts + int(self.drawn.searchsorted(draw, side="right"))
+
+    def _count(self, start, end):
+        places = self.places[start:end]
+        for place in np.flatnonzero(np.bincount(places)):
+            if (source := self.inputs.named.get(str(place))) is None:
+                spread = self.spreads.get(place)
+                source = self.inputs.open(str(place), spread or 1.0, exact=bool(spread))
+                source.coin = spread == _UNIFORM
+                self.codes[place], self.scales[place] = source.code, source.scale
+            if source.drawn < EVENTS:
+                own = np.flatnonzero(places == place)
+                source.drawn, source.last = source.drawn + len(own), self._left(start + own[-1])
+
+
+class Timers:
+    """The failures and repairs that a SimPy schedule would hold, where they come by the clock.
+
+    One function serves all stations, as is usual, so there are two places.
+    """
+
+    _PLACES = tuple(Place("breakdowns", where, repeats=True) for where in ("failure", "repair"))
+
+    def __init__(self, line):
+        places = [p + d for p in failing(line) for d in (FAILURE - REPAIR, 0)]
+        self.drawing = np.isin(np.arange(14), places) & line.by_clock
+        self.timers, self.now = [], 0.0
+
+    def begin(self, stretch):
+        own = np.flatnonzero(self.drawing[stretch.places])
+        rows = zip(stretch.places[own], stretch.draw_times[own], stretch.draws[own], strict=True)
+        self.timers = [timer for timer in self.timers if timer.due > stretch.times[0]] + [
+            Timer(self._PLACES[int(place % 3 == REPAIR % 3)], began + delay, delay, object())
+            for place, began, delay in rows
+        ]
+
+    def pending(self, shortest):
+        return [t for t in self.timers if 0 < t.due - self.now < t.delay >= shortest]

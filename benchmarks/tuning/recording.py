@@ -1,0 +1,112 @@
+"""Runs to tune on, reduced to what the rule reads off them at each length of a grid.
+
+None of that depends on a fitted constant, so a search needs to simulate only once.
+"""
+
+import numpy as np
+
+from benchmarks.common import generator
+from benchmarks.lines.compiled import stretches
+from benchmarks.lines.family import streams
+from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
+from benchmarks.lines.truths import named
+from benchmarks.processes import ALL
+from runcontrol.rules import constants as c
+from runcontrol.rules.correction import Controls
+from runcontrol.rules.evidence import weigh
+from runcontrol.rules.guarded import GuardedSeries
+from runcontrol.rules.kept import keep, warmup_cells
+from runcontrol.run.rarities import rare_draws
+from runcontrol.run.schedule import Schedule
+from runcontrol.streams.inputs import Inputs
+
+TUNING_SEED = 7
+GRID = (c.FLOOR * 1.12 ** np.arange(62)).astype(int)
+PLAIN = ("n", "cut", "mean", "spread", "screened", "lagged", "middle", "long", "probe", "probes")
+PLAIN += ("batch_skew", "events_held")
+CORRECTED = ("held", "shift", "independent", "lagged", "batched", "skew", "rows")
+SIGHTS = (watched, stated)
+COLUMNS = PLAIN + tuple(f"{s.__name__} {name}" for s in SIGHTS for name in CORRECTED)
+_LONGEST_LINE, _SHORTEST = 600_000, 30_000
+
+
+def read(series, tightness):
+    """The columns of the plain mean; what was kept; and whether any rule would have stopped."""
+    kept = keep(series.cells, warmup_cells(series.cells, past_floor=True))
+    batch = series.shortest_batch()
+    if not kept.spread:
+        return [series.count, series.count, kept.mean, 1, 0, 1, 1, 1, 1, 1, 0], None, False
+    r = kept.readings(batch or 1)
+    row = [series.count, kept.cut, kept.mean, kept.spread, batch is not None, *r.variances]
+    evidence = weigh(r)
+    ample = max(evidence.arms(0.95)) * kept.spread < 0.85 * tightness * abs(kept.mean)
+    ample &= evidence.spans > 1.5 * c.MOST_SPANS and evidence.stretch < c.MOST_STRETCH / 2
+    return [*row, r.probe, r.probes, r.batch_skew], kept, ample and series.count > _SHORTEST
+
+
+def _padded(rows):
+    """The last row stands for all later ones."""
+    table = np.full((len(GRID), len(COLUMNS)), np.nan)
+    table[:, : len(rows[0])] = rows + rows[-1:] * (len(GRID) - len(rows))
+    return table
+
+
+def _pieces(chunks, series):
+    """Feeds `series`, and gives (chunk, parts of it so far, whether that is on the grid)."""
+    for chunk in chunks:
+        values, done = getattr(chunk, "values", chunk), 0
+        while done < len(values):
+            goal = GRID[GRID.searchsorted(series.count, side="right")]
+            series.extend(values[done : (done := min(done + goal - series.count, len(values)))])
+            yield chunk, done, series.count == goal
+
+
+def record_process(name, run):
+    process, series, rows = ALL[name], GuardedSeries(), []
+    for _, _, on_grid in _pieces(process.source(generator(name, run, TUNING_SEED)), series):
+        if on_grid:
+            row, _, ample = read(series, process.tightness)
+            rows.append([*row, False])
+            if ample or len(rows) == len(GRID):
+                return _padded(rows)
+
+
+def record_line(name, run):
+    """Every third run has the `stated` inputs too."""
+    line, series, rows, current = named(name), GuardedSeries(), [], None
+    sights = [Draws(line, sight, Inputs()) for sight in SIGHTS[: 1 + (run % 3 == 0)]]
+    timers, repairs = Timers(line), np.zeros(14)
+    schedule = Schedule(timers.pending, lambda: timers.now, set())
+    for stretch, done, on_grid in _pieces(stretches(line, streams(name, run)), series):
+        if stretch is not current:
+            current, counted = stretch, 0
+            for follower in (*sights, timers):
+                follower.begin(stretch)
+        repairs += np.bincount(
+            stretch.places[counted : (counted := stretch.drawn[done - 1])], None, 14
+        )
+        for draws in sights:
+            draws.up_to(done)
+        if not on_grid:
+            continue
+        row, kept, ample = read(series, 0.05)
+        timers.now = stretch.times[done - 1]
+        scheduled = bool(schedule.look(series.count))
+        row.append(scheduled if line.by_clock else any(repairs[failing(line)] < c.EVENTS))
+        for draws in sights:
+            row += _corrected(draws, kept, series.count, scheduled and draws.sight is watched)
+        rows.append(row)
+        if ample or series.count > _LONGEST_LINE:
+            return _padded(rows)
+
+
+def _corrected(draws, kept, count, held):
+    summary = draws.inputs.summary()
+    held = held or any(rare_draws(summary, count))
+    found = (
+        not held and kept and kept.correction(Controls(summary.progress(0, count), summary.totals))
+    )
+    return [
+        held,
+        *([found.shift, *found.variances, found.skew, found.rows] if found else [np.nan] * 6),
+    ]

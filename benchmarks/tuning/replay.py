@@ -1,0 +1,88 @@
+"""The guarded rule on whole tables of recorded runs at once. A test holds it to the real one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.tuning.recording import COLUMNS
+
+_T = stats.t.ppf(0.975, np.maximum(np.arange(1001), 2))
+
+
+class Intervals(NamedTuple):
+    """At each length of each run. `upward` says that the `long` arm is the upper one."""
+
+    trusted: np.ndarray
+    mean: np.ndarray
+    short: np.ndarray
+    long: np.ndarray
+    upward: np.ndarray
+
+
+def columns(table):
+    return {name: np.ascontiguousarray(table[..., i]) for i, name in enumerate(COLUMNS)}
+
+
+def intervals(x, k):
+    """For each way to attach, under the constants `k`, from the recorded columns `x`."""
+    variance = np.maximum(x["lagged"], k.MIDDLE_WEIGHT * x["middle"])
+    variance = np.maximum(variance, np.maximum(k.LONG_WEIGHT * x["long"], x["probe"] / 4))
+    caught = np.minimum(x["probe"] / variance, 1)
+    probes = x["probes"] * caught
+    spans = probes / (1.01 - caught)
+    skew = abs(x["batch_skew"]) / probes**0.5 * (1 + k.SKEW_BOOST * (1 - caught))
+    stretch, wanted = k.STRETCH * skew**k.STRETCH_POWER, k.SPANS_FOR_EACH_EFFECTIVE / variance
+    least = np.maximum(k.FEWEST_SPANS, wanted)
+    early = np.where(abs(x["batch_skew"]) >= k.SYMMETRIC, np.inf, least)
+    least = np.where(
+        x["n"] <= k.SHORT_RUN,
+        np.minimum(early, k.MOST_SPANS_SHORT_RUN),
+        np.minimum(least, k.MOST_SPANS),
+    )
+    trusted = (x["screened"] > 0) & (x["cut"] <= k.LONGEST_WARMUP * x["n"])
+    trusted &= (spans >= least) & (stretch <= k.MOST_STRETCH)
+    faintness, bias = np.maximum(np.minimum(wanted, k.AMPLE_SPANS) / spans, 1), 1 + k.BIAS / spans
+    t = _T[np.minimum(spans, 1000).round().astype(int)]
+    arm = x["spread"] * t * (faintness * bias * variance) ** 0.5
+    short, long = arm * (1 + k.SHORT_ARM_SHARE * stretch), arm * (1 + stretch + k.LEAN * skew)
+    plain = Intervals(trusted, x["mean"], short, long, x["batch_skew"] >= 0)
+    ways = {"output": plain, "events": plain._replace(trusted=trusted & (x["events_held"] == 0))}
+    for sight in ("watched", "stated"):
+        own = {name.partition(" ")[2]: v for name, v in x.items() if name.startswith(sight)}
+        left = np.maximum(own["lagged"], k.MIDDLE_WEIGHT * own["batched"])
+        left = np.maximum(
+            np.maximum(left, own["independent"] / 2) / variance, k.LEAST_VARIANCE_LEFT
+        )
+        t = _T[np.nan_to_num(own["rows"] - 1).astype(int)]
+        arm = x["spread"] * k.CORRECTED_MARGIN * t * (left * bias * variance) ** 0.5
+        more = k.CARRIED_STRETCH * stretch * np.minimum(left, 1) ** 0.5
+        more += k.CORRECTED_LEAN * abs(own["skew"])
+        better = arm * (1 + more) < long
+        ways[sight] = Intervals(
+            trusted & (own["held"] == 0),
+            np.where(better, x["mean"] + own["shift"] * x["spread"], x["mean"]),
+            np.where(better, arm * (1 + k.SHORT_ARM_SHARE * more), short),
+            np.where(better, arm * (1 + more), long),
+            plain.upward,
+        )
+    return ways
+
+
+def stops(found, x, k, truth, tightness):
+    """Each run's length, and its error in lengths of the arm on that side: under 1 if covered.
+
+    A run that has not stopped by the end of its record is extended by the square law, and has no
+    error to judge.
+    """
+    allowed = np.reshape(tightness, (-1, 1)) * abs(found.mean)
+    met = found.trusted & (found.long < allowed)
+    done = met.any(axis=1)
+    at = np.arange(len(met)), np.where(done, met.argmax(axis=1), -1)
+    n, long, slack = x["n"][at], found.long[at], allowed[at] / found.long[at]
+    modesty = np.maximum(np.minimum(1 + (k.MODEST_RUN / n) ** 2, 0.99 * slack), 1)
+    error = truth - found.mean[at]
+    arm = modesty * np.where((error > 0) == found.upward[at], long, found.short[at])
+    return np.where(done, n, n * np.clip(slack**-2.0, 1.1, 3)), np.where(
+        done, abs(error) / arm, np.nan
+    )

@@ -1,0 +1,80 @@
+"""The way of a model's events and draws into the state of its run."""
+
+from collections.abc import Callable
+
+from runcontrol.rules import constants as c
+from runcontrol.run.state import Run
+from runcontrol.settings import MAX_PRODUCTS
+from runcontrol.streams.inputs import Input, Inputs
+from runcontrol.tools.checks import finite_number, product_name, whole_number
+
+
+class Intake:
+    """`weight` tells how much a draw made now matters: the latest output, unless it is replaced.
+
+    `usual` has the inputs that need no counting any more, by the very key that the model uses.
+    The draws of a function that is named in `ignore` hold no run.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.weight: Callable[[], float] = self.latest_output
+        self.usual: dict[object, Input] = {}
+        self.ignore: set[str] = set()
+        self._latest: Callable[[], float] | None = None
+
+    def latest_output(self) -> float:
+        """The latest value of the first important product that is no rate."""
+        if self._latest is None:
+            important = self.run.settings.is_important
+            leads = (s for s in self.run.streams.values() if important(s.name) and s.kind != "rate")
+            if (lead := next(leads, None)) is None:
+                return 0.0
+            self._latest = lead.latest_value
+        return self._latest()
+
+    def event(self, event: object, count: int) -> None:
+        name, events = product_name(event), self.run.events
+        count = whole_number(int(count) if isinstance(count, bool) else count, f"count of {name!r}")
+        if name not in events and len(events) >= MAX_PRODUCTS:
+            raise ValueError(
+                f"{name!r} would be event number {MAX_PRODUCTS + 1:,}; the limit is "
+                f"{MAX_PRODUCTS:,}. Was a part's id put into the name?"
+            )
+        if count and self.run.warm:
+            events[name] = events.get(name, 0) + count
+
+    def unusual_draw(self, key: object, value: float, mean: float, spread: float | None) -> None:
+        """The first draws of an input, and bad ones."""
+        name = product_name(key)
+        centre = finite_number(mean, f"The mean of the input {name!r}")
+        deviation = finite_number(value, f"A draw of the input {name!r}") - centre
+        if spread is not None and not finite_number(spread, f"The sd of the input {name!r}") >= 0:
+            raise ValueError(f"The sd of the input {name!r} must be 0 or more, got {spread!r}.")
+        if not self.run.guarded:
+            return
+        if (source := self.inputs().named.get(name)) is None:
+            scale = float(spread or abs(centre) or abs(deviation) or 1.0)
+            source = self.inputs().open(name, scale, exact=bool(spread))
+        if source.exact and spread != source.scale:
+            source.exact = False
+        if self.count(source, 1):
+            self.usual[key if isinstance(key, str | int) else name] = source
+        self.add(source, deviation)
+
+    def inputs(self) -> Inputs:
+        self.run.inputs = self.run.inputs or Inputs()
+        return self.run.inputs
+
+    def count(self, source: Input, draws: int) -> bool:
+        """Count draws of an input that may be seldom. True once it is known not to be."""
+        if source.drawn < c.EVENTS and self.run.warm:
+            source.drawn, source.last = source.drawn + draws, self.run.observations
+        return source.drawn >= c.EVENTS
+
+    def add(self, source: Input, deviation: float) -> None:
+        inputs = self.run.inputs
+        assert inputs
+        inputs.log += source.code, deviation / source.scale, self.weight()
+        if len(inputs.log) >= inputs.full:
+            self.run.flush_inputs()

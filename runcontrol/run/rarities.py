@@ -1,0 +1,84 @@
+"""What the output cannot show: things too rare for the run so far, which it must wait for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from runcontrol.rules import constants as c
+from runcontrol.streams.inputs import Input, Summary
+from runcontrol.tools.checks import suggestion
+from runcontrol.tools.formatting import number
+
+
+@dataclass(frozen=True, slots=True)
+class Rarity:
+    """`name` holds the run until it has `enough` observations in all, if that can be told."""
+
+    name: str
+    reason: str
+    enough: float | None
+
+
+def rare_events(
+    wanted: Mapping[str, int] | None, seen: Mapping[str, int], observations: int
+) -> Iterator[Rarity]:
+    """The events that have not happened often enough: those `wanted`, or else all `seen`."""
+    for name, least in (dict.fromkeys(seen, c.EVENTS) if wanted is None else wanted).items():
+        label, count = f"the event {name!r}", seen.get(name, 0)
+        if not count:
+            hint = suggestion(name, set(seen) - set(wanted or ()))
+            reason = (
+                f"has never happened, and must happen {least:,} times.{hint} Check that the model "
+                "reports it, or take it out of `events`."
+            )
+            yield Rarity(label, reason, None)
+        elif count < least:
+            reason = f"has happened {_times(count)}, and must happen {least:,} times."
+            yield Rarity(label, reason, observations * least / count)
+
+
+def rare_draws(inputs: Summary, observations: int) -> Iterator[Rarity]:
+    """The inputs that have not yet shown what they can do."""
+    for name, source in inputs.inputs.named.items():
+        if found := _seldom(source, observations) or _unproven(source, inputs, observations):
+            reason, enough = found
+            if observations < enough and not source.ignored:
+                yield Rarity(f"the input {name!r}", reason, enough)
+
+
+def _seldom(source: Input, observations: int) -> tuple[str, float] | None:
+    if not 0 < source.drawn < c.EVENTS:
+        return None
+    # One that has not come again in that long was drawn only to set something up.
+    enough = min(observations * c.EVENTS / source.drawn, c.EVENTS * source.last)
+    return f"has been drawn {_times(source.drawn)}, and must be drawn {c.EVENTS} times.", enough
+
+
+def _unproven(source: Input, inputs: Summary, observations: int) -> tuple[str, float] | None:
+    """Why an input that is drawn often may still hide something rare."""
+    code, large = source.code, inputs.large[source.code]
+    if inputs.counts[code] < c.FEWEST_DRAWS:
+        return None
+    if inputs.wrong[code] or inputs.unshown[code]:
+        return "is off its mean or its spread, as if its rare values had not come.", c.PATIENT_RUN
+    if 0 < large < min(c.LARGE_DRAWS, inputs.counts[code] / c.LUMPY):
+        enough = min(observations * c.LARGE_DRAWS / large, c.PATIENT_RUN)
+        return "owes most of its spread to a few large draws, of which more must come.", enough
+    if source.coin:
+        return "may decide on something rare, which must have time to come.", c.SHORT_RUN
+    return None
+
+
+def wrong_means(inputs: Summary) -> Iterator[str]:
+    """A warning for each input that is left out of the correction."""
+    for name, source in inputs.inputs.named.items():
+        if inputs.wrong[source.code]:
+            error = float(inputs.errors[source.code])
+            yield (
+                f"The input {name!r} is dropped: its draws are {number(abs(error))} "
+                f"{'above' if error > 0 else 'below'} the stated mean on average, which is beyond "
+                "chance. Check that mean, and that every draw is observed and independent."
+            )
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"

@@ -1,0 +1,116 @@
+"""What a simulator's pending timers say of things that have not happened yet."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from runcontrol.rules import constants as c
+from runcontrol.run.rarities import Rarity
+from runcontrol.tools.formatting import number, roughly
+
+# A minute in days is about the finest step in which people write a time.
+_FINEST_STEP = 1440
+_REMEDY = "If it has no bearing on the results, give its name to the adapter's `ignore`."
+
+
+class Place(NamedTuple):
+    """Where a process waits. It `repeats` if its code can come back there."""
+
+    process: str
+    where: str
+    repeats: bool
+
+
+class Timer(NamedTuple):
+    """A wait that began `delay` before it is `due`. `key` tells it from every other."""
+
+    place: Place
+    due: float
+    delay: float
+    key: object
+
+
+# The timers that are pending, and no shorter than what it is given.
+Pending = Callable[[float], Iterable[Timer]]
+
+
+@dataclass(slots=True)
+class _Record:
+    """What has been seen at one place.
+
+    `alike` is the most timers that were pending together and about as long as the `longest`.
+    `latest` is the one that was due last when the place was last seen, at the time `seen`.
+    """
+
+    latest: Timer
+    seen: float
+    repeats: bool
+    longest: float = 0.0
+    alike: int = 1
+    called_off: bool = False
+
+    def check_on(self, timers: list[Timer], now: float, shortest: float) -> None:
+        """Of a timer that is called off, such as a customer's patience, only its age counts."""
+        expected = self.latest.due > now and self.latest.delay >= shortest
+        if expected and not self.called_off and all(t.key != self.latest.key for t in timers):
+            self.called_off, self.longest = True, 0.0
+
+    def note(self, timers: list[Timer], now: float) -> None:
+        self.latest = max(timers, key=lambda timer: timer.due)
+        self.repeats |= self.latest.due - self.latest.delay > self.seen + 1e-9 * self.latest.delay
+        spans = [t.delay - (t.due - now) * self.called_off for t in timers]
+        self.seen, self.longest = now, max(self.longest, *spans)
+        self.alike = max(self.alike, sum(c.ALIKE_TIMERS * span >= self.longest for span in spans))
+
+
+class Schedule:
+    """Remembers the long timers at each place, since one look may catch an unusually short one."""
+
+    def __init__(self, pending: Pending, now: Callable[[], float], ignore: set[str]) -> None:
+        self._pending, self._now, self._ignore, self._start = pending, now, ignore, now()
+        self._records: dict[Place, _Record] = {}
+
+    def look(self, observations: int) -> list[Rarity]:
+        """The places that hold a run which has that many `observations` by now."""
+        now, places = self._now(), defaultdict[Place, list[Timer]](list)
+        if (length := now - self._start) <= 0:
+            return []
+        shortest = length / (c.TIMER_REPEATS * c.ALIKE_TIMERS)  # No shorter one can matter again.
+        for timer in self._pending(shortest):
+            if math.isfinite(timer.due) and timer.place.process not in self._ignore:
+                places[timer.place].append(timer)
+        for place, record in self._records.items():
+            record.check_on(places.get(place, []), now, shortest)
+        for place, timers in places.items():
+            self._records.setdefault(place, _Record(timers[0], now, place.repeats)).note(
+                timers, now
+            )
+        found = (self._wanted(place, place in places) for place in self._records)
+        return [
+            Rarity(name, reason, observations * wanted / length)
+            for name, reason, wanted in filter(None, found)
+            if wanted > length
+        ]
+
+    def _wanted(self, place: Place, pending: bool) -> tuple[str, str, float] | None:
+        """The name of a place, why it may hold the run, and the length that it takes."""
+        record, name = self._records[place], f"the process {place.process!r} ({place.where})"
+        if record.repeats:
+            wanted = c.TIMER_REPEATS * record.longest / record.alike
+            what = f"waits for as long as {number(record.longest)} at a time, which is too rare"
+        elif pending and not (_is_round(record.latest.delay) or _is_round(record.latest.due)):
+            # A round one is the model's own warm-up or end. This one was drawn at random.
+            wanted = min(record.latest.due - self._start, c.TIMER_REPEATS * record.latest.delay)
+            what = f"waits until {number(record.latest.due)}, which is too late"
+        else:
+            return None
+        need = f"It must last about {roughly(wanted)}." if wanted > 0 else ""
+        return name, f"{what} for the run so far. {need} {_REMEDY}", wanted
+
+
+def _is_round(time: float) -> bool:
+    nearest = Fraction(time).limit_denominator(_FINEST_STEP)
+    return math.isclose(time, nearest, rel_tol=1e-15) or time == float(f"{time:.6g}")

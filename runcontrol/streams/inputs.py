@@ -1,0 +1,157 @@
+"""The model's random draws, each less its known mean, as running totals in bounded memory."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from runcontrol.rules import constants as c
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.stats.intervals import z_quantile
+from runcontrol.tools.stored import Stored, Table
+
+MAX_INPUTS = 2000
+_FIRST_WIDTH, _MOST_MARKS, _PIECE = 64, 192, 4096
+
+# The sums that are kept of each input's deviations d, with w the weight at each draw.
+_COUNT, _PLAIN, _WEIGHTED, _SQUARES, _FOURTH_POWERS = range(_SUMS := 5)
+
+
+@dataclass(slots=True, eq=False)
+class Input:
+    """One source of chance. Its deviations are kept in units of `scale`.
+
+    `exact` says that `scale` is their known standard deviation, and `coin` that they may well
+    decide whether something happens. One that is `ignored` never holds the run. The first draws
+    are counted in `drawn`, and `last` is how many observations the run had at the last of them.
+    """
+
+    code: int
+    scale: float
+    exact: bool = False
+    coin: bool = False
+    ignored: bool = False
+    drawn: int = 0
+    last: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class Inputs:
+    """Draws wait in `log`, as code, deviation and weight, until it is `full`.
+
+    After every `width` draws, `marks` gets a row with the latest `weight` and the totals of the
+    controls, and `progress` one with how far each stream has come. `room` draws are left until
+    then. When there are too many rows, every other one goes.
+    """
+
+    named: dict[str, Input] = field(default_factory=dict)
+    log: list[float] = field(default_factory=list)
+    full: int = 3 * _FIRST_WIDTH
+    sums: Stored = field(default_factory=no_values)
+    marks: Table = field(default_factory=lambda: Table(1))
+    progress: Table = field(default_factory=lambda: Table(1))
+    width: int = _FIRST_WIDTH
+    room: int = _FIRST_WIDTH
+    weight: float = 0.0
+
+    def open(self, name: str, scale: float, *, exact: bool) -> Input:
+        if len(self.named) >= MAX_INPUTS:
+            raise ValueError(
+                f"{name!r} would be input number {MAX_INPUTS + 1:,}; the limit is "
+                f"{MAX_INPUTS:,}. Was a part's id put into the name?"
+            )
+        self.named[name] = Input(len(self.named), scale, exact)
+        self.sums = np.concatenate((self.sums, np.zeros(_SUMS)))
+        return self.named[name]
+
+    def flush(self) -> None:
+        """Only when the log is full, so that the sums never depend on who looked, and when."""
+        draws = np.array(self.log).reshape(-1, 3).T
+        self.log.clear()
+        self.take(draws)
+
+    def take(self, draws: Floats) -> None:
+        """Add columns of code, deviation and weight, no more of them than there is `room` for."""
+        self.sums, self.weight = self._with(draws).ravel(), draws.item(2, -1)
+        self.room -= draws.shape[1]
+        self.full = 3 * min(self.room, _PIECE)
+
+    def mark(self, progress: Floats) -> None:
+        """There is no room left: note the totals, and each stream's `progress`."""
+        self.marks.append(_mark(self.sums.reshape(-1, _SUMS), self.weight))
+        self.progress.append(progress)
+        if self.marks.rows > _MOST_MARKS:
+            self.marks.thin()
+            self.progress.thin()
+            self.width *= 2
+        self.room = self.width
+        self.full = 3 * min(self.room, _PIECE)
+
+    def summary(self) -> "Summary":
+        """All the draws so far, also those that wait in the log."""
+        sums, weight = self.sums.reshape(-1, _SUMS), self.weight
+        if self.log:
+            sums = self._with(np.array(self.log).reshape(-1, 3).T)
+            weight = self.log[-1]
+        return Summary(self, sums, weight)
+
+    def _with(self, draws: Floats) -> Floats:
+        codes, count = draws[0].astype(np.intp), len(self.named)
+        d = np.minimum(np.maximum(draws[1], -1e20), 1e20)
+        squares = d * d
+        terms = (None, d, d * draws[2], squares, squares * squares)
+        added = np.array([np.bincount(codes, term, count) for term in terms])
+        return self.sums.reshape(-1, _SUMS) + added.T
+
+
+def _mark(sums: Floats, weight: float) -> Floats:
+    """The weight, and then each input's totals of d, of d·w and of d² − 1."""
+    row = np.concatenate(([weight], sums[:, _PLAIN:_FOURTH_POWERS].ravel()))
+    row[3::3] -= sums[:, _COUNT]
+    return row
+
+
+class Summary:
+    """What the draws so far say of each input, and the controls that they give.
+
+    `errors` is how far each one's draws lie from its stated mean on average, and `wrong` whether
+    that is beyond chance. `large` is about how many draws make up most of its variance, and
+    `unshown` whether most of its known variance has yet to come.
+    """
+
+    def __init__(self, inputs: Inputs, sums: Floats, weight: float) -> None:
+        self.inputs, self.now, self.counts = inputs, _mark(sums, weight), sums[:, _COUNT]
+        means = sums[:, _PLAIN] / np.maximum(self.counts, 1)
+        noise = np.sqrt(np.maximum(sums[:, _SQUARES] - means * sums[:, _PLAIN], 0))
+        self.exact = np.array([source.exact for source in inputs.named.values()], bool)
+        # Draws that have not yet shown their known spread are judged by that.
+        noise = np.maximum(noise, np.sqrt(self.counts) * self.exact)
+        self.unshown = self.exact & (sums[:, _SQUARES] < c.UNSHOWN_VARIANCE * self.counts)
+        limit = z_quantile(1 - c.FALSE_ALARMS / max(len(sums), 1))
+        self.errors = means * [source.scale for source in inputs.named.values()]
+        self.wrong = (np.abs(sums[:, _PLAIN]) > limit * noise) & (np.abs(means) > 1e-13)
+        self.wrong &= self.counts >= c.FEWEST_DRAWS
+        self.large = sums[:, _SQUARES] ** 2 / np.maximum(sums[:, _FOURTH_POWERS], 1e-300)
+
+    def progress(self, stream: int, now: float) -> Floats:
+        """How far the stream of that number had come at each mark, and `now`."""
+        table = self.inputs.progress
+        marked = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
+        return np.append(marked, now)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """A column for each control, with its running total at each mark and now.
+
+        The weight and its square are among them, since they do not grow either. They account
+        for the luck that is still on its way to the output when a row ends.
+        """
+        marks = self.inputs.marks
+        totals = np.zeros((marks.rows + 1, len(self.now)))
+        totals[:-1, : marks.columns], totals[-1] = marks.values, self.now
+        weights, totals = totals[:, 0], totals[:, 1:]
+        centre = weights[len(weights) // 2 :].mean()
+        totals[:, 1::3] -= centre * totals[:, ::3]
+        usable = np.repeat(~self.wrong & (self.counts >= c.FEWEST_DRAWS), 3)
+        usable[2::3] &= self.exact
+        return np.column_stack((totals[:, usable], weights, (weights - centre) ** 2))
