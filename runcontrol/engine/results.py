@@ -1,5 +1,6 @@
 """What a run of a user's model returns, as a plain number for each measure."""
 
+import math
 import reprlib
 from dataclasses import dataclass
 from typing import Any
@@ -25,20 +26,28 @@ class Reading:
 
     With a `warmup` or a `cycle`, the model gives series, which are averaged past the warm-up
     over whole cycles. The `important` measures must be numbers: if it is `None`, all but text.
+    So must the `controls`, while one of the `events` that is missing counts as 0. Both of these
+    may be single numbers among series.
     """
 
     important: frozenset[str] | None = None
     warmup: int | None = None
     cycle: int | None = None
+    events: tuple[str, ...] = ()
+    controls: frozenset[str] = frozenset()
 
     @property
     def series(self) -> bool:
         return self.warmup is not None or self.cycle is not None
 
     def needs(self, name: str) -> bool:
-        return self.important is None or name in self.important
+        return self.important is None or name in self.important or name in self.controls
 
     def measures(self, result: Any) -> Measures:
+        given = self._given(result)
+        return given | {name: 0.0 for name in self.events if name not in given}
+
+    def _given(self, result: Any) -> Measures:
         if (pairs := labelled(result, series=self.series)) is None:
             self._check_unnamed(result)
             return {UNNAMED: self._number(result, repr(UNNAMED))}
@@ -47,6 +56,12 @@ class Reading:
         return {name: self.measure(name, value) for name, value in by_name(pairs).items()}
 
     def measure(self, name: str, value: Any) -> float | None:
+        if name in self.events:
+            return self._count(value, name)
+        if name in self.controls:
+            if self.series and _is_sequence(value):
+                return self._average(value, repr(name))
+            return finite_number(value, f"The control {name!r}")
         try:
             return self._number(value, repr(name))
         except (TypeError, ValueError) as error:
@@ -54,6 +69,16 @@ class Reading:
                 return None
             hint = f" {IF_UNIMPORTANT}" if self.important is None else ""
             raise type(error)(f"{error}{hint}") from None
+
+    def _count(self, value: Any, name: str) -> float:
+        if self.series and _is_sequence(value):
+            return math.fsum(self._count(each, name) for each in list(value)[self.warmup :])
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            return 0.0
+        what = f"The count of the event {name!r}"
+        if (count := finite_number(value, what)) < 0 or not count.is_integer():
+            raise ValueError(f"{what} must be a whole number, 0 or more, or a bool; got {value!r}.")
+        return count
 
     def _check_unnamed(self, result: Any) -> None:
         if not _is_sequence(result):

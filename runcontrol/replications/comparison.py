@@ -42,6 +42,9 @@ def compare(
     difference may well be zero. With `difference_tightness`, a difference is also tight enough
     once it is known to within that share of itself. And `joint` is on unless turned off.
 
+    The means in `controls` are the baseline's, so a scenario may change them. One of the `events`
+    counts in the scenario that has it most, so a scenario may remove it.
+
     The report has a row "<scenario> - <baseline>: <measure>" for each difference, a row
     "<scenario>: <measure>" for each mean, and `findings` in words.
 
@@ -89,10 +92,13 @@ class _Paired:
     def _in_all(self, name: str, results: Mapping[str, Measures]) -> bool:
         """A measure counts in a run only if every scenario has it, so that pairs stay pairs."""
         lacking = [scenario for scenario, result in results.items() if result.get(name) is None]
-        if 0 < len(lacking) < len(results) and self.tasks[lacking[0]].reading.needs(name):
+        if 0 < len(lacking) < len(results) and (reading := self.tasks[lacking[0]].reading).needs(
+            name
+        ):
+            hint = "It is a control." if name in reading.controls else IF_UNIMPORTANT
             raise ValueError(
                 f"All scenarios must give the same measures, but {lacking[0]!r} has no {name!r}. "
-                f"{IF_UNIMPORTANT}"
+                f"{hint}"
             )
         return not lacking
 
@@ -111,6 +117,9 @@ class _Differences(Summary):
     def column_of(self, name: str) -> str:
         return f"{self.base}: {name}"
 
+    def by_scenario(self, name: str) -> dict[str, str]:
+        return {scenario: f"{scenario}: {name}" for scenario in self.scenarios}
+
     def _pairs(self) -> Iterator[tuple[str, str, str]]:
         for scenario in self.others:
             for name in self.names_in(self.columns):
@@ -120,15 +129,18 @@ class _Differences(Summary):
         settings, names = self.settings, self.names_in(self.columns)
         important = len(self.others) * sum(map(settings.is_important, names))
         values = {name: column.values for name, column in self.columns.items()}
+        luck = self.luck()
         for label, scenario, name in self._pairs():
             sides = values[f"{self.base}: {name}"], values[f"{scenario}: {name}"]
             goal = self._goal(settings.goal(name, important), sides[0])
-            important_here = settings.is_important(name)
-            yield Measure(label, sides[1] - sides[0], important_here, goal, Sides(*sides))
+            important_here, own = settings.is_important(name), self.luck_for(name, luck)
+            yield Measure(label, sides[1] - sides[0], important_here, goal, Sides(*sides), own)
         for scenario in self.scenarios:
             for name in names:
-                label = f"{scenario}: {name}"
-                yield Measure(label, values[label], False, settings.goal(name, important))
+                label, own = f"{scenario}: {name}", self.luck_for(name, luck)
+                yield Measure(
+                    label, values[label], False, settings.goal(name, important), None, own
+                )
 
     def _goal(self, own: Goal, base: Floats) -> Goal:
         share = self.settings.difference_tightness

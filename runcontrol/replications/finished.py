@@ -12,6 +12,7 @@ from runcontrol.replications.judge import Measure, floor, judge
 from runcontrol.replications.options import MAX_RUNS, StudySettings
 from runcontrol.replications.summary import Summary
 from runcontrol.report import StudyReport
+from runcontrol.run.rarities import Rarity
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import finite_numbers
 
@@ -30,7 +31,8 @@ def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: 
     """
     if any(settings.get(name) is not None for name in ("warmup", "cycle")):
         raise ValueError("Results are one number a run, so they have no warmup or cycle.")
-    table, runs = _table(results, StudySettings(importance=settings.get("importance")).reading)
+    roles = {n: settings[n] for n in ("importance", "events", "controls") if n in settings}
+    table, runs = _table(results, StudySettings(**roles).reading)
     summary = Summary(StudySettings(**{**settings, "runs": runs}), None)
     summary.add(table)
     due = floor(summary.settings)
@@ -48,7 +50,13 @@ def _table(results: Any, reading: Reading) -> tuple[dict[str, Floats | None], in
     if not given or not all(map(len, given.values())):
         raise ValueError("Every measure needs at least one result.")
     table = {name: _numbers(name, column, reading) for name, column in given.items()}
-    return table, max((len(column) for column in table.values() if column is not None), default=1)
+    runs = max((len(column) for column in table.values() if column is not None), default=1)
+    for name in (*reading.events, *sorted(reading.controls)):
+        if name in given and (count := len(given[name])) < runs:
+            raise ValueError(
+                f"{name!r} needs a result for each of the {runs:,} runs, got {count:,}."
+            )
+    return table | {name: np.zeros(runs) for name in reading.events if name not in table}, runs
 
 
 def _columns(results: Any) -> dict[str, Any]:
@@ -74,6 +82,10 @@ def _listed(name: str, column: Any) -> Any:
 
 
 def _numbers(name: str, column: Any, reading: Reading) -> Floats | None:
+    if name in reading.events:
+        return np.array([reading.measure(name, value) for value in column])
+    if name in reading.controls:
+        return finite_numbers(column, f"The results of the control {name!r}")
     try:
         return finite_numbers(column, f"The results of {name!r}")
     except (TypeError, ValueError) as error:
@@ -90,8 +102,8 @@ def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[Any], **settin
     """Roughly how many runs in all the targets will take, judging by a pilot study.
 
     It assumes that the pilot's means, variances and skews are the true ones, and predicts
-    what `replicate` will do with these settings, floor included. `pilot` is a report, whose
-    settings are the defaults here, or results as for `summarize`.
+    what `replicate` will do with these settings, floor and events included. `pilot` is a
+    report, whose settings are the defaults here, or results as for `summarize`.
 
     Examples
     --------
@@ -106,7 +118,8 @@ def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[Any], **settin
     checked = StudySettings(**{"budget": MAX_RUNS, **settings, "runs": None})
     summary = Summary(checked, None)
     summary.add(_table(pilot, checked.reading)[0])
-    return max(_needed(measure, checked) for measure in summary.measures() if measure.important)
+    needed = [_needed(measure, checked) for measure in summary.measures() if measure.important]
+    return max(needed + [_until_seen(rarity) for rarity in summary.rarities()])
 
 
 def _carried_over(pilots: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,6 +129,12 @@ def _carried_over(pilots: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
     if pilots.get("runs"):  # The classic rule came with the fixed number, and goes with it.
         dropped |= {"rule", "floor"}
     return {name: value for name, value in pilots.items() if name not in dropped}
+
+
+def _until_seen(rarity: Rarity) -> int:
+    if rarity.enough is None:
+        raise ValueError(f"In the pilot, {rarity.name} {rarity.reason} Or make a longer pilot.")
+    return math.ceil(rarity.enough)
 
 
 def _needed(measure: Measure, settings: StudySettings) -> int:

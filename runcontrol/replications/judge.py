@@ -1,10 +1,12 @@
 """Both rules, for values that are independent: one from each run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 from runcontrol.replications import ties
+from runcontrol.replications.controls import FEWEST_RUNS, Luck
 from runcontrol.replications.options import StudySettings
 from runcontrol.replications.ties import Arms, Sides, Ties
 from runcontrol.report import Failure, Status
@@ -26,13 +28,17 @@ _PATIENCE = 300
 
 
 class Measure(NamedTuple):
-    """One row of a study's report, before it is judged. A difference has its `sides`."""
+    """One row of a study's report, before it is judged.
+
+    A difference has its `sides`, and what may be corrected has the `luck` of the controls.
+    """
 
     name: str
     values: Floats
     important: bool
     goal: Goal
     sides: Sides | None = None
+    luck: Luck | None = None
 
 
 def floor(settings: StudySettings) -> int:
@@ -58,11 +64,32 @@ def judge(measure: Measure, settings: StudySettings) -> Finding:
     if tied:
         arms = tied.widened(arms, spread, goal.confidence)
     if measure.sides is None and (guarded or tied or ties.top_of_share(values)):
-        arms = ties.within_bounds(arms, values)
+        arms = ties.within_bounds(arms, values, mean)
     needed = runs_for(spread, goal.allowed(mean), goal.confidence, skew if guarded else None)
     doubt = _doubt(count, tied, 0 if guarded else _stretch(skew, count, goal.confidence))
     finding = Finding(Status.CONVERGED, mean, spread, arms, needed=max(least, needed), doubt=doubt)
+    if guarded and not tied:
+        finding = _corrected(finding, measure, skew, least)
     return _against_target(finding, goal, count, least)
+
+
+def _corrected(plain: Finding, measure: Measure, plain_skew: float, least: int) -> Finding:
+    """The finding with the luck of the controls taken out, where that makes it tighter."""
+    values, goal, count = measure.values, measure.goal, len(measure.values)
+    if not measure.luck or not (fit := measure.luck.correct(values)):
+        return plain
+
+    def arms_after(runs: int) -> Arms:
+        return _arms(fit.spread(runs), runs, goal.confidence, fit.skew)
+
+    arms = arms_after(count)
+    if max(arms) >= (plain.half_width or 0.0):
+        return plain
+    gain = runs_for(plain.spread, max(arms), goal.confidence, plain_skew) / count
+    needed = max(_fewest(arms_after, goal.allowed(fit.mean)), least, FEWEST_RUNS)
+    if measure.sides is None:
+        arms = ties.within_bounds(arms, values, fit.mean)
+    return replace(plain, mean=fit.mean, arms=arms, needed=needed, plain_mean=plain.mean, gain=gain)
 
 
 def _stretch(skew: float, count: int, confidence: float) -> float:
@@ -125,7 +152,7 @@ def _identical(measure: Measure, tied: Ties, least: int) -> Finding:
     arm = tied.unseen_arm(goal.confidence)
     if measure.sides:
         arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)
-    arms = (arm, arm) if measure.sides else ties.within_bounds((arm, arm), values)
+    arms = (arm, arm) if measure.sides else ties.within_bounds((arm, arm), values, mean)
     most = math.inf if mean == 0 or ties.top_of_share(values) else _PATIENCE
     needed = max(least, min(count * arm / allowed + 1e-6, most, 1e18))
     met = count >= needed
@@ -146,11 +173,15 @@ def _identical(measure: Measure, tied: Ties, least: int) -> Finding:
 
 def runs_for(spread: float, half_width: float, confidence: float, skew: float | None = None) -> int:
     """The fewest runs with an interval within `half_width`: guarded if there is a `skew`."""
+    return _fewest(lambda runs: _arms(spread, runs, confidence, skew), half_width)
+
+
+def _fewest(arms_after: Callable[[int], Arms], half_width: float) -> int:
     low = 1
-    high = math.ceil(growth_to_target(max(_arms(spread, 2, confidence, skew)), half_width)) * 2 + 2
+    high = math.ceil(growth_to_target(max(arms_after(2)), half_width)) * 2 + 2
     while high - low > 1:
         middle = (low + high) // 2
-        if max(_arms(spread, middle, confidence, skew)) <= half_width:
+        if max(arms_after(middle)) <= half_width:
             high = middle
         else:
             low = middle

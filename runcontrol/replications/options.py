@@ -6,7 +6,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from runcontrol.engine.results import Reading
+from runcontrol.engine.shapes import by_name
 from runcontrol.settings import Count, Goal, Settings, Targets, Time
+from runcontrol.tools.checks import finite_number
+from runcontrol.tools.disk import FilePath, read_toml
 
 MAX_RUNS = 1_000_000
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
@@ -23,11 +26,28 @@ class StudySettings(Settings):
     run_number: bool = False
     max_seconds: Seconds | None = None
     max_run_seconds: Seconds | None = None
+    controls: dict[str, float] | None = None
+
+    @field_validator("controls", mode="before")
+    @classmethod
+    def _known_means(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not hasattr(given, "items"):
+            raise ValueError(f'must give each true mean, as in {{"arrivals": 480}}, got {given!r}.')
+        means = by_name(given.items())
+        try:
+            return {n: finite_number(m, f"the mean of {n!r}") for n, m in means.items()} or None
+        except TypeError as error:
+            raise ValueError(str(error)) from None
 
     @model_validator(mode="before")
     @classmethod
     def _rule_for_fixed_runs(cls, given: Any) -> Any:
-        return {"rule": "classic", **given} if given.get("runs") is not None else given
+        controls = given.get("controls")  # Only the guarded rule uses them.
+        if given.get("runs") is None or (hasattr(controls, "items") and len(controls)):
+            return given
+        return {"rule": "classic", **given}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -40,6 +60,21 @@ class StudySettings(Settings):
             raise ValueError(f"floor={self.floor} is above {limit}={self.most_runs}.")
         return self
 
+    @classmethod
+    def from_config(cls, path: FilePath, **overrides: Any) -> Self:
+        document = read_toml(path)
+        if "analyzer" in document and "controls" in document:
+            raise ValueError(f"{path}: 'controls' stands outside [analyzer]. Move it inside.")
+        return super().from_config(path, **overrides)
+
+    def is_control(self, name: str) -> bool:
+        return name in (self.controls or ())
+
+    def is_important(self, name: str) -> bool:
+        if self.importance is None:
+            return not (self.is_control(name) or name in (self.events or ()))
+        return super().is_important(name)
+
     @property
     def most_runs(self) -> int:
         return self.runs or self.budget
@@ -49,7 +84,8 @@ class StudySettings(Settings):
         important = self.importance and frozenset(filter(self.is_important, self.importance))
         warmup = None if self.warmup is None else self.warmup_count
         cycle = self.cycle if isinstance(self.cycle, int) else None
-        return Reading(important or None, warmup, cycle)
+        events, controls = tuple(self.events or ()), frozenset(self.controls or ())
+        return Reading(important or None, warmup, cycle, events, controls)
 
     def goal(self, name: str, important: int) -> Goal:
         goal = super().goal(name, important)

@@ -61,6 +61,12 @@ def replicate(
         A TOML file of settings, which keywords override.
     importance, tightness, tolerance, confidence, joint, review
         As for `OutputAnalyzer`.
+    events : list or dict, optional
+        Rare things to wait for, until each has happened 50 times in all, or as often as a dict
+        says. The model returns each one's count as a measure; a missing one counts as 0.
+    controls : dict, optional
+        Measures whose true means are known exactly, with those means. Their luck is taken out
+        of the other measures. Neither these nor `events` are important unless `importance` says so.
     runs : int, optional
         Make exactly this many runs.
     floor, budget : int
@@ -70,7 +76,7 @@ def replicate(
         takes longer than the second fails.
     rule : {"guarded", "classic"}
         "guarded" allows for skew and for stopping at a lucky moment. "classic" is Student's
-        interval, and the default where `runs` is given.
+        interval, and the default where `runs` is given without `controls`, which it does not use.
     adjust : bool
         Aim at γ/(1+γ), so that the error is within γ of the true mean, not of the estimate.
     integer_seed : bool

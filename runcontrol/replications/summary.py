@@ -8,11 +8,15 @@ import numpy as np
 
 from runcontrol.engine.results import IF_UNIMPORTANT
 from runcontrol.replications import sameness
+from runcontrol.replications.controls import FEWEST_RUNS, Luck
+from runcontrol.replications.events import Tally
 from runcontrol.replications.judge import Measure, floor, judge
 from runcontrol.replications.options import StudySettings
 from runcontrol.report import Check, Course, Ending, Estimate, Status, StudyReport
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding
+from runcontrol.run import notes
+from runcontrol.run.rarities import Rarity
 from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import suggestion
@@ -33,6 +37,7 @@ class Summary:
         self.trace: list[Check] = []
         self.warnings: list[str] = []
         self._due = floor(settings)
+        self._held_by = ""
 
     @property
     def most_runs(self) -> int:
@@ -61,16 +66,34 @@ class Summary:
     def column_of(self, name: str) -> str:
         return name
 
+    def by_scenario(self, name: str) -> dict[str, str]:
+        """The columns of a measure."""
+        return {"": name}
+
+    def _check_controls(self, names: list[str]) -> None:
+        if missing := sorted({*(self.settings.controls or ())} - {*names}):
+            raise ValueError(
+                f"Every run must have a number for the control {missing[0]!r}, but the measures "
+                f"are {names}.{suggestion(missing[0], names)}"
+            )
+
     def _check_first(self, names: list[str]) -> None:
         if not names:
             raise ValueError("None of the measures is a number.")
+        self._check_controls(names)
         for name, important in (self.settings.importance or {}).items():
             if important and name not in names:
                 raise ValueError(
                     f"{name!r} is important, but the measures are {names}.{suggestion(name, names)}"
                 )
+        if not any(map(self.settings.is_important, names)):
+            raise ValueError(
+                f"The measures {names} are all events or controls, so none is important. "
+                "Name those that you want to know in `importance`."
+            )
 
     def _check_later(self, names: list[str]) -> None:
+        self._check_controls(names)
         before = self.names_in(self.columns)
         if odd := sorted(filter(self.settings.is_important, {*names} ^ {*before})):
             raise ValueError(
@@ -82,9 +105,43 @@ class Summary:
 
     def measures(self) -> Iterator[Measure]:
         important = sum(map(self.settings.is_important, self.columns))
-        for name, column in self.columns.items():
-            goal = self.settings.goal(name, important)
-            yield Measure(name, column.values[: self.runs], self.settings.is_important(name), goal)
+        luck = self.luck()
+        for name in self.columns:
+            goal, own = self.settings.goal(name, important), self.luck_for(name, luck)
+            yield Measure(
+                name, self._results(name), self.settings.is_important(name), goal, None, own
+            )
+
+    def _results(self, column: str) -> Floats:
+        return self.columns[column].values[: self.runs] if self.columns else np.empty(0)
+
+    def luck(self) -> Luck | None:
+        """That of the controls, where the rule uses them."""
+        if (
+            not (known := self.settings.controls)
+            or self.settings.rule == "classic"
+            or not self.runs
+        ):
+            return None
+        return Luck(known, {name: self._results(self.column_of(name)) for name in known})
+
+    def luck_for(self, name: str, luck: Luck | None) -> Luck | None:
+        """A control's own row stays plain, to be compared with its stated mean."""
+        return None if self.settings.is_control(name) else luck
+
+    def _tally(self) -> Tally:
+        wanted = self.settings.events or {}
+        counts = {
+            name: {s: self._results(column) for s, column in self.by_scenario(name).items()}
+            for name in wanted
+        }
+        return Tally(wanted, counts)
+
+    def rarities(self) -> list[Rarity]:
+        """The events that hold the study, the furthest off first."""
+        if not self.settings.events:
+            return []
+        return self._tally().rarities(self.names_in(self.seen), self.runs)
 
     def findings(self, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
         return ()
@@ -99,32 +156,40 @@ class Summary:
         return Ending.DECLINED if fixed and last else None
 
     def check(self) -> bool:
-        """Whether every important measure meets its target now."""
+        """Whether every important measure meets its target now, and no event is awaited."""
         met = True
         for measure in self.measures():
             if measure.important:
                 finding = judge(measure, self.settings)
                 self.trace.append(finding.check(measure.name, measure.goal, len(measure.values)))
                 met &= finding.status.met
-        return met
+        rarities = self.rarities()
+        if not met:
+            self._held_by = ""
+        elif rarities and not self.settings.runs:
+            self._held_by = rarities[0].name
+        return met and not rarities
 
     def report(self, *, ending: Ending | None = None) -> StudyReport:
         measures, estimates, warnings = list(self.measures()), {}, self._warnings()
-        refused = self._ignores_seed()
+        refused, rarities, gains = self._ignores_seed(), self.rarities(), {}
         for measure in measures:
             finding = judge(measure, self.settings)
             if refused:
                 finding = Finding(Status.TOO_FEW, finding.mean)
-            estimate = self._estimate(measure, finding)
+            estimate, gains[measure.name] = self._estimate(measure, finding), finding.gain
+            if rarities and measure.important:
+                estimate = notes.held(estimate, rarities, self.runs, "study")
             estimates[measure.name] = (
                 replace(estimate, advice=sameness.REMEDY) if refused else estimate
             )
             if measure.important and finding.doubt and finding.trusted:
                 warnings.append(f"{measure.name!r}: {finding.doubt}")
         important = [e for e in estimates.values() if e.important]
+        converged = bool(important) and all(e.status.met for e in important)
         return StudyReport(
             estimates=tuple(estimates.values()),
-            converged=bool(important) and all(e.status.met for e in important),
+            converged=converged,
             confidence=self.settings.level(len(important)),
             joint_confidence=self.settings.joint_level(len(important)),
             rule=self.settings.rule,
@@ -132,6 +197,9 @@ class Summary:
             unit="runs",
             findings=self.findings(estimates),
             warnings=tuple(warnings),
+            waiting_for=tuple(rarity.name for rarity in rarities),
+            held_by=self._held_by if converged else "",
+            notes=tuple(self._notes(important, rarities, gains, converged=converged)),
             length=self.runs,
             seed=self.seed,
             trace=tuple(self.trace),
@@ -140,6 +208,25 @@ class Summary:
             ending=ending,
             ending_note=self._ending_note(ending),
         )
+
+    def _notes(
+        self,
+        important: list[Estimate],
+        rarities: list[Rarity],
+        gains: Mapping[str, float],
+        *,
+        converged: bool,
+    ) -> Iterator[str]:
+        yield from notes.rarity_notes(rarities, "study")
+        yield from notes.correction_notes(important, gains, "study")
+        if self.settings.rule == "classic":
+            return
+        if self.settings.controls and self.runs < FEWEST_RUNS:
+            yield f"The controls are not used under {FEWEST_RUNS} runs."
+        elif self.settings.controls and all(e.plain_mean is None for e in important):
+            yield "The controls have not helped, so the important means are plain averages."
+        if converged:
+            yield notes.blind_spot(important, "study")
 
     def reviewed(self, name: str) -> bool:
         return name in self.settings.review
@@ -151,16 +238,21 @@ class Summary:
         return sameness.ignores_seed(self._table())
 
     def _ending_note(self, ending: Ending | None) -> str:
-        notes = []
+        said = []
         if ending is Ending.CAP:
-            notes.append(f"The budget of {self.most_runs:,} runs is used up: raise `budget`.")
+            said.append(f"The budget of {self.most_runs:,} runs is used up: raise `budget`.")
         if sameness.all_identical(self._table()):
-            notes.append(f"All {self.runs:,} runs were identical: see the warning.")
-        return " ".join(notes)
+            said.append(f"All {self.runs:,} runs were identical: see the warning.")
+        return " ".join(said)
 
     def _warnings(self) -> list[str]:
         stray = self.settings.stray_names(self.names_in(self.columns)) if self.columns else []
-        return [*self.warnings, *sameness.warnings(self._table()), *stray, *self._gaps()]
+        found = [*self.warnings, *sameness.warnings(self._table()), *stray, *self._gaps()]
+        if luck := self.luck():
+            found += luck.warnings()
+        elif self.settings.controls and self.settings.rule == "classic":
+            found.append('The classic rule does not use `controls`. Give rule="guarded".')
+        return [*found, *self._tally().warnings()]
 
     def _gaps(self) -> list[str]:
         counts = {name: column.size for name, column in self.columns.items()}

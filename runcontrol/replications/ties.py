@@ -104,10 +104,9 @@ def top_of_share(values: Floats) -> float | None:
     return top if top in (1, 100) and values.min() >= 0 else None
 
 
-def within_bounds(arms: Arms, values: Floats) -> Arms:
+def within_bounds(arms: Arms, values: Floats, mean: float) -> Arms:
     """Keep the interval of what is never negative above 0, and that of a share under its top."""
     if values.min() < 0:
         return arms
-    mean = float(values.mean())
     top = top_of_share(values) or (1 if 0 < values.max() < 1 else math.inf)
     return min(arms[0], mean), min(arms[1], top - mean)

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 from runcontrol.report import Estimate, Status
 from runcontrol.run.rarities import Rarity
 from runcontrol.tools.formatting import number, roughly
+
+Whole = Literal["run", "study"]
 
 _MOST_NAMED = 4
 # What comes this many times in a run of that length is missing from one such run in twenty.
@@ -14,7 +17,9 @@ _TIMES_TO_SHOW = 3
 _WORTH_SAYING = 1.1
 
 
-def held(estimate: Estimate, rarities: Sequence[Rarity], observations: int) -> Estimate:
+def held(
+    estimate: Estimate, rarities: Sequence[Rarity], observations: int, whole: Whole = "run"
+) -> Estimate:
     """An estimate of a run that has `observations` in all, and must wait for the `rarities`."""
     if not estimate.status.met and estimate.needed is None:
         return replace(estimate, trusted=False)
@@ -22,7 +27,7 @@ def held(estimate: Estimate, rarities: Sequence[Rarity], observations: int) -> E
     if (enough := rarities[0].enough) is not None:
         needed = math.ceil(estimate.observations * enough / observations)
         needed = max(needed, estimate.needed or 0, estimate.observations + 1)
-    advice = f"The run must see more of {rarities[0].name}."
+    advice = f"The {whole} must see more of {rarities[0].name}."
     return replace(
         estimate,
         status=Status.TOO_FEW,
@@ -32,31 +37,35 @@ def held(estimate: Estimate, rarities: Sequence[Rarity], observations: int) -> E
     )
 
 
-def rarity_notes(rarities: Sequence[Rarity]) -> Iterator[str]:
+def rarity_notes(rarities: Sequence[Rarity], whole: Whole = "run") -> Iterator[str]:
     for rarity in rarities[:_MOST_NAMED]:
         yield f"T{rarity.name[1:]} {rarity.reason}"
     if len(rarities) > _MOST_NAMED:
-        yield f"The run waits for {len(rarities) - _MOST_NAMED:,} more like these."
+        yield f"The {whole} waits for {len(rarities) - _MOST_NAMED:,} more like these."
 
 
-def blind_spot(estimates: Sequence[Estimate]) -> str:
-    """How rare a thing a finished run could have missed."""
+def blind_spot(estimates: Sequence[Estimate], whole: Whole = "run") -> str:
+    """How rare a thing a finished run or study could have missed."""
     most = max((e for e in estimates if e.important), key=lambda e: e.observations)
     once_in = roughly((most.observations - most.discarded) / _TIMES_TO_SHOW or 1)
+    unit = f"observations of {most.name!r}" if whole == "run" else "runs"
     return (
-        f"The run could have missed what happens less than once in {once_in} "
-        f"observations of {most.name!r}. If the model has such a thing, name it in `events`."
+        f"The {whole} could have missed what happens less than once in {once_in} {unit}. "
+        "If the model has such a thing, name it in `events`."
     )
 
 
-def correction_notes(estimates: Sequence[Estimate], gains: Mapping[str, float]) -> Iterator[str]:
+def correction_notes(
+    estimates: Sequence[Estimate], gains: Mapping[str, float], whole: Whole = "run"
+) -> Iterator[str]:
     """What the inputs did. `gains` has how many times as long a run each plain mean would need."""
     corrected = [e for e in estimates if e.important and gains.get(e.name, 0) >= _WORTH_SAYING]
     for e in corrected[:_MOST_NAMED]:
+        times = f"about {number(float(f'{gains[e.name]:.2g}'))} times as"
+        more = f"a run {times} long" if whole == "run" else f"{times} many runs"
         yield (
             f"{e.name!r} is corrected for the luck of the model's draws. Its plain mean is "
-            f"{number(e.plain_mean, e.half_width)}, and would need a run about "
-            f"{number(float(f'{gains[e.name]:.2g}'))} times as long to be as precise."
+            f"{number(e.plain_mean, e.half_width)}, and would need {more} to be as precise."
         )
     if len(corrected) > _MOST_NAMED:
         yield f"So are {len(corrected) - _MOST_NAMED:,} more."
