@@ -47,9 +47,9 @@ def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[Timer]:
 
 def _place(process: str, frames: list[FrameType], again: bool) -> Place:
     """From the frames of a process, the outermost first."""
-    own = [frame for frame in frames if not in_library(frame)] or frames[:1]
-    looping = own if not in_library(own[0]) else frames
-    return Place(process, where(own[-1]), again or any(map(in_loop, looping)))
+    own = [frame for frame in frames if not in_library(frame)]
+    line = where(own[-1]) if own else "the simulator's own"
+    return Place(process, line, again or any(map(in_loop, own or frames)))
 
 
 def _frames_of(generator: Any) -> list[FrameType]:

@@ -205,15 +205,32 @@ class OutputAnalyzer:
         return self._signal
 
     def observe_input(
-        self, name: object, value: float, mean: float, *, sd: float | None = None
+        self,
+        name: object,
+        value: float,
+        mean: float,
+        *,
+        sd: float | None = None,
+        in_process: float | None = None,
     ) -> Signal:
         """Take a random draw of the model, with the true `mean` that it was drawn with.
 
         Each product's mean is then corrected for the luck of the draws, which shortens the run.
-        Give every draw, whatever its value, when it is made or first used. `mean` may differ
-        from draw to draw. `sd`, their true standard deviation, helps if it stays the same.
-        An input that is drawn seldom holds the run like an event. The classic rule ignores inputs.
+        Give every draw, whatever its value, when it is made or first used. An input that is drawn
+        seldom holds the run like an event. The classic rule ignores inputs.
+
+        Parameters
+        ----------
+        mean
+            It may differ from draw to draw.
+        sd
+            The true standard deviation of the draws. It helps, if it is always the same.
+        in_process
+            How many parts are in the model now, since luck matters more when it is full. If this
+            is never given, SimPy's open timers count, or else the latest output stands in.
         """
+        if in_process is not None:
+            self._intake.tell_in_process(in_process)
         try:
             source: Input | None = self._intake.usual[name]
             if not (fabs(value) < MAX_VALUE and fabs(mean) < MAX_VALUE):
@@ -307,7 +324,7 @@ class OutputAnalyzer:
         assert self._clock
         self._intake.ignore, self._run.scheduled = ignore, []
         self._schedule = Schedule(pending, self._clock, ignore) if pending else None
-        self._intake.weight = in_process or self._intake.latest_output
+        self._intake.weigh_by(in_process)
 
     def _level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.

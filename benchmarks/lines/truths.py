@@ -34,18 +34,30 @@ def named(name):
     return CALM if name == CALM.name else line(name)
 
 
+def _batch(stretch):
+    """Its mean, and the total of each place's draws less their means."""
+    return [stretch.values.mean(), *np.bincount(stretch.places, stretch.draws - stretch.means, 14)]
+
+
 def measure(name):
-    """A hundred times n*, within 6 to 30 million parts."""
-    batches = (s.values.mean() for s in stretches(named(name), streams(f"truth {name}", 0), _BATCH))
-    means, wanted = list(islice(batches, 2))[1:], _PILOT
-    while len(means) * _BATCH < wanted:
-        means += islice(batches, int(wanted / _BATCH) + 1 - len(means))
-        mean, spread = np.mean(means), np.std(means, ddof=1)
-        ideal = _BATCH * (1.96 * spread / (0.05 * mean)) ** 2 if mean else np.inf
-        if ideal > 2 * LONGEST:
+    """From a hundred times n*, within 6 to 30 million parts.
+
+    The mean is the intercept of a plain regression of long batches on their draws. Without that,
+    the truth of an easy line would be hardly more precise than the runs that are judged by it.
+    """
+    batches = map(_batch, stretches(named(name), streams(f"truth {name}", 0), _BATCH))
+    rows, wanted = list(islice(batches, 2))[1:], _PILOT
+    while len(rows) * _BATCH < wanted:
+        rows += islice(batches, int(wanted / _BATCH) + 1 - len(rows))
+        means, draws = np.array(rows)[:, 0], np.array(rows)[:, 1:]
+        ideal = _BATCH * (1.96 * means.std(ddof=1) / (0.05 * means.mean() or 1e-9)) ** 2
+        if not 0 < ideal <= 2 * LONGEST:
             return None
         wanted = np.clip(100 * ideal, _FEWEST, _MOST)
-    return Truth(mean, spread / len(means) ** 0.5, len(means) * _BATCH, round(ideal))
+    design = np.column_stack((np.ones(len(rows)), draws))
+    fit = np.linalg.lstsq(design, means, rcond=None)[0]
+    error = np.std(means - design @ fit) / len(rows) ** 0.5
+    return Truth(fit[0], error, len(rows) * _BATCH, round(ideal))
 
 
 def truths(purpose):

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.special import ndtr
+from scipy.stats import gmean
 
 from benchmarks.common import in_parallel, table
 from benchmarks.lines.truths import truths
@@ -18,34 +19,40 @@ from benchmarks.tuning.recording import record_line, record_process
 from benchmarks.tuning.replay import columns, intervals, stops
 from runcontrol.rules import constants
 
-# Where the search starts, and its step.
+# Where the search starts, its step, and the most that makes sense.
 START = {
-    "CORRECTED_MARGIN": (1.0, 0.05),
-    "CORRECTED_LEAN": (1.0, 0.5),
-    "CARRIED_STRETCH": (0.5, 0.25),
-    "LEAN": (0.0, 0.2),
-    "MODEST_RUN": (0, 2000),
-    "MIDDLE_WEIGHT": (0.75, 0.1),
-    "LONG_WEIGHT": (0.6, 0.1),
-    "BIAS": (50, 15),
-    "SKEW_BOOST": (5, 1),
-    "STRETCH": (5, 1),
-    "STRETCH_POWER": (2.5, 0.25),
-    "MOST_STRETCH": (3, 1),
-    "SHORT_ARM_SHARE": (0.75, 0.25),
-    "SYMMETRIC": (0.5, 0.15),
-    "SPANS_FOR_EACH_EFFECTIVE": (0.8, 0.2),
-    "FEWEST_SPANS": (50, 15),
-    "MOST_SPANS": (100, 25),
-    "MOST_SPANS_SHORT_RUN": (1500, 500),
-    "AMPLE_SPANS": (600, 150),
+    "CORRECTED_MARGIN": (1.0, 0.05, 2),
+    "OWN_PULL": (0.0, 0.5, 4),
+    "CARRIED_PULL": (0.0, 0.25, 4),
+    "CORRECTED_LEAN": (1.0, 0.5, 6),
+    "CARRIED_STRETCH": (0.5, 0.25, 1),
+    "MOST_CORRECTED_STRETCH": (2.0, 0.5, 3),
+    "MODEST_RUN": (0, 1000, 20_000),
+    "MIDDLE_WEIGHT": (0.75, 0.1, 1),
+    "LONG_WEIGHT": (0.6, 0.1, 1),
+    "BIAS": (50, 15, 200),
+    "SKEW_BOOST": (5, 1, 10),
+    "STRETCH": (5, 1, 10),
+    "STRETCH_POWER": (2.5, 0.25, 4),
+    "MOST_STRETCH": (3, 1, 3),
+    "SHORT_ARM_SHARE": (0.75, 0.25, 0.75),
+    "SYMMETRIC": (0.5, 0.15, 1),
+    "SPANS_FOR_EACH_EFFECTIVE": (0.8, 0.2, 2),
+    "FEWEST_SPANS": (50, 15, 200),
+    "MOST_SPANS": (100, 25, 400),
+    "MOST_SPANS_SHORT_RUN": (1500, 500, 5000),
+    "AMPLE_SPANS": (600, 150, 2000),
 }
-WAYS = {"output": 0.02, "events": 1, "watched": 1, "stated": 0.5}  # Weights of their shortfalls.
-# A row that covers 0.93 costs as much as if it were 50% longer.
-SHORTFALL = 1000
+# How much the shortfall of each group of rows counts. Output alone cannot cover on every line.
+WEIGHTS = {"processes": 1, "output": 0.02, "events": 1, "watched": 1, "stated": 0.5}
+# A row that covers 0.935 costs as much as if it were half as long again.
+SHORTFALL = 1800
+# Claiming half the precision costs as much as a run that is a seventh longer.
+MODESTY = 0.2
 # A step must gain this much, so that the search does not chase noise.
 LEAST_GAIN = 0.01
-LONGEST_TEST_BED = 1.15
+# Against the start, no process may get longer than this, nor lose more coverage.
+MOST_GROWTH, MOST_LOSS = 1.15, 0.005
 
 
 def recorded(record, names, runs, cache):
@@ -63,10 +70,10 @@ class Search:
         self.runs, self.lines, self.processes = runs, truths("tune"), TEST_BED | HARDER
         self.of_lines = recorded(record_line, self.lines, runs, cache)
         self.of_processes = recorded(record_process, self.processes, runs, cache)
-        self.at_first = self.rows({name: start for name, (start, _) in START.items()})
+        self.at_first = self.rows({name: start for name, (start, *_) in START.items()})
 
     def rows(self, values):
-        """For each group of rows, their coverage and their mean length."""
+        """For each group of rows, their coverage, mean length, modesty and bias in arms."""
         k, runs = SimpleNamespace(**{**vars(constants), **values}), self.runs
         known = np.repeat([(p.mean, p.tightness) for p in self.processes.values()], runs, axis=0)
         found = intervals(self.of_processes, k)["output"]
@@ -78,36 +85,37 @@ class Search:
             rows[way] = np.concatenate([self._judged(*pair, every) for pair in each], axis=1)
         return rows
 
-    def _judged(self, lengths, errors, every):
+    def _judged(self, lengths, errors, modesty, every):
         # A near miss counts in part, which makes so few runs a smoother guide.
-        covered = np.nan_to_num(ndtr((1 - errors) / 0.1), nan=0.95)
-        return np.array([x.reshape(-1, self.runs)[:, ::every].mean(1) for x in (covered, lengths)])
+        covered = np.nan_to_num(ndtr((1 - abs(errors)) / 0.1), nan=0.95)
+        figures = (covered, lengths, modesty, -np.nan_to_num(errors))
+        return np.array([x.reshape(-1, self.runs)[:, ::every].mean(axis=1) for x in figures])
 
     def cost(self, values):
-        rows, bed = self.rows(values), slice(len(TEST_BED))
-        if max(rows["processes"][1, bed] / self.at_first["processes"][1, bed]) > LONGEST_TEST_BED:
-            return np.inf
-        weights = {"processes": 1, **WAYS}
-        return np.mean(
-            [
-                np.mean(
-                    np.log(lengths) + weights[way] * SHORTFALL * np.minimum(held - 0.95, 0) ** 2
-                )
-                for way, (held, lengths) in rows.items()
-            ]
+        rows = self.rows(values)
+        (held, lengths, *_), (held_before, lengths_before, *_) = (
+            found["processes"] for found in (rows, self.at_first)
         )
+        if any(lengths > MOST_GROWTH * lengths_before):
+            return np.inf
+        if any(held < np.minimum(held_before, 0.97) - MOST_LOSS):
+            return np.inf
+        costs = (
+            np.log(lengths * modesty**MODESTY)
+            + WEIGHTS[way] * SHORTFALL * np.minimum(held - 0.95, 0) ** 2
+            for way, (held, lengths, modesty, _) in rows.items()
+        )
+        return np.mean([cost.mean() for cost in costs])
 
     def best(self):
-        values = {name: start for name, (start, _) in START.items()}
+        values = {name: start for name, (start, *_) in START.items()}
         lowest, moved = self.cost(values), True
         while moved:
             moved = False
-            for name, (_, step) in START.items():
-                for value in (round(values[name] + step, 3), round(values[name] - step, 3)):
-                    if (
-                        value >= 0
-                        and (cost := self.cost({**values, name: value})) < lowest - LEAST_GAIN
-                    ):
+            for name, (_, step, most) in START.items():
+                near = (round(values[name] + steps * step, 3) for steps in (1, -1, 2, -2))
+                for value in (value for value in near if 0 <= value <= most):
+                    if (cost := self.cost({**values, name: value})) < lowest - LEAST_GAIN:
                         print(f"{name} = {value}: {cost:.3f}", flush=True)
                         values[name], lowest, moved = value, cost, True
                         break
@@ -119,11 +127,12 @@ class Search:
                 way,
                 f"{held.min():.3f}",
                 f"{held.mean():.3f}",
-                f"{np.exp(np.log(lengths).mean()):,.0f}",
+                f"{gmean(n):,.0f}",
+                f"{bias.mean():+.2f}",
             ]
-            for way, (held, lengths) in self.rows(values).items()
+            for way, (held, n, _, bias) in self.rows(values).items()
         ]
-        return table(["rows", "lowest coverage", "mean", "typical length"], rows)
+        return table(["rows", "lowest coverage", "mean", "typical length", "bias, in arms"], rows)
 
 
 def main():

@@ -41,11 +41,13 @@ def intervals(x, k):
         np.minimum(least, k.MOST_SPANS),
     )
     trusted = (x["screened"] > 0) & (x["cut"] <= k.LONGEST_WARMUP * x["n"])
-    trusted &= (spans >= least) & (stretch <= k.MOST_STRETCH)
+    steady = trusted & (spans >= least)
+    trusted = steady & (stretch <= k.MOST_STRETCH)
     faintness, bias = np.maximum(np.minimum(wanted, k.AMPLE_SPANS) / spans, 1), 1 + k.BIAS / spans
     t = _T[np.minimum(spans, 1000).round().astype(int)]
     arm = x["spread"] * t * (faintness * bias * variance) ** 0.5
-    short, long = arm * (1 + k.SHORT_ARM_SHARE * stretch), arm * (1 + stretch + k.LEAN * skew)
+    capped = np.minimum(stretch, k.MOST_STRETCH)
+    short, long = arm * (1 + k.SHORT_ARM_SHARE * capped), arm * (1 + capped)
     plain = Intervals(trusted, x["mean"], short, long, x["batch_skew"] >= 0)
     ways = {"output": plain, "events": plain._replace(trusted=trusted & (x["events_held"] == 0))}
     for sight in ("watched", "stated"):
@@ -56,13 +58,16 @@ def intervals(x, k):
         )
         t = _T[np.nan_to_num(own["rows"] - 1).astype(int)]
         arm = x["spread"] * k.CORRECTED_MARGIN * t * (left * bias * variance) ** 0.5
-        more = k.CARRIED_STRETCH * stretch * np.minimum(left, 1) ** 0.5
-        more += k.CORRECTED_LEAN * abs(own["skew"])
-        better = arm * (1 + more) < long
+        carried = np.minimum(left, 1) ** 0.5
+        more = k.CARRIED_STRETCH * stretch * carried + k.CORRECTED_LEAN * abs(own["skew"])
+        pull = (
+            k.OWN_PULL * own["skew"] + k.CARRIED_PULL * np.copysign(skew, x["batch_skew"]) * carried
+        )
+        better = (arm * (1 + more) < long) & (more <= k.MOST_CORRECTED_STRETCH)
         ways[sight] = Intervals(
-            trusted & (own["held"] == 0),
-            np.where(better, x["mean"] + own["shift"] * x["spread"], x["mean"]),
-            np.where(better, arm * (1 + k.SHORT_ARM_SHARE * more), short),
+            (trusted | steady & better) & (own["held"] == 0),
+            np.where(better, x["mean"] + own["shift"] * x["spread"] + pull * arm, x["mean"]),
+            np.where(better, arm * (1 + more), short),
             np.where(better, arm * (1 + more), long),
             plain.upward,
         )
@@ -70,7 +75,7 @@ def intervals(x, k):
 
 
 def stops(found, x, k, truth, tightness):
-    """Each run's length, and its error in lengths of the arm on that side: under 1 if covered.
+    """Each run's length; its error in arms, within ±1 if covered; and its modesty.
 
     A run that has not stopped by the end of its record is extended by the square law, and has no
     error to judge.
@@ -83,6 +88,5 @@ def stops(found, x, k, truth, tightness):
     modesty = np.maximum(np.minimum(1 + (k.MODEST_RUN / n) ** 2, 0.99 * slack), 1)
     error = truth - found.mean[at]
     arm = modesty * np.where((error > 0) == found.upward[at], long, found.short[at])
-    return np.where(done, n, n * np.clip(slack**-2.0, 1.1, 3)), np.where(
-        done, abs(error) / arm, np.nan
-    )
+    lengths = np.where(done, n, n * np.clip(slack**-2.0, 1.1, 3))
+    return lengths, np.where(done, error / arm, np.nan), modesty

@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -106,6 +107,7 @@ def refuse_overwriting(arguments: argparse.Namespace) -> None:
 
 def show(report: Report, arguments: argparse.Namespace, title: str = "Simulation report") -> int:
     """Put out a report as the flags ask, and return the exit status that goes with it."""
+    report = replace(report, ending_note=report.ending_note.replace(" max_", " --max-"))
     print(report.to_json() if arguments.json else report)
     if arguments.csv:
         report.to_csv(arguments.csv)

@@ -56,6 +56,8 @@ def _read(arguments: argparse.Namespace) -> tuple[Settings, Demo]:
         raise ValueError(f"{path}: {error}") from None
     if arguments.tolerance is not None and not arguments.config:
         settings = settings.replace(tightness=None)
+    if arguments.rule == "classic" and not arguments.config:  # As published, it waits for none.
+        settings = settings.replace(events=None)
     flags = {k: v for k, v in vars(arguments).items() if k in Demo.model_fields and v is not None}
     return settings.replace(**given_settings(arguments)), demo.replace(**flags)
 
@@ -76,7 +78,12 @@ def _run(arguments: argparse.Namespace) -> int:
     env = simpy.Environment()
     control = SimPyAdapter(env, OutputAnalyzer(settings))
     steel_plant.start(
-        env, control.observe, seed=demo.seed, measure=demo.measure, demand=demo.demand
+        env,
+        control.observe,
+        seed=demo.seed,
+        measure=demo.measure,
+        demand=demo.demand,
+        control=control,
     )
     print(
         f"A steel plant with 31 products, planned to run for {demo.days:,g} days.\n"
@@ -88,5 +95,6 @@ def _run(arguments: argparse.Namespace) -> int:
         report = control.run(demo.days, max_until=cap, progress=progress, time_unit="days")
     by_number = tuple(sorted(report.estimates, key=lambda estimate: int(estimate.name)))
     repeat = {**report.settings, "demo": demo.model_dump()}
-    report = replace(report, estimates=by_number, seed=demo.seed, settings=repeat)
+    note = report.ending_note.replace("max_until", "--max-days")
+    report = replace(report, ending_note=note, estimates=by_number, seed=demo.seed, settings=repeat)
     return show(report, arguments, f"Steel plant: hours {_WHAT[demo.measure]}")

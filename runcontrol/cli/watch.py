@@ -101,5 +101,4 @@ def _run(arguments: argparse.Namespace) -> int:
             f"The simulator did not end within {arguments.grace:g} s of SIGTERM, and was killed."
         )
         report = replace(report, warnings=(*report.warnings, warning))
-    note = report.ending_note.replace(" max_", " --max-")
-    return show(replace(report, ending_note=note), arguments)
+    return show(report, arguments)

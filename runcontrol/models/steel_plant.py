@@ -8,7 +8,7 @@ The clock is in days, and cycle times are in hours.
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import simpy
@@ -72,12 +72,13 @@ MIX = REVENUE / np.take(_PRICES, ROUTE_OF) / np.sum(REVENUE / np.take(_PRICES, R
 
 
 class Coils(NamedTuple):
-    """All that is random about some coils. `work` includes repairs; times are in days."""
+    """All that is random about some coils. `work` includes `repairs`; times are in days."""
 
     gaps: Floats
     products: NDArray[np.int64]
     work: Floats
     scrapped: NDArray[np.bool_]
+    repairs: Floats
 
 
 def draw_coils(seed: int | np.random.Generator, demand: float = 1.0) -> Iterator[Coils]:
@@ -90,13 +91,52 @@ def draw_coils(seed: int | np.random.Generator, demand: float = 1.0) -> Iterator
     while True:
         work = mean * rng.uniform(0.6, 1.4, shape)
         failed = rng.random(shape) < work / between
-        work[failed] += rng.exponential(np.broadcast_to(repair, shape)[failed])
+        repairs = np.zeros(shape)
+        repairs[failed] = rng.exponential(np.broadcast_to(repair, shape)[failed])
         yield Coils(
             rng.exponential(1 / (COILS_A_DAY * demand), _BLOCK),
             rng.choice(PRODUCTS, _BLOCK, p=MIX),
-            work / _MINUTES_A_DAY,
+            (work + repairs) / _MINUTES_A_DAY,
             rng.random(shape) < scrap,
+            repairs / _MINUTES_A_DAY,
         )
+
+
+class Luck(NamedTuple):
+    """The true mean and standard deviation of something that is drawn for a coil."""
+
+    name: str
+    mean: float
+    sd: float
+
+
+def _work_luck(s: Station) -> Luck:
+    """Uniform work, and with a chance in proportion to it an exponential repair."""
+    square = s.work**2 * (1 + 0.8**2 / 12)
+    mean = s.work * (1 + s.repair / s.between_failures)
+    square += 2 * s.repair * (square + s.work * s.repair) / s.between_failures
+    return Luck(f"{s.name} time", mean / _MINUTES_A_DAY, (square - mean**2) ** 0.5 / _MINUTES_A_DAY)
+
+
+def _route_luck(station: int) -> Luck:
+    share = float(MIX[[station in ROUTES[route] for route in ROUTE_OF]].sum())
+    return Luck(f"bound for {STATIONS[station].name}", share, (share - share**2) ** 0.5)
+
+
+WORK_LUCK = tuple(map(_work_luck, STATIONS))
+# Whether a coil's route has annealing or galvanizing, the busiest of the later stations.
+ROUTE_LUCK = {station: _route_luck(station) for station in (3, 5)}
+BREAKDOWNS = tuple(f"{station.name} breakdown" for station in STATIONS)
+
+
+class Listener(Protocol):
+    """An analyzer, or an adapter."""
+
+    @property
+    def observe_event(self) -> Callable[..., object]: ...
+
+    @property
+    def observe_input(self) -> Callable[..., object]: ...
 
 
 def start(
@@ -106,6 +146,7 @@ def start(
     seed: int | np.random.Generator,
     measure: Measure = "factory",
     demand: float = 1.0,
+    control: Listener | None = None,
 ) -> dict[str, simpy.Resource]:
     """Put the plant, empty, into `env`, and return its stations by name.
 
@@ -118,6 +159,9 @@ def start(
         which is the hot mill.
     demand
         Scales the 120 coils a day, at which the hot mill is busy 83% of the time.
+    control
+        An adapter or an analyzer to tell of the plant's draws, as inputs, and of each station's
+        failures, as events such as "hot mill breakdown".
     """
     if measure not in ("factory", "bottleneck"):
         raise ValueError(f"measure must be 'factory' or 'bottleneck', got {measure!r}.")
@@ -128,26 +172,44 @@ def start(
     set_for = [0] * len(STATIONS)
     routes = {product: ROUTES[route] for product, route in zip(PRODUCTS, ROUTE_OF, strict=True)}
 
-    def coil(product: int, work: list[float], scrapped: list[bool]) -> Generator[Any, Any, None]:
+    gap_luck, inside = Luck("gap", *[1 / (COILS_A_DAY * demand)] * 2), 0
+
+    def tell(luck: Luck, value: float) -> None:
+        if control:
+            control.observe_input(luck.name, value, luck.mean, sd=luck.sd, in_process=inside)
+
+    def coil(
+        product: int, work: list[float], scrapped: list[bool], repairs: list[float]
+    ) -> Generator[Any, Any, None]:
+        nonlocal inside
         released = env.now
         for station in routes[product]:
             with lines[station].request() as turn:
                 yield turn
                 setup = setups[station] if set_for[station] != product else 0.0
                 set_for[station] = product
+                tell(WORK_LUCK[station], work[station])
+                if control and repairs[station]:
+                    control.observe_event(BREAKDOWNS[station])
                 yield env.timeout(setup + work[station])
             if measure == "bottleneck" and station == BOTTLENECK:
                 observe(product, 24 * (env.now - released))
             if scrapped[station]:
-                return
-        if measure == "factory":
+                break
+        inside -= 1
+        if measure == "factory" and not scrapped[station]:
             observe(product, 24 * (env.now - released))
 
     def caster() -> Generator[Any, Any, None]:
+        nonlocal inside
         for block in draw_coils(seed, demand):
-            for gap, *rest in zip(*(column.tolist() for column in block), strict=True):
+            for gap, product, *rest in zip(*(column.tolist() for column in block), strict=True):
+                tell(gap_luck, gap)
                 yield env.timeout(gap)
-                env.process(coil(*rest))
+                inside += 1
+                for station, luck in ROUTE_LUCK.items():
+                    tell(luck, station in routes[product])
+                env.process(coil(product, *rest))
 
     env.process(caster())
     return {station.name: line for station, line in zip(STATIONS, lines, strict=True)}

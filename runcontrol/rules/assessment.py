@@ -16,6 +16,7 @@ from runcontrol.rules.base import (
     natural_bounds,
 )
 from runcontrol.rules.cells import Cells
+from runcontrol.rules.correction import Corrected
 from runcontrol.rules.evidence import Evidence, weigh
 from runcontrol.rules.kept import Kept, keep, warmup_cells
 from runcontrol.rules.quiet import unvarying, variety_guard
@@ -60,20 +61,20 @@ def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Findin
         return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
     monotony, for_variety = variety_guard(kept, subject)
     failures, growth = failures + monotony, max(growth, for_variety)
-    trusted = not failures
 
     arms: Arms = partial(evidence.arms, goal.confidence)
-    finding = Finding(Status.CONVERGED if trusted else Status.TOO_FEW, kept.mean, kept.spread)
-    if trusted and subject.controls and (correction := kept.correction(subject.controls())):
-        corrected = partial(correction.arms, evidence, goal.confidence)
-        if (arm := max(corrected(1))) < max(arms(1)):
-            mean = kept.mean + correction.shift * kept.spread
-            finding = replace(finding, mean=mean, plain_mean=kept.mean, gain=_growth(arms, arm))
-            arms = corrected
+    mean, plain_mean, gain = kept.mean, None, 1.0
+    if not failures and (corrected := _corrected(kept, subject, evidence)):
+        mean, plain_mean = kept.mean + corrected.shift * kept.spread, kept.mean
+        arms, gain = corrected.arms, _growth(arms, max(corrected.arms()))
+    elif evidence.stretch > c.MOST_STRETCH:
+        failures += (Failure("skew", evidence.stretch, c.MOST_STRETCH),)
+        growth = max(growth, math.sqrt(evidence.stretch / c.MOST_STRETCH))
+    trusted = not failures
+    status = Status.CONVERGED if trusted else Status.TOO_FEW
 
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
     low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged) for arm in arms(1))
-    mean, status = finding.mean or 0.0, finding.status
     arm, allowed = max(low, high), goal.allowed(mean)
     if arm >= allowed:
         failures += (Failure("width", arm, allowed),)
@@ -85,16 +86,28 @@ def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Findin
         elif trusted:
             status = Status.TOO_WIDE
     modesty = _modesty(arm, allowed, count * subject.density)
-    return replace(
-        finding,
-        status=status,
+    return Finding(
+        status,
+        mean,
+        kept.spread,
         arms=(low * modesty, high * modesty),
         trusted=trusted,
         cut=cut,
         batch_size=evidence.batch * kept.width,
         needed=count * growth,
         failures=failures,
+        plain_mean=plain_mean,
+        gain=gain,
     )
+
+
+def _corrected(kept: Kept, subject: Subject, evidence: Evidence) -> Corrected | None:
+    """The interval with the model's inputs, if it can be trusted and is the narrower."""
+    if not subject.controls or not (correction := kept.correction(subject.controls())):
+        return None
+    corrected = Corrected(correction, evidence, subject.goal.confidence)
+    narrower = max(corrected.arms()) < max(evidence.arms(subject.goal.confidence))
+    return corrected if narrower and corrected.stretch() <= c.MOST_CORRECTED_STRETCH else None
 
 
 def _modesty(arm: float, allowed: float, observations: float) -> float:
@@ -126,12 +139,10 @@ def _guards(
             ("screen", 0, 1, not screened),
             ("warm-up", cut / count, c.LONGEST_WARMUP, cut > c.LONGEST_WARMUP * count),
             ("memory", evidence.spans, spans, evidence.spans < spans),
-            ("skew", evidence.stretch, c.MOST_STRETCH, evidence.stretch > c.MOST_STRETCH),
         )
         if fails
     ]
-    for_skew = math.sqrt(evidence.stretch / c.MOST_STRETCH)
-    return tuple(failed), max(growth, least / count, cut / c.LONGEST_WARMUP / count, for_skew)
+    return tuple(failed), max(growth, least / count, cut / c.LONGEST_WARMUP / count)
 
 
 def _drifting(count: int) -> float:

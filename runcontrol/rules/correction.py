@@ -37,18 +37,51 @@ class Correction:
     skew: float
     rows: int
 
-    def arms(self, plain: Evidence, confidence: float, growth: float = 1.0) -> tuple[float, float]:
-        """As `Evidence.arms`, given that of the `plain` mean."""
-        independent, lagged, batched = self.variances
+
+@dataclass(frozen=True, slots=True)
+class Corrected:
+    """The interval that a `correction` gives, in units of single values, beside the `plain` one."""
+
+    correction: Correction
+    plain: Evidence
+    confidence: float
+
+    @property
+    def left(self) -> float:
+        """The share of the plain mean's variance that is left."""
+        independent, lagged, batched = self.correction.variances
         variance = max(lagged, c.MIDDLE_WEIGHT * batched, independent / 2)
-        left = max(variance * plain.effective, c.LEAST_VARIANCE_LEFT)
-        bias = 1 + c.BIAS / (plain.spans * growth)
-        error = math.sqrt(left * bias / (plain.effective * growth))
-        arm = c.CORRECTED_MARGIN * t_quantile(confidence, self.rows - 1) * error
-        # The more the inputs explain, the less is left of the plain mean's skew.
-        carried = c.CARRIED_STRETCH * plain.stretch / growth**2 * math.sqrt(min(left, 1))
-        stretch = carried + c.CORRECTED_LEAN * abs(self.skew) / math.sqrt(growth)
-        return plain.sided(arm * (1 + c.SHORT_ARM_SHARE * stretch), arm * (1 + stretch))
+        return max(variance * self.plain.effective, c.LEAST_VARIANCE_LEFT)
+
+    @property
+    def shift(self) -> float:
+        """How far the mean moves.
+
+        A run is likeliest to stop in a calm spell, short of its share of bad ones. So the mean
+        moves further, to the side of the skew.
+        """
+        pull = c.OWN_PULL * self.correction.skew + c.CARRIED_PULL * self._carried(self.plain.skew)
+        return self.correction.shift + pull * self._unstretched(1)
+
+    def stretch(self, growth: float = 1.0) -> float:
+        own = c.CORRECTED_LEAN * abs(self.correction.skew) / math.sqrt(growth)
+        return own + c.CARRIED_STRETCH * self._carried(self.plain.stretch) / growth**2
+
+    def arms(self, growth: float = 1.0) -> tuple[float, float]:
+        """Both arms, which are alike. With `growth`, those of a run that many times as long."""
+        arm = self._unstretched(growth) * (1 + self.stretch(growth))
+        return arm, arm
+
+    def _carried(self, effect: float) -> float:
+        """The more the inputs explain, the less is left of the plain mean's skew."""
+        return effect * math.sqrt(min(self.left, 1))
+
+    def _unstretched(self, growth: float) -> float:
+        t = t_quantile(self.confidence, self.correction.rows - 1)
+        bias = 1 + c.BIAS / (self.plain.spans * growth)
+        return (
+            c.CORRECTED_MARGIN * t * math.sqrt(self.left * bias / (self.plain.effective * growth))
+        )
 
 
 def correct(edges: Floats, sums: Floats, controls: Controls) -> Correction | None:

@@ -57,11 +57,7 @@ class Evidence:
         faintness = max(min(self.spans_wanted * growth, c.AMPLE_SPANS) / spans, 1.0)
         plain = t * math.sqrt(faintness * (1 + c.BIAS / spans) / (self.effective * growth))
         stretch = min(self.stretch / growth**2, c.MOST_STRETCH)
-        lean = c.LEAN * abs(self.skew) / math.sqrt(growth)
-        return self.sided(plain * (1 + c.SHORT_ARM_SHARE * stretch), plain * (1 + stretch + lean))
-
-    def sided(self, short: float, long: float) -> tuple[float, float]:
-        """The lower and the upper arm: the `long` one is on the side of the skew."""
+        short, long = plain * (1 + c.SHORT_ARM_SHARE * stretch), plain * (1 + stretch)
         return (short, long) if self.skew >= 0 else (long, short)
 
 

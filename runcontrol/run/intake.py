@@ -10,7 +10,7 @@ from runcontrol.tools.checks import finite_number, product_name, whole_number
 
 
 class Intake:
-    """`weight` tells how much a draw made now matters: the latest output, unless it is replaced.
+    """`weight` tells how much a draw made now matters: the work in process, or a stand-in.
 
     `usual` has the inputs that need no counting any more, by the very key that the model uses.
     The draws of a function that is named in `ignore` hold no run.
@@ -18,10 +18,11 @@ class Intake:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.weight: Callable[[], float] = self.latest_output
         self.usual: dict[object, Input] = {}
         self.ignore: set[str] = set()
         self._latest: Callable[[], float] | None = None
+        self.weight: Callable[[], float]
+        self.weigh_by(None)
 
     def latest_output(self) -> float:
         """The latest value of the first important product that is no rate."""
@@ -32,6 +33,19 @@ class Intake:
                 return 0.0
             self._latest = lead.latest_value
         return self._latest()
+
+    def tell_in_process(self, parts: float) -> None:
+        number = finite_number(parts, "in_process")
+        if self.run.guarded:
+            self.inputs().in_process, self.weight = number, self._told
+
+    def _told(self) -> float:
+        return self.inputs().in_process or 0.0
+
+    def weigh_by(self, in_process: Callable[[], float] | None) -> None:
+        """What the model has told of its work in process comes first, also after loading."""
+        told = self.run.inputs and self.run.inputs.in_process is not None
+        self.weight = self._told if told else in_process or self.latest_output
 
     def event(self, event: object, count: int) -> None:
         name, events = product_name(event), self.run.events

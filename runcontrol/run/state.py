@@ -128,7 +128,7 @@ class Run:
         stream.dropped += dropped
         stream.warm = dropped < len(values)
         if stream.converter is None and (stream.warm or isinstance(settings.warmup, Time)):
-            stream.converter = self._converter(stream.kind, times, dropped)
+            stream.converter = self.converter(stream.kind, times, dropped)
             stream.limit_gaps()
         if isinstance(stream.converter, Slices) and dropped and isinstance(settings.warmup, Time):
             # The last level of the warm-up still holds after it; its counts do not.
@@ -137,7 +137,8 @@ class Run:
             self._wait(stream)
         return dropped
 
-    def _converter(self, kind: Kind, times: Floats, dropped: int) -> Converter | None:
+    def converter(self, kind: Kind, times: Floats, dropped: int) -> Converter | None:
+        """What makes a series of the observations at these first `times`, if anything must."""
         settings, cycle = self.settings, self.settings.cycle
         if kind == "value" and not isinstance(cycle, Time):
             return CountCycles(cycle) if cycle else None

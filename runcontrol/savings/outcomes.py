@@ -100,8 +100,9 @@ def measure_savings(
     """Compare ways to choose the run length on your own model: their cost and their coverage.
 
     They are: your planned length; `count` observations of every product, and of the important
-    ones; starting again with twice the length; the classic rule; and the guarded rule. Each
-    seed is simulated once, and all of them are tried on its output. Levels and rates are left out.
+    ones; doubling the length, afresh or by extending the run; the classic rule; and the guarded
+    rule, also on output alone if the model has inputs or events. All are tried on the same output
+    of each seed. Levels and rates are left out.
 
     Parameters
     ----------
@@ -119,7 +120,7 @@ def measure_savings(
         runs, each three times as long as the guarded rule needs at the tightest target.
     runs, seed, workers, executor
         As for `replicate`.
-    importance, confidence, joint, tolerance, warmup, cycle, floor
+    importance, confidence, joint, tolerance, warmup, cycle, floor, events
         As for `OutputAnalyzer`.
     """
     planned = positive_number(until, "until")
@@ -152,7 +153,11 @@ def measure_savings(
     known = {product_name(k): finite_number(v, f"The truth of {k!r}") for k, v in truth.items()}
     if missing := [name for name in names if name not in known]:
         raise ValueError(f"truth has no mean for the important product {missing[0]!r}.")
-    outcomes = (_outcome(p, g, [t[p, g] for t in trials], each[g], known) for p, g in trials[0])
+    # A seed in which no event came has one row for the guarded rule, which stands for both.
+    outcomes = (
+        _outcome(p, g, [t.get((p, g), t["guarded", g]) for t in trials], each[g], known)
+        for p, g in max(trials, key=len)
+    )
     return Savings(tuple(outcomes), known, errors, runs, seed)
 
 
@@ -164,7 +169,8 @@ def _try_all(
     count: int | None,
     seed: int,
 ) -> dict[tuple[str, float], Stop]:
-    recording, common = Recording(model, seed, planned / 16, cap), next(iter(each.values()))
+    common = next(iter(each.values()))
+    recording = Recording(model, seed, planned / 16, cap, common.events)
     fixed = {"the planned length": policies.fixed_length(recording, common, planned)}
     if count:
         for label, every in (("every product", True), ("the important ones", False)):
@@ -173,9 +179,14 @@ def _try_all(
     stops = {}
     for target, settings in each.items():
         stops.update({(policy, target): stop for policy, stop in fixed.items()})
-        stops["doubling", target] = policies.doubling(recording, settings, planned)
-        for rule in ("classic", "guarded"):
-            stops[rule, target] = policies.by_rule(recording, settings.replace(rule=rule))
+        for policy, afresh in (("doubling", True), ("extending", False)):
+            stops[policy, target] = policies.doubling(recording, settings, planned, afresh=afresh)
+        stops["classic", target] = policies.by_rule(recording, settings.replace(rule="classic"))
+        if recording.told_more or recording.is_all:
+            policy = "guarded" if recording.is_all else "guarded, output alone"
+            stops[policy, target] = policies.by_rule(recording, settings)
+        if not recording.is_all:
+            stops["guarded", target] = policies.live(model, seed, settings, recording.cap)
     return stops
 
 
@@ -183,9 +194,9 @@ def _long_run(
     model: Builder, settings: Settings, names: list[str], length: float, seed: int
 ) -> list[float]:
     """The mean of each product over a long run, less its first tenth."""
-    recording, means = Recording(model, seed, length, length), []
+    recording, means = Recording(model, seed, length, length, settings.events), []
     for name in names:
-        _, values = policies.past_warmup(recording, settings, name, length)
+        values = policies.series(recording, settings, name, length)
         if not len(values):
             raise ValueError(f"The important product {name!r} was never observed.")
         means.append(float(values[len(values) // 10 :].mean()))

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.report import Ending, Report
 from runcontrol.rules.prefix import BATCHES
-from runcontrol.savings.recording import Recording
+from runcontrol.run.state import Run
+from runcontrol.savings.recording import Builder, Recording, ValuesOnly, built
 from runcontrol.settings import Settings
 from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.stats.intervals import student_half_width
@@ -45,13 +47,25 @@ def past_warmup(recording: Recording, settings: Settings, name: str, until: floa
     return np.array([times[own], values[own]])
 
 
+def series(recording: Recording, settings: Settings, name: str, until: float) -> Floats:
+    """What a rule would average: a product's values past the warm-up, or the means of cycles."""
+    times, values = past_warmup(recording, settings, name, until)
+    if not settings.cycle or not len(values):
+        return np.asarray(values)
+    run = Run.begin(settings)
+    run.origin, times = recording.start, times + recording.start
+    converter = run.converter("value", times, 0)
+    assert converter
+    return converter.convert(values, times)
+
+
 def fixed_length(recording: Recording, settings: Settings, length: float) -> Stop:
     """Run for `length`, and take ten batches of all that each product then has."""
     recording.up_to(length)
     names = important_names(recording, settings)
     intervals: dict[str, Bounds | None] = dict.fromkeys(names)
     for name in names:
-        _, values = past_warmup(recording, settings, name, length)
+        values = series(recording, settings, name, length)
         if len(values) >= BATCHES:
             means = in_rows(values, len(values) // BATCHES)[:BATCHES].mean(axis=1)
             mean, arm = float(means.mean()), student_half_width(means, settings.level(len(names)))
@@ -76,20 +90,20 @@ def fixed_count(recording: Recording, settings: Settings, count: int, *, every: 
             return fixed_length(recording, settings, min(float(end), recording.cap))
 
 
-def doubling(recording: Recording, settings: Settings, first: float) -> Stop:
-    """Start again with twice the length until the intervals are tight. Every run counts."""
+def doubling(recording: Recording, settings: Settings, first: float, *, afresh: bool) -> Stop:
+    """Double the length until the intervals are tight: by extending the run, or `afresh`."""
     length, total, seconds = first, 0.0, 0.0
     while True:
         stop = fixed_length(recording, settings, min(length, recording.cap))
         total, seconds = total + stop.length, seconds + stop.seconds
         if stop.meets(settings) or length >= recording.cap:
-            return Stop(total, seconds, stop.intervals)
+            return Stop(total, seconds, stop.intervals) if afresh else stop
         length *= 2
 
 
 def by_rule(recording: Recording, settings: Settings) -> Stop:
-    """Let an analyzer stop the run."""
-    analyzer, seconds = OutputAnalyzer(settings), 0.0
+    """Let an analyzer stop the run, on its output alone."""
+    analyzer, seconds = OutputAnalyzer(settings.replace(events=None)), 0.0
     analyzer.advance(recording.start)
     for stretch in recording.replay():
         began = time.perf_counter()
@@ -99,11 +113,26 @@ def by_rule(recording: Recording, settings: Settings) -> Stop:
             break
     report = analyzer.report()
     length = recording.cap if report.decided_at is None else report.decided_at - recording.start
-    intervals: dict[str, Bounds | None] = {
+    return Stop(length, seconds + recording.seconds(length), _intervals(report), analyzer.done)
+
+
+def live(model: Builder, seed: int, settings: Settings, cap: float) -> Stop:
+    """Simulate anew under an analyzer, which then sees the inputs, events and schedule too."""
+    began = time.perf_counter()
+    adapter = built(model, ValuesOnly(settings), seed)
+    start = adapter.now
+    report = adapter.run(start + cap, extend="never")
+    if report.ending is Ending.INTERRUPTED:
+        raise KeyboardInterrupt
+    length = (adapter.now if report.decided_at is None else report.decided_at) - start
+    return Stop(length, time.perf_counter() - began, _intervals(report), report.converged)
+
+
+def _intervals(report: Report) -> dict[str, Bounds | None]:
+    return {
         e.name: None
         if e.low is None or e.mean is None or e.high is None
         else (e.low, e.mean, e.high)
         for e in report.estimates
         if e.important
     }
-    return Stop(length, seconds + recording.seconds(length), intervals, analyzer.done)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from runcontrol.analyzer import OutputAnalyzer, Signal
+from runcontrol.analyzer import OutputAnalyzer, Rng, Signal
 from runcontrol.control import Adapter
-from runcontrol.report import Ending
+from runcontrol.report import Ending, Kind
 from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import finite_number, finite_numbers, product_name
@@ -20,11 +20,42 @@ Builder = Callable[[OutputAnalyzer, int], Adapter]
 _LEG_GROWTH = 1.25
 
 
-class _Recorder(OutputAnalyzer):
-    """Notes values with their times, and judges nothing. Levels and rates are let pass."""
+class ValuesOnly(OutputAnalyzer):
+    """Lets levels and rates pass."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def _observe_one(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
+        return super()._observe_one(kind, product, value, time) if kind == "value" else self._signal
+
+    def observe_many(
+        self,
+        product: object,
+        values: Iterable[float],
+        times: Iterable[float] | None = None,
+        *,
+        kind: Kind = "value",
+    ) -> Signal:
+        return super().observe_many(product, values, times) if kind == "value" else self._signal
+
+
+def built(model: Builder, analyzer: OutputAnalyzer, seed: int) -> Adapter:
+    adapter = model(analyzer, seed)
+    if not isinstance(adapter, Adapter) or adapter.analyzer is not analyzer:
+        raise TypeError(
+            "The model must return an adapter on the analyzer that it is given, such as "
+            f"SimPyAdapter(env, analyzer); got {adapter!r}."
+        )
+    return adapter
+
+
+class _Recorder(ValuesOnly):
+    """Notes values with their times, and judges nothing.
+
+    `told_more` says that the model has inputs or events, which are not noted.
+    """
+
+    def __init__(self, events: object) -> None:
+        super().__init__(events=events)
+        self.told_more = bool(events)
         self.names: dict[str, int] = {}
         self._codes: dict[object, int] = {}
         self._rows: list[tuple[float, int, float]] = []
@@ -45,7 +76,7 @@ class _Recorder(OutputAnalyzer):
         values: Iterable[float],
         times: Iterable[float] | None = None,
         *,
-        kind: str = "value",
+        kind: Kind = "value",
     ) -> Signal:
         assert self._clock
         if kind == "value":
@@ -55,8 +86,15 @@ class _Recorder(OutputAnalyzer):
             self._blocks.append(np.column_stack(columns))
         return Signal.CONTINUE
 
-    def _observe_one(self, *_: Any, **__: Any) -> Signal:
+    def observe_event(self, *_: Any, **__: Any) -> Signal:
+        self.told_more = True
         return Signal.CONTINUE
+
+    observe_input = observe_event
+
+    def watch_random(self, rng: Rng) -> Rng:
+        self.told_more = True
+        return rng
 
     def drain(self) -> Floats:
         """Rows of time, product code and value since the last call, in time order."""
@@ -74,14 +112,11 @@ class _Recorder(OutputAnalyzer):
 class Recording:
     """Simulates only as far as it is asked. Times count from the model's start."""
 
-    def __init__(self, build: Builder, seed: int, first_leg: float, cap: float) -> None:
-        self._recorder = _Recorder()
-        self._adapter = build(self._recorder, seed)
-        if not isinstance(self._adapter, Adapter) or self._adapter.analyzer is not self._recorder:
-            raise TypeError(
-                "The model must return an adapter on the analyzer that it is given, such as "
-                f"SimPyAdapter(env, analyzer); got {self._adapter!r}."
-            )
+    def __init__(
+        self, build: Builder, seed: int, first_leg: float, cap: float, events: object = None
+    ) -> None:
+        self._recorder = _Recorder(events)
+        self._adapter = built(build, self._recorder, seed)
         self.start, self.cap, self._first_leg = self._adapter.now, cap, first_leg
         self._columns = Growing(), Growing(), Growing()
         self._ends, self._seconds = [0.0], [0.0]
@@ -89,6 +124,15 @@ class Recording:
     @property
     def names(self) -> list[str]:
         return list(self._recorder.names)
+
+    @property
+    def told_more(self) -> bool:
+        return self._recorder.told_more
+
+    @property
+    def is_all(self) -> bool:
+        """Whether an analyzer would see nothing of this model but what is recorded."""
+        return not self.told_more and self._recorder._schedule is None
 
     @property
     def reached(self) -> float:

@@ -41,7 +41,8 @@ class Inputs:
 
     After every `width` draws, `marks` gets a row with the latest `weight` and the totals of the
     controls, and `progress` one with how far each stream has come. `room` draws are left until
-    then. When there are too many rows, every other one goes.
+    then. When there are too many rows, every other one goes. `in_process` is the weight that the
+    model last gave, if it gives any.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -53,6 +54,7 @@ class Inputs:
     width: int = _FIRST_WIDTH
     room: int = _FIRST_WIDTH
     weight: float = 0.0
+    in_process: float | None = None
 
     def open(self, name: str, scale: float, *, exact: bool) -> Input:
         if len(self.named) >= MAX_INPUTS:

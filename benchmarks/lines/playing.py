@@ -1,0 +1,78 @@
+"""One run of a compiled line under the real analyzer, in each way of attaching to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.lines.compiled import stretches
+from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
+from runcontrol import OutputAnalyzer
+
+# "events" names each station's failures where they come by the part. Where they come by the clock,
+# it reads the schedule, as the SimPy adapter does of a model that is not changed.
+WAYS = ("output", "events", "watched", "stated")
+CAP = 3_000_000
+
+
+class Stop(NamedTuple):
+    low: float
+    high: float
+    length: int
+    converged: bool
+
+
+class Player:
+    """Goes on to the next of its `targets` whenever it stops, and keeps the `stops`."""
+
+    def __init__(self, line, way, targets):
+        self.targets, self.stops = list(targets), []
+        self.events = failing(line) if way == "events" and not line.by_clock else []
+        self.analyzer = OutputAnalyzer(tightness=targets[0], events=self.events or None)
+        self.timers = Timers(line) if way in ("events", "watched") and line.by_clock else None
+        if self.timers:
+            self.analyzer.attach(lambda: self.timers.now, lambda: None)
+            self.analyzer._see_model(self.timers.pending, set(), None)
+        sight = {"watched": watched, "stated": stated}.get(way)
+        self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs())
+
+    def play(self, stretch):
+        for follower in filter(None, (self.timers, self.draws)):
+            follower.begin(stretch)
+        done = 0
+        while done < len(stretch.values) and self.targets:
+            # Up to the analyzer's next look, everything else can be told in one go.
+            stream = self.analyzer._run.streams.get("part")
+            upto = min(done + (stream.room + stream.spare if stream else 1), len(stretch.values))
+            self._tell(stretch, done, upto)
+            self.analyzer.observe_many("part", stretch.values[done:upto])
+            done = upto
+            while self.targets and (self.analyzer.done or (stream and stream.taken >= CAP)):
+                self._stop()
+
+    def _tell(self, stretch, done, upto):
+        places = stretch.places[stretch.drawn[done - 1] if done else 0 : stretch.drawn[upto - 1]]
+        for place in self.events:
+            self.analyzer.observe_event(place, np.count_nonzero(places == place))
+        if self.timers:
+            self.timers.now = stretch.times[upto - 1]
+        if self.draws:
+            self.draws.up_to(upto)
+
+    def _stop(self):
+        e = self.analyzer.report()["part"]
+        low, high = (np.nan if end is None else end for end in (e.low, e.high))
+        self.stops.append(Stop(low, high, e.observations, self.analyzer.done))
+        self.targets.pop(0)
+        if self.targets:
+            self.analyzer.retarget(tightness=self.targets[0])
+
+
+def play(line, rngs, ways, targets):
+    """For each way, its stop at each target, from the loosest."""
+    players = [Player(line, way, targets) for way in ways]
+    source = stretches(line, rngs)
+    while playing := [player for player in players if player.targets]:
+        stretch = next(source)
+        for player in playing:
+            player.play(stretch)
+    return [player.stops for player in players]
