@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 from runcontrol.run.schedule import Place, Timer
@@ -27,10 +27,16 @@ def _waiting_on(event: Any, depth: int) -> Iterator[Place]:
         if hasattr(waiter, "_evaluate"):  # Part of `a | b` or `a & b`.
             yield from _waiting_on(waiter, depth - 1)
         elif frames := _frames_of(getattr(waiter, "_generator", None)):
-            again = any(place.repeats for place in _waiting_on(waiter, depth - 1))
+            parents = _waiting_on(waiter, depth - 1)
+            again = _starts_itself(frames[0].f_code) or any(place.repeats for place in parents)
             yield _place(frames[0].f_code.co_name, frames, again)
         else:
             yield Place(getattr(callback, "__name__", "callback"), "a callback", repeats=False)
+
+
+def _starts_itself(code: CodeType) -> bool:
+    """Whether a process names its own function, and not just the environment's of that name."""
+    return code.co_name in {*code.co_names, *code.co_freevars} - {"process", "run"}
 
 
 def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[Timer]:

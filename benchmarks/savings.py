@@ -22,16 +22,18 @@ TRUTH_DAYS = 10_000
 LABELS = {
     "2,000 of every product": "2,000 of every product",
     "2,000 of the important ones": "2,000 of the important ones",
-    "doubling": "doubling from 100 days",
+    "doubling": "doubling from 100 days, afresh",
+    "extending": "doubling from 100 days, by extending",
     "classic": "classic rule",
-    "guarded": "guarded rule",
+    "guarded, output alone": "guarded rule, output alone",
+    "guarded": "guarded rule, with inputs and events",
 }
 
 
 def simpy_plant(analyzer, seed):
     env = simpy.Environment()
     control = SimPyAdapter(env, analyzer)
-    steel_plant.start(env, control.observe, seed=seed)
+    steel_plant.start(env, control.observe, seed=seed, control=control)
     return control
 
 
@@ -103,15 +105,15 @@ def effects(outcomes):
 
 
 def plot(outcomes):
-    figure, ax = plt.subplots(figsize=(8, 4.2), layout="constrained")
-    colours = ("#444444", "#999999", "#3a8a5c", "#c2571a", "#1f5fa8")
-    for (policy, label), colour, marker in zip(LABELS.items(), colours, "DD^so", strict=True):
+    figure, ax = plt.subplots(figsize=(8, 4.8), layout="constrained")
+    colours = ("#444444", "#999999", "#9cc5ad", "#3a8a5c", "#c2571a", "#8fb0d4", "#1f5fa8")
+    for (policy, label), colour, marker in zip(LABELS.items(), colours, "DD^^soo", strict=True):
         points = [outcomes[policy, g] for g in (TARGETS[:1] if "2,000" in policy else TARGETS)]
         days, held, error = np.array([(o.length, o.coverage, o.coverage_error) for o in points]).T
         ax.errorbar(days, held, 1.96 * error, marker=marker, color=colour, label=label, linewidth=1)
-        for o in points if len(points) > 1 else ():
+        for o in points if policy.startswith(("guarded", "extending")) else ():
             place = (o.length, o.coverage)
-            offset = {"doubling": (-29, 5), "classic": (5, -13)}.get(policy, (5, 4))
+            offset = (5, 4) if "guarded" in policy else (5, -13)
             ax.annotate(
                 f"{o.tightness:.0%}", place, offset, textcoords="offset points", color=colour
             )
@@ -119,7 +121,7 @@ def plot(outcomes):
     ax.set(xscale="log", xlabel="Simulated days (the labels are the tightness)")
     ax.set(ylabel="Share of 95% intervals that held the truth", title="Stopping the steel plant")
     ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.legend(loc="lower right")
+    ax.legend(loc="lower right", fontsize="small")
     figure.savefig(DOCS / "images" / "savings.png", dpi=100)
 
 

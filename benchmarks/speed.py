@@ -29,6 +29,7 @@ WAYS = [
     ("timer", "the same with `timer`", "+8%", "+4%"),
     ("visit", "the same with `visit`", "+12%", "+6%"),
     ("watch", "the same with `watch` on its `Resource`", "+30%", "+15%"),
+    ("watch_random", "the same with `timer` and `watch_random`", "+25%", "+10%"),
 ]
 
 
@@ -77,6 +78,8 @@ class Queue:
         self.env = env = simpy.Environment()
         rng, server = random.Random(1), simpy.Resource(env)
         self.control = control = way and SimPyAdapter(env, OutputAnalyzer(tightness=TIGHT / 10))
+        if way == "watch_random":
+            rng = control.watch_random(rng)
         if way == "watch":
             control.watch(server, "server")
 
@@ -109,7 +112,8 @@ class Queue:
                     env.process(customer())
                 between()
 
-        env.process(arrivals({"observe": observe, "timer": timer, "visit": visit}.get(way, plain)))
+        customers = {"observe": observe, "timer": timer, "visit": visit, "watch_random": timer}
+        env.process(arrivals(customers.get(way, plain)))
 
 
 def side_by_side(options):

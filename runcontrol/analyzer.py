@@ -222,25 +222,27 @@ class OutputAnalyzer:
         Parameters
         ----------
         mean
-            It may differ from draw to draw.
+            It must be exact, after any clipping or rounding: an error of a few percent may go
+            unseen, and bias the answer. It may differ from draw to draw.
         sd
             The true standard deviation of the draws. It helps, if it is always the same.
         in_process
             How many parts are in the model now, since luck matters more when it is full. If this
             is never given, SimPy's open timers count, or else the latest output stands in.
         """
-        if in_process is not None:
-            self._intake.tell_in_process(in_process)
+        intake = self._intake
         try:
-            source: Input | None = self._intake.usual[name]
+            source: Input | None = intake.usual[name]
             if not (fabs(value) < MAX_VALUE and fabs(mean) < MAX_VALUE):
                 source = None
         except (KeyError, TypeError, ValueError, OverflowError):
             source = None
         if source is None or (source.exact and sd != source.scale):
-            self._intake.unusual_draw(name, value, mean, sd)
-        else:
-            self._intake.add(source, float(value) - float(mean))
+            intake.unusual_draw(name, value, mean, sd, in_process)
+            return self._signal
+        if in_process is not None:
+            intake.tell_in_process(in_process)
+        intake.add(source, float(value) - float(mean))
         return self._signal
 
     def watch_random(self, rng: Rng) -> Rng:
@@ -271,7 +273,7 @@ class OutputAnalyzer:
         """The important products whose output has ceased, so that running on is of no use.
 
         Each has been silent for over `patience` times as long as the run before that, and for
-        far longer than it ever paused. Only an analyzer that is told the time can know.
+        far longer than it ever paused, and no pending timer accounts for that. Only an analyzer that is told the time can know.
         """
         streams = self._run.streams.values()
         if (roll := self._run.roll) is None:
@@ -281,7 +283,11 @@ class OutputAnalyzer:
         else:
             roll = roll.brought_up(streams)
         silent = (stream.name for stream in streams if roll.silent(stream, patience))
-        return tuple(filter(self.settings.is_important, silent))
+        return tuple(
+            name
+            for name in filter(self.settings.is_important, silent)
+            if not (self._schedule and self._schedule.explains(roll.now - roll.paces[name].heard))
+        )
 
     def at_horizon(self) -> Signal:
         """The planned end is here: STOP if the run is long enough, else EXTEND."""

@@ -11,7 +11,8 @@ from typing import Literal, Protocol, TypedDict
 
 from runcontrol.analyzer import OutputAnalyzer, Rng, Signal
 from runcontrol.draws.generators import WatchedRandom, module_watched
-from runcontrol.report import Ending, Report
+from runcontrol.report import Ending, Report, Status
+from runcontrol.rules.constants import QUIET_RUN
 from runcontrol.run.schedule import Pending
 from runcontrol.run.silence import PATIENCE, next_call
 from runcontrol.tools.checks import finite_number, product_name
@@ -26,6 +27,7 @@ Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
 
 DEFAULT_CAP = 100
 _ASK_AGAIN = 1.25
+_ONLY_ZEROS = "It has only been zero, so going on is of no use: set `tolerance` or `importance`."
 # Within the plan there is no hurry to give a silent product up: it may be made once a year.
 _PATIENCE_WITHIN_PLAN = 100
 
@@ -144,6 +146,8 @@ class Adapter:
                 raise ValueError(
                     f"{name} must be 'auto', 'ask', 'never' or a function, got {policy!r}."
                 )
+        if schedule := self.analyzer._schedule:
+            schedule.planned_end = end
         session = _Session(self._simulator, self.analyzer, self._start, end, seconds, progress)
         try:
             with module_watched(self._module) if self._module else nullcontext():
@@ -153,7 +157,8 @@ class Adapter:
         report = session.finish(ending)
         self.report = replace(
             report,
-            ending_note=self._ending_note(ending, cap, seconds if session.cut_short else None),
+            ending_note=session.note
+            or self._ending_note(ending, cap, seconds if session.cut_short else None),
             planned=None if until is None else report.planned,
             time_unit=time_unit,
             warnings=(*report.warnings, *self._warnings(), *self._unused_stand_in()),
@@ -166,7 +171,10 @@ class Adapter:
 
     def _unused_stand_in(self) -> list[str]:
         sites = self.analyzer._sites
-        unused = "watch_random saw no draw. Draw from what it returns: rng = watch_random(rng)."
+        unused = (
+            "watch_random saw no draw. Draw from what it returns: rng = watch_random(rng). For "
+            "functions that were imported by name, as Ciw's are, use observe_input."
+        )
         return [unused] if sites and not sites.drew else []
 
     def _see_model(
@@ -237,6 +245,7 @@ class _Session:
         self.cut_short: Ending | None = None
         self.went_on = analyzer.done
         self.warnings: list[str] = []
+        self.note = ""
         self.roll_call, self.last_event = start, simulator.now()
 
     def run(self, cap: float, stop: Policy, extend: Policy) -> Ending:
@@ -261,12 +270,23 @@ class _Session:
                 return Ending.CONVERGED
             elif not events_left:
                 return Ending.NO_EVENTS
+            elif self.only_zeros():
+                self.note = _ONLY_ZEROS
+                return Ending.DECLINED
             elif horizon >= cap:
                 return Ending.CAP
             else:
                 horizon = min(cap, self.start + 2 * (horizon - self.start))
                 if not self.agreed(extend, f"Extend the run, to {horizon:,.10g} at most?"):
                     return Ending.DECLINED
+
+    def only_zeros(self) -> bool:
+        """Whether all that holds the run has long been zero, which meets no relative target."""
+        holding = self.latest().holding
+        return bool(holding) and all(
+            e.status is Status.NEAR_ZERO and e.low is None and e.observations >= QUIET_RUN
+            for e in holding
+        )
 
     def leg(self, horizon: float) -> bool:
         try:

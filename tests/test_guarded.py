@@ -18,9 +18,13 @@ def trials(name, runs, cap=CAP, **settings):
     return [trial(name, settings, cap, SEED, run) for run in range(runs)]
 
 
-@pytest.mark.parametrize("name", [name for name in TEST_BED if name != "mm1-0.9-tight"])
-def test_coverage_on_the_test_bed(name):
-    assert_covers((t.stopped and t.covered for t in trials(name, 150)), 0.95)
+def test_coverage_on_the_test_bed():
+    names = [name for name in TEST_BED if name != "mm1-0.9-tight"]
+    rows = {name: [t.stopped and t.covered for t in trials(name, 150)] for name in names}
+    for hits in rows.values():
+        assert_covers(hits, 0.95)
+    # One row is too short to show a slip of five points. All together show one of two.
+    assert_covers((hit for hits in rows.values() for hit in hits), 0.95)
 
 
 @pytest.mark.parametrize("confidence", [0.9, 0.99])

@@ -83,3 +83,10 @@ CALM = Line(
     False,
     "flow",
 )
+
+# A press that fails once in 1,200 parts, and a stretch in which its parts cool.
+_PRESS = Station(1, 0.5, 0.3, False, 1200.0, 20.0), Station(25, 10.0, 0.1, False, 0.0, 0.0)
+PRESSES = {
+    name: Line(name, "Poisson", _PRESS, "clock" in name, "flow")
+    for name in ("fails by the clock", "fails by the part")
+}

@@ -42,7 +42,8 @@ class Player:
         while done < len(stretch.values) and self.targets:
             # Up to the analyzer's next look, everything else can be told in one go.
             stream = self.analyzer._run.streams.get("part")
-            upto = min(done + (stream.room + stream.spare if stream else 1), len(stretch.values))
+            wait = min(stream.room + stream.spare, CAP - stream.taken) if stream else 1
+            upto = min(done + wait, len(stretch.values))
             self._tell(stretch, done, upto)
             self.analyzer.observe_many("part", stretch.values[done:upto])
             done = upto

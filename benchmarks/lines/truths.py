@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.lines.compiled import stretches
-from benchmarks.lines.family import CALM, line, streams
+from benchmarks.lines.family import CALM, PRESSES, line, streams
 
 FILE = Path(__file__).with_name("truths.json")
 SIZES = {"tune": 24, "report": 32}
@@ -31,7 +31,7 @@ class Truth(NamedTuple):
 
 
 def named(name):
-    return CALM if name == CALM.name else line(name)
+    return {CALM.name: CALM, **PRESSES}.get(name) or line(name)
 
 
 def _batch(stretch):

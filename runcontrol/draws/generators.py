@@ -3,6 +3,7 @@
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class WatchedRandom(random.Random):
 
     def __reduce__(self) -> Any:
         """A copy is a plain generator."""
-        return getattr(self._plain, "_inst", self._plain).__reduce__()
+        return itemgetter(0), ([getattr(self._plain, "_inst", self._plain)],)
 
 
 def _is_standard(method: Any, name: str) -> bool:

@@ -5,12 +5,16 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from inspect import CO_GENERATOR
+from traceback import walk_stack
 from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
 
 from runcontrol.draws.laws import COINS, Law
+from runcontrol.rules.constants import EVENTS
 from runcontrol.run.intake import Intake
 from runcontrol.streams.inputs import MAX_INPUTS, Input
 from runcontrol.tools.checks import MAX_VALUE
@@ -19,16 +23,38 @@ from runcontrol.tools.frames import in_library, where
 # One line may serve several stations, with other arguments for each. More than this many, and
 # the arguments change from part to part.
 _MOST_VARIANTS = 16
+# Arguments that come seldom are something rare only if their draws are this much the larger.
+_FAR_LARGER = 5
+# Stands in the table of usual draws for a place that must be told apart by its caller.
+_BY_CALLER = (-1, 0.0, 0.0)
 
 
 @dataclass(slots=True)
 class _Site:
-    """A line that draws. Its `code` is held so that no other comes to have the same id."""
+    """A line that draws. Its `codes` are held so that no other comes to have the same id."""
 
-    code: CodeType
+    codes: list[CodeType]
     label: str
+    ignored: bool
     variants: dict[tuple[float, float], Input] = field(default_factory=dict)
     mixed: Input | None = None
+
+    def mark_rare_variants(self) -> None:
+        """Only those hold the run that are drawn seldom for being rare, such as a long repair."""
+        sizes = {v: abs(mean) + v.scale for (mean, _), v in self.variants.items()}
+        usual = max((size for v, size in sizes.items() if v.drawn >= EVENTS), default=0.0)
+        for variant, size in sizes.items():
+            minor = variant.drawn < EVENTS and size < _FAR_LARGER * usual
+            variant.ignored = self.ignored or minor or self.mixed is not None
+
+
+class _Method(partial[Any]):
+    """A watched method. A copy of it is a method of a copy of the plain generator."""
+
+    plain: Callable[..., Any]
+
+    def __reduce__(self) -> Any:
+        return self.plain.__reduce__()
 
 
 class Sites:
@@ -37,7 +63,7 @@ class Sites:
     def __init__(self, intake: Intake) -> None:
         self.intake = intake
         self.drew = False
-        self._sites: dict[tuple[int, int, str], _Site] = {}
+        self._sites: dict[object, _Site] = {}
 
     def watched(self, draw: Callable[..., Any], method: str, law: Law) -> Callable[..., Any]:
         """`draw`, with each result observed as an input."""
@@ -49,20 +75,24 @@ class Sites:
         def watched(*args: Any, **named: Any) -> Any:
             value = draw(*args, **named) if named else draw(*args)
             frame = caller(1)
-            key = id(frame.f_code), frame.f_lasti, (args, *named.items()) if named else args
+            key: Any = id(frame.f_code), frame.f_lasti, (args, *named.items()) if named else args
             try:
-                code, mean, scale = usual[key]
+                found = usual[key]
+                if found is _BY_CALLER:
+                    found = usual[_with_caller(key, frame)]
             except (KeyError, TypeError):
-                if found := self._observe(frame, method, value, _moments(law, args, named)):
-                    _remember(usual, key, found)
+                if taken := self._observe(frame, method, value, _moments(law, args, named)):
+                    _remember(usual, key, frame, taken)
                 return value
+            code, mean, scale = found
             log.extend((code, (value - mean) / scale, intake.weight()))
             if len(log) >= inputs.full:
                 flush()
             return value
 
-        watched.__name__, watched.__doc__ = method, draw.__doc__
-        return watched
+        stand_in = _Method(watched)
+        stand_in.plain = draw
+        return stand_in
 
     def _observe(
         self, caller: FrameType, method: str, value: Any, moments: tuple[Any, Any] | None
@@ -78,22 +108,29 @@ class Sites:
         deviation = float(value - mean if single else np.sum(value - np.asarray(mean, float)))
         if not abs(deviation) < MAX_VALUE:
             return None
-        if not (source := self._source(frame, method, mean, variance, alike=count == 1)):
+        site = self._site(frame, method)
+        if not (source := self._source(site, method, mean, variance, alike=count == 1)):
             return None
+        counting = source.drawn < EVENTS
         usual = self.intake.count(source, count)
+        if counting:
+            site.mark_rare_variants()
         self.intake.add(source, deviation)
         plain = single and not isinstance(value, np.ndarray | np.float32) and frame is caller
-        return (
-            (source.code, float(mean), source.scale) if usual and plain and source.exact else None
-        )
+        return (source.code, mean, source.scale) if usual and plain and source.exact else None
+
+    def _site(self, frame: FrameType, method: str) -> _Site:
+        frames = [frame, back] if (back := _helped(frame)) else [frame]
+        key = method, *((id(f.f_code), f.f_lineno) for f in frames)
+        if (site := self._sites.get(key)) is None:
+            label = " for ".join(f"{f.f_code.co_name} ({where(f)})" for f in frames)
+            ignored = any(f.f_code.co_name in self.intake.ignore for f, _ in walk_stack(frame))
+            site = self._sites[key] = _Site([f.f_code for f in frames], f"in {label}", ignored)
+        return site
 
     def _source(
-        self, frame: FrameType, method: str, mean: Any, variance: Any, *, alike: bool
+        self, site: _Site, method: str, mean: Any, variance: Any, *, alike: bool
     ) -> Input | None:
-        key = id(frame.f_code), frame.f_lineno, method
-        if (site := self._sites.get(key)) is None:
-            label = f"in {frame.f_code.co_name} ({where(frame)})"
-            site = self._sites[key] = _Site(frame.f_code, label)
         if site.mixed:
             return site.mixed
         if alike and isinstance(mean, float):
@@ -107,8 +144,6 @@ class Sites:
                     site.variants[variant] = source
                     source.coin = method in COINS or variant == (0.5, 1 / 12)
                 return source
-        for source in site.variants.values():  # They are drawn no more, and not for being rare.
-            source.ignored = True
         scale = math.sqrt(float(np.mean(variance))) or 1.0
         site.mixed = self._open(site, f"{method} {site.label}", scale, exact=False)
         return site.mixed
@@ -120,8 +155,19 @@ class Sites:
             return None
         names = (f"{name}, number {n}" if n > 1 else name for n in range(1, MAX_INPUTS + 1))
         source = inputs.open(next(n for n in names if n not in inputs.named), scale, exact=exact)
-        source.ignored = site.code.co_name in self.intake.ignore
+        source.ignored = site.ignored
         return source
+
+
+def _helped(frame: FrameType) -> FrameType | None:
+    """The model's caller of a plain function, such as a `sample` that serves work and repairs."""
+    back = frame.f_back
+    return back if back and not (frame.f_code.co_flags & CO_GENERATOR or in_library(back)) else None
+
+
+def _with_caller(key: object, frame: FrameType) -> object:
+    back = frame.f_back
+    return key, back and (id(back.f_code), back.f_lasti)
 
 
 def _moments(law: Law, args: Any, named: Any) -> tuple[Any, Any] | None:
@@ -145,6 +191,8 @@ def _numeric(given: Any) -> Any:
     return array.item() if array.size == 1 else array.astype(float)
 
 
-def _remember(usual: dict[object, Any], key: object, found: object) -> None:
+def _remember(usual: dict[object, Any], key: object, frame: FrameType, found: object) -> None:
     with suppress(TypeError):  # An argument that is an array makes no key.
+        if not frame.f_code.co_flags & CO_GENERATOR:
+            usual[key], key = _BY_CALLER, _with_caller(key, frame)
         usual[key] = found

@@ -26,8 +26,8 @@ SHORT_RUN = 5000
 PROBES, MIDDLE_BATCH, LONG_BATCH, FEWEST_BATCHES = 160, 4, 16, 8
 
 # Output that hardly varies. The long waits of a queue at load 0.9 come about a hundred at a time,
-# and a share of 1% of them shows five times in a quiet run.
-CLUSTER, QUIET_RUN = 100, 50_000
+# and a share of 1% of them shows five times in a quiet run, and twenty times in a sparse one.
+CLUSTER, QUIET_RUN, SPARSE_RUN = 100, 50_000, 200_000
 QUIET_BLOCKS, FEWEST_EPISODES = 128, 20
 
 # Rare things: how often one must have come, and for how long an odd input is waited for.

@@ -34,7 +34,7 @@ def unvarying(kept: Kept, subject: Subject, least: float) -> Finding:
 
 def variety_guard(kept: Kept, subject: Subject) -> tuple[tuple[Failure, ...], float]:
     """A failure if the output has left its usual value too seldom, and the growth to pass."""
-    patience = c.QUIET_RUN / subject.density / kept.size
+    patience = c.SPARSE_RUN / subject.density / kept.size
     if patience <= 1:
         return (), 1.0
     middle = len(kept.deviations) // 2

@@ -7,7 +7,7 @@ import numpy as np
 from runcontrol.report import Course, Estimate, Report, Status
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
-from runcontrol.run.notes import blind_spot, correction_notes, held, rarity_notes
+from runcontrol.run.notes import blind_spot, constant_notes, correction_notes, held, rarity_notes
 from runcontrol.run.rarities import wrong_means
 from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
@@ -50,7 +50,11 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         warnings += [f"{name!r}: {doubt}" for doubt in doubts]
     decided = deciding or run.decision is not None
     converged = decided and all(e.status.met for e in estimates if e.important)
-    notes = [*rarity_notes(rarities), *correction_notes(estimates, gains)]
+    notes = [
+        *rarity_notes(rarities),
+        *correction_notes(estimates, gains),
+        *constant_notes(estimates),
+    ]
     notes += [blind_spot(estimates)] if converged and run.guarded else []
     warnings += wrong_means(run.inputs.summary()) if run.inputs else ()
     return Report(

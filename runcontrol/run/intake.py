@@ -13,7 +13,7 @@ class Intake:
     """`weight` tells how much a draw made now matters: the work in process, or a stand-in.
 
     `usual` has the inputs that need no counting any more, by the very key that the model uses.
-    The draws of a function that is named in `ignore` hold no run.
+    An input that is named in `ignore`, or drawn in a function that is, holds no run.
     """
 
     def __init__(self, run: Run) -> None:
@@ -49,7 +49,7 @@ class Intake:
 
     def event(self, event: object, count: int) -> None:
         name, events = product_name(event), self.run.events
-        count = whole_number(int(count) if isinstance(count, bool) else count, f"count of {name!r}")
+        count = whole_number(finite_number(count, what := f"The count of {name!r}"), what)
         if name not in events and len(events) >= MAX_PRODUCTS:
             raise ValueError(
                 f"{name!r} would be event number {MAX_PRODUCTS + 1:,}; the limit is "
@@ -58,18 +58,23 @@ class Intake:
         if count and self.run.warm:
             events[name] = events.get(name, 0) + count
 
-    def unusual_draw(self, key: object, value: float, mean: float, spread: float | None) -> None:
+    def unusual_draw(
+        self, key: object, value: float, mean: float, spread: float | None, in_process: float | None
+    ) -> None:
         """The first draws of an input, and bad ones."""
         name = product_name(key)
         centre = finite_number(mean, f"The mean of the input {name!r}")
         deviation = finite_number(value, f"A draw of the input {name!r}") - centre
         if spread is not None and not finite_number(spread, f"The sd of the input {name!r}") >= 0:
             raise ValueError(f"The sd of the input {name!r} must be 0 or more, got {spread!r}.")
+        if in_process is not None:
+            self.tell_in_process(in_process)
         if not self.run.guarded:
             return
         if (source := self.inputs().named.get(name)) is None:
             scale = float(spread or abs(centre) or abs(deviation) or 1.0)
             source = self.inputs().open(name, scale, exact=bool(spread))
+            source.ignored = name in self.ignore
         if source.exact and spread != source.scale:
             source.exact = False
         if self.count(source, 1):

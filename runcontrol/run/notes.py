@@ -55,6 +55,20 @@ def blind_spot(estimates: Sequence[Estimate], whole: Whole = "run") -> str:
     )
 
 
+def constant_notes(estimates: Sequence[Estimate]) -> Iterator[str]:
+    """Why a constant has an interval, where that is wider than its target."""
+    wide = [
+        repr(e.name)
+        for e in estimates
+        if e.important and e.status is Status.CONSTANT and (e.half_width or 0) > (e.target or 0)
+    ]
+    if wide:
+        yield (
+            f"No variation in {', '.join(wide[:_MOST_NAMED])}. If that is fixed by the model, read "
+            "it as exact. The interval allows for a share whose exceptions have not come yet."
+        )
+
+
 def correction_notes(
     estimates: Sequence[Estimate], gains: Mapping[str, float], whole: Whole = "run"
 ) -> Iterator[str]:

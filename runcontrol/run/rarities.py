@@ -8,6 +8,8 @@ from runcontrol.streams.inputs import Input, Summary
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.formatting import number
 
+IGNORE_IT = "If it has no bearing on the results, give its name to the adapter's `ignore`."
+
 
 @dataclass(frozen=True, slots=True)
 class Rarity:
@@ -50,7 +52,8 @@ def _seldom(source: Input, observations: int) -> tuple[str, float] | None:
         return None
     # One that has not come again in that long was drawn only to set something up.
     enough = min(observations * c.EVENTS / source.drawn, c.EVENTS * source.last)
-    return f"has been drawn {_times(source.drawn)}, and must be drawn {c.EVENTS} times.", enough
+    reason = f"has been drawn {_times(source.drawn)}, and must be drawn {c.EVENTS} times."
+    return f"{reason} {IGNORE_IT}", enough
 
 
 def _unproven(source: Input, inputs: Summary, observations: int) -> tuple[str, float] | None:

@@ -8,12 +8,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from runcontrol.rules import constants as c
-from runcontrol.run.rarities import Rarity
+from runcontrol.run.rarities import IGNORE_IT, Rarity
 from runcontrol.tools.formatting import number, roughly
 
 # A minute in days is about the finest step in which people write a time.
 _FINEST_STEP = 1440
-_REMEDY = "If it has no bearing on the results, give its name to the adapter's `ignore`."
 
 
 class Place(NamedTuple):
@@ -31,6 +30,11 @@ class Timer(NamedTuple):
     due: float
     delay: float
     key: object
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it has a round length or end, as a drawn one has not."""
+        return _is_round(self.delay) or _is_round(self.due)
 
 
 # The timers that are pending, and no shorter than what it is given.
@@ -53,8 +57,11 @@ class _Record:
     called_off: bool = False
 
     def check_on(self, timers: list[Timer], now: float, shortest: float) -> None:
-        """Of a timer that is called off, such as a customer's patience, only its age counts."""
-        expected = self.latest.due > now and self.latest.delay >= shortest
+        """Of a fixed timer that is called off, such as a customer's patience, only its age counts.
+
+        One that is drawn afresh each time may still come up short, and fire.
+        """
+        expected = self.latest.due > now and self.latest.delay >= shortest and self.latest.fixed
         if expected and not self.called_off and all(t.key != self.latest.key for t in timers):
             self.called_off, self.longest = True, 0.0
 
@@ -67,10 +74,14 @@ class _Record:
 
 
 class Schedule:
-    """Remembers the long timers at each place, since one look may catch an unusually short one."""
+    """Remembers the long timers at each place, since one look may catch an unusually short one.
+
+    A timer that is due at the `planned_end` is taken for the model's own end.
+    """
 
     def __init__(self, pending: Pending, now: Callable[[], float], ignore: set[str]) -> None:
         self._pending, self._now, self._ignore, self._start = pending, now, ignore, now()
+        self.planned_end = math.inf
         self._records: dict[Place, _Record] = {}
 
     def look(self, observations: int) -> list[Rarity]:
@@ -80,7 +91,10 @@ class Schedule:
             return []
         shortest = length / (c.TIMER_REPEATS * c.ALIKE_TIMERS)  # No shorter one can matter again.
         for timer in self._pending(shortest):
-            if math.isfinite(timer.due) and timer.place.process not in self._ignore:
+            if (
+                timer.due not in (math.inf, self.planned_end)
+                and timer.place.process not in self._ignore
+            ):
                 places[timer.place].append(timer)
         for place, record in self._records.items():
             record.check_on(places.get(place, []), now, shortest)
@@ -95,20 +109,27 @@ class Schedule:
             if wanted > length
         ]
 
+    def explains(self, silence: float) -> bool:
+        """Whether a process has gone to sleep for about that long or more, and will wake."""
+        return any(
+            self._start < timer.due - timer.delay * (1 + 1e-9) and timer.due < math.inf
+            for timer in self._pending(silence / 2)
+        )
+
     def _wanted(self, place: Place, pending: bool) -> tuple[str, str, float] | None:
         """The name of a place, why it may hold the run, and the length that it takes."""
         record, name = self._records[place], f"the process {place.process!r} ({place.where})"
         if record.repeats:
             wanted = c.TIMER_REPEATS * record.longest / record.alike
             what = f"waits for as long as {number(record.longest)} at a time, which is too rare"
-        elif pending and not (_is_round(record.latest.delay) or _is_round(record.latest.due)):
-            # A round one is the model's own warm-up or end. This one was drawn at random.
+        elif pending and not record.latest.fixed:
+            # A fixed one is the model's own warm-up or end. This one was drawn at random.
             wanted = min(record.latest.due - self._start, c.TIMER_REPEATS * record.latest.delay)
             what = f"waits until {number(record.latest.due)}, which is too late"
         else:
             return None
         need = f"It must last about {roughly(wanted)}." if wanted > 0 else ""
-        return name, f"{what} for the run so far. {need} {_REMEDY}", wanted
+        return name, f"{what} for the run so far. {need} {IGNORE_IT}", wanted
 
 
 def _is_round(time: float) -> bool:

@@ -197,7 +197,7 @@ class Run:
         if due and self.rule.ready(self.subject(stream), self.trace):
             self.holding.remove(stream.name)
         elif due:
-            self.held_by = ""
+            self._note_held()
         self._wait(stream)
         return held and not self.holding
 
@@ -213,7 +213,7 @@ class Run:
         self.holding = set(self.rule.decide([self.subject(s) for s in streams], self.trace))
         self.holding |= {stream.name for stream in streams if stream.stalled}
         if self.holding:
-            self.held_by = ""
+            self._note_held()
         elif rarities := self.rarities():
             self._postpone(streams, rarities[0])
         for stream in streams:
@@ -222,6 +222,11 @@ class Run:
                 stream.series.due = 0  # Only its silence holds the run, so look when that ends.
             self._wait(stream)
         return not self.holding
+
+    def _note_held(self) -> None:
+        """A product is not ready. If nothing rare is outstanding, nothing rare came last."""
+        if self.held_by and not self.rarities():
+            self.held_by = ""
 
     def _postpone(self, streams: list[Stream], rarity: Rarity) -> None:
         """Only `rarity` holds the run. How long for is a rough guess, so look again soon."""
