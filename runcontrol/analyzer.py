@@ -273,7 +273,8 @@ class OutputAnalyzer:
         """The important products whose output has ceased, so that running on is of no use.
 
         Each has been silent for over `patience` times as long as the run before that, and for
-        far longer than it ever paused, and no pending timer accounts for that. Only an analyzer that is told the time can know.
+        far longer than it ever paused, and no pending timer accounts for that. Only an analyzer
+        that is told the time can know.
         """
         streams = self._run.streams.values()
         if (roll := self._run.roll) is None:

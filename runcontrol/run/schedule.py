@@ -81,7 +81,7 @@ class Schedule:
 
     def __init__(self, pending: Pending, now: Callable[[], float], ignore: set[str]) -> None:
         self._pending, self._now, self._ignore, self._start = pending, now, ignore, now()
-        self.planned_end = math.inf
+        self.planned_end, self._longest_sleep = math.inf, 0.0
         self._records: dict[Place, _Record] = {}
 
     def look(self, observations: int) -> list[Rarity]:
@@ -110,11 +110,11 @@ class Schedule:
         ]
 
     def explains(self, silence: float) -> bool:
-        """Whether a process has gone to sleep for about that long or more, and will wake."""
-        return any(
-            self._start < timer.due - timer.delay * (1 + 1e-9) and timer.due < math.inf
-            for timer in self._pending(silence / 2)
-        )
+        """Whether a process has gone to sleep for half as long or more, since the run began."""
+        for timer in self._pending(silence / 2):
+            if self._start < timer.due - timer.delay * (1 + 1e-9) < math.inf:
+                self._longest_sleep = max(self._longest_sleep, timer.delay)
+        return self._longest_sleep >= silence / 2
 
     def _wanted(self, place: Place, pending: bool) -> tuple[str, str, float] | None:
         """The name of a place, why it may hold the run, and the length that it takes."""
