@@ -1,12 +1,17 @@
 """A journal tells models apart, and holds only runs that were accepted."""
 
+import argparse
+import array
 import json
 import os
 import shutil
 import subprocess
 import sys
+from collections import UserList, deque
 from dataclasses import dataclass
 from functools import partial
+from statistics import NormalDist
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -37,7 +42,23 @@ class Ward:
         return rng.random() + self.beds
 
 
+def writing_to(table, key):
+    def day(rng):
+        table[key] = rng.random()
+        return table[key]
+
+    return day
+
+
 FAMILIES = {
+    "arguments": lambda n: closing_over(argparse.Namespace(ward=argparse.Namespace(beds=n))),
+    "namespace": lambda n: closing_over(SimpleNamespace(beds=n)),
+    "deque": lambda n: closing_over(deque([n])),
+    "long deque": lambda n: closing_over(deque([n] * 60)),
+    "typed array": lambda n: closing_over(array.array("d", [n])),
+    "wrapped list": lambda n: closing_over(UserList([n])),
+    "record with slots": lambda n: closing_over(NormalDist(n)),
+    "written table": lambda n: writing_to(dict.fromkeys(range(60), 0) | {"beds": n}, "seed"),
     "partial": lambda n: partial(bank.day, tellers=n),
     "closure": closing_over,
     "table": lambda n: closing_over({"beds": [1, n]}),
@@ -61,6 +82,16 @@ def test_another_model_is_refused_unless_trusted(tmp_path, family):
     with pytest.raises(ValueError, match=r"another model.*trust_journal"):
         study(family(7))
     assert study(family(7), trust_journal=True) == first == study(family(7))
+
+
+@pytest.mark.parametrize("table", [list, np.array])
+def test_a_difference_in_what_the_runs_write_to_gets_a_warning(tmp_path, table):
+    def doubted(model):
+        report = replicate(model, journal=tmp_path / "j", runs=3)
+        return any("may be from another model: model.table" in w for w in report.warnings)
+
+    used, fresh, other = (writing_to(table([beds] * 60), 0) for beds in (5.0, 5.0, 7.0))
+    assert list(map(doubted, (used, used, fresh, other, other))) == [False] * 3 + [True] * 2
 
 
 def test_comments_and_secrets_are_not_in_it(tmp_path):

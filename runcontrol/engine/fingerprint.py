@@ -1,9 +1,11 @@
 """What can be seen of a model without running it: its code, and the values that it refers to.
 
-The user's own functions, classes and modules are followed. Of a library's there is only the name.
+The user's own functions, classes and modules are followed. Of a library's there is only the name,
+and the data that its containers and records hold.
 Nothing here may depend on an address, a path or the order of a set, which differ between processes.
 """
 
+import array
 import dataclasses
 import datetime
 import enum
@@ -11,11 +13,12 @@ import hashlib
 import numbers
 import sys
 import sysconfig
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from functools import partial
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,7 +27,9 @@ from runcontrol.engine.generators import GENERATORS
 
 _WORDS = (str, bytes, range, enum.Enum, PurePath, datetime.date, datetime.time, datetime.timedelta)
 _SCALARS = (float, int, type(None), *_WORDS)
-_MOST_PARTS = 50
+_SEQUENCES = (list, tuple, deque, array.array, bytearray)
+# More are folded into one hash, which tells nothing once a run has written to any of them.
+_MOST_ITEMS, _MOST_NAMED = 50, 2000
 _DEEPEST = 60
 
 Parts = Iterable[tuple[str, Any]]
@@ -70,7 +75,7 @@ class _Walk:
         except Exception:  # What will not be looked into must not stop a study.
             members = []
         parts = [p for key, it in members for p in self.parts(f"{label}.{key}", it, depth + 1)]
-        if len(members) > _MOST_PARTS and not isinstance(thing, FunctionType | type):
+        if len(members) > (_MOST_ITEMS if isinstance(thing, _SEQUENCES) else _MOST_NAMED):
             return [(label, _hashed([(key.removeprefix(label), text) for key, text in parts]))]
         return [(label, _hashed(_kind(thing))), *parts]
 
@@ -85,7 +90,7 @@ def _plain(thing: Any) -> str | None:
         return _hashed(sorted(_plain(item) or repr(_plain_items(item)) for item in thing))
     if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
         return _hashed((thing.shape, thing.dtype.str, hashlib.sha256(thing.tobytes()).digest()))
-    long = isinstance(thing, list | tuple) and len(thing) > _MOST_PARTS
+    long = isinstance(thing, _SEQUENCES) and len(thing) > _MOST_ITEMS
     return _hashed(thing) if long and all(isinstance(x, _SCALARS) for x in thing) else None
 
 
@@ -126,7 +131,7 @@ def _members(thing: Any) -> Parts:
         return _of_class(thing)
     if isinstance(thing, Mapping):
         return [(_key(key), value) for key, value in thing.items()]
-    if isinstance(thing, list | tuple):
+    if isinstance(thing, _SEQUENCES):
         return [(str(place), item) for place, item in enumerate(thing)]
     return [] if isinstance(thing, ModuleType) else _of_instance(thing)
 
@@ -175,10 +180,20 @@ def _of_instance(thing: Any) -> Parts:
     kind, state = type(thing), getattr(thing, "__dict__", {})
     if dataclasses.is_dataclass(kind):
         state = {f.name: getattr(thing, f.name, None) for f in dataclasses.fields(kind)} | state
-    elif _is_library(kind.__module__) and kind is not SimpleNamespace:
+    elif _is_library(kind.__module__) and not _is_record(kind):
         return _of_library_instance(thing, state)
     slots = {name: getattr(thing, name, None) for name in getattr(kind, "__slots__", ())}
     return [("class", kind), *(slots | state).items()]
+
+
+def _is_record(kind: type) -> bool:
+    """Whether instances compare by what they hold, as a namespace does and a logger does not.
+
+    Arrays and callables have their own ways in. What is opened and closed, such as a progress
+    bar, holds clocks and handles that differ between processes.
+    """
+    other = any(name in dir(kind) for name in ("__array__", "__call__", "__exit__"))
+    return not other and any("__eq__" in vars(base) for base in kind.__mro__[:-1])
 
 
 def _of_library_instance(thing: Any, state: Mapping[str, Any]) -> Parts:

@@ -20,6 +20,7 @@ FORMAT = "runcontrol journal"
 FORMAT_VERSION = 2
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+_PRINTS = ("fingerprint", "first", "last")
 _TRUST = "If its results are the same, give trust_journal=True. If not, use another path."
 
 
@@ -44,6 +45,7 @@ class Journal:
         self.known: dict[int, Mapping[str, Any]] = {}
         self.warnings: list[str] = []
         self._at_start, self._settled = self._parts(), False
+        self._unknown: list[str] = []
         self.header: dict[str, Any] = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
@@ -77,12 +79,20 @@ class Journal:
             self._rewrite()
 
     def settle(self) -> None:
-        """Blank the parts that runs change, such as a list of calls: they tell no models apart."""
-        self._settled, saved = True, self.header.get("fingerprint")
-        changed = dict.fromkeys(_differing(self._at_start, self._parts()))
-        if saved and saved | changed != saved:
-            saved |= changed
-            self._rewrite()
+        """Blank the parts that runs change, such as a list of calls: they must not stop a resumption.
+
+        Their `first` and `last` states are kept. The same model comes back in the first if its
+        program starts again, and in the last if that goes on.
+        """
+        self._settled, saved, now = True, self.header.get("fingerprint"), self._parts()
+        changed = {*_differing(self._at_start, now)} - {*self._unknown}
+        if not saved or not changed:
+            return
+        for label in sorted(changed):
+            self.header.setdefault("first", {}).setdefault(label, saved.get(label))
+            self.header.setdefault("last", {})[label] = now.get(label)
+            saved[label] = None
+        self._rewrite()
 
     def _parts(self) -> dict[str, str]:
         prints = (fingerprint(model, name or "model") for name, model in self.models.items())
@@ -123,7 +133,7 @@ class Journal:
                 f"{self.path} has format version {theirs.get('version')!r}, and this runcontrol "
                 f"reads up to version {FORMAT_VERSION}. If a newer runcontrol wrote it, upgrade."
             )
-        tables = (theirs.get("settings"), theirs.get("fingerprint", {}))
+        tables = (theirs.get("settings"), *(theirs.get(name, {}) for name in _PRINTS))
         if not all(isinstance(t, dict) for t in tables) or type(theirs.get("seed")) is not int:
             raise ValueError(f"{self.path} is damaged: its first line is incomplete.")
         return theirs
@@ -148,6 +158,23 @@ class Journal:
         elif labels := [n for n in _differing(saved, self._at_start) if saved.get(n, "?")]:
             changes = (_change(n, saved.get(n), self._at_start.get(n)) for n in labels[:3])
             raise ValueError(f"{self.path} is from another model: {'; '.join(changes)}. {_TRUST}")
+        else:
+            self._same_blanks(*(theirs.get(name, {}) for name in _PRINTS))
+
+    def _same_blanks(
+        self, saved: Mapping[str, Any], first: Mapping[str, Any], last: Mapping[str, Any]
+    ) -> None:
+        self._unknown = [
+            label
+            for label, text in saved.items()
+            if text is None and self._at_start.get(label) not in (first.get(label), last.get(label))
+        ]
+        if self._unknown:
+            self.warnings.append(
+                f"The journal may be from another model: {', '.join(self._unknown[:3])} is not as "
+                "its runs found it or left it. The runs write to that, so the journal cannot tell "
+                f"whether it matters. {_TRUST}"
+            )
 
     def _read_runs(self, lines: list[str], *, torn: bool) -> None:
         for number, line in enumerate(lines, 2):
