@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 from runcontrol import compare, replicate
-from runcontrol.replications import RunError, summarize
+from runcontrol.replications import RunError, generator_for, summarize
 
 ROWS = [{"wait": 3.0, "served": 90, "ward": "A"}, {"wait": 5.0, "served": 110, "ward": "A"}]
 SHAPES = {
@@ -40,7 +40,6 @@ def test_each_measure_keeps_its_name(shape, warmup):
 
 @pytest.mark.parametrize("warmup", [None, 0, 1])
 @pytest.mark.parametrize("result", [
-    (4, 0.9, 100),
     {"all": pd.Series({"wait": 4, "served": 100})},
     {"all": {"wait": 4, "served": 100}},
     pl.DataFrame({"measure": ["wait", "served"], "value": [4, 100]}),
@@ -52,9 +51,57 @@ def test_different_measures_are_never_averaged(result, warmup):
 
 
 @pytest.mark.parametrize("result", [[4, 0.9, 100], np.array([4, 0.9, 100])])
-def test_a_few_values_without_names_are_no_series(result):
+def test_values_without_names_need_a_warmup(result):
     with pytest.raises(RunError, match="without names"):
-        replicate(lambda rng: result, warmup=0)
+        replicate(lambda rng: result)
+
+
+@pytest.mark.parametrize("warmup", [0, 1])
+@pytest.mark.parametrize("shape", [list, tuple, np.array, lambda values: {"x": tuple(values)}])
+def test_measures_in_a_row_are_not_averaged_in_silence(shape, warmup, tmp_path):
+    def day(rng):
+        return shape(rng.normal([4, 0.9, 100], [1, 0.01, 10]))
+
+    options = {"warmup": warmup, "seed": 1, "runs": 10}
+    report = replicate(day, journal=tmp_path / "j", **options)
+    assert "different measures" in report.verdict
+    assert "a dict with a name for each" in report.warnings[0]
+    assert replicate(day, journal=tmp_path / "j", **options) == report
+    assert "different measures" in compare({"a": day, "b": day}, **options).verdict
+    assert "different measures" not in replicate(day, cycle=3 - warmup, **options).verdict
+
+
+@pytest.mark.parametrize(("length", "warmup"), [(30, 5), (5, 0), (None, 0)])
+def test_a_short_series_is_averaged(length, warmup):
+    def day(rng):
+        return tuple(rng.normal(10, 1, length or rng.integers(1, 60)))
+
+    report = replicate(day, warmup=warmup, seed=1)
+    assert (report.converged, report.warnings) == (True, ())
+    assert report.values["value"][0] == np.mean(day(generator_for(1, 1))[warmup:])
+
+
+@pytest.mark.parametrize("form", ["{:.2f}", " {:.1e}", "{:,.0%}", "{:.2f} min"])
+def test_a_number_as_text_is_no_label(form):
+    def day(rng):
+        return {"wait": form.format(rng.exponential(5)), "served": rng.normal(10)}
+
+    with pytest.raises(RunError, match="'wait' must be a number"):
+        replicate(day, seed=1)
+    with pytest.raises(RunError, match="wait' must be a number"):
+        compare({"a": day, "b": day}, seed=1)
+    with pytest.raises(TypeError, match=r"'wait'.*must be a number"):
+        summarize([day(generator_for(1, run)) for run in (1, 2)])
+    assert replicate(day, seed=1, importance=["served"]).converged
+
+
+def test_a_label_may_be_a_numeral():
+    def labelled(label):
+        return lambda rng: {"scenario": label, "served": rng.normal(10)}
+
+    assert replicate(labelled("2"), seed=1).converged
+    assert compare({label: labelled(label) for label in ("base", "2", "3")}, seed=1).converged
+    assert list(summarize({"scenario": ["2", "2"], "served": [9, 11]})) == ["served"]
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])

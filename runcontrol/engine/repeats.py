@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
+from runcontrol.engine.results import Value, as_numbers
+
 _STRETCH = 12
 _MOST_AUDITS = 3
 
@@ -24,9 +26,9 @@ class Repeats:
         self.first: dict[int, int] = {}
         self.latest: deque[int] = deque(maxlen=_STRETCH)
 
-    def check(self, run: int, result: Mapping[str, float | None]) -> None:
+    def check(self, run: int, result: Mapping[str, Value]) -> None:
         """Raises a `ValueError` if the run repeats another only because workers made them."""
-        if self.audits and (earlier := self._twin(run, result)):
+        if self.audits and (earlier := self._twin(run, as_numbers(result))):
             self.audits -= 1
             again = map(self.remake, (earlier, run))
             if any(isinstance(other, Mapping) and other != result for other in again):

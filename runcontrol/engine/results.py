@@ -1,28 +1,52 @@
-"""What a run of a user's model returns, as a plain number for each measure."""
+"""What a run of a user's model returns, as plain data for each measure."""
 
 import math
+import re
 import reprlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
 from runcontrol.settings import MAX_PRODUCTS
-from runcontrol.stats.arrays import in_rows
+from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.tools.checks import finite_number, finite_numbers
 
 UNNAMED = "value"
 IF_UNIMPORTANT = "If it does not matter, name those that do in `importance`."
 
-# Under these lengths, values without a name are as likely several measures as one series.
-_SHORT_TUPLE, _SHORT_SERIES = 50, 8
+# Fewer values than this may as well be several measures as one series.
+_SHORT_SERIES = 50
+_NUMERAL = re.compile(r"[$€£]?[-+]?\.?\d[\d,._]*([eE][-+]?\d+)?\s*(%|[a-zA-Z/]+)?")
 
-Measures = dict[str, float | None]
+# One run cannot tell a short series from several measures, nor a numeral from a label. So those
+# stay as they are, a list and a text, for the runs together to tell.
+Value = float | list[float] | str | None
+Measures = dict[str, Value]
+
+
+def as_numbers(measures: Mapping[str, Any]) -> dict[str, Any]:
+    """With each short series averaged, and `None` for text."""
+    return {name: _as_number(value) for name, value in measures.items()}
+
+
+def _as_number(value: Any) -> Any:
+    if isinstance(value, list):
+        return float(np.mean(value))
+    return None if isinstance(value, str) else value
+
+
+def is_numeral(value: Any) -> bool:
+    """Whether it is a number written as text, such as "3.20", "85%" or "4 min"."""
+    return isinstance(value, str) and bool(_NUMERAL.fullmatch(value.strip()))
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Turns a result into a number for each measure, or `None` where it can do without.
+    """Turns a result into a `Value` for each measure, which is `None` where it can do without.
 
     With a `warmup` or a `cycle`, the model gives series, which are averaged past the warm-up
     over whole cycles. The `important` measures must be numbers: if it is `None`, all but text.
@@ -55,18 +79,20 @@ class Reading:
             raise ValueError(f"It gave {len(pairs):,} measures; 1 to {MAX_PRODUCTS:,} are allowed.")
         return {name: self.measure(name, value) for name, value in by_name(pairs).items()}
 
-    def measure(self, name: str, value: Any) -> float | None:
+    def measure(self, name: str, value: Any) -> Value:
         if name in self.events:
             return self._count(value, name)
         if name in self.controls:
             if self.series and _is_sequence(value):
-                return self._average(value, repr(name))
+                return float(self._kept(value, repr(name)).mean())
             return finite_number(value, f"The control {name!r}")
         try:
             return self._number(value, repr(name))
         except (TypeError, ValueError) as error:
-            if not self.needs(name) or (self.important is None and isinstance(value, str)):
+            if not self.needs(name):
                 return None
+            if self.important is None and isinstance(value, str):
+                return str(value) if is_numeral(value) else None
             hint = f" {IF_UNIMPORTANT}" if self.important is None else ""
             raise type(error)(f"{error}{hint}") from None
 
@@ -81,24 +107,21 @@ class Reading:
         return count
 
     def _check_unnamed(self, result: Any) -> None:
-        if not _is_sequence(result):
-            return
-        shortest = 0 if self.warmup or self.cycle else _SHORT_SERIES
-        shortest = _SHORT_TUPLE if isinstance(result, tuple) else shortest
-        if not self.series or len(result) < shortest:
+        if _is_sequence(result) and not self.series:
             raise TypeError(
                 f"It gave {len(result):,} values without names. If they are different measures, "
-                f"{NAME_THEM}. If they are one measure over time, return "
-                '{"wait": values} and give warmup.'
+                f"{NAME_THEM}. If they are one measure over time, give warmup."
             )
 
-    def _number(self, value: Any, name: str) -> float:
+    def _number(self, value: Any, name: str) -> Value:
         if type(value) is not float and labelled(value, series=True) is not None:
             raise TypeError(
                 f"The measure {name} holds several, {reprlib.repr(value)}: {NAME_THEM}."
             )
         if self.warmup or self.cycle or (self.series and hasattr(value, "__iter__")):
-            return self._average(value, name)
+            kept = self._kept(value, name)
+            short = 1 < kept.size < _SHORT_SERIES and not self.cycle
+            return kept.ravel().tolist() if short else float(kept.mean())
         if _is_sequence(value):
             raise TypeError(
                 f"The measure {name} is a series. If it is one measure over time, give warmup to "
@@ -106,7 +129,7 @@ class Reading:
             )
         return finite_number(value, f"The measure {name}")
 
-    def _average(self, series: Any, name: str) -> float:
+    def _kept(self, series: Any, name: str) -> Floats:
         values = finite_numbers(series, f"With a warmup or a cycle, the measure {name}")
         kept = in_rows(values[self.warmup :], self.cycle or 1)
         if not kept.size:
@@ -114,7 +137,7 @@ class Reading:
                 f"The measure {name} has {len(values)} values, which leaves "
                 f"{'no whole cycle' if self.cycle else 'none'} past the warm-up."
             )
-        return float(kept.mean())
+        return kept
 
 
 def _is_sequence(value: Any) -> bool:

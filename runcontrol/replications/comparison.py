@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from runcontrol.engine.conduct import Progress
-from runcontrol.engine.results import IF_UNIMPORTANT, Measured, Measures
+from runcontrol.engine.results import IF_UNIMPORTANT, Measured, Measures, as_numbers, is_numeral
 from runcontrol.engine.seeds import Model
 from runcontrol.replications import sameness
 from runcontrol.replications.judge import Measure
@@ -82,9 +82,10 @@ class _Paired:
                 results[scenario] = task(run)
             except Exception as error:
                 raise RuntimeError(f"In {scenario!r}: {type(error).__name__}: {error}") from error
-        whole = {name: self._in_all(name, results) for r in results.values() for name in r}
+        numbers = {scenario: as_numbers(result) for scenario, result in results.items()}
+        whole = {name: self._in_all(name, numbers) for r in results.values() for name in r}
         return {
-            f"{scenario}: {name}": result[name] if paired else None
+            f"{scenario}: {name}": result[name] if paired or is_numeral(result.get(name)) else None
             for scenario, result in results.items()
             for name, paired in whole.items()
         }

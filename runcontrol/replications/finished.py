@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.engine.results import IF_UNIMPORTANT, UNNAMED, Reading
+from runcontrol.engine.results import IF_UNIMPORTANT, UNNAMED, Reading, is_numeral
 from runcontrol.engine.shapes import by_name, columns, labelled
 from runcontrol.replications.judge import Measure, floor, judge
 from runcontrol.replications.options import MAX_RUNS, StudySettings
@@ -92,7 +92,8 @@ def _numbers(name: str, column: Any, reading: Reading) -> Floats | None:
         optional = Reading(frozenset())
         numbers = [n for value in column if (n := optional.measure(name, value)) is not None]
         text = not numbers and any(isinstance(value, str) for value in column)
-        if not reading.needs(name) or (reading.important is None and text):
+        label = text and len(set(filter(is_numeral, column))) < 2
+        if not reading.needs(name) or (reading.important is None and label):
             return np.array(numbers) if numbers else None
         hint = f" {IF_UNIMPORTANT}" if reading.important is None and name != UNNAMED else ""
         raise type(error)(f"{error}{hint}") from None

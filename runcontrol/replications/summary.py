@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.engine.results import IF_UNIMPORTANT
+from runcontrol.engine.results import IF_UNIMPORTANT, as_numbers
 from runcontrol.replications import sameness
 from runcontrol.replications.controls import FEWEST_RUNS, Luck
+from runcontrol.replications.disguises import Numerals, ShortSeries
 from runcontrol.replications.events import Tally
 from runcontrol.replications.judge import Measure, floor, judge
 from runcontrol.replications.options import StudySettings
@@ -38,19 +39,22 @@ class Summary:
         self.warnings: list[str] = []
         self._due = floor(settings)
         self._held_by = ""
+        self._numerals, self._series = Numerals(), ShortSeries()
 
     @property
     def most_runs(self) -> int:
         return self.settings.most_runs
 
     def add(self, results: Mapping[str, Any]) -> None:
-        """Take one number, or one array of several runs, for each measure. `None` is neither."""
-        given = {name: value for name, value in results.items() if value is not None}
+        """Take one run's `Value`, or one array of several runs, for each measure."""
+        self._numerals.check(results)
+        given = {name: value for name, value in as_numbers(results).items() if value is not None}
         if not self.columns:
             self._check_first(self.names_in(given))
         elif given.keys() != self.columns.keys():
             self._check_later(self.names_in(given))
         self.seen |= dict.fromkeys(results)
+        self._series.add(results)
         added = 0
         for name, value in given.items():
             if name not in self.columns:
@@ -243,11 +247,14 @@ class Summary:
             said.append(f"The budget of {self.most_runs:,} runs is used up: raise `budget`.")
         if sameness.all_identical(self._table()):
             said.append(f"All {self.runs:,} runs were identical: see the warning.")
+        if mixed := next(iter(self._series.suspects()), None):
+            said.append(f"{mixed!r} may be an average of different measures: see the warning.")
         return " ".join(said)
 
     def _warnings(self) -> list[str]:
         stray = self.settings.stray_names(self.names_in(self.columns)) if self.columns else []
         found = [*self.warnings, *sameness.warnings(self._table()), *stray, *self._gaps()]
+        found += list(self._series.suspects().values())[:_MOST_NAMES]
         if luck := self.luck():
             found += luck.warnings()
         elif self.settings.controls and self.settings.rule == "classic":
