@@ -77,6 +77,29 @@ def test_a_model_that_seeds_itself_does_not_converge():
     assert "'a: value' was identical" in half.warnings[0]
 
 
+def test_a_column_that_varies_does_not_hide_a_model_that_seeds_itself():
+    def day(run):
+        wait = random.Random(42).expovariate(0.2)
+        return {"run": run, "wait": wait, "clock": 1e3 + random.Random(run).random()}
+
+    def rounded(run):
+        return {name: round(value, 2) for name, value in day(run).items()}
+
+    options = {"run_number": True, "importance": ["wait"]}
+    for report in replicate(day, **options), compare({"a": day, "b": day}, **options):
+        assert not report.converged
+        assert report.estimates[0].low is None
+    assert "runs were identical" in replicate(rounded, **options).verdict
+    both = replicate(day, run_number=True, importance=["wait", "clock"])
+    assert "'wait' was identical" in both.verdict
+    assert (
+        "Only 10 of"
+        in replicate(
+            lambda run: {"run": run, "wait": random.Random(run % 10).random()}, runs=100, **options
+        ).warnings[0]
+    )
+
+
 def test_runs_that_share_a_few_seeds_are_flagged():
     report = replicate(lambda s: random.Random(s % 10).random(), run_number=True, runs=100)
     assert "Only 10 of the 100 runs are distinct" in report.warnings[0]

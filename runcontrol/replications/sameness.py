@@ -22,17 +22,36 @@ def all_identical(table: Table) -> bool:
     return all(map(_same, table.values())) and any(len(v) > 1 for v in table.values())
 
 
-def ignores_seed(table: Table) -> bool:
-    """Whether all runs gave the same, and that looks more like a random draw than a constant."""
-    return all_identical(table) and any(looks_drawn(float(v[0])) for v in table.values())
+def ignores_seed(table: Table, important: Table) -> bool:
+    """Whether all runs gave the same, and that looks more like a random draw than a constant.
+
+    The `important` part is enough, since a run number or a wall time varies in any model.
+    """
+    return any(
+        all_identical(part) and any(looks_drawn(float(v[0])) for v in part.values())
+        for part in (important, table)
+    )
 
 
-def warnings(table: Table) -> list[str]:
-    if all_identical(table):
-        return [f"All runs were identical. {REMEDY}"]
-    stuck = [n for n, v in table.items() if len(v) > 2 and _same(v) and looks_drawn(float(v[0]))]
-    if stuck:
+def ending_notes(important: Table, runs: int) -> list[str]:
+    if all_identical(important):
+        return [f"All {runs:,} runs were identical in what is important: see the warning."]
+    return [f"{n!r} was identical in all runs: see the warning." for n in _stuck(important)[:1]]
+
+
+def warnings(table: Table, important: Table) -> list[str]:
+    if all_identical(important):
+        return [f"All runs were identical in every important measure. {REMEDY}"]
+    if stuck := _stuck(important) or _stuck(table):
         return [f"{stuck[0]!r} was identical in all runs, and looks like a random draw. {REMEDY}"]
+    return _few_distinct(important) or _few_distinct(table)
+
+
+def _stuck(table: Table) -> list[str]:
+    return [n for n, v in table.items() if len(v) > 2 and _same(v) and looks_drawn(float(v[0]))]
+
+
+def _few_distinct(table: Table) -> list[str]:
     runs = max(map(len, table.values()), default=0)
     if runs < _FEWEST or any(len(np.unique(v)) > 0.75 * runs for v in table.values()):
         return []

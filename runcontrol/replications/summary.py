@@ -238,22 +238,26 @@ class Summary:
     def _table(self) -> dict[str, Floats]:
         return {name: column.values for name, column in self.columns.items()}
 
+    def _important_table(self) -> dict[str, Floats]:
+        names = filter(self.settings.is_important, self.names_in(self.columns))
+        return {c: self.columns[c].values for n in names for c in self.by_scenario(n).values()}
+
     def _ignores_seed(self) -> bool:
-        return sameness.ignores_seed(self._table())
+        return sameness.ignores_seed(self._table(), self._important_table())
 
     def _ending_note(self, ending: Ending | None) -> str:
         said = []
         if ending is Ending.CAP:
             said.append(f"The budget of {self.most_runs:,} runs is used up: raise `budget`.")
-        if sameness.all_identical(self._table()):
-            said.append(f"All {self.runs:,} runs were identical: see the warning.")
+        said += sameness.ending_notes(self._important_table(), self.runs)
         if mixed := next(iter(self._series.suspects()), None):
             said.append(f"{mixed!r} may be an average of different measures: see the warning.")
         return " ".join(said)
 
     def _warnings(self) -> list[str]:
         stray = self.settings.stray_names(self.names_in(self.columns)) if self.columns else []
-        found = [*self.warnings, *sameness.warnings(self._table()), *stray, *self._gaps()]
+        alike = sameness.warnings(self._table(), self._important_table())
+        found = [*self.warnings, *alike, *stray, *self._gaps()]
         found += list(self._series.suspects().values())[:_MOST_NAMES]
         if luck := self.luck():
             found += luck.warnings()
