@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.trials import holds
-from runcontrol import Status, compare, replicate
+from runcontrol import Ending, Status, compare, replicate
 from runcontrol.replications import summarize
 from tests.helpers import RULES, assert_covers
 
@@ -58,6 +58,48 @@ def test_a_true_constant_lets_the_study_end(value, options):
     assert report.length < 400
     assert report["value"].status is Status.IDENTICAL
     assert "identical" in report.verdict
+
+
+def beside(constant):
+    return lambda rng: {"wait": rng.normal(10), "servers": constant}
+
+
+@pytest.mark.parametrize("study", [
+    lambda: replicate(beside(5), seed=1, runs=30),
+    lambda: replicate(beside(5), seed=1, budget=50),
+    lambda: summarize(map(beside(5), np.random.default_rng(1).spawn(40))),
+    lambda: compare({"a": beside(5), "b": beside(6)}, seed=1, runs=30, importance=["servers"]),
+])  # fmt: skip
+def test_a_constant_is_met_when_no_runs_are_to_come(study):
+    report = study()
+    servers = next(e for e in report.estimates if e.name.endswith("servers"))
+    assert report.converged
+    assert servers.half_width > servers.target
+    assert any("wider than its target" in warning for warning in report.warnings)
+
+
+@pytest.mark.parametrize("options", [{"runs": 30}, {"budget": 50}])
+@pytest.mark.parametrize("end", [0, 1, 100])
+def test_the_end_of_a_share_still_holds_the_study(end, options):
+    report = replicate(beside(end), seed=1, **options)
+    assert not report.converged
+    assert "`importance`" in report["servers"].advice
+    assert "`importance`" in report.verdict
+
+
+def test_a_measure_that_is_always_zero_ends_the_study_early():
+    for report in replicate(beside(0), seed=1), compare({"a": beside(0), "b": beside(0)}, seed=1):
+        assert (report.converged, report.ending) == (False, Ending.DECLINED)
+        assert report.length < 400
+        assert "`tolerance`, or leave it out of `importance`" in report.ending_note
+        assert "budget" not in report.verdict
+
+
+def test_zeros_do_not_end_a_study_that_can_still_gain():
+    assert replicate(beside(0), seed=1, tightness=0.007)["wait"].status is Status.CONVERGED
+    assert replicate(beside(0), seed=1, floor=500).length == 500
+    assert replicate(lambda run: run > 400, run_number=True, tightness=0.5).converged
+    assert replicate(beside(0), seed=1, events=["jam"], budget=400).ending is Ending.CAP
 
 
 def test_a_model_that_seeds_itself_does_not_converge():

@@ -13,7 +13,7 @@ from runcontrol.report import Failure, Status
 from runcontrol.rules.base import Finding, growth_to_target, is_near_zero
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.intervals import skewness, t_quantile
+from runcontrol.stats.intervals import skewness, t_quantile, z_quantile
 
 # Tuned on other seeds than the benchmark's. docs/replications.md gives the reasons.
 _FLOORS = {"guarded": 30, "classic": 10}
@@ -58,7 +58,10 @@ def judge(measure: Measure, settings: StudySettings) -> Finding:
     if tied and tied.handful and not (settings.floor or settings.runs):
         least = _FLOOR_WHILE_ALIKE
     if tied and not tied.differing:
-        return _identical(measure, tied, least)
+        # With no runs to come, there is nothing for a constant to wait for.
+        spent = settings.runs or count >= settings.budget
+        patience = floor(settings) if spent else max(least, _PATIENCE)
+        return _identical(measure, tied, least, math.inf if _may_be_share(measure) else patience)
     skew, guarded = skewness(values), settings.rule == "guarded"
     arms = _arms(spread, count, goal.confidence, skew if guarded else None)
     if tied:
@@ -142,8 +145,34 @@ def _against_target(finding: Finding, goal: Goal, count: int, least: int) -> Fin
     return replace(finding, status=status, trusted=trusted, needed=needed, failures=tuple(failures))
 
 
-def _identical(measure: Measure, tied: Ties, least: int) -> Finding:
-    """Runs that have not differed yet still may, so they too get an interval with a width."""
+def _may_be_share(measure: Measure) -> bool:
+    """Whether runs that are all the same lie at an end of a share, in any unit."""
+    sides = measure.sides
+    levels = [side[0] for side in sides] if sides and not sides.span else [measure.values[0]]
+    return any(math.isclose(level, end) for level in levels for end in (0, 1, 100))
+
+
+def has_no_target(measure: Measure) -> bool:
+    """Whether its target is a share of something that has been 0 in every run."""
+    base = measure.sides.base if measure.sides else measure.values
+    return not base.any() and not measure.goal.allowed(float(measure.values.mean()))
+
+
+def out_of_reach(measure: Measure, settings: StudySettings) -> bool:
+    """Whether it has no target, and what the zeros may hide is too rare to give it one in time."""
+    count, goal = len(measure.values), measure.goal
+    if count < max(floor(settings), _PATIENCE) or not has_no_target(measure):
+        return False
+    # A mean of k rare events is known to within z/√k of itself at best.
+    most_events = settings.budget * -math.log((1 - goal.confidence) / 2) / count
+    return (goal.tightness or 0.0) * math.sqrt(most_events) < z_quantile(goal.confidence)
+
+
+def _identical(measure: Measure, tied: Ties, least: int, patience: float) -> Finding:
+    """Runs that have not differed yet still may, so they too get an interval with a width.
+
+    After `patience` runs it counts as met, however wide that is.
+    """
     values, goal, count = measure.values, measure.goal, len(measure.values)
     mean = float(values.mean())
     if not (allowed := goal.allowed(mean)):
@@ -153,18 +182,19 @@ def _identical(measure: Measure, tied: Ties, least: int) -> Finding:
     if measure.sides:
         arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)
     arms = (arm, arm) if measure.sides else ties.within_bounds((arm, arm), values, mean)
-    most = math.inf if mean == 0 or ties.top_of_share(values) else _PATIENCE
-    needed = max(least, min(count * arm / allowed + 1e-6, most, 1e18))
+    needed = min(max(least, count * arm / allowed + 1e-6), patience, 1e18)
     met = count >= needed
     doubt = (
         f"it was the same in all {count:,} runs. The interval allows for rare runs that differ by "
         f"up to {tied.event:.3g}. If they can differ by more, set a higher `floor`."
     )
+    if met and arm > allowed:
+        doubt += " It is taken for a constant, although that interval is wider than its target."
     return Finding(
         Status.IDENTICAL if met or not measure.important else Status.TOO_FEW,
         mean,
         arms=arms,
-        trusted=count >= least or (not measure.important and count >= _FLOORS["guarded"]),
+        trusted=met or count >= least or (not measure.important and count >= _FLOORS["guarded"]),
         needed=math.ceil(needed),
         failures=() if met else (Failure("floor", count, needed),),
         doubt=doubt,

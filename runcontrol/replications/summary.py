@@ -11,7 +11,7 @@ from runcontrol.replications import sameness
 from runcontrol.replications.controls import FEWEST_RUNS, Luck
 from runcontrol.replications.disguises import Numerals, ShortSeries
 from runcontrol.replications.events import Tally
-from runcontrol.replications.judge import Measure, floor, judge
+from runcontrol.replications.judge import Measure, floor, has_no_target, judge, out_of_reach
 from runcontrol.replications.options import StudySettings
 from runcontrol.report import Check, Course, Ending, Estimate, Status, StudyReport
 from runcontrol.rules.advice import advice
@@ -25,6 +25,7 @@ from runcontrol.tools.stored import Growing
 
 _COURSE_POINTS = 500
 _MOST_NAMES = 5
+_IF_CONSTANT = "If it is a constant, leave it out of `importance`."
 
 
 class Summary:
@@ -39,6 +40,7 @@ class Summary:
         self.warnings: list[str] = []
         self._due = floor(settings)
         self._held_by = ""
+        self._unmet: list[Measure] = []
         self._numerals, self._series = Numerals(), ShortSeries()
 
     @property
@@ -157,17 +159,25 @@ class Summary:
             self._due = self.runs + 1 + self.runs // 100
             if self.check() and (last or not fixed):
                 return Ending.DECLINED if self._ignores_seed() else Ending.CONVERGED
+            if not fixed and self._in_vain():
+                return Ending.DECLINED
         return Ending.DECLINED if fixed and last else None
+
+    def _in_vain(self) -> bool:
+        """Whether all that held the last check is beyond the reach of more runs."""
+        hopeless = (out_of_reach(measure, self.settings) for measure in self._unmet)
+        return all(hopeless) and not self.rarities()
 
     def check(self) -> bool:
         """Whether every important measure meets its target now, and no event is awaited."""
-        met = True
+        self._unmet = []
         for measure in self.measures():
             if measure.important:
                 finding = judge(measure, self.settings)
                 self.trace.append(finding.check(measure.name, measure.goal, len(measure.values)))
-                met &= finding.status.met
-        rarities = self.rarities()
+                if not finding.status.met:
+                    self._unmet.append(measure)
+        met, rarities = not self._unmet, self.rarities()
         if not met:
             self._held_by = ""
         elif rarities and not self.settings.runs:
@@ -245,10 +255,22 @@ class Summary:
     def _ignores_seed(self) -> bool:
         return sameness.ignores_seed(self._table(), self._important_table())
 
+    def _remedies(self, ending: Ending | None) -> Iterator[str]:
+        """What to change, for a study that has ended short of its targets."""
+        unmet = self._unmet if ending else []
+        zeros = [measure for measure in unmet if has_no_target(measure)]
+        if ending is Ending.CAP and (not zeros or len(zeros) < len(unmet) or self.rarities()):
+            yield f"The budget of {self.most_runs:,} runs is used up: raise `budget`."
+        if zeros:
+            yield (
+                f"The target of {zeros[0].name!r} is a share of what was 0 in all {self.runs:,} "
+                "runs: give it a `tolerance`, or leave it out of `importance`."
+            )
+        elif same := [m.name for m in unmet if sameness.all_identical({m.name: m.values})]:
+            yield f"{same[0]!r} has not varied. {_IF_CONSTANT}"
+
     def _ending_note(self, ending: Ending | None) -> str:
-        said = []
-        if ending is Ending.CAP:
-            said.append(f"The budget of {self.most_runs:,} runs is used up: raise `budget`.")
+        said = list(self._remedies(ending))
         said += sameness.ending_notes(self._important_table(), self.runs)
         if mixed := next(iter(self._series.suspects()), None):
             said.append(f"{mixed!r} may be an average of different measures: see the warning.")
@@ -286,11 +308,14 @@ class Summary:
         needed, runs = None, len(measure.values)
         if finding.needed and finding.short_of_data:
             needed = max(round(finding.needed), runs + 1)
+        words = advice(finding, measure.goal, needed and needed - runs, "runs")
+        if measure.important and runs > 1 and not (finding.spread or finding.status.met):
+            words += f" {_IF_CONSTANT}"
         return finding.estimate(
             measure.goal,
             name=measure.name,
             important=measure.important,
-            advice=advice(finding, measure.goal, needed and needed - runs, "runs"),
+            advice=words,
             observations=runs,
             needed=needed,
         )
