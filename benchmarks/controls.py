@@ -13,6 +13,11 @@ from runcontrol.models import bank, inventory
 
 STUDIES, POOL, TUNING_SEED = 500, 20_000, 7
 USELESS = [f"useless {n}" for n in range(100)]
+HOW_TUNED = """\
+_MARGIN and _SKEW_BOOST in runcontrol/replications/controls.py were fitted on curved functions of
+one draw, by a program that was not kept. Nothing here derives them again. This table checks them
+on models of the kind they were fitted to, so it is no independent evidence of coverage.
+"""
 
 
 def bank_day(rng):
@@ -116,10 +121,11 @@ def with_events(studies, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=STUDIES, help="another number only prints")
-    parser.add_argument("--tuning", action="store_true", help="print the models used for tuning")
+    parser.add_argument("--tuning", action="store_true", help="check the fitted constants")
     arguments = parser.parse_args()
     studies = arguments.studies
     if arguments.tuning:
+        print(HOW_TUNED)
         print(with_controls(tuning_models, studies, TUNING_SEED))
         return
     write = partial(publish, "replications.md", write=studies == STUDIES)

@@ -18,7 +18,8 @@ FEWEST_RUNS = 30
 _FEWEST_DIFFERING = 10
 _FALSE_PICKS = 0.01
 
-# Chosen on curved functions of one draw, as in `python -m benchmarks.controls --tuning`.
+# Fitted on curved functions of one draw, by a program that was not kept.
+# `python -m benchmarks.controls --tuning` checks them on such models, but does not derive them.
 _MARGIN = 10
 _SKEW_BOOST = 0.6
 
