@@ -18,6 +18,7 @@ SHARES = {
     "0, or 100 in 4%; `tolerance=3`": (0, 100, 0.04, {"tolerance": 3}),
     "0, or 45 minutes in 6%; `tolerance=2`": (0, 45, 0.06, {"tolerance": 2}),
     "100, or 0 in 4%; `runs=50`": (100, 0, 0.04, {"runs": 50}),
+    "480, or 0 in 4%; `runs=30`": (480, 0, 0.04, {"runs": 30}),
     "8, or 80 in 1%; `tightness=0.2`": (8, 80, 0.01, {"tightness": 0.2}),
 }
 # Each with a draw of the rare loss, its mean, and a gain in every run.

@@ -79,7 +79,7 @@ class Journal:
             self._rewrite()
 
     def settle(self) -> None:
-        """Blank the parts that runs change, such as a list of calls: they must not stop a resumption.
+        """Blank the parts that runs change, such as a list of calls, so that a study can resume.
 
         Their `first` and `last` states are kept. The same model comes back in the first if its
         program starts again, and in the last if that goes on.
