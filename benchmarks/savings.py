@@ -190,7 +190,7 @@ def main():
     publish("savings.md", "effects", effects(outcomes), write)
     if write:
         plot(outcomes)
-    publish("savings.md", "sweep", sweep(runs // 2, workers), write)
+    publish("savings.md", "sweep", sweep(runs // 4, workers), write)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 
@@ -55,3 +57,34 @@ def test_a_wrong_truth_shows_as_no_coverage():
 def test_a_model_must_return_its_adapter():
     with pytest.raises(RunError, match="must return an adapter"):
         measure_savings(lambda analyzer, seed: None, until=10)
+
+
+def uneven_days(analyzer, seed):
+    """Days with nine parts of 20, or with one of 10: the mean is 19 by parts, and 15 by days."""
+
+    def parts(rng, day=0):
+        while True:
+            count, mean = (9, 20) if rng.random() < 0.5 else (1, 10)
+            yield from (("w", rng.gauss(mean, 1), day + (i + 0.5) / count) for i in range(count))
+            day += 1
+
+    return LoopAdapter(parts(random.Random(seed)), analyzer)
+
+
+def test_a_cycle_counts_for_the_truth_and_for_every_policy():
+    options = {"tightness": 0.05, "count": None, "runs": 10, "seed": 1, "cycle": {"time": 1}}
+    savings = measure_savings(uneven_days, until=1000, max_until=4000, **options)
+    assert abs(savings.truth["w"] - 15) < 4 * savings.truth_error["w"]
+    assert min(outcome.coverage for outcome in savings.outcomes) >= 0.6
+
+
+def watched(analyzer, seed):
+    rng = analyzer.watch_random(random.Random(seed))
+    return LoopAdapter(iter(lambda: rng.expovariate(1) + rng.gauss(0, 0.1), None), analyzer)
+
+
+def test_the_guarded_rule_sees_inputs_and_extending_wastes_no_run():
+    options = {"tightness": 0.02, "count": None, "runs": 4, "seed": 1, "truth": {"value": 1}}
+    length = {o.policy: o.length for o in measure_savings(watched, until=500, **options).outcomes}
+    assert length["guarded"] < length["guarded, output alone"] / 2
+    assert length["doubling"] == pytest.approx(2 * length["extending"] - 500)

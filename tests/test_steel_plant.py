@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import simpy
 
-from benchmarks.plant import finished
+from benchmarks.plant import array_plant, finished
+from runcontrol import OutputAnalyzer, Settings
+from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.cli import main
 from runcontrol.models import steel_plant
 from tests.helpers import ROOT, assert_mean
@@ -75,3 +77,26 @@ def test_the_demo_takes_its_flags_and_says_when_it_fell_short(capsys):
 def test_bad_input_to_the_demo(capsys, flags, message):
     assert main(["demo", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_plant_tells_its_draws_with_their_true_means():
+    env, analyzer = simpy.Environment(), OutputAnalyzer()
+    steel_plant.start(env, analyzer.observe, seed=3, control=analyzer)
+    env.run(300)
+    draws = analyzer._run.inputs.summary()
+    scales = np.array([source.scale for source in analyzer._run.inputs.named.values()])
+    assert len(scales) == 9
+    assert np.all(np.abs(draws.errors) < 4 * scales / np.sqrt(draws.counts))
+    assert not draws.unshown.any()
+    assert set(analyzer._run.events) == set(steel_plant.BREAKDOWNS)
+
+
+def test_the_plant_in_arrays_tells_the_same():
+    env, settings = simpy.Environment(), Settings(importance=steel_plant.IMPORTANT, tightness=0.2)
+    control = SimPyAdapter(env, OutputAnalyzer(settings))
+    steel_plant.start(env, control.observe, seed=4, control=control)
+    ours, theirs = array_plant(OutputAnalyzer(settings), 4).run(5000), control.run(5000)
+    assert ours.decided_at == pytest.approx(theirs.decided_at, rel=0.1)
+    for product in steel_plant.IMPORTANT:
+        assert ours[product].mean == pytest.approx(theirs[product].mean, rel=0.02)
+    assert any(e.plain_mean for e in theirs.estimates if e.important)

@@ -20,6 +20,7 @@ IF_UNIMPORTANT = "If it does not matter, name those that do in `importance`."
 
 # Fewer values than this may as well be several measures as one series.
 _SHORT_SERIES = 50
+_FEW = 8
 _NUMERAL = re.compile(r"[$€£]?[-+]?\.?\d[\d,._]*([eE][-+]?\d+)?\s*(%|[a-zA-Z/]+)?")
 
 # One run cannot tell a short series from several measures, nor a numeral from a label. So those
@@ -107,10 +108,14 @@ class Reading:
         return count
 
     def _check_unnamed(self, result: Any) -> None:
-        if _is_sequence(result) and not self.series:
+        if not _is_sequence(result):
+            return
+        # Where nothing is dropped, a warm-up says little for these being a series.
+        if not self.series or (len(result) < _FEW and not (self.warmup or self.cycle)):
             raise TypeError(
                 f"It gave {len(result):,} values without names. If they are different measures, "
-                f"{NAME_THEM}. If they are one measure over time, give warmup."
+                f"{NAME_THEM}. If they are one measure over time, return "
+                '{"wait": values} and give warmup.'
             )
 
     def _number(self, value: Any, name: str) -> Value:
