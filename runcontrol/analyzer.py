@@ -459,9 +459,11 @@ class OutputAnalyzer:
             stream.wait(stream.spare)
         elif self._run.visit(stream):
             self._decide(time)
-        elif (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
-            self._call_roll(now)
-            self._look_at_schedule()
+        else:
+            if (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
+                self._call_roll(now)
+            if self._schedule and self._schedule.due:
+                self._look_at_schedule()
 
     def _look_at_schedule(self) -> None:
         if self._schedule and self._run.guarded and not self.done:

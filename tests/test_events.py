@@ -1,5 +1,6 @@
 """Rare things hold a run: named events, seldom inputs, and a simulator's schedule."""
 
+import itertools
 import json
 import pickle
 import random
@@ -219,6 +220,14 @@ def test_a_long_timer_that_comes_again_holds_the_run(process):
     report = calm_model(process)
     assert report.converged
     assert 20_000 <= report.length < 21_000
+
+
+def test_a_long_wait_is_remembered_when_it_is_over():
+    def slow_at_first(env):
+        for delay in itertools.chain([900], itertools.repeat(1)):
+            yield env.timeout(delay)
+
+    assert 9000 <= calm_model(slow_at_first).length < 9500
 
 
 def test_the_report_names_the_process_its_line_and_the_length():

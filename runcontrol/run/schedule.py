@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from runcontrol.rules import constants as c
 from runcontrol.run.rarities import IGNORE_IT, Rarity
+from runcontrol.run.silence import next_call
 from runcontrol.tools.formatting import number, roughly
 
 # A minute in days is about the finest step in which people write a time.
@@ -82,11 +83,18 @@ class Schedule:
     def __init__(self, pending: Pending, now: Callable[[], float], ignore: set[str]) -> None:
         self._pending, self._now, self._ignore, self._start = pending, now, ignore, now()
         self.planned_end, self._longest_sleep = math.inf, 0.0
+        self._next_look = self._start
         self._records: dict[Place, _Record] = {}
+
+    @property
+    def due(self) -> bool:
+        """Whether the run has grown enough for another look, however many products ask."""
+        return self._now() >= self._next_look
 
     def look(self, observations: int) -> list[Rarity]:
         """The places that hold a run which has that many `observations` by now."""
         now, places = self._now(), defaultdict[Place, list[Timer]](list)
+        self._next_look = next_call(self._start, now)
         if (length := now - self._start) <= 0:
             return []
         shortest = length / (c.TIMER_REPEATS * c.ALIKE_TIMERS)  # No shorter one can matter again.
