@@ -1,5 +1,6 @@
 """A model's draws as control variates."""
 
+import json
 import pickle
 
 import numpy as np
@@ -195,6 +196,22 @@ def saved_with_inputs(steps, analyzer=None):
         analyzer.observe_event("jam", step % 500 == 0)
         analyzer.observe("part", VALUES[step] + VALUES[-step] / 5, step / 2)
     return analyzer
+
+
+def test_the_order_of_keys_in_a_file_does_not_show(tmp_path):
+    def feed(analyzer, seed):
+        for draw, value in zip(*noisy(seed, 3000), strict=True):
+            analyzer.observe_input("work", draw, 1, sd=1)
+            analyzer.observe_input("other", value, 1)
+            analyzer.observe("z", value)
+            analyzer.observe_many("a", [draw, value])
+        return analyzer
+
+    original, path = feed(OutputAnalyzer(tightness=1e-4), 0), tmp_path / "run.json"
+    original.save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    loaded = OutputAnalyzer.load(path)
+    assert feed(loaded, 1).report().products == feed(original, 1).report().products
 
 
 def test_a_file_of_version_2_opens_whole():

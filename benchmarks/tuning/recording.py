@@ -104,7 +104,9 @@ def _corrected(draws, kept, count, held):
     summary = draws.inputs.summary()
     held = held or any(rare_draws(summary, count))
     found = (
-        not held and kept and kept.correction(Controls(summary.progress(0, count), summary.totals))
+        not held
+        and kept
+        and kept.correction(Controls(summary.progress("part", count), summary.totals))
     )
     return [
         held,

@@ -27,11 +27,13 @@ class Intake:
     def latest_output(self) -> float:
         """The latest value of the first important product that is no rate."""
         if self._latest is None:
-            important = self.run.settings.is_important
-            leads = (s for s in self.run.streams.values() if important(s.name) and s.kind != "rate")
-            if (lead := next(leads, None)) is None:
+            inputs, streams = self.inputs(), self.run.streams
+            leads = filter(self.run.settings.is_important, streams)
+            if inputs.lead is None:
+                inputs.lead = next((name for name in leads if streams[name].kind != "rate"), None)
+            if inputs.lead is None:
                 return 0.0
-            self._latest = lead.latest_value
+            self._latest = streams[inputs.lead].latest_value
         return self._latest()
 
     def tell_in_process(self, parts: float) -> None:

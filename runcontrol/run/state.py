@@ -167,14 +167,17 @@ class Run:
     def _controls(self, stream: Stream) -> Controls:
         assert self.inputs
         draws = self.inputs.summary()
-        progress = draws.progress(list(self.streams).index(stream.name), stream.progress)
+        progress = draws.progress(stream.name, stream.progress)
         return Controls(stream.positions(progress), draws.totals)
 
     def flush_inputs(self) -> None:
         assert self.inputs
         self.inputs.flush()
         if not self.inputs.room:
-            self.inputs.mark(np.array([s.progress for s in self.streams.values()], float))
+            followed = self.inputs.followed
+            if len(followed) < len(self.streams):
+                followed += sorted(self.streams.keys() - set(followed))
+            self.inputs.mark(np.array([self.streams[name].progress for name in followed], float))
 
     def rarities(self) -> list[Rarity]:
         """What the run has not yet seen enough of, the furthest off first."""

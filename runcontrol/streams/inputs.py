@@ -42,7 +42,8 @@ class Inputs:
     After every `width` draws, `marks` gets a row with the latest `weight` and the totals of the
     controls, and `progress` one with how far each stream has come. `room` draws are left until
     then. When there are too many rows, every other one goes. `in_process` is the weight that the
-    model last gave, if it gives any.
+    model last gave, if it gives any; else the latest value of the product `lead` may stand in.
+    `followed` names the columns of `progress`.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -55,6 +56,12 @@ class Inputs:
     room: int = _FIRST_WIDTH
     weight: float = 0.0
     in_process: float | None = None
+    followed: list[str] = field(default_factory=list)
+    lead: str | None = None
+
+    def __post_init__(self) -> None:
+        # Nothing may rest on the order of a saved file's keys.
+        self.named = dict(sorted(self.named.items(), key=lambda pair: pair[1].code))
 
     def open(self, name: str, scale: float, *, exact: bool) -> Input:
         if len(self.named) >= MAX_INPUTS:
@@ -135,9 +142,9 @@ class Summary:
         self.wrong &= self.counts >= c.FEWEST_DRAWS
         self.large = sums[:, _SQUARES] ** 2 / np.maximum(sums[:, _FOURTH_POWERS], 1e-300)
 
-    def progress(self, stream: int, now: float) -> Floats:
-        """How far the stream of that number had come at each mark, and `now`."""
-        table = self.inputs.progress
+    def progress(self, name: str, now: float) -> Floats:
+        """How far a stream had come at each mark, and `now`."""
+        table, stream = self.inputs.progress, [*self.inputs.followed, name].index(name)
         marked = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
         return np.append(marked, now)
 
