@@ -42,6 +42,7 @@ def test_each_measure_keeps_its_name(shape, warmup):
 @pytest.mark.parametrize("result", [
     {"all": pd.Series({"wait": 4, "served": 100})},
     {"all": {"wait": 4, "served": 100}},
+    (4, 0.9, 100),
     pl.DataFrame({"measure": ["wait", "served"], "value": [4, 100]}),
     pd.DataFrame({"mean": [4, 100], "most": [9, 120]}, index=["wait", "served"]),
 ])  # fmt: skip
@@ -57,7 +58,7 @@ def test_values_without_names_need_a_warmup(result):
 
 
 @pytest.mark.parametrize("warmup", [0, 1])
-@pytest.mark.parametrize("shape", [list, tuple, np.array, lambda values: {"x": tuple(values)}])
+@pytest.mark.parametrize("shape", [list, np.array, lambda values: {"x": tuple(values)}])
 def test_measures_in_a_row_are_not_averaged_in_silence(shape, warmup, tmp_path):
     def day(rng):
         return shape(rng.normal([4, 0.9, 100], [1, 0.01, 10]))
@@ -74,7 +75,7 @@ def test_measures_in_a_row_are_not_averaged_in_silence(shape, warmup, tmp_path):
 @pytest.mark.parametrize(("length", "warmup"), [(30, 5), (5, 0), (None, 0)])
 def test_a_short_series_is_averaged(length, warmup):
     def day(rng):
-        return tuple(rng.normal(10, 1, length or rng.integers(1, 60)))
+        return list(rng.normal(10, 1, length or rng.integers(1, 60)))
 
     report = replicate(day, warmup=warmup, seed=1)
     assert (report.converged, report.warnings) == (True, ())

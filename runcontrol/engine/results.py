@@ -110,8 +110,9 @@ class Reading:
     def _check_unnamed(self, result: Any) -> None:
         if not _is_sequence(result):
             return
-        # Where nothing is dropped, a warm-up says little for these being a series.
-        if not self.series or (len(result) < _FEW and not (self.warmup or self.cycle)):
+        # `return wait, served` makes a tuple, and a warm-up of 0 says little against that reading.
+        several = isinstance(result, tuple) and 1 < len(result) < _FEW
+        if not self.series or (several and not (self.warmup or self.cycle)):
             raise TypeError(
                 f"It gave {len(result):,} values without names. If they are different measures, "
                 f"{NAME_THEM}. If they are one measure over time, return "

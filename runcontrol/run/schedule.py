@@ -14,6 +14,8 @@ from runcontrol.tools.formatting import number, roughly
 
 # A minute in days is about the finest step in which people write a time.
 _FINEST_STEP = 1440
+# A wait of this many times the run so far stands for one without end.
+_FOR_EVER = 100
 
 
 class Place(NamedTuple):
@@ -119,8 +121,9 @@ class Schedule:
 
     def explains(self, silence: float) -> bool:
         """Whether a process has gone to sleep for half as long or more, since the run began."""
+        for_ever = _FOR_EVER * (self._now() - self._start)
         for timer in self._pending(silence / 2):
-            if self._start < timer.due - timer.delay * (1 + 1e-9) < math.inf:
+            if self._start < timer.due - timer.delay * (1 + 1e-9) and timer.delay < for_ever:
                 self._longest_sleep = max(self._longest_sleep, timer.delay)
         return self._longest_sleep >= silence / 2
 
