@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any, Literal
 
 from runcontrol._version import VERSION
+from runcontrol.rows import Statistic
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.disk import FilePath, write_atomically
 
@@ -89,6 +90,10 @@ class Estimate(Interval):
         For a level or a rate, the simulation time at which the warm-up ends.
     plain_mean
         Where `mean` is corrected by the model's inputs, the average before that.
+    statistic
+        What is estimated: a "mean", a "percentile", a "share" from 0 to 1, or a "ratio" of sums.
+    product, at
+        For a percentile or a share, the product that it is of; and the percent, or the limit.
     """
 
     name: str
@@ -103,6 +108,14 @@ class Estimate(Interval):
     kind: Kind = "value"
     since: float | None = None
     plain_mean: float | None = None
+    statistic: Statistic = "mean"
+    product: str | None = None
+    at: float | None = None
+
+    @property
+    def value(self) -> float | None:
+        """The estimate, of whatever `statistic`. `mean` is the same number."""
+        return self.mean
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,13 +141,23 @@ class Check:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Distribution:
+    """The share of a product that is at or under each of `values`, from `lows` to `highs`."""
+
+    values: tuple[float, ...]
+    shares: tuple[float, ...]
+    lows: tuple[float, ...]
+    highs: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Course:
     """One product's run in brief, for plots.
 
     `means[i]` is the average around `positions[i]`. The warm-up lasts from `start` to
     `warmup`. All three are on `axis`.
     For a product under `review`, `sample` has its values past the warm-up: all of them,
-    or an even draw from a long run.
+    or an even draw from a long run. One with percentiles or shares has its `distribution`.
     """
 
     axis: Literal["observations", "time", "runs"]
@@ -143,6 +166,7 @@ class Course:
     start: float = 0.0
     warmup: float = 0.0
     sample: tuple[float, ...] = ()
+    distribution: Distribution | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -259,7 +283,10 @@ class Report:
 
     def to_rows(self) -> list[dict[str, Any]]:
         """One dict a product, ready for `pandas.DataFrame`."""
-        return [{"name": e.name, **asdict(e), "status": e.status.value} for e in self.estimates]
+        return [
+            {"name": e.name, **asdict(e), "status": e.status.value, "value": e.value}
+            for e in self.estimates
+        ]
 
     def to_dict(self, *, trace: bool = False) -> dict[str, Any]:
         """The report as plain data. The trace, which can be long, only on request."""

@@ -17,12 +17,15 @@ from pydantic import (
     model_validator,
 )
 
+from runcontrol.rows import Row, checked_limits, checked_percentiles, read_row
 from runcontrol.tools.checks import finite_number, product_name, suggestion
 from runcontrol.tools.disk import FilePath, read_toml
 
 DEFAULT_TIGHTNESS = 0.05
 DEFAULT_EVENTS = 50
 MAX_PRODUCTS = 10_000
+# So wide a tolerance says nothing of a share, and must be meant in its product's own unit.
+_NO_SHARE = 0.5
 
 
 class FrozenModel(BaseModel):
@@ -121,7 +124,7 @@ def _table(given: Any) -> dict[str, Any]:
     return table
 
 
-def _checked_table(given: Any, check: Callable[[Any], float]) -> dict[str, Any]:
+def _checked_table(given: Any, check: Callable[[Any], object]) -> dict[str, Any]:
     table = _table(given)
     for name, value in table.items():
         try:
@@ -129,6 +132,12 @@ def _checked_table(given: Any, check: Callable[[Any], float]) -> dict[str, Any]:
         except ValueError as error:
             raise ValueError(f"{name!r} {error}") from None
     return table
+
+
+def _parts(given: Any) -> tuple[str, str]:
+    if not isinstance(given, list | tuple) or len(given) != 2 or len(set(_names(given))) != 2:
+        raise ValueError(f'must be two names, as in ["filled", "demanded"], got {given!r}.')
+    return product_name(given[0]), product_name(given[1])
 
 
 Confidence = Annotated[float, BeforeValidator(_share), AfterValidator(_confidence)]
@@ -229,10 +238,10 @@ class Targets(FrozenModel):
         names = set(known)
         return [
             f"{setting} names {name!r}, which has not been observed.{suggestion(name, names)}"
-            for setting in ("tightness", "tolerance", "review")
-            if isinstance(table := getattr(self, setting), dict | tuple)
+            for setting in ("tightness", "tolerance", "review", "percentiles", "within")
+            if isinstance(table := getattr(self, setting, None), dict | tuple)
             for name in table
-            if name not in names
+            if isinstance(name, str) and name not in names
         ]
 
 
@@ -266,6 +275,40 @@ class Settings(Targets):
     warmup: int | Time | None = None
     cycle: int | Time | None = None
     events: dict[str, int] | None = None
+    percentiles: tuple[float, ...] | dict[str, tuple[float, ...]] | None = None
+    within: tuple[float, ...] | dict[str, tuple[float, ...]] | None = None
+    ratios: dict[str, tuple[str, str]] | None = None
+
+    @field_validator("percentiles", "within", mode="before")
+    @classmethod
+    def _for_all_or_by_product(cls, given: Any, info: Any) -> Any:
+        check = checked_limits if info.field_name == "within" else checked_percentiles
+        if given is None:
+            return None
+        return (_checked_table(given, check) if hasattr(given, "items") else check(given)) or None
+
+    @field_validator("ratios", mode="before")
+    @classmethod
+    def _ratios(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not hasattr(given, "items"):
+            example = '{"fill rate": ["filled", "demanded"]}'
+            raise ValueError(f"must give the two parts of each, as in {example}, got {given!r}.")
+        ratios = _checked_table(given, _parts)
+        if nested := ratios.keys() & {part for parts in ratios.values() for part in parts}:
+            raise ValueError(f"{min(nested)!r} is both a ratio and a part of one. Rename it.")
+        return ratios or None
+
+    @model_validator(mode="after")
+    def _means_only_if_classic(self) -> Self:
+        for setting in ("percentiles", "within", "ratios"):
+            if self.rule == "classic" and getattr(self, setting):
+                raise ValueError(
+                    f"The classic rule is published for means only, and has no {setting!r}. "
+                    'Use rule="guarded".'
+                )
+        return self
 
     @field_validator("events", mode="before")
     @classmethod
@@ -291,6 +334,40 @@ class Settings(Targets):
         if info.field_name == "cycle" and span in (0, Time(time=0)):
             raise ValueError("must be above 0, got 0.")
         return span
+
+    def rows(self, product: str) -> tuple[Row, ...]:
+        """The percentiles and the shares that are asked of a product. A ratio has none."""
+        if not (self.percentiles or self.within) or product in (self.ratios or ()):
+            return ()
+        percents, limits = (
+            asked.get(product, ()) if isinstance(asked, dict) else asked or ()
+            for asked in (self.percentiles, self.within)
+        )
+        return (
+            *(Row(product, "percentile", percent) for percent in percents),
+            *(Row(product, "share", limit) for limit in limits),
+        )
+
+    def row(self, name: str) -> Row | None:
+        """The derived row of that name, if one is asked for."""
+        row = read_row(name) if self.percentiles or self.within else None
+        return row if row and row in self.rows(row.product) else None
+
+    def is_important(self, name: str) -> bool:
+        """Whether this product, or this derived row, can hold the run."""
+        row = None if name in (self.importance or ()) else self.row(name)
+        return self.is_important(row.product) if row else super().is_important(name)
+
+    def goal(self, name: str, important: int) -> Goal:
+        """The goal of a product, or of a derived row: its product's, unless it is named itself."""
+        tables = (self.tightness, self.tolerance)
+        row = self.row(name)
+        if not row or any(isinstance(table, dict) and name in table for table in tables):
+            return super().goal(name, important)
+        goal = super().goal(row.product, important)
+        if row.statistic == "share" and (goal.tolerance or 0) >= _NO_SHARE:
+            return Goal(goal.confidence, goal.tightness or DEFAULT_TIGHTNESS, None)
+        return goal
 
     @property
     def warmup_count(self) -> int:

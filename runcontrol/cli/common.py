@@ -55,7 +55,7 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     for name in ("warmup", "cycle"):
         if (time := flags[f"{name}_by_time"]) is not None:
             flags[name] = {"time": time}
-    return {name: flags[name] for name in Settings.model_fields if flags[name] is not None}
+    return {name: flags[name] for name in Settings.model_fields if flags.get(name) is not None}
 
 
 def read_settings(arguments: argparse.Namespace) -> Settings:

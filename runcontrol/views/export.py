@@ -19,7 +19,7 @@ def _cell(value: object) -> object:
 
 def write_csv(report: Report, path: FilePath) -> None:
     text = io.StringIO()
-    columns = dict.fromkeys(["name", *(field.name for field in fields(Estimate))])
+    columns = dict.fromkeys(["name", *(field.name for field in fields(Estimate)), "value"])
     # Quoted, so that a spreadsheet that splits at semicolons finds no formula behind one.
     writer = csv.DictWriter(text, list(columns), quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
