@@ -42,7 +42,6 @@ def test_each_measure_keeps_its_name(shape, warmup):
 @pytest.mark.parametrize("result", [
     {"all": pd.Series({"wait": 4, "served": 100})},
     {"all": {"wait": 4, "served": 100}},
-    (4, 0.9, 100),
     pl.DataFrame({"measure": ["wait", "served"], "value": [4, 100]}),
     pd.DataFrame({"mean": [4, 100], "most": [9, 120]}, index=["wait", "served"]),
 ])  # fmt: skip
@@ -55,6 +54,11 @@ def test_different_measures_are_never_averaged(result, warmup):
 def test_values_without_names_need_a_warmup(result):
     with pytest.raises(RunError, match="without names"):
         replicate(lambda rng: result)
+
+
+def test_a_few_values_in_a_tuple_are_no_series():
+    with pytest.raises(RunError, match="without names"):
+        replicate(lambda rng: (4, 0.9, 100), warmup=0)
 
 
 @pytest.mark.parametrize("warmup", [0, 1])

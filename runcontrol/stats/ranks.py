@@ -30,7 +30,9 @@ def strata(count: int, size: int, focus: tuple[float, ...]) -> Floats:
     ranks = np.unique(np.clip(centres + finest * np.sinh(np.linspace(-20, 20, 401)), 0, 1))
     crowding = np.arcsinh((ranks - centres) / finest).sum(axis=0)
     crowding = (crowding - crowding[0]) / (crowding[-1] - crowding[0])
-    return np.interp(np.linspace(0, 1, count + 1), _EVEN * ranks + (1 - _EVEN) * crowding, ranks)
+    mixed = _EVEN * ranks + (1 - _EVEN) * crowding
+    edges: Floats = np.interp(np.linspace(0, 1, count + 1), mixed, ranks)
+    return edges
 
 
 def places(edges: Floats, first: int, samples: int) -> Floats:
