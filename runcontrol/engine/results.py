@@ -3,14 +3,16 @@
 import math
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from runcontrol.engine.parts import Parts, summarised
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
+from runcontrol.rows import Row
 from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.tools.checks import finite_number, finite_numbers
@@ -19,24 +21,26 @@ UNNAMED = "value"
 IF_UNIMPORTANT = "If it does not matter, name those that do in `importance`."
 
 # Fewer values than this may as well be several measures as one series.
-_SHORT_SERIES = 50
+SHORT_SERIES = 50
 _FEW = 8
 _NUMERAL = re.compile(r"[$€£]?[-+]?\.?\d[\d,._]*([eE][-+]?\d+)?\s*(%|[a-zA-Z/]+)?")
 
 # One run cannot tell a short series from several measures, nor a numeral from a label. So those
 # stay as they are, a list and a text, for the runs together to tell.
-Value = float | list[float] | str | None
+Value = float | list[float] | Parts | str | None
 Measures = dict[str, Value]
 
 
 def as_numbers(measures: Mapping[str, Any]) -> dict[str, Any]:
     """With each short series averaged, and `None` for text."""
-    return {name: _as_number(value) for name, value in measures.items()}
+    return {name: as_number(value) for name, value in measures.items()}
 
 
-def _as_number(value: Any) -> Any:
+def as_number(value: Any) -> Any:
     if isinstance(value, list):
         return float(np.mean(value))
+    if isinstance(value, dict):
+        return value["mean"]
     return None if isinstance(value, str) else value
 
 
@@ -53,6 +57,9 @@ class Reading:
     over whole cycles. The `important` measures must be numbers: if it is `None`, all but text.
     So must the `controls`, while one of the `events` that is missing counts as 0. Both of these
     may be single numbers among series.
+
+    A series that has `rows`, or is `summed` for a ratio, is kept as its `Parts`. It may be empty
+    unless its mean is important. The `sources` are those that important rows are derived from.
     """
 
     important: frozenset[str] | None = None
@@ -60,35 +67,46 @@ class Reading:
     cycle: int | None = None
     events: tuple[str, ...] = ()
     controls: frozenset[str] = frozenset()
+    rows: Callable[[str], tuple[Row, ...]] | None = None
+    summed: frozenset[str] = frozenset()
+    sources: frozenset[str] = frozenset()
 
     @property
     def series(self) -> bool:
         return self.warmup is not None or self.cycle is not None
 
     def needs(self, name: str) -> bool:
+        return self.needs_mean(name) or name in self.sources
+
+    def needs_mean(self, name: str) -> bool:
         return self.important is None or name in self.important or name in self.controls
 
-    def measures(self, result: Any) -> Measures:
-        given = self._given(result)
+    def pools(self, name: str) -> bool:
+        return name in self.summed or bool(self.rows and self.rows(name))
+
+    def measures(self, result: Any, run: int = 1) -> Measures:
+        given = self._given(result, run)
         return given | {name: 0.0 for name in self.events if name not in given}
 
-    def _given(self, result: Any) -> Measures:
-        if (pairs := labelled(result, series=self.series)) is None:
+    def _given(self, result: Any, run: int) -> Measures:
+        if (pairs := labelled(result, series=self.series or self.pools(UNNAMED))) is None:
             self._check_unnamed(result)
-            return {UNNAMED: self._number(result, repr(UNNAMED))}
+            return {UNNAMED: self._number(result, UNNAMED, run)}
         if not 0 < len(pairs) <= MAX_PRODUCTS:
             raise ValueError(f"It gave {len(pairs):,} measures; 1 to {MAX_PRODUCTS:,} are allowed.")
-        return {name: self.measure(name, value) for name, value in by_name(pairs).items()}
+        return {name: self.measure(name, value, run) for name, value in by_name(pairs).items()}
 
-    def measure(self, name: str, value: Any) -> Value:
+    def measure(self, name: str, value: Any, run: int = 1) -> Value:
         if name in self.events:
             return self._count(value, name)
         if name in self.controls:
+            if self.pools(name) and _is_sequence(value):
+                return self._parts(value, name, run)
             if self.series and _is_sequence(value):
                 return float(self._kept(value, repr(name)).mean())
             return finite_number(value, f"The control {name!r}")
         try:
-            return self._number(value, repr(name))
+            return self._number(value, name, run)
         except (TypeError, ValueError) as error:
             if not self.needs(name):
                 return None
@@ -112,21 +130,25 @@ class Reading:
             return
         # `return wait, served` makes a tuple, and a warm-up of 0 says little against that reading.
         several = isinstance(result, tuple) and 1 < len(result) < _FEW
-        if not self.series or (several and not (self.warmup or self.cycle)):
+        series = self.series or self.pools(UNNAMED)
+        if not series or (several and not (self.warmup or self.cycle)):
             raise TypeError(
                 f"It gave {len(result):,} values without names. If they are different measures, "
                 f"{NAME_THEM}. If they are one measure over time, return "
                 '{"wait": values} and give warmup.'
             )
 
-    def _number(self, value: Any, name: str) -> Value:
+    def _number(self, value: Any, measure: str, run: int) -> Value:
+        name = repr(measure)
         if type(value) is not float and labelled(value, series=True) is not None:
             raise TypeError(
                 f"The measure {name} holds several, {reprlib.repr(value)}: {NAME_THEM}."
             )
+        if hasattr(value, "__iter__") and self.pools(measure) and _is_series(value):
+            return self._parts(value, measure, run)
         if self.warmup or self.cycle or (self.series and hasattr(value, "__iter__")):
             kept = self._kept(value, name)
-            short = 1 < kept.size < _SHORT_SERIES and not self.cycle
+            short = 1 < kept.size < SHORT_SERIES and not self.cycle
             return kept.ravel().tolist() if short else float(kept.mean())
         if _is_sequence(value):
             raise TypeError(
@@ -135,10 +157,15 @@ class Reading:
             )
         return finite_number(value, f"The measure {name}")
 
-    def _kept(self, series: Any, name: str) -> Floats:
-        values = finite_numbers(series, f"With a warmup or a cycle, the measure {name}")
+    def _parts(self, series: Any, name: str, run: int) -> Parts:
+        kept = self._kept(series, repr(name), may_be_empty=not self.needs_mean(name))
+        return summarised(kept.ravel(), self.rows(name) if self.rows else (), run)
+
+    def _kept(self, series: Any, name: str, *, may_be_empty: bool = False) -> Floats:
+        lead = "With a warmup or a cycle, the" if self.series else "The"
+        values = finite_numbers(series, f"{lead} measure {name}")
         kept = in_rows(values[self.warmup :], self.cycle or 1)
-        if not kept.size:
+        if not (kept.size or may_be_empty):
             raise ValueError(
                 f"The measure {name} has {len(values)} values, which leaves "
                 f"{'no whole cycle' if self.cycle else 'none'} past the warm-up."
@@ -150,6 +177,10 @@ def _is_sequence(value: Any) -> bool:
     return isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
 
 
+def _is_series(iterable: Any) -> bool:
+    return not isinstance(iterable, str | bytes) and getattr(iterable, "ndim", 1) > 0
+
+
 @dataclass(frozen=True)
 class Measured:
     """The task of making a run and reading its result."""
@@ -158,4 +189,4 @@ class Measured:
     reading: Reading
 
     def __call__(self, run: int) -> Measures:
-        return self.reading.measures(self.run(run))
+        return self.reading.measures(self.run(run), run)

@@ -9,10 +9,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.engine.parts import summarised
+from runcontrol.engine.results import Value
 from runcontrol.files.layout import Layout
 from runcontrol.files.shapes import Observations, read_observations
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
-from runcontrol.replications.finished import summarize
+from runcontrol.replications.counted import counted
+from runcontrol.replications.finished import Finished, report_on, summarize
 from runcontrol.replications.steady import as_table
 from runcontrol.report import Kind, Report
 from runcontrol.settings import Settings, Time
@@ -148,7 +151,7 @@ def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
 def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Report:
     rows = found.rows
     runs, means = rows[RUN].n_unique(), rows.select(RUN, PRODUCT, VALUE)
-    if layout.level or rows.n_unique([RUN, PRODUCT]) < len(rows):
+    if series := bool(layout.level) or rows.n_unique([RUN, PRODUCT]) < len(rows):
         means = pl.DataFrame(list(_run_means(rows, layout, settings)), means.schema, orient="row")
         note = f"The file holds {runs:,} runs, and each one's mean is an observation."
         if settings.warmup is None:
@@ -168,9 +171,35 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
         if len(results.get(name, ())) < runs
     )
     given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
-    report = summarize(results, **given)
+    if settings.percentiles or settings.within or settings.ratios:
+        by_run = _by_run(rows, layout, settings, series=series)
+        report = report_on(Finished(results, by_run, runs), {**given, "warmup": 0})
+    else:
+        report = summarize(results, **given)
     used = settings.model_dump(mode="json", include={"warmup", "cycle"})
     return replace(report, settings={**report.settings, **used})
+
+
+def _by_run(
+    rows: pl.DataFrame, layout: Layout, settings: Settings, *, series: bool
+) -> dict[str, list[Value]]:
+    """What each run has of each product, in step, for the rows that are derived from them."""
+    if not series:
+        places = {run: place for place, run in enumerate(rows[RUN].unique(maintain_order=True))}
+        table = {name: list[Value]([None] * len(places)) for name in rows[PRODUCT].unique()}
+        for run, name, value in rows.select(RUN, PRODUCT, VALUE).iter_rows():
+            table[name][places[run]] = value
+        return table
+    runs = _runs(rows)
+    table = {name: list[Value]([None] * len(runs)) for name in rows[PRODUCT].unique()}
+    for place, run in enumerate(runs):
+        end = _end(run, layout) if layout.level else None
+        for own in _by_product(run):
+            values, durations = counted(own.values, own.times, end, settings)
+            table[own.name][place] = summarised(
+                values, settings.rows(own.name), place + 1, durations
+            )
+    return table
 
 
 def _run_means(

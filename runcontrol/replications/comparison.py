@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from runcontrol.engine.conduct import Progress
-from runcontrol.engine.results import IF_UNIMPORTANT, Measured, Measures, as_numbers, is_numeral
+from runcontrol.engine.results import (
+    IF_UNIMPORTANT,
+    Measured,
+    Measures,
+    Value,
+    as_numbers,
+    is_numeral,
+)
 from runcontrol.engine.seeds import Model
 from runcontrol.replications import sameness
 from runcontrol.replications.judge import Measure
@@ -83,16 +90,19 @@ class _Paired:
             except Exception as error:
                 raise RuntimeError(f"In {scenario!r}: {type(error).__name__}: {error}") from error
         numbers = {scenario: as_numbers(result) for scenario, result in results.items()}
-        whole = {name: self._in_all(name, numbers) for r in results.values() for name in r}
+        whole = {name: self._in_all(name, numbers, results) for r in results.values() for name in r}
         return {
-            f"{scenario}: {name}": result[name] if paired or is_numeral(result.get(name)) else None
+            f"{scenario}: {name}": result[name] if paired else _unpaired(result.get(name))
             for scenario, result in results.items()
             for name, paired in whole.items()
         }
 
-    def _in_all(self, name: str, results: Mapping[str, Measures]) -> bool:
+    def _in_all(
+        self, name: str, numbers: Mapping[str, Measures], results: Mapping[str, Measures]
+    ) -> bool:
         """A measure counts in a run only if every scenario has it, so that pairs stay pairs."""
-        lacking = [scenario for scenario, result in results.items() if result.get(name) is None]
+        meanless = [scenario for scenario, result in numbers.items() if result.get(name) is None]
+        lacking = [s for s in meanless if not isinstance(results[s].get(name), dict)]
         if 0 < len(lacking) < len(results) and (reading := self.tasks[lacking[0]].reading).needs(
             name
         ):
@@ -101,7 +111,14 @@ class _Paired:
                 f"All scenarios must give the same measures, but {lacking[0]!r} has no {name!r}. "
                 f"{hint}"
             )
-        return not lacking
+        return not meanless
+
+
+def _unpaired(value: Value) -> Value:
+    """What still counts of a value that has no mean in some scenario."""
+    if isinstance(value, dict):
+        return {**value, "mean": None}
+    return value if is_numeral(value) else None
 
 
 class _Differences(Summary):
@@ -121,33 +138,53 @@ class _Differences(Summary):
     def by_scenario(self, name: str) -> dict[str, str]:
         return {scenario: f"{scenario}: {name}" for scenario in self.scenarios}
 
-    def _pairs(self) -> Iterator[tuple[str, str, str]]:
+    def _pairs(self, names: list[str]) -> Iterator[tuple[str, str, str]]:
         for scenario in self.others:
-            for name in self.names_in(self.columns):
+            for name in names:
                 yield f"{scenario} - {self.base}: {name}", scenario, name
 
-    def measures(self) -> Iterator[Measure]:
+    def measures(self, *, every: bool = True) -> Iterator[Measure]:
         settings, names = self.settings, self.names_in(self.columns)
-        important = len(self.others) * sum(map(settings.is_important, names))
+        important = len(self.others) * sum(map(settings.is_important, self.row_names()))
         values = {name: column.values for name, column in self.columns.items()}
         luck = self.luck()
-        for label, scenario, name in self._pairs():
+        for label, scenario, name in self._pairs(names):
             sides = values[f"{self.base}: {name}"], values[f"{scenario}: {name}"]
             goal = self._goal(settings.goal(name, important), sides[0])
             important_here, own = settings.is_important(name), self.luck_for(name, luck)
             yield Measure(label, sides[1] - sides[0], important_here, goal, Sides(*sides), own)
+        derived = [self._derived(name, important) for name in self.derived_names(every=every)]
+        yield from (row for rows in derived for row in rows[: len(self.others)])
         for scenario in self.scenarios:
             for name in names:
                 label, own = f"{scenario}: {name}", self.luck_for(name, luck)
                 yield Measure(
                     label, values[label], False, settings.goal(name, important), None, own
                 )
+        yield from (row for rows in derived for row in rows[len(self.others) :])
+
+    def _derived(self, name: str, important: int) -> list[Measure]:
+        """A derived row's differences, and then each scenario's own."""
+        assert self.derived
+        derived, goal = self.derived, self.settings.goal(name, important)
+        own = {s: derived.statistic(name, self.runs, f"{s}: ") for s in self.scenarios}
+        base = own[self.base]
+        relative = self._goal(goal, base.values)
+        return [
+            *(
+                derived.measure(name, f"{s} - {self.base}: ", own[s], relative, base)
+                for s in self.others
+            ),
+            *(derived.measure(name, f"{s}: ", own[s], goal)._replace(important=False) for s in own),
+        ]
 
     def _goal(self, own: Goal, base: Floats) -> Goal:
         share = self.settings.difference_tightness
         if share and self.settings.adjust:
             share /= 1 + share
-        return Goal(own.confidence, share, own.allowed(float(base.mean())) or None)
+        return Goal(
+            own.confidence, share, own.allowed(float(base.mean()) if len(base) else 0) or None
+        )
 
     def reviewed(self, name: str) -> bool:
         return any(name.endswith(f": {measure}") for measure in self.settings.review)
@@ -155,7 +192,7 @@ class _Differences(Summary):
     def findings(self, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
         return tuple(
             self._in_words(estimates[label], scenario, name, estimates[f"{self.base}: {name}"])
-            for label, scenario, name in self._pairs()
+            for label, scenario, name in self._pairs(self.row_names())
             if estimates[label].important
         )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.engine.results import IF_UNIMPORTANT
+from runcontrol.engine.results import IF_UNIMPORTANT, SHORT_SERIES
 from runcontrol.engine.shapes import NAME_THEM
 from runcontrol.stats.intervals import t_quantile
 from runcontrol.tools.formatting import number
@@ -52,6 +52,12 @@ class _Positions:
         return bool(np.ptp(self.means) > max(_FAR_APART, by_chance) * spread)
 
 
+def _short_series(value: Any) -> list[float]:
+    if isinstance(value, dict) and 1 < value["size"] == len(value["points"]) < SHORT_SERIES:
+        return list(value["points"])
+    return value if isinstance(value, list) else []
+
+
 class ShortSeries:
     """Several measures in a row have one length in every run, and each keeps to its own level."""
 
@@ -62,7 +68,7 @@ class ShortSeries:
     def add(self, results: Mapping[str, Any]) -> None:
         for name, value in results.items():
             if value is not None and name not in self.cleared:
-                self._add(name, value if isinstance(value, list) else [])
+                self._add(name, _short_series(value))
 
     def _add(self, name: str, series: list[float]) -> None:
         if name not in self.positions:

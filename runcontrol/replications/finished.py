@@ -2,26 +2,34 @@
 
 import math
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from runcontrol.engine.results import IF_UNIMPORTANT, UNNAMED, Reading, is_numeral
+from runcontrol.engine.results import IF_UNIMPORTANT, UNNAMED, Reading, Value, as_number, is_numeral
 from runcontrol.engine.shapes import by_name, columns, labelled
+from runcontrol.replications.disguises import Numerals
 from runcontrol.replications.judge import Measure, floor, judge
-from runcontrol.replications.options import MAX_RUNS, StudySettings
+from runcontrol.replications.options import DERIVING, MAX_RUNS, StudySettings
 from runcontrol.replications.summary import Summary
 from runcontrol.report import StudyReport
+from runcontrol.rules.base import growth_to_target
 from runcontrol.run.rarities import Rarity
 from runcontrol.stats.arrays import Floats
+from runcontrol.stats.intervals import z_quantile
 from runcontrol.tools.checks import finite_numbers
+
+# The settings that bear on how results are read.
+_ROLES = ("importance", "events", "controls", "warmup", "cycle", *DERIVING)
 
 
 def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: Any) -> StudyReport:
     """The report on runs that are already made: as from `replicate` with that many `runs`.
 
     `results` is a list of what each run returned, a frame with a row for each run, or a dict
-    with a list for each measure.
+    with a list for each measure. With `percentiles`, `within` or `ratios`, a run's result may be
+    a series, and `warmup` and `cycle` apply to it.
 
     Examples
     --------
@@ -29,12 +37,33 @@ def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: 
     >>> round(summarize({"delay": delays}, confidence=0.9)["delay"].half_width, 3)
     0.322
     """
-    if any(settings.get(name) is not None for name in ("warmup", "cycle")):
+    roles = StudySettings(**{name: settings[name] for name in _ROLES if name in settings})
+    if roles.reading.series and not roles.derives:
         raise ValueError("Results are one number a run, so they have no warmup or cycle.")
-    roles = {n: settings[n] for n in ("importance", "events", "controls") if n in settings}
-    table, runs = _table(results, StudySettings(**roles).reading)
-    summary = Summary(StudySettings(**{**settings, "runs": runs}), None)
-    summary.add(table)
+    return report_on(_table(results, roles.reading), settings)
+
+
+class Finished(NamedTuple):
+    """Each measure's `numbers`, without gaps; and where rows are derived from it, `by_run`."""
+
+    numbers: Mapping[str, Floats | None]
+    by_run: Mapping[str, Floats | list[Value]]
+    runs: int
+
+    def summary(self, settings: StudySettings) -> Summary:
+        summary = Summary(settings, None)
+        if derived := summary.derived:
+            for name in self.numbers:
+                if sample := derived.sample(name, name):
+                    sample.take(self.by_run.get(name, []))
+        summary.add(self.numbers)
+        summary.runs = self.runs
+        return summary
+
+
+def report_on(finished: Finished, settings: Mapping[str, Any]) -> StudyReport:
+    runs = finished.runs
+    summary = finished.summary(StudySettings(**{**settings, "runs": runs}))
     due = floor(summary.settings)
     while due < runs:  # The trace shows how the intervals closed.
         summary.runs, due = due, due + 1 + due // 20
@@ -44,19 +73,49 @@ def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: 
     return summary.report()
 
 
-def _table(results: Any, reading: Reading) -> tuple[dict[str, Floats | None], int]:
-    """Each measure's numbers, and how many runs there are."""
+def _table(results: Any, reading: Reading) -> Finished:
     given = _columns(results)
     if not given or not all(map(len, given.values())):
         raise ValueError("Every measure needs at least one result.")
-    table = {name: _numbers(name, column, reading) for name, column in given.items()}
-    runs = max((len(column) for column in table.values() if column is not None), default=1)
-    for name in (*reading.events, *sorted(reading.controls)):
+    by_run = {
+        name: _by_run(name, column, reading)
+        for name, column in given.items()
+        if reading.series or reading.pools(name)
+    }
+    table = {
+        name: _means(by_run[name]) if name in by_run else _numbers(name, column, reading)
+        for name, column in given.items()
+    }
+    columns = (*table.values(), *by_run.values())
+    runs = max((len(column) for column in columns if column is not None), default=1)
+    for name in (*reading.events, *sorted(reading.controls | reading.summed)):
         if name in given and (count := len(given[name])) < runs:
             raise ValueError(
                 f"{name!r} needs a result for each of the {runs:,} runs, got {count:,}."
             )
-    return table | {name: np.zeros(runs) for name in reading.events if name not in table}, runs
+    unseen = {name: np.zeros(runs) for name in reading.events if name not in table}
+    return Finished(table | unseen, by_run | unseen, runs)
+
+
+def _by_run(name: str, column: Any, reading: Reading) -> Floats | list[Value]:
+    if not (reading.series or name in reading.events):
+        with suppress(TypeError, ValueError):
+            return finite_numbers(column, name)
+    values, numerals = list[Value](), Numerals()
+    for run, result in enumerate(column, 1):
+        try:
+            values.append(reading.measure(name, result, run))
+            numerals.check({name: values[-1]})
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Run {run}: {error}") from None
+    return values
+
+
+def _means(values: Floats | list[Value]) -> Floats | None:
+    if isinstance(values, np.ndarray):
+        return values
+    means = [mean for value in values if (mean := as_number(value)) is not None]
+    return np.array(means) if means or any(isinstance(v, dict) for v in values) else None
 
 
 def _columns(results: Any) -> dict[str, Any]:
@@ -112,15 +171,45 @@ def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[Any], **settin
     >>> runs_needed(delays, tolerance=0.25, confidence=0.9, rule="classic")
     16
     """
-    if isinstance(pilot, StudyReport):
-        if pilot.findings:
+    report = pilot if isinstance(pilot, StudyReport) else None
+    if report:
+        if report.findings:
             raise ValueError("For a comparison, read `needed` of each difference in its report.")
-        settings, pilot = _carried_over(pilot.settings, settings) | settings, pilot.values
+        settings = _carried_over(report.settings, settings) | settings
     checked = StudySettings(**{"budget": MAX_RUNS, **settings, "runs": None})
-    summary = Summary(checked, None)
-    summary.add(_table(pilot, checked.reading)[0])
-    needed = [_needed(measure, checked) for measure in summary.measures() if measure.important]
+    summary = (_kept(report) if report else _table(pilot, checked.reading)).summary(checked)
+    needed = [
+        _scaled(m, report, checked)
+        if report and m.fields and _has_parts(report)
+        else _needed(m, checked)
+        for m in summary.measures(every=False)
+        if m.important
+    ]
     return max(needed + [_until_seen(rarity) for rarity in summary.rarities()])
+
+
+def _kept(report: StudyReport) -> Finished:
+    table = {name: np.array(values) for name, values in report.values.items()}
+    return Finished(table, table, max(map(len, table.values()), default=1))
+
+
+def _has_parts(report: StudyReport) -> bool:
+    """Whether its runs may have been series, of which `values` has only the means."""
+    return any(report.settings.get(name) is not None for name in ("warmup", "cycle", *DERIVING))
+
+
+def _scaled(measure: Measure, pilot: StudyReport, settings: StudySettings) -> int:
+    """For a derived row, from the width that the pilot gave it."""
+    if measure.name not in pilot:
+        raise ValueError(f"The pilot has no row {measure.name!r}. Make one that asks for it.")
+    e, goal = pilot[measure.name], measure.goal
+    if e.half_width is None and e.needed:
+        raise ValueError(f"The pilot is too short for {e.name!r}: give it {e.needed:,} runs.")
+    if e.half_width is None or (e.half_width and not goal.allowed(e.mean or 0.0)):
+        raise ValueError(f"{e.name!r} needs a tolerance, since it is 0 or has no value.")
+    width = e.half_width * z_quantile(goal.confidence) / z_quantile(e.confidence)
+    growth = growth_to_target(width, goal.allowed(e.mean or 0.0)) if width else 1
+    return max(math.ceil(e.observations * growth), floor(settings))
 
 
 def _carried_over(pilots: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,7 +229,10 @@ def _until_seen(rarity: Rarity) -> int:
 
 def _needed(measure: Measure, settings: StudySettings) -> int:
     finding = judge(measure, settings)
-    if len(measure.values) < 2 or not measure.goal.allowed(finding.mean or 0.0):
+    aimless = not (
+        measure.goal.allowed(finding.mean or 0.0) or (measure.fields and finding.status.met)
+    )
+    if len(measure.values) < 2 or aimless:
         raise ValueError(
             f"{measure.name!r} needs 2 runs or more, and a tolerance if its mean is 0."
         )

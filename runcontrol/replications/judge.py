@@ -1,9 +1,9 @@
 """Both rules, for values that are independent: one from each run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from runcontrol.replications import ties
 from runcontrol.replications.controls import FEWEST_RUNS, Luck
@@ -31,6 +31,9 @@ class Measure(NamedTuple):
     """One row of a study's report, before it is judged.
 
     A difference has its `sides`, and what may be corrected has the `luck` of the controls.
+    A row that is no mean has `fields` for its estimate, and its own way to `find` where it stands.
+    A `share` is known to lie from 0 to 1. A run not yet seen may have `leverage` times the
+    average run's weight.
     """
 
     name: str
@@ -39,6 +42,10 @@ class Measure(NamedTuple):
     goal: Goal
     sides: Sides | None = None
     luck: Luck | None = None
+    fields: Mapping[str, Any] | None = None
+    find: Callable[[StudySettings], Finding] | None = None
+    share: bool = False
+    leverage: float = 1.0
 
 
 def floor(settings: StudySettings) -> int:
@@ -50,11 +57,17 @@ def floor(settings: StudySettings) -> int:
 
 def judge(measure: Measure, settings: StudySettings) -> Finding:
     """Where one measure stands."""
+    return measure.find(settings) if measure.find else judge_mean(measure, settings)
+
+
+def judge_mean(measure: Measure, settings: StudySettings) -> Finding:
     values, goal, least = measure.values, measure.goal, floor(settings)
     if (count := len(values)) < 2:
         return Finding(Status.TOO_FEW, values.item() if count else None, needed=least)
     mean, spread = float(values.mean()), float((values - values[0]).std(ddof=1))
     tied = ties.find(values, spread, goal, measure.sides)
+    if tied and tied.event:
+        tied = replace(tied, event=measure.leverage * (1.0 if measure.share else tied.event))
     if tied and tied.handful and not (settings.floor or settings.runs):
         least = _FLOOR_WHILE_ALIKE
     if tied and not tied.differing:
@@ -67,7 +80,7 @@ def judge(measure: Measure, settings: StudySettings) -> Finding:
     if tied:
         arms = tied.widened(arms, spread, goal.confidence)
     if measure.sides is None and (guarded or tied or ties.top_of_share(values)):
-        arms = ties.within_bounds(arms, values, mean)
+        arms = _within_bounds(arms, measure, mean)
     needed = runs_for(spread, goal.allowed(mean), goal.confidence, skew if guarded else None)
     doubt = _doubt(count, tied, 0 if guarded else _stretch(skew, count, goal.confidence))
     finding = Finding(Status.CONVERGED, mean, spread, arms, needed=max(least, needed), doubt=doubt)
@@ -93,6 +106,12 @@ def _corrected(plain: Finding, measure: Measure, plain_skew: float, least: int) 
     if measure.sides is None:
         arms = ties.within_bounds(arms, values, fit.mean)
     return replace(plain, mean=fit.mean, arms=arms, needed=needed, plain_mean=plain.mean, gain=gain)
+
+
+def _within_bounds(arms: Arms, measure: Measure, mean: float) -> Arms:
+    if measure.share:
+        return min(arms[0], max(mean, 0.0)), min(arms[1], max(1 - mean, 0.0))
+    return ties.within_bounds(arms, measure.values, mean)
 
 
 def _stretch(skew: float, count: int, confidence: float) -> float:
@@ -149,11 +168,15 @@ def _may_be_share(measure: Measure) -> bool:
     """Whether runs that are all the same lie at an end of a share, in any unit."""
     sides = measure.sides
     levels = [side[0] for side in sides] if sides and not sides.span else [measure.values[0]]
-    return any(math.isclose(level, end) for level in levels for end in (0, 1, 100))
+    return any(math.isclose(level, end) for level in levels for end in (0, 1, 100)) or (
+        measure.share and sides is not None
+    )
 
 
 def has_no_target(measure: Measure) -> bool:
     """Whether its target is a share of something that has been 0 in every run."""
+    if measure.fields and measure.fields["statistic"] == "percentile" and not measure.sides:
+        return False  # It may yet be shown to be exactly 0.
     base = measure.sides.base if measure.sides else measure.values
     return not base.any() and not measure.goal.allowed(float(measure.values.mean()))
 
@@ -175,13 +198,19 @@ def _identical(measure: Measure, tied: Ties, least: int, patience: float) -> Fin
     """
     values, goal, count = measure.values, measure.goal, len(measure.values)
     mean = float(values.mean())
+    arm = tied.unseen_arm(goal.confidence)
+    if measure.sides and not measure.share:
+        arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)
+    arms = (arm, arm) if measure.sides else _within_bounds((arm, arm), measure, mean)
     if not (allowed := goal.allowed(mean)):
         status = Status.NEAR_ZERO if measure.important else Status.IDENTICAL
-        return Finding(status, mean, failures=(Failure("width", 0.0, 0.0),))
-    arm = tied.unseen_arm(goal.confidence)
-    if measure.sides:
-        arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)
-    arms = (arm, arm) if measure.sides else ties.within_bounds((arm, arm), values, mean)
+        finding = Finding(status, mean, failures=(Failure("width", 0.0, 0.0),))
+        # Zeros show no unit, but that of a share is known.
+        return (
+            replace(finding, arms=arms, trusted=count >= _FLOORS["guarded"])
+            if measure.share
+            else finding
+        )
     needed = min(max(least, count * arm / allowed + 1e-6), patience, 1e18)
     met = count >= needed
     doubt = (

@@ -1,5 +1,6 @@
 """The settings of a study: the analyzer's, and how many runs to make."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -14,6 +15,11 @@ from runcontrol.tools.disk import FilePath, read_toml
 MAX_RUNS = 1_000_000
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
 Seconds = Annotated[float, Field(gt=0, strict=True)]
+DERIVING = ("percentiles", "within", "ratios")
+
+
+def _asks(setting: Any) -> bool:
+    return setting is not None and (not hasattr(setting, "__len__") or len(setting) > 0)
 
 
 class StudySettings(Settings):
@@ -47,6 +53,8 @@ class StudySettings(Settings):
         controls = given.get("controls")  # Only the guarded rule uses them.
         if given.get("runs") is None or (hasattr(controls, "items") and len(controls)):
             return given
+        if any(_asks(given.get(setting)) for setting in DERIVING):
+            return given
         return {"rule": "classic", **given}
 
     @model_validator(mode="after")
@@ -55,6 +63,10 @@ class StudySettings(Settings):
             raise ValueError("In a study, warmup and cycle count the values of a run's series.")
         if self.integer_seed and self.run_number:
             raise ValueError("A model takes one argument: give integer_seed or run_number.")
+        for setting in ("percentiles", "within"):
+            table = getattr(self, setting)
+            if isinstance(table, dict) and (both := table.keys() & (self.ratios or {}).keys()):
+                raise ValueError(f"{min(both)!r} is a ratio of sums, which has no {setting!r}.")
         if self.floor > self.most_runs:
             limit = "runs" if self.runs else "budget"
             raise ValueError(f"floor={self.floor} is above {limit}={self.most_runs}.")
@@ -72,8 +84,33 @@ class StudySettings(Settings):
 
     def is_important(self, name: str) -> bool:
         if self.importance is None:
+            name = row.product if (row := self.row(name)) else name
             return not (self.is_control(name) or name in (self.events or ()))
         return super().is_important(name)
+
+    @property
+    def derives(self) -> bool:
+        """Whether it asks for more than means."""
+        return bool(self.percentiles or self.within or self.ratios)
+
+    @property
+    def summed(self) -> frozenset[str]:
+        """The measures that are parts of ratios."""
+        return frozenset(part for parts in (self.ratios or {}).values() for part in parts)
+
+    def sources(self) -> Iterator[tuple[str, str, str]]:
+        """The setting, the name and the measure of each derived row that a table spells out."""
+        for name, parts in (self.ratios or {}).items():
+            yield from (("ratios", name, part) for part in parts)
+        for table in (self.percentiles, self.within):
+            for product in table if isinstance(table, dict) else ():
+                yield from ((row.setting, row.name, product) for row in self.rows(product))
+
+    def is_needed(self, measure: str) -> bool:
+        """Whether it is important, or something that is derived from it."""
+        ratios = (name for name, parts in (self.ratios or {}).items() if measure in parts)
+        rows = (row.name for row in self.rows(measure))
+        return any(map(self.is_important, (measure, *rows, *ratios)))
 
     @property
     def most_runs(self) -> int:
@@ -85,7 +122,12 @@ class StudySettings(Settings):
         warmup = None if self.warmup is None else self.warmup_count
         cycle = self.cycle if isinstance(self.cycle, int) else None
         events, controls = tuple(self.events or ()), frozenset(self.controls or ())
-        return Reading(important or None, warmup, cycle, events, controls)
+        reading = Reading(important or None, warmup, cycle, events, controls)
+        if not self.derives:
+            return reading
+        products = (row.product for name in important or () if (row := self.row(name)))
+        sources = frozenset(filter(self.is_needed, (*products, *self.summed)))
+        return replace(reading, rows=self.rows, summed=self.summed, sources=sources)
 
     def goal(self, name: str, important: int) -> Goal:
         goal = super().goal(name, important)

@@ -61,6 +61,11 @@ def replicate(
         A TOML file of settings, which keywords override.
     importance, tightness, tolerance, confidence, joint, review
         As for `OutputAnalyzer`.
+    percentiles, within : list or dict, optional
+        Percentiles, and limits for the share at or under each. They are of the runs' results, or,
+        where a measure is a series, of all its values past the warm-up in all runs together.
+    ratios : dict, optional
+        For each name, two measures: the sum of the first over that of the second.
     events : list or dict, optional
         Rare things to wait for, until each has happened 50 times in all, or as often as a dict
         says. The model returns each one's count as a measure; a missing one counts as 0.
@@ -76,7 +81,7 @@ def replicate(
         takes longer than the second fails.
     rule : {"guarded", "classic"}
         "guarded" allows for skew and for stopping at a lucky moment. "classic" is Student's
-        interval, and the default where `runs` is given without `controls`, which it does not use.
+        interval, and the default where `runs` is given with only plain means to estimate.
     adjust : bool
         Aim at γ/(1+γ), so that the error is within γ of the true mean, not of the estimate.
     integer_seed : bool

@@ -1,6 +1,6 @@
 """From the results of the runs so far to a decision and a report."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from runcontrol.engine.results import IF_UNIMPORTANT, as_numbers
 from runcontrol.replications import sameness
 from runcontrol.replications.controls import FEWEST_RUNS, Luck
+from runcontrol.replications.derived import Derived, own_advice
 from runcontrol.replications.disguises import Numerals, ShortSeries
 from runcontrol.replications.events import Tally
 from runcontrol.replications.judge import Measure, floor, has_no_target, judge, out_of_reach
@@ -42,6 +43,8 @@ class Summary:
         self._held_by = ""
         self._unmet: list[Measure] = []
         self._numerals, self._series = Numerals(), ShortSeries()
+        self.derived = Derived(settings) if settings.derives else None
+        self._needed = 0.0
 
     @property
     def most_runs(self) -> int:
@@ -51,19 +54,39 @@ class Summary:
         """Take one run's `Value`, or one array of several runs, for each measure."""
         self._numerals.check(results)
         given = {name: value for name, value in as_numbers(results).items() if value is not None}
-        if not self.columns:
-            self._check_first(self.names_in(given))
-        elif given.keys() != self.columns.keys():
-            self._check_later(self.names_in(given))
+        # A series without parts has no mean, and is an answer all the same.
+        present = self.derived and [n for n, v in results.items() if n in given or type(v) is dict]
+        self._check_names(present or list(given))
+        if self.derived:
+            self._derive(self.derived, results)
         self.seen |= dict.fromkeys(results)
         self._series.add(results)
-        added = 0
-        for name, value in given.items():
+        added = 1
+        for name in present or given:
             if name not in self.columns:
                 self.columns[name] = Growing()
+        for name, value in given.items():
             self.columns[name].extend(values := np.atleast_1d(value))
             added = max(added, len(values))
         self.runs += added
+
+    def _check_names(self, columns: list[str]) -> None:
+        if not self.columns:
+            self._check_first(self.names_in(columns))
+        elif self.columns.keys() != set(columns):
+            self._check_later(self.names_in(columns))
+
+    def _derive(self, derived: Derived, results: Mapping[str, Any]) -> None:
+        for name in self.names_in(results):
+            for column in self.by_scenario(name).values():
+                # Arrays have lost their gaps, so whoever gives them fills the samples.
+                if isinstance(results[column], float | int | dict):
+                    derived.add(column, name, results[column], self.runs + 1)
+
+    def row_names(self) -> list[str]:
+        """The measures and what is derived from them, as the settings name them."""
+        names = self.names_in(self.columns)
+        return names + self.derived.names(names) if self.derived else names
 
     def names_in(self, columns: Collection[str]) -> list[str]:
         """The measures, as the settings name them, that these columns are about."""
@@ -87,6 +110,9 @@ class Summary:
         if not names:
             raise ValueError("None of the measures is a number.")
         self._check_controls(names)
+        if self.derived:
+            self.derived.check_sources(names)
+            names = names + self.derived.names(names)
         for name, important in (self.settings.importance or {}).items():
             if important and name not in names:
                 raise ValueError(
@@ -101,7 +127,7 @@ class Summary:
     def _check_later(self, names: list[str]) -> None:
         self._check_controls(names)
         before = self.names_in(self.columns)
-        if odd := sorted(filter(self.settings.is_important, {*names} ^ {*before})):
+        if odd := sorted(filter(self.settings.is_needed, {*names} ^ {*before})):
             raise ValueError(
                 f"It gave {names}, but the first run {before}, and every run must have a number "
                 f"for {odd[0]!r}. {IF_UNIMPORTANT}"
@@ -109,14 +135,23 @@ class Summary:
         if len({*names, *before}) > MAX_PRODUCTS:
             raise ValueError(f"The runs have named over {MAX_PRODUCTS:,} measures, the limit.")
 
-    def measures(self) -> Iterator[Measure]:
-        important = sum(map(self.settings.is_important, self.columns))
+    def measures(self, *, every: bool = True) -> Iterator[Measure]:
+        """The rows. Unless `every` is wanted, derived ones that are not important are left out."""
+        important = sum(map(self.settings.is_important, self.row_names()))
         luck = self.luck()
         for name in self.columns:
             goal, own = self.settings.goal(name, important), self.luck_for(name, luck)
             yield Measure(
                 name, self._results(name), self.settings.is_important(name), goal, None, own
             )
+        for name in self.derived_names(every=every):
+            assert self.derived
+            statistic = self.derived.statistic(name, self.runs)
+            yield self.derived.measure(name, "", statistic, self.settings.goal(name, important))
+
+    def derived_names(self, *, every: bool) -> list[str]:
+        names = self.derived.names(self.names_in(self.columns)) if self.derived else []
+        return names if every else list(filter(self.settings.is_important, names))
 
     def _results(self, column: str) -> Floats:
         return self.columns[column].values[: self.runs] if self.columns else np.empty(0)
@@ -157,7 +192,11 @@ class Summary:
         fixed, last = self.settings.runs, self.runs >= self.most_runs
         if self.runs >= self._due or last:
             self._due = self.runs + 1 + self.runs // 100
-            if self.check() and (last or not fixed):
+            met = self.check()
+            if self.settings.percentiles:  # Each check sorts all parts, so they come less often.
+                far = min(int(self._needed - self.runs) // 3, self.runs // 6)
+                self._due += max(self.runs // 50, far)
+            if met and (last or not fixed):
                 return Ending.DECLINED if self._ignores_seed() else Ending.CONVERGED
             if not fixed and self._in_vain():
                 return Ending.DECLINED
@@ -170,13 +209,14 @@ class Summary:
 
     def check(self) -> bool:
         """Whether every important measure meets its target now, and no event is awaited."""
-        self._unmet = []
-        for measure in self.measures():
+        self._unmet, self._needed = [], 0.0
+        for measure in self.measures(every=False):
             if measure.important:
                 finding = judge(measure, self.settings)
                 self.trace.append(finding.check(measure.name, measure.goal, len(measure.values)))
                 if not finding.status.met:
                     self._unmet.append(measure)
+                    self._needed = max(self._needed, finding.needed or 0.0)
         met, rarities = not self._unmet, self.rarities()
         if not met:
             self._held_by = ""
@@ -185,7 +225,7 @@ class Summary:
         return met and not rarities
 
     def report(self, *, ending: Ending | None = None) -> StudyReport:
-        measures, estimates, warnings = list(self.measures()), {}, self._warnings()
+        measures, estimates, warnings = _grouped(self.measures()), {}, self._warnings()
         refused, rarities, gains = self._ignores_seed(), self.rarities(), {}
         for measure in measures:
             finding = judge(measure, self.settings)
@@ -217,8 +257,8 @@ class Summary:
             length=self.runs,
             seed=self.seed,
             trace=tuple(self.trace),
-            courses={m.name: self._course(m) for m in measures},
-            values={m.name: tuple(m.values.tolist()) for m in measures},
+            courses={m.name: self._course(m) for m in measures if not m.fields},
+            values={m.name: tuple(m.values.tolist()) for m in measures if not m.fields},
             ending=ending,
             ending_note=self._ending_note(ending),
         )
@@ -233,6 +273,7 @@ class Summary:
     ) -> Iterator[str]:
         yield from notes.rarity_notes(rarities, "study")
         yield from notes.correction_notes(important, gains, "study")
+        yield from self.derived.notes() if self.derived else ()
         if self.settings.rule == "classic":
             return
         if self.settings.controls and self.runs < FEWEST_RUNS:
@@ -246,11 +287,11 @@ class Summary:
         return name in self.settings.review
 
     def _table(self) -> dict[str, Floats]:
-        return {name: column.values for name, column in self.columns.items()}
+        return {name: column.values for name, column in self.columns.items() if column.size}
 
     def _important_table(self) -> dict[str, Floats]:
-        names = filter(self.settings.is_important, self.names_in(self.columns))
-        return {c: self.columns[c].values for n in names for c in self.by_scenario(n).values()}
+        names, table = filter(self.settings.is_needed, self.names_in(self.columns)), self._table()
+        return {c: table[c] for n in names for c in self.by_scenario(n).values() if c in table}
 
     def _ignores_seed(self) -> bool:
         return sameness.ignores_seed(self._table(), self._important_table())
@@ -261,12 +302,14 @@ class Summary:
         zeros = [measure for measure in unmet if has_no_target(measure)]
         if ending is Ending.CAP and (not zeros or len(zeros) < len(unmet) or self.rarities()):
             yield f"The budget of {self.most_runs:,} runs is used up: raise `budget`."
+        means = [measure for measure in unmet if not measure.fields]
         if zeros:
+            zero = "is 0 after" if zeros[0].fields else "was 0 in all"
             yield (
-                f"The target of {zeros[0].name!r} is a share of what was 0 in all {self.runs:,} "
+                f"The target of {zeros[0].name!r} is a share of what {zero} {self.runs:,} "
                 "runs: give it a `tolerance`, or leave it out of `importance`."
             )
-        elif same := [m.name for m in unmet if sameness.all_identical({m.name: m.values})]:
+        elif same := [m.name for m in means if sameness.all_identical({m.name: m.values})]:
             yield f"{same[0]!r} has not varied. {_IF_CONSTANT}"
 
     def _ending_note(self, ending: Ending | None) -> str:
@@ -277,7 +320,8 @@ class Summary:
         return " ".join(said)
 
     def _warnings(self) -> list[str]:
-        stray = self.settings.stray_names(self.names_in(self.columns)) if self.columns else []
+        stray = self.settings.stray_names(self.row_names()) if self.columns else []
+        stray += self.derived.stray_ratios(self.names_in(self.columns)) if self.derived else []
         alike = sameness.warnings(self._table(), self._important_table())
         found = [*self.warnings, *alike, *stray, *self._gaps()]
         found += list(self._series.suspects().values())[:_MOST_NAMES]
@@ -309,7 +353,9 @@ class Summary:
         if finding.needed and finding.short_of_data:
             needed = max(round(finding.needed), runs + 1)
         words = advice(finding, measure.goal, needed and needed - runs, "runs")
-        if measure.important and runs > 1 and not (finding.spread or finding.status.met):
+        if measure.fields:
+            words = own_advice(measure, finding, needed and needed - runs) or words
+        elif measure.important and runs > 1 and not (finding.spread or finding.status.met):
             words += f" {_IF_CONSTANT}"
         return finding.estimate(
             measure.goal,
@@ -318,6 +364,7 @@ class Summary:
             advice=words,
             observations=runs,
             needed=needed,
+            **(measure.fields or {}),
         )
 
     def _course(self, measure: Measure) -> Course:
@@ -327,4 +374,15 @@ class Summary:
             positions=tuple(range(1, len(measure.values) + 1, step)),
             means=tuple(measure.values[::step].tolist()),
             sample=tuple(measure.values.tolist()) if self.reviewed(measure.name) else (),
+            distribution=self.derived.distribution(measure.name, self.runs, measure.goal.confidence)
+            if self.derived
+            else None,
         )
+
+
+def _grouped(measures: Iterable[Measure]) -> list[Measure]:
+    """With each percentile and share after the mean of its measure."""
+    groups: dict[str, list[Measure]] = {}
+    for measure in measures:
+        groups.setdefault((measure.fields or {}).get("product", measure.name), []).append(measure)
+    return [measure for group in groups.values() for measure in group]

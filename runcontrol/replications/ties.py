@@ -75,6 +75,10 @@ class Ties:
         return max(arms[0], arm(self.seen[0])), max(arms[1], arm(self.seen[1]))
 
 
+def mostly_alike(differing: int, count: int) -> bool:
+    return differing < min(_ENOUGH, count / 2)
+
+
 def find(values: Floats, spread: float, goal: Goal, sides: Sides | None) -> Ties | None:
     """The ties, if most runs are alike and only few differ."""
     count = len(values)
@@ -83,7 +87,7 @@ def find(values: Floats, spread: float, goal: Goal, sides: Sides | None) -> Ties
         return Ties(count, 0, (0.0, 0.0), _scale(usual, goal, sides, unit=1.0))
     deviations = values - usual
     differing = int(np.count_nonzero(np.abs(deviations) > 1e-6 * spread))
-    if differing >= min(_ENOUGH, count / 2):
+    if not mostly_alike(differing, count):
         return None
     seen = -float(deviations.min()), float(deviations.max())
     # A yes or a no has only the one way to differ.
