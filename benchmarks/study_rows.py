@@ -1,7 +1,8 @@
-"""Coverage of percentiles, shares and ratios in studies, for docs/replications.md and comparing.md."""
+"""Coverage of percentiles, shares and ratios in studies, for the docs."""
 
 import argparse
 import math
+import re
 import time
 from functools import partial
 
@@ -161,17 +162,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=STUDIES, help="another number only prints")
     parser.add_argument("--seed", type=int, default=REPORT_SEED, help="another seed only prints")
+    parser.add_argument("--only", default="", help="words in the names of the rows to print")
     options = parser.parse_args()
-    write = (options.studies, options.seed) == (STUDIES, REPORT_SEED)
+    write = (options.studies, options.seed, options.only) == (STUDIES, REPORT_SEED, "")
     header = ["coverage", "runs", "studies with an interval"]
     rows = [
         measured(partial(replicate, model), *rest, name, options)
         for name, (model, *rest) in SINGLE.items()
+        if re.search(options.only, name)
     ]
     publish("replications.md", "rows", table(["result: row", *header], rows), write)
     rows = [
         measured(partial(compare, {"a": a, "b": b}), *rest, name, options, "b - a: ")
         for name, (a, b, *rest) in PAIRS.items()
+        if re.search(options.only, name)
     ]
     publish("comparing.md", "rows", table(["scenarios: row", *header], rows), write)
 

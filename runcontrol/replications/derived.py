@@ -134,7 +134,7 @@ def own_advice(measure: Measure, finding: Finding, missing: int | None) -> str |
     if "denominator" in failures:
         if finding.mean is None:
             return "What it is divided by adds up to 0, so it has no value."
-        return f"What it is divided by is too uncertain as yet, and may be near 0. {more}"
+        return f"What it is divided by varies too much between runs for so few. {more}"
     if "step" in failures and finding.trusted:
         step = number(failures["step"].value)
         return (

@@ -77,6 +77,15 @@ def judge_mean(measure: Measure, settings: StudySettings) -> Finding:
         return _identical(measure, tied, least, math.inf if _may_be_share(measure) else patience)
     skew, guarded = skewness(values), settings.rule == "guarded"
     arms = _arms(spread, count, goal.confidence, skew if guarded else None)
+    if measure.leverage > 1:
+        # A few heavy runs decide a ratio, and its spread is known only as well as theirs.
+        worth = max(round(count / measure.leverage), 2)
+        arms = _arms(
+            spread * math.sqrt(worth / count),
+            worth,
+            goal.confidence,
+            skew * math.sqrt(worth / count),
+        )
     if tied:
         arms = tied.widened(arms, spread, goal.confidence)
     if measure.sides is None and (guarded or tied or ties.top_of_share(values)):

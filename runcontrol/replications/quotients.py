@@ -17,6 +17,8 @@ from runcontrol.stats.intervals import student_half_width
 
 # A ratio is far from normal until its denominator is known to within this share of itself.
 _VAGUEST = 0.5
+# Runs of unequal weight must be worth this share of the floor in equal ones.
+_WORTH = 0.9
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,12 @@ class Quotient:
         if (count := len(self.tops)) < 2:
             return finding
         vague = max(side.vagueness(goal.confidence) for side in both)
-        if vague <= _VAGUEST:
+        needed = count * (vague / _VAGUEST) ** 2
+        if not settings.runs:
+            needed = max(needed, _WORTH * floor(settings) * max(side.leverage for side in both))
+        if count >= needed:
             return finding
-        needed = max(count * (vague / _VAGUEST) ** 2, finding.needed or 0, floor(settings))
+        needed = max(needed, finding.needed or 0, floor(settings))
         failures = (*finding.failures, Failure("denominator", vague, _VAGUEST))
         return replace(
             finding, status=Status.TOO_FEW, trusted=False, needed=needed, failures=failures

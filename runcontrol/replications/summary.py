@@ -193,8 +193,8 @@ class Summary:
         if self.runs >= self._due or last:
             self._due = self.runs + 1 + self.runs // 100
             met = self.check()
-            if self.settings.percentiles:  # Each check sorts all parts, so they come less often.
-                far = min(int(self._needed - self.runs) // 3, self.runs // 6)
+            if self.derived:  # A check may sort all parts, so they come less often.
+                far = min(int(self._needed - self.runs) // 2, self.runs // 4)
                 self._due += max(self.runs // 50, far)
             if met and (last or not fixed):
                 return Ending.DECLINED if self._ignores_seed() else Ending.CONVERGED
