@@ -329,7 +329,7 @@ class OutputAnalyzer:
     ) -> None:
         """For adapters: the model's timers, what not to wait for, and its work in process."""
         assert self._clock
-        self._intake.ignore, self._run.scheduled = ignore, []
+        self._intake.ignore, self._run.scheduled, self._run.slowest_timer = ignore, [], None
         self._schedule = Schedule(pending, self._clock, ignore) if pending else None
         self._intake.weigh_by(in_process)
 
@@ -467,7 +467,8 @@ class OutputAnalyzer:
 
     def _look_at_schedule(self) -> None:
         if self._schedule and self._run.guarded and not self.done:
-            self._run.scheduled = self._schedule.look(self._run.observations)
+            self._run.scheduled = self._schedule.look(count := self._run.observations)
+            self._run.slowest_timer = self._schedule.slowest(count)
 
     def _now(self, time: float | None) -> float | None:
         return usable_time(self._clock() if self._clock else time)

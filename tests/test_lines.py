@@ -50,7 +50,7 @@ def test_the_tuning_program_replays_the_real_rule(way, monkeypatch):
 @pytest.mark.parametrize("way", ["events", "watched", "stated"])
 def test_coverage_over_many_lines(way):
     """Pooled, so that a true coverage of 0.90 fails nearly every time."""
-    lines = {name: truth for name, truth in truths("report").items() if truth.ideal < 100_000}
+    lines = {name: truth for name, truth in truths("unseen").items() if truth.ideal < 100_000}
     hits = [
         stop.low <= truth.mean <= stop.high
         for name, truth in lines.items()

@@ -81,7 +81,7 @@ def main():
     parser.add_argument("--cache", type=Path, default=Path("build/lines"), help="to resume from")
     arguments = parser.parse_args()
     arguments.cache.mkdir(parents=True, exist_ok=True)
-    lines, write = truths("report"), arguments.runs == 400
+    lines, write = truths("unseen"), arguments.runs == 400
     results = [measured(*line, arguments.runs, arguments.cache) for line in lines.items()]
     covered, lengths, capped = np.moveaxis(np.array(results), 1, 0)
     ideal = np.outer([truth.ideal for truth in lines.values()], (0.05 / np.array(TARGETS)) ** 2)

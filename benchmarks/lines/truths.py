@@ -16,7 +16,9 @@ from benchmarks.lines.compiled import stretches
 from benchmarks.lines.family import CALM, PRESSES, line, streams
 
 FILE = Path(__file__).with_name("truths.json")
-SIZES = {"tune": 24, "report": 32}
+SIZES = {"tune": 24, "unseen": 32}
+# Of some eighty lines that were looked at, those that cover worst without room for pile-ups.
+PILING = [f"tune-{i}" for i in (18, 23, 26, 72, 99, 112)] + [f"report-{i}" for i in (8, 44, 45, 47)]
 LONGEST = 500_000
 _BATCH, _PILOT, _FEWEST, _MOST = 16_384, 2e6, 6e6, 30e6
 
@@ -73,6 +75,7 @@ def main():
     with ProcessPoolExecutor() as pool:
         calm = pool.submit(measure, CALM.name)
         picked = dict(zip(SIZES, pool.map(_pick, SIZES), strict=True))
+        picked["piling"] = dict(zip(PILING, pool.map(measure, PILING), strict=True))
     picked["tune"][CALM.name] = calm.result()
     FILE.write_text(json.dumps(picked).replace("], ", "],\n ").replace("}, ", "},\n") + "\n")
 

@@ -2,6 +2,7 @@
 
 It looks for the shortest runs at which no row falls short of 95%, one constant at a time, and
 prints what belongs into `runcontrol/rules/constants.py`. It never sees the lines to report on.
+The room for pile-ups is fitted on top of these, by `benchmarks.tuning.pileups`.
 """
 
 import argparse
@@ -74,7 +75,7 @@ class Search:
 
     def rows(self, values):
         """For each group of rows, their coverage, mean length, modesty and bias in arms."""
-        k, runs = SimpleNamespace(**{**vars(constants), **values}), self.runs
+        k, runs = SimpleNamespace(**{**vars(constants), "PILE_UP": 0, **values}), self.runs
         known = np.repeat([(p.mean, p.tightness) for p in self.processes.values()], runs, axis=0)
         found = intervals(self.of_processes, k)["output"]
         rows = {"processes": self._judged(*stops(found, self.of_processes, k, *known.T), 1)}

@@ -16,15 +16,15 @@ from runcontrol.rules.correction import Controls
 from runcontrol.rules.evidence import weigh
 from runcontrol.rules.guarded import GuardedSeries
 from runcontrol.rules.kept import keep, warmup_cells
-from runcontrol.run.rarities import rare_draws
+from runcontrol.run.rarities import rare_draws, recurring_draws
 from runcontrol.run.schedule import Schedule
 from runcontrol.streams.inputs import Inputs
 
 TUNING_SEED = 7
 GRID = (c.FLOOR * 1.12 ** np.arange(62)).astype(int)
 PLAIN = ("n", "cut", "mean", "spread", "screened", "lagged", "middle", "long", "probe", "probes")
-PLAIN += ("batch_skew", "events_held")
-CORRECTED = ("held", "shift", "independent", "lagged", "batched", "skew", "rows")
+PLAIN += ("batch_skew", "events_held", "events_times")
+CORRECTED = ("held", "shift", "independent", "lagged", "batched", "skew", "rows", "times")
 SIGHTS = (watched, stated)
 COLUMNS = PLAIN + tuple(f"{s.__name__} {name}" for s in SIGHTS for name in CORRECTED)
 _LONGEST_LINE, _SHORTEST = 600_000, 30_000
@@ -66,13 +66,13 @@ def record_process(name, run):
     for _, _, on_grid in _pieces(process.source(generator(name, run, TUNING_SEED)), series):
         if on_grid:
             row, _, ample = read(series, process.tightness)
-            rows.append([*row, False])
+            rows.append([*row, False, np.inf])
             if ample or len(rows) == len(GRID):
                 return _padded(rows)
 
 
-def record_line(name, run):
-    """Every third run has the `stated` inputs too."""
+def record_line(name, run, failures=0):
+    """Every third run has the `stated` inputs too. Each failure comes at least that often."""
     line, series, rows, current = named(name), GuardedSeries(), [], None
     sights = [Draws(line, sight, Inputs()) for sight in SIGHTS[: 1 + (run % 3 == 0)]]
     timers, repairs = Timers(line), np.zeros(14)
@@ -93,14 +93,19 @@ def record_line(name, run):
         timers.now = stretch.times[done - 1]
         scheduled = bool(schedule.look(series.count))
         row.append(scheduled if line.by_clock else any(repairs[failing(line)] < c.EVENTS))
+        slowest = schedule.slowest(series.count)
+        timed = series.count / slowest[1] if slowest else np.inf
+        fewest = repairs[failing(line)].min(initial=np.inf)
+        row.append(timed if line.by_clock else fewest)
         for draws in sights:
-            row += _corrected(draws, kept, series.count, scheduled and draws.sight is watched)
+            seen = (scheduled, timed) if draws.sight is watched else (False, np.inf)
+            row += _corrected(draws, kept, series.count, *seen)
         rows.append(row)
-        if ample or series.count > _LONGEST_LINE:
+        if (ample and fewest >= failures) or series.count > _LONGEST_LINE * (1 + bool(failures)):
             return _padded(rows)
 
 
-def _corrected(draws, kept, count, held):
+def _corrected(draws, kept, count, held, timed):
     summary = draws.inputs.summary()
     held = held or any(rare_draws(summary, count))
     found = (
@@ -111,4 +116,5 @@ def _corrected(draws, kept, count, held):
     return [
         held,
         *([found.shift, *found.variances, found.skew, found.rows] if found else [np.nan] * 6),
+        min([timed, *(rare.times for rare in recurring_draws(summary))]),
     ]

@@ -5,10 +5,9 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from inspect import CO_GENERATOR
 from traceback import walk_stack
-from types import CodeType, FrameType
+from types import CodeType, FrameType, MethodType
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,10 @@ _MOST_VARIANTS = 16
 # Arguments that come seldom are something rare only if their draws are this much the larger.
 _FAR_LARGER = 5
 # Stands in the table of usual draws for a place that must be told apart by its caller.
-_BY_CALLER = (-1, 0.0, 0.0)
+_BY_CALLER = (-1.0, 0.0, 0.0)
+
+# An input's code, mean and scale.
+_Usual = tuple[float, float, float]
 
 
 @dataclass(slots=True)
@@ -48,15 +50,6 @@ class _Site:
             variant.ignored = self.ignored or minor or self.mixed is not None
 
 
-class _Method(partial[Any]):
-    """A watched method. A copy of it is a method of a copy of the plain generator."""
-
-    plain: Callable[..., Any]
-
-    def __reduce__(self) -> Any:
-        return self.plain.__reduce__()
-
-
 class Sites:
     """The places at which one model draws."""
 
@@ -65,39 +58,55 @@ class Sites:
         self.drew = False
         self._sites: dict[object, _Site] = {}
 
-    def watched(self, draw: Callable[..., Any], method: str, law: Law) -> Callable[..., Any]:
-        """`draw`, with each result observed as an input."""
-        usual: dict[object, tuple[int, float, float]] = {}
+    def watched(self, plain: Callable[..., Any], method: str, law: Law) -> Callable[..., Any]:
+        """`plain`, with each result observed as an input."""
+        usual: dict[object, _Usual] = {}
+        # By the place within its function alone, which is the cheapest key there is.
+        first: dict[int, tuple[CodeType, object, float, float, float]] = {}
         intake, caller, inputs = self.intake, sys._getframe, self.intake.inputs()
         log, flush = inputs.log, intake.run.flush_inputs
 
-        # Every draw pays for this, so it repeats `Intake.add`.
-        def watched(*args: Any, **named: Any) -> Any:
-            value = draw(*args, **named) if named else draw(*args)
-            frame = caller(1)
-            key: Any = id(frame.f_code), frame.f_lasti, (args, *named.items()) if named else args
+        def look_up(frame: FrameType, value: Any, args: Any, named: Any) -> _Usual | None:
+            key = id(frame.f_code), frame.f_lasti, (args, *named.items()) if named else args
             try:
-                found = usual[key]
-                if found is _BY_CALLER:
-                    found = usual[_with_caller(key, frame)]
+                if (found := usual[key]) is _BY_CALLER:
+                    return usual[_with_caller(key, frame)]
             except (KeyError, TypeError):
                 if taken := self._observe(frame, method, value, _moments(law, args, named)):
                     _remember(usual, key, frame, taken)
+                return None
+            if not named and frame.f_lasti not in first:
+                first[frame.f_lasti] = frame.f_code, args, *found
+            return found
+
+        # Every draw pays for this, so it repeats `Intake.add`.
+        def watched(draw: Callable[..., Any], /, *args: Any, **named: Any) -> Any:
+            value = draw(*args, **named) if named else draw(*args)
+            if draw is not plain:
                 return value
-            code, mean, scale = found
+            frame = caller(1)
+            try:
+                function, given, code, mean, scale = first[frame.f_lasti]
+                same = function is frame.f_code and given == args and not named
+            except (KeyError, ValueError):
+                same = False
+            if not same:
+                if not (found := look_up(frame, value, args, named)):
+                    return value
+                code, mean, scale = found
             log.extend((code, (value - mean) / scale, intake.weight()))
             if len(log) >= inputs.full:
                 flush()
             return value
 
-        stand_in = _Method(watched)
-        stand_in.plain = draw
-        return stand_in
+        # So bound and so named, it copies and pickles as a method of a copy of the plain generator.
+        watched.__name__ = "__call__"
+        return MethodType(watched, plain)
 
     def _observe(
         self, caller: FrameType, method: str, value: Any, moments: tuple[Any, Any] | None
-    ) -> tuple[int, float, float] | None:
-        """Take a draw the long way. Gives its code, mean and scale, if the next can skip that."""
+    ) -> _Usual | None:
+        """Take a draw the long way. Gives what the next one needs, if that can skip this."""
         self.drew, frame = True, caller
         while in_library(frame) and frame.f_back:
             frame = frame.f_back
@@ -117,7 +126,8 @@ class Sites:
             site.mark_rare_variants()
         self.intake.add(source, deviation)
         plain = single and not isinstance(value, np.ndarray | np.float32) and frame is caller
-        return (source.code, mean, source.scale) if usual and plain and source.exact else None
+        known = float(source.code), mean, source.scale
+        return known if usual and plain and source.exact else None
 
     def _site(self, frame: FrameType, method: str) -> _Site:
         frames = [frame, back] if (back := _helped(frame)) else [frame]

@@ -19,10 +19,12 @@ from runcontrol.rules.cells import Cells
 from runcontrol.rules.correction import Corrected
 from runcontrol.rules.evidence import Evidence, weigh
 from runcontrol.rules.kept import Kept, keep, warmup_cells
+from runcontrol.rules.pileups import allowance
 from runcontrol.rules.quiet import unvarying, variety_guard
 
 # The lower and the upper arm, in standard deviations of single values, after a growth of the run.
 Arms = Callable[[float], tuple[float, float]]
+_WORTH_SAYING = 0.25
 
 
 def floor(subject: Subject) -> int:
@@ -62,11 +64,14 @@ def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Findin
     monotony, for_variety = variety_guard(kept, subject)
     failures, growth = failures + monotony, max(growth, for_variety)
 
-    arms: Arms = partial(evidence.arms, goal.confidence)
+    rarest = subject.rarest() if subject.rarest else None
+    room = allowance(kept, evidence, subject.density, rarest.times) if rarest else 0.0
+    arms = _widened(partial(evidence.arms, goal.confidence), room)
     mean, plain_mean, gain = kept.mean, None, 1.0
     if not failures and (corrected := _corrected(kept, subject, evidence)):
         mean, plain_mean = kept.mean + corrected.shift * kept.spread, kept.mean
-        arms, gain = corrected.arms, _growth(arms, max(corrected.arms()))
+        plain_arms, arms = arms, _widened(corrected.arms, room)
+        gain = _growth(plain_arms, max(arms(1)))
     elif evidence.stretch > c.MOST_STRETCH:
         failures += (Failure("skew", evidence.stretch, c.MOST_STRETCH),)
         growth = max(growth, math.sqrt(evidence.stretch / c.MOST_STRETCH))
@@ -98,7 +103,16 @@ def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Findin
         failures=failures,
         plain_mean=plain_mean,
         gain=gain,
+        pile_up=rarest if room > _WORTH_SAYING * max(arms(1)) else None,
     )
+
+
+def _widened(arms: Arms, room: float) -> Arms:
+    def widened(growth: float) -> tuple[float, float]:
+        low, high = arms(growth)
+        return low + room / growth, high + room / growth
+
+    return widened if room else arms
 
 
 def _corrected(kept: Kept, subject: Subject, evidence: Evidence) -> Corrected | None:

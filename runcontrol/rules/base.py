@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from runcontrol.report import Check, Estimate, Failure, Status
 from runcontrol.rules.correction import Controls
+from runcontrol.rules.pileups import Rarest
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
 
@@ -37,7 +38,7 @@ class Subject(NamedTuple):
 
     Each value of the series stands for `density` observations: more than one for a cycle.
     `tail` is the unfinished last value of a level or a rate, as (share done, mean so far).
-    `controls` gives what the model's inputs add, if it has any.
+    `controls` gives what the model's inputs add, if it has any, and `rarest` what may pile up.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Subject(NamedTuple):
     density: float
     tail: tuple[float, float]
     controls: Callable[[], Controls] | None = None
+    rarest: Callable[[], Rarest | None] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +59,7 @@ class Finding:
     `spread` is the standard deviation of single values, `arms` the distances from the mean
     to the ends of the interval, and `doubt` a warning that goes with a result. The interval is
     shown within `bounds`. A corrected mean comes with the `plain_mean`, which would need a run
-    `gain` times as long.
+    `gain` times as long. Much of the interval may be room for a `pile_up` of something rare.
     """
 
     status: Status
@@ -73,6 +75,7 @@ class Finding:
     bounds: tuple[float, float] = (-math.inf, math.inf)
     plain_mean: float | None = None
     gain: float = 1.0
+    pile_up: Rarest | None = None
 
     @property
     def half_width(self) -> float | None:

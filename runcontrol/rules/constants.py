@@ -35,6 +35,11 @@ EVENTS, PATIENT_RUN = DEFAULT_EVENTS, 20_000
 LARGE_DRAWS, LUMPY, UNSHOWN_VARIANCE = 12, 100, 0.25
 TIMER_REPEATS, ALIKE_TIMERS = 10, 8
 
+# Pile-ups: of things that come once in so many observations, or of draws so much the larger. They
+# count from the first memory and skew to the second, and for a mean of up to so many spreads.
+ORDINARY_GAP, LONGEST_GAP, FAR_LARGER_DRAWS = 20, 2000, 10
+PILING_MEMORY, PILING_SKEW, LARGEST_PILE = (1, 4), (0.4, 0.8), 3
+
 # The correction by inputs.
 FEWEST_ROWS, FEWEST_DRAWS, FALSE_ALARMS = 48, 30, 1e-4
 LEAST_VARIANCE_LEFT = 0.005
@@ -58,6 +63,9 @@ AMPLE_SPANS = 600
 
 # Up to about this many observations, a run claims little more precision than was asked for.
 MODEST_RUN = 1000
+
+# After N rare things, a pile-up that has not come may add this much over N to the mean, as a share.
+PILE_UP = 4
 
 # The corrected interval.
 CORRECTED_MARGIN = 1.15

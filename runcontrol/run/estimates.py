@@ -7,7 +7,14 @@ import numpy as np
 from runcontrol.report import Course, Estimate, Report, Status
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
-from runcontrol.run.notes import blind_spot, constant_notes, correction_notes, held, rarity_notes
+from runcontrol.run.notes import (
+    blind_spot,
+    constant_notes,
+    correction_notes,
+    held,
+    pile_up_notes,
+    rarity_notes,
+)
 from runcontrol.run.rarities import wrong_means
 from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
@@ -30,15 +37,15 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
     """The report on all the data so far, or on the decision that is being made."""
     settings = run.settings
     estimates, warnings, courses = [], settings.stray_names(run.streams), {}
-    rarities, observations, gains = run.rarities(), run.observations, {}
+    rarities, observations, findings = run.rarities(), run.observations, {}
     roll = run.roll.brought_up(run.streams.values()) if run.roll else None
     for name in {**(settings.importance or {}), **run.streams}:
         if (stream := run.streams.get(name)) is None:
             estimates.append(_unseen(run, name))
             continue
         stream.flush()
-        finding = _finding(run, stream, deciding)
-        estimate, gains[name] = _estimate(run, stream, finding), finding.gain
+        finding = findings[name] = _finding(run, stream, deciding)
+        estimate = _estimate(run, stream, finding)
         if rarities and stream.observations:
             estimate = held(estimate, rarities, observations)
         if roll and roll.silent(stream):
@@ -50,9 +57,11 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         warnings += [f"{name!r}: {doubt}" for doubt in doubts]
     decided = deciding or run.decision is not None
     converged = decided and all(e.status.met for e in estimates if e.important)
+    may_pile_up = () if rarities else {e.name for e in estimates if e.important}
     notes = [
         *rarity_notes(rarities),
-        *correction_notes(estimates, gains),
+        *pile_up_notes(f.pile_up for name, f in findings.items() if name in may_pile_up),
+        *correction_notes(estimates, {name: f.gain for name, f in findings.items()}),
         *constant_notes(estimates),
     ]
     notes += [blind_spot(estimates)] if converged and run.guarded else []

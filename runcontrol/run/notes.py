@@ -1,11 +1,12 @@
 """What a report says of the things that the output does not show, and of the inputs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
 from runcontrol.report import Estimate, Status
+from runcontrol.rules.pileups import Rarest
 from runcontrol.run.rarities import Rarity
 from runcontrol.tools.formatting import number, roughly
 
@@ -42,6 +43,14 @@ def rarity_notes(rarities: Sequence[Rarity], whole: Whole = "run") -> Iterator[s
         yield f"T{rarity.name[1:]} {rarity.reason}"
     if len(rarities) > _MOST_NAMED:
         yield f"The {whole} waits for {len(rarities) - _MOST_NAMED:,} more like these."
+
+
+def pile_up_notes(rarest: Iterable[Rarest | None]) -> Iterator[str]:
+    for rare in {*filter(None, rarest)}:
+        yield (
+            f"T{rare.name[1:]} has come only about {roughly(rare.times)} times, so the intervals "
+            "leave room for several at once, which the run may not have seen."
+        )
 
 
 def blind_spot(estimates: Sequence[Estimate], whole: Whole = "run") -> str:

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from runcontrol.rules import constants as c
+from runcontrol.rules.pileups import Rarest
 from runcontrol.streams.inputs import Input, Summary
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.formatting import number
@@ -36,6 +39,27 @@ def rare_events(
         elif count < least:
             reason = f"has happened {_times(count)}, and must happen {least:,} times."
             yield Rarity(label, reason, observations * least / count)
+
+
+def recurring_events(wanted: Mapping[str, int] | None, seen: Mapping[str, int]) -> Iterator[Rarest]:
+    """The events that may pile up. One of which a few will do is taken at the user's word."""
+    for name, count in seen.items():
+        if wanted is None or wanted.get(name, 0) >= c.EVENTS:
+            yield Rarest(f"the event {name!r}", count)
+
+
+def recurring_draws(inputs: Summary) -> Iterator[Rarest]:
+    """The inputs that may pile up: those whose large draws dwarf the model's usual ones."""
+    sources = inputs.inputs.named
+    sizes = inputs.spreads * [not (s.coin or s.ignored) for s in sources.values()]
+    usual = sizes[(sizes > 0) & (inputs.counts >= inputs.counts.max(initial=0) / 4)]
+    peaks = sizes * np.sqrt(inputs.counts / np.maximum(inputs.large, 1))
+    dwarfing = inputs.still_drawn & (peaks > c.FAR_LARGER_DRAWS * usual.min(initial=np.inf))
+    # Of exponential draws, one in nine counts as large.
+    times = np.minimum(inputs.counts, 9 * inputs.large)
+    for name, source in sources.items():
+        if dwarfing[source.code]:
+            yield Rarest(f"the input {name!r}", float(times[source.code]))
 
 
 def rare_draws(inputs: Summary, observations: int) -> Iterator[Rarity]:

@@ -59,6 +59,11 @@ class _Record:
     alike: int = 1
     called_off: bool = False
 
+    @property
+    def wanted(self) -> float:
+        """The length of run in which timers that repeat come about 50 times."""
+        return c.TIMER_REPEATS * self.longest / self.alike
+
     def check_on(self, timers: list[Timer], now: float, shortest: float) -> None:
         """Of a fixed timer that is called off, such as a customer's patience, only its age counts.
 
@@ -119,6 +124,15 @@ class Schedule:
             if wanted > length
         ]
 
+    def slowest(self, observations: int) -> tuple[str, float] | None:
+        """The place whose drawn timers come most seldom, and the observations between them."""
+        drawn = {p: r for p, r in self._records.items() if r.repeats and not r.latest.fixed}
+        if not drawn:
+            return None
+        place = max(drawn, key=lambda place: drawn[place].wanted)
+        share = drawn[place].wanted / (self._now() - self._start)
+        return _named(place), observations * share / c.EVENTS
+
     def explains(self, silence: float) -> bool:
         """Whether a process has gone to sleep for half as long or more, since the run began."""
         for_ever = _FOR_EVER * (self._now() - self._start)
@@ -129,9 +143,9 @@ class Schedule:
 
     def _wanted(self, place: Place, pending: bool) -> tuple[str, str, float] | None:
         """The name of a place, why it may hold the run, and the length that it takes."""
-        record, name = self._records[place], f"the process {place.process!r} ({place.where})"
+        record, name = self._records[place], _named(place)
         if record.repeats:
-            wanted = c.TIMER_REPEATS * record.longest / record.alike
+            wanted = record.wanted
             what = f"waits for as long as {number(record.longest)} at a time, which is too rare"
         elif pending and not record.latest.fixed:
             # A fixed one is the model's own warm-up or end. This one was drawn at random.
@@ -141,6 +155,10 @@ class Schedule:
             return None
         need = f"It must last about {roughly(wanted)}." if wanted > 0 else ""
         return name, f"{what} for the run so far. {need} {IGNORE_IT}", wanted
+
+
+def _named(place: Place) -> str:
+    return f"the process {place.process!r} ({place.where})"
 
 
 def _is_round(time: float) -> bool:

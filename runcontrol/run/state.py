@@ -14,7 +14,14 @@ from runcontrol.rules.base import NEVER, Subject
 from runcontrol.rules.classic import ClassicRule
 from runcontrol.rules.correction import Controls
 from runcontrol.rules.guarded import GuardedRule
-from runcontrol.run.rarities import Rarity, rare_draws, rare_events
+from runcontrol.rules.pileups import Rarest
+from runcontrol.run.rarities import (
+    Rarity,
+    rare_draws,
+    rare_events,
+    recurring_draws,
+    recurring_events,
+)
 from runcontrol.run.silence import Roll, Source
 from runcontrol.settings import MAX_PRODUCTS, Settings, Time
 from runcontrol.stats.arrays import Floats
@@ -39,7 +46,8 @@ class Run:
     `important` counts all that matter. `origin` is when the run began, if that was told.
     There is a `roll` once any time has been told, and `inputs` once there is a draw.
     `events` counts what has happened, and `scheduled` is what the simulator was last seen to
-    have pending. `held_by` names the rare thing that made the last decision wait.
+    have pending, with its `slowest_timer` and the observations between two of those.
+    `held_by` names the rare thing that made the last decision wait.
     """
 
     settings: Settings
@@ -54,6 +62,7 @@ class Run:
     inputs: Inputs | None = None
     events: dict[str, int] = field(default_factory=dict)
     scheduled: list[Rarity] = field(default_factory=list)
+    slowest_timer: tuple[str, float] | None = None
     held_by: str = ""
 
     @classmethod
@@ -162,7 +171,15 @@ class Run:
             stream.density,
             stream.tail,
             partial(self._controls, stream) if self.inputs else None,
+            self.rarest,
         )
+
+    def rarest(self) -> Rarest | None:
+        found = [*recurring_events(self.settings.events, self.events)]
+        found += recurring_draws(self.inputs.summary()) if self.inputs else ()
+        if self.slowest_timer and self.slowest_timer[1]:
+            found.append(Rarest(self.slowest_timer[0], self.observations / self.slowest_timer[1]))
+        return min(found, key=lambda rare: (rare.times, rare.name), default=None)
 
     def _controls(self, stream: Stream) -> Controls:
         assert self.inputs

@@ -1,9 +1,11 @@
 """The model's random draws, each less its known mean, as running totals in bounded memory."""
 
+import struct
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from runcontrol.rules import constants as c
 from runcontrol.stats.arrays import Floats, no_values
@@ -75,7 +77,7 @@ class Inputs:
 
     def flush(self) -> None:
         """Only when the log is full, so that the sums never depend on who looked, and when."""
-        draws = np.array(self.log).reshape(-1, 3).T
+        draws = self._logged()
         self.log.clear()
         self.take(draws)
 
@@ -100,9 +102,13 @@ class Inputs:
         """All the draws so far, also those that wait in the log."""
         sums, weight = self.sums.reshape(-1, _SUMS), self.weight
         if self.log:
-            sums = self._with(np.array(self.log).reshape(-1, 3).T)
+            sums = self._with(self._logged())
             weight = self.log[-1]
         return Summary(self, sums, weight)
+
+    def _logged(self) -> Floats:
+        # Several times as fast as `np.array`.
+        return np.frombuffer(struct.pack(f"{len(self.log)}d", *self.log)).reshape(-1, 3).T
 
     def _with(self, draws: Floats) -> Floats:
         codes, count = draws[0].astype(np.intp), len(self.named)
@@ -125,7 +131,7 @@ class Summary:
 
     `errors` is how far each one's draws lie from its stated mean on average, and `wrong` whether
     that is beyond chance. `large` is about how many draws make up most of its variance, and
-    `unshown` whether most of its known variance has yet to come.
+    `unshown` whether most of its known variance has yet to come. `spreads` are in its own unit.
     """
 
     def __init__(self, inputs: Inputs, sums: Floats, weight: float) -> None:
@@ -137,10 +143,21 @@ class Summary:
         noise = np.maximum(noise, np.sqrt(self.counts) * self.exact)
         self.unshown = self.exact & (sums[:, _SQUARES] < c.UNSHOWN_VARIANCE * self.counts)
         limit = z_quantile(1 - c.FALSE_ALARMS / max(len(sums), 1))
-        self.errors = means * [source.scale for source in inputs.named.values()]
+        scales = np.array([source.scale for source in inputs.named.values()])
+        self.errors = means * scales
+        self.spreads = np.sqrt(sums[:, _SQUARES] / np.maximum(self.counts, 1)) * scales
         self.wrong = (np.abs(sums[:, _PLAIN]) > limit * noise) & (np.abs(means) > 1e-13)
         self.wrong &= self.counts >= c.FEWEST_DRAWS
         self.large = sums[:, _SQUARES] ** 2 / np.maximum(sums[:, _FOURTH_POWERS], 1e-300)
+
+    @property
+    def still_drawn(self) -> NDArray[np.bool_]:
+        """Whether each input has been drawn in the later half of the run."""
+        marks, halfway = self.inputs.marks, np.zeros(len(self.now))
+        if marks.rows:
+            halfway[: marks.columns] = marks.values[marks.rows // 2]
+        changed: NDArray[np.bool_] = (self.now != halfway)[1::3]
+        return changed
 
     def progress(self, name: str, now: float) -> Floats:
         """How far a stream had come at each mark, and `now`."""

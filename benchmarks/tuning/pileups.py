@@ -1,0 +1,53 @@
+"""Fits `PILE_UP`: the least at which the lines that pile up cover 95%, in each way to attach."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.stats import gmean
+
+from benchmarks.common import table
+from benchmarks.lines.truths import truths
+from benchmarks.tuning.__main__ import recorded
+from benchmarks.tuning.recording import record_line
+from benchmarks.tuning.replay import intervals, stops
+from runcontrol.rules import constants
+
+WAYS, TARGETS = ("events", "watched"), (0.1, 0.05)
+FAILURES = 600
+
+
+def judged(x, means, runs, value):
+    """For each way and target, each line's coverage and mean length."""
+    k = SimpleNamespace(**{**vars(constants), "PILE_UP": value})
+    found = intervals(x, k)
+    each = np.array([stops(found[way], x, k, means, g)[:2] for way in WAYS for g in TARGETS])
+    lengths, errors = np.moveaxis(each.reshape(len(each), 2, -1, runs), 1, 0)
+    # A run that outlasts its record is taken to keep the promise, no more.
+    return np.where(np.isnan(errors), 0.95, abs(errors) <= 1).mean(axis=2), lengths.mean(axis=2)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=120, help="of each line")
+    parser.add_argument("--cache", type=Path, default=Path("build/pileups"), help="for recordings")
+    arguments = parser.parse_args()
+    arguments.cache.mkdir(parents=True, exist_ok=True)
+    lines, runs = truths("piling"), arguments.runs
+    x = recorded(partial(record_line, failures=FAILURES), lines, runs, arguments.cache)
+    means = np.repeat([truth.mean for truth in lines.values()], runs)
+    results = {value: judged(x, means, runs, value) for value in range(9)}
+    header = ["PILE_UP", *(f"{way}, {g:.0%}" for way in WAYS for g in TARGETS), "typical length"]
+    rows = [
+        [value, *(f"{c:.3f}" for c in covered.mean(axis=1)), f"{gmean(lengths, None):,.0f}"]
+        for value, (covered, lengths) in results.items()
+    ]
+    print(table(header, rows))
+    enough = (value for value, (held, _) in results.items() if held.mean(axis=1).min() >= 0.95)
+    print(f"PILE_UP = {next(enough, None)}  # It is {constants.PILE_UP} now.")
+
+
+if __name__ == "__main__":
+    main()
