@@ -58,7 +58,7 @@ class ProcessAdapter(LoopAdapter):
         self.killed = False
         super().__init__(self._observations(), analyzer)
         settings = analyzer.settings
-        self._sieve = Sieve(2 + times, settings.importance or (), settings.events or (), on_log)
+        self._sieve = Sieve(2 + times, settings.products_named(), settings.events or (), on_log)
         self._child = None
         if isinstance(source, Sequence):
             self._child = Child([os.fspath(word) for word in source])

@@ -49,7 +49,7 @@ class Signal(enum.IntEnum):
 class OutputAnalyzer:
     """Watches a run's output, product by product, and says when it is long enough.
 
-    It estimates long-run means, and so assumes a model that settles into a steady state.
+    It estimates long-run figures, and so assumes a model that settles into a steady state.
 
     Parameters
     ----------
@@ -80,6 +80,14 @@ class OutputAnalyzer:
     events : list or dict, optional
         Rare things, such as a jam, that must have happened 50 times each before the run stops,
         or as often as a table says. See `observe_event`.
+    percentiles : list or dict, optional
+        `[90, 95]` adds the rows "wait p90" and "wait p95" to each product; a table names products.
+        A derived row has its product's importance and targets, unless it is named itself.
+    within : list or dict, optional
+        `{"wait": 240}` adds the row "wait <= 240": the share at or under that limit, from 0 to 1.
+    ratios : dict, optional
+        `{"fill rate": ("filled", "demanded")}` is like `observe_ratio` on two products, which
+        must be observed equally often.
 
     Examples
     --------
@@ -105,6 +113,8 @@ class OutputAnalyzer:
         # Streams by the very key that the model uses, where nothing is needed but to append.
         self._plain: dict[object, Stream] = {}
         self._timed: dict[object, Stream] = {}
+        self._ratios: dict[object, Stream] = {}
+        self._parts = {part for parts in (run.settings.ratios or {}).values() for part in parts}
         self._clock: Callable[[], float] | None = None
         self._on_stop: Callable[[], object] | None = None
         self._intake = Intake(run)
@@ -166,6 +176,30 @@ class OutputAnalyzer:
         if per != 1:
             amount = finite_number(amount, f"A value of {name!r}") * positive_number(per, "per")
         return self._observe_one("rate", name, amount, time)
+
+    def observe_ratio(
+        self, name: object, numerator: float, denominator: float, time: float | None = None
+    ) -> Signal:
+        """Take one pair, such as the units filled and the units demanded of an order.
+
+        The estimate is the sum of the numerators over that of the denominators, so a large order
+        counts for more than a small one. Either may be 0.
+        """
+        try:
+            stream = self._ratios[name]
+            usual = fabs(numerator) < MAX_VALUE and fabs(denominator) < MAX_VALUE
+        except (KeyError, TypeError, ValueError, OverflowError):
+            usual = False
+        if not usual:
+            below = finite_number(denominator, f"A denominator of {product_name(name)!r}")
+            return self._observe_unusual("value", name, numerator, time, np.array([below]))
+        stream.ratio.waiting.append(denominator)  # type: ignore[union-attr]
+        stream.values.append(numerator)
+        stream.stamp = time
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, time)
+        return self._signal
 
     def observe_many(
         self,
@@ -286,7 +320,7 @@ class OutputAnalyzer:
         silent = (stream.name for stream in streams if roll.silent(stream, patience))
         return tuple(
             name
-            for name in filter(self.settings.is_important, silent)
+            for name in filter(self._run.matters, silent)
             if not (self._schedule and self._schedule.explains(roll.now - roll.paces[name].heard))
         )
 
@@ -408,17 +442,21 @@ class OutputAnalyzer:
             self._visit(stream, now)
         return self._signal
 
-    def _observe_unusual(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
+    def _observe_unusual(
+        self, kind: Kind, product: object, value: Any, time: Any, below: Floats | None = None
+    ) -> Signal:
         """The first observations of a product, those of its warm-up, and bad ones."""
         name = product_name(product)
         number = finite_number(value, f"A value of {name!r}")
         known = time is not None or self._run.needs_times(name, kind)
         times = np.array([self._time(name, time)]) if known else no_values()
-        stream = self._feed(name, kind, np.array([number]), times)
-        if stream.warm:
+        stream = self._feed(name, kind, np.array([number]), times, below)
+        if stream.warm and name not in self._parts and not (stream.ratio and stream.timed):
             # An object that prints as the name may be a new one each time, or change.
             key = product if isinstance(product, str | int | float | np.generic) else name
-            (self._timed if stream.timed else self._plain)[key] = stream
+            (self._ratios if stream.ratio else self._timed if stream.timed else self._plain)[
+                key
+            ] = stream
         return self._signal
 
     def _time(self, name: str, time: Any) -> float:
@@ -430,11 +468,15 @@ class OutputAnalyzer:
         now = self._clock() if time is None and self._clock else time
         return finite_number(now, f"The time of {name!r}")
 
-    def _feed(self, name: str, kind: Kind, values: Floats, times: Floats) -> Stream:
+    def _feed(
+        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
+    ) -> Stream:
+        """With `below`, the values are the numerators of a ratio, and those its denominators."""
+        ratios = self._run.ratios_of(name) if name in self._parts else {}
         timed = len(values) and self._run.needs_times(name, kind)
         if timed:
             self._run.check_times(name, times)
-        stream = self._run.open(name, kind)
+        stream = self._run.open(name, kind if below is None else "ratio")
         if len(times) and self._run.roll is None:
             self._run.roll = Roll(times.item(0), times.item(0))
         position = 0 if stream.warm or not len(values) else self._run.warm_up(stream, values, times)
@@ -443,6 +485,8 @@ class OutputAnalyzer:
         while position < len(values):
             wait = stream.room + stream.spare
             part = slice(position, min(position + wait, position + _CHUNK, len(values)))
+            if stream.ratio and below is not None:
+                stream.ratio.waiting.frombytes(below[part].tobytes())
             stream.take(values[part], times[part])
             stream.wait(wait - (part.stop - position))
             position = part.stop
@@ -451,6 +495,9 @@ class OutputAnalyzer:
                 self._visit(stream, stream.stamp)
         if timed:
             stream.last_time = times.item(-1)
+        for ratio, above in ratios.items():
+            tops, bottoms = self._run.pairs[ratio].add(values, above=above)
+            self._feed(ratio, "value", tops, times[: len(tops)], bottoms)
         return stream
 
     def _visit(self, stream: Stream, time: float | None) -> None:

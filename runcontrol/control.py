@@ -77,6 +77,7 @@ class Adapter:
         self.observe = analyzer.observe
         self.observe_level = analyzer.observe_level
         self.observe_rate = analyzer.observe_rate
+        self.observe_ratio = analyzer.observe_ratio
         self.observe_event = analyzer.observe_event
         self.observe_input = analyzer.observe_input
         self._module: WatchedRandom | None = None
@@ -284,7 +285,7 @@ class _Session:
         """Whether all that holds the run has long been zero, which meets no relative target."""
         holding = self.latest().holding
         return bool(holding) and all(
-            e.status is Status.NEAR_ZERO and e.low is None and e.observations >= QUIET_RUN
+            e.status is Status.NEAR_ZERO and e.mean == 0 and e.observations >= QUIET_RUN
             for e in holding
         )
 

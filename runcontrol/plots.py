@@ -1,6 +1,7 @@
 """Plots for notebooks. Each takes an optional `ax` and returns it. Needs the `plot` extra."""
 
 from runcontrol.replications.charts import plot_campaign, plot_welch
+from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import (
     plot_convergence,
     plot_course,
@@ -12,6 +13,7 @@ __all__ = [
     "plot_campaign",
     "plot_convergence",
     "plot_course",
+    "plot_distribution",
     "plot_histogram",
     "plot_intervals",
     "plot_welch",

@@ -358,6 +358,15 @@ class Settings(Targets):
         row = None if name in (self.importance or ()) else self.row(name)
         return self.is_important(row.product) if row else super().is_important(name)
 
+    def important_rows(self, product: str) -> list[str]:
+        """The names of a product's rows that can hold the run, its own among them."""
+        return list(filter(self.is_important, (product, *(r.name for r in self.rows(product)))))
+
+    def products_named(self) -> list[str]:
+        """The products that `importance` names, be it by a derived row."""
+        rows = ((name, self.row(name)) for name in self.importance or ())
+        return list(dict.fromkeys(row.product if row else name for name, row in rows))
+
     def goal(self, name: str, important: int) -> Goal:
         """The goal of a product, or of a derived row: its product's, unless it is named itself."""
         tables = (self.tightness, self.tolerance)

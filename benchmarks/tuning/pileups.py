@@ -1,4 +1,4 @@
-"""Fits `PILE_UP`: the least at which the lines that pile up cover 95%, in each way to attach."""
+"""Fits `PILE_UP`: the least at which each line that piles up covers 0.93, over ways and targets."""
 
 import argparse
 from functools import partial
@@ -39,13 +39,23 @@ def main():
     x = recorded(partial(record_line, failures=FAILURES), lines, runs, arguments.cache)
     means = np.repeat([truth.mean for truth in lines.values()], runs)
     results = {value: judged(x, means, runs, value) for value in range(9)}
-    header = ["PILE_UP", *(f"{way}, {g:.0%}" for way in WAYS for g in TARGETS), "typical length"]
+    header = [
+        "PILE_UP",
+        *(f"{way}, {g:.0%}" for way in WAYS for g in TARGETS),
+        "worst line",
+        "typical length",
+    ]
     rows = [
-        [value, *(f"{c:.3f}" for c in covered.mean(axis=1)), f"{gmean(lengths, None):,.0f}"]
+        [
+            value,
+            *(f"{c:.3f}" for c in covered.mean(axis=1)),
+            f"{covered.mean(axis=0).min():.3f}",
+            f"{gmean(lengths, None):,.0f}",
+        ]
         for value, (covered, lengths) in results.items()
     ]
     print(table(header, rows))
-    enough = (value for value, (held, _) in results.items() if held.mean(axis=1).min() >= 0.95)
+    enough = (value for value, (held, _) in results.items() if held.mean(axis=0).min() >= 0.93)
     print(f"PILE_UP = {next(enough, None)}  # It is {constants.PILE_UP} now.")
 
 

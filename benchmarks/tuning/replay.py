@@ -50,7 +50,7 @@ def intervals(x, k):
     short, long = arm * (1 + k.SHORT_ARM_SHARE * capped), arm * (1 + capped)
     plain = Intervals(trusted, x["mean"], short, long, x["batch_skew"] >= 0)
     events = plain._replace(trusted=trusted & (x["events_held"] == 0))
-    ways = {"output": plain, "events": _with_room(events, x["events_times"], variance, x, k)}
+    ways = {"output": plain, "events": _with_room(events, x["events_times"], x, k)}
     for sight in ("watched", "stated"):
         own = {name.partition(" ")[2]: v for name, v in x.items() if name.startswith(sight)}
         left = np.maximum(own["lagged"], k.MIDDLE_WEIGHT * own["batched"])
@@ -72,16 +72,15 @@ def intervals(x, k):
             np.where(better, arm * (1 + more), long),
             plain.upward,
         )
-        ways[sight] = _with_room(ways[sight], own["times"], variance, x, k)
+        ways[sight] = _with_room(ways[sight], own["times"], x, k)
     return ways
 
 
-def _with_room(found, times, variance, x, k):
+def _with_room(found, times, x, k):
     """For a pile-up of what has come so many `times`."""
     size = x["n"] - x["cut"]
     room = k.PILE_UP / np.maximum(np.maximum(times, k.EVENTS), size / k.LONGEST_GAP)
     room *= np.minimum(abs(x["mean"]), k.LARGEST_PILE * x["spread"])
-    room *= np.interp(size * variance, k.PILING_MEMORY, (0, 1))
     room *= np.interp(abs(x["batch_skew"]), k.PILING_SKEW, (0, 1))
     room = np.where(times * k.ORDINARY_GAP <= size, room, 0)
     return found._replace(short=found.short + room, long=found.long + room)

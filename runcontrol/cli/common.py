@@ -27,13 +27,19 @@ def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
     add = group.add_argument
     add("--config", metavar="FILE", help="a TOML file of settings; flags override it")
     add("--important", action="append", metavar="PRODUCT", help="can hold the run; repeatable")
-    add("--tightness", type=float, metavar="G", help="half-width as a share of the mean")
+    add("--tightness", type=float, metavar="G", help="half-width as a share of the estimate")
     add("--tolerance", type=float, metavar="H", help="half-width in the measure's own unit")
     add("--confidence", type=float, metavar="C", help="level of each interval (0.95)")
     add("--joint", action="store_true", default=None, help="hold that level for all together")
     add("--rule", choices=("guarded", "classic"), help="the stopping rule (guarded)")
     add("--floor", type=int, metavar="N", help="fewest observations to accept of a product")
     add("--review", action="append", metavar="PRODUCT", help="gets a histogram; repeatable")
+    about = "adds a row such as 'wait p95', for one product or all; repeatable"
+    add("--percentiles", action="append", type=_numbers, metavar="[PRODUCT=]P,...", help=about)
+    about = "adds the share at or under a limit, for one product or all; repeatable"
+    add("--within", action="append", type=_numbers, metavar="[PRODUCT=]L,...", help=about)
+    about = "the sum of product A over that of B; repeatable"
+    add("--ratios", action="append", type=_ratio, metavar="NAME=A/B", help=about)
     if live:
         about = "a rare thing that must happen 50 times, or N; repeatable"
         add("--events", action="append", type=_event, metavar="NAME[=N]", help=about)
@@ -48,14 +54,43 @@ def _event(text: str) -> tuple[str, int]:
     return (name, int(count)) if name and count.isdecimal() else (text, DEFAULT_EVENTS)
 
 
+def _numbers(text: str) -> tuple[str, list[float]]:
+    product, _, numbers = text.rpartition("=")
+    try:
+        return product, [float(number) for number in numbers.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write 90,95 or wait=90,95; got {text!r}") from None
+
+
+def _ratio(text: str) -> tuple[str, list[str]]:
+    name, _, parts = text.rpartition("=")
+    if parts.count("/") != 1:
+        raise argparse.ArgumentTypeError(
+            f"write 'fill rate=filled/demanded', or use --config for a name with /; got {text!r}"
+        )
+    return name or parts, [part.strip() for part in parts.split("/")]
+
+
+def _for_all_or_by_product(flag: str, given: list[tuple[str, list[float]]]) -> object:
+    table: dict[str, list[float]] = {}
+    for product, numbers in given:
+        table.setdefault(product, []).extend(numbers)
+    if "" in table and len(table) > 1:
+        raise ValueError(f"Give a product with every --{flag}, or with none.")
+    return table.get("", table)
+
+
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags have set."""
     flags = {**vars(arguments), "importance": arguments.important}
-    flags["events"] = dict(flags["events"]) if flags.get("events") else None
+    for name in ("events", "ratios"):
+        flags[name] = dict(flags[name]) if flags.get(name) else None
+    for name in ("percentiles", "within"):
+        flags[name] = flags[name] and _for_all_or_by_product(name, flags[name])
     for name in ("warmup", "cycle"):
         if (time := flags[f"{name}_by_time"]) is not None:
             flags[name] = {"time": time}
-    return {name: flags[name] for name in Settings.model_fields if flags.get(name) is not None}
+    return {name: flags[name] for name in Settings.model_fields if flags[name] is not None}
 
 
 def read_settings(arguments: argparse.Namespace) -> Settings:

@@ -70,7 +70,9 @@ def _run(arguments: argparse.Namespace) -> int:
     from runcontrol.views.progress import live_progress
 
     settings, demo = _read(arguments)
-    for name in settings.importance or ():
+    if settings.ratios:
+        raise ValueError("The plant observes cycle times only, which make no ratio.")
+    for name in settings.products_named():
         if name not in map(str, steel_plant.PRODUCTS):
             raise ValueError(f"The plant's products are 1 to 31, so {name!r} cannot be important.")
     if demo.max_days and arguments.max_days and demo.max_days < demo.days:
@@ -93,7 +95,7 @@ def _run(arguments: argparse.Namespace) -> int:
     cap = demo.max_days and max(demo.max_days, demo.days)
     with live_progress("day") as progress:
         report = control.run(demo.days, max_until=cap, progress=progress, time_unit="days")
-    by_number = tuple(sorted(report.estimates, key=lambda estimate: int(estimate.name)))
+    by_number = tuple(sorted(report.estimates, key=lambda e: int(e.product or e.name)))
     repeat = {**report.settings, "demo": demo.model_dump()}
     note = report.ending_note.replace("max_until", "--max-days")
     report = replace(report, ending_note=note, estimates=by_number, seed=demo.seed, settings=repeat)

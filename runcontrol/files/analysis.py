@@ -125,8 +125,9 @@ def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
         for series in products:
             series.feed(analyzer, kind, slice(*np.searchsorted(series.places, [fed, upto])))
         if analyzer.done and enough is None:
-            decision = analyzer.report().estimates
-            enough = sum(e.observations for e in decision) if len(products) == 1 else upto
+            enough = (
+                analyzer.report()[products[0].name].observations if len(products) == 1 else upto
+            )
         fed = upto
     length, stop, unit = float(len(rows)), float(enough or len(rows)), "observations"
     if TIME in rows.columns:

@@ -1,6 +1,7 @@
 """The sentence that goes with each status."""
 
 from runcontrol.report import Status
+from runcontrol.rows import Statistic
 from runcontrol.rules.base import Finding
 from runcontrol.settings import Goal
 from runcontrol.tools.formatting import roughly
@@ -23,23 +24,47 @@ _FIXED = {
         "very slow to settle and needs a run many times as long."
     ),
 }
+_CAUSES = {
+    "pairs": (
+        "Its two parts are not observed equally often. Observe both each time, also where one is "
+        "0, or use observe_ratio."
+    ),
+    "denominator": "The sum of its denominators is zero, or too uncertain to divide by. {more}",
+    "tail": (
+        "Too few values have come beyond it to place the end of its interval. {more} "
+        "Or ask for a less extreme percentile."
+    ),
+    "step": (
+        "It lies at one of two neighbouring values, and the share up to the lower one is too near "
+        "the percent to tell which. {more} Or set a `tolerance` above that step, or ask for that "
+        "share with `within`."
+    ),
+}
 _TOLERANCE = "Set `tolerance`, the half-width that you can accept in its own unit."
 
 
-def advice(finding: Finding, goal: Goal, missing: int | None, unit: str = "observations") -> str:
+def advice(
+    finding: Finding,
+    goal: Goal,
+    missing: int | None,
+    unit: str = "observations",
+    statistic: Statistic = "mean",
+) -> str:
     """What holds a product back, what to do, and how much more data it needs."""
     if finding.status in _FIXED:
         return _FIXED[finding.status]
     if finding.status is Status.NEAR_ZERO:
-        if finding.arms is None:
+        if finding.arms is None or finding.mean == 0:
             return f"It has only been zero, which may hide a rare event. {_TOLERANCE}"
         return (
-            f"Its mean cannot be told from zero, so no share of it is in reach. {_TOLERANCE} "
+            f"It cannot be told from zero, so no share of it is in reach. {_TOLERANCE} "
             "If a wild start is the cause, set `warmup`."
         )
     more = "Go on" if unit == "runs" else "Run longer"
     more += f": roughly {roughly(missing)} more {unit}" if missing else ""
     more += "." if finding.trusted or not missing else ", perhaps many more."
+    if cause := next((_CAUSES[f.test] for f in finding.failures if f.test in _CAUSES), None):
+        return cause.format(more=more)
     if finding.status is Status.TOO_WIDE:
         wanted = goal.allowed(finding.mean or 0.0)
         return (
@@ -48,6 +73,6 @@ def advice(finding: Finding, goal: Goal, missing: int | None, unit: str = "obser
         )
     if finding.status is Status.CORRELATED:
         return f"Its batches still resemble their neighbours, so they must grow. {more}"
-    if finding.mean == 0 and goal.tolerance is None:
+    if finding.mean == 0 and goal.tolerance is None and statistic != "percentile":
         return f"It has only been zero so far. {more} If it stays so: {_TOLERANCE}"
     return f"There is too little independent information to trust an interval. {more}"

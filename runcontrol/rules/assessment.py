@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from runcontrol.report import Failure, Status
 from runcontrol.rules import constants as c
@@ -19,8 +20,9 @@ from runcontrol.rules.cells import Cells
 from runcontrol.rules.correction import Corrected
 from runcontrol.rules.evidence import Evidence, weigh
 from runcontrol.rules.kept import Kept, keep, warmup_cells
-from runcontrol.rules.pileups import allowance
+from runcontrol.rules.pileups import allowance, risk
 from runcontrol.rules.quiet import unvarying, variety_guard
+from runcontrol.stats.arrays import Floats
 
 # The lower and the upper arm, in standard deviations of single values, after a growth of the run.
 Arms = Callable[[float], tuple[float, float]]
@@ -32,15 +34,74 @@ def floor(subject: Subject) -> int:
     return max(math.ceil(c.FLOOR / subject.density - 1e-9), c.FEWEST_CYCLES, subject.floor)
 
 
+class Standing(NamedTuple):
+    """What a product's raw series of that `length` says to the rows that are derived from it.
+
+    The guards on its length give the `failures`, which take about that `growth` to pass.
+    `memory` is how many of its values count as one, and `pile_up` the risk of one.
+    """
+
+    length: int
+    cut: int
+    failures: tuple[Failure, ...]
+    growth: float
+    memory: float
+    drifts: bool = False
+    constant: bool = False
+    pile_up: float = 0.0
+
+    def too_few(self, value: float | None) -> Finding:
+        return Finding(Status.TOO_FEW, value, needed=max(self.length, 1) * self.growth)
+
+
+def standing(subject: Subject, cells: Cells, shortest_batch: int | None, detect: bool) -> Standing:
+    """The arguments are those of `assess`."""
+    count, least = cells.count, floor(subject)
+    short = (Failure("floor", count, least),) * (count < least)
+    unknown = Standing(count, 0, short, least / max(count, 1), c.CLUSTER / subject.density)
+    if count < c.FEWEST_FOR_INTERVAL:
+        return unknown
+    kept = keep(cells, _skip(subject, cells, detect), subject.tail)
+    if is_constant(kept.mean, kept.spread, subject.goal):
+        return unknown._replace(cut=kept.cut, constant=True)
+    evidence = weigh(kept.readings(shortest_batch or 1))
+    failures, growth = _guards(evidence, subject, kept.cut, screened=shortest_batch is not None)
+    rarest = subject.rarest() if subject.rarest else None
+    return Standing(
+        count,
+        kept.cut,
+        failures,
+        growth,
+        kept.size / evidence.effective,
+        _drifts(kept, evidence, subject),
+        pile_up=risk(kept, evidence, subject.density, rarest),
+    )
+
+
 def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: bool) -> Finding:
     """Judge a series on what its cells hold now. No earlier check has any say.
 
     `shortest_batch` is `None` until the screen is through, and `detect` finds the warm-up.
     """
+    if not cells.count:
+        mean = subject.tail[1] if subject.tail[0] else None
+        return Finding(Status.TOO_FEW, mean, needed=floor(subject))
+    return assess_past(subject, cells, _skip(subject, cells, detect), shortest_batch)
+
+
+def _skip(subject: Subject, cells: Cells, detect: bool) -> int:
+    return warmup_cells(cells, past_floor=cells.count >= floor(subject)) if detect else 0
+
+
+def assess_past(
+    subject: Subject,
+    cells: Cells,
+    skip: int,
+    shortest_batch: int | None,
+    levels: Floats | None = None,
+) -> Finding:
+    """Judge all but `skip` cells. Their `levels`, if not their means, tell whether they vary."""
     count, goal, least = cells.count, subject.goal, floor(subject)
-    if not count:
-        return Finding(Status.TOO_FEW, subject.tail[1] if subject.tail[0] else None, needed=least)
-    skip = warmup_cells(cells, past_floor=count >= least) if detect else 0
     kept = keep(cells, skip, subject.tail)
     if count < c.FEWEST_FOR_INTERVAL:
         return Finding(Status.TOO_FEW, kept.mean, needed=least)
@@ -50,28 +111,29 @@ def assess(subject: Subject, cells: Cells, shortest_batch: int | None, detect: b
             least = max(least, round(c.SHORT_RUN / subject.density), 5 * kept.cut)
         finding = unvarying(kept, subject, least)
     else:
-        finding = _varying(kept, subject, shortest_batch)
+        finding = _varying(kept, subject, shortest_batch, levels)
     return replace(finding, bounds=natural_bounds(cells.means))
 
 
-def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Finding:
+def _varying(
+    kept: Kept, subject: Subject, shortest_batch: int | None, levels: Floats | None
+) -> Finding:
     count, goal, cut = subject.series.count, subject.goal, kept.cut
     evidence = weigh(kept.readings(shortest_batch or 1))
     failures, growth = _guards(evidence, subject, cut, screened=shortest_batch is not None)
-    drifts = cut > c.UNSETTLED_WARMUP * count or evidence.spans < _drifting(count)
-    if drifts and count >= floor(subject):
+    if _drifts(kept, evidence, subject):
         return Finding(Status.UNSETTLED, kept.mean, cut=cut, failures=failures)
-    monotony, for_variety = variety_guard(kept, subject)
+    monotony, for_variety = variety_guard(kept, subject, levels)
     failures, growth = failures + monotony, max(growth, for_variety)
 
     rarest = subject.rarest() if subject.rarest else None
-    room = allowance(kept, evidence, subject.density, rarest.times) if rarest else 0.0
+    room = allowance(kept, risk(kept, evidence, subject.density, rarest))
     arms = _widened(partial(evidence.arms, goal.confidence), room)
     mean, plain_mean, gain = kept.mean, None, 1.0
     if not failures and (corrected := _corrected(kept, subject, evidence)):
         mean, plain_mean = kept.mean + corrected.shift * kept.spread, kept.mean
         plain_arms, arms = arms, _widened(corrected.arms, room)
-        gain = _growth(plain_arms, max(arms(1)))
+        gain = growth_for(plain_arms, max(arms(1)))
     elif evidence.stretch > c.MOST_STRETCH:
         failures += (Failure("skew", evidence.stretch, c.MOST_STRETCH),)
         growth = max(growth, math.sqrt(evidence.stretch / c.MOST_STRETCH))
@@ -83,7 +145,7 @@ def _varying(kept: Kept, subject: Subject, shortest_batch: int | None) -> Findin
     arm, allowed = max(low, high), goal.allowed(mean)
     if arm >= allowed:
         failures += (Failure("width", arm, allowed),)
-        growth = max(growth, _growth(arms, allowed / kept.spread))
+        growth = max(growth, growth_for(arms, allowed / kept.spread))
         # A huge, slow swing widens an interval as far as zero too, but says nothing of the mean.
         plain = trusted or evidence.effective > kept.size / 10
         if plain and is_near_zero(mean, kept.spread, arm, goal):
@@ -159,7 +221,13 @@ def _guards(
     return tuple(failed), max(growth, least / count, cut / c.LONGEST_WARMUP / count)
 
 
-def _drifting(count: int) -> float:
+def _drifts(kept: Kept, evidence: Evidence, subject: Subject) -> bool:
+    count = subject.series.count
+    drifts = kept.cut > c.UNSETTLED_WARMUP * count or evidence.spans < drifting(count)
+    return drifts and count >= floor(subject)
+
+
+def drifting(count: int) -> float:
     """The spans under which a run counts as not settling.
 
     Those of a slow process grow with the run, while a drift or a random walk stays near 7.
@@ -167,7 +235,7 @@ def _drifting(count: int) -> float:
     return float(min(c.DRIFT_SPANS * (count / c.FLOOR) ** c.DRIFT_POWER, c.MOST_DRIFT_SPANS))
 
 
-def _growth(arms: Arms, allowed: float) -> float:
+def growth_for(arms: Arms, allowed: float) -> float:
     """Roughly the factor by which the run must grow for the longer arm to be `allowed`."""
     # The corrections fade as the run grows, so the square law is an upper bound.
     low, high = 1.0, growth_to_target(max(arms(1)), allowed)

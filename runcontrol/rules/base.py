@@ -1,7 +1,7 @@
 """What a stopping rule is, and what it tells about one product."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -39,6 +39,7 @@ class Subject(NamedTuple):
     Each value of the series stands for `density` observations: more than one for a cycle.
     `tail` is the unfinished last value of a level or a rate, as (share done, mean so far).
     `controls` gives what the model's inputs add, if it has any, and `rarest` what may pile up.
+    `rows` gives the findings that matter, where those are not just that on its mean.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Subject(NamedTuple):
     tail: tuple[float, float]
     controls: Callable[[], Controls] | None = None
     rarest: Callable[[], Rarest | None] | None = None
+    rows: "Callable[[], Iterable[tuple[str, Goal, Finding]]] | None" = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,9 +36,17 @@ LARGE_DRAWS, LUMPY, UNSHOWN_VARIANCE = 12, 100, 0.25
 TIMER_REPEATS, ALIKE_TIMERS = 10, 8
 
 # Pile-ups: of things that come once in so many observations, or of draws so much the larger. They
-# count from the first memory and skew to the second, and for a mean of up to so many spreads.
+# count from the first skew of batches to the second, and for a mean of up to so many spreads.
 ORDINARY_GAP, LONGEST_GAP, FAR_LARGER_DRAWS = 20, 2000, 10
-PILING_MEMORY, PILING_SKEW, LARGEST_PILE = (1, 4), (0.4, 0.8), 3
+PILE_UP_SHARE = 0.25  # For this much of the gap between two of them, a pile-up is over any limit.
+PILING_SKEW, LARGEST_PILE = (0.4, 0.8), 3
+
+# A percentile at a value that this much of its interval's reach has in common may get an interval
+# of no width. It stands or falls at each check, so it takes this margin against so many tries.
+FEWEST_TIED, TIED_MARGIN = 0.5, 1.6
+
+# The most that the error of a ratio's denominator may be, as a share of it.
+DENOMINATOR_ARM = 0.2
 
 # The correction by inputs.
 FEWEST_ROWS, FEWEST_DRAWS, FALSE_ALARMS = 48, 30, 1e-4
@@ -66,6 +74,9 @@ MODEST_RUN = 1000
 
 # After N rare things, a pile-up that has not come may add this much over N to the mean, as a share.
 PILE_UP = 4
+
+# A share borrows this many times its product's memory, with the weight of so many episodes.
+BORROWED_MARGIN, BORROWED_EPISODES = 2, 5
 
 # The corrected interval.
 CORRECTED_MARGIN = 1.15

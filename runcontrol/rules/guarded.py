@@ -88,14 +88,19 @@ class GuardedRule:
         if count < (least := floor(subject)):
             subject.series.due = least
             return False
-        finding = self.judge(subject)
-        check = finding.check(subject.name, subject.goal, subject.observations)
-        if check not in trace[-1:]:
-            trace.append(check)
+        rows = (
+            subject.rows() if subject.rows else [(subject.name, subject.goal, self.judge(subject))]
+        )
+        findings = []
+        for name, goal, finding in rows:
+            findings.append(finding)
+            if (check := finding.check(name, goal, subject.observations)) not in trace[-1:]:
+                trace.append(check)
         # Far from the target, look again well short of it; near it, often.
-        growth = (finding.needed / count) ** 0.25 if finding.needed else c.MOST_GROWTH
+        short = [finding for finding in findings if not finding.status.met] or findings
+        growth = max((f.needed / count) ** 0.25 if f.needed else c.MOST_GROWTH for f in short)
         subject.series.due = math.ceil(count * min(max(growth, c.LEAST_GROWTH), c.MOST_GROWTH))
-        return finding.status.met
+        return all(finding.status.met for finding in findings)
 
     def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:
         return [subject.name for subject in subjects if not self.ready(subject, trace)]

@@ -20,17 +20,15 @@ class Rarest(NamedTuple):
     times: float
 
 
-def exposure(memory: float, batch_skew: float) -> float:
-    """From 0 to 1. Only output that builds up, and comes in one-sided bursts, can pile up."""
-    builds_up = np.interp(memory, c.PILING_MEMORY, (0, 1))
-    return float(builds_up * np.interp(abs(batch_skew), c.PILING_SKEW, (0, 1)))
-
-
-def allowance(kept: Kept, evidence: Evidence, density: float, times: float) -> float:
-    """What to add to each arm, in standard deviations of single values."""
+def risk(kept: Kept, evidence: Evidence, density: float, rarest: Rarest | None) -> float:
+    """One over the times that the rarest thing has come, for output with one-sided bursts."""
     observations = kept.size * density
-    if times * c.ORDINARY_GAP > observations:
+    if rarest is None or rarest.times * c.ORDINARY_GAP > observations:
         return 0.0
-    share = c.PILE_UP / max(times, c.EVENTS, observations / c.LONGEST_GAP)
-    size = min(abs(kept.mean) / kept.spread, c.LARGEST_PILE)
-    return share * size * exposure(observations / evidence.effective, evidence.batch_skew)
+    times = max(rarest.times, c.EVENTS, observations / c.LONGEST_GAP)
+    return float(np.interp(abs(evidence.batch_skew), c.PILING_SKEW, (0, 1))) / times
+
+
+def allowance(kept: Kept, risk: float) -> float:
+    """What to add to each arm of a mean, in standard deviations of single values."""
+    return c.PILE_UP * risk * min(abs(kept.mean) / kept.spread, c.LARGEST_PILE)

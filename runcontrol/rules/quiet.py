@@ -8,7 +8,7 @@ from runcontrol.report import Failure, Status
 from runcontrol.rules import constants as c
 from runcontrol.rules.base import SHARE_ENDS, Finding, Subject, constant_finding
 from runcontrol.rules.kept import Kept
-from runcontrol.stats.arrays import in_rows
+from runcontrol.stats.arrays import Floats, in_rows
 
 
 def unvarying(kept: Kept, subject: Subject, least: float) -> Finding:
@@ -32,14 +32,17 @@ def unvarying(kept: Kept, subject: Subject, least: float) -> Finding:
     return Finding(Status.CONSTANT, mean, kept.spread, arms, trusted=True, cut=kept.cut)
 
 
-def variety_guard(kept: Kept, subject: Subject) -> tuple[tuple[Failure, ...], float]:
+def variety_guard(
+    kept: Kept, subject: Subject, levels: Floats | None = None
+) -> tuple[tuple[Failure, ...], float]:
     """A failure if the output has left its usual value too seldom, and the growth to pass."""
     patience = c.SPARSE_RUN / subject.density / kept.size
-    if patience <= 1:
+    levels = kept.deviations if levels is None else levels
+    if patience <= 1 or not len(levels):
         return (), 1.0
-    middle = len(kept.deviations) // 2
-    usual = np.partition(kept.deviations, middle)[middle]
-    odd = np.abs(kept.deviations - usual) > 1e-6 * kept.spread
+    middle = len(levels) // 2
+    usual = np.partition(levels, middle)[middle]
+    odd = np.abs(levels - usual) > 1e-6 * kept.spread
     blocks = in_rows(odd.astype(float), max(len(odd) // c.QUIET_BLOCKS, 1))
     episodes = int(np.count_nonzero(blocks.any(axis=1)))
     # A strict pattern cancels within every cell, and has no usual value.

@@ -1,12 +1,17 @@
 """From the state of a run to its report."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from runcontrol.report import Course, Estimate, Report, Status
+from runcontrol.report import Estimate, Report, Status
+from runcontrol.rows import Row, read_row
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding, Rule
+from runcontrol.run.courses import course
+from runcontrol.run.derived import Rows
 from runcontrol.run.notes import (
     blind_spot,
     constant_notes,
@@ -18,13 +23,11 @@ from runcontrol.run.notes import (
 from runcontrol.run.rarities import wrong_means
 from runcontrol.run.silence import PATIENCE, Roll
 from runcontrol.run.state import Run
-from runcontrol.stats.arrays import in_rows
 from runcontrol.streams.slices import Slices
 from runcontrol.streams.stream import Stream
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.formatting import number
 
-_COURSE_POINTS = 128
 _CLOCKWORK_PARTS = 2.5
 _CEASED = (
     "Look for a deadlock, or a source that has run out. If it is meant to end, mark it "
@@ -35,26 +38,34 @@ _PAUSED = "It is too early to tell a long pause from a deadlock. Run longer, to 
 
 def build_report(run: Run, *, deciding: bool = False, now: float | None = None) -> Report:
     """The report on all the data so far, or on the decision that is being made."""
-    settings = run.settings
-    estimates, warnings, courses = [], settings.stray_names(run.streams), {}
-    rarities, observations, findings = run.rarities(), run.observations, {}
+    settings, findings, courses = run.settings, {}, {}
+    estimates: list[Estimate] = []
+    rarities, observations = run.rarities(), run.observations
     roll = run.roll.brought_up(run.streams.values()) if run.roll else None
-    for name in {**(settings.importance or {}), **run.streams}:
+    warnings = []
+    for name in dict.fromkeys([*settings.products_named(), *run.streams]):
         if (stream := run.streams.get(name)) is None:
-            estimates.append(_unseen(run, name))
+            estimates += _unseen(run, name)
             continue
         stream.flush()
         finding = findings[name] = _finding(run, stream, deciding)
-        estimate = _estimate(run, stream, finding)
+        own, courses[name] = [_estimate(run, stream, finding)], course(stream, finding.cut)
+        if stream.derived:
+            rows = run.rows(stream)
+            own += (_derived(run, stream, rows, row, finding) for row in settings.rows(name))
+            curve = rows.distribution(settings.level(run.important))
+            courses[name] = replace(courses[name], distribution=curve)
         if rarities and stream.observations:
-            estimate = held(estimate, rarities, observations)
+            own = [held(estimate, rarities, observations) for estimate in own]
         if roll and roll.silent(stream):
-            estimate, doubts = _with_silence(estimate, stream, roll)
+            own, doubts = _with_silence(own, stream, roll)
         else:
-            doubts = _doubts(run, stream, finding) if estimate.important else []
-        estimates.append(estimate)
-        courses[name] = _course(stream, finding.cut)
+            doubts = _doubts(run, stream, finding) if own[0].important else []
+        estimates += own
         warnings += [f"{name!r}: {doubt}" for doubt in doubts]
+    warnings[:0] = settings.stray_names(
+        e.name for e in estimates if (e.product or e.name) in run.streams
+    )
     decided = deciding or run.decision is not None
     converged = decided and all(e.status.met for e in estimates if e.important)
     may_pile_up = () if rarities else {e.name for e in estimates if e.important}
@@ -83,27 +94,27 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
     )
 
 
-def _with_silence(estimate: Estimate, stream: Stream, roll: Roll) -> tuple[Estimate, list[str]]:
-    """The estimate of a product that has fallen silent, and the warning if it deserves one."""
+def _with_silence(
+    rows: list[Estimate], stream: Stream, roll: Roll
+) -> tuple[list[Estimate], list[str]]:
+    """The rows of a product that has fallen silent, and the warning if it deserves one."""
     ceased = roll.silent(stream, PATIENCE)
-    if not (ceased or estimate.important):
-        return estimate, []
+    if not (ceased or any(row.important for row in rows)):
+        return rows, []
     since = (
         f"since time {number(roll.paces[stream.name].heard)}, "
         f"though the run went on to {number(roll.now)}."
     )
-    marked = replace(
-        estimate,
-        status=Status.CEASED if ceased else Status.TOO_FEW,
-        advice=f"Nothing has happened to it {since} {_CEASED if ceased else _PAUSED}",
-        trusted=False,
-        needed=None,
-    )
+    status = Status.CEASED if ceased else Status.TOO_FEW
+    sentence = f"Nothing has happened to it {since} {_CEASED if ceased else _PAUSED}"
+    marked = [replace(e, status=status, advice=sentence, trusted=False, needed=None) for e in rows]
     return marked, [f"nothing has been observed {since}"]
 
 
 def _doubts(run: Run, stream: Stream, finding: Finding) -> list[str]:
-    varies = run.settings.cycle is None and finding.status is not Status.CONSTANT
+    varies = (
+        run.settings.cycle is None and not stream.ratio and finding.status is not Status.CONSTANT
+    )
     return list(filter(None, (finding.doubt, _period_warning(stream) if varies else None)))
 
 
@@ -113,27 +124,52 @@ def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
     subject = run.subject(stream)
     if not stream.warm and not subject.tail[0] and not stream.series.count:
         return Finding(Status.WARMING_UP)
+    if stream.ratio:
+        return run.ratio(stream)
     rule: Rule = run.rule
     finding = rule.find(subject, decided=deciding, holding=stream.name in run.holding)
+    return _unless_stalled(stream, finding)
+
+
+def _derived(run: Run, stream: Stream, rows: Rows, row: Row, of_mean: Finding) -> Estimate:
+    if of_mean.status in (Status.NO_DATA, Status.WARMING_UP):
+        return _estimate(run, stream, of_mean, row)
+    finding = rows.finding(row, run.settings.goal(row.name, run.important))
+    return _estimate(run, stream, _unless_stalled(stream, finding), row)
+
+
+def _unless_stalled(stream: Stream, finding: Finding) -> Finding:
     return Finding(Status.TOO_FEW, finding.mean, cut=finding.cut) if stream.stalled else finding
 
 
-def _unseen(run: Run, name: str) -> Estimate:
+def _unseen(run: Run, name: str) -> Iterator[Estimate]:
+    """The rows of a product that `importance` names, and that has not come."""
+    settings = run.settings
     # A name that the table lists too is no misspelling of this one.
-    others = [seen for seen in run.streams if not run.settings.is_important(seen)]
+    others = [seen for seen in run.streams if not run.matters(seen)]
     hint = suggestion(name, others) or suggestion(name, run.streams)
-    return Estimate(
+    if (row := read_row(name)) and row.product in run.streams:
+        hint = f" For a row of {row.product!r}, set {row.setting}=[{row.at:.15g}]."
+    unseen = Estimate(
         name=name,
-        important=run.settings.is_important(name),
+        important=settings.is_important(name),
         status=Status.NO_DATA,
         advice=f"It has never been observed.{hint} Check the name, or mark it unimportant.",
-        confidence=run.settings.level(run.important),
+        confidence=settings.level(run.important),
         observations=0,
     )
+    yield unseen
+    for row in settings.rows(name):
+        yield replace(unseen, important=settings.is_important(row.name), **row.fields)
 
 
-def _estimate(run: Run, stream: Stream, finding: Finding) -> Estimate:
-    goal = run.settings.goal(stream.name, run.important)
+def _estimate(run: Run, stream: Stream, finding: Finding, row: Row | None = None) -> Estimate:
+    fields: dict[str, Any] = (
+        row.fields
+        if row
+        else {"name": stream.name, "statistic": "ratio" if stream.ratio else "mean"}
+    )
+    goal = run.settings.goal(fields["name"], run.important)
     needed = None
     if finding.needed and finding.short_of_data:
         needed = stream.dropped + round(finding.needed * stream.density)
@@ -141,7 +177,9 @@ def _estimate(run: Run, stream: Stream, finding: Finding) -> Estimate:
     since = None
     if isinstance(slices := stream.converter, Slices):
         since = slices.start + finding.cut * (slices.width or 0.0)
-    sentence = advice(finding, goal, needed and needed - stream.observations)
+    sentence = advice(
+        finding, goal, needed and needed - stream.observations, statistic=fields["statistic"]
+    )
     if stream.stalled and finding.status is Status.TOO_FEW:
         last = max(stream.last_seen, stream.first_time)
         sentence = (
@@ -150,33 +188,14 @@ def _estimate(run: Run, stream: Stream, finding: Finding) -> Estimate:
         )
     return finding.estimate(
         goal,
-        name=stream.name,
-        important=run.settings.is_important(stream.name),
+        important=run.settings.is_important(fields["name"]),
         advice=sentence,
         observations=stream.observations,
         needed=needed,
         discarded=stream.dropped + round(finding.cut * stream.density),
         kind=stream.kind,
         since=since,
-    )
-
-
-def _course(stream: Stream, cut: int) -> Course:
-    means, width = stream.series.outline()
-    group = -(-len(means) // _COURSE_POINTS) or 1
-    points = in_rows(means, group).mean(axis=1).tolist()
-    slices = stream.converter if isinstance(stream.converter, Slices) else None
-    start, step = (
-        (slices.start, slices.width or 0.0) if slices else (stream.dropped, stream.density)
-    )
-    skipped = cut if slices else round(cut * step)
-    return Course(
-        axis="time" if slices else "observations",
-        positions=tuple(start + (i + 0.5) * group * width * step for i in range(len(points))),
-        means=tuple(points),
-        start=min(start, stream.first_time) if slices else 0,
-        warmup=start + cut * step,
-        sample=stream.sample.past(skipped) if stream.sample else (),
+        **fields,
     )
 
 

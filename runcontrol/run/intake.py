@@ -28,7 +28,7 @@ class Intake:
         """The latest value of the first important product that is no rate."""
         if self._latest is None:
             inputs, streams = self.inputs(), self.run.streams
-            leads = filter(self.run.settings.is_important, streams)
+            leads = filter(self.run.matters, streams)
             if inputs.lead is None:
                 inputs.lead = next((name for name in leads if streams[name].kind != "rate"), None)
             if inputs.lead is None:

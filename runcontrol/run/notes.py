@@ -57,7 +57,7 @@ def blind_spot(estimates: Sequence[Estimate], whole: Whole = "run") -> str:
     """How rare a thing a finished run or study could have missed."""
     most = max((e for e in estimates if e.important), key=lambda e: e.observations)
     once_in = roughly((most.observations - most.discarded) / _TIMES_TO_SHOW or 1)
-    unit = f"observations of {most.name!r}" if whole == "run" else "runs"
+    unit = f"observations of {most.product or most.name!r}" if whole == "run" else "runs"
     return (
         f"The {whole} could have missed what happens less than once in {once_in} {unit}. "
         "If the model has such a thing, name it in `events`."

@@ -1,20 +1,24 @@
 """The whole state of an analysis, and the bookkeeping between its products and its rule."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from runcontrol.report import Check, Kind, Report
 from runcontrol.rules import constants as c
-from runcontrol.rules.base import NEVER, Subject
+from runcontrol.rules.base import NEVER, Finding, Subject
 from runcontrol.rules.classic import ClassicRule
 from runcontrol.rules.correction import Controls
 from runcontrol.rules.guarded import GuardedRule
 from runcontrol.rules.pileups import Rarest
+from runcontrol.rules.ratios import ratio_finding
+from runcontrol.run.derived import Rows, rows_for
+from runcontrol.run.pairs import Pairs
 from runcontrol.run.rarities import (
     Rarity,
     rare_draws,
@@ -23,9 +27,10 @@ from runcontrol.run.rarities import (
     recurring_events,
 )
 from runcontrol.run.silence import Roll, Source
-from runcontrol.settings import MAX_PRODUCTS, Settings, Time
+from runcontrol.settings import MAX_PRODUCTS, Goal, Settings, Time
 from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
+from runcontrol.streams.derived import Derived, Ratio
 from runcontrol.streams.inputs import Inputs
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
@@ -43,7 +48,7 @@ class Run:
     """Everything that a saved analyzer holds.
 
     `holding` has the important products that were not ready at their last check, and
-    `important` counts all that matter. `origin` is when the run began, if that was told.
+    `important` counts all rows that matter. `origin` is when the run began, if that was told.
     There is a `roll` once any time has been told, and `inputs` once there is a draw.
     `events` counts what has happened, and `scheduled` is what the simulator was last seen to
     have pending, with its `slowest_timer` and the observations between two of those.
@@ -64,11 +69,17 @@ class Run:
     scheduled: list[Rarity] = field(default_factory=list)
     slowest_timer: tuple[str, float] | None = None
     held_by: str = ""
+    pairs: dict[str, Pairs] = field(default_factory=dict)
 
     @classmethod
     def begin(cls, settings: Settings) -> "Run":
-        named = {name for name, flag in (settings.importance or {}).items() if flag}
-        return cls(settings, _new_rule(settings), holding=named, important=len(named))
+        named = {p: rows for p in settings.products_named() if (rows := settings.important_rows(p))}
+        count = sum(map(len, named.values()))
+        run = cls(settings, _new_rule(settings), holding=set(named), important=count)
+        for name in settings.ratios or ():
+            run.pairs[name] = Pairs()
+            run.open(name, "ratio")
+        return run
 
     @property
     def observations(self) -> int:
@@ -79,12 +90,12 @@ class Run:
         """Whether the warm-up that the user gave is over, for some product."""
         return not self.settings.warmup or any(stream.warm for stream in self.streams.values())
 
-    def open(self, name: str, kind: Kind) -> Stream:
+    def open(self, name: str, kind: Kind | Literal["ratio"]) -> Stream:
         """The stream of a product, which is made when it is first seen."""
         if stream := self.streams.get(name):
-            if stream.kind != kind:
+            if (before := "ratio" if stream.ratio else stream.kind) != kind:
                 raise ValueError(
-                    f"{name!r} has been observed as a {stream.kind}, and now as a {kind}. "
+                    f"{name!r} has been observed as a {before}, and now as a {kind}. "
                     "Give each measure a name of its own."
                 )
             return stream
@@ -93,12 +104,31 @@ class Run:
                 f"{name!r} would be product number {MAX_PRODUCTS + 1:,}; the limit is "
                 f"{MAX_PRODUCTS:,}. Was a part's id passed instead of its kind?"
             )
-        sample = Sample() if name in self.settings.review else None
-        stream = self.streams[name] = Stream(name, kind, self.rule.open(), sample=sample)
-        if self.settings.importance is None:
-            self.important += 1
+        settings, rows = self.settings, rows_for(self.settings, name, kind)
+        stream = Stream(name, "value" if kind == "ratio" else kind, self.rule.open())
+        stream.sample = Sample() if name in settings.review and kind != "ratio" else None
+        stream.derived = Derived.begin(rows) if rows else None
+        stream.ratio = Ratio() if kind == "ratio" else None
+        self.streams[name] = stream
+        if settings.importance is None:
+            self.important += 1 + len(rows)
             self.holding.add(name)
+        elif not rows:  # A rate or a ratio has none of those that were counted for it.
+            self.important -= sum(settings.is_important(row.name) for row in settings.rows(name))
         return stream
+
+    def matters(self, name: str) -> bool:
+        """Whether a product, or a row that is derived from it, can hold the run."""
+        return bool(self.settings.important_rows(name))
+
+    def ratios_of(self, part: str) -> dict[str, bool]:
+        """The ratios that a product goes into, and whether as the numerator. Refuses if full."""
+        ratios = {
+            name: parts for name, parts in (self.settings.ratios or {}).items() if part in parts
+        }
+        for name, parts in ratios.items():
+            self.pairs[name].check(name, parts, part)
+        return {name: part == parts[0] for name, parts in ratios.items()}
 
     def needs_times(self, name: str, kind: Kind) -> bool:
         """Whether the next observation of a product must come with its time."""
@@ -139,9 +169,13 @@ class Run:
         if stream.converter is None and (stream.warm or isinstance(settings.warmup, Time)):
             stream.converter = self.converter(stream.kind, times, dropped)
             stream.limit_gaps()
+            if stream.derived and isinstance(stream.converter, Slices):
+                stream.derived.follow(stream.converter)
         if isinstance(stream.converter, Slices) and dropped and isinstance(settings.warmup, Time):
             # The last level of the warm-up still holds after it; its counts do not.
             stream.converter.convert(values[:dropped] * (stream.kind == "level"), times[:dropped])
+            if stream.derived:
+                stream.derived.take(values[:dropped], times[:dropped])
         if stream.warm:
             self._wait(stream)
         return dropped
@@ -172,7 +206,31 @@ class Run:
             stream.tail,
             partial(self._controls, stream) if self.inputs else None,
             self.rarest,
+            partial(self._important_findings, stream) if stream.derived or stream.ratio else None,
         )
+
+    def rows(self, stream: Stream) -> Rows:
+        assert stream.derived
+        return Rows(stream.derived, self.subject(stream), self.settings.warmup is None)
+
+    def ratio(self, stream: Stream) -> Finding:
+        assert stream.ratio
+        quotient, pairs = stream.ratio.quotient, self.pairs.get(stream.name)
+        finding = ratio_finding(quotient, self.subject(stream), self.settings.warmup is None)
+        return pairs.guarded(finding, quotient) if pairs else finding
+
+    def _important_findings(self, stream: Stream) -> Iterator[tuple[str, Goal, Finding]]:
+        settings, subject = self.settings, self.subject(stream)
+        if stream.ratio:
+            yield stream.name, subject.goal, self.ratio(stream)
+            return
+        if settings.is_important(stream.name):
+            yield stream.name, subject.goal, self.rule.find(subject, decided=False, holding=True)
+        if asked := [row for row in settings.rows(stream.name) if settings.is_important(row.name)]:
+            rows = self.rows(stream)
+            for row in asked:
+                goal = settings.goal(row.name, self.important)
+                yield row.name, goal, rows.finding(row, goal)
 
     def rarest(self) -> Rarest | None:
         found = [*recurring_events(self.settings.events, self.events)]
@@ -223,8 +281,8 @@ class Run:
 
     def decide(self, now: float | None) -> bool:
         """Look at all important products at this moment. True if the run can stop."""
-        streams = [s for s in self.streams.values() if self.settings.is_important(s.name)]
-        if not streams or len(streams) < self.important:
+        streams = [s for s in self.streams.values() if self.matters(s.name)]
+        if not streams or self.holding - self.streams.keys():
             return False
         for stream in streams:
             stream.flush()
@@ -268,7 +326,7 @@ class Run:
         """Take new targets, and have every important product checked against them."""
         self.settings, self.decision, self.rule = settings, None, _new_rule(settings)
         self.held_by = ""
-        self.holding |= {name for name in self.streams if settings.is_important(name)}
+        self.holding |= set(filter(self.matters, self.streams))
         for stream in self.streams.values():
             stream.flush()
             stream.series.due = 0

@@ -102,7 +102,7 @@ def measure_savings(
     They are: your planned length; `count` observations of every product, and of the important
     ones; doubling the length, afresh or by extending the run; the classic rule; and the guarded
     rule, also on output alone if the model has inputs or events. All are tried on the same output
-    of each seed. Levels and rates are left out.
+    of each seed. It compares means of values: levels, rates and ratios are left out.
 
     Parameters
     ----------
@@ -130,6 +130,10 @@ def measure_savings(
     targets = list(tightness) if isinstance(tightness, Iterable) else [tightness]
     if not targets or isinstance(tightness, Mapping | str) or "rule" in settings:
         raise ValueError("Give tightness as one number or a list, and no rule: both are tried.")
+    if derived := [name for name in ("percentiles", "within", "ratios") if settings.get(name)]:
+        raise ValueError(
+            f"The policies that are compared estimate means, so leave out {derived[0]}."
+        )
     each = {float(g): Settings(tightness=g, **settings) for g in targets}
     count = None if count is None else whole_number(count, "count", 10)
     runs, seed = whole_number(runs, "runs", 2), checked_seed(seed)

@@ -21,7 +21,10 @@ _LEG_GROWTH = 1.25
 
 
 class ValuesOnly(OutputAnalyzer):
-    """Lets levels and rates pass."""
+    """Lets levels, rates and ratios pass."""
+
+    def observe_ratio(self, *_: Any, **__: Any) -> Signal:
+        return self._signal
 
     def _observe_one(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
         return super()._observe_one(kind, product, value, time) if kind == "value" else self._signal

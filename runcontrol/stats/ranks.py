@@ -11,7 +11,7 @@ import numpy as np
 
 from runcontrol.stats.arrays import Floats
 
-_GOLDEN = (5**0.5 - 1) / 2
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # The golden ratio's fraction, in 64 bits.
 # The share of the strata that is spread evenly, whatever the focus.
 _EVEN = 0.25
 
@@ -35,12 +35,19 @@ def strata(count: int, size: int, focus: tuple[float, ...]) -> Floats:
     return edges
 
 
+def offsets(first: int, count: int) -> Floats:
+    """A number from 0 to 1 for each of so many things, numbered from `first`.
+
+    They are even, in step with no pattern of the model's, and need no random generator.
+    """
+    numbers = np.arange(first + 1, first + count + 1, dtype=np.uint64)
+    fractions: Floats = ((numbers * numbers * _GOLDEN >> np.uint64(40)) + 0.5) / 2**24
+    return fractions
+
+
 def places(edges: Floats, first: int, samples: int) -> Floats:
     """For each of so many samples, numbered from `first`, the rank to take in each stratum."""
-    # Even, in step with no pattern of the model's, and without random numbers.
-    numbers = np.arange(first + 1.0, first + samples + 1)[:, None]
-    offsets = numbers * numbers * _GOLDEN % 1
-    ranks: Floats = edges[:-1] + np.diff(edges) * (1e-9 + offsets * (1 - 2e-9))
+    ranks: Floats = edges[:-1] + np.diff(edges) * offsets(first, samples)[:, None]
     return ranks
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from runcontrol.stats.arrays import Floats, no_values, running_total
 from runcontrol.tools.stored import BEFORE_TIME, Stored
 
-_CHANGES_FOR_WIDTH = 256
+CHANGES_FOR_WIDTH = 256
 MOST_SLICES_AT_ONCE = 10_000_000
 
 
@@ -36,8 +36,8 @@ class Slices:
 
     def convert(self, values: Floats, times: Floats) -> Floats:
         self._add_knots(values, np.maximum(times, self.start))
-        if self.width is None and len(self.times) > _CHANGES_FOR_WIDTH:
-            self.width = (self.times.item(_CHANGES_FOR_WIDTH) - self.start) / _CHANGES_FOR_WIDTH
+        if self.width is None and len(self.times) > CHANGES_FOR_WIDTH:
+            self.width = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
         return self.advance(times.item(-1))
 
     def advance(self, now: float) -> Floats:

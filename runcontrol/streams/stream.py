@@ -11,6 +11,7 @@ from runcontrol.rules.classic import ClassicSeries
 from runcontrol.rules.guarded import GuardedSeries
 from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
+from runcontrol.streams.derived import Derived, Ratio
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
 from runcontrol.tools.checks import MAX_VALUE
@@ -57,6 +58,8 @@ class Stream:
     stamp: float | None = None
     longest_gap: float = MAX_VALUE
     last_value: float = 0.0
+    derived: Derived | None = None
+    ratio: Ratio | None = None
 
     def __post_init__(self) -> None:
         self.limit_gaps()
@@ -126,6 +129,10 @@ class Stream:
             self.limit_gaps()
         if self.sample and self.kind == "value":
             self.sample.extend(values)
+        if self.derived:
+            self.derived.take(values, times)
+        if self.ratio:
+            self.ratio.take(values)
 
     def flush(self) -> None:
         self.stamp = self.latest_time
@@ -139,6 +146,8 @@ class Stream:
         if isinstance(self.converter, Slices):
             self.flush()
             self._extend(self.converter.advance(now))
+            if self.derived:
+                self.derived.advance(now)
             self.last_time = max(self.last_time, now)
 
     def wait_for(self, count: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from runcontrol.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import figures, heading, in_order
+from runcontrol.views.text import figures, heading, in_order, only_means
 
 _MOST_ROWS = 40
 _MOST_LINES = 8
@@ -35,7 +35,7 @@ def plot_intervals(
         ax.plot(0, row, "o", color=colour)
     ax.set_yticks(range(len(rows)), [label(e.name) for e, *_ in rows])
     ax.set_ylim(max(len(rows), 1) - 0.5, -0.5)
-    ax.set_xlabel("Distance from the mean, in targets")
+    ax.set_xlabel(f"Distance from the {_noun(report)}, in targets")
     return ax
 
 
@@ -56,7 +56,9 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     lines.append(ax.axhline(tightness or 1, color="black", linestyle="--", linewidth=1))
     names.append(f"target, {percent(tightness)}" if tightness else "target")
     ax.set(xscale="log", yscale="log", xlabel=report.unit.capitalize())
-    ax.set_ylabel("Half-width, share of the mean" if tightness else "Half-width, in targets")
+    ax.set_ylabel(
+        f"Half-width, share of the {_noun(report)}" if tightness else "Half-width, in targets"
+    )
     from matplotlib import ticker
 
     for axis, text in (
@@ -73,6 +75,10 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _noun(report: Report) -> str:
+    return "mean" if only_means(report) else "estimate"
+
+
 def _closing(report: Report, estimate: Estimate) -> list[tuple[int, float]]:
     checks = [check for check in report.trace if check.product == estimate.name]
     points = {c.observations: c.half_width / c.target for c in checks if c.half_width and c.target}
@@ -83,7 +89,7 @@ def _closing(report: Report, estimate: Estimate) -> list[tuple[int, float]]:
 
 def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) -> "Axes":
     """A product's average over the run, with the warm-up shaded and the interval as a band."""
-    e = report[product]
+    e = report[report[product].product or product]
     if e.name not in report.courses:
         raise ValueError(f"{e.name!r} has not been observed, so there is nothing to plot.")
     course, ax = report.courses[e.name], axes_or_new(ax)
@@ -97,7 +103,9 @@ def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) ->
         ax.margins(y=0.2)
         ax.legend(fontsize="small", loc="upper right", ncols=2)
     ax.set(title=label(heading(e.name)), xlabel=course.axis.capitalize())
-    ax.set_ylabel("Result" if course.axis == "runs" else "Average")
+    ax.set_ylabel(
+        "Result" if course.axis == "runs" else "Ratio" if e.statistic == "ratio" else "Average"
+    )
     ax.locator_params(axis="x", nbins=5)
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
     return ax

@@ -12,8 +12,9 @@ from importlib import resources
 from runcontrol.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views.axes import off_screen
+from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
-from runcontrol.views.text import figures, heading, in_order
+from runcontrol.views.text import figures, heading, in_order, meaning, only_means
 
 _MOST_PLOTS = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -84,12 +85,13 @@ def _intervals(report: Report) -> str:
     estimates = in_order(report)
     important = "".join(_row(e, report.unit) for e in estimates if e.important)
     others = [_row(e, report.unit) for e in estimates if not e.important]
+    truth = "average" if only_means(report) else "value"
     rest = (
         f"<details{' open' * (len(others) <= 8)}><summary>{len(others):,} more, which did not "
         f"decide when to stop</summary>{''.join(others)}</details>"
     )
     return (
-        '<h2>The answers</h2><p class="help">The true average should lie in the interval, in '
+        f'<h2>The answers</h2><p class="help">The true {truth} should lie in the interval, in '
         "brackets. Its bar must fit in the grey band, which is the target. A broken bar rests on "
         f"too little information to be trusted.</p>{important}{rest if others else ''}"
     )
@@ -111,8 +113,9 @@ def _row(e: Estimate, unit: str) -> str:
     if e.plain_mean is not None:
         answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
     tone = "minor" if not e.important else "met" if e.status.met else "short"
+    about = f"<small>{meaning(e)}</small><br>" if meaning(e) else ""
     return (
-        f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>'
+        f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>{about}'
         f"<small>{e.observations:,} {unit}</small></div><div>{answer}</div>"
         f'{gauge}<div class="status">{e.status.value}</div></div>'
     )
@@ -131,7 +134,14 @@ def _plots(report: Report) -> str:
     seen = [
         e for e in in_order(report) if e.name in report.courses and report.courses[e.name].means
     ]
-    important = [e for e in seen if e.important]
+    sources = {e.product or e.name for e in report.estimates if e.important}
+    important = [e for e in seen if e.important or e.name in sources]
+    curves = [
+        e
+        for e in in_order(report)
+        if e.name in report.courses and report.courses[e.name].distribution
+    ]
+    curves.sort(key=lambda e: e.name not in sources)
     reviewed = [
         e for e in in_order(report) if e.name in report.courses and report.courses[e.name].sample
     ]
@@ -139,9 +149,20 @@ def _plots(report: Report) -> str:
     shade = "" if report.unit == "runs" else " The grey start is the warm-up, which is left out."
     groups = (
         (
+            "Percentiles and limits",
+            "The curve gives the share that is at or under each value, and its band how far off "
+            "that may be. A bar is an interval, and a broken line a limit." + _cut(curves),
+            [
+                (f"Distribution of {e.name}", partial(plot_distribution, report, e.name))
+                for e in curves
+            ],
+        ),
+        (
             "Closing on the target",
             "The half-width is how far off the answer may be. It shrinks as data comes in.",
-            closing if any(e.half_width and e.target for e in important) else [],
+            closing
+            if any(e.important and e.half_width and e.target for e in report.estimates)
+            else [],
         ),
         (
             "From run to run" if report.unit == "runs" else "Over the run",

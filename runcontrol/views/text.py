@@ -107,11 +107,26 @@ def in_order(report: Report) -> list[Estimate]:
     return sorted(report.estimates, key=lambda e: not e.important)
 
 
+def only_means(report: Report) -> bool:
+    return all(e.statistic == "mean" for e in report.estimates)
+
+
+def meaning(e: Estimate) -> str:
+    """What a row is, in words, unless it is a mean."""
+    of = "the time" if e.kind == "level" else "all"
+    if e.statistic == "percentile":
+        return f"the value that {e.at:.15g}% of {of} is at or under"
+    if e.statistic == "share":
+        return f"the share of {of} that is at or under {e.at:,.15g}"
+    return "one sum over another" if e.statistic == "ratio" else ""
+
+
 def table(report: Report) -> list[list[str]]:
     """A header and a row for each product, as text."""
     study = report.unit == "runs"
     first = "measure" if study else "product"
-    header = [first, "mean", "interval", "half-width", "target", report.unit, "warm-up", "status"]
+    second = "mean" if only_means(report) else "value"
+    header = [first, second, "interval", "half-width", "target", report.unit, "warm-up", "status"]
     rows = [header, *map(_row, in_order(report))]
     return [row[:6] + row[7:] for row in rows] if study else rows
 
@@ -119,11 +134,17 @@ def table(report: Report) -> list[list[str]]:
 def figures(e: Estimate) -> tuple[str, str, str, str]:
     """The mean, both ends and the half-width. A constant is given without its rounding errors."""
     mean, low, high, half = (number(x, e.half_width) for x in (e.mean, e.low, e.high, e.half_width))
+    if e.statistic == "percentile" and e.mean is not None and _are_round(e.mean, e.low, e.high):
+        mean, low, high, half = (number(x, 10) for x in (e.mean, e.low, e.high, e.half_width))
     if e.mean is None or e.status not in (Status.CONSTANT, Status.IDENTICAL):
         return mean, low, high, half
     mean = f"{e.mean:,.10g}"
     exact = e.half_width is not None and e.half_width <= 1e-9 * abs(e.mean)
     return (mean, mean, mean, "0") if exact else (mean, low, high, half)
+
+
+def _are_round(*values: float | None) -> bool:
+    return all(value is not None and value % 1 == 0 for value in values)
 
 
 def _row(e: Estimate) -> list[str]:
@@ -148,6 +169,11 @@ def notes(report: Report) -> list[str]:
     key = "* important." if report.estimates else ""
     if any(e.low is not None and not e.trusted for e in report.estimates):
         key += " An interval in brackets rests on too little information to be trusted."
+    # The first of each kind explains the others.
+    firsts = {e.statistic: e for e in reversed(in_order(report)) if meaning(e)}
+    key += "".join(
+        f" {e.name!r} is {meaning(e)}." for e in report.estimates if e in firsts.values()
+    )
     advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]
     lines = [key, confidence_line(report), *_at_most(advice), *report.notes, *_at_most(warnings)]

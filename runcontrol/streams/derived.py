@@ -1,0 +1,74 @@
+"""What a stream keeps for its percentiles and its shares, or for being a ratio."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from runcontrol.rows import Row
+from runcontrol.rules.cells import Cells
+from runcontrol.rules.ranks import Ranks
+from runcontrol.rules.ratios import Quotient
+from runcontrol.stats.arrays import Floats
+from runcontrol.streams.slices import Slices
+from runcontrol.streams.snapshots import Snapshots
+from runcontrol.tools.stored import Buffer, new_buffer
+
+
+@dataclass(slots=True, eq=False)
+class Within:
+    """Whether each value is at or under `limit`; for a level, in what share of each slice."""
+
+    limit: float
+    cells: Cells = field(default_factory=Cells)
+    slices: Slices | None = None
+
+    def take(self, values: Floats, times: Floats) -> None:
+        # A time that is read off a clock may be over the limit by rounding alone.
+        within = (values <= self.limit + min(1e-9 * abs(self.limit), 1e-6)).astype(float)
+        self.cells.extend(self.slices.convert(within, times) if self.slices else within)
+
+
+@dataclass(slots=True, eq=False)
+class Derived:
+    """All the values count alike, whatever the cycle. Those of a level are its `snapshots`."""
+
+    ranks: Ranks
+    limits: list[Within]
+    snapshots: Snapshots | None = None
+
+    @classmethod
+    def begin(cls, rows: Sequence[Row]) -> "Derived":
+        focus = tuple(row.at / 100 for row in rows if row.statistic == "percentile")
+        return cls(Ranks(focus), [Within(row.at) for row in rows if row.statistic == "share"])
+
+    def follow(self, slices: Slices) -> None:
+        """The product is a level, and these are its `slices`, still empty."""
+        self.snapshots = Snapshots(slices.start)
+        for within in self.limits:
+            within.slices = copy.deepcopy(slices)
+
+    def take(self, values: Floats, times: Floats) -> None:
+        self.ranks.extend(self.snapshots.convert(values, times) if self.snapshots else values)
+        for within in self.limits:
+            within.take(values, times)
+
+    def advance(self, now: float) -> None:
+        assert self.snapshots
+        self.ranks.extend(self.snapshots.advance(now))
+        for within in self.limits:
+            assert within.slices
+            within.cells.extend(within.slices.advance(now))
+
+
+@dataclass(slots=True, eq=False)
+class Ratio:
+    """The stream's values are the numerators. Their denominators are `waiting` for them."""
+
+    waiting: Buffer = field(default_factory=new_buffer)
+    quotient: Quotient = field(default_factory=Quotient)
+
+    def take(self, numerators: Floats) -> None:
+        self.quotient.extend(numerators, np.array(self.waiting[: len(numerators)]))
+        del self.waiting[: len(numerators)]
