@@ -1,11 +1,12 @@
 """What a report says of the things that the output does not show, and of the inputs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
 from runcontrol.report import Estimate, Status
+from runcontrol.rules.pileups import Rarest
 from runcontrol.run.rarities import Rarity
 from runcontrol.tools.formatting import number, roughly
 
@@ -44,11 +45,19 @@ def rarity_notes(rarities: Sequence[Rarity], whole: Whole = "run") -> Iterator[s
         yield f"The {whole} waits for {len(rarities) - _MOST_NAMED:,} more like these."
 
 
+def pile_up_notes(rarest: Iterable[Rarest | None]) -> Iterator[str]:
+    for rare in {*filter(None, rarest)}:
+        yield (
+            f"T{rare.name[1:]} has come only about {roughly(rare.times)} times, so the intervals "
+            "leave room for several at once, which the run may not have seen."
+        )
+
+
 def blind_spot(estimates: Sequence[Estimate], whole: Whole = "run") -> str:
     """How rare a thing a finished run or study could have missed."""
     most = max((e for e in estimates if e.important), key=lambda e: e.observations)
     once_in = roughly((most.observations - most.discarded) / _TIMES_TO_SHOW or 1)
-    unit = f"observations of {most.name!r}" if whole == "run" else "runs"
+    unit = f"observations of {most.product or most.name!r}" if whole == "run" else "runs"
     return (
         f"The {whole} could have missed what happens less than once in {once_in} {unit}. "
         "If the model has such a thing, name it in `events`."

@@ -1,0 +1,34 @@
+"""Room for a pile-up: several rare things at once, which the run may not have seen yet.
+
+Fifty breakdowns show what one does. They need not show what three at once do to a station that
+has one server to spare, and that may make up more of the mean than the target allows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from runcontrol.rules import constants as c
+from runcontrol.rules.evidence import Evidence
+from runcontrol.rules.kept import Kept
+
+
+class Rarest(NamedTuple):
+    """The rarest thing that keeps happening in the model, and how many `times` it has."""
+
+    name: str
+    times: float
+
+
+def risk(kept: Kept, evidence: Evidence, density: float, rarest: Rarest | None) -> float:
+    """One over the times that the rarest thing has come, for output with one-sided bursts."""
+    observations = kept.size * density
+    if rarest is None or rarest.times * c.ORDINARY_GAP > observations:
+        return 0.0
+    times = max(rarest.times, c.EVENTS, observations / c.LONGEST_GAP)
+    return float(np.interp(abs(evidence.batch_skew), c.PILING_SKEW, (0, 1))) / times
+
+
+def allowance(kept: Kept, risk: float) -> float:
+    """What to add to each arm of a mean, in standard deviations of single values."""
+    return c.PILE_UP * risk * min(abs(kept.mean) / kept.spread, c.LARGEST_PILE)
