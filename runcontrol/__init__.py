@@ -3,6 +3,7 @@
 from runcontrol._moved import keep_old_names as _keep_old_names
 from runcontrol._version import VERSION as __version__
 from runcontrol.analyzer import OutputAnalyzer, Signal
+from runcontrol.choosing.study import choose
 from runcontrol.replications.comparison import compare
 from runcontrol.replications.study import replicate
 from runcontrol.report import Ending, Estimate, Report, Status
@@ -18,6 +19,7 @@ __all__ = [
     "Signal",
     "Status",
     "__version__",
+    "choose",
     "compare",
     "measure_savings",
     "replicate",

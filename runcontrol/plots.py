@@ -1,6 +1,7 @@
 """Plots for notebooks. Each takes an optional `ax` and returns it. Needs the `plot` extra."""
 
 from runcontrol.replications.charts import plot_campaign, plot_welch
+from runcontrol.views.choice import plot_choice
 from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import (
     plot_convergence,
@@ -11,6 +12,7 @@ from runcontrol.views.drawings import (
 
 __all__ = [
     "plot_campaign",
+    "plot_choice",
     "plot_convergence",
     "plot_course",
     "plot_distribution",

@@ -30,11 +30,24 @@ class Status(enum.StrEnum):
     NEAR_ZERO = "near zero"
     UNSETTLED = "does not settle"
     CEASED = "ceased"
+    CHOSEN = "chosen"
+    BEATEN = "beaten"
+    NO_BETTER = "no better"
+    MEETS = "meets the target"
+    MISSES = "misses the target"
+    TOO_CLOSE = "too close to tell"
+    NOT_NEEDED = "not needed"
 
     @property
     def met(self) -> bool:
         """Whether a product with this status lets the run stop."""
-        return self in (Status.CONVERGED, Status.CONSTANT, Status.IDENTICAL)
+        return self in _MET
+
+
+_MET = frozenset(
+    {Status.CONVERGED, Status.CONSTANT, Status.IDENTICAL, Status.NOT_NEEDED, Status.TOO_CLOSE}
+    | {Status.CHOSEN, Status.BEATEN, Status.NO_BETTER, Status.MEETS, Status.MISSES}
+)
 
 
 class Ending(enum.StrEnum):
@@ -202,6 +215,9 @@ class Report:
         The simulation time of the decision to stop, where the analyzer was told the time.
     could_stop_at
         For saved output, how much of its `length` would have been enough.
+    scenarios, choice, arguments, decision
+        From `choose`: all the names; the chosen one, or `None`; its values of the grid; and what
+        is promised of it, in words.
     trace
         Every check that the rule made, in order.
     """
@@ -227,6 +243,10 @@ class Report:
     could_stop_at: float | None = None
     seed: int | None = None
     version: str = VERSION
+    scenarios: tuple[str, ...] = ()
+    choice: Any = None
+    arguments: Mapping[str, Any] | None = None
+    decision: str = ""
     trace: tuple[Check, ...] = ()
     courses: Mapping[str, Course] = field(default_factory=dict)
 
@@ -293,6 +313,7 @@ class Report:
         plain = {
             "converged": self.converged,
             "verdict": self.verdict,
+            "choice": None if self.choice is None else product_name(self.choice),
             "confidence": self.confidence,
             "joint_confidence": self.joint_confidence,
             "products": {row["name"]: row for row in self.to_rows()},

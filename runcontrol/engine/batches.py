@@ -34,10 +34,15 @@ class Job:
     """
 
     def __init__(
-        self, task: Task, run_seconds: float, board: str, numbers: dict[str, str] | None = None
+        self,
+        task: Task,
+        run_seconds: float,
+        board: str,
+        spare: bool = False,
+        numbers: dict[str, str] | None = None,
     ) -> None:
         self.task, self.run_seconds, self.board = task, run_seconds, board
-        self.numbers = numbers or {}
+        self.spare, self.numbers = spare, numbers or {}
         """Once it has travelled: the numbers that the model referred to at home."""
 
     @cached_property
@@ -46,7 +51,7 @@ class Job:
 
     def __reduce__(self) -> tuple[Any, ...]:
         task, numbers = self._packed
-        return _unpacked, (task, self.run_seconds, self.board, numbers)
+        return _unpacked, (task, self.run_seconds, self.board, self.spare, numbers)
 
     def begun(self, runs: Sequence[int]) -> list[int]:
         """Those of the runs that a worker on this machine has begun."""
@@ -114,7 +119,7 @@ def _one_by_one(job: Job, runs: Sequence[int]) -> Outcome:
             board.seek(run)
             board.write(b"\1")
             results.append(attempt(job.task, run, limits))
-            if isinstance(results[-1], Failed):  # The study ends there.
+            if isinstance(results[-1], Failed) and not job.spare:  # The study ends there.
                 break
     results += results[-1:] * (len(runs) - len(results))
     return Outcome(results, time.perf_counter() - began, warnings)

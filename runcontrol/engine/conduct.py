@@ -1,7 +1,7 @@
 """The loop of a study: make runs, in order, until whoever judges them has enough."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -48,11 +48,29 @@ class Study:
         self.runs, self.method, self.seeded, self.journal = runs, method, seeded, journal
         self.known = journal.known if journal else {}
         remake = partial(attempt, runs.task, limits=runs.limits)
-        self.repeats = None if runs.here else Repeats(remake)
+        self.repeats = Repeats(remake)
         method.warnings += journal.warnings if journal else []
 
+    def numbers(self) -> Iterable[int]:
+        """The runs to make, in order. Workers ask for them ahead of the method."""
+        return range(1, self.method.most_runs + 1)
+
+    def wants(self, number: int) -> bool:
+        """Whether a run is still wanted when its turn comes."""
+        return True
+
+    def audit(self, number: int, result: Mapping[str, Any]) -> None:
+        self.repeats.check(number, result)
+
+    def error(self, failed: Failed, number: int) -> RunError:
+        return RunError.of(failed, number, self.seeded, self.method.report())
+
+    def described(self, numbers: list[int]) -> str:
+        first, last = numbers[0], numbers[-1]
+        return f"run {first}" if first == last else f"one of runs {first} to {last}"
+
     def conduct(self, progress: Progress) -> StudyReport:
-        results = self.runs.in_order(range(1, self.method.most_runs + 1), self.known)
+        results = self.runs.in_order(self.numbers(), self.known)
         try:
             with _display(progress) as display, closing(results):
                 ending = self._follow(results, display)
@@ -69,11 +87,14 @@ class Study:
         self.method.warnings += self.runs.warnings
         return self.method.report(ending=ending)
 
-    def _follow(self, results: Iterator[Any], display: Throttled[Report]) -> Ending:
+    def _follow(self, results: Iterator[tuple[int, Any]], display: Throttled[Report]) -> Ending:
         method = self.method
-        for run, result in enumerate(results, 1):
+        for run, result in results:
+            # A worker that is stuck holds up the wanted runs too.
+            if not (self.wants(run) or (isinstance(result, Failed) and result.culprit)):
+                continue
             if failed := result if isinstance(result, Failed) else self._take(run, result):
-                raise RunError.of(failed, run, self.seeded, method.report())
+                raise self.error(failed, run)
             if ending := method.ending():
                 return ending
             display.update(method.report, lambda: method.runs)
@@ -81,8 +102,8 @@ class Study:
 
     def _take(self, run: int, result: Mapping[str, Any]) -> Failed | None:
         try:
-            if self.repeats and run not in self.known:
-                self.repeats.check(run, result)
+            if not (self.runs.here or run in self.known):
+                self.audit(run, result)
             self.method.add(result)
         except ValueError as error:
             if self.journal:
@@ -96,9 +117,8 @@ class Study:
 
     def _cut_short(self, ending: Ending, note: str) -> StudyReport:
         if runs := self.runs.unfinished:
-            which = f"run {runs[0]}" if len(runs) == 1 else f"one of runs {runs[0]} to {runs[-1]}"
             note += (
-                f" It was waiting for {which} with seed {self.seeded.seed}. "
+                f" It was waiting for {self.described(runs)} with seed {self.seeded.seed}. "
                 "If runs can hang, set `max_run_seconds`."
             )
         return replace(self._report(ending), ending_note=note)

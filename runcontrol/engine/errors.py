@@ -68,7 +68,7 @@ def run_all(
     """The results of these runs, or a `RunError` for the first that failed."""
     results = []
     with closing(Runs(seeded, workers, executor, Limits()).in_order(runs)) as ordered:
-        for run, result in zip(runs, ordered, strict=True):
+        for run, result in ordered:
             if isinstance(result, Failed):
                 raise RunError.of(result, run, seeded, None)
             results.append(result)

@@ -114,6 +114,12 @@ class Journal:
         if not self.known:  # Nothing to lose, as when the first run failed.
             return
         self._same_study({**defaults, **theirs, **theirs["settings"]}, any_seed=any_seed)
+        for name, value in theirs["settings"].items():
+            if name not in defaults and value is not None:
+                raise ValueError(
+                    f"{self.path} is from another kind of study: it has {name}={value!r}. "
+                    "Use another path."
+                )
         if trusted:
             self.header["seed"] = theirs["seed"]
         else:

@@ -4,10 +4,11 @@ import tempfile
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, closing
-from itertools import islice
+from itertools import islice, tee
+from operator import length_hint
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,21 @@ _LOOK_SECONDS = 1.0
 
 
 class Runs:
-    """Makes runs of a task, with any workers."""
+    """Makes runs of a task, with any workers.
+
+    If some may be `spare`, and never used, the failure of one says nothing of those after it.
+    """
 
     def __init__(
-        self, task: Task, workers: int | None, executor: Executor | None, limits: Limits
+        self,
+        task: Task,
+        workers: int | None,
+        executor: Executor | None,
+        limits: Limits,
+        *,
+        spare: bool = False,
     ) -> None:
-        self.task, self.limits = task, limits
+        self.task, self.limits, self.spare = task, limits, spare
         self.workers, self.executor = checked_pool(workers, executor)
         self.here = self.executor is None and self.workers == 1
         self.warnings: list[str] = []
@@ -35,19 +45,20 @@ class Runs:
         """Once it is cut short: the run that it was waiting for, or those among which it is."""
 
     def in_order(
-        self, runs: range, known: Mapping[int, Any] | None = None
-    ) -> Generator[Any, None, None]:
-        """The results of the `runs`, each a value or a `Failed`. Close it to stop the rest.
+        self, runs: Iterable[int], known: Mapping[int, Any] | None = None
+    ) -> Generator[tuple[int, Any], None, None]:
+        """Each of the `runs` with its result, a value or a `Failed`. Close it to stop the rest.
 
         Runs in `known` are not made again. Raises `Overdue` when the study's time is up.
         """
         known = dict(known or {})
-        missing = (run for run in runs if run not in known)
-        workers = min(self.workers, len(runs))
+        workers = min(self.workers, length_hint(runs, self.workers))
+        runs, ahead = tee(runs)
+        missing = (run for run in ahead if run not in known)
         fresh = self._here(missing) if self.here else self._elsewhere(missing, workers)
         with closing(fresh):
             for run in runs:
-                yield known[run] if run in known else next(fresh)
+                yield run, known[run] if run in known else next(fresh)
 
     def _here(self, runs: Iterator[int]) -> Generator[Any, None, None]:
         for run in runs:
@@ -61,7 +72,8 @@ class Runs:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             (board := Path(folder, uuid.uuid4().hex)).touch()
             pool = stack.enter_context(open_pool(workers, self.executor))
-            flight = _Flight(Job(self.task, self.limits.run_seconds, str(board)), pool, workers)
+            job = Job(self.task, self.limits.run_seconds, str(board), self.spare)
+            flight = _Flight(job, pool, workers)
             if self.executor is not None:
                 stack.callback(flight.cancel)
             try:

@@ -173,6 +173,8 @@ def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[Any], **settin
     """
     report = pilot if isinstance(pilot, StudyReport) else None
     if report:
+        if report.scenarios:
+            raise ValueError("A choice is no pilot: it gives each scenario the runs that it needs.")
         if report.findings:
             raise ValueError("For a comparison, read `needed` of each difference in its report.")
         settings = _carried_over(report.settings, settings) | settings

@@ -22,6 +22,18 @@ def _asks(setting: Any) -> bool:
     return setting is not None and (not hasattr(setting, "__len__") or len(setting) > 0)
 
 
+def numbers_by_name(given: Any, what: str, example: str) -> dict[str, float] | None:
+    if given is None:
+        return None
+    if not hasattr(given, "items"):
+        raise ValueError(f"must give each {what}, as in {example}, got {given!r}.")
+    table, noun = by_name(given.items()), what.split()[-1]
+    try:
+        return {n: finite_number(m, f"the {noun} of {n!r}") for n, m in table.items()} or None
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
 class StudySettings(Settings):
     """`replicate` describes each of these."""
 
@@ -37,15 +49,7 @@ class StudySettings(Settings):
     @field_validator("controls", mode="before")
     @classmethod
     def _known_means(cls, given: Any) -> Any:
-        if given is None:
-            return None
-        if not hasattr(given, "items"):
-            raise ValueError(f'must give each true mean, as in {{"arrivals": 480}}, got {given!r}.')
-        means = by_name(given.items())
-        try:
-            return {n: finite_number(m, f"the mean of {n!r}") for n, m in means.items()} or None
-        except TypeError as error:
-            raise ValueError(str(error)) from None
+        return numbers_by_name(given, "true mean", '{"arrivals": 480}')
 
     @model_validator(mode="before")
     @classmethod

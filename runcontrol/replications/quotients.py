@@ -66,11 +66,16 @@ class Quotient:
     def bounded(self) -> bool:
         return self.share or bool(((self.tops >= 0) & (self.tops <= self.bottoms)).all())
 
-    def vagueness(self, confidence: float) -> float:
-        """The half-width of the denominator, as a share of it."""
-        if self.value is None or len(self.bottoms) < 2:
+    def runs_to_steady(
+        self, confidence: float, settings: StudySettings, *, stopping: bool
+    ) -> float:
+        """How many runs the denominator needs: more, where the study is `stopping` itself."""
+        if self.value is None or (count := len(self.bottoms)) < 2:
             return math.inf
-        return student_half_width(self.bottoms, confidence) / abs(float(self.bottoms.mean()))
+        vague = student_half_width(self.bottoms, confidence) / abs(float(self.bottoms.mean()))
+        return max(
+            count * (vague / _VAGUEST) ** 2, stopping * _WORTH * floor(settings) * self.leverage
+        )
 
     def find(self, goal: Goal, settings: StudySettings, base: "Quotient | None" = None) -> Finding:
         """Where it stands; or its difference from `base`, on the same runs."""
@@ -80,14 +85,14 @@ class Quotient:
         finding = judge_mean(self._measure(goal, base), settings)
         if (count := len(self.tops)) < 2:
             return finding
-        vague = max(side.vagueness(goal.confidence) for side in both)
-        needed = count * (vague / _VAGUEST) ** 2
-        if not settings.runs:
-            needed = max(needed, _WORTH * floor(settings) * max(side.leverage for side in both))
+        stopping = not settings.runs
+        needed = max(
+            side.runs_to_steady(goal.confidence, settings, stopping=stopping) for side in both
+        )
         if count >= needed:
             return finding
         needed = max(needed, finding.needed or 0, floor(settings))
-        failures = (*finding.failures, Failure("denominator", vague, _VAGUEST))
+        failures = (*finding.failures, Failure("denominator", count, needed))
         return replace(
             finding, status=Status.TOO_FEW, trusted=False, needed=needed, failures=failures
         )

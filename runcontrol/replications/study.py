@@ -8,7 +8,7 @@ from runcontrol.engine.attempts import Task
 from runcontrol.engine.conduct import Method, Progress, Study
 from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
-from runcontrol.engine.results import Measured
+from runcontrol.engine.results import Measured, Reading
 from runcontrol.engine.seeds import Model, Seeded, checked_seed
 from runcontrol.engine.workers import Runs
 from runcontrol.replications.options import StudySettings
@@ -126,6 +126,7 @@ class StudyPlan:
         journal: FilePath | None,
         *,
         trust_journal: bool,
+        reading: Reading | None = None,
     ) -> None:
         self.limits = Limits.from_now(settings.max_run_seconds, settings.max_seconds)
         self.journal, self.seed = None, checked_seed(seed)
@@ -134,9 +135,12 @@ class StudyPlan:
             defaults = type(settings)().model_dump(mode="json")
             self.journal = Journal(journal, models, seed, fixed, defaults, trusted=trust_journal)
             self.seed = self.journal.seed
-        argument = settings.integer_seed, settings.run_number
+        argument, reading = (
+            (settings.integer_seed, settings.run_number),
+            reading or settings.reading,
+        )
         self.tasks = {
-            name: Measured(Seeded(model, self.seed, *argument), settings.reading)
+            name: Measured(Seeded(model, self.seed, *argument), reading)
             for name, model in models.items()
         }
 

@@ -197,7 +197,7 @@ class Summary:
                 far = min(int(self._needed - self.runs) // 2, self.runs // 4)
                 self._due += max(self.runs // 50, far)
             if met and (last or not fixed):
-                return Ending.DECLINED if self._ignores_seed() else Ending.CONVERGED
+                return Ending.DECLINED if self.ignores_seed() else Ending.CONVERGED
             if not fixed and self._in_vain():
                 return Ending.DECLINED
         return Ending.DECLINED if fixed and last else None
@@ -226,7 +226,7 @@ class Summary:
 
     def report(self, *, ending: Ending | None = None) -> StudyReport:
         measures, estimates, warnings = _grouped(self.measures()), {}, self._warnings()
-        refused, rarities, gains = self._ignores_seed(), self.rarities(), {}
+        refused, rarities, gains = self.ignores_seed(), self.rarities(), {}
         for measure in measures:
             finding = judge(measure, self.settings)
             if refused:
@@ -263,6 +263,11 @@ class Summary:
             ending_note=self._ending_note(ending),
         )
 
+    def important_estimates(self) -> dict[str, Estimate]:
+        """Those rows alone, which is much quicker than a report."""
+        rows = (measure for measure in self.measures(every=False) if measure.important)
+        return {m.name: self._estimate(m, judge(m, self.settings)) for m in rows}
+
     def _notes(
         self,
         important: list[Estimate],
@@ -293,7 +298,7 @@ class Summary:
         names, table = filter(self.settings.is_needed, self.names_in(self.columns)), self._table()
         return {c: table[c] for n in names for c in self.by_scenario(n).values() if c in table}
 
-    def _ignores_seed(self) -> bool:
+    def ignores_seed(self) -> bool:
         return sameness.ignores_seed(self._table(), self._important_table())
 
     def _remedies(self, ending: Ending | None) -> Iterator[str]:

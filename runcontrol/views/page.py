@@ -6,12 +6,14 @@ import io
 import json
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from importlib import resources
 
 from runcontrol.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views.axes import off_screen
+from runcontrol.views.choice import deciding, height_of, plot_choice
 from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
 from runcontrol.views.text import figures, heading, in_order, meaning, only_means
@@ -27,7 +29,8 @@ def page(report: Report, title: str, seed: object) -> str:
         f"<h1>{_text(title)}</h1>",
         f'<p class="verdict {"met" if report.converged else "short"}">{_text(report.verdict)}</p>',
         _facts(report),
-        _list("What differs", report.findings),
+        _choice(report),
+        _list("What became of the others" if report.scenarios else "What differs", report.findings),
         _intervals(report),
         _list(f"What held the {'study' if report.unit == 'runs' else 'run'}", _held(report)),
         _list("Good to know", report.notes),
@@ -54,6 +57,21 @@ def _list(subject: str, items: Iterable[str]) -> str:
     return f"<h2>{subject}</h2><ul>{listed}</ul>" if listed else ""
 
 
+def _choice(report: Report) -> str:
+    if not report.scenarios:
+        return ""
+    height = height_of(report)
+    images = (
+        _image(f"The scenarios in {name}", partial(plot_choice, report, name), 7, height)
+        for name in deciding(report)[:_MOST_PLOTS]
+    )
+    return (
+        '<h2>The scenarios</h2><p class="help">A bar is an interval, a broken line a target, and '
+        "the grey band the tolerance. Bars may overlap although one scenario is clearly better, "
+        f'since all had the same luck.</p><div class="wide">{"".join(images)}</div>'
+    )
+
+
 def _facts(report: Report) -> str:
     facts, saved = [], report.saved
     if report.length is not None:
@@ -66,7 +84,8 @@ def _facts(report: Report) -> str:
     if saved and saved < 0:
         facts.append((rough_share(-saved), "added to the planned length"))
     elif saved and report.converged:
-        facts.append((rough_share(saved), "of the planned length saved"))
+        what = "fewer than with the same runs for all" if report.scenarios else ""
+        facts.append((rough_share(saved), what or "of the planned length saved"))
     elif report.could_stop_at and report.length:
         facts.append(
             (rough_share(1 - report.could_stop_at / report.length), "could have been saved")
@@ -83,6 +102,8 @@ def _intervals(report: Report) -> str:
     if not report.estimates:
         return ""
     estimates = in_order(report)
+    if report.scenarios:  # A choice has no half-width to get under.
+        estimates = [replace(e, target=None) for e in estimates]
     important = "".join(_row(e, report.unit) for e in estimates if e.important)
     others = [_row(e, report.unit) for e in estimates if not e.important]
     truth = "average" if only_means(report) else "value"
@@ -90,10 +111,13 @@ def _intervals(report: Report) -> str:
         f"<details{' open' * (len(others) <= 8)}><summary>{len(others):,} more, which did not "
         f"decide when to stop</summary>{''.join(others)}</details>"
     )
+    bars = (
+        " Its bar must fit in the grey band, which is the target. A broken bar rests on too little "
+        "information to be trusted."
+    ) * (not report.scenarios)
     return (
         f'<h2>The answers</h2><p class="help">The true {truth} should lie in the interval, in '
-        "brackets. Its bar must fit in the grey band, which is the target. A broken bar rests on "
-        f"too little information to be trusted.</p>{important}{rest if others else ''}"
+        f"brackets.{bars}</p>{important}{rest if others else ''}"
     )
 
 
@@ -162,6 +186,7 @@ def _plots(report: Report) -> str:
             "The half-width is how far off the answer may be. It shrinks as data comes in.",
             closing
             if any(e.important and e.half_width and e.target for e in report.estimates)
+            and not report.scenarios
             else [],
         ),
         (
@@ -189,8 +214,8 @@ def _cut(estimates: list[Estimate]) -> str:
     return f" The first {_MOST_PLOTS} are shown." if len(estimates) > _MOST_PLOTS else ""
 
 
-def _image(about: str, draw: Callable[..., object]) -> str:
-    figure, ax = off_screen(4.8, 3)
+def _image(about: str, draw: Callable[..., object], width: float = 4.8, height: float = 3) -> str:
+    figure, ax = off_screen(width, height)
     from matplotlib import rc_context
 
     picture = io.BytesIO()
@@ -211,7 +236,7 @@ def _repeat(report: Report, seed: object) -> str:
         if value is not None and value != []
     }
     facts = {"runcontrol": report.version, "seed": "not given" if seed is None else seed}
-    if report.planned:
+    if report.planned and not report.scenarios:
         facts["planned"] = f"{report.planned:,.10g} {report.time_unit}"
     rows = "".join(
         f"<dt>{_text(k)}</dt><dd>{_text(v)}</dd>" for k, v in {**facts, **settings}.items()

@@ -19,6 +19,8 @@ def heading(name: str) -> str:
 
 def verdict(report: Report) -> str:
     """Whether the run was long enough, how it ended, and what that saved or cost."""
+    if report.decision:
+        return " ".join(filter(None, (printable(report.decision), _ending(report))))
     return " ".join(
         filter(None, (_outcome(report), _ending(report), _saving(report), _outlook(report)))
     )
@@ -128,6 +130,8 @@ def table(report: Report) -> list[list[str]]:
     second = "mean" if only_means(report) else "value"
     header = [first, second, "interval", "half-width", "target", report.unit, "warm-up", "status"]
     rows = [header, *map(_row, in_order(report))]
+    if report.scenarios:  # A choice has no half-width to get under.
+        return [[*row[:3], row[5], row[7]] for row in rows]
     return [row[:6] + row[7:] for row in rows] if study else rows
 
 

@@ -1,0 +1,106 @@
+"""How the constants of `choose` bear on right choices and runs, on results kept for tuning.
+
+It feeds the race directly, since the engine would take most of the time. Runs are given as a share
+of those that Kim and Nelson's procedure takes on the same results.
+"""
+
+import argparse
+import math
+from functools import cache
+
+import numpy as np
+
+from benchmarks.common import generator, table
+from benchmarks.kim_nelson import kim_nelson
+from runcontrol.choosing import evidence, race
+
+TUNING_SEED = 7
+LONGEST = 1500
+
+
+def slipped(count, gap, noise):
+    """The first scenario leads by `gap`, which is also the tolerance."""
+    means = np.append(gap, np.zeros(count - 1))
+    return means, gap, lambda rng: means[:, None] + noise(rng, (count, LONGEST))
+
+
+def normal(rng, shape):
+    return rng.normal(size=shape)
+
+
+def gamma(rng, shape):
+    return (rng.gamma(0.3, size=shape) - 0.3) / math.sqrt(0.3)
+
+
+def yes_or_no(best, count, gap):
+    means = np.append(best, np.full(count - 1, best - gap))
+    return means, gap, lambda rng: 1.0 * (rng.random((count, LONGEST)) < means[:, None])
+
+
+def only_best(noise):
+    return lambda rng, shape: noise(rng, shape) * np.append(1, np.full(shape[0] - 1, 0.2))[:, None]
+
+
+def ladder(steps, gap):
+    means = -gap * np.array(steps)
+    return means, gap, lambda rng: means[:, None] + normal(rng, (len(steps), LONGEST))
+
+
+CASES = {
+    "normal, 2": slipped(2, 0.25, normal),
+    "normal, 6": slipped(6, 0.22, normal),
+    "normal, 20": slipped(20, 0.25, normal),
+    "skewed best, 2": slipped(2, 0.2, only_best(gamma)),
+    "skewed best, 6": slipped(6, 0.2, only_best(gamma)),
+    "skewed down, 4": slipped(4, 0.3, lambda rng, shape: -gamma(rng, shape)),
+    "yes or no, 4": yes_or_no(0.9, 4, 0.08),
+    "ladder, 8": ladder([0, 0.5, 0.5, 1, 1, 1, 1, 1], 0.25),
+}
+
+
+def raced(results, tolerance):
+    count = len(results)
+    field, runs, total, contest = list(range(count)), 30, 0, race.Race(count, 0.05)
+    while len(field) > 1 and runs < LONGEST:
+        seen = results[field, :runs]
+        reach = evidence.reach_of(seen, tolerance, evidence.PATIENCE)
+        _, beaten, matched = contest.screen(
+            field, seen, reach, tolerance, np.ones(len(field), bool)
+        )
+        total += runs * len(beaten + matched)
+        field = [s for row, s in enumerate(field) if row not in beaten + matched]
+        runs += (1 + runs // 40) * (len(field) > 1)
+    return field[0], total + runs * len(field)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=500)
+    parser.add_argument("trials", nargs="*", default=[""], help="such as AIM=1.4,UNSEEN_RUNS=1")
+    options, rows = parser.parse_args(), []
+    for trial in options.trials:
+        for name, value in (pair.split("=") for pair in trial.split(",") if pair):
+            setattr(race if hasattr(race, name) else evidence, name, float(value))
+        rows.append([trial or "as they are", *(row(name, options.studies) for name in CASES)])
+    print(table(["constants", *CASES], rows))
+
+
+@cache
+def yardstick(name, studies):
+    _, tolerance, draw = CASES[name]
+    drawn = (draw(generator(name, study, TUNING_SEED)) for study in range(min(studies, 200)))
+    return studies * np.mean([kim_nelson(results, tolerance)[1] for results in drawn])
+
+
+def row(name, studies):
+    (means, tolerance, draw), right, ours = CASES[name], 0, 0
+    for study in range(studies):
+        results = draw(generator(name, study, TUNING_SEED))
+        choice, runs = raced(results, tolerance)
+        right += means[choice] > means.max() - 0.999 * tolerance
+        ours += runs
+    return f"{right / studies:.3f}, {ours / yardstick(name, studies):.2f}"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Choosing among scenarios. `choose` is at the top level."""

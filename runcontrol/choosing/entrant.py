@@ -1,0 +1,120 @@
+"""One scenario's runs, and what they show of an objective or a target."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from runcontrol.choosing.evidence import evidence, reach_of
+from runcontrol.choosing.options import Target
+from runcontrol.replications.percentiles import Percentile
+from runcontrol.replications.quotients import Quotient
+from runcontrol.replications.summary import Summary
+from runcontrol.report import Status
+from runcontrol.settings import Goal
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.intervals import z_quantile
+
+# Set by design. The hardest case lies half a tolerance from the target, but most lie further off,
+# so the bold bet gets as much of the risk as the aimed one.
+_AIM, _BOLDNESS = 0.6, 1.5
+
+
+class Scores(NamedTuple):
+    """A number for each run, whose mean is the estimate. A `share` spans 1 at most."""
+
+    values: Floats
+    share: bool = False
+
+
+class Entrant:
+    """`status` is `None` while the scenario is in the running."""
+
+    def __init__(self, name: str, summary: Summary) -> None:
+        self.name, self.summary = name, summary
+        self.status: Status | None = None
+        self.judged = False
+        self.verdicts: dict[Target, Status | None] = {}
+
+    @property
+    def runs(self) -> int:
+        return self.summary.runs
+
+    @property
+    def meets(self) -> bool:
+        """Whether it has been judged, and shown to meet every target that there is."""
+        return self.judged and all(verdict is Status.MEETS for verdict in self.verdicts.values())
+
+    def _statistic(self, measure: str) -> Percentile | Quotient | None:
+        derived = self.summary.derived
+        if not derived or measure in self.summary.columns:
+            return None
+        return derived.statistic(measure, self.runs)
+
+    def scores(self, measure: str) -> Scores | None:
+        """`None` while the runs are too few to tell its error."""
+        statistic = self._statistic(measure)
+        if statistic is None:
+            return Scores(self.summary.columns[measure].values)
+        if isinstance(statistic, Quotient):
+            return self._of_quotient(statistic)
+        level = self.summary.settings.confidence
+        found = statistic.find(Goal(level, None, 1.0), self.summary.settings)
+        if found.half_width is None:
+            return None
+        spread = found.half_width * math.sqrt(self.runs) / z_quantile(level)
+        pulls = statistic.pulls if statistic.pulls.any() else np.resize([-1.0, 1.0], self.runs)
+        return Scores(statistic.values + spread * (pulls - pulls.mean()))
+
+    def _of_quotient(self, quotient: Quotient) -> Scores | None:
+        steady = self.runs >= quotient.runs_to_steady(0.95, self.summary.settings, stopping=True)
+        return Scores(quotient.values, quotient.bounded) if steady else None
+
+    def judge(self, targets: list[Target], risk: float, patience: int) -> None:
+        """It drops out once it misses a target, or is too close to one and known on the rest."""
+        self.judged = True
+        for target in targets:
+            if self.verdicts.get(target) not in (Status.MEETS, Status.MISSES):
+                self.verdicts[target] = self._verdict(target, risk, patience)
+        found = set(self.verdicts.values())
+        self.status = next((s for s in (Status.MISSES, None, Status.TOO_CLOSE) if s in found), None)
+
+    def _margins(self, target: Target) -> Callable[[float], tuple[Scores | None, float]]:
+        """For any level, scores and a bar that their mean passes if the measure is above it."""
+        statistic = self._statistic(target.measure)
+        if not isinstance(statistic, Percentile):
+            scores = self.scores(target.measure)
+            return lambda level: (scores, level)
+
+        def beyond(level: float) -> tuple[Scores | None, float]:
+            # The 95th percentile is over 4 just if more than 5% of the parts are.
+            spread = statistic.spread
+            under = spread.under(math.nextafter(level, -math.inf) if target.sign > 0 else level)
+            over = Quotient(spread.weights - under, spread.weights, share=True)
+            return self._of_quotient(over), 1 - statistic.rank
+
+        return beyond
+
+    def _verdict(self, target: Target, risk: float, patience: int) -> Status | None:
+        margins, step = self._margins(target), target.sign * target.tolerance
+        at = [margins(level) for level in (target.level - step, target.level, target.level + step)]
+        if not (known := [(s, bar) for s, bar in at if s is not None]):
+            return None
+        # Turned so that higher is better: against an easier level, the target, and a harder one.
+        table = target.sign * np.array([scores.values for scores, _ in known])
+        means = table.mean(axis=1) - target.sign * np.array([bar for _, bar in known])
+        tolerance = max(float(means[0] - means[2]) / 2, 0.0)
+        down, up = reach_of(table, tolerance, patience, share=known[0][0].share)
+        if not (down[1] or up[1]):  # A constant may sit exactly on its target.
+            return Status.MEETS if means[1] >= -1e-10 * abs(target.level) else Status.MISSES
+        rows, signs = [1, 1, 0, 2], np.array([1, -1, 1, -1])
+        reach = np.where(signs > 0, down[rows], up[rows])
+        variances = table.var(axis=1, ddof=1)[rows]
+        found = evidence(
+            self.runs, signs * means[rows], variances, reach, _AIM * tolerance, _BOLDNESS
+        )
+        meets, misses, above_easier, under_harder = found >= -math.log(risk / 2)
+        if meets or misses:
+            return Status.MEETS if meets else Status.MISSES
+        return Status.TOO_CLOSE if above_easier and under_harder else None

@@ -1,0 +1,97 @@
+"""The scenarios to choose among: a dict of models, or one model and a grid of its arguments."""
+
+import inspect
+import math
+import reprlib
+from collections.abc import Iterable, Mapping, Set
+from functools import partial
+from itertools import islice, product
+from typing import Any, NamedTuple
+
+from runcontrol.engine.seeds import Model
+from runcontrol.tools.checks import product_name
+
+# Every two are held against each other, in tables of this size squared.
+MAX_SCENARIOS = 2000
+
+
+class Scenario(NamedTuple):
+    """`key` is the name as it was given."""
+
+    key: Any
+    model: Model
+    arguments: Mapping[str, Any] | None = None
+
+
+def read_scenarios(given: Any, grid: Any) -> dict[str, Scenario]:
+    """By name, in the order given."""
+    if callable(given) and grid is not None:
+        scenarios = _of_grid(given, grid)
+    elif isinstance(given, Mapping) and grid is None:
+        _check_count(len(given))
+        scenarios = [Scenario(*pair) for pair in given.items()]
+    else:
+        raise TypeError(
+            'Give a dict from names to models, or a model and a grid such as {"beds": [12, 13]}; '
+            f"got {reprlib.repr(given)} and {'no grid' if grid is None else reprlib.repr(grid)}."
+        )
+    named: dict[str, Scenario] = {}
+    for scenario in scenarios:
+        if named.setdefault(name := product_name(scenario.key), scenario) is not scenario:
+            raise ValueError(f"The scenario {name!r} comes twice. Give each its own name.")
+    return named
+
+
+def _check_count(count: int) -> None:
+    if not 0 < count <= MAX_SCENARIOS:
+        how_many = f"over {MAX_SCENARIOS:,}" if count else "no"
+        raise ValueError(f"There are {how_many} scenarios; 1 to {MAX_SCENARIOS:,} are allowed.")
+
+
+def _of_grid(model: Model, grid: Any) -> list[Scenario]:
+    if not isinstance(grid, Mapping) or not grid or not all(isinstance(n, str) for n in grid):
+        raise TypeError(
+            'grid must give the values of each argument, as in {"beds": [12, 13]}, '
+            f"got {reprlib.repr(grid)}."
+        )
+    _check_arguments(model, grid)
+    axes = [_axis(name, values) for name, values in grid.items()]
+    _check_count(math.prod(map(len, axes)))
+    scenarios = []
+    for point in product(*axes):
+        arguments = {name: value for name, (_, value) in zip(grid, point, strict=True)}
+        name = ", ".join(label for label, _ in point)
+        scenarios.append(Scenario(name, partial(model, **arguments), arguments))
+    return scenarios
+
+
+def _check_arguments(model: Model, grid: Mapping[str, Any]) -> None:
+    try:
+        signature = inspect.signature(model)
+    except (TypeError, ValueError):  # Compiled code may have none.
+        return
+    try:
+        signature.bind_partial(None, **grid)
+    except TypeError as error:
+        raise TypeError(
+            f"The grid does not fit the model, whose first argument is for its random numbers and "
+            f"whose arguments are {list(signature.parameters)}: {error}."
+        ) from None
+
+
+def _axis(name: str, values: Any) -> list[tuple[str, Any]]:
+    if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
+        raise TypeError(
+            f"The grid's {name!r} must be a list, in order, got {reprlib.repr(values)}."
+        )
+    listed = list(islice(values, MAX_SCENARIOS + 1))
+    labels = [_label(value, place) for place, value in enumerate(listed, 1)]
+    return [(f"{name}={label}", value) for label, value in zip(labels, listed, strict=True)]
+
+
+def _label(value: Any, place: int) -> str:
+    """The same in every process, so that a journal can resume."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    text = str(getattr(value, "__name__", value))
+    return f"#{place}" if " at 0x" in text or "<lambda>" in text or "\n" in text else text
