@@ -19,6 +19,7 @@ from runcontrol.stats.intervals import z_quantile
 # Set by design. The hardest case lies half a tolerance from the target, but most lie further off,
 # so the bold bet gets as much of the risk as the aimed one.
 _AIM, _BOLDNESS = 0.6, 1.5
+_LOOKS = 8
 
 
 class Scores(NamedTuple):
@@ -59,7 +60,8 @@ class Entrant:
             return Scores(self.summary.columns[measure].values)
         if isinstance(statistic, Quotient):
             return self._of_quotient(statistic)
-        level = self.summary.settings.confidence
+        # Strict, or one of the many looks would find it on the wrong side of a step.
+        level = 1 - (1 - self.summary.settings.confidence) / _LOOKS
         found = statistic.find(Goal(level, None, 1.0), self.summary.settings)
         if found.half_width is None:
             return None

@@ -17,7 +17,7 @@ from runcontrol.stats.arrays import Floats
 
 # Tuned by `python -m benchmarks.choosing_tuning`. A bet that aims at 2 tolerances is the quickest
 # where the best leads by one, and never ends a tie. Kim and Nelson's aims at 1.
-AIM = 1.6
+AIM = 1.7
 BOLDNESS = 4.0
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from runcontrol.choosing import words
 from runcontrol.choosing.contest import Contest
@@ -71,7 +72,10 @@ class Reporter:
         witness = chosen or max(entrants, key=lambda entrant: entrant.runs)
         own, extra = witness.summary.report(), list[Estimate]()
         if chosen:
-            extra = [_named(e, chosen) for e in own.estimates if e.name not in deciding]
+            aside = partial(
+                replace, status=Status.NOT_NEEDED, advice=_ADVICE[Status.NOT_NEEDED], needed=None
+            )
+            extra = [aside(_named(e, chosen)) for e in own.estimates if e.name not in deciding]
         return replace(
             report,
             estimates=(*report.estimates, *extra),

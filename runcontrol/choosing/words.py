@@ -9,7 +9,7 @@ from runcontrol.choosing.contest import Contest
 from runcontrol.choosing.entrant import Entrant
 from runcontrol.replications import sameness
 from runcontrol.report import Ending, Status
-from runcontrol.tools.formatting import number, percent, rough_share
+from runcontrol.tools.formatting import number, percent, rough_share, roughly
 
 _MOST_NAMES = 4
 _MOST_LINES = 8
@@ -58,12 +58,17 @@ def _promise(contest: Contest, chosen: Entrant) -> str:
         earlier = f", and none before it {'clearly ' * bool(close)}does" * (not first)
         return f"{lead} it meets {_targets(contest)}{earlier}."
     best = "highest" if settings.minimize is None else "lowest"
-    near = f"within {number(contest.tolerance)} of the" if contest.tolerance else "the"
+    near = f"within {_rounded_up(contest.tolerance)} of the" if contest.tolerance else "the"
     objective = f"its {settings.objective!r} is {near} {best}"
     if not contest.targets:
         return f"{lead} {objective} of the {len(contest.entrants):,} scenarios."
     clearly = "clearly " * bool(close)
     return f"{lead} it meets {_targets(contest)}, and {objective} of those that {clearly}do."
+
+
+def _rounded_up(tolerance: float) -> str:
+    """One that was given stands as it is. A share of the best has more digits than it needs."""
+    return f"{tolerance:,.6g}" if float(f"{tolerance:.6g}") == tolerance else roughly(tolerance)
 
 
 def _none_does(contest: Contest) -> str:
@@ -106,8 +111,8 @@ def _saving(contest: Contest) -> Iterator[str]:
     most = max(entrant.runs for entrant in contest.entrants)
     if (saved := 1 - contest.runs / (most * len(contest.entrants))) > 0:
         yield (
-            f"It took {contest.runs:,} runs, {rough_share(saved)} fewer than giving every scenario "
-            f"{most:,}."
+            f"It took {contest.runs:,} runs: {rough_share(saved)} fewer than {most:,} for every "
+            "scenario."
         )
     else:
         yield f"It took {contest.runs:,} runs."

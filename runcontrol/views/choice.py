@@ -4,8 +4,12 @@ from runcontrol.report import Estimate, Report, Status
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.formatting import number
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
+from runcontrol.views.text import figures
+
+OUT = (Status.BEATEN, Status.NO_BETTER, Status.MISSES, Status.TOO_CLOSE, Status.NOT_NEEDED)
 
 _MOST_ROWS = 25
+_ZOOM = 5
 _COLOURS = {Status.TOO_CLOSE: ORANGE, Status.TOO_FEW: ORANGE, Status.MEETS: "black"}
 
 
@@ -40,20 +44,16 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
     longest = set(sorted(rows, key=lambda s: (s != chosen, -rows[s].observations))[:_MOST_ROWS])
     shown = [scenario for scenario in rows if scenario in longest]
     ax = axes_or_new(ax, height_of(report))
-    for place, scenario in enumerate(shown):
-        e = rows[scenario]
-        colour = BLUE if scenario == chosen else _COLOURS.get(e.status, GREY)
-        ax.plot(
-            [e.low or 0, e.high or 0] if e.half_width else [e.mean or 0] * 2,
-            [place] * 2,
-            color=colour,
-            lw=2,
-        )
-        ax.plot(e.mean or 0, place, "D" if scenario == chosen else "o", color=colour, markersize=4)
     if shown:
-        _mark_aims(ax, report, name, rows[chosen or shown[0]])
+        focus = _mark_aims(
+            ax, report, name, rows[chosen or max(shown, key=lambda s: rows[s].observations)]
+        )
+        view = _view([rows[scenario] for scenario in shown], focus)
+        for place, scenario in enumerate(shown):
+            _draw(ax, rows[scenario], place, view, chosen=scenario == chosen)
+        ax.set_xlim(view)
     ax.set_yticks(range(len(shown)), [label(s) for s in shown], fontsize="small")
-    fates = [f"{rows[s].status.value}, {rows[s].observations:,} runs" for s in shown]
+    fates = [_fate([rows[s], *(report[f"{s}: {m}"] for m in measures)]) for s in shown]
     side = ax.secondary_yaxis("right")
     side.set_yticks(range(len(shown)), fates, fontsize="x-small", color=GREY)
     side.tick_params(length=0)
@@ -65,14 +65,56 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
     return ax
 
 
-def _mark_aims(ax: "Axes", report: Report, name: str, e: Estimate) -> None:
+def _fate(rows: list[Estimate]) -> str:
+    telling = (e.status for e in rows if e.status not in (Status.NOT_NEEDED, Status.MEETS))
+    status = rows[0].status
+    if status is Status.NOT_NEEDED:
+        status = next(telling, status)
+    words = (
+        "misses a target"
+        if status is Status.MISSES and rows[0].status is not status
+        else status.value
+    )
+    return f"{words}, {rows[0].observations:,} runs"
+
+
+def _ends(e: Estimate) -> list[float]:
+    return [end for end in (e.low, e.mean, e.high) if end is not None]
+
+
+def _view(rows: list[Estimate], focus: list[float]) -> tuple[float, float]:
+    """Around the `focus`, so that one hopeless scenario does not squeeze the rest together."""
+    ends = [end for e in rows for end in _ends(e)] + focus
+    far = sorted(max(min(abs(end - point) for point in focus) for end in _ends(e)) for e in rows)
+    room = _ZOOM * far[len(far) // 2]
+    low, high = max(min(ends), min(focus) - room), min(max(ends), max(focus) + room)
+    margin = 0.05 * ((high - low) or abs(high) or 1)
+    return low - margin, high + margin
+
+
+def _draw(ax: "Axes", e: Estimate, place: int, view: tuple[float, float], *, chosen: bool) -> None:
+    assert e.mean is not None
+    colour = BLUE if chosen else _COLOURS.get(e.status, GREY)
+    ax.plot(_ends(e), [place] * len(_ends(e)), color=colour, linewidth=2)
+    if view[0] <= e.mean <= view[1]:
+        ax.plot(e.mean, place, "D" if chosen else "o", color=colour, markersize=4)
+        return
+    right = e.mean > view[1]
+    text = f"{figures(e)[0]} →" if right else f"← {figures(e)[0]}"
+    side, box = "right" if right else "left", {"color": "white", "pad": 1}
+    ax.text(view[right], place, text, ha=side, va="center", color=colour, size="small", bbox=box)
+
+
+def _mark_aims(ax: "Axes", report: Report, name: str, e: Estimate) -> list[float]:
+    """Returns the values that must be in view."""
     tolerance, settings = e.target or 0.0, report.settings
     levels = {side: (settings[side] or {}).get(name) for side in ("at_least", "at_most")}
-    aims = []
+    aims, focus = [], _ends(e)
     for side, level in levels.items():
         if level is not None:
             ax.axvspan(level - tolerance, level + tolerance, color=SHADE, zorder=0)
             ax.axvline(level, color="black", linestyle="--", linewidth=1)
+            focus += level - tolerance, level + tolerance
             aims.append(f"{side.replace('_', ' ')} {number(level)}")
     for side, sign, word in (("minimize", 1, "lowest"), ("maximize", -1, "highest")):
         if settings[side] == name:
@@ -80,3 +122,4 @@ def _mark_aims(ax: "Axes", report: Report, name: str, e: Estimate) -> None:
             if e.status is Status.CHOSEN and e.mean is not None:
                 ax.axvspan(e.mean, e.mean + sign * tolerance, color=SHADE, zorder=0)
     ax.set_title(f"Wanted: {', '.join(aims)}", fontsize="medium")
+    return focus

@@ -13,7 +13,7 @@ from importlib import resources
 from runcontrol.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views.axes import off_screen
-from runcontrol.views.choice import deciding, height_of, plot_choice
+from runcontrol.views.choice import OUT, deciding, height_of, plot_choice
 from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
 from runcontrol.views.text import figures, heading, in_order, meaning, only_means
@@ -136,7 +136,7 @@ def _row(e: Estimate, unit: str) -> str:
             answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
     if e.plain_mean is not None:
         answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
-    tone = "minor" if not e.important else "met" if e.status.met else "short"
+    tone = "minor" if not e.important or e.status in OUT else "met" if e.status.met else "short"
     about = f"<small>{meaning(e)}</small><br>" if meaning(e) else ""
     return (
         f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>{about}'
