@@ -11,7 +11,7 @@ from benchmarks.common import generator, machine, publish, share, table
 from benchmarks.kim_nelson import kim_nelson
 from benchmarks.trials import holds
 from runcontrol import Status, choose, compare
-from runcontrol.models import bank
+from runcontrol.models import bank, ward
 
 DELTA = 1 / math.sqrt(24)
 LONGEST = 2000
@@ -189,6 +189,55 @@ def edges(scale):
     return table(["one scenario", "right if it", "right", "runs"], rows)
 
 
+def series(rng, scale, skip):
+    """Waits with luck of their own: `skip` tells the scenarios apart."""
+    return scale * rng.exponential(size=(3, 25))[skip]
+
+
+def offer(rng, number):
+    """The cheapest falls just short, and the others are a tolerance dearer than the second."""
+    cost, service = ((0, -0.01), (1, 0.6), (1.5, 2), (1.5, 2))[number]
+    luck = rng.normal(size=(4, 2))[number]
+    return {"cost": cost + luck[0], "service": service + luck[1]}
+
+
+# Each with its model and grid, its settings, the right choice, and the number of studies.
+WHOLE = {
+    "the ward above, 12 to 14 beds": (
+        (ward.admissions, {"beds": [12, 13, 14]}),
+        {"at_least": {"wait <= 4": 0.95}, "warmup": 200},
+        "beds=13",
+        200,
+    ),
+    "lowest p90 of 25 parts a run, 3 scenarios": (
+        ({s: partial(series, scale=1 + 0.1 * (s < 2), skip=s) for s in range(3)},),
+        {"minimize": "value p90", "tolerance": 0.1 * math.log(10)},
+        2,
+        500,
+    ),
+    "cheapest that meets a target, 4 scenarios": (
+        (offer, {"number": range(4)}),
+        {
+            "minimize": "cost",
+            "at_least": {"service": 0},
+            "tolerance": {"cost": 0.5, "service": 0.6},
+        },
+        "number=1",
+        500,
+    ),
+}
+
+
+def whole(scale):
+    rows = []
+    for name, (arguments, settings, best, studies) in WHOLE.items():
+        seeds = [int(generator(name, n).integers(2**40)) for n in range(round(scale * studies))]
+        reports = [choose(*arguments, seed=seed, progress=False, **settings) for seed in seeds]
+        right, runs = [r.choice == best for r in reports], np.mean([r.length for r in reports])
+        rows.append([name, share(right), f"{runs:,.0f}", len(seeds)])
+    return table(["choice", "right", "runs", "studies"], rows)
+
+
 def winner(scale):
     tables = (normal(generator("tie", n), (5, LONGEST)) for n in range(round(500 * scale)))
     reports = [from_table(results, maximize="value", tolerance=0.4) for results in tables]
@@ -243,7 +292,7 @@ def own_time(scale):
     return f"{table(['scenarios', 'right', 'runs', 'own time'], rows)}\n\nOn {machine()}."
 
 
-PARTS = (against_kim_nelson, shapes, edges, winner, against_compare, own_time)
+PARTS = (against_kim_nelson, shapes, edges, whole, winner, against_compare, own_time)
 
 
 def main():

@@ -6,6 +6,7 @@ of those that Kim and Nelson's procedure takes on the same results.
 
 import argparse
 import math
+import re
 from functools import cache
 
 import numpy as np
@@ -32,6 +33,10 @@ def gamma(rng, shape):
     return (rng.gamma(0.3, size=shape) - 0.3) / math.sqrt(0.3)
 
 
+def pareto(rng, shape):
+    return (rng.pareto(4, shape) - 1 / 3) / math.sqrt(2 / 9)
+
+
 def yes_or_no(best, count, gap):
     means = np.append(best, np.full(count - 1, best - gap))
     return means, gap, lambda rng: 1.0 * (rng.random((count, LONGEST)) < means[:, None])
@@ -52,6 +57,8 @@ CASES = {
     "normal, 20": slipped(20, 0.25, normal),
     "skewed best, 2": slipped(2, 0.2, only_best(gamma)),
     "skewed best, 6": slipped(6, 0.2, only_best(gamma)),
+    "heavy best, 2": slipped(2, 0.25, only_best(pareto)),
+    "heavy best, 4": slipped(4, 0.17, only_best(pareto)),
     "skewed down, 4": slipped(4, 0.3, lambda rng, shape: -gamma(rng, shape)),
     "yes or no, 4": yes_or_no(0.9, 4, 0.08),
     "ladder, 8": ladder([0, 0.5, 0.5, 1, 1, 1, 1, 1], 0.25),
@@ -77,12 +84,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=500)
     parser.add_argument("trials", nargs="*", default=[""], help="such as AIM=1.4,UNSEEN_RUNS=1")
+    parser.add_argument("--only", default="", help="words in the names of the cases")
     options, rows = parser.parse_args(), []
+    cases = [name for name in CASES if re.search(options.only, name)]
     for trial in options.trials:
         for name, value in (pair.split("=") for pair in trial.split(",") if pair):
             setattr(race if hasattr(race, name) else evidence, name, float(value))
-        rows.append([trial or "as they are", *(row(name, options.studies) for name in CASES)])
-    print(table(["constants", *CASES], rows))
+        rows.append([trial or "as they are", *(row(name, options.studies) for name in cases)])
+    print(table(["constants", *cases], rows))
 
 
 @cache

@@ -145,6 +145,11 @@ def test_none_does_is_an_answer():
     assert report.verdict.startswith("No scenario meets")
 
 
+def test_a_target_in_percent_for_a_share_gets_a_warning():
+    report = choose({"a": lambda rng: rng.random()}, at_least={"value": 95}, seed=1)
+    assert "write 0.95" in report.warnings[0]
+
+
 def test_the_best_of_those_that_meet_every_target():
     def model(rng, staff):
         return {
@@ -327,6 +332,7 @@ def test_toml_json_pickle_and_the_page(tmp_path):
         ((noisy, {"mean": [1, 1]}), {"minimize": "value"}, "comes twice"),
         ((noisy, {"mean": range(10**12)}), {"minimize": "value"}, "over 2,000"),
         ((around(1, 2),), {"minimize": "valeu"}, "Did you mean 'value'"),
+        ((around(1, 2),), {"at_least": {"value<=4": 0.9}}, "is spelt as in"),
         ((around(1, 2),), {"minimize": ["a", "b"]}, "one measure"),
         ((around(1, 2),), {"minimize": "a", "maximize": "b"}, "`minimize` or `maximize`"),
         ((around(1, 2),), {"at_least": 0.9}, "each measure's level"),

@@ -1,7 +1,7 @@
 """Which scenario to run next, which to drop, and when the choice is made."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from runcontrol.replications.summary import Summary
 from runcontrol.report import Ending, Status
 from runcontrol.run.rarities import Rarity
 from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import suggestion
 
 # After so many runs at 0, a share of the best will not become a tolerance.
 _IN_VAIN = 300
@@ -43,10 +44,11 @@ class Contest:
         self.runs, self.tolerance = 0, 0.0
         self.leader: int | None = None
         self.near_zero = self._at_zero = False
+        self.unscored: list[Entrant] = []
         self.copied: str | None = None
         """A scenario whose runs are copies of one."""
 
-    def _enter(self, own: Any) -> None:
+    def _enter(self, own: Collection[str]) -> None:
         self.each = self.settings.for_each(len(self.names), own)
         self.targets = self.settings.targets(self.each)
         self.entrants = [Entrant(name, Summary(self.each, self.seed)) for name in self.names]
@@ -74,11 +76,24 @@ class Contest:
         return self.job(scenario, self.entrants[scenario].runs + 1)
 
     def add(self, results: Mapping[str, Any]) -> None:
-        if not self.runs and self.each.derives:
-            self._enter(results.keys())
+        if not self.runs:
+            self._meet(results.keys())
         self.entrants[self.field[self._turn]].summary.add(results)
         self.runs += 1
         self._turn = (self._turn + 1) % len(self.field)
+
+    def _meet(self, measures: Collection[str]) -> None:
+        """The first run shows which names are the model's own."""
+        if self.each.derives:
+            self._enter(measures)
+        known = [*measures, *(self.each.ratios or ())]
+        for name in self.settings.deciding:
+            if name not in known and not self.each.row(name):
+                raise ValueError(
+                    f"The choice rests on {name!r}, but the measures are {known}."
+                    f"{suggestion(name, known)} A percentile or a share of one is spelt as in "
+                    '"wait p95" or "wait <= 4".'
+                )
 
     def ending(self) -> Ending | None:
         runs = self.entrants[self.field[0]].runs
@@ -150,7 +165,8 @@ class Contest:
     def _screen(self, objective: str) -> None:
         scored = {s: scores for s in self.field if (scores := self.entrants[s].scores(objective))}
         # One that cannot be scored yet may be the best, and the stakes on it must stay.
-        if len(scored) < len(self.field):
+        self.unscored = [self.entrants[s] for s in self.field if s not in scored]
+        if self.unscored:
             self.leader = self.field[0] if len(self.field) == 1 else None
             return
         sign = 1 if self.settings.minimize is None else -1

@@ -14,8 +14,9 @@ from runcontrol.stats.arrays import Floats
 
 # Tuned by `python -m benchmarks.choosing_tuning`, on other results than the benchmark's.
 UNSEEN_RUNS = 0.5
-SKEW_REACH = 1.0
+SKEW_REACH = 2.0
 SLIGHT_SKEW = 0.5
+MOST_STRETCH = 3.0
 
 # As for means: an outcome of 3 runs in 100 shows within so many runs, 39 times in 40.
 PATIENCE = 120
@@ -58,7 +59,7 @@ def reach_of(table: Floats, tolerance: float, patience: int, *, share: bool = Fa
     squares = off * off
     skew = (squares * off).mean(axis=1) / np.maximum(squares.mean(axis=1), 1e-9) ** 1.5
     # The longer a tail looks, the more of it is still unseen.
-    stretch = 1 + SKEW_REACH * np.maximum(np.abs(skew) - SLIGHT_SKEW, 0)
+    stretch = np.clip(1 + SKEW_REACH * (np.abs(skew) - SLIGHT_SKEW), 1, MOST_STRETCH)
     down, up = down * np.where(skew < 0, stretch, 1), up * np.where(skew > 0, stretch, 1)
     usual = np.partition(table, runs // 2, axis=1)[:, runs // 2]
     rounding = 1e-10 * np.abs(usual)

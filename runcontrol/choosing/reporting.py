@@ -79,7 +79,11 @@ class Reporter:
         return replace(
             report,
             estimates=(*report.estimates, *extra),
-            warnings=(*report.warnings, *(f"In {witness.name!r}: {w}" for w in own.warnings)),
+            warnings=(
+                *report.warnings,
+                *words.unit_warnings(self.contest),
+                *(f"In {witness.name!r}: {w}" for w in own.warnings),
+            ),
             notes=(
                 *report.notes,
                 *(witness.summary.derived.notes() if witness.summary.derived else ()),

@@ -126,6 +126,11 @@ def _undecided(contest: Contest) -> Iterator[str]:
         yield f"{listed(meeting)} meets {_targets(contest)}, but may not be the first that does."
     if contest.leader is not None:
         yield f"{contest.names[contest.leader]!r} leads so far, which promises nothing."
+    if contest.unscored:
+        yield (
+            f"There is no interval yet for {contest.settings.objective!r} in "
+            f"{listed(contest.unscored)}: it is too far out for these runs, or divided by about 0."
+        )
     if rarities := contest.rarities():
         yield f"Too little has been seen of {rarities[0].name}."
 
@@ -136,7 +141,7 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
     said = []
     if ending is Ending.CAP:
         said.append(
-            f"The budget of {contest.settings.budget:,} runs a scenario is used up: raise `budget`"
+            f"A scenario has used up its budget of {contest.settings.budget:,}: raise `budget`"
             f"{', or accept a wider `tolerance`' * any(e.judged for e in contest.entrants)}."
         )
     if contest.near_zero:
@@ -145,6 +150,18 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
             "is in reach: give it a `tolerance`."
         )
     return " ".join(said)
+
+
+def unit_warnings(contest: Contest) -> Iterator[str]:
+    """A share from 0 to 1 misses or meets a target in percent for no good reason."""
+    for target in contest.targets:
+        columns = (entrant.summary.columns.get(target.measure) for entrant in contest.entrants)
+        seen = [column.values for column in columns if column and column.size]
+        if 10 <= target.level <= 100 and seen and all(0 <= v.min() <= v.max() <= 1 for v in seen):
+            yield (
+                f"{target.measure!r} was between 0 and 1 in every run, and its target is "
+                f"{target.level:g}. If it is a share, write {target.level / 100:g}."
+            )
 
 
 def findings(contest: Contest) -> Iterator[str]:

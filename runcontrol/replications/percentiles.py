@@ -70,7 +70,7 @@ class Percentile:
         """Where it stands; or its difference from `base`, on the same runs."""
         count, least = len(self.spread.weights), floor(settings)
         if self.value is None or (base and base.value is None):
-            return Finding(Status.TOO_FEW, needed=least)
+            return Finding(Status.NO_DATA)
         value = self.value - ((base and base.value) or 0.0)
         try:
             arms = self._arms(goal.confidence, settings)
