@@ -18,7 +18,7 @@ from benchmarks.choosing import from_table
 from benchmarks.kim_nelson import kim_nelson
 from benchmarks.trials import holds
 from runcontrol import Ending, Status, choose, compare
-from runcontrol.choosing.evidence import evidence
+from runcontrol.choosing.evidence import evidence, reach_of
 from runcontrol.models import ward
 from runcontrol.plots import plot_choice
 from runcontrol.replications import RunError, generator_for
@@ -205,6 +205,14 @@ def test_all_yes_so_far_is_not_yet_a_share_of_99_percent():
     report = choose({"a": lambda rng: True}, at_least={"value": 0.99}, seed=1)
     assert report.choice == "a"
     assert 0.99**report.length < 0.05
+
+
+def test_a_few_failures_cost_a_bet_what_they_should():
+    # No bet can win more from 2 failures in 60 than the likelihood ratio against a chance of 0.9.
+    results = np.append(np.zeros(2), np.ones(58))
+    reach = reach_of(results[None], 0.05, 120).down
+    ratio = 58 * math.log(58 / 60 / 0.9) + 2 * math.log(2 / 60 / 0.1)
+    assert 0 < evidence(60, results.mean() - 0.9, results.var(ddof=1), reach, 0.05, 0) < ratio
 
 
 def test_an_event_holds_every_decision():

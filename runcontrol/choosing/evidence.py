@@ -79,7 +79,8 @@ def _of_alike(
     sizes = np.abs(values)
     top = 1.0 if share else float(sizes.max())
     if share or (top in (1, 100) and np.isin(sizes, (0, top)).all()):
-        return Reach(top, top)
+        # A bet that risks all on one failure loses more by it than its variance shows.
+        return Reach(*(min(max(top, far), 2 * top) for far in seen))
     if usual:
         # A scenario must not win on a constant that a rare bad run would spoil.
         size = abs(usual) * (early or abs(usual) in (1, 100))
