@@ -149,11 +149,11 @@ def adapter_overhead(pairs, **options):
     return f"{statistics.median(added):+.1%}{spread}"
 
 
-def memory(length):
+def memory(length, **settings):
     """The most bytes held between observations, over the last few thousand of a run."""
     values = waits(length)
     tracemalloc.start()
-    analyzer = OutputAnalyzer(tightness=TIGHT / 10)
+    analyzer = OutputAnalyzer(tightness=TIGHT / 10, **settings)
     analyzer.observe_many("wait", values[:-3000])
     most = 0
     for value in values[-3000:]:
@@ -177,6 +177,16 @@ def classic_growth(values):
     return ratio(run(N), run(N // 10), 5)
 
 
+def percentile_rows(values, pairs):
+    three = {"percentiles": [50, 90, 99]}
+    each = ratio(partial(one_at_a_time, pairs, **three), partial(one_at_a_time, pairs), 9)
+    yield "`observe()` with three percentiles, against none", f"{each:.2f}×", "1.5×", "1.2×"
+    bulk = ratio(partial(all_at_once, values, **three), partial(np.sort, values), 21)
+    yield "`observe_many()` with them, against `numpy.sort`", f"{bulk:.1f}×", "5×", "2×"
+    held = " and ".join(f"{memory(length, **three) / 1000:.0f} kB" for length in (N, 10 * N))
+    yield "memory for a product with them, at 10⁶ and at 10⁷", held, "flat, 1 MB", "300 kB"
+
+
 def rows():
     values = waits(N)
     pairs = [("wait", value) for value in values.tolist()]
@@ -197,6 +207,7 @@ def rows():
     yield "`observe_many()`, against `numpy.cumsum`", f"{bulk:.1f}×", "10×", "3×"
     held = " and ".join(f"{memory(length) / 1000:.0f} kB" for length in (N, 10 * N))
     yield "guarded memory for a product, at 10⁶ and at 10⁷", held, "flat, 1 MB", "100 kB"
+    yield from percentile_rows(values, pairs)
     growth = classic_growth(waits(N, 0.95))
     yield "classic: time at 10⁶, against 10⁵", f"{growth:.1f}×", "15×", "10×"
     many = ratio(partial(one_at_a_time, spread), single, 15)

@@ -1,6 +1,5 @@
 """Runs that stop on one percentile or one share, and the true values to judge them by."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +27,11 @@ class Question(NamedTuple):
     def label(self):
         percent = f"{100 * self.rank:g}"
         return f"{percent}% ± {100 * self.tolerance:g}" if self.tolerance else f"p{percent}"
+
+
+class Truth(NamedTuple):
+    quantile: float
+    share: float
 
 
 def mm1_quantile(load, fixed=0.0):
@@ -61,13 +65,15 @@ def chunks(name, run):
     )
 
 
-@cache
-def true_quantiles(name, ranks):
-    """From theory, or else from one very long run."""
+def truths(name, questions):
+    """Each question's percentile and the share up to it: from theory, or one very long run."""
+    ranks = [question.rank for question in questions]
     if name in EXACT:
-        return [float(EXACT[name](rank)) for rank in ranks]
+        return [Truth(float(EXACT[name](rank)), rank) for rank in ranks]
     values = take(lambda _: (v for v, _ in chunks(name, 10**6)), None, _TRUTH_LENGTH)
-    return np.quantile(values[_TRUTH_WARMUP:], ranks, method="inverted_cdf").tolist()
+    values = values[_TRUTH_WARMUP:]
+    quantiles = np.quantile(values, ranks, method="inverted_cdf").tolist()
+    return [Truth(quantile, float(np.mean(values <= quantile))) for quantile in quantiles]
 
 
 def _analyzer(question, quantile, tightness, events):
@@ -79,10 +85,12 @@ def _analyzer(question, quantile, tightness, events):
     return OutputAnalyzer([row.name], events=events or None, **asked), row.name
 
 
-def one_run(name, tightness, questions, quantiles, run):
+def one_run(name, tightness, questions, known, run):
     """For each question, on the same output: whether it was covered, its length, if it ended."""
     events = [] if name in ALL else failing(named(name))
-    each = [_analyzer(*pair, tightness, events) for pair in zip(questions, quantiles, strict=True)]
+    each = [
+        _analyzer(q, t.quantile, tightness, events) for q, t in zip(questions, known, strict=True)
+    ]
     length = 0
     for values, failures in chunks(name, run):
         if length >= CAP or not (going := [a for a, _ in each if not a.done]):
@@ -92,10 +100,10 @@ def one_run(name, tightness, questions, quantiles, run):
             analyzer.observe_many("x", values)
             for place, count in failures.items():
                 analyzer.observe_event(place, count)
-    results = []
-    for (analyzer, row), question, quantile in zip(each, questions, quantiles, strict=True):
-        e, truth = analyzer.report()[row], question.rank if question.tolerance else quantile
-        results.append(
-            (e.low is not None and e.low <= truth <= e.high, e.observations, analyzer.done)
-        )
-    return results
+    return [_judged(*pair, truth) for pair, truth in zip(each, known, strict=True)]
+
+
+def _judged(analyzer, row, truth):
+    e = analyzer.report()[row]
+    value = truth.share if e.statistic == "share" else truth.quantile
+    return e.low is not None and e.low <= value <= e.high, e.observations, analyzer.done

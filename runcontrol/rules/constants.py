@@ -76,7 +76,7 @@ MODEST_RUN = 1000
 PILE_UP = 4
 
 # A share borrows this many times its product's memory, with the weight of so many episodes.
-BORROWED_MARGIN, BORROWED_EPISODES = 2, 5
+BORROWED_MARGIN, BORROWED_EPISODES = 2, 20
 
 # The corrected interval.
 CORRECTED_MARGIN = 1.15

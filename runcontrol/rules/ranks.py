@@ -10,7 +10,7 @@ from runcontrol.stats.ranks import Pool, picked, picked_by_weight, places, strat
 from runcontrol.tools.stored import Stored
 
 _MOST_ROWS, _PIECE = 384, 4096
-_STRATA, _STRATA_FOR_EACH, _FINER = 40, 8, 4
+_STRATA, _STRATA_FOR_EACH, _FINER = 36, 12, 4
 
 
 class Stretches(NamedTuple):

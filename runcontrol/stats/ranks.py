@@ -12,6 +12,7 @@ import numpy as np
 from runcontrol.stats.arrays import Floats
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # The golden ratio's fraction, in 64 bits.
+_BLOCK = np.uint64(21)
 # The share of the strata that is spread evenly, whatever the focus.
 _EVEN = 0.25
 
@@ -38,10 +39,12 @@ def strata(count: int, size: int, focus: tuple[float, ...]) -> Floats:
 def offsets(first: int, count: int) -> Floats:
     """A number from 0 to 1 for each of so many things, numbered from `first`.
 
-    They are even, in step with no pattern of the model's, and need no random generator.
+    They are even within each block, so that errors cancel, and each block has a shift of its own,
+    so that they keep in step with no pattern. They need no random generator.
     """
     numbers = np.arange(first + 1, first + count + 1, dtype=np.uint64)
-    fractions: Floats = ((numbers * numbers * _GOLDEN >> np.uint64(40)) + 0.5) / 2**24
+    turns = (numbers + (numbers // _BLOCK) ** 3) * _GOLDEN
+    fractions: Floats = ((turns >> np.uint64(40)) + 0.5) / 2**24
     return fractions
 
 
