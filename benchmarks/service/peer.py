@@ -11,7 +11,7 @@ from benchmarks.processes import ALL, take
 from benchmarks.service.trials import EXACT
 from runcontrol import OutputAnalyzer
 
-NAME, LENGTH, RANKS, RUNS = "mm1-0.8", 200_000, (0.5, 0.9, 0.99), 40
+NAME, LENGTH, RANKS, RUNS = "mm1-0.8", 50_000, (0.5, 0.9, 0.99), 30
 
 
 def ours(values, rank):

@@ -14,7 +14,7 @@ from runcontrol.rules.shares import Borrowed, Share, judged
 from runcontrol.settings import Goal
 from runcontrol.stats.ranks import Pool
 
-_CURVE = np.concatenate((np.arange(0.005, 0.99, 0.01), (0.99, 0.995)))
+_CURVE = np.concatenate((np.linspace(0.005, 0.9, 110), 1 - np.geomspace(0.1, 0.005, 50)))
 _BAND = (0.005, 0.05, 0.2, 0.5, 0.8, 0.9, 0.95, 0.99)
 
 
