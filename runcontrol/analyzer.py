@@ -1,7 +1,6 @@
 """The way in for one long run: observations go in, and a signal comes out."""
 
 import copy
-import enum
 from collections.abc import Callable, Iterable
 from math import fabs
 from typing import Any, Literal, Self, TypeVar
@@ -10,17 +9,17 @@ import numpy as np
 
 from runcontrol.draws.generators import watch
 from runcontrol.draws.sites import Sites
-from runcontrol.report import Kind, Report
+from runcontrol.report import Report
 from runcontrol.run.estimates import build_report
-from runcontrol.run.intake import Intake
+from runcontrol.run.flow import Flow
+from runcontrol.run.flow import Signal as Signal
 from runcontrol.run.saved import as_document, from_pickle, load_run, save_run
-from runcontrol.run.schedule import Pending, Schedule
-from runcontrol.run.silence import PATIENCE, Roll
+from runcontrol.run.silence import PATIENCE
 from runcontrol.run.state import Run
 from runcontrol.settings import Settings
-from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.stats.arrays import no_values
 from runcontrol.streams.inputs import Input
-from runcontrol.streams.stream import Stream, usable_time
+from runcontrol.streams.stream import Stream
 from runcontrol.tools.checks import (
     MAX_VALUE,
     finite_number,
@@ -30,23 +29,10 @@ from runcontrol.tools.checks import (
 )
 from runcontrol.tools.disk import FilePath
 
-# Long enough to make numpy's overhead vanish, short enough to stay in the processor's cache.
-_CHUNK = 1 << 15
-
 Rng = TypeVar("Rng")
 
 
-class Signal(enum.IntEnum):
-    """What the simulation should do. Only `CONTINUE` is falsy."""
-
-    CONTINUE = 0
-    STOP = 1
-    EXTEND = 2
-
-    __str__ = enum.Enum.__str__
-
-
-class OutputAnalyzer:
+class OutputAnalyzer(Flow):
     """Watches a run's output, product by product, and says when it is long enough.
 
     It estimates long-run figures, and so assumes a model that settles into a steady state.
@@ -108,18 +94,8 @@ class OutputAnalyzer:
             self._adopt(Run.begin(Settings(importance=importance, **settings)))
 
     def _adopt(self, run: Run) -> None:
-        self._run = run
-        self._signal = Signal.CONTINUE if run.decision is None else Signal.STOP
-        # Streams by the very key that the model uses, where nothing is needed but to append.
-        self._plain: dict[object, Stream] = {}
-        self._timed: dict[object, Stream] = {}
-        self._ratios: dict[object, Stream] = {}
-        self._parts = {part for parts in (run.settings.ratios or {}).values() for part in parts}
-        self._clock: Callable[[], float] | None = None
-        self._on_stop: Callable[[], object] | None = None
-        self._intake = Intake(run)
+        super()._adopt(run)
         self._sites: Sites | None = None
-        self._schedule: Schedule | None = None
 
     @classmethod
     def from_config(cls, path: FilePath, **overrides: Any) -> Self:
@@ -296,12 +272,7 @@ class OutputAnalyzer:
 
         Call it at the start, from where rates are counted, and before a report. Adapters do.
         """
-        now = finite_number(time, "time")
-        if self._run.origin is None:
-            self._run.origin = now
-        for stream in self._run.streams.values():
-            stream.advance(now)
-        self._run.call_roll(now, "clock" if self._clock else "user")
+        self._advance(finite_number(time, "time"))
 
     def ceased(self, patience: float = PATIENCE) -> tuple[str, ...]:
         """The important products whose output has ceased, so that running on is of no use.
@@ -358,44 +329,6 @@ class OutputAnalyzer:
             self._run.roll = None  # A new model, whose clock starts again.
         self.advance(clock())
 
-    def _see_model(
-        self, pending: Pending | None, ignore: set[str], in_process: Callable[[], float] | None
-    ) -> None:
-        """For adapters: the model's timers, what not to wait for, and its work in process."""
-        assert self._clock
-        self._intake.ignore, self._run.scheduled, self._run.slowest_timer = ignore, [], None
-        self._schedule = Schedule(pending, self._clock, ignore) if pending else None
-        self._intake.weigh_by(in_process)
-
-    def _level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
-        """For adapters: `observe_level` for two levels that change together, at half the cost.
-
-        The caller vouches that the levels are finite, and that the time is the clock's.
-        """
-        one: Stream | None = None
-        two: Stream | None = None
-
-        def observe(level: float, other: float, now: float) -> None:
-            nonlocal one, two
-            if one is None or two is None or now - one.last_time > one.longest_gap:
-                self.observe_level(first, level, now)
-                self.observe_level(second, other, now)
-                one, two = self._timed.get(first), self._timed.get(second)
-                return
-            one.values.append(level)
-            one.times.append(now)
-            two.values.append(other)
-            two.times.append(now)
-            one.last_time = two.last_time = now
-            one.room -= 1
-            two.room -= 1
-            if not one.room:
-                self._visit(one, now)
-            if not two.room:
-                self._visit(two, now)
-
-        return observe
-
     def save(self, path: FilePath) -> None:
         """Write the analyzer to a file, whole or not at all."""
         save_run(self._run, path)
@@ -420,120 +353,3 @@ class OutputAnalyzer:
     def __repr__(self) -> str:
         state = "done" if self.done else "running"
         return f"<OutputAnalyzer: {self.settings.rule}, {len(self._run.streams)} products, {state}>"
-
-    def _observe_one(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
-        try:
-            stream = self._timed[product]
-            now = self._clock() if time is None else time  # type: ignore[misc]
-            usual = (
-                stream.kind == kind
-                and fabs(value) < MAX_VALUE
-                and 0 <= now - stream.last_time <= stream.longest_gap
-            )
-        except (KeyError, TypeError, ValueError, OverflowError):
-            usual = False
-        if not usual:
-            return self._observe_unusual(kind, product, value, time)
-        stream.values.append(value)
-        stream.times.append(now := float(now))
-        stream.last_time = now
-        stream.room -= 1
-        if not stream.room:
-            self._visit(stream, now)
-        return self._signal
-
-    def _observe_unusual(
-        self, kind: Kind, product: object, value: Any, time: Any, below: Floats | None = None
-    ) -> Signal:
-        """The first observations of a product, those of its warm-up, and bad ones."""
-        name = product_name(product)
-        number = finite_number(value, f"A value of {name!r}")
-        known = time is not None or self._run.needs_times(name, kind)
-        times = np.array([self._time(name, time)]) if known else no_values()
-        stream = self._feed(name, kind, np.array([number]), times, below)
-        if stream.warm and name not in self._parts and not (stream.ratio and stream.timed):
-            # An object that prints as the name may be a new one each time, or change.
-            key = product if isinstance(product, str | int | float | np.generic) else name
-            (self._ratios if stream.ratio else self._timed if stream.timed else self._plain)[
-                key
-            ] = stream
-        return self._signal
-
-    def _time(self, name: str, time: Any) -> float:
-        if time is None and self._clock is None:
-            raise ValueError(
-                f"{name!r} needs the simulation time of each observation, for a level, a rate, "
-                "or a warm-up or cycle by time. Pass it, or observe through an adapter."
-            )
-        now = self._clock() if time is None and self._clock else time
-        return finite_number(now, f"The time of {name!r}")
-
-    def _feed(
-        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
-    ) -> Stream:
-        """With `below`, the values are the numerators of a ratio, and those its denominators."""
-        ratios = self._run.ratios_of(name) if name in self._parts else {}
-        timed = len(values) and self._run.needs_times(name, kind)
-        if timed:
-            self._run.check_times(name, times)
-        stream = self._run.open(name, kind if below is None else "ratio")
-        if len(times) and self._run.roll is None:
-            self._run.roll = Roll(times.item(0), times.item(0))
-        position = 0 if stream.warm or not len(values) else self._run.warm_up(stream, values, times)
-        if position:
-            stream.stamp = times.item(position - 1) if len(times) else None
-        while position < len(values):
-            wait = stream.room + stream.spare
-            part = slice(position, min(position + wait, position + _CHUNK, len(values)))
-            if stream.ratio and below is not None:
-                stream.ratio.waiting.frombytes(below[part].tobytes())
-            stream.take(values[part], times[part])
-            stream.wait(wait - (part.stop - position))
-            position = part.stop
-            stream.stamp = times.item(position - 1) if len(times) else None
-            if not stream.room:
-                self._visit(stream, stream.stamp)
-        if timed:
-            stream.last_time = times.item(-1)
-        for ratio, above in ratios.items():
-            tops, bottoms = self._run.pairs[ratio].add(values, above=above)
-            self._feed(ratio, "value", tops, times[: len(tops)], bottoms)
-        return stream
-
-    def _visit(self, stream: Stream, time: float | None) -> None:
-        if stream.spare:
-            stream.flush()
-            stream.wait(stream.spare)
-        elif self._run.visit(stream):
-            self._decide(time)
-        else:
-            if (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
-                self._call_roll(now)
-            if self._schedule and self._schedule.due:
-                self._look_at_schedule()
-
-    def _look_at_schedule(self) -> None:
-        if self._schedule and self._run.guarded and not self.done:
-            self._run.scheduled = self._schedule.look(count := self._run.observations)
-            self._run.slowest_timer = self._schedule.slowest(count)
-
-    def _now(self, time: float | None) -> float | None:
-        return usable_time(self._clock() if self._clock else time)
-
-    def _call_roll(self, time: float | None) -> None:
-        self._run.call_roll(self._now(time), "clock" if self._clock else "observation")
-
-    def _decide(self, time: float | None) -> None:
-        self._call_roll(time)
-        self._look_at_schedule()
-        now = self._clock() if self._clock else None
-        if not self._run.decide(now):
-            return
-        if now is not None:
-            self.advance(now)  # The unimportant levels and rates too.
-        moment = now if time is None else time
-        decided_at = float(moment) if isinstance(moment, int | float | np.number) else None
-        self._run.decision = build_report(self._run, deciding=True, now=decided_at)
-        self._signal = Signal.STOP
-        if self._on_stop:
-            self._on_stop()

@@ -369,10 +369,13 @@ class Settings(Targets):
 
     def goal(self, name: str, important: int) -> Goal:
         """The goal of a product, or of a derived row: its product's, unless it is named itself."""
-        tables = (self.tightness, self.tolerance)
-        row = self.row(name)
-        if not row or any(isinstance(table, dict) and name in table for table in tables):
+        if not (row := self.row(name)):
             return super().goal(name, important)
+        own = [
+            t.get(name) if isinstance(t, dict) else None for t in (self.tightness, self.tolerance)
+        ]
+        if any(own):
+            return Goal(self.level(important), *own)
         goal = super().goal(row.product, important)
         if row.statistic == "share" and (goal.tolerance or 0) >= _NO_SHARE:
             return Goal(goal.confidence, goal.tightness or DEFAULT_TIGHTNESS, None)

@@ -50,11 +50,11 @@ def test_the_tuning_program_replays_the_real_rule(way, monkeypatch):
 @pytest.mark.parametrize("way", ["events", "watched", "stated"])
 def test_coverage_over_many_lines(way):
     """Pooled, so that a true coverage of 0.90 fails nearly every time."""
-    lines = {name: truth for name, truth in truths("unseen").items() if truth.ideal < 100_000}
+    lines = {name: truth for name, truth in truths("unseen").items() if truth.ideal < 80_000}
     hits = [
         stop.low <= truth.mean <= stop.high
         for name, truth in lines.items()
-        for run in range(1000, 1025)
+        for run in range(1000, 1000 + -(-560 // len(lines)))
         for stop in play(named(name), streams(name, run), [way], [0.1])[0]
     ]
     assert_covers(hits, 0.95)

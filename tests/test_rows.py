@@ -60,6 +60,11 @@ def test_a_row_takes_its_products_part_unless_it_is_named():
     assert [(g.tightness, g.tolerance) for g in goals] == [(0.2, 2), (0.1, None), (0.2, None)]
 
 
+def test_a_tightness_for_all_does_not_loosen_a_row_that_is_named():
+    goal = Settings(within=4, tightness=0.1, tolerance={"a <= 4": 0.01}).goal("a <= 4", 1)
+    assert goal.allowed(0.95) == 0.01
+
+
 def test_only_the_named_row_holds_the_run():
     settings = {"percentiles": [50, 99.99], "tightness": {"a": 1e-4}}
     assert not fed(WAITS, **settings).done

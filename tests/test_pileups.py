@@ -1,0 +1,65 @@
+"""Room for several rare things at once."""
+
+import numpy as np
+import pytest
+
+from benchmarks.lines.family import streams
+from benchmarks.lines.playing import play
+from benchmarks.lines.truths import named, truths
+from runcontrol import OutputAnalyzer
+from tests.helpers import assert_covers, series
+
+WAITS = series("breakdowns", 60_000)
+
+
+def estimate(tell, values=WAITS, every=500, **settings):
+    analyzer = OutputAnalyzer(tightness=1e-3, **settings)
+    for start in range(0, len(values), every):
+        tell(analyzer, start)
+        analyzer.observe_many("a", values[start : start + every])
+    return analyzer.report()["a"]
+
+
+def jam(analyzer, _):
+    analyzer.observe_event("jam")
+
+
+PLAIN = estimate(lambda *_: None)
+
+
+def test_the_room_is_a_share_of_the_mean_that_falls_with_the_events():
+    for every in (500, 250):
+        room = estimate(jam, every=every).half_width - PLAIN.half_width
+        assert room == pytest.approx(4 * PLAIN.mean * every / len(WAITS), rel=0.02)
+
+
+@pytest.mark.parametrize(("every", "events"), [(10, None), (500, {"jam": 5})])
+def test_no_room_for_what_is_common_or_need_not_come_often(every, events):
+    assert estimate(jam, every=every, events=events).half_width == PLAIN.half_width
+
+
+def test_no_room_for_output_without_bursts():
+    calm = series("exponential", 60_000)
+    assert estimate(jam, calm).half_width == estimate(lambda *_: None, calm).half_width
+
+
+@pytest.mark.parametrize(
+    ("size", "until", "widens"), [(100, 60_000, 1), (1, 60_000, 0), (100, 1, 0)]
+)
+def test_an_input_piles_up_if_it_is_large_and_keeps_coming(size, until, widens):
+    rng = np.random.default_rng(0)
+
+    def draws(analyzer, start):
+        for draw in rng.normal(size=100):
+            analyzer.observe_input("noise", draw, 0)
+        for draw in rng.normal(size=(start < until) * (1 if start else 60)):
+            analyzer.observe_input("repair", size * draw, 0)
+
+    assert (estimate(draws).half_width > 1.005 * PLAIN.half_width) == widens
+
+
+def test_a_line_that_piles_up_is_covered():
+    """It has four servers, and a queue forms only while several are down."""
+    line, mean = named("report-45"), truths("piling")["report-45"].mean
+    stops = [play(line, streams("pile", run), ["watched"], [0.1])[0][0] for run in range(60)]
+    assert_covers((stop.low <= mean <= stop.high for stop in stops), 0.97)
