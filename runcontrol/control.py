@@ -285,7 +285,9 @@ class _Session:
         """Whether all that holds the run has long been zero, which meets no relative target."""
         holding = self.latest().holding
         return bool(holding) and all(
-            e.status is Status.NEAR_ZERO and e.mean == 0 and e.observations >= QUIET_RUN
+            e.status is Status.NEAR_ZERO
+            and (e.low is None or (e.statistic == "share" and e.mean == 0))
+            and e.observations >= QUIET_RUN
             for e in holding
         )
 

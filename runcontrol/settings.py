@@ -25,7 +25,7 @@ DEFAULT_TIGHTNESS = 0.05
 DEFAULT_EVENTS = 50
 MAX_PRODUCTS = 10_000
 # So wide a tolerance says nothing of a share, and must be meant in its product's own unit.
-_NO_SHARE = 0.5
+_NO_SHARE = 0.2
 
 
 class FrozenModel(BaseModel):

@@ -174,6 +174,34 @@ def test_a_median_needs_no_mean():
     assert report["a p50"].low < 10.1 > 9.9 < report["a p50"].high
 
 
+def test_one_exception_does_not_end_the_wait_for_more():
+    values = np.zeros(20_000)
+    values[1400] = 1
+    assert not fed(values, importance=["a p95", "a <= 0"], percentiles=95, within=0).done
+
+
+def test_huge_values_do_not_blur_the_small_ones():
+    values = series("exponential", 50_000)
+    values[::50] = 1e9
+    e = fed(values, importance="a p50", percentiles=50).report()["a p50"]
+    assert e.low < e.value == pytest.approx(-math.log(1 - 0.5 / 0.98), rel=0.1)
+    e = fed(np.random.default_rng(0).lognormal(0, 6, 5000), percentiles=10).report()["a p10"]
+    assert 0 < e.low < e.value < e.high
+
+
+def test_rounding_does_not_take_a_value_over_its_limit():
+    waits = series("mm1-0.5", 5000)
+    starts = np.random.default_rng(0).uniform(0, 1e5, 5000)
+    rounded = ((starts + waits + 0.3) - starts) - 0.3
+    share = fed(rounded, within=0, warmup=0).report(latest=True)["a <= 0"].value
+    assert share == pytest.approx(np.mean(waits == 0), abs=1e-3)
+    assert fed(np.float32([0.1, 0.2]), within=0.1).report()["a <= 0.1"].value == 0.5
+
+
+def test_a_median_at_the_edge_of_the_zeros_asks_for_a_tolerance():
+    assert "tolerance" in fed(series("mm1-0.5", 50_000), percentiles=50).report()["a p50"].advice
+
+
 def test_a_constant_off_a_clock():
     starts = np.random.default_rng(0).uniform(0, 1e5, 30_000)
     report = fed((starts + 0.7) - starts, percentiles=90, within=0.7).report()

@@ -13,7 +13,7 @@ WAITS = series("breakdowns", 60_000)
 
 
 def estimate(tell, values=WAITS, every=500, **settings):
-    analyzer = OutputAnalyzer(tightness=1e-3, **settings)
+    analyzer = OutputAnalyzer(**{"tightness": 1e-3, **settings})
     for start in range(0, len(values), every):
         tell(analyzer, start)
         analyzer.observe_many("a", values[start : start + every])
@@ -36,6 +36,11 @@ def test_the_room_is_a_share_of_the_mean_that_falls_with_the_events():
 @pytest.mark.parametrize(("every", "events"), [(10, None), (500, {"jam": 5})])
 def test_no_room_for_what_is_common_or_need_not_come_often(every, events):
     assert estimate(jam, every=every, events=events).half_width == PLAIN.half_width
+
+
+def test_under_a_tolerance_an_offset_does_not_show():
+    found = [estimate(jam, WAITS + shift, tightness=None, tolerance=1e-3) for shift in (0, 1e9)]
+    assert PLAIN.half_width < found[0].half_width == pytest.approx(found[1].half_width)
 
 
 def test_no_room_for_output_without_bursts():

@@ -83,6 +83,10 @@ def test_the_joint_level_counts_rows(importance):
 def test_rows_that_cannot_come():
     assert "percentiles=[95]" in fed(WAITS, importance="a p95").report()["a p95"].advice
     assert fed(WAITS, importance="b p95", percentiles=95).report()["b p95"].status is Status.NO_DATA
+    report = fed(WAITS, importance="a <= 2.0", within=2).report()
+    assert list(report) == ["a <= 2.0", "a", "a <= 2"]
+    assert "Did you mean 'a <= 2'?" in report["a <= 2.0"].advice
+    assert "part 'b' has never" in fed(WAITS, ratios={"r": ["a", "b"]}).report()["r"].advice
     assert "within names 'A'" in fed(WAITS, within={"A": 1}).report().warnings[0]
     with pytest.raises(ValueError, match="under another name"):
         OutputAnalyzer(percentiles=95).observe("a p95", 1)

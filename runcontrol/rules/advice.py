@@ -54,7 +54,7 @@ def advice(
     if finding.status in _FIXED:
         return _FIXED[finding.status]
     if finding.status is Status.NEAR_ZERO:
-        if finding.arms is None or finding.mean == 0:
+        if finding.arms is None or (finding.mean == 0 and statistic == "share"):
             return f"It has only been zero, which may hide a rare event. {_TOLERANCE}"
         return (
             f"It cannot be told from zero, so no share of it is in reach. {_TOLERANCE} "

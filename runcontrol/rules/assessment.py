@@ -20,13 +20,12 @@ from runcontrol.rules.cells import Cells
 from runcontrol.rules.correction import Corrected
 from runcontrol.rules.evidence import Evidence, weigh
 from runcontrol.rules.kept import Kept, keep, warmup_cells
-from runcontrol.rules.pileups import allowance, risk
+from runcontrol.rules.pileups import WORTH_SAYING, Rarest, allowance, risk
 from runcontrol.rules.quiet import unvarying, variety_guard
 from runcontrol.stats.arrays import Floats
 
 # The lower and the upper arm, in standard deviations of single values, after a growth of the run.
 Arms = Callable[[float], tuple[float, float]]
-_WORTH_SAYING = 0.25
 
 
 def floor(subject: Subject) -> int:
@@ -38,7 +37,7 @@ class Standing(NamedTuple):
     """What a product's raw series of that `length` says to the rows that are derived from it.
 
     The guards on its length give the `failures`, which take about that `growth` to pass.
-    `memory` is how many of its values count as one, and `pile_up` the risk of one.
+    `memory` is how many of its values count as one, and `pile_up` the risk of one of the `rarest`.
     """
 
     length: int
@@ -49,6 +48,7 @@ class Standing(NamedTuple):
     drifts: bool = False
     constant: bool = False
     pile_up: float = 0.0
+    rarest: Rarest | None = None
 
     def too_few(self, value: float | None) -> Finding:
         return Finding(Status.TOO_FEW, value, needed=max(self.length, 1) * self.growth)
@@ -66,15 +66,17 @@ def standing(subject: Subject, cells: Cells, shortest_batch: int | None, detect:
         return unknown._replace(cut=kept.cut, constant=True)
     evidence = weigh(kept.readings(shortest_batch or 1))
     failures, growth = _guards(evidence, subject, kept.cut, screened=shortest_batch is not None)
+    monotony, for_variety = variety_guard(kept, subject)
     rarest = subject.rarest() if subject.rarest else None
     return Standing(
         count,
         kept.cut,
-        failures,
-        growth,
+        failures + monotony,
+        max(growth, for_variety),
         kept.size / evidence.effective,
         _drifts(kept, evidence, subject),
         pile_up=risk(kept, evidence, subject.density, rarest),
+        rarest=rarest,
     )
 
 
@@ -127,7 +129,7 @@ def _varying(
     failures, growth = failures + monotony, max(growth, for_variety)
 
     rarest = subject.rarest() if subject.rarest else None
-    room = allowance(kept, risk(kept, evidence, subject.density, rarest))
+    room = allowance(kept, goal, risk(kept, evidence, subject.density, rarest))
     arms = _widened(partial(evidence.arms, goal.confidence), room)
     mean, plain_mean, gain = kept.mean, None, 1.0
     if not failures and (corrected := _corrected(kept, subject, evidence)):
@@ -165,7 +167,7 @@ def _varying(
         failures=failures,
         plain_mean=plain_mean,
         gain=gain,
-        pile_up=rarest if room > _WORTH_SAYING * max(arms(1)) else None,
+        pile_up=rarest if room > WORTH_SAYING * max(arms(1)) else None,
     )
 
 

@@ -21,8 +21,8 @@ _BAND = (0.005, 0.05, 0.2, 0.5, 0.8, 0.9, 0.95, 0.99)
 def percentile_finding(rank: float, kept: Stretches, lent: Borrowed, goal: Goal) -> Finding:
     """The finding on the least value that a share `rank` of all is at or under."""
     pool, standing = kept.pool, lent.standing
-    blur = _blur(pool, standing.constant)
     value = pool.quantile(rank)
+    blur = _blur(pool, value, standing.constant)
     value = 0.0 if abs(value) <= blur else value
     if standing.length < c.FEWEST_FOR_INTERVAL:
         return standing.too_few(value)
@@ -54,13 +54,14 @@ def percentile_finding(rank: float, kept: Stretches, lent: Borrowed, goal: Goal)
     )
     growth = max(_growth(reach, room), up_to.growth, under.growth)
     finding = judged(value, arms, failures, growth, standing, goal)
+    finding = replace(finding, pile_up=up_to.pile_up(goal.confidence))
     if finding.status is Status.CONVERGED and standing.constant:
         return replace(finding, status=Status.CONSTANT)
     if finding.status is not Status.TOO_WIDE:
         return finding
     if tied and _is_one_step(pool, value, arms, blur):
         return replace(finding, failures=(*finding.failures, Failure("step", max(arms), allowed)))
-    near_zero = goal.tolerance is None and not tied and abs(value) <= max(arms)
+    near_zero = goal.tolerance is None and abs(value) <= max(arms)
     return replace(finding, status=Status.NEAR_ZERO) if near_zero else finding
 
 
@@ -78,11 +79,17 @@ def _share(kept: Stretches, limit: float, lent: Borrowed) -> Share:
     return Share.of(kept.pool.share(limit), kept.shares(limit), kept.width, lent)
 
 
-def _blur(pool: Pool, constant: bool) -> float:
-    """How far apart values may be that are equal but for the rounding of a simulation clock."""
+def _blur(pool: Pool, value: float, constant: bool) -> float:
+    """How far from `value` others are that equal it but for the rounding of a simulation clock."""
+    extent = pool.values.item(-1) - pool.values.item(0)
     if constant:
-        return pool.values.item(-1) - pool.values.item(0)
-    return 1e-8 * (pool.quantile(0.99) - pool.quantile(0.01))
+        return extent
+    blur = min(c.ROUNDING * extent, c.MOST_ROUNDING)
+    near, further = (
+        pool.share(value + reach) - pool.share(value - reach) for reach in (blur, 100 * blur)
+    )
+    # Rounding makes a tight cluster with next to nothing around it.
+    return blur if further < 1.01 * near else 0.0
 
 
 def _is_one_step(pool: Pool, value: float, arms: tuple[float, float], blur: float) -> bool:

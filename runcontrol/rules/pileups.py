@@ -11,6 +11,10 @@ import numpy as np
 from runcontrol.rules import constants as c
 from runcontrol.rules.evidence import Evidence
 from runcontrol.rules.kept import Kept
+from runcontrol.settings import Goal
+
+# The share of an interval from which the report explains the room.
+WORTH_SAYING = 0.25
 
 
 class Rarest(NamedTuple):
@@ -29,6 +33,8 @@ def risk(kept: Kept, evidence: Evidence, density: float, rarest: Rarest | None) 
     return float(np.interp(abs(evidence.batch_skew), c.PILING_SKEW, (0, 1))) / times
 
 
-def allowance(kept: Kept, risk: float) -> float:
+def allowance(kept: Kept, goal: Goal, risk: float) -> float:
     """What to add to each arm of a mean, in standard deviations of single values."""
-    return c.PILE_UP * risk * min(abs(kept.mean) / kept.spread, c.LARGEST_PILE)
+    # Only a relative target says that the output's zero means something.
+    size = abs(kept.mean) / kept.spread if goal.tightness else c.LARGEST_PILE / 2
+    return c.PILE_UP * risk * min(size, c.LARGEST_PILE)

@@ -17,6 +17,7 @@ from runcontrol.rules.base import Finding
 from runcontrol.rules.cells import Cells
 from runcontrol.rules.evidence import Evidence, read, weigh
 from runcontrol.rules.kept import keep
+from runcontrol.rules.pileups import WORTH_SAYING, Rarest
 from runcontrol.settings import Goal
 from runcontrol.stats.arrays import Floats
 
@@ -93,8 +94,16 @@ class Share:
             spread = math.sqrt(self.share * (1 - self.share))
             down, up = self.evidence.arms(confidence, growth)
             low, high = max(low, spread * down), max(high, spread * up)
-        room = c.PILE_UP_SHARE * self.borrowed.standing.pile_up / growth
-        return low + room, high + room
+        return low + self._room / growth, high + self._room / growth
+
+    def pile_up(self, confidence: float) -> Rarest | None:
+        """What may pile up, if much of the interval is room for that."""
+        much = self._room > WORTH_SAYING * max(self.arms(confidence))
+        return self.borrowed.standing.rarest if much else None
+
+    @property
+    def _room(self) -> float:
+        return c.PILE_UP_SHARE * self.borrowed.standing.pile_up
 
 
 def _exact_arm(share: float, trials: float, tail: float) -> float:
@@ -119,6 +128,7 @@ def share_finding(cells: Cells, tail: tuple[float, float], lent: Borrowed, goal:
     low, high = share.arms(goal.confidence)
     arms = min(low, share.share), min(high, 1 - share.share)
     finding = judged(share.share, arms, share.failures, share.growth, standing, goal)
+    finding = replace(finding, pile_up=share.pile_up(goal.confidence))
     if not (allowed := goal.allowed(share.share)):
         return replace(finding, status=Status.NEAR_ZERO) if finding.trusted else finding
     growth = growth_for(lambda growth: share.arms(goal.confidence, growth), allowed)

@@ -52,7 +52,9 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         own, courses[name] = [_estimate(run, stream, finding)], course(stream, finding.cut)
         if stream.derived:
             rows = run.rows(stream)
-            own += (_derived(run, stream, rows, row, finding) for row in settings.rows(name))
+            for row in settings.rows(name):
+                findings[row.name] = _derived(run, stream, rows, row, finding)
+                own.append(_estimate(run, stream, findings[row.name], row))
             curve = rows.distribution(settings.level(run.important))
             courses[name] = replace(courses[name], distribution=curve)
         if rarities and stream.observations:
@@ -131,11 +133,10 @@ def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
     return _unless_stalled(stream, finding)
 
 
-def _derived(run: Run, stream: Stream, rows: Rows, row: Row, of_mean: Finding) -> Estimate:
+def _derived(run: Run, stream: Stream, rows: Rows, row: Row, of_mean: Finding) -> Finding:
     if of_mean.status in (Status.NO_DATA, Status.WARMING_UP):
-        return _estimate(run, stream, of_mean, row)
-    finding = rows.finding(row, run.settings.goal(row.name, run.important))
-    return _estimate(run, stream, _unless_stalled(stream, finding), row)
+        return of_mean
+    return _unless_stalled(stream, rows.finding(row, run.settings.goal(row.name, run.important)))
 
 
 def _unless_stalled(stream: Stream, finding: Finding) -> Finding:
@@ -147,7 +148,8 @@ def _unseen(run: Run, name: str) -> Iterator[Estimate]:
     settings = run.settings
     # A name that the table lists too is no misspelling of this one.
     others = [seen for seen in run.streams if not run.matters(seen)]
-    hint = suggestion(name, others) or suggestion(name, run.streams)
+    derived = [row.name for seen in run.streams for row in settings.rows(seen)]
+    hint = suggestion(name, others + derived) or suggestion(name, run.streams)
     if (row := read_row(name)) and row.product in run.streams:
         hint = f" For a row of {row.product!r}, set {row.setting}=[{row.at:.15g}]."
     unseen = Estimate(
@@ -159,8 +161,10 @@ def _unseen(run: Run, name: str) -> Iterator[Estimate]:
         observations=0,
     )
     yield unseen
+    # Of a name that may be misspelt, only the rows that are asked for by name.
     for row in settings.rows(name):
-        yield replace(unseen, important=settings.is_important(row.name), **row.fields)
+        if row.name in (settings.importance or ()):
+            yield replace(unseen, important=settings.is_important(row.name), **row.fields)
 
 
 def _estimate(run: Run, stream: Stream, finding: Finding, row: Row | None = None) -> Estimate:
@@ -180,6 +184,8 @@ def _estimate(run: Run, stream: Stream, finding: Finding, row: Row | None = None
     sentence = advice(
         finding, goal, needed and needed - stream.observations, statistic=fields["statistic"]
     )
+    if finding.status is Status.NO_DATA and stream.ratio:
+        sentence = _missing_parts(run, stream.name) or sentence
     if stream.stalled and finding.status is Status.TOO_FEW:
         last = max(stream.last_seen, stream.first_time)
         sentence = (
@@ -196,6 +202,16 @@ def _estimate(run: Run, stream: Stream, finding: Finding, row: Row | None = None
         kind=stream.kind,
         since=since,
         **fields,
+    )
+
+
+def _missing_parts(run: Run, ratio: str) -> str:
+    parts = (run.settings.ratios or {}).get(ratio, ())
+    others = [name for name in run.streams if name != ratio and name not in parts]
+    return " ".join(
+        f"Its part {part!r} has never been observed.{suggestion(part, others)}"
+        for part in parts
+        if part not in run.streams
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from runcontrol.rows import Row
+from runcontrol.rules import constants as c
 from runcontrol.rules.cells import Cells
 from runcontrol.rules.ranks import Ranks
 from runcontrol.rules.ratios import Quotient
@@ -15,18 +16,28 @@ from runcontrol.streams.slices import Slices
 from runcontrol.streams.snapshots import Snapshots
 from runcontrol.tools.stored import Buffer, new_buffer
 
+_MOST_SNAPSHOTS_A_CYCLE = 1024
+
 
 @dataclass(slots=True, eq=False)
 class Within:
-    """Whether each value is at or under `limit`; for a level, in what share of each slice."""
+    """Whether each value is at or under `limit`; for a level, in what share of each slice.
+
+    `largest` is the size of the largest value so far.
+    """
 
     limit: float
     cells: Cells = field(default_factory=Cells)
     slices: Slices | None = None
+    largest: float = 0.0
 
     def take(self, values: Floats, times: Floats) -> None:
-        # A time that is read off a clock may be over the limit by rounding alone.
-        within = (values <= self.limit + min(1e-9 * abs(self.limit), 1e-6)).astype(float)
+        # A value that is read off a clock, or held in 32 bits, may be over by rounding alone.
+        sizes = np.maximum.accumulate(np.maximum(np.abs(values), self.largest))
+        self.largest = sizes.item(-1)
+        slack = np.minimum(c.ROUNDING * sizes, c.MOST_ROUNDING)
+        narrow = float(np.float32(self.limit)) if abs(self.limit) < 1000 else self.limit
+        within = ((values <= self.limit + slack) | (values == narrow)).astype(float)
         self.cells.extend(self.slices.convert(within, times) if self.slices else within)
 
 
@@ -45,7 +56,7 @@ class Derived:
 
     def follow(self, slices: Slices) -> None:
         """The product is a level, and these are its `slices`, still empty."""
-        self.snapshots = Snapshots(slices.start)
+        self.snapshots = Snapshots(slices.start, (slices.width or 0.0) / _MOST_SNAPSHOTS_A_CYCLE)
         for within in self.limits:
             within.slices = copy.deepcopy(slices)
 

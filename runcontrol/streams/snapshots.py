@@ -19,6 +19,7 @@ class Snapshots:
     """
 
     start: float
+    least_width: float = 0.0
     width: float | None = None
     taken: int = 0
     times: Stored = field(default_factory=no_values)
@@ -33,7 +34,8 @@ class Snapshots:
         lasting = np.append(moments[1:] != moments[:-1], True)
         self.times, self.levels = moments[lasting], np.concatenate((self.levels, values))[lasting]
         if self.width is None and len(self.times) > CHANGES_FOR_WIDTH:
-            self.width = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
+            gap = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
+            self.width = max(gap, self.least_width)
         return self.advance(times.item(-1))
 
     def advance(self, now: float) -> Floats:
