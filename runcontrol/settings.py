@@ -25,7 +25,7 @@ DEFAULT_TIGHTNESS = 0.05
 DEFAULT_EVENTS = 50
 MAX_PRODUCTS = 10_000
 # So wide a tolerance says nothing of a share, and must be meant in its product's own unit.
-_NO_SHARE = 0.5
+_NO_SHARE = 0.2
 
 
 class FrozenModel(BaseModel):
@@ -369,10 +369,13 @@ class Settings(Targets):
 
     def goal(self, name: str, important: int) -> Goal:
         """The goal of a product, or of a derived row: its product's, unless it is named itself."""
-        tables = (self.tightness, self.tolerance)
-        row = self.row(name)
-        if not row or any(isinstance(table, dict) and name in table for table in tables):
+        if not (row := self.row(name)):
             return super().goal(name, important)
+        own = [
+            t.get(name) if isinstance(t, dict) else None for t in (self.tightness, self.tolerance)
+        ]
+        if any(own):
+            return Goal(self.level(important), *own)
         goal = super().goal(row.product, important)
         if row.statistic == "share" and (goal.tolerance or 0) >= _NO_SHARE:
             return Goal(goal.confidence, goal.tightness or DEFAULT_TIGHTNESS, None)
