@@ -192,6 +192,14 @@ def test_ties_end_and_are_called_ties():
     assert "It ties with 'b'" in report.verdict
 
 
+def test_common_random_numbers_settle_a_small_steady_difference():
+    scenarios = {"a": lambda rng: rng.normal(10.1), "b": lambda rng: rng.normal(10)}
+    report = choose(scenarios, minimize="value", tolerance=0.01, seed=1)
+    # Independent runs would take 2·(1.645/0.1)² = 541 of each to tell them apart.
+    assert report.choice == "b"
+    assert report.length < 541
+
+
 def test_constants_wait_for_a_rare_bad_run():
     scenarios = {"risky": lambda rng: 8 + 200 * (rng.random() < 0.04), "safe": lambda rng: 10}
     reports = [choose(scenarios, minimize="value", tolerance=3, seed=seed) for seed in range(12)]
@@ -290,7 +298,7 @@ def test_ctrl_c_and_a_spent_budget_resume_from_the_journal(tmp_path, aim):
     assert "of 'mean=2.8'" in cut.verdict
     assert study(journal=tmp_path / "j", budget=32).choice is None
     resumed = study(journal=tmp_path / "j")
-    assert len(calls) <= resumed.length + 1 + 32
+    assert len(calls) <= resumed.length + 1 + 32  # The interrupted run, and any past a budget.
     assert resumed == study()
     with pytest.raises(ValueError, match="another kind of study"):
         compare(dict.fromkeys(cut.scenarios, model), journal=tmp_path / "j", tolerance=0.2)

@@ -17,7 +17,7 @@ from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
 
 # Set by design. The hardest case lies half a tolerance from the target, but most lie further off,
-# so the bold bet gets as much of the risk as the aimed one.
+# so the bold bet is charged little, and has half of the risk for itself.
 _AIM, _BOLDNESS = 0.6, 1.5
 _LOOKS = 8
 

@@ -17,7 +17,7 @@ FATES = {
     Status.MISSES: "missed a target",
     Status.TOO_CLOSE: "too close to a target to tell",
     Status.BEATEN: "clearly beaten",
-    Status.NO_BETTER: "no better than the rest, to within the tolerance",
+    Status.NO_BETTER: "no better than the rest",
 }
 
 

@@ -98,7 +98,10 @@ class Spread:
         """For a plot. The band is Wilson's, for as many parts as the runs are worth."""
         if (runs := int(np.count_nonzero(self.weights))) < 2:
             return None
-        values = np.unique([*map(self.pool.quantile, _PLOTTED), *self._exact])
+        # Evenly along both axes, so that neither a steep part nor a long tail is coarse.
+        ranked, ordered = [self.pool.quantile(rank) for rank in _PLOTTED], self.pool.values
+        even = ordered[np.searchsorted(ordered, np.linspace(ranked[0], ranked[-1], len(ranked)))]
+        values = np.unique([*ranked, *even, *self._exact])
         under, weight = self._under_each(values), self.weights.sum()
         shares = np.clip(under.sum(axis=0) / weight, 0, 1)
         noise = ((under - np.outer(self.weights, shares)) ** 2).sum(axis=0) / weight**2

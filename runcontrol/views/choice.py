@@ -10,6 +10,12 @@ OUT = (Status.BEATEN, Status.NO_BETTER, Status.MISSES, Status.TOO_CLOSE, Status.
 
 _MOST_ROWS = 25
 _ZOOM = 5
+_ELSEWHERE = {
+    Status.MISSES: "misses a target",
+    Status.TOO_CLOSE: "too close to a target",
+    Status.BEATEN: "beaten",
+    Status.NO_BETTER: "no better",
+}
 _COLOURS = {Status.TOO_CLOSE: ORANGE, Status.TOO_FEW: ORANGE, Status.MEETS: "black"}
 
 
@@ -66,15 +72,10 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
 
 
 def _fate(rows: list[Estimate]) -> str:
-    telling = (e.status for e in rows if e.status not in (Status.NOT_NEEDED, Status.MEETS))
-    status = rows[0].status
-    if status is Status.NOT_NEEDED:
-        status = next(telling, status)
-    words = (
-        "misses a target"
-        if status is Status.MISSES and rows[0].status is not status
-        else status.value
-    )
+    """The status of the first row; or, if that says nothing, why the scenario is out."""
+    words = rows[0].status.value
+    if rows[0].status is Status.NOT_NEEDED:
+        words = next((_ELSEWHERE[e.status] for e in rows if e.status in _ELSEWHERE), words)
     return f"{words}, {rows[0].observations:,} runs"
 
 
