@@ -174,9 +174,10 @@ def test_a_median_needs_no_mean():
     assert report["a p50"].low < 10.1 > 9.9 < report["a p50"].high
 
 
-def test_one_exception_does_not_end_the_wait_for_more():
-    values = np.zeros(20_000)
-    values[1400] = 1
+@pytest.mark.parametrize("length", [3375, 20_000])
+def test_one_exception_does_not_end_the_wait_for_more(length):
+    values = np.zeros(length)
+    values[3374] = 1
     assert not fed(values, importance=["a p95", "a <= 0"], percentiles=95, within=0).done
 
 

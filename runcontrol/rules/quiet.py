@@ -45,8 +45,10 @@ def variety_guard(
     odd = np.abs(levels - usual) > 1e-6 * kept.spread
     blocks = in_rows(odd.astype(float), max(len(odd) // c.QUIET_BLOCKS, 1))
     episodes = int(np.count_nonzero(blocks.any(axis=1)))
-    # A strict pattern cancels within every cell, and has no usual value.
-    if episodes >= c.FEWEST_EPISODES or not odd.any():
+    # A strict pattern cancels within every cell, and has no usual value. A first exception that
+    # has come after the last whole cell leaves them alike too, but is all of the spread.
+    pattern = not odd.any() and kept.spread > 2 * abs(kept.ragged) * math.sqrt(kept.size)
+    if episodes >= c.FEWEST_EPISODES or pattern:
         return (), 1.0
     growth = min(c.FEWEST_EPISODES / max(episodes, 1), patience)
     return (Failure("variety", episodes, c.FEWEST_EPISODES),), growth
