@@ -332,7 +332,9 @@ def test_toml_json_pickle_and_the_page(tmp_path):
     assert "<script>" not in (page := report.to_html())
     assert "The scenarios in value" in page
     assert "\x1b" not in str(report)
-    assert [list(line.get_xdata()) for line in plot_choice(report).lines][-1] == [2, 2]
+    drawn, e = [list(line.get_xdata()) for line in plot_choice(report).lines], report.estimates[1]
+    assert [2, 2] in drawn
+    assert [e.low, e.mean, e.high] in drawn
 
 
 @pytest.mark.parametrize(
