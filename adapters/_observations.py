@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from runcontrol.adapters._lines import MAX_LINE
-from runcontrol.settings import MAX_PRODUCTS
-from runcontrol.tools.checks import MAX_VALUE
+from runcontrol.tools.checks import MAX_PRODUCTS, MAX_VALUE
 
 # Stricter than `float`, which reads 1_0 as 10.
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)

@@ -1,147 +1,39 @@
 """What the user asks for, checked once and then frozen."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
-    AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
 from runcontrol.rows import Row, checked_limits, checked_percentiles, read_row
-from runcontrol.tools.checks import finite_number, product_name, suggestion
+from runcontrol.tools.checks import suggestion
 from runcontrol.tools.disk import FilePath, read_toml
+from runcontrol.tools.fields import (
+    Confidence,
+    Count,
+    FrozenModel,
+    as_count,
+    as_names,
+    as_number,
+    as_pair,
+    as_positive,
+    as_share,
+    as_table,
+    checked_table,
+)
 
 DEFAULT_TIGHTNESS = 0.05
 DEFAULT_EVENTS = 50
-MAX_PRODUCTS = 10_000
 # So wide a tolerance says nothing of a share, and must be meant in its product's own unit.
 _NO_SHARE = 0.2
-
-
-class FrozenModel(BaseModel):
-    """A frozen model whose errors are plain sentences, raised as `ValueError`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-    def __init__(self, /, **settings: Any) -> None:
-        try:
-            super().__init__(**settings)
-        except ValidationError as error:
-            raise ValueError(" ".join(map(_sentence, error.errors()))) from None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        for key in given:
-            if key not in cls.model_fields:
-                hint = suggestion(str(key), cls.model_fields)
-                known = ", ".join(cls.model_fields)
-                raise ValueError(f"Unknown setting {key!r}.{hint} The settings are: {known}.")
-        return {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier release lacks the settings that came later."""
-        fields = type(self).model_fields
-        defaults = {name: field.get_default() for name, field in fields.items()}
-        super().__setstate__({**state, "__dict__": defaults | state["__dict__"]})
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed, checked like a new one."""
-        return type(self)(**{**dict(self), **changes})
-
-
-def _sentence(error: Mapping[str, Any]) -> str:
-    where = ".".join(map(str, error["loc"]))
-    if error["type"] == "value_error":
-        text = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        text = "this setting is required."
-    else:
-        text = f"{error['msg'][0].lower()}{error['msg'][1:]}, got {error['input']!r}."
-    return f"{where}: {text}" if where else text
-
-
-def _number(value: Any) -> float:
-    if isinstance(value, bool | str) or not hasattr(value, "__float__"):
-        raise ValueError(f"must be a number, got {value!r}.")
-    try:
-        return finite_number(value, "it")
-    except TypeError as error:
-        raise ValueError(str(error)) from None
-
-
-def _share(value: Any) -> float:
-    share = _number(value)
-    if not 0 < share < 1:
-        hint = f" For {share:g}%, write {share / 100:g}." if 1 <= share < 100 else ""
-        raise ValueError(f"must be between 0 and 1, got {share:g}.{hint}")
-    return share
-
-
-def _confidence(share: float) -> float:
-    if share < 0.5:
-        raise ValueError(f"must be at least 0.5, got {share:g}. Did you mean {1 - share:g}?")
-    return share
-
-
-def _positive(value: Any) -> float:
-    if (number := _number(value)) <= 0:
-        raise ValueError(f"must be above 0, got {number:g}.")
-    return number
-
-
-def _count(value: Any) -> int:
-    if (number := _number(value)) < 0 or not number.is_integer():
-        raise ValueError(f"must be a whole number, 0 or more, got {number:g}.")
-    return int(value)
-
-
-def _names(given: Any) -> list[str]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    names = [product_name(item) for item in (given if several else [given])]
-    if len(names) > MAX_PRODUCTS:
-        raise ValueError(f"names {len(names):,} products; the limit is {MAX_PRODUCTS:,}.")
-    return sorted(names) if isinstance(given, set | frozenset) else names
-
-
-def _table(given: Any) -> dict[str, Any]:
-    pairs = dict(given.items())
-    table = dict(zip(_names(pairs), pairs.values(), strict=True))
-    if len(table) < len(pairs):
-        raise ValueError(f'names a product twice (21 and "21" are the same): {list(pairs)!r}.')
-    return table
-
-
-def _checked_table(given: Any, check: Callable[[Any], object]) -> dict[str, Any]:
-    table = _table(given)
-    for name, value in table.items():
-        try:
-            table[name] = check(value)
-        except ValueError as error:
-            raise ValueError(f"{name!r} {error}") from None
-    return table
-
-
-def _parts(given: Any) -> tuple[str, str]:
-    if not isinstance(given, list | tuple) or len(given) != 2 or len(set(_names(given))) != 2:
-        raise ValueError(f'must be two names, as in ["filled", "demanded"], got {given!r}.')
-    return product_name(given[0]), product_name(given[1])
-
-
-Confidence = Annotated[float, BeforeValidator(_share), AfterValidator(_confidence)]
-Count = Annotated[int, BeforeValidator(_count)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,7 +70,7 @@ class Targets(FrozenModel):
     def _importance(cls, given: Any) -> Any:
         if given is None:
             return None
-        table = _table(given) if hasattr(given, "items") else dict.fromkeys(_names(given), True)
+        table = as_table(given) if hasattr(given, "items") else dict.fromkeys(as_names(given), True)
         for name, flag in table.items():
             if not np.isscalar(flag) or flag not in (0, 1):
                 raise ValueError(f"{name!r} must be 1 (important) or 0 (not), got {flag!r}.")
@@ -192,15 +84,15 @@ class Targets(FrozenModel):
     @field_validator("tightness", "tolerance", mode="before")
     @classmethod
     def _target(cls, given: Any, info: Any) -> Any:
-        check = _share if info.field_name == "tightness" else _positive
+        check = as_share if info.field_name == "tightness" else as_positive
         if not hasattr(given, "items"):
             return None if given is None else check(given)
-        return _checked_table(given, check)
+        return checked_table(given, check)
 
     @field_validator("review", mode="before")
     @classmethod
     def _review(cls, given: Any) -> Any:
-        return () if given is None else tuple(_names(given))
+        return () if given is None else tuple(as_names(given))
 
     @classmethod
     def from_config(cls, path: FilePath, **overrides: Any) -> Self:
@@ -259,7 +151,7 @@ def analyzer_table(document: Mapping[str, Any]) -> dict[str, Any]:
 class Time(FrozenModel):
     """A stretch of simulation time, written `{"time": 480}`."""
 
-    time: Annotated[float, BeforeValidator(_number), Field(ge=0)]
+    time: Annotated[float, BeforeValidator(as_number), Field(ge=0)]
 
 
 class Settings(Targets):
@@ -285,7 +177,7 @@ class Settings(Targets):
         check = checked_limits if info.field_name == "within" else checked_percentiles
         if given is None:
             return None
-        return (_checked_table(given, check) if hasattr(given, "items") else check(given)) or None
+        return (checked_table(given, check) if hasattr(given, "items") else check(given)) or None
 
     @field_validator("ratios", mode="before")
     @classmethod
@@ -295,7 +187,7 @@ class Settings(Targets):
         if not hasattr(given, "items"):
             example = '{"fill rate": ["filled", "demanded"]}'
             raise ValueError(f"must give the two parts of each, as in {example}, got {given!r}.")
-        ratios = _checked_table(given, _parts)
+        ratios = checked_table(given, as_pair)
         if nested := ratios.keys() & {part for parts in ratios.values() for part in parts}:
             raise ValueError(f"{min(nested)!r} is both a ratio and a part of one. Rename it.")
         return ratios or None
@@ -316,8 +208,8 @@ class Settings(Targets):
         if given is None:
             return None
         if not hasattr(given, "items"):
-            return dict.fromkeys(_names(given), DEFAULT_EVENTS)
-        return _checked_table(given, lambda count: _count(_positive(count)))
+            return dict.fromkeys(as_names(given), DEFAULT_EVENTS)
+        return checked_table(given, lambda count: as_count(as_positive(count)))
 
     @field_validator("warmup", "cycle", mode="before")
     @classmethod
@@ -328,7 +220,7 @@ class Settings(Targets):
             span: int | Time = Time(**{str(key): value for key, value in dict(given).items()})
         else:
             try:
-                span = _count(given)
+                span = as_count(given)
             except ValueError as error:
                 raise ValueError(f'{error} For simulation time, write {{"time": 480}}.') from None
         if info.field_name == "cycle" and span in (0, Time(time=0)):

@@ -10,8 +10,9 @@ from pydantic import PositiveFloat
 
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
-from runcontrol.settings import Count, FrozenModel, Settings, analyzer_table
+from runcontrol.settings import Settings, analyzer_table
 from runcontrol.tools.disk import read_toml
+from runcontrol.tools.fields import Count, FrozenModel
 
 _WHAT = {"factory": "through the factory", "bottleneck": "at the hot mill, its bottleneck"}
 

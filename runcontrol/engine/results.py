@@ -13,9 +13,8 @@ from runcontrol.engine.parts import Parts, summarised
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
 from runcontrol.rows import Row
-from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats, in_rows
-from runcontrol.tools.checks import finite_number, finite_numbers
+from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, finite_numbers
 
 UNNAMED = "value"
 IF_UNIMPORTANT = "If it does not matter, name those that do in `importance`."

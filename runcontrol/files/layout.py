@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from runcontrol.settings import FrozenModel
+from runcontrol.tools.fields import FrozenModel
 
 
 def plain(name: str) -> str:

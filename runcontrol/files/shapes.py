@@ -9,8 +9,7 @@ import polars as pl
 from runcontrol.files import guesses
 from runcontrol.files.layout import Layout
 from runcontrol.files.table import LINE, PRODUCT, RUN, TIME, VALUE, Table
-from runcontrol.settings import MAX_PRODUCTS
-from runcontrol.tools.checks import suggestion
+from runcontrol.tools.checks import MAX_PRODUCTS, suggestion
 from runcontrol.tools.disk import FilePath
 
 

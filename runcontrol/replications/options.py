@@ -8,9 +8,10 @@ from pydantic import Field, field_validator, model_validator
 
 from runcontrol.engine.results import Reading
 from runcontrol.engine.shapes import by_name
-from runcontrol.settings import Count, Goal, Settings, Targets, Time
+from runcontrol.settings import Goal, Settings, Targets, Time
 from runcontrol.tools.checks import finite_number
 from runcontrol.tools.disk import FilePath, read_toml
+from runcontrol.tools.fields import Count
 
 MAX_RUNS = 1_000_000
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]

@@ -19,9 +19,8 @@ from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding
 from runcontrol.run import notes
 from runcontrol.run.rarities import Rarity
-from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats
-from runcontrol.tools.checks import suggestion
+from runcontrol.tools.checks import MAX_PRODUCTS, suggestion
 from runcontrol.tools.stored import Growing
 
 _COURSE_POINTS = 500

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from runcontrol.rules import constants as c
 from runcontrol.run.state import Run
-from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.streams.inputs import Input, Inputs
-from runcontrol.tools.checks import finite_number, product_name, whole_number
+from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, product_name, whole_number
 
 
 class Intake:

@@ -27,7 +27,7 @@ from runcontrol.run.rarities import (
     recurring_events,
 )
 from runcontrol.run.silence import Roll, Source
-from runcontrol.settings import MAX_PRODUCTS, Goal, Settings, Time
+from runcontrol.settings import Goal, Settings, Time
 from runcontrol.stats.arrays import Floats
 from runcontrol.streams.cycles import CountCycles, TimeCycles
 from runcontrol.streams.derived import Derived, Ratio
@@ -35,6 +35,7 @@ from runcontrol.streams.inputs import Inputs
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
 from runcontrol.streams.stream import Converter, Stream
+from runcontrol.tools.checks import MAX_PRODUCTS
 
 
 def _new_rule(settings: Settings) -> GuardedRule | ClassicRule:

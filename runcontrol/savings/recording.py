@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from runcontrol.analyzer import OutputAnalyzer, Rng, Signal
 from runcontrol.control import Adapter
 from runcontrol.report import Ending, Kind
-from runcontrol.settings import MAX_PRODUCTS
 from runcontrol.stats.arrays import Floats
-from runcontrol.tools.checks import finite_number, finite_numbers, product_name
+from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, finite_numbers, product_name
 from runcontrol.tools.stored import Growing
 
 Builder = Callable[[OutputAnalyzer, int], Adapter]

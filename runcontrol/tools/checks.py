@@ -14,6 +14,7 @@ from runcontrol.stats.arrays import Floats
 
 # Sums of squares of anything smaller stay finite over any run.
 MAX_VALUE = 1e140
+MAX_PRODUCTS = 10_000
 
 
 def product_name(product: object) -> str:
