@@ -365,3 +365,24 @@ def test_toml_json_pickle_and_the_page(tmp_path):
 def test_refusals(arguments, settings, words):
     with pytest.raises((TypeError, ValueError), match=words):
         choose(*arguments, **settings)
+
+
+def test_a_tolerance_for_the_cost_is_not_one_for_the_wait():
+    def model(rng, staff):
+        return {"cost": rng.normal(1000 * staff, 100), "wait": rng.exponential(18 / staff)}
+
+    asked = {"at_most": {"wait": 4}, "tolerance": 100, "seed": 1}
+    report = choose(model, {"staff": [3, 6, 9]}, minimize="cost", **asked)
+    assert (report.choice, report["staff=6: wait"].target) == ("staff=6", 0.2)
+
+
+def test_a_share_in_percent_is_judged_like_one_from_0_to_1():
+    def model(rng, top):
+        return top * rng.binomial(100, 0.994) / 100
+
+    share, percent = (
+        choose({"a": partial(model, top=top)}, at_least={"value": 0.99 * top}, seed=1)
+        for top in (1, 100)
+    )
+    assert share.choice == percent.choice == "a"
+    assert percent["a: value"].target == pytest.approx(0.2)

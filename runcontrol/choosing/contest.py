@@ -20,6 +20,8 @@ from runcontrol.tools.checks import suggestion
 
 # After so many runs at 0, a share of the best will not become a tolerance.
 _IN_VAIN = 300
+# Above it, 5% of a target in percent is over a fifth of the way to 100.
+_NEAR_TOP = 80
 
 
 class Contest:
@@ -151,7 +153,18 @@ class Contest:
         self.copied = next((e.name for e in fresh if e.summary.ignores_seed()), None)
         return self.copied is not None
 
+    def _percents(self) -> Iterator[str]:
+        """The measures that have kept from 0 to 100, with a target near the top of that."""
+        for target in self.targets:
+            columns = [self.entrants[s].summary.columns.get(target.measure) for s in self.field]
+            if _NEAR_TOP < target.level < 100 and all(
+                c and c.size and 0 <= c.values.min() <= c.values.max() <= 100 for c in columns
+            ):
+                yield target.measure
+
     def _judge(self) -> None:
+        if not self.entrants[0].judged:
+            self.targets = self.settings.targets(self.each, set(self._percents()))
         for scenario in self.field:
             self.entrants[scenario].judge(self.targets, self._risk, self._patience)
         self._close_ranks()

@@ -8,6 +8,7 @@ from pydantic import field_validator, model_validator
 from runcontrol.engine.results import UNNAMED
 from runcontrol.replications.options import StudySettings, numbers_by_name
 from runcontrol.rows import Row, read_row
+from runcontrol.settings import DEFAULT_TIGHTNESS
 from runcontrol.tools.checks import product_name, suggestion
 
 _REFUSED = {
@@ -106,30 +107,34 @@ class ChoiceSettings(StudySettings):
         shown = {"confidence": 1 - risk, "joint": False, "runs": self.budget, "events": None}
         return StudySettings(**{**given, **shown, "importance": self.deciding})
 
-    def targets(self, each: StudySettings) -> list[Target]:
+    def targets(self, each: StudySettings, percents: Collection[str] = ()) -> list[Target]:
+        """The measures among `percents` may be shares from 0 to 100."""
         sides = ((1, self.at_least), (-1, self.at_most))
         return [
-            Target(name, sign, level, self._tolerance(name, level, each))
+            Target(name, sign, level, self._tolerance(name, level, each, percent=name in percents))
             for sign, levels in sides
             for name, level in (levels or {}).items()
         ]
 
-    def _tolerance(self, name: str, level: float, each: StudySettings) -> float:
+    def _tolerance(self, name: str, level: float, each: StudySettings, *, percent: bool) -> float:
         row, tables = each.row(name), (self.tightness, self.tolerance)
         if row and row.statistic == "share" and not 0 < level < 1:
             hint = f" For {level:g}%, write {level / 100:g}." * (1 < level < 100)
             raise ValueError(f"{name!r} is a share: its target must lie between 0 and 1.{hint}")
-        if not (tolerance := each.goal(name, 1).allowed(level)):
+        goal = each.goal(name, 1)
+        if not (tolerance := goal.allowed(level)):
             raise ValueError(f"The target of {name!r} is 0, so it needs a `tolerance`.")
-        named = any(isinstance(table, dict) and name in table for table in tables)
-        general = any(isinstance(table, float) for table in tables)
-        # What is meant for a cost or a wait could make every share "too close to tell".
-        meant = named or (
-            general and len(self.deciding) == 1 and tolerance < min(level, 1 - level) * 2
-        )
-        if meant or not 0 < level < 1 or (row and row.statistic == "percentile"):
+        if any(isinstance(table, dict) and name in table for table in tables):
             return tolerance
-        return min(tolerance, float(f"{_SHARE_MARGIN * min(level, 1 - level):.10g}"))
+        # What is meant for a cost could make every wait or share "too close to tell".
+        alone = len(self.deciding) == 1
+        if isinstance(self.tolerance, float) and not alone and level:
+            tolerance = min(tolerance, (goal.tightness or DEFAULT_TIGHTNESS) * abs(level))
+        room = min(level, (100 if percent and level > 1 else 1) - level)
+        meant = alone and any(isinstance(table, float) for table in tables) and tolerance < 2 * room
+        if meant or room <= 0 or (row and row.statistic == "percentile"):
+            return tolerance
+        return min(tolerance, float(f"{_SHARE_MARGIN * room:.10g}"))
 
     def check_aims(self, scenarios: int) -> None:
         """What the defaults cannot meet, and so no validator can ask."""
