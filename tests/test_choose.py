@@ -386,3 +386,20 @@ def test_a_share_in_percent_is_judged_like_one_from_0_to_1():
     )
     assert share.choice == percent.choice == "a"
     assert percent["a: value"].target == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("limit", [1, 70, 100])
+def test_a_fixed_cost_that_is_just_the_limit_meets_it(limit):
+    def model(rng, size):
+        return {"cost": limit * size, "output": rng.normal(10 * size)}
+
+    report = choose(
+        model, {"size": [0.5, 1, 2]}, maximize="output", at_most={"cost": limit}, seed=1
+    )
+    assert report.choice == "size=1"
+
+
+def test_a_target_of_never_is_not_sent_after_a_smaller_tolerance():
+    report = choose({"a": lambda rng: True}, at_least={"value": 1}, seed=1)
+    assert "the worst that you can accept" in report.verdict
+    assert "smaller" not in report.verdict

@@ -47,6 +47,12 @@ class Entrant:
         """Whether it has been judged, and shown to meet every target that there is."""
         return self.judged and all(verdict is Status.MEETS for verdict in self.verdicts.values())
 
+    def constant(self, measure: str) -> float | None:
+        """What a measure of the model's own has been in every run, if it has not varied."""
+        column = self.summary.columns.get(measure)
+        steady = column and column.size and not np.ptp(column.values)
+        return column.values.item(0) if column and steady else None
+
     def _statistic(self, measure: str) -> Percentile | Quotient | None:
         derived = self.summary.derived
         if not derived or measure in self.summary.columns:
@@ -99,6 +105,9 @@ class Entrant:
         return beyond
 
     def _verdict(self, target: Target, risk: float, patience: int) -> Status | None:
+        # Be it a share at its top or a constant, it stays under such a target.
+        if (fixed := self.constant(target.measure)) in (1, 100) and target.caps(fixed):
+            return Status.MEETS if self.runs >= patience else None
         margins, step = self._margins(target), target.sign * target.tolerance
         at = [margins(level) for level in (target.level - step, target.level, target.level + step)]
         if not (known := [(s, bar) for s, bar in at if s is not None]):

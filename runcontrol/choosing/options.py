@@ -28,6 +28,10 @@ class Target(NamedTuple):
     level: float
     tolerance: float
 
+    def caps(self, value: float | None) -> bool:
+        """Whether it is an upper limit that the value keeps to."""
+        return value is not None and self.sign < 0 and value <= self.level
+
     def __str__(self) -> str:
         return f"{self.measure!r} at {'least' if self.sign > 0 else 'most'} {self.level:,.10g}"
 

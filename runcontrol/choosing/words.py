@@ -81,6 +81,13 @@ def _none_does(contest: Contest) -> str:
 def _close_calls(contest: Contest) -> Iterator[str]:
     if close := _with(contest, Status.TOO_CLOSE):
         target = next(t for t, verdict in close[0].verdicts.items() if verdict is Status.TOO_CLOSE)
+        if all(entrant.constant(target.measure) == target.level for entrant in close):
+            yield (
+                f"{listed(close)} had {target.level:,.10g} for {target.measure!r} in every run, "
+                "but no number of runs can show that it never does worse. Make the target the "
+                "worst that you can accept."
+            )
+            return
         yield (
             f"{listed(close)} may meet it or not, being within {number(target.tolerance)} of "
             f"{target.level:,.10g} in {target.measure!r}. A smaller `tolerance` may tell."
