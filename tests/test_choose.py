@@ -403,3 +403,30 @@ def test_a_target_of_never_is_not_sent_after_a_smaller_tolerance():
     report = choose({"a": lambda rng: True}, at_least={"value": 1}, seed=1)
     assert "the worst that you can accept" in report.verdict
     assert "smaller" not in report.verdict
+
+
+def test_copies_of_a_whole_number_show_in_the_verdict_whoever_wins():
+    scenarios = {
+        "a": lambda rng: rng.poisson(3),
+        "b": lambda _: np.random.default_rng(1).poisson(9),
+    }
+    for aim in ({"minimize": "value"}, {"at_most": {"value": 2}}):
+        report = choose(scenarios, seed=1, **aim)
+        assert "Results of 'b' were identical in all runs" in report.verdict
+        assert any("In 'b'" in w and "sets its own" in w for w in report.warnings)
+    never = {"a": lambda rng: rng.random() < 0.5, "b": lambda rng: False}
+    assert "identical" not in choose(never, maximize="value", seed=1).verdict
+
+
+def test_an_event_that_the_choice_has_hardly_had_gets_a_warning():
+    def model(rng, chance):
+        return {"cost": rng.normal(10 + chance), "jam": rng.random() < chance}
+
+    report = choose(model, {"chance": [0.9, 0.001]}, minimize="cost", events=["jam"], seed=1)
+    assert "came 50 times in another scenario" in report.warnings[0]
+
+
+def test_a_target_in_percent_for_a_ratio_gets_a_warning():
+    scenarios = {"a": lambda rng: {"filled": rng.random(), "demanded": 1 + rng.random()}}
+    ratios = {"fill": ("filled", "demanded")}
+    assert "write 0.95" in choose(scenarios, at_least={"fill": 95}, ratios=ratios).warnings[0]

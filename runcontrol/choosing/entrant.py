@@ -53,6 +53,14 @@ class Entrant:
         steady = column and column.size and not np.ptp(column.values)
         return column.values.item(0) if column and steady else None
 
+    def from_0_to_1(self, measure: str) -> bool:
+        """Whether a mean or a ratio has kept within those in every run."""
+        if isinstance(statistic := self._statistic(measure), Quotient):
+            return statistic.bounded
+        column = self.summary.columns.get(measure)
+        values = column.values if column else np.empty(0)
+        return bool(values.size and 0 <= values.min() <= values.max() <= 1)
+
     def _statistic(self, measure: str) -> Percentile | Quotient | None:
         derived = self.summary.derived
         if not derived or measure in self.summary.columns:

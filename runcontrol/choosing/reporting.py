@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
-from runcontrol.choosing import words
+from runcontrol.choosing import doubts, words
 from runcontrol.choosing.contest import Contest
 from runcontrol.choosing.entrant import Entrant
 from runcontrol.choosing.scenarios import Scenario
@@ -79,9 +79,10 @@ class Reporter:
         return replace(
             report,
             estimates=(*report.estimates, *extra),
+            ending_note=f"{report.ending_note} {doubts.ending_note(self.contest)}".strip(),
             warnings=(
                 *report.warnings,
-                *words.unit_warnings(self.contest),
+                *doubts.warnings(self.contest, witness, chosen),
                 *(f"In {witness.name!r}: {w}" for w in own.warnings),
             ),
             notes=(

@@ -159,18 +159,6 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
     return " ".join(said)
 
 
-def unit_warnings(contest: Contest) -> Iterator[str]:
-    """A share from 0 to 1 misses or meets a target in percent for no good reason."""
-    for target in contest.targets:
-        columns = (entrant.summary.columns.get(target.measure) for entrant in contest.entrants)
-        seen = [column.values for column in columns if column and column.size]
-        if 10 <= target.level <= 100 and seen and all(0 <= v.min() <= v.max() <= 1 for v in seen):
-            yield (
-                f"{target.measure!r} was between 0 and 1 in every run, and its target is "
-                f"{target.level:g}. If it is a share, write {target.level / 100:g}."
-            )
-
-
 def findings(contest: Contest) -> Iterator[str]:
     """When each scenario dropped out, and why."""
     out = sorted((e for e in contest.entrants if e.status in FATES), key=_fate)

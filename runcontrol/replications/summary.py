@@ -301,6 +301,12 @@ class Summary:
     def ignores_seed(self) -> bool:
         return sameness.ignores_seed(self._table(), self._important_table())
 
+    def sameness_warnings(self) -> list[str]:
+        return sameness.warnings(self._table(), self._important_table())
+
+    def sameness_notes(self) -> list[str]:
+        return sameness.ending_notes(self._important_table(), self.runs)
+
     def _remedies(self, ending: Ending | None) -> Iterator[str]:
         """What to change, for a study that has ended short of its targets."""
         unmet = self._unmet if ending else []
@@ -319,7 +325,7 @@ class Summary:
 
     def _ending_note(self, ending: Ending | None) -> str:
         said = list(self._remedies(ending))
-        said += sameness.ending_notes(self._important_table(), self.runs)
+        said += self.sameness_notes()
         if mixed := next(iter(self._series.suspects()), None):
             said.append(f"{mixed!r} may be an average of different measures: see the warning.")
         return " ".join(said)
@@ -327,8 +333,7 @@ class Summary:
     def _warnings(self) -> list[str]:
         stray = self.settings.stray_names(self.row_names()) if self.columns else []
         stray += self.derived.stray_ratios(self.names_in(self.columns)) if self.derived else []
-        alike = sameness.warnings(self._table(), self._important_table())
-        found = [*self.warnings, *alike, *stray, *self._gaps()]
+        found = [*self.warnings, *self.sameness_warnings(), *stray, *self._gaps()]
         found += list(self._series.suspects().values())[:_MOST_NAMES]
         if luck := self.luck():
             found += luck.warnings()
