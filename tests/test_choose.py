@@ -430,3 +430,15 @@ def test_a_target_in_percent_for_a_ratio_gets_a_warning():
     scenarios = {"a": lambda rng: {"filled": rng.random(), "demanded": 1 + rng.random()}}
     ratios = {"fill": ("filled", "demanded")}
     assert "write 0.95" in choose(scenarios, at_least={"fill": 95}, ratios=ratios).warnings[0]
+
+
+def test_a_scenario_with_nothing_to_divide_by_is_named():
+    def model(rng, size):
+        return {"cost": rng.normal(10), "made": rng.poisson(size)}
+
+    study = partial(choose, model, {"size": [0, 3]}, ratios={"each": ("cost", "made")}, seed=1)
+    best, first = study(minimize="each"), study(at_most={"each": 9}, budget=80)
+    assert (best.ending, best.choice, first.choice) == (Ending.DECLINED, None, None)
+    assert best.length < 1000
+    for report in (best, first):
+        assert "'each' has no value in 'size=0': what it is divided by" in report.verdict

@@ -257,3 +257,22 @@ def test_levels_in_a_file_count_by_time(tmp_path):
 def test_a_ratio_in_a_file_pairs_its_parts_by_run(tmp_path):
     (path := tmp_path / "a.csv").write_text("run,filled,demanded\n1,,50\n2,1,2\n3,5,6\n")
     assert analyze_file(path, value=["filled", "demanded"], ratios=FILL)["fill"].value == 0.75
+
+
+@pytest.mark.parametrize(
+    ("settings", "why"),
+    [
+        ({"ratios": {"q": ("a", "b")}, "importance": ["q"]}, "divided by adds up to 0"),
+        ({"percentiles": {"b": 90}, "importance": ["b p90"]}, "empty in every run"),
+        ({"within": {"b": 1}, "importance": ["b <= 1"]}, "empty in every run"),
+    ],
+)
+def test_a_row_without_a_value_says_why_and_asks_for_nothing_in_vain(settings, why):
+    report = replicate(lambda rng: {"a": rng.random(), "b": []}, budget=40, seed=1, **settings)
+    assert why in report.ending_note
+    assert "`" not in report.ending_note
+
+
+def test_an_important_row_that_is_not_asked_for_names_the_setting():
+    with pytest.raises(ValueError, match=r"give percentiles=\[95\]"):
+        replicate(lambda rng: rng.random(), importance=["value p95"])

@@ -18,7 +18,7 @@ from runcontrol.run.rarities import Rarity
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import suggestion
 
-# After so many runs at 0, a share of the best will not become a tolerance.
+# After so many runs at 0, a share of the best will not become a tolerance, nor a divisor come.
 _IN_VAIN = 300
 # Above it, 5% of a target in percent is over a fifth of the way to 100.
 _NEAR_TOP = 80
@@ -114,9 +114,13 @@ class Contest:
             return Ending.CONVERGED
         if not self.field:
             return Ending.CONVERGED
-        if self.aimless and runs >= _IN_VAIN:
+        if runs >= _IN_VAIN and (self.aimless or self._blocked()):
             return Ending.DECLINED
         return Ending.CAP if spent else None
+
+    def _blocked(self) -> bool:
+        """Whether one that has no value to be judged by stands in the way of any choice."""
+        return any(e.meets and e.lacks(self.settings.objective or "") for e in self.unscored)
 
     def _next_in_order(self, *, spent: bool) -> Ending | None:
         (scenario,) = self._groups[self._group]

@@ -61,6 +61,11 @@ class Entrant:
         values = column.values if column else np.empty(0)
         return bool(values.size and 0 <= values.min() <= values.max() <= 1)
 
+    def lacks(self, measure: str) -> bool:
+        """Whether a derived row has no value: there are no parts, or nothing to divide by."""
+        statistic = self._statistic(measure) if self.runs else None
+        return statistic is not None and statistic.value is None
+
     def _statistic(self, measure: str) -> Percentile | Quotient | None:
         derived = self.summary.derived
         if not derived or measure in self.summary.columns:

@@ -8,6 +8,7 @@ import numpy as np
 from runcontrol.choosing.contest import Contest
 from runcontrol.choosing.entrant import Entrant
 from runcontrol.replications import sameness
+from runcontrol.replications.derived import why_no_value
 from runcontrol.report import Ending, Status
 from runcontrol.tools.formatting import number, percent, rough_share, roughly
 
@@ -133,13 +134,25 @@ def _undecided(contest: Contest) -> Iterator[str]:
         yield f"{listed(meeting)} meets {_targets(contest)}, but may not be the first that does."
     if contest.leader is not None:
         yield f"{contest.names[contest.leader]!r} leads so far, which promises nothing."
-    if contest.unscored:
+    yield from _valueless(contest, running)
+    objective = contest.settings.objective or ""
+    if unscored := [entrant for entrant in contest.unscored if not entrant.lacks(objective)]:
         yield (
-            f"There is no interval yet for {contest.settings.objective!r} in "
-            f"{listed(contest.unscored)}: it is too far out for these runs, or divided by about 0."
+            f"There is no interval yet for {objective!r} in "
+            f"{listed(unscored)}: it is too far out for these runs, or divided by about 0."
         )
     if rarities := contest.rarities():
         yield f"Too little has been seen of {rarities[0].name}."
+
+
+def _valueless(contest: Contest, running: list[Entrant]) -> Iterator[str]:
+    for measure in contest.settings.deciding:
+        if lacking := [entrant for entrant in running if entrant.lacks(measure)]:
+            yield (
+                f"{measure!r} has no value in {listed(lacking)}: "
+                f"{why_no_value(ratio=not contest.each.row(measure))}. If that is to be expected, "
+                "leave out such scenarios."
+            )
 
 
 def ending_note(contest: Contest, ending: Ending | None) -> str:

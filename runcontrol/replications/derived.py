@@ -125,6 +125,10 @@ class Derived:
             )
 
 
+def why_no_value(*, ratio: bool) -> str:
+    return "what it is divided by adds up to 0" if ratio else "the series was empty in every run"
+
+
 def own_advice(measure: Measure, finding: Finding, missing: int | None) -> str | None:
     """The advice on a derived row, where that on a mean would not fit."""
     failures = {failure.test: failure for failure in finding.failures}

@@ -9,12 +9,13 @@ import numpy as np
 from runcontrol.engine.results import IF_UNIMPORTANT, as_numbers
 from runcontrol.replications import sameness
 from runcontrol.replications.controls import FEWEST_RUNS, Luck
-from runcontrol.replications.derived import Derived, own_advice
+from runcontrol.replications.derived import Derived, own_advice, why_no_value
 from runcontrol.replications.disguises import Numerals, ShortSeries
 from runcontrol.replications.events import Tally
 from runcontrol.replications.judge import Measure, floor, has_no_target, judge, out_of_reach
 from runcontrol.replications.options import StudySettings
 from runcontrol.report import Check, Course, Ending, Estimate, Status, StudyReport
+from runcontrol.rows import read_row
 from runcontrol.rules.advice import advice
 from runcontrol.rules.base import Finding
 from runcontrol.run import notes
@@ -116,7 +117,7 @@ class Summary:
         for name, important in (self.settings.importance or {}).items():
             if important and name not in names:
                 raise ValueError(
-                    f"{name!r} is important, but the measures are {names}.{suggestion(name, names)}"
+                    f"{name!r} is important, but the measures are {names}.{_hint(name, names)}"
                 )
         if not any(map(self.settings.is_important, names)):
             raise ValueError(
@@ -310,9 +311,16 @@ class Summary:
     def _remedies(self, ending: Ending | None) -> Iterator[str]:
         """What to change, for a study that has ended short of its targets."""
         unmet = self._unmet if ending else []
-        zeros = [measure for measure in unmet if has_no_target(measure)]
-        if ending is Ending.CAP and (not zeros or len(zeros) < len(unmet) or self.rarities()):
+        void = {
+            m.name: m.fields for m in unmet if m.fields and judge(m, self.settings).mean is None
+        }
+        zeros = [m for m in unmet if has_no_target(m) and m.name not in void]
+        hopeless = len(zeros) + len(void)
+        if ending is Ending.CAP and (not hopeless or hopeless < len(unmet) or self.rarities()):
             yield f"The budget of {self.most_runs:,} runs is used up: raise `budget`."
+        for name, fields in list(void.items())[:1]:
+            why = why_no_value(ratio=fields["statistic"] == "ratio")
+            yield f"{name!r} has no value after {self.runs:,} runs: {why}."
         means = [measure for measure in unmet if not measure.fields]
         if zeros:
             zero = "is 0 after" if zeros[0].fields else "was 0 in all"
@@ -388,6 +396,12 @@ class Summary:
             if self.derived
             else None,
         )
+
+
+def _hint(name: str, names: list[str]) -> str:
+    if (row := read_row(name)) and row.product in names:
+        return f" For that row, give {row.setting}=[{row.at:.15g}]."
+    return suggestion(name, names)
 
 
 def _grouped(measures: Iterable[Measure]) -> list[Measure]:
