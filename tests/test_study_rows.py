@@ -21,6 +21,7 @@ from runcontrol.engine.parts import masses, summarised
 from runcontrol.files import analyze_file
 from runcontrol.replications import RunError, generator_for, runs_needed, summarize
 from runcontrol.rows import Row
+from runcontrol.views.text import is_difference
 from tests.helpers import CASES, assert_covers, assert_mean
 
 FILL = {"fill": ("filled", "demanded")}
@@ -276,3 +277,24 @@ def test_a_row_without_a_value_says_why_and_asks_for_nothing_in_vain(settings, w
 def test_an_important_row_that_is_not_asked_for_names_the_setting():
     with pytest.raises(ValueError, match=r"give percentiles=\[95\]"):
         replicate(lambda rng: rng.random(), importance=["value p95"])
+
+
+def test_a_difference_that_is_only_rounding_is_0():
+    scenarios = {"a": lambda rng: rng.random(), "b": lambda rng: rng.random() + 0.1 + 0.2 - 0.3}
+    fixed = {"a": lambda rng: 0.3, "b": lambda rng: 0.1 + 0.2}
+    for pair in (scenarios, fixed):
+        report = compare(pair, percentiles=50, tightness=0.3, seed=1)
+        assert report["b - a: value"].value == report["b - a: value p50"].value == 0
+        assert "e-1" not in str(report)
+    assert (
+        report.findings[1] == "No difference in value p50 between 'b' and 'a': it is 0.3 in both."
+    )
+
+
+def test_a_difference_is_not_described_as_a_percentile_or_a_longer_wait():
+    scenarios = {"a: 1": lambda rng: 2 * rng.random(), "b - c": lambda rng: rng.random()}
+    report = compare(scenarios, percentiles=50, within=1, runs=60, seed=1)
+    assert "p50' is the difference between the two scenarios in" in " ".join(str(report).split())
+    differences = [name for name in report if is_difference(report, name)]
+    assert differences == [e.name for e in report.estimates if e.important]
+    assert "'b - c' raises the share with value <= 1 by" in report.findings[2]

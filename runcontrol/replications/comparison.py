@@ -197,6 +197,8 @@ class _Differences(Summary):
         )
 
     def _in_words(self, gap: Estimate, scenario: str, name: str, base: Estimate) -> str:
+        if gap.statistic == "share":  # "Raises wait <= 4" would read as a longer wait.
+            name = f"the share with {name}"
         if gap.advice == sameness.REMEDY:
             return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
         if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
@@ -205,6 +207,11 @@ class _Differences(Summary):
             return (
                 f"No clear difference in {name} between {scenario!r} and {self.base!r}: it was "
                 f"identical in all runs, {gap.observations:,} of them."
+            )
+        if gap.low == 0 == gap.high:
+            return (
+                f"No difference in {name} between {scenario!r} and {self.base!r}: it is "
+                f"{number(base.mean)} in both."
             )
         if gap.low <= 0 <= gap.high:
             return (

@@ -207,6 +207,9 @@ def _identical(measure: Measure, tied: Ties, least: int, patience: float) -> Fin
     """
     values, goal, count = measure.values, measure.goal, len(measure.values)
     mean = float(values.mean())
+    if measure.sides:
+        # Differences that fall on both sides of 0, and count as the same, are all rounding.
+        mean = 0.0 if values.min() < 0 < values.max() else measure.sides.beyond_rounding(mean)
     arm = tied.unseen_arm(goal.confidence)
     if measure.sides and not measure.share:
         arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)

@@ -15,7 +15,7 @@ from runcontrol.replications.judge import floor
 from runcontrol.replications.options import StudySettings
 from runcontrol.replications.quotients import Quotient
 from runcontrol.replications.samples import Spread
-from runcontrol.replications.ties import Arms
+from runcontrol.replications.ties import Arms, Sides
 from runcontrol.report import Failure, Status
 from runcontrol.rules.base import Finding, growth_to_target
 from runcontrol.settings import Goal
@@ -72,6 +72,8 @@ class Percentile:
         if self.value is None or (base and base.value is None):
             return Finding(Status.NO_DATA)
         value = self.value - ((base and base.value) or 0.0)
+        if base:
+            value = Sides(base.values, self.values).beyond_rounding(value)
         try:
             arms = self._arms(goal.confidence, settings)
             if base:

@@ -19,6 +19,7 @@ _ENOUGH, _HANDFUL = 30, 10
 _TOLERANCES = 100
 # The first few runs that differ may all be small ones of their kind.
 _TIMES_SEEN = 6
+_ROUNDING = 1e-14
 
 
 class Sides(NamedTuple):
@@ -36,6 +37,10 @@ class Sides(NamedTuple):
         """How far a scenario's runs lie apart, beyond rounding."""
         span = max(float(np.ptp(side)) for side in self)
         return span if span > 1e-10 * self.size else 0.0
+
+    def beyond_rounding(self, gap: float) -> float:
+        """A difference between them; or 0, if it is that of 0.1 + 0.2 from 0.3."""
+        return gap if abs(gap) > _ROUNDING * self.size else 0.0
 
     def half_widths(self, confidence: float) -> float:
         """A difference is no more in doubt than its two means together."""

@@ -104,8 +104,8 @@ def _intervals(report: Report) -> str:
     estimates = in_order(report)
     if report.scenarios:  # A choice has no half-width to get under.
         estimates = [replace(e, target=None) for e in estimates]
-    important = "".join(_row(e, report.unit) for e in estimates if e.important)
-    others = [_row(e, report.unit) for e in estimates if not e.important]
+    important = "".join(_row(report, e) for e in estimates if e.important)
+    others = [_row(report, e) for e in estimates if not e.important]
     truth = "average" if only_means(report) else "value"
     rest = (
         f"<details{' open' * (len(others) <= 8)}><summary>{len(others):,} more, which did not "
@@ -121,7 +121,7 @@ def _intervals(report: Report) -> str:
     )
 
 
-def _row(e: Estimate, unit: str) -> str:
+def _row(report: Report, e: Estimate) -> str:
     mean, low, high, _ = figures(e)
     answer, gauge = f"<b>{mean}</b>", "<div></div>"
     if e.mean is not None and e.low is not None and e.high is not None:
@@ -137,10 +137,10 @@ def _row(e: Estimate, unit: str) -> str:
     if e.plain_mean is not None:
         answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
     tone = "minor" if not e.important or e.status in OUT else "met" if e.status.met else "short"
-    about = f"<small>{meaning(e)}</small><br>" if meaning(e) else ""
+    about = f"<small>{words}</small><br>" if (words := meaning(report, e)) else ""
     return (
         f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>{about}'
-        f"<small>{e.observations:,} {unit}</small></div><div>{answer}</div>"
+        f"<small>{e.observations:,} {report.unit}</small></div><div>{answer}</div>"
         f'{gauge}<div class="status">{e.status.value}</div></div>'
     )
 
