@@ -16,9 +16,10 @@ from scipy import stats
 from benchmarks import study_rows
 from benchmarks.study_rows import days, stock, waits
 from benchmarks.trials import holds
-from runcontrol import Status, compare, replicate
+from runcontrol import Status, choose, compare, replicate
 from runcontrol.engine.parts import masses, summarised
 from runcontrol.files import analyze_file
+from runcontrol.plots import plot_course, plot_distribution, plot_histogram
 from runcontrol.replications import RunError, generator_for, runs_needed, summarize
 from runcontrol.rows import Row
 from runcontrol.views.text import is_difference
@@ -298,3 +299,19 @@ def test_a_difference_is_not_described_as_a_percentile_or_a_longer_wait():
     differences = [name for name in report if is_difference(report, name)]
     assert differences == [e.name for e in report.estimates if e.important]
     assert "'b - c' raises the share with value <= 1 by" in report.findings[2]
+
+
+def test_plots_of_derived_rows_draw_their_measure_or_say_what_to_plot():
+    asked = {"percentiles": {"a": 90}, "ratios": {"q": ("a", "b")}, "review": ["a"], "runs": 40}
+    models = {n: lambda rng, n=n: {"a": n * rng.random(), "b": 1 + rng.random()} for n in (1, 2)}
+    report, both = replicate(models[1], seed=1, **asked), compare(models, seed=1, **asked)
+    assert tuple(plot_course(report, "a p90").lines[0].get_ydata()) == report.values["a"]
+    assert plot_histogram(report, "a p90").get_title() == "a"
+    with pytest.raises(ValueError, match="Plot its two parts"):
+        plot_course(report, "q")
+    with pytest.raises(ValueError, match="plot that of each scenario"):
+        plot_distribution(both, "2 - 1: a p90")
+    choice = choose(models, maximize="a <= 0.5", seed=1)
+    assert plot_course(choice, "1: a <= 0.5").get_title() == "1: a"
+    with pytest.raises(ValueError, match="use plot_choice"):
+        plot_course(choice, "2: a <= 0.5")

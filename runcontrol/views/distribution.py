@@ -2,7 +2,7 @@
 
 from runcontrol.report import Estimate, Report
 from runcontrol.views.axes import BLUE, GREY, ORANGE, Axes, axes_or_new, label
-from runcontrol.views.text import figures, heading
+from runcontrol.views.text import figures, heading, is_difference
 
 _COLOURS = (ORANGE, "#3a8a5c", "#8a6fb3", "#a8861f", "#b03a6e", "black")
 _MOST_NAMED = 6
@@ -15,7 +15,7 @@ def plot_distribution(report: Report, product: object, *, ax: "Axes | None" = No
     """
     name = report[product].product or report[product].name
     if name not in report.courses or not (curve := report.courses[name].distribution):
-        raise ValueError(f"There is no distribution of {name!r}. Ask for percentiles or within.")
+        raise ValueError(f"There is no distribution of {name!r}. {_remedy(report, name)}")
     ax = axes_or_new(ax)
     ax.fill_between(
         curve.values, curve.lows, curve.highs, step="post", color=BLUE, alpha=0.25, lw=0
@@ -34,6 +34,14 @@ def plot_distribution(report: Report, product: object, *, ax: "Axes | None" = No
         title=label(heading(name)), xlabel="Value", ylabel=f"{of} at or under it", ylim=(0, 1.03)
     )
     return ax
+
+
+def _remedy(report: Report, name: str) -> str:
+    if is_difference(report, name):
+        return "It is a difference: plot that of each scenario."
+    if report.scenarios and name not in report.courses:
+        return "Only the chosen scenario has one."
+    return "Ask for percentiles or within."
 
 
 def _mark(ax: "Axes", e: Estimate, colour: str, *, named: bool) -> None:

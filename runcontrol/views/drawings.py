@@ -87,11 +87,27 @@ def _closing(report: Report, estimate: Estimate) -> list[tuple[int, float]]:
     return list(points.items())
 
 
+def _source(report: Report, product: object) -> Estimate:
+    """The row of what a percentile or a share is derived from, if the report has one."""
+    e = report[product]
+    return report[e.product] if e.product is not None and e.product in report else e
+
+
+def _why_no_course(report: Report, e: Estimate) -> str:
+    if report.unit == "runs" and e.statistic == "ratio":
+        return f"{e.name!r} is one sum over another, of all runs together. Plot its two parts."
+    if report.scenarios and e.observations:
+        return (
+            f"Only the chosen scenario's runs are kept for plots. For {e.name!r}, use plot_choice."
+        )
+    return f"{e.name!r} has not been observed, so there is nothing to plot."
+
+
 def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) -> "Axes":
     """A product's average over the run, with the warm-up shaded and the interval as a band."""
-    e = report[report[product].product or product]
+    e = _source(report, product)
     if e.name not in report.courses:
-        raise ValueError(f"{e.name!r} has not been observed, so there is nothing to plot.")
+        raise ValueError(_why_no_course(report, e))
     course, ax = report.courses[e.name], axes_or_new(ax)
     style = "." if course.axis == "runs" else "-"
     ax.plot(course.positions, course.means, style, color=BLUE, linewidth=1, markersize=3)
@@ -113,7 +129,7 @@ def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) ->
 
 def plot_histogram(report: Report, product: object, *, ax: "Axes | None" = None) -> "Axes":
     """How the single values of a product under `review` are spread, past the warm-up."""
-    e = report[product]
+    e = _source(report, product)
     if e.name not in report.courses or not (sample := report.courses[e.name].sample):
         raise ValueError(f"There are no values kept of {e.name!r}. Name it in the setting review.")
     ax, values = axes_or_new(ax), np.array(sample)
