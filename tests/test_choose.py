@@ -442,3 +442,11 @@ def test_a_scenario_with_nothing_to_divide_by_is_named():
     assert best.length < 1000
     for report in (best, first):
         assert "'each' has no value in 'size=0': what it is divided by" in report.verdict
+
+
+def test_the_saving_and_the_confidence_cannot_be_misread():
+    scenarios = {n: lambda rng, n=n: rng.exponential(n, 50) for n in (9, 1, 0.5)}
+    report = choose(scenarios, at_least={"value <= 4": 0.8}, seed=1)
+    assert "It took 60 runs, where 30 for every scenario would have been 90: 33%" in report.verdict
+    assert report["0.5: value <= 4"].statistic == "share"
+    assert "<b>95%</b>confidence in the answer" in report.to_html()

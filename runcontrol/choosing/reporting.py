@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from runcontrol.choosing import doubts, words
 from runcontrol.choosing.contest import Contest
@@ -117,11 +118,19 @@ class Reporter:
                 mean=found.mean if found else None,
                 confidence=contest.each.confidence,
                 observations=entrant.runs,
+                **self._kind(name),
             )
         tolerances = (target.tolerance for target in contest.targets if target.measure == name)
         tolerance = next(tolerances, contest.tolerance or None)
         found = replace(found, status=status, advice=advice, target=tolerance, needed=None)
         return _named(found, entrant)
+
+    def _kind(self, name: str) -> dict[str, Any]:
+        """What an estimate says of a row that is no mean."""
+        each = self.contest.each
+        if row := each.row(name):
+            return row._asdict()
+        return {"statistic": "ratio"} if name in (each.ratios or ()) else {}
 
     def _status(self, entrant: Entrant, name: str, *, done: bool) -> Status:
         own = {verdict for target, verdict in entrant.verdicts.items() if target.measure == name}
@@ -147,8 +156,8 @@ class Reporter:
             fewest = min(entrant.runs for entrant in self.contest.entrants if entrant.runs)
             yield (
                 f"A scenario that ended after {fewest:,} runs could have missed what happens less "
-                f"than once in {roughly(fewest / 3)}. If the model has such a thing, name it in "
-                "`events`."
+                f"than once in {roughly(fewest / 3)} runs. If the model has such a thing, name it "
+                "in `events`."
             )
 
 

@@ -117,10 +117,10 @@ def _ties(contest: Contest, chosen: list[Entrant]) -> Iterator[str]:
 
 def _saving(contest: Contest) -> Iterator[str]:
     most = max(entrant.runs for entrant in contest.entrants)
-    if (saved := 1 - contest.runs / (most * len(contest.entrants))) > 0:
+    if (even := most * len(contest.entrants)) > contest.runs:
         yield (
-            f"It took {contest.runs:,} runs: {rough_share(saved)} fewer than {most:,} for every "
-            "scenario."
+            f"It took {contest.runs:,} runs, where {most:,} for every scenario would have been "
+            f"{even:,}: {rough_share(1 - contest.runs / even)} saved."
         )
     else:
         yield f"It took {contest.runs:,} runs."

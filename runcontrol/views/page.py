@@ -30,7 +30,7 @@ def page(report: Report, title: str, seed: object) -> str:
         f'<p class="verdict {"met" if report.converged else "short"}">{_text(report.verdict)}</p>',
         _facts(report),
         _choice(report),
-        _list("What became of the others" if report.scenarios else "What differs", report.findings),
+        _list("When each dropped out" if report.scenarios else "What differs", report.findings),
         _intervals(report),
         _list(f"What held the {'study' if report.unit == 'runs' else 'run'}", _held(report)),
         _list("Good to know", report.notes),
@@ -90,12 +90,20 @@ def _facts(report: Report) -> str:
         facts.append(
             (rough_share(1 - report.could_stop_at / report.length), "could have been saved")
         )
-    facts.append((percent(report.confidence), "confidence in each interval"))
-    if (important := sum(e.important for e in report.estimates)) > 1:
-        together = f"or more, in the {important:,} important ones together"
-        facts.append((percent(report.joint_confidence), together))
+    facts += _confidences(report)
     boxes = "".join(f"<div><b>{_text(value)}</b>{_text(what)}</div>" for value, what in facts)
     return f'<div class="facts">{boxes}</div>'
+
+
+def _confidences(report: Report) -> list[tuple[str, str]]:
+    joint = percent(report.joint_confidence)
+    if report.scenarios:  # The stricter level of each interval would pass for that of the choice.
+        what = "the answer" if report.converged else "all intervals together"
+        return [(joint, f"confidence in {what}")]
+    facts = [(percent(report.confidence), "confidence in each interval")]
+    if (important := sum(e.important for e in report.estimates)) > 1:
+        facts.append((joint, f"or more, in the {important:,} important ones together"))
+    return facts
 
 
 def _intervals(report: Report) -> str:

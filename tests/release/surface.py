@@ -19,7 +19,15 @@ import pydantic
 from runcontrol.cli import main
 
 ADAPTERS = ("simpy", "salabim", "ciw", "loop", "process")
-MODELS = ("steel_plant", "bank", "inventory", "small_factory", "transfer_line", "three_operations")
+MODELS = (
+    "steel_plant",
+    "bank",
+    "inventory",
+    "small_factory",
+    "transfer_line",
+    "three_operations",
+    "ward",
+)
 PARTS = ("adapters", "files", "plots", "replications", "savings", "single")
 PUBLIC = [
     "runcontrol",
