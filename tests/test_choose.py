@@ -255,6 +255,7 @@ def test_a_spent_budget_makes_no_choice():
     assert "raise `budget`" in report.verdict
     ordered = choose(around(5, 9), at_least={"value": 5}, tolerance=0.01, budget=40, seed=1)
     assert (ordered.choice, statuses(ordered)) == (None, [Status.TOO_FEW, Status.MEETS])
+    assert "a wider `tolerance` than {'value': 0.01}" in ordered.verdict
 
 
 AIMS = [{"maximize": "value"}, {"at_least": {"value": 2.5}}]

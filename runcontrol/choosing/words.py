@@ -162,7 +162,7 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
     if ending is Ending.CAP:
         said.append(
             f"A scenario has used up its budget of {contest.settings.budget:,}: raise `budget`"
-            f"{', or accept a wider `tolerance`' * any(e.judged for e in contest.entrants)}."
+            f"{_wider(contest)}."
         )
     if contest.near_zero:
         said.append(
@@ -170,6 +170,16 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
             "is in reach: give it a `tolerance`."
         )
     return " ".join(said)
+
+
+def _wider(contest: Contest) -> str:
+    """Only a tolerance under its measure's name is sure to reach a target."""
+    if not (judged := [entrant for entrant in contest.entrants if entrant.judged]):
+        return ""
+    unsettled = (t for e in judged if not e.status for t, v in e.verdicts.items() if v is None)
+    if target := next(unsettled, None):
+        return f", or accept a wider `tolerance` than {{{target.measure!r}: {target.tolerance:g}}}"
+    return ", or accept a wider `tolerance`"
 
 
 def findings(contest: Contest) -> Iterator[str]:

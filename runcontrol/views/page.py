@@ -67,7 +67,8 @@ def _choice(report: Report) -> str:
     )
     return (
         '<h2>The scenarios</h2><p class="help">A bar is an interval, a broken line a target, and '
-        "the grey band the tolerance. Bars may overlap although one scenario is clearly better, "
+        "the grey band the tolerance. The bars are cautious, so one may cross a target although "
+        "the verdict is clear. They may also overlap although one scenario is clearly better, "
         f'since all had the same luck.</p><div class="wide">{"".join(images)}</div>'
     )
 
