@@ -255,6 +255,7 @@ def test_a_spent_budget_makes_no_choice():
     assert "raise `budget`" in report.verdict
     ordered = choose(around(5, 9), at_least={"value": 5}, tolerance=0.01, budget=40, seed=1)
     assert (ordered.choice, statuses(ordered)) == (None, [Status.TOO_FEW, Status.MEETS])
+    assert "a wider `tolerance` than {'value': 0.01}" in ordered.verdict
 
 
 AIMS = [{"maximize": "value"}, {"at_least": {"value": 2.5}}]
@@ -365,3 +366,88 @@ def test_toml_json_pickle_and_the_page(tmp_path):
 def test_refusals(arguments, settings, words):
     with pytest.raises((TypeError, ValueError), match=words):
         choose(*arguments, **settings)
+
+
+def test_a_tolerance_for_the_cost_is_not_one_for_the_wait():
+    def model(rng, staff):
+        return {"cost": rng.normal(1000 * staff, 100), "wait": rng.exponential(18 / staff)}
+
+    asked = {"at_most": {"wait": 4}, "tolerance": 100, "seed": 1}
+    report = choose(model, {"staff": [3, 6, 9]}, minimize="cost", **asked)
+    assert (report.choice, report["staff=6: wait"].target) == ("staff=6", 0.2)
+
+
+def test_a_share_in_percent_is_judged_like_one_from_0_to_1():
+    def model(rng, top):
+        return top * rng.binomial(100, 0.994) / 100
+
+    share, percent = (
+        choose({"a": partial(model, top=top)}, at_least={"value": 0.99 * top}, seed=1)
+        for top in (1, 100)
+    )
+    assert share.choice == percent.choice == "a"
+    assert percent["a: value"].target == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("limit", [1, 70, 100])
+def test_a_fixed_cost_that_is_just_the_limit_meets_it(limit):
+    def model(rng, size):
+        return {"cost": limit * size, "output": rng.normal(10 * size)}
+
+    report = choose(
+        model, {"size": [0.5, 1, 2]}, maximize="output", at_most={"cost": limit}, seed=1
+    )
+    assert report.choice == "size=1"
+
+
+def test_a_target_of_never_is_not_sent_after_a_smaller_tolerance():
+    report = choose({"a": lambda rng: True}, at_least={"value": 1}, seed=1)
+    assert "the worst that you can accept" in report.verdict
+    assert "smaller" not in report.verdict
+
+
+def test_copies_of_a_whole_number_show_in_the_verdict_whoever_wins():
+    scenarios = {
+        "a": lambda rng: rng.poisson(3),
+        "b": lambda _: np.random.default_rng(1).poisson(9),
+    }
+    for aim in ({"minimize": "value"}, {"at_most": {"value": 2}}):
+        report = choose(scenarios, seed=1, **aim)
+        assert "Results of 'b' were identical in all runs" in report.verdict
+        assert any("In 'b'" in w and "sets its own" in w for w in report.warnings)
+    never = {"a": lambda rng: rng.random() < 0.5, "b": lambda rng: False}
+    assert "identical" not in choose(never, maximize="value", seed=1).verdict
+
+
+def test_an_event_that_the_choice_has_hardly_had_gets_a_warning():
+    def model(rng, chance):
+        return {"cost": rng.normal(10 + chance), "jam": rng.random() < chance}
+
+    report = choose(model, {"chance": [0.9, 0.001]}, minimize="cost", events=["jam"], seed=1)
+    assert "came 50 times in another scenario" in report.warnings[0]
+
+
+def test_a_target_in_percent_for_a_ratio_gets_a_warning():
+    scenarios = {"a": lambda rng: {"filled": rng.random(), "demanded": 1 + rng.random()}}
+    ratios = {"fill": ("filled", "demanded")}
+    assert "write 0.95" in choose(scenarios, at_least={"fill": 95}, ratios=ratios).warnings[0]
+
+
+def test_a_scenario_with_nothing_to_divide_by_is_named():
+    def model(rng, size):
+        return {"cost": rng.normal(10), "made": rng.poisson(size)}
+
+    study = partial(choose, model, {"size": [0, 3]}, ratios={"each": ("cost", "made")}, seed=1)
+    best, first = study(minimize="each"), study(at_most={"each": 9}, budget=80)
+    assert (best.ending, best.choice, first.choice) == (Ending.DECLINED, None, None)
+    assert best.length < 1000
+    for report in (best, first):
+        assert "'each' has no value in 'size=0': what it is divided by" in report.verdict
+
+
+def test_the_saving_and_the_confidence_cannot_be_misread():
+    scenarios = {n: lambda rng, n=n: rng.exponential(n, 50) for n in (9, 1, 0.5)}
+    report = choose(scenarios, at_least={"value <= 4": 0.8}, seed=1)
+    assert "It took 60 runs, where 30 for every scenario would have been 90: 33%" in report.verdict
+    assert report["0.5: value <= 4"].statistic == "share"
+    assert "<b>95%</b>confidence in the answer" in report.to_html()

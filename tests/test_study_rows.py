@@ -16,11 +16,13 @@ from scipy import stats
 from benchmarks import study_rows
 from benchmarks.study_rows import days, stock, waits
 from benchmarks.trials import holds
-from runcontrol import Status, compare, replicate
+from runcontrol import Status, choose, compare, replicate
 from runcontrol.engine.parts import masses, summarised
 from runcontrol.files import analyze_file
+from runcontrol.plots import plot_course, plot_distribution, plot_histogram
 from runcontrol.replications import RunError, generator_for, runs_needed, summarize
 from runcontrol.rows import Row
+from runcontrol.views.text import is_difference
 from tests.helpers import CASES, assert_covers, assert_mean
 
 FILL = {"fill": ("filled", "demanded")}
@@ -257,3 +259,59 @@ def test_levels_in_a_file_count_by_time(tmp_path):
 def test_a_ratio_in_a_file_pairs_its_parts_by_run(tmp_path):
     (path := tmp_path / "a.csv").write_text("run,filled,demanded\n1,,50\n2,1,2\n3,5,6\n")
     assert analyze_file(path, value=["filled", "demanded"], ratios=FILL)["fill"].value == 0.75
+
+
+@pytest.mark.parametrize(
+    ("settings", "why"),
+    [
+        ({"ratios": {"q": ("a", "b")}, "importance": ["q"]}, "divided by adds up to 0"),
+        ({"percentiles": {"b": 90}, "importance": ["b p90"]}, "empty in every run"),
+        ({"within": {"b": 1}, "importance": ["b <= 1"]}, "empty in every run"),
+    ],
+)
+def test_a_row_without_a_value_says_why_and_asks_for_nothing_in_vain(settings, why):
+    report = replicate(lambda rng: {"a": rng.random(), "b": []}, budget=40, seed=1, **settings)
+    assert why in report.ending_note
+    assert "`" not in report.ending_note
+
+
+def test_an_important_row_that_is_not_asked_for_names_the_setting():
+    with pytest.raises(ValueError, match=r"give percentiles=\[95\]"):
+        replicate(lambda rng: rng.random(), importance=["value p95"])
+
+
+def test_a_difference_that_is_only_rounding_is_0():
+    scenarios = {"a": lambda rng: rng.random(), "b": lambda rng: rng.random() + 0.1 + 0.2 - 0.3}
+    fixed = {"a": lambda rng: 0.3, "b": lambda rng: 0.1 + 0.2}
+    for pair in (scenarios, fixed):
+        report = compare(pair, percentiles=50, tightness=0.3, seed=1)
+        assert report["b - a: value"].value == report["b - a: value p50"].value == 0
+        assert "e-1" not in str(report)
+    assert (
+        report.findings[1] == "No difference in value p50 between 'b' and 'a': it is 0.3 in both."
+    )
+
+
+def test_a_difference_is_not_described_as_a_percentile_or_a_longer_wait():
+    scenarios = {"a: 1": lambda rng: 2 * rng.random(), "b - c": lambda rng: rng.random()}
+    report = compare(scenarios, percentiles=50, within=1, runs=60, seed=1)
+    assert "p50' is the difference between the two scenarios in" in " ".join(str(report).split())
+    differences = [name for name in report if is_difference(report, name)]
+    assert differences == [e.name for e in report.estimates if e.important]
+    assert "'b - c' raises the share with value <= 1 by" in report.findings[2]
+
+
+def test_plots_of_derived_rows_draw_their_measure_or_say_what_to_plot():
+    asked = {"percentiles": {"a": 90}, "ratios": {"q": ("a", "b")}, "review": ["a"], "runs": 40}
+    models = {n: lambda rng, n=n: {"a": n * rng.random(), "b": 1 + rng.random()} for n in (1, 2)}
+    report, both = replicate(models[1], seed=1, **asked), compare(models, seed=1, **asked)
+    assert tuple(plot_course(report, "a p90").lines[0].get_ydata()) == report.values["a"]
+    assert plot_histogram(report, "a p90").get_title() == "a"
+    with pytest.raises(ValueError, match="Plot its two parts"):
+        plot_course(report, "q")
+    with pytest.raises(ValueError, match="plot that of each scenario"):
+        plot_distribution(both, "2 - 1: a p90")
+    choice = choose(models, maximize="a <= 0.5", seed=1)
+    assert plot_course(choice, "1: a <= 0.5").get_title() == "1: a"
+    with pytest.raises(ValueError, match="use plot_choice"):
+        plot_course(choice, "2: a <= 0.5")

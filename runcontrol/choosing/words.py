@@ -8,6 +8,7 @@ import numpy as np
 from runcontrol.choosing.contest import Contest
 from runcontrol.choosing.entrant import Entrant
 from runcontrol.replications import sameness
+from runcontrol.replications.derived import why_no_value
 from runcontrol.report import Ending, Status
 from runcontrol.tools.formatting import number, percent, rough_share, roughly
 
@@ -81,6 +82,13 @@ def _none_does(contest: Contest) -> str:
 def _close_calls(contest: Contest) -> Iterator[str]:
     if close := _with(contest, Status.TOO_CLOSE):
         target = next(t for t, verdict in close[0].verdicts.items() if verdict is Status.TOO_CLOSE)
+        if all(entrant.constant(target.measure) == target.level for entrant in close):
+            yield (
+                f"{listed(close)} had {target.level:,.10g} for {target.measure!r} in every run, "
+                "but no number of runs can show that it never does worse. Make the target the "
+                "worst that you can accept."
+            )
+            return
         yield (
             f"{listed(close)} may meet it or not, being within {number(target.tolerance)} of "
             f"{target.level:,.10g} in {target.measure!r}. A smaller `tolerance` may tell."
@@ -109,10 +117,10 @@ def _ties(contest: Contest, chosen: list[Entrant]) -> Iterator[str]:
 
 def _saving(contest: Contest) -> Iterator[str]:
     most = max(entrant.runs for entrant in contest.entrants)
-    if (saved := 1 - contest.runs / (most * len(contest.entrants))) > 0:
+    if (even := most * len(contest.entrants)) > contest.runs:
         yield (
-            f"It took {contest.runs:,} runs: {rough_share(saved)} fewer than {most:,} for every "
-            "scenario."
+            f"It took {contest.runs:,} runs, where {most:,} for every scenario would have been "
+            f"{even:,}: {rough_share(1 - contest.runs / even)} saved."
         )
     else:
         yield f"It took {contest.runs:,} runs."
@@ -126,13 +134,25 @@ def _undecided(contest: Contest) -> Iterator[str]:
         yield f"{listed(meeting)} meets {_targets(contest)}, but may not be the first that does."
     if contest.leader is not None:
         yield f"{contest.names[contest.leader]!r} leads so far, which promises nothing."
-    if contest.unscored:
+    yield from _valueless(contest, running)
+    objective = contest.settings.objective or ""
+    if unscored := [entrant for entrant in contest.unscored if not entrant.lacks(objective)]:
         yield (
-            f"There is no interval yet for {contest.settings.objective!r} in "
-            f"{listed(contest.unscored)}: it is too far out for these runs, or divided by about 0."
+            f"There is no interval yet for {objective!r} in "
+            f"{listed(unscored)}: it is too far out for these runs, or divided by about 0."
         )
     if rarities := contest.rarities():
         yield f"Too little has been seen of {rarities[0].name}."
+
+
+def _valueless(contest: Contest, running: list[Entrant]) -> Iterator[str]:
+    for measure in contest.settings.deciding:
+        if lacking := [entrant for entrant in running if entrant.lacks(measure)]:
+            yield (
+                f"{measure!r} has no value in {listed(lacking)}: "
+                f"{why_no_value(ratio=not contest.each.row(measure))}. If that is to be expected, "
+                "leave out such scenarios."
+            )
 
 
 def ending_note(contest: Contest, ending: Ending | None) -> str:
@@ -142,7 +162,7 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
     if ending is Ending.CAP:
         said.append(
             f"A scenario has used up its budget of {contest.settings.budget:,}: raise `budget`"
-            f"{', or accept a wider `tolerance`' * any(e.judged for e in contest.entrants)}."
+            f"{_wider(contest)}."
         )
     if contest.near_zero:
         said.append(
@@ -152,16 +172,14 @@ def ending_note(contest: Contest, ending: Ending | None) -> str:
     return " ".join(said)
 
 
-def unit_warnings(contest: Contest) -> Iterator[str]:
-    """A share from 0 to 1 misses or meets a target in percent for no good reason."""
-    for target in contest.targets:
-        columns = (entrant.summary.columns.get(target.measure) for entrant in contest.entrants)
-        seen = [column.values for column in columns if column and column.size]
-        if 10 <= target.level <= 100 and seen and all(0 <= v.min() <= v.max() <= 1 for v in seen):
-            yield (
-                f"{target.measure!r} was between 0 and 1 in every run, and its target is "
-                f"{target.level:g}. If it is a share, write {target.level / 100:g}."
-            )
+def _wider(contest: Contest) -> str:
+    """Only a tolerance under its measure's name is sure to reach a target."""
+    if not (judged := [entrant for entrant in contest.entrants if entrant.judged]):
+        return ""
+    unsettled = (t for e in judged if not e.status for t, v in e.verdicts.items() if v is None)
+    if target := next(unsettled, None):
+        return f", or accept a wider `tolerance` than {{{target.measure!r}: {target.tolerance:g}}}"
+    return ", or accept a wider `tolerance`"
 
 
 def findings(contest: Contest) -> Iterator[str]:

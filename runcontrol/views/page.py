@@ -30,7 +30,7 @@ def page(report: Report, title: str, seed: object) -> str:
         f'<p class="verdict {"met" if report.converged else "short"}">{_text(report.verdict)}</p>',
         _facts(report),
         _choice(report),
-        _list("What became of the others" if report.scenarios else "What differs", report.findings),
+        _list("When each dropped out" if report.scenarios else "What differs", report.findings),
         _intervals(report),
         _list(f"What held the {'study' if report.unit == 'runs' else 'run'}", _held(report)),
         _list("Good to know", report.notes),
@@ -67,7 +67,8 @@ def _choice(report: Report) -> str:
     )
     return (
         '<h2>The scenarios</h2><p class="help">A bar is an interval, a broken line a target, and '
-        "the grey band the tolerance. Bars may overlap although one scenario is clearly better, "
+        "the grey band the tolerance. The bars are cautious, so one may cross a target although "
+        "the verdict is clear. They may also overlap although one scenario is clearly better, "
         f'since all had the same luck.</p><div class="wide">{"".join(images)}</div>'
     )
 
@@ -90,12 +91,20 @@ def _facts(report: Report) -> str:
         facts.append(
             (rough_share(1 - report.could_stop_at / report.length), "could have been saved")
         )
-    facts.append((percent(report.confidence), "confidence in each interval"))
-    if (important := sum(e.important for e in report.estimates)) > 1:
-        together = f"or more, in the {important:,} important ones together"
-        facts.append((percent(report.joint_confidence), together))
+    facts += _confidences(report)
     boxes = "".join(f"<div><b>{_text(value)}</b>{_text(what)}</div>" for value, what in facts)
     return f'<div class="facts">{boxes}</div>'
+
+
+def _confidences(report: Report) -> list[tuple[str, str]]:
+    joint = percent(report.joint_confidence)
+    if report.scenarios:  # The stricter level of each interval would pass for that of the choice.
+        what = "the answer" if report.converged else "all intervals together"
+        return [(joint, f"confidence in {what}")]
+    facts = [(percent(report.confidence), "confidence in each interval")]
+    if (important := sum(e.important for e in report.estimates)) > 1:
+        facts.append((joint, f"or more, in the {important:,} important ones together"))
+    return facts
 
 
 def _intervals(report: Report) -> str:
@@ -104,8 +113,8 @@ def _intervals(report: Report) -> str:
     estimates = in_order(report)
     if report.scenarios:  # A choice has no half-width to get under.
         estimates = [replace(e, target=None) for e in estimates]
-    important = "".join(_row(e, report.unit) for e in estimates if e.important)
-    others = [_row(e, report.unit) for e in estimates if not e.important]
+    important = "".join(_row(report, e) for e in estimates if e.important)
+    others = [_row(report, e) for e in estimates if not e.important]
     truth = "average" if only_means(report) else "value"
     rest = (
         f"<details{' open' * (len(others) <= 8)}><summary>{len(others):,} more, which did not "
@@ -121,7 +130,7 @@ def _intervals(report: Report) -> str:
     )
 
 
-def _row(e: Estimate, unit: str) -> str:
+def _row(report: Report, e: Estimate) -> str:
     mean, low, high, _ = figures(e)
     answer, gauge = f"<b>{mean}</b>", "<div></div>"
     if e.mean is not None and e.low is not None and e.high is not None:
@@ -137,10 +146,10 @@ def _row(e: Estimate, unit: str) -> str:
     if e.plain_mean is not None:
         answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
     tone = "minor" if not e.important or e.status in OUT else "met" if e.status.met else "short"
-    about = f"<small>{meaning(e)}</small><br>" if meaning(e) else ""
+    about = f"<small>{words}</small><br>" if (words := meaning(report, e)) else ""
     return (
         f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>{about}'
-        f"<small>{e.observations:,} {unit}</small></div><div>{answer}</div>"
+        f"<small>{e.observations:,} {report.unit}</small></div><div>{answer}</div>"
         f'{gauge}<div class="status">{e.status.value}</div></div>'
     )
 
