@@ -2,11 +2,14 @@
 
 import enum
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
+
+import numpy as np
 
 from runcontrol._version import VERSION
 from runcontrol.rows import Statistic
@@ -314,6 +317,8 @@ class Report:
             "converged": self.converged,
             "verdict": self.verdict,
             "choice": None if self.choice is None else product_name(self.choice),
+            "arguments": self.arguments and {k: _plain(v) for k, v in self.arguments.items()},
+            "scenarios": list(self.scenarios),
             "confidence": self.confidence,
             "joint_confidence": self.joint_confidence,
             "products": {row["name"]: row for row in self.to_rows()},
@@ -363,6 +368,13 @@ class Report:
     def to_json(self, *, trace: bool = False) -> str:
         """`to_dict` as JSON text."""
         return json.dumps(self.to_dict(trace=trace), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """An argument of a model, which may be any object, as JSON can hold it."""
+    value = value.item() if isinstance(value, np.generic) else value
+    finite = isinstance(value, float) and math.isfinite(value)
+    return value if finite or isinstance(value, int | str | None) else str(value)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

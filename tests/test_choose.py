@@ -451,3 +451,9 @@ def test_the_saving_and_the_confidence_cannot_be_misread():
     assert "It took 60 runs, where 30 for every scenario would have been 90: 33%" in report.verdict
     assert report["0.5: value <= 4"].statistic == "share"
     assert "<b>95%</b>confidence in the answer" in report.to_html()
+
+
+def test_json_has_the_arguments_of_the_choice():
+    grid = {"size": np.arange(1, 3), "law": [math.exp]}
+    report = choose(lambda rng, size, law: law(size) + rng.random(), grid, minimize="value", seed=1)
+    assert json.loads(report.to_json())["arguments"] == {"size": 1, "law": str(math.exp)}

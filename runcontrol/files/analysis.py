@@ -155,6 +155,8 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
     if series := bool(layout.level) or rows.n_unique([RUN, PRODUCT]) < len(rows):
         means = pl.DataFrame(list(_run_means(rows, layout, settings)), means.schema, orient="row")
         note = f"The file holds {runs:,} runs, and each one's mean is an observation."
+        if settings.percentiles or settings.within:
+            note += " Percentiles and shares are of the values of all runs together."
         if settings.warmup is None:
             note += " No warm-up was dropped: `runcontrol welch` suggests one."
         found.notes.append(note)
