@@ -70,10 +70,11 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
     )
     decided = deciding or run.decision is not None
     converged = decided and all(e.status.met for e in estimates if e.important)
-    may_pile_up = () if rarities else {e.name for e in estimates if e.important}
+    important = (findings[e.name] for e in estimates if e.important and e.name in findings)
+    piling = None if rarities else next((f.pile_up for f in important if f.pile_up), None)
     notes = [
         *rarity_notes(rarities),
-        *pile_up_notes(f.pile_up for name, f in findings.items() if name in may_pile_up),
+        *pile_up_notes(piling),
         *correction_notes(estimates, {name: f.gain for name, f in findings.items()}),
         *constant_notes(estimates),
     ]
@@ -88,7 +89,7 @@ def build_report(run: Run, *, deciding: bool = False, now: float | None = None) 
         settings=settings.model_dump(mode="json"),
         warnings=tuple(warnings),
         waiting_for=tuple(rarity.name for rarity in rarities),
-        held_by=run.held_by if converged else "",
+        held_by=(run.held_by or (piling.name if piling else "")) if converged else "",
         notes=tuple(notes),
         decided_at=run.decision.decided_at if run.decision else now,
         trace=tuple(run.trace),

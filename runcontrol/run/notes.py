@@ -1,7 +1,7 @@
 """What a report says of the things that the output does not show, and of the inputs."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -45,8 +45,8 @@ def rarity_notes(rarities: Sequence[Rarity], whole: Whole = "run") -> Iterator[s
         yield f"The {whole} waits for {len(rarities) - _MOST_NAMED:,} more like these."
 
 
-def pile_up_notes(rarest: Iterable[Rarest | None]) -> Iterator[str]:
-    for rare in {*filter(None, rarest)}:
+def pile_up_notes(rare: Rarest | None) -> Iterator[str]:
+    if rare:
         yield (
             f"T{rare.name[1:]} has come only about {roughly(rare.times)} times, so the intervals "
             "leave room for several at once, which the run may not have seen."
