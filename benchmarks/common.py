@@ -1,5 +1,6 @@
 """What the benchmarks share: seeds, both cores, and writing results into the docs."""
 
+import argparse
 import os
 import platform
 import re
@@ -27,6 +28,16 @@ def in_parallel(function, runs, *arguments):
     with ProcessPoolExecutor() as pool:
         chunk = max(runs // 50, 1)
         return list(pool.map(partial(function, *arguments), range(runs), chunksize=chunk))
+
+
+def runs_and_cache(description, runs, about, folder):
+    """The flags of a study that keeps what it has finished, in a folder that is made here."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--runs", type=int, default=runs, help=about)
+    parser.add_argument("--cache", type=Path, default=Path("build", folder), help="to resume from")
+    arguments = parser.parse_args()
+    arguments.cache.mkdir(parents=True, exist_ok=True)
+    return arguments
 
 
 def share(hits):

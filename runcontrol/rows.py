@@ -1,13 +1,14 @@
 """The rows of a report that are derived from a product: its percentiles and its shares."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
-from runcontrol.tools.checks import finite_number
+from runcontrol.tools.fields import as_number
 
 Statistic = Literal["mean", "percentile", "share", "ratio"]
 
+DERIVING = ("percentiles", "within", "ratios")
 MOST_ROWS = 20
 _NAME = re.compile(r"(.*) (p|<= )([-+\d.e]+)", re.DOTALL)
 
@@ -46,17 +47,18 @@ def read_row(name: str) -> Row | None:
     return row if row.name == name else None
 
 
+def parts_of(ratios: Mapping[str, tuple[str, str]] | None) -> frozenset[str]:
+    """The products or measures that these ratios are made of."""
+    return frozenset(part for parts in (ratios or {}).values() for part in parts)
+
+
 def checked_limits(given: Any) -> tuple[float, ...]:
     """One number or several, in order, and as their rows' names spell them."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
     numbers = set()
     for item in given if several else [given]:
-        if isinstance(item, bool | str) or not hasattr(item, "__float__"):
-            raise ValueError(f"must be a number or a list of numbers, got {item!r}.")
-        try:
-            numbers.add(float(f"{finite_number(item, 'it'):.15g}") + 0.0)
-        except TypeError as error:
-            raise ValueError(str(error)) from None
+        number = as_number(item, "a number or a list of numbers")
+        numbers.add(float(f"{number:.15g}") + 0.0)
         if len(numbers) > MOST_ROWS:
             raise ValueError(f"has more than {MOST_ROWS} numbers, which is the limit.")
     return tuple(sorted(numbers))

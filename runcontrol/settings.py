@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from runcontrol.rows import Row, checked_limits, checked_percentiles, read_row
+from runcontrol.rows import DERIVING, Row, checked_limits, checked_percentiles, parts_of, read_row
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.disk import FilePath, read_toml
 from runcontrol.tools.fields import (
@@ -188,13 +188,13 @@ class Settings(Targets):
             example = '{"fill rate": ["filled", "demanded"]}'
             raise ValueError(f"must give the two parts of each, as in {example}, got {given!r}.")
         ratios = checked_table(given, as_pair)
-        if nested := ratios.keys() & {part for parts in ratios.values() for part in parts}:
+        if nested := ratios.keys() & parts_of(ratios):
             raise ValueError(f"{min(nested)!r} is both a ratio and a part of one. Rename it.")
         return ratios or None
 
     @model_validator(mode="after")
     def _means_only_if_classic(self) -> Self:
-        for setting in ("percentiles", "within", "ratios"):
+        for setting in DERIVING:
             if self.rule == "classic" and getattr(self, setting):
                 raise ValueError(
                     f"The classic rule is published for means only, and has no {setting!r}. "

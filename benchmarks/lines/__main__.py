@@ -1,12 +1,9 @@
 """Coverage and run length on random lines that were not tuned on. Writes to docs/lines.md."""
 
-import argparse
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 
-from benchmarks.common import DOCS, in_parallel, publish, table
+from benchmarks.common import DOCS, in_parallel, publish, runs_and_cache, table
 from benchmarks.lines.family import streams
 from benchmarks.lines.playing import WAYS, play
 from benchmarks.lines.truths import named, truths
@@ -76,11 +73,7 @@ def plot(covered, lengths, ideal):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400, help="another number only prints")
-    parser.add_argument("--cache", type=Path, default=Path("build/lines"), help="to resume from")
-    arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
+    arguments = runs_and_cache(__doc__, 400, "another number only prints", "lines")
     lines, write = truths("unseen"), arguments.runs == 400
     results = [measured(*line, arguments.runs, arguments.cache) for line in lines.items()]
     covered, lengths, capped = np.moveaxis(np.array(results), 1, 0)

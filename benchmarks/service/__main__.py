@@ -1,12 +1,10 @@
 """Coverage and run length of percentiles and shares. Writes to docs/service-coverage.md."""
 
-import argparse
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
-from benchmarks.common import in_parallel, publish, table
+from benchmarks.common import in_parallel, publish, runs_and_cache, table
 from benchmarks.lines.truths import named
 from benchmarks.lines.truths import truths as line_truths
 from benchmarks.processes import TEST_BED
@@ -53,11 +51,7 @@ def _cell(found):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=RUNS, help="another number only prints")
-    parser.add_argument("--cache", type=Path, default=Path("build/service"), help="to resume from")
-    arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
+    arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "service")
     common, write = (arguments.runs, arguments.cache), arguments.runs == RUNS
     tight = measured("mm1-0.8", 0.05, tuple(IDEAL), *common)
     rows = [[q.label, _cell(found), f"{found[1] / IDEAL[q]:.2f}"] for q, found in tight.items()]

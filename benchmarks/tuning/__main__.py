@@ -5,15 +5,13 @@ prints what belongs into `runcontrol/rules/constants.py`. It never sees the line
 The room for pile-ups is fitted on top of these, by `benchmarks.tuning.pileups`.
 """
 
-import argparse
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 from scipy.special import ndtr
 from scipy.stats import gmean
 
-from benchmarks.common import in_parallel, table
+from benchmarks.common import in_parallel, runs_and_cache, table
 from benchmarks.lines.truths import truths
 from benchmarks.processes import HARDER, TEST_BED
 from benchmarks.tuning.recording import record_line, record_process
@@ -137,11 +135,7 @@ class Search:
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=150, help="of each line and process")
-    parser.add_argument("--cache", type=Path, default=Path("build/tuning"), help="for recordings")
-    arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
+    arguments = runs_and_cache(__doc__, 150, "of each line and process", "tuning")
     search = Search(arguments.runs, arguments.cache)
     values = search.best()
     print(search.summary(values))

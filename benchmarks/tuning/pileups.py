@@ -1,14 +1,12 @@
 """Fits `PILE_UP`: the least at which each line that piles up covers 0.93, over ways and targets."""
 
-import argparse
 from functools import partial
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks.common import table
+from benchmarks.common import runs_and_cache, table
 from benchmarks.lines.truths import truths
 from benchmarks.tuning.__main__ import recorded
 from benchmarks.tuning.recording import record_line
@@ -30,11 +28,7 @@ def judged(x, means, runs, value):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=120, help="of each line")
-    parser.add_argument("--cache", type=Path, default=Path("build/pileups"), help="for recordings")
-    arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
+    arguments = runs_and_cache(__doc__, 120, "of each line", "pileups")
     lines, runs = truths("piling"), arguments.runs
     x = recorded(partial(record_line, failures=FAILURES), lines, runs, arguments.cache)
     means = np.repeat([truth.mean for truth in lines.values()], runs)

@@ -10,9 +10,8 @@ from runcontrol.choosing.entrant import Entrant
 from runcontrol.replications import sameness
 from runcontrol.replications.derived import why_no_value
 from runcontrol.report import Ending, Status
-from runcontrol.tools.formatting import number, percent, rough_share, roughly
+from runcontrol.tools.formatting import in_words, number, percent, rough_share, roughly
 
-_MOST_NAMES = 4
 _MOST_LINES = 8
 FATES = {
     Status.MISSES: "missed a target",
@@ -23,10 +22,7 @@ FATES = {
 
 
 def listed(entrants: list[Entrant]) -> str:
-    names = [repr(e.name) for e in entrants[:_MOST_NAMES]]
-    if len(entrants) > _MOST_NAMES:
-        names.append(f"{len(entrants) - _MOST_NAMES:,} more")
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return in_words([e.name for e in entrants])
 
 
 def _with(contest: Contest, status: Status | None) -> list[Entrant]:

@@ -11,9 +11,10 @@ from runcontrol.engine.results import IF_UNIMPORTANT, UNNAMED, Reading, Value, a
 from runcontrol.engine.shapes import by_name, columns, labelled
 from runcontrol.replications.disguises import Numerals
 from runcontrol.replications.judge import Measure, floor, judge
-from runcontrol.replications.options import DERIVING, MAX_RUNS, StudySettings
+from runcontrol.replications.options import MAX_RUNS, StudySettings
 from runcontrol.replications.summary import Summary
 from runcontrol.report import StudyReport
+from runcontrol.rows import DERIVING
 from runcontrol.rules.base import growth_to_target
 from runcontrol.run.rarities import Rarity
 from runcontrol.stats.arrays import Floats

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from runcontrol.engine.results import Reading
 from runcontrol.engine.shapes import by_name
+from runcontrol.rows import DERIVING, parts_of
 from runcontrol.settings import Goal, Settings, Targets, Time
 from runcontrol.tools.checks import finite_number
 from runcontrol.tools.disk import FilePath, read_toml
@@ -16,7 +17,6 @@ from runcontrol.tools.fields import Count
 MAX_RUNS = 1_000_000
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
 Seconds = Annotated[float, Field(gt=0, strict=True)]
-DERIVING = ("percentiles", "within", "ratios")
 
 
 def _asks(setting: Any) -> bool:
@@ -101,7 +101,7 @@ class StudySettings(Settings):
     @property
     def summed(self) -> frozenset[str]:
         """The measures that are parts of ratios."""
-        return frozenset(part for parts in (self.ratios or {}).values() for part in parts)
+        return parts_of(self.ratios)
 
     def sources(self) -> Iterator[tuple[str, str, str]]:
         """The setting, the name and the measure of each derived row that a table spells out."""

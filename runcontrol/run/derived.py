@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from runcontrol.report import Distribution
-from runcontrol.rows import Row
+from runcontrol.rows import Row, parts_of
 from runcontrol.rules.assessment import standing
 from runcontrol.rules.base import Finding, Subject
 from runcontrol.rules.guarded import GuardedSeries
@@ -26,7 +26,7 @@ def rows_for(settings: Settings, name: str, kind: str) -> tuple[Row, ...]:
             f"The classic rule is published for means only, not for the ratio {name!r}. "
             'Use rule="guarded".'
         )
-    if kind != "value" and any(name in parts for parts in (settings.ratios or {}).values()):
+    if kind != "value" and name in parts_of(settings.ratios):
         raise ValueError(f"{name!r} is a part of a ratio, so give it to observe, not as a {kind}.")
     if kind in ("value", "level"):
         return settings.rows(name)

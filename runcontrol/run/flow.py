@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from runcontrol.report import Kind
+from runcontrol.rows import parts_of
 from runcontrol.run.estimates import build_report
 from runcontrol.run.intake import Intake
 from runcontrol.run.schedule import Pending, Schedule
@@ -45,7 +46,7 @@ class Flow:
         self._plain: dict[object, Stream] = {}
         self._timed: dict[object, Stream] = {}
         self._ratios: dict[object, Stream] = {}
-        self._parts = {part for parts in (run.settings.ratios or {}).values() for part in parts}
+        self._parts = parts_of(run.settings.ratios)
         self._clock: Callable[[], float] | None = None
         self._on_stop: Callable[[], object] | None = None
         self._intake = Intake(run)

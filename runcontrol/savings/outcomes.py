@@ -12,6 +12,7 @@ import numpy as np
 from runcontrol.control import DEFAULT_CAP
 from runcontrol.engine.errors import run_all
 from runcontrol.engine.seeds import Seeded, checked_seed
+from runcontrol.rows import DERIVING
 from runcontrol.savings import policies
 from runcontrol.savings.policies import Stop
 from runcontrol.savings.recording import Builder, Recording
@@ -130,7 +131,7 @@ def measure_savings(
     targets = list(tightness) if isinstance(tightness, Iterable) else [tightness]
     if not targets or isinstance(tightness, Mapping | str) or "rule" in settings:
         raise ValueError("Give tightness as one number or a list, and no rule: both are tried.")
-    if derived := [name for name in ("percentiles", "within", "ratios") if settings.get(name)]:
+    if derived := [name for name in DERIVING if settings.get(name)]:
         raise ValueError(
             f"The policies that are compared estimate means, so leave out {derived[0]}."
         )

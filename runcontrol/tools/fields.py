@@ -61,9 +61,9 @@ def _sentence(error: Mapping[str, Any]) -> str:
     return f"{where}: {text}" if where else text
 
 
-def as_number(value: Any) -> float:
+def as_number(value: Any, wanted: str = "a number") -> float:
     if isinstance(value, bool | str) or not hasattr(value, "__float__"):
-        raise ValueError(f"must be a number, got {value!r}.")
+        raise ValueError(f"must be {wanted}, got {value!r}.")
     try:
         return finite_number(value, "it")
     except TypeError as error:

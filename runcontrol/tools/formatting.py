@@ -4,6 +4,7 @@ import math
 import unicodedata
 
 _HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+_MOST_NAMES = 4
 
 
 def printable(text: str) -> str:
@@ -41,6 +42,14 @@ def rough_share(share: float) -> str:
     if share < 0.005:
         return "under 1%"
     return "over 99%" if 0.995 <= share < 1 else f"{100 * share:,.0f}%"
+
+
+def in_words(names: list[str]) -> str:
+    """The first few `names`, quoted, as in "'a', 'b', 'c', 'd' and 3 more"."""
+    shown = [repr(name) for name in names[:_MOST_NAMES]]
+    if len(names) > _MOST_NAMES:
+        shown.append(f"{len(names) - _MOST_NAMES:,} more")
+    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
 
 
 def aligned(rows: list[list[str]]) -> list[str]:

@@ -6,9 +6,16 @@ import textwrap
 from functools import partial
 
 from runcontrol.report import Ending, Estimate, Report, Status
-from runcontrol.tools.formatting import aligned, number, percent, printable, rough_share, roughly
+from runcontrol.tools.formatting import (
+    aligned,
+    in_words,
+    number,
+    percent,
+    printable,
+    rough_share,
+    roughly,
+)
 
-_MOST_NAMES = 4
 _MOST_NOTES = 10
 _WIDTH = 100
 
@@ -49,10 +56,7 @@ def _outcome(report: Report) -> str:
 
 
 def _listed(estimates: list[Estimate]) -> str:
-    names = [repr(e.name) for e in estimates[:_MOST_NAMES]]
-    if len(estimates) > _MOST_NAMES:
-        names.append(f"{len(estimates) - _MOST_NAMES:,} more")
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return in_words([e.name for e in estimates])
 
 
 def _ending(report: Report) -> str:
