@@ -1,12 +1,12 @@
 """The timers that are pending in a SimPy or a salabim model, and who waits for them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from types import CodeType, FrameType
 from typing import Any
 
 from runcontrol.run.schedule import Place, Timer
-from runcontrol.tools.frames import in_library, in_loop, where
+from runcontrol.tools.frames import arguments, in_library, in_loop, where
 
 _DEEPEST_NESTING = 8
 
@@ -14,11 +14,11 @@ _DEEPEST_NESTING = 8
 def simpy_timers(env: Any, shortest: float) -> Iterator[Timer]:
     for due, _, _, event in env._queue:
         if (delay := getattr(event, "_delay", 0)) >= shortest:
-            for place in _waiting_on(event, _DEEPEST_NESTING):
-                yield Timer(place, due, delay, event)
+            for place, owner in _waiting_on(event, _DEEPEST_NESTING):
+                yield Timer(place, due, delay, event, owner)
 
 
-def _waiting_on(event: Any, depth: int) -> Iterator[Place]:
+def _waiting_on(event: Any, depth: int) -> Iterator[tuple[Place, Hashable]]:
     """A timer that was interrupted, or has lost a race, stays queued with no one waiting."""
     for callback in (event.callbacks or ()) if depth else ():
         waiter = getattr(callback, "__self__", None)
@@ -28,10 +28,11 @@ def _waiting_on(event: Any, depth: int) -> Iterator[Place]:
             yield from _waiting_on(waiter, depth - 1)
         elif frames := _frames_of(getattr(waiter, "_generator", None)):
             parents = _waiting_on(waiter, depth - 1)
-            again = _starts_itself(frames[0].f_code) or any(place.repeats for place in parents)
-            yield _place(frames[0].f_code.co_name, frames, again)
+            again = _starts_itself(frames[0].f_code) or any(place.repeats for place, _ in parents)
+            yield _place(frames[0].f_code.co_name, frames, again), arguments(frames[0])
         else:
-            yield Place(getattr(callback, "__name__", "callback"), "a callback", repeats=False)
+            name = getattr(callback, "__name__", "callback")
+            yield Place(name, "a callback", repeats=False), None
 
 
 def _starts_itself(code: CodeType) -> bool:
@@ -48,7 +49,7 @@ def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[Timer]:
         name = component.base_name().rstrip(".") if made else type(component).__name__
         frames = _frames_of(component._process) or _stack_of(getattr(component, "_glet", None))
         place = _place(name, frames, False) if frames else Place(name, "not begun", repeats=False)
-        yield Timer(place, due - offset, due - component.status._ttally, number)
+        yield Timer(place, due - offset, due - component.status._ttally, number, component)
 
 
 def _place(process: str, frames: list[FrameType], again: bool) -> Place:

@@ -101,7 +101,7 @@ class Draws:
 class Timers:
     """The failures and repairs that a SimPy schedule would hold, where they come by the clock.
 
-    One function serves all stations, as is usual, so there are two places.
+    One function serves all stations, as is usual, so there are two places, with an owner for each.
     """
 
     _PLACES = tuple(Place("breakdowns", where, repeats=True) for where in ("failure", "repair"))
@@ -115,7 +115,7 @@ class Timers:
         own = np.flatnonzero(self.drawing[stretch.places])
         rows = zip(stretch.places[own], stretch.draw_times[own], stretch.draws[own], strict=True)
         self.timers = [timer for timer in self.timers if timer.due > stretch.times[0]] + [
-            Timer(self._PLACES[int(place % 3 == REPAIR % 3)], began + delay, delay, object())
+            Timer(self._PLACES[int(place % 3 == REPAIR % 3)], began + delay, delay, object(), place)
             for place, began, delay in rows
         ]
 

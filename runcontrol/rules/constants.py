@@ -25,6 +25,9 @@ SHORT_RUN = 5000
 # The batches behind the variance, in cells.
 PROBES, MIDDLE_BATCH, LONG_BATCH, FEWEST_BATCHES = 160, 4, 16, 8
 
+# A pattern is read in whole rounds once it has so many, unless they vary so many times less.
+FEWEST_ROUNDS, SLIGHT_ROUNDS = 32, 4
+
 # Output that hardly varies. The long waits of a queue at load 0.9 come about a hundred at a time,
 # and a share of 1% of them shows five times in a quiet run, and twenty times in a sparse one.
 CLUSTER, QUIET_RUN, SPARSE_RUN = 100, 50_000, 200_000

@@ -8,8 +8,9 @@ import numpy as np
 from runcontrol.rules import constants as c
 from runcontrol.rules.cells import Cells
 from runcontrol.rules.correction import Controls, Correction, correct
-from runcontrol.rules.evidence import Readings, read
-from runcontrol.stats.arrays import Floats, running_total
+from runcontrol.rules.evidence import Readings, read, weigh
+from runcontrol.stats.arrays import Floats, in_rows, running_total
+from runcontrol.stats.periods import swing
 from runcontrol.stats.warmup import first_crossing
 
 
@@ -28,7 +29,21 @@ class Kept(NamedTuple):
     ragged: float
 
     def readings(self, shortest_batch: int) -> Readings:
-        return read(self.deviations / self.spread, self.width, self.size, shortest_batch)
+        """A pattern, such as a daily wave, would pass for a short memory and hide a long one.
+
+        So its cells are also read in whole rounds of it, and the more cautious reading counts.
+        """
+        deviations = self.deviations / self.spread
+        plain, cells = read(deviations, self.width, self.size, shortest_batch), swing(deviations)
+        if not cells or cells * c.FEWEST_ROUNDS > len(deviations):
+            return plain
+        rounds = in_rows(deviations, cells).mean(axis=1)
+        whole = read(rounds - rounds.mean(), cells * self.width, self.size, shortest_batch)
+        both = weigh(plain), weigh(whole)
+        # Rounds of whole cells leave a slow beat, which is no memory and is small beside the wave.
+        matters = both[1].effective < c.SLIGHT_ROUNDS * both[0].effective
+        wider = max(both[1].arms(c.SCREEN_LEVEL)) > max(both[0].arms(c.SCREEN_LEVEL))
+        return whole._replace(batch=whole.batch * cells) if matters and wider else plain
 
     def correction(self, controls: Controls) -> Correction | None:
         sums = running_total((self.deviations - self.ragged) / self.spread) * self.width

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from runcontrol.tools.formatting import number, roughly
 _FINEST_STEP = 1440
 # A wait of this many times the run so far stands for one without end.
 _FOR_EVER = 100
+# More owners than this at one place are parts or customers, not stations.
+_MOST_OWNERS = 256
 
 
 class Place(NamedTuple):
@@ -27,12 +29,16 @@ class Place(NamedTuple):
 
 
 class Timer(NamedTuple):
-    """A wait that began `delay` before it is `due`. `key` tells it from every other."""
+    """A wait that began `delay` before it is `due`. `key` tells it from every other.
+
+    Where one function serves several stations, the timers of each have an `owner` in common.
+    """
 
     place: Place
     due: float
     delay: float
     key: object
+    owner: Hashable = None
 
     @property
     def fixed(self) -> bool:
@@ -45,24 +51,45 @@ Pending = Callable[[float], Iterable[Timer]]
 
 
 @dataclass(slots=True)
-class _Record:
-    """What has been seen at one place.
+class _Spans:
+    """`alike` is the most timers that were pending together and about as long as the `longest`."""
 
-    `alike` is the most timers that were pending together and about as long as the `longest`.
+    longest: float = 0.0
+    alike: int = 1
+
+    @property
+    def wanted(self) -> float:
+        """The length of run in which timers that repeat come about 50 times."""
+        return c.TIMER_REPEATS * self.longest / self.alike
+
+    def note(self, spans: list[float]) -> None:
+        self.longest = max(self.longest, *spans)
+        self.alike = max(self.alike, sum(c.ALIKE_TIMERS * span >= self.longest for span in spans))
+
+
+@dataclass(slots=True)
+class _Record:
+    """What has been seen at one place: the `spans` of all its timers, and those of its `owners`.
+
     `latest` is the one that was due last when the place was last seen, at the time `seen`.
     """
 
     latest: Timer
     seen: float
     repeats: bool
-    longest: float = 0.0
-    alike: int = 1
+    spans: _Spans = field(default_factory=_Spans)
+    owners: dict[Hashable, _Spans] | None = field(default_factory=dict)
     called_off: bool = False
 
     @property
-    def wanted(self) -> float:
-        """The length of run in which timers that repeat come about 50 times."""
-        return c.TIMER_REPEATS * self.longest / self.alike
+    def slowest(self) -> float:
+        """As `wanted`, for the owner whose timers come most seldom.
+
+        The failures of a small station must not pass for common because a large one has many.
+        """
+        wanted = self.spans.wanted
+        own = max((spans.wanted for spans in (self.owners or {}).values()), default=wanted)
+        return min(max(own, wanted), c.ALIKE_TIMERS * wanted)
 
     def check_on(self, timers: list[Timer], now: float, shortest: float) -> None:
         """Of a fixed timer that is called off, such as a customer's patience, only its age counts.
@@ -71,14 +98,22 @@ class _Record:
         """
         expected = self.latest.due > now and self.latest.delay >= shortest and self.latest.fixed
         if expected and not self.called_off and all(t.key != self.latest.key for t in timers):
-            self.called_off, self.longest = True, 0.0
+            self.called_off, self.spans.longest, self.owners = True, 0.0, None
 
     def note(self, timers: list[Timer], now: float) -> None:
         self.latest = max(timers, key=lambda timer: timer.due)
         self.repeats |= self.latest.due - self.latest.delay > self.seen + 1e-9 * self.latest.delay
-        spans = [t.delay - (t.due - now) * self.called_off for t in timers]
-        self.seen, self.longest = now, max(self.longest, *spans)
-        self.alike = max(self.alike, sum(c.ALIKE_TIMERS * span >= self.longest for span in spans))
+        self.seen = now
+        self.spans.note([t.delay - (t.due - now) * self.called_off for t in timers])
+        if self.owners is None:
+            return
+        delays = defaultdict[Hashable, list[float]](list)
+        for timer in timers:
+            delays[timer.owner].append(timer.delay)
+        for owner, own in delays.items():
+            self.owners.setdefault(owner, _Spans()).note(own)
+        if len(self.owners) > _MOST_OWNERS:
+            self.owners = None
 
 
 class Schedule:
@@ -129,8 +164,8 @@ class Schedule:
         drawn = {p: r for p, r in self._records.items() if r.repeats and not r.latest.fixed}
         if not drawn:
             return None
-        place = max(drawn, key=lambda place: drawn[place].wanted)
-        share = drawn[place].wanted / (self._now() - self._start)
+        place = max(drawn, key=lambda place: drawn[place].slowest)
+        share = drawn[place].slowest / (self._now() - self._start)
         return _named(place), observations * share / c.EVENTS
 
     def explains(self, silence: float) -> bool:
@@ -145,8 +180,8 @@ class Schedule:
         """The name of a place, why it may hold the run, and the length that it takes."""
         record, name = self._records[place], _named(place)
         if record.repeats:
-            wanted = record.wanted
-            what = f"waits for as long as {number(record.longest)} at a time, which is too rare"
+            wanted, longest = record.spans.wanted, number(record.spans.longest)
+            what = f"waits for as long as {longest} at a time, which is too rare"
         elif pending and not record.latest.fixed:
             # A fixed one is the model's own warm-up or end. This one was drawn at random.
             wanted = min(record.latest.due - self._start, c.TIMER_REPEATS * record.latest.delay)

@@ -12,6 +12,11 @@ _FEWEST_REPEATS = 8
 _ROUNDING = 1e-10
 
 
+def swing(values: Floats) -> int | None:
+    """As `period`, also where slow wandering hides the pattern: steps show it more clearly."""
+    return period(np.diff(values))
+
+
 def period(values: Floats) -> int | None:
     """The length of a clear repeating pattern in `values`, if there is one.
 

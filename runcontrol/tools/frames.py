@@ -3,6 +3,7 @@
 import dis
 import os
 from bisect import bisect_right
+from collections.abc import Hashable
 from functools import lru_cache
 from types import CodeType, FrameType
 
@@ -20,6 +21,28 @@ def in_library(frame: FrameType) -> bool:
 
 def where(frame: FrameType) -> str:
     return f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}"
+
+
+class _Itself:
+    """Any object as a key. It is kept alive, so that no later one can take its `id`."""
+
+    __slots__ = ("thing",)
+
+    def __init__(self, thing: object) -> None:
+        self.thing = thing
+
+    def __hash__(self) -> int:
+        return id(self.thing)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Itself) and other.thing is self.thing
+
+
+def arguments(frame: FrameType) -> Hashable:
+    """Equal for frames that were given the same objects, numbers and names."""
+    code = frame.f_code
+    given = map(frame.f_locals.get, code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])
+    return tuple(x if isinstance(x, int | float | str) else _Itself(x) for x in given)
 
 
 def in_loop(frame: FrameType) -> bool:
