@@ -27,7 +27,7 @@ Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
 
 DEFAULT_CAP = 100
 _ASK_AGAIN = 1.25
-_ONLY_ZEROS = "It has only been zero, so going on is of no use: set `tolerance` or `importance`."
+ONLY_ZEROS = "It has only been zero, so going on is of no use: set `tolerance` or `importance`."
 # Within the plan there is no hurry to give a silent product up: it may be made once a year.
 _PATIENCE_WITHIN_PLAN = 100
 
@@ -224,6 +224,29 @@ class Adapter:
         return moment
 
 
+Builder = Callable[[OutputAnalyzer, int], Adapter]
+
+
+def built(model: Builder, analyzer: OutputAnalyzer, seed: int) -> Adapter:
+    adapter = model(analyzer, seed)
+    if not isinstance(adapter, Adapter) or adapter.analyzer is not analyzer:
+        raise TypeError(
+            "The model must return an adapter on the analyzer that it is given, such as "
+            f"SimPyAdapter(env, analyzer); got {adapter!r}."
+        )
+    return adapter
+
+
+def only_zeros(report: Report) -> bool:
+    """Whether all that holds the run has long been zero, which meets no relative target."""
+    return bool(report.holding) and all(
+        e.status is Status.NEAR_ZERO
+        and (e.low is None or (e.statistic == "share" and e.mean == 0))
+        and e.observations >= QUIET_RUN
+        for e in report.holding
+    )
+
+
 def _limit(value: float, name: str) -> float:
     return value if value == math.inf else finite_number(value, name)
 
@@ -271,8 +294,8 @@ class _Session:
                 return Ending.CONVERGED
             elif not events_left:
                 return Ending.NO_EVENTS
-            elif self.only_zeros():
-                self.note = _ONLY_ZEROS
+            elif only_zeros(self.latest()):
+                self.note = ONLY_ZEROS
                 return Ending.DECLINED
             elif horizon >= cap:
                 return Ending.CAP
@@ -280,16 +303,6 @@ class _Session:
                 horizon = min(cap, self.start + 2 * (horizon - self.start))
                 if not self.agreed(extend, f"Extend the run, to {horizon:,.10g} at most?"):
                     return Ending.DECLINED
-
-    def only_zeros(self) -> bool:
-        """Whether all that holds the run has long been zero, which meets no relative target."""
-        holding = self.latest().holding
-        return bool(holding) and all(
-            e.status is Status.NEAR_ZERO
-            and (e.low is None or (e.statistic == "share" and e.mean == 0))
-            and e.observations >= QUIET_RUN
-            for e in holding
-        )
 
     def leg(self, horizon: float) -> bool:
         try:

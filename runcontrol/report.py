@@ -382,3 +382,21 @@ class StudyReport(Report):
     """A `Report` on many runs. `values[name]` has a measure's result in each of them."""
 
     values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Copy:
+    """One copy of a pooled run: the seed that its model got, and the time that it simulated."""
+
+    seed: int
+    length: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PooledReport(Report):
+    """A `Report` on a pooled run. Its `length` is that of all `copies`, the too short ones too."""
+
+    copies: tuple[Copy, ...] = ()
+
+    def to_dict(self, *, trace: bool = False) -> dict[str, Any]:
+        return {**super().to_dict(trace=trace), "copies": list(map(asdict, self.copies))}

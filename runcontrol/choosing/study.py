@@ -117,7 +117,7 @@ class _Judge:
         return self.reporter.report(ending, self.warnings, exact=ending is not None)
 
 
-class _Choice(Study):
+class _Choice(Study[StudyReport]):
     """A study of jobs, of which workers may make some that turn out not to be wanted."""
 
     def __init__(self, runs: Runs, judge: _Judge, task: _Jobs, plan: StudyPlan) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from runcontrol.engine.attempts import Failed, attempt, failure
 from runcontrol.engine.errors import RunError
@@ -14,13 +14,14 @@ from runcontrol.engine.limits import Overdue
 from runcontrol.engine.repeats import Repeats
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.workers import Runs
-from runcontrol.report import Ending, Report, StudyReport
+from runcontrol.report import Ending, Report
 from runcontrol.tools.throttle import Throttled
 
 Progress = bool | Callable[[Report, float], object] | None
+Made = TypeVar("Made", bound=Report, covariant=True)
 
 
-class Method(Protocol):
+class Method(Protocol[Made]):
     """What judges the runs of a study."""
 
     warnings: list[str]
@@ -38,13 +39,17 @@ class Method(Protocol):
     def ending(self) -> Ending | None:
         """How the study ends after the last run taken, or `None` to go on."""
 
-    def report(self, *, ending: Ending | None = None) -> StudyReport: ...
+    def report(self, *, ending: Ending | None = None) -> Made: ...
 
 
-class Study:
+class Study(Generic[Made]):
     """Takes `runs` to a `method`. `seeded` is one of the models, to tell how to repeat a run."""
 
-    def __init__(self, runs: Runs, method: Method, seeded: Seeded, journal: Journal | None) -> None:
+    clock = "run"
+
+    def __init__(
+        self, runs: Runs, method: Method[Made], seeded: Seeded, journal: Journal | None
+    ) -> None:
         self.runs, self.method, self.seeded, self.journal = runs, method, seeded, journal
         self.known = journal.known if journal else {}
         remake = partial(attempt, runs.task, limits=runs.limits)
@@ -69,10 +74,10 @@ class Study:
         first, last = numbers[0], numbers[-1]
         return f"run {first}" if first == last else f"one of runs {first} to {last}"
 
-    def conduct(self, progress: Progress) -> StudyReport:
+    def conduct(self, progress: Progress) -> Made:
         results = self.runs.in_order(self.numbers(), self.known)
         try:
-            with _display(progress) as display, closing(results):
+            with _display(progress, self.clock) as display, closing(results):
                 ending = self._follow(results, display)
         except KeyboardInterrupt:
             return self._cut_short(Ending.INTERRUPTED, "The study was interrupted with Ctrl-C.")
@@ -83,7 +88,7 @@ class Study:
                 self.journal.settle()
         return self._report(ending)
 
-    def _report(self, ending: Ending) -> StudyReport:
+    def _report(self, ending: Ending) -> Made:
         self.method.warnings += self.runs.warnings
         return self.method.report(ending=ending)
 
@@ -115,7 +120,7 @@ class Study:
             self.journal.keep(run, result)
         return None
 
-    def _cut_short(self, ending: Ending, note: str) -> StudyReport:
+    def _cut_short(self, ending: Ending, note: str) -> Made:
         if runs := self.runs.unfinished:
             note += (
                 f" It was waiting for {self.described(runs)} with seed {self.seeded.seed}. "
@@ -125,7 +130,7 @@ class Study:
 
 
 @contextmanager
-def _display(progress: Progress) -> Iterator[Throttled[Report]]:
+def _display(progress: Progress, clock: str) -> Iterator[Throttled[Report]]:
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if callable(progress) or not progress:
@@ -133,5 +138,5 @@ def _display(progress: Progress) -> Iterator[Throttled[Report]]:
         return
     from runcontrol.views.progress import live_progress
 
-    with live_progress("run") as show:
+    with live_progress(clock) as show:
         yield Throttled(show)

@@ -9,7 +9,7 @@ from runcontrol.engine.attempts import Failed
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.workers import Runs
-from runcontrol.report import StudyReport
+from runcontrol.report import Report
 
 
 class RunError(RuntimeError):
@@ -23,7 +23,7 @@ class RunError(RuntimeError):
         The report on the runs before it, if the study has one.
     """
 
-    def __init__(self, run: int, seed: int, reason: str, report: StudyReport | None = None) -> None:
+    def __init__(self, run: int, seed: int, reason: str, report: Report | None = None) -> None:
         super().__init__(run, seed, reason, report)
         self.run, self.seed, self.report = run, seed, report
 
@@ -31,7 +31,7 @@ class RunError(RuntimeError):
         return f"Run {self.run} with seed {self.seed} failed. {self.args[2]}"
 
     @classmethod
-    def of(cls, failed: Failed, run: int, seeded: Seeded, report: StudyReport | None) -> "RunError":
+    def of(cls, failed: Failed, run: int, seeded: Seeded, report: Report | None) -> "RunError":
         run = failed.culprit or run
         argument = seeded.argument(run)
         again = f"runcontrol.replications.generator_for({seeded.seed}, {run})"

@@ -4,8 +4,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
@@ -35,14 +35,37 @@ def open_pool(workers: int, executor: Executor | None) -> Iterator[Executor]:
     if executor is not None:
         yield executor
         return
-    # Unlike the standard pool, loky's can send a model that was defined in a notebook.
-    import loky
-
-    pool = loky.ProcessPoolExecutor(workers, initializer=become_worker, initargs=(os.getpid(),))
+    pool = LocalPool(workers)
     try:
         yield pool
     finally:
-        pool.shutdown(kill_workers=True)
+        pool.shutdown()
+
+
+class LocalPool(Executor):
+    """Local processes. The loss of one breaks them all, so then they are started afresh."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers, self._pool = workers, _processes(workers)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        try:
+            future: Future[Any] = self._pool.submit(function, *arguments, **named)
+        except BrokenExecutor:
+            self.shutdown()
+            self._pool = _processes(self._workers)
+            future = self._pool.submit(function, *arguments, **named)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def _processes(workers: int) -> Any:
+    # Unlike the standard pool, loky's can send a model that was defined in a notebook.
+    import loky
+
+    return loky.ProcessPoolExecutor(workers, initializer=become_worker, initargs=(os.getpid(),))
 
 
 def become_worker(parent: int) -> None:

@@ -3,9 +3,9 @@
 import tempfile
 import time
 import uuid
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack, closing
 from itertools import islice, tee
 from operator import length_hint
@@ -15,11 +15,14 @@ from typing import Any
 from runcontrol.engine.attempts import Failed, Task, attempt, too_slow
 from runcontrol.engine.batches import Job, Outcome, make_batch
 from runcontrol.engine.limits import Limits, Overdue
-from runcontrol.engine.pools import checked_pool, open_pool
+from runcontrol.engine.pools import LocalPool, checked_pool, open_pool
 
 _BATCH_SECONDS = 0.05
 _LARGEST_BATCH = 256
 _LOOK_SECONDS = 1.0
+# A run that takes its worker down this often is at fault itself.
+_MOST_LOSSES = 3
+_LOST = "A worker was lost, and its runs were made again. If that recurs, check the memory."
 
 
 class Runs:
@@ -41,6 +44,8 @@ class Runs:
         self.workers, self.executor = checked_pool(workers, executor)
         self.here = self.executor is None and self.workers == 1
         self.warnings: list[str] = []
+        self.on_landing: Callable[[int, Any], object] | None = None
+        """Gets each result from a worker at once, whether or not its turn has come."""
         self.unfinished: list[int] = []
         """Once it is cut short: the run that it was waiting for, or those among which it is."""
 
@@ -73,21 +78,28 @@ class Runs:
             (board := Path(folder, uuid.uuid4().hex)).touch()
             pool = stack.enter_context(open_pool(workers, self.executor))
             job = Job(self.task, self.limits.run_seconds, str(board), self.spare)
-            flight = _Flight(job, pool, workers)
+            flight = _Flight(job, pool, workers, self.on_landing)
             if self.executor is not None:
                 stack.callback(flight.cancel)
             try:
                 while flight.fill(runs):
                     yield flight.next_result(self.limits, runs, watch=self.executor is None)
             finally:
-                self.unfinished, self.warnings = flight.awaited(), flight.warnings[:1]
+                self.unfinished, self.warnings = flight.awaited(), [*dict.fromkeys(flight.warnings)]
 
 
 class _Flight:
     """The runs that have been sent out, and are not yet handed over."""
 
-    def __init__(self, job: Job, pool: Executor, workers: int) -> None:
+    def __init__(
+        self,
+        job: Job,
+        pool: Executor,
+        workers: int,
+        on_landing: Callable[[int, Any], object] | None,
+    ) -> None:
         self.job, self.pool, self.workers, self.size = job, pool, workers, 1
+        self.on_landing, self.losses = on_landing, Counter[int]()
         self.waiting: deque[int] = deque()
         self.flying: dict[Future[Any], list[int]] = {}
         self.landed: dict[int, Any] = {}
@@ -109,7 +121,7 @@ class _Flight:
         while self.waiting[0] not in self.landed:
             seconds = min(limits.seconds_left(), _LOOK_SECONDS)
             done = wait(self.flying, seconds, FIRST_COMPLETED).done
-            for future in done:
+            for future in [future for future in self.flying if future in done]:
                 self._land(future)
             if watch and not done:
                 self._give_up_if_stuck(limits)
@@ -127,12 +139,30 @@ class _Flight:
 
     def _land(self, future: "Future[Any]") -> None:
         batch = self.flying.pop(future)
+        if self._sent_again(future, batch):
+            return
         outcome = _outcome(future, batch)
         self.warnings += outcome.warnings
         self.landed.update(zip(batch, outcome.results, strict=True))
+        for run in batch:
+            if self.on_landing and not isinstance(self.landed[run], Failed):
+                self.on_landing(run, self.landed[run])
         # Quick runs travel in batches, or sending them would cost more than they do.
         fitting = int(_BATCH_SECONDS * len(batch) / max(outcome.seconds, 1e-6))
         self.size = max(min(fitting, 2 * len(batch), _LARGEST_BATCH), 1)
+
+    def _sent_again(self, future: "Future[Any]", batch: list[int]) -> bool:
+        """Whether the batch has gone out again, after the loss of one of our own workers."""
+        if not (
+            isinstance(self.pool, LocalPool) and isinstance(future.exception(), BrokenExecutor)
+        ):
+            return False
+        self.losses[batch[0]] += 1
+        if self.losses[batch[0]] >= _MOST_LOSSES:
+            return False
+        self.flying[_submit(self.pool, self.job, batch)] = batch
+        self.warnings.append(_LOST)
+        return True
 
     def _give_up_if_stuck(self, limits: Limits) -> None:
         """A worker ends its own slow run, unless compiled code keeps it from hearing the alarm."""

@@ -147,7 +147,7 @@ class StudyPlan:
     def conduct(
         self,
         task: Task,
-        method: Method,
+        method: Method[StudyReport],
         workers: int | None,
         executor: Executor | None,
         progress: Progress,

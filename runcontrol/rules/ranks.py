@@ -13,6 +13,19 @@ _MOST_ROWS, _PIECE = 384, 4096
 _STRATA, _STRATA_FOR_EACH, _FINER = 36, 12, 4
 
 
+def row_edges(width: int, focus: tuple[float, ...], finer: int = 1) -> Floats:
+    """The strata of a row that stands for `width` values."""
+    return strata(finer * (_STRATA + _STRATA_FOR_EACH * len(focus)), width, focus)
+
+
+class Rows(NamedTuple):
+    """Each row of the `table` stands for `width` values, and its columns have `weights`."""
+
+    table: Floats
+    weights: Floats
+    width: float
+
+
 class Stretches(NamedTuple):
     """Whole rows of `width` values, whose columns have `weights`; and the `pool` of all values."""
 
@@ -57,22 +70,28 @@ class Ranks:
             if self.rows == _MOST_ROWS:
                 self._merge()
 
+    def parts(self) -> list[Rows]:
+        """All the values in order: the whole rows, and then what has come since."""
+        weights, loose = np.diff(self._edges()), len(self.loose)
+        partial = np.diff(self._edges(_FINER))[: len(self.partial)]
+        return [
+            Rows(self.table.reshape(self.rows, len(weights)), weights, self.width),
+            Rows(self.partial[None], partial, self.pieces * _PIECE),
+            Rows(self.loose[None], np.full(loose, 1 / max(loose, 1)), loose),
+        ]
+
     def past(self, cut: int) -> Stretches:
         """All but the rows that the first `cut` values reach into."""
-        weights = np.diff(self._edges())
-        table = self.table.reshape(self.rows, len(weights))[-(-cut // self.width) :]
-        partial = np.diff(self._edges(_FINER))[: len(self.partial)] * self.pieces * _PIECE
+        whole, *rest = self.parts()
+        parts = [whole._replace(table=whole.table[-(-cut // self.width) :]), *rest]
         pool = Pool(
-            np.concatenate((table.ravel(), self.partial, self.loose)),
-            np.concatenate(
-                (np.tile(weights * self.width, len(table)), partial, np.ones(len(self.loose)))
-            ),
+            np.concatenate([part.table.ravel() for part in parts]),
+            np.concatenate([np.tile(p.weights * p.width, len(p.table)) for p in parts]),
         )
-        return Stretches(table, weights, self.width, pool)
+        return Stretches(parts[0].table, whole.weights, self.width, pool)
 
     def _edges(self, finer: int = 1) -> Floats:
-        count = finer * (_STRATA + _STRATA_FOR_EACH * len(self.focus))
-        return strata(count, self.width, self.focus)
+        return row_edges(self.width, self.focus, finer)
 
     def _places(self, samples: int, finer: int = 1) -> Floats:
         self.made += samples

@@ -25,6 +25,10 @@ class Quotient:
     below: Cells = field(default_factory=Cells)
     gaps: Cells = field(default_factory=Cells)
 
+    @property
+    def parts(self) -> tuple[Cells, Cells, Cells]:
+        return self.above, self.below, self.gaps
+
     def extend(self, above: Floats, below: Floats) -> None:
         self.above.extend(above)
         self.below.extend(below)
@@ -32,7 +36,7 @@ class Quotient:
 
     def linearised(self, skip: int) -> Cells | None:
         """That series, about the ratio past `skip` cells; `None` if there is no such ratio."""
-        y, x, d = self.above, self.below, self.gaps
+        y, x, d = self.parts
         if not (scale := keep(x, skip).mean):
             return None
         r = keep(y, skip).mean / scale

@@ -118,7 +118,7 @@ def _doubts(run: Run, stream: Stream, finding: Finding) -> list[str]:
     varies = (
         run.settings.cycle is None and not stream.ratio and finding.status is not Status.CONSTANT
     )
-    return list(filter(None, (finding.doubt, _period_warning(stream) if varies else None)))
+    return list(filter(None, (finding.doubt, period_warning(stream) if varies else None)))
 
 
 def _finding(run: Run, stream: Stream, deciding: bool) -> Finding:
@@ -216,7 +216,7 @@ def _missing_parts(run: Run, ratio: str) -> str:
     )
 
 
-def _period_warning(stream: Stream) -> str | None:
+def period_warning(stream: Stream) -> str | None:
     """Suggests `cycle` where the output looks periodic."""
     if not (length := stream.series.period()) or _like_clockwork(stream):
         return None

@@ -176,10 +176,13 @@ class Flow:
         elif self._run.visit(stream):
             self._decide(time)
         else:
-            if (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
-                self._call_roll(now)
-            if self._schedule and self._schedule.due:
-                self._look_at_schedule()
+            self._keep_watch(time)
+
+    def _keep_watch(self, time: float | None) -> None:
+        if (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
+            self._call_roll(now)
+        if self._schedule and self._schedule.due:
+            self._look_at_schedule()
 
     def _look_at_schedule(self) -> None:
         if self._schedule and self._run.guarded and not self._signal:

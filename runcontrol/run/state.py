@@ -1,10 +1,10 @@
 """The whole state of an analysis, and the bookkeeping between its products and its rule."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -73,7 +73,7 @@ class Run:
     pairs: dict[str, Pairs] = field(default_factory=dict)
 
     @classmethod
-    def begin(cls, settings: Settings) -> "Run":
+    def begin(cls, settings: Settings) -> Self:
         named = {p: rows for p in settings.products_named() if (rows := settings.important_rows(p))}
         count = sum(map(len, named.values()))
         run = cls(settings, _new_rule(settings), holding=set(named), important=count)
@@ -212,12 +212,12 @@ class Run:
 
     def rows(self, stream: Stream) -> Rows:
         assert stream.derived
-        return Rows(stream.derived, self.subject(stream), self.settings.warmup is None)
+        return Rows(stream.derived, self.subject(stream), self.detects_warmup)
 
     def ratio(self, stream: Stream) -> Finding:
         assert stream.ratio
         quotient, pairs = stream.ratio.quotient, self.pairs.get(stream.name)
-        finding = ratio_finding(quotient, self.subject(stream), self.settings.warmup is None)
+        finding = ratio_finding(quotient, self.subject(stream), self.detects_warmup)
         return pairs.guarded(finding, quotient) if pairs else finding
 
     def _important_findings(self, stream: Stream) -> Iterator[tuple[str, Goal, Finding]]:
@@ -234,11 +234,14 @@ class Run:
                 yield row.name, goal, rows.finding(row, goal)
 
     def rarest(self) -> Rarest | None:
-        found = [*recurring_events(self.settings.events, self.events)]
-        found += recurring_draws(self.inputs.summary()) if self.inputs else ()
-        if self.slowest_timer and self.slowest_timer[1]:
-            found.append(Rarest(self.slowest_timer[0], self.observations / self.slowest_timer[1]))
+        found = [*recurring_events(self.settings.events, self.events), *self.unnamed_recurring()]
         return min(found, key=lambda rare: (rare.times, rare.name), default=None)
+
+    def unnamed_recurring(self) -> Iterable[Rarest]:
+        """What may pile up by the inputs and the schedule, and not by the model's `events`."""
+        yield from recurring_draws(self.inputs.summary()) if self.inputs else ()
+        if self.slowest_timer and self.slowest_timer[1]:
+            yield Rarest(self.slowest_timer[0], self.observations / self.slowest_timer[1])
 
     def _controls(self, stream: Stream) -> Controls:
         assert self.inputs
@@ -260,13 +263,22 @@ class Run:
         count, wanted = self.observations, self.settings.events
         # The classic rule waits only for what it is told to.
         found = [*rare_events(wanted if self.guarded else wanted or {}, self.events, count)]
-        found += [rarity for rarity in self.scheduled if count < (rarity.enough or math.inf)]
-        found += rare_draws(self.inputs.summary(), count) if self.inputs else ()
+        found += self.unnamed_rarities()
         return sorted(found, key=lambda rarity: -(rarity.enough or math.inf))
+
+    def unnamed_rarities(self) -> Iterator[Rarity]:
+        """Those that the schedule and the inputs show."""
+        count = self.observations
+        yield from (rarity for rarity in self.scheduled if count < (rarity.enough or math.inf))
+        yield from rare_draws(self.inputs.summary(), count) if self.inputs else ()
 
     @property
     def guarded(self) -> bool:
         return isinstance(self.rule, GuardedRule)
+
+    @property
+    def detects_warmup(self) -> bool:
+        return isinstance(self.rule, GuardedRule) and self.rule.detect_warmup
 
     def visit(self, stream: Stream) -> bool:
         """A stream's wait is over. True if it was the last one to hold the run."""

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.control import DEFAULT_CAP
+from runcontrol.control import DEFAULT_CAP, Builder
 from runcontrol.engine.errors import run_all
 from runcontrol.engine.seeds import Seeded, checked_seed
 from runcontrol.rows import DERIVING
 from runcontrol.savings import policies
 from runcontrol.savings.policies import Stop
-from runcontrol.savings.recording import Builder, Recording
+from runcontrol.savings.recording import Recording
 from runcontrol.settings import Settings
 from runcontrol.tools.checks import finite_number, positive_number, product_name, whole_number
 from runcontrol.tools.formatting import aligned, number, percent, printable

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.control import Builder, built
 from runcontrol.report import Ending, Report
 from runcontrol.rules.prefix import BATCHES
 from runcontrol.run.state import Run
-from runcontrol.savings.recording import Builder, Recording, ValuesOnly, built
+from runcontrol.savings.recording import Recording, ValuesOnly
 from runcontrol.settings import Settings
 from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.stats.intervals import student_half_width

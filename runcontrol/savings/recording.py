@@ -1,20 +1,18 @@
 """One run of a model, recorded, so that every way to stop it can be tried on the same output."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from runcontrol.analyzer import OutputAnalyzer, Rng, Signal
-from runcontrol.control import Adapter
+from runcontrol.control import Builder, built
 from runcontrol.report import Ending, Kind
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, finite_numbers, product_name
 from runcontrol.tools.stored import Growing
-
-Builder = Callable[[OutputAnalyzer, int], Adapter]
 
 _LEG_GROWTH = 1.25
 
@@ -37,16 +35,6 @@ class ValuesOnly(OutputAnalyzer):
         kind: Kind = "value",
     ) -> Signal:
         return super().observe_many(product, values, times) if kind == "value" else self._signal
-
-
-def built(model: Builder, analyzer: OutputAnalyzer, seed: int) -> Adapter:
-    adapter = model(analyzer, seed)
-    if not isinstance(adapter, Adapter) or adapter.analyzer is not analyzer:
-        raise TypeError(
-            "The model must return an adapter on the analyzer that it is given, such as "
-            f"SimPyAdapter(env, analyzer); got {adapter!r}."
-        )
-    return adapter
 
 
 class _Recorder(ValuesOnly):

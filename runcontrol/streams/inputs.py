@@ -126,6 +126,20 @@ def _mark(sums: Floats, weight: float) -> Floats:
     return row
 
 
+def rescaled_sums(sums: Floats, codes: list[int], scales: Floats, inputs: int) -> Floats:
+    """`sums` for a run with so many `inputs`, which has them under other codes, in other units."""
+    table = np.zeros((inputs, _SUMS))
+    table[codes] = sums.reshape(-1, _SUMS) * scales[:, None] ** np.array([0, 1, 1, 2, 4])
+    return table.ravel()
+
+
+def rescaled_marks(marks: Floats, codes: list[int], scales: Floats, inputs: int) -> Floats:
+    """Likewise. The totals of d² − 1 are of use only where the unit is the same."""
+    table = np.zeros((len(marks), inputs, 3))
+    table[:, codes] = marks[:, 1:].reshape(len(marks), -1, 3) * scales[:, None]
+    return np.column_stack((marks[:, 0], table.reshape(len(marks), -1)))
+
+
 class Summary:
     """What the draws so far say of each input, and the controls that they give.
 
@@ -136,6 +150,7 @@ class Summary:
 
     def __init__(self, inputs: Inputs, sums: Floats, weight: float) -> None:
         self.inputs, self.now, self.counts = inputs, _mark(sums, weight), sums[:, _COUNT]
+        self.sums = sums
         means = sums[:, _PLAIN] / np.maximum(self.counts, 1)
         noise = np.sqrt(np.maximum(sums[:, _SQUARES] - means * sums[:, _PLAIN], 0))
         self.exact = np.array([source.exact for source in inputs.named.values()], bool)
@@ -165,18 +180,27 @@ class Summary:
         marked = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
         return np.append(marked, now)
 
+    @property
+    def marks(self) -> Floats:
+        """The inputs' marks, and one for now."""
+        earlier = self.inputs.marks
+        marks = np.zeros((earlier.rows + 1, len(self.now)))
+        marks[:-1, : earlier.columns], marks[-1] = earlier.values, self.now
+        return marks
+
     @cached_property
     def totals(self) -> Floats:
-        """A column for each control, with its running total at each mark and now.
+        """A column for each control, with its running total at each mark and now."""
+        marks = self.marks
+        return self.controls(marks, marks[len(marks) // 2 :, 0].mean())
+
+    def controls(self, marks: Floats, centre: float) -> Floats:
+        """The controls at some `marks`, where the weight is usually at `centre`.
 
         The weight and its square are among them, since they do not grow either. They account
         for the luck that is still on its way to the output when a row ends.
         """
-        marks = self.inputs.marks
-        totals = np.zeros((marks.rows + 1, len(self.now)))
-        totals[:-1, : marks.columns], totals[-1] = marks.values, self.now
-        weights, totals = totals[:, 0], totals[:, 1:]
-        centre = weights[len(weights) // 2 :].mean()
+        weights, totals = marks[:, 0], marks[:, 1:].copy()
         totals[:, 1::3] -= centre * totals[:, ::3]
         usable = np.repeat(~self.wrong & (self.counts >= c.FEWEST_DRAWS), 3)
         usable[2::3] &= self.exact

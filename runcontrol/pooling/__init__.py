@@ -1,0 +1,1 @@
+"""One steady-state answer from independent copies of a model."""

@@ -1,0 +1,181 @@
+"""What must hold of the copies before they may stand for one long run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import median, median_low
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from runcontrol.pooling.joining import Member, Part
+from runcontrol.pooling.summary import Product
+from runcontrol.report import Status
+from runcontrol.rules import constants as c
+from runcontrol.rules.assessment import drifting
+from runcontrol.rules.evidence import Readings, weigh
+from runcontrol.run.rarities import Rarity
+from runcontrol.settings import Settings
+from runcontrol.tools.formatting import number
+
+# Each copy must outlast its memory and its warm-up so many times, and see each event so often.
+SPANS, WARMUPS, EVENTS = 40, 4, c.EVENTS / 2
+# Once copies have passed, they fail only if they fall short by more than chance would make them.
+LENIENT = 0.6
+# The growth to ask for where nothing says how much it takes, and where there is no data at all.
+_BLIND, _NO_DATA = 4, 16
+_FEWEST_TELLING_SPANS = 15
+
+# A copy stands apart at so many standard errors; or at so many of the others', if it drifts.
+_APART, _ADRIFT = 6, 10
+# What is under this share of the target does no harm.
+_HARMLESS = 0.1
+_STRETCHES, _FALSE_ALARMS = 16, 1e-4
+
+_LONGER = "Each copy must be longer"
+
+
+class Shortfall(NamedTuple):
+    """The copies must be `growth` times as long, for the `reason` that bears on a `product`.
+
+    Those so far are `spoilt` if no later start would mend them.
+    """
+
+    product: str | None
+    reason: str
+    growth: float
+    status: Status = Status.TOO_FEW
+    spoilt: bool = False
+    rarity: Rarity | None = None
+
+
+def too_little(members: Sequence[Member], names: Sequence[str], bar: float) -> Iterator[Shortfall]:
+    """Copies that have too little data, or that are mostly warm-up. `bar` scales what it takes."""
+    past = median(sum(map(_past_warmup, m.summary.products.values())) for m in members)
+    if past < bar * c.FLOOR:
+        seen = any(member.summary.observations for member in members)
+        growth = 1.2 * c.FLOOR / past if past else _BLIND if seen else _NO_DATA
+        yield Shortfall(None, f"{_LONGER}, with {c.FLOOR:,} observations or more.", growth)
+        return
+    for name in names:
+        products = [m.summary.products.get(name) for m in members]
+        size = median(product.track.size if product else 0 for product in products)
+        if size < bar * c.FEWEST_FOR_INTERVAL:
+            growth = 1.5 * c.FEWEST_FOR_INTERVAL / size if size > 1 else _BLIND
+            yield Shortfall(name, f"{_LONGER}, to see enough of it.", growth)
+        elif (cut := median(product.cut for product in products if product)) > c.UNSETTLED_WARMUP:
+            yield _unsettled(name)
+        elif cut * WARMUPS * bar > 1:
+            yield Shortfall(name, f"{_LONGER} beside its warm-up.", 2)
+
+
+def _past_warmup(product: Product) -> int:
+    return product.observations - product.dropped
+
+
+def _unsettled(name: str) -> Shortfall:
+    reason = (
+        "It does not settle within a copy: so far it drifts or wanders. Check for a station with "
+        "more work than it can do. If there is none, the copies must be many times as long."
+    )
+    return Shortfall(name, reason, _BLIND, Status.UNSETTLED)
+
+
+def too_brief(members: Sequence[Member], name: str, bar: float) -> Iterator[Shortfall]:
+    """Copies that do not far outlast the memory of a product, as all of them together show it."""
+    products = [p for m in members if (p := m.summary.products.get(name))]
+    if not (read := [(p.spread**2, p.readings) for p in products if p.readings]):
+        return
+    weights = np.array([variance for variance, _ in read])
+    rows = np.array([(*r.variances, r.probe, r.probes) for _, r in read])
+    lagged, middle, long, probe, probes = np.average(rows, 0, weights / weights.max()).tolist()
+    spans = weigh(Readings((lagged, middle, long), probe, probes, 0.0, 1)).spans
+    if spans < min(drifting(round(products[0].track.size)), _FEWEST_TELLING_SPANS):
+        yield _unsettled(name)
+    elif spans < bar * SPANS:
+        growth = 1.2 * SPANS / spans if spans > _FEWEST_TELLING_SPANS else _BLIND
+        yield Shortfall(name, f"{_LONGER} beside the memory of the output.", growth)
+
+
+def too_rare(members: Sequence[Member], settings: Settings, bar: float) -> Iterator[Shortfall]:
+    """Every copy starts with new machines. So each must see rare things often, not just all."""
+    seen = {name for member in members for name in member.summary.events}
+    for name, least in (settings.events or dict.fromkeys(sorted(seen), c.EVENTS)).items():
+        wanted = min(EVENTS, least / 2)
+        times = sum(member.summary.events.get(name, 0) for member in members) / len(members)
+        if times < bar * wanted:
+            reason = f"has happened {number(times)} times a copy, and must {number(wanted)} times."
+            rarity = Rarity(f"the event {name!r}", reason, None) if times else None
+            yield Shortfall(None, "", wanted / times if times else _NO_DATA, rarity=rarity)
+    growths, first = defaultdict[str, list[float]](list), dict[str, Rarity]()
+    for summary in (member.summary for member in members):
+        for rarity in summary.rarities:
+            growths[rarity.name].append((rarity.enough or math.inf) / (summary.observations or 1))
+            first.setdefault(rarity.name, rarity)
+    for name, asked in growths.items():
+        if (growth := median_low(asked + [0.0] * (len(members) - len(asked)))) * bar > 1:
+            rarity = Rarity(f"{name}, in each copy,", first[name].reason, None)
+            yield Shortfall(None, "", growth, rarity=rarity)
+
+
+def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Member]:
+    """The copies whose means lie too far from the middle one's, the furthest first."""
+    pairs = [(m, p) for m in members if (p := m.summary.products.get(name))]
+    pairs = [(m, p) for m, p in pairs if p.track.size >= c.FEWEST_FOR_INTERVAL]
+    spans = np.array([weigh(p.readings).spans if p.readings else math.inf for _, p in pairs])
+    if len(pairs) < 2 or np.sort(spans)[len(pairs) // 2] < SPANS / 2:
+        return []  # Most do not know their own errors.
+    means, own, sizes, cuts = np.array(
+        [(p.mean, p.variance, p.span * (1 - p.cut), p.cut) for _, p in pairs]
+    ).T
+    middle = median_low(means.tolist())
+    gaps, adrift = np.abs(means - middle), (spans < _FEWEST_TELLING_SPANS) | (cuts > 1 / WARMUPS)
+    # A calm copy has a low mean and a small error of its own, so that of the others counts too.
+    noise = own * sizes
+    usual = np.maximum(noise.sum() - noise, 0) / (len(pairs) - 1) / sizes
+    of_middle = 2 * np.median(own) / len(pairs)
+    far = gaps > _APART * np.sqrt(np.maximum(own, usual) + of_middle)
+    if not adrift.all():
+        far |= adrift & (gaps > _ADRIFT * np.sqrt(noise[~adrift].mean() / sizes + of_middle))
+    far &= gaps > _HARMLESS * settings.goal(name, 1).allowed(middle)
+    return [pairs[place][0] for place in np.argsort(-gaps, kind="stable") if far[place]]
+
+
+def in_step(
+    name: str, parts: Sequence[Part], settings: Settings, tests: int
+) -> Iterator[Shortfall]:
+    """Copies that rise and fall together. What they share, more of them would not average out."""
+    if len(parts := _most_alike(parts)) < 2:
+        return
+    lengths = np.array([part.member.summary.length for part in parts])
+    start = float(np.quantile([part.cut for part in parts] * lengths, 0.9))
+    if start > lengths.min() * 0.75:
+        return
+    times = np.linspace(start, lengths.min(), _STRETCHES + 1)
+    table = np.array(
+        [p.product.track.stretches(times / end) for p, end in zip(parts, lengths, strict=True)]
+    )
+    allowed = settings.goal(name, 1).allowed(float(table.mean()))
+    table -= table.mean(axis=1, keepdims=True)
+    course, freedom = table.mean(axis=0), _STRETCHES - 1
+    shared = float(course @ course) / freedom
+    noise = float(np.sum((table - course) ** 2)) / (freedom * (len(parts) - 1) * len(parts))
+    limit = special.fdtri(freedom, freedom * (len(parts) - 1), 1 - _FALSE_ALARMS / tests)
+    if shared > limit * noise and shared - noise > _STRETCHES * (_HARMLESS * allowed) ** 2:
+        reason = (
+            "The copies rise and fall together, so more of them would not help. Look for random "
+            "numbers that the seed does not reach, a long pattern (set `cycle`), or a slow start."
+        )
+        yield Shortfall(name, reason, _BLIND, Status.CORRELATED, spoilt=True)
+
+
+def _most_alike(parts: Sequence[Part]) -> list[Part]:
+    """Those of about one length that have the most work in them."""
+    parts = [part for part in parts if part.product.track.size >= 2 * _STRETCHES]
+    lengths = np.array([part.member.summary.length for part in parts])
+    if not parts:
+        return []
+    order = np.sort(lengths)
+    middle = order[order.cumsum().searchsorted(order.sum() / 2)]
+    return [p for p, ratio in zip(parts, lengths / middle, strict=True) if 0.7 < ratio < 1.4]

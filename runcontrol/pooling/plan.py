@@ -1,0 +1,92 @@
+"""Which copies to make, and how long. Nothing here depends on the workers.
+
+Copies of one level have about the same length, and each level doubles it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from runcontrol.stats.ranks import offsets
+
+LEVELS, RETRIALS = 64, 8
+RETRIAL_LEVELS = 3
+# So many copies show whether a level is long enough, and so many make an answer.
+TRIAL_COPIES, FEWEST_COPIES = 4, 8
+
+_FIRST_COPIES = 64
+# Lengths vary by this share, so that copies do not all end at the same point of a day or a week.
+_JITTER = 0.06
+# A warm-up of up to this share of a copy is not worth longer copies.
+_CHEAP_WARMUP = 0.04
+
+
+class Job(NamedTuple):
+    """The copy at that `place` of its `level`. A `retrial` is the same again, but far longer."""
+
+    level: int
+    place: int
+    retrial: int = 0
+
+    @classmethod
+    def numbered(cls, number: int) -> Self:
+        rest, level = divmod(number - 1, LEVELS)
+        return cls(level, *divmod(rest, RETRIALS))
+
+    @property
+    def number(self) -> int:
+        return 1 + self.level + LEVELS * (self.retrial + RETRIALS * self.place)
+
+    @property
+    def origin(self) -> "Job":
+        return Job(self.level, self.place)
+
+    @property
+    def rank(self) -> int:
+        """The level of copies that are as long."""
+        return self.level + RETRIAL_LEVELS * self.retrial
+
+    @property
+    def luck(self) -> float:
+        """A number from 0 to 1 that is its own."""
+        return offsets(self.place + self.level, 1).item()
+
+    def length(self, base: float) -> float:
+        # The first two are alike, which shows a model that does not use its seed.
+        jitter = _JITTER * (offsets(7 * self.place, 1).item() - 0.5) * (self.place > 1)
+        return base * 2.0**self.rank * (1 + jitter)
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """The copies from `level` on, after the `retrial` of an earlier one, if there is one.
+
+    The `warmup` of a copy at that level is the given share of it. While that is dear, a level has
+    few copies. After that, their number grows with their length, as the root of all the work.
+    """
+
+    level: int = 0
+    warmup: float = 0.0
+    retrial: Job | None = None
+
+    def copies(self, level: int) -> int:
+        """How many there are at that level."""
+        dear = 0
+        while self.warmup > _CHEAP_WARMUP * 2**dear:
+            dear += 1
+        if level < self.level:
+            return 0
+        cheap = level - self.level - dear
+        return (
+            FEWEST_COPIES if cheap < 0 else int(_FIRST_COPIES * 2**cheap * (0.75 if cheap else 1))
+        )
+
+    def __iter__(self) -> Iterator[Job]:
+        if self.retrial:
+            yield self.retrial
+        for level in range(self.level, LEVELS):
+            for place in range(self.copies(level)):
+                yield Job(level, place)
+
+    def __contains__(self, job: Job) -> bool:
+        return job == self.retrial or (not job.retrial and job.place < self.copies(job.level))

@@ -1,0 +1,149 @@
+"""Judging some copies together, and the report on them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from runcontrol.pooling import guards
+from runcontrol.pooling.guards import Shortfall
+from runcontrol.pooling.joining import Joined, Member, joined
+from runcontrol.report import Check, Estimate, Report, Status
+from runcontrol.run.estimates import build_report
+from runcontrol.settings import Settings
+from runcontrol.tools.formatting import number, rough_share
+
+_MOST_NAMED = 4
+_FAULTS = {
+    Status.CEASED: (
+        "Look for a deadlock, or a source that has run out. If the model is meant to end, it has "
+        "no steady state: use `replicate`."
+    ),
+    Status.UNSETTLED: (
+        "Look for a state that the model cannot leave, or for something that it draws once and "
+        "keeps. If that is meant, each run has a level of its own: use `replicate`."
+    ),
+}
+
+
+def poolable(settings: Settings) -> Settings:
+    if settings.rule == "classic":
+        raise ValueError(
+            'The classic rule is published for one long run. Pool with rule="guarded".'
+        )
+    return settings
+
+
+class Pool:
+    """Some `members` under the `settings`. The `bar` scales how long each of them must be."""
+
+    def __init__(self, members: Sequence[Member], settings: Settings, bar: float) -> None:
+        self.members, self.settings, self.bar = members, settings, bar
+        self.current = [member for member in members if member.current]
+        seen = (name for member in members for name in member.summary.products)
+        names = dict.fromkeys([*settings.products_named(), *seen])
+        self.important = list(filter(settings.important_rows, names))
+
+    @cached_property
+    def run(self) -> Joined:
+        """Only what can hold the run."""
+        return joined(self.members, self.settings, all_products=False)
+
+    @cached_property
+    def scant(self) -> list[Shortfall]:
+        return list(guards.too_little(self.current, self.important, self.bar))
+
+    @cached_property
+    def apart(self) -> dict[str, list[Member]]:
+        """For each product, the copies that disagree with the others."""
+        names = () if self.scant else self.important
+        found = {name: guards.apart(self.current, name, self.settings) for name in names}
+        return {name: members for name, members in found.items() if members}
+
+    @cached_property
+    def shortfalls(self) -> list[Shortfall]:
+        """Why the copies must be longer, if they must."""
+        found = [*self.scant, *guards.too_rare(self.current, self.settings, self.bar)]
+        for name in () if self.scant else self.important:
+            found += guards.too_brief(self.current, name, self.bar)
+        for name, parts in () if found else self.run.parts.items():
+            found += guards.in_step(name, parts, self.settings, len(self.important))
+        return found
+
+    def decide(self, trace: list[Check]) -> float | None:
+        """`None` if all targets are met; or else the growth after which to look again."""
+        run = self.run
+        run.trace = trace
+        if run.decide(None):
+            return None
+        held = (s.series for name, s in run.streams.items() if name in run.holding)
+        return max((series.due / max(series.count, 1) for series in held), default=1.0)
+
+    def report(self, trace: Sequence[Check], *, decided: bool, noun: str) -> Report:
+        """`noun` is what the members are called, in the plural."""
+        if not self.current:
+            return build_report(Joined.begin(self.settings))
+        run = joined(self.members, self.settings)
+        run.trace = list(trace)
+        run.scheduled = [short.rarity for short in self.shortfalls if short.rarity]
+        report = build_report(run, deciding=decided)
+        faults = self._faults()
+        estimates = tuple(self._marked(e, faults) for e in report.estimates)
+        return replace(
+            report,
+            estimates=estimates,
+            converged=report.converged and all(e.status.met for e in estimates if e.important),
+            notes=(*self._how(run, noun), *report.notes),
+            warnings=(*report.warnings, *self._warnings()),
+        )
+
+    def _faults(self) -> dict[str, tuple[Status, str]]:
+        """The status and the advice of each product on which some copies are not like the rest."""
+        faults = {}
+        for name, members in self.apart.items():
+            others = [m.summary.products.get(name) for m in self.current if m not in members]
+            means = sorted(product.mean for product in others if product)
+            each = [f"{m.label} has {number(m.summary.products[name].mean)}" for m in members]
+            rest = f"the middle one of the other {len(means):,} has" if means[1:] else "another has"
+            what = f"{_listed(each)}, while {rest} {number(means[len(means) // 2])}"
+            faults[name] = Status.UNSETTLED, f"They disagree by more than chance allows: {what}."
+        for name in {name for member in self.members for name in member.summary.ceased}:
+            times = ((m.label, m.summary.ceased.get(name)) for m in self.members)
+            each = [f"{label} after time {number(at)}" for label, at in times if at is not None]
+            faults[name] = Status.CEASED, f"Nothing happened to it in {_listed(each)}."
+        return {name: (kind, f"{what} {_FAULTS[kind]}") for name, (kind, what) in faults.items()}
+
+    def _marked(self, e: Estimate, faults: dict[str, tuple[Status, str]]) -> Estimate:
+        """An estimate that rests on faulty copies, or on too short ones, is not trusted."""
+        name = e.product or e.name
+        if fault := faults.get(name):
+            return replace(e, status=fault[0], advice=fault[1], trusted=False, needed=None)
+        if any(status is Status.CEASED for status, _ in faults.values()):
+            advice = "Some of the output has ceased, so the rest is not to be trusted."
+            return replace(e, status=Status.TOO_FEW, advice=advice, trusted=False, needed=None)
+        own = (s for s in self.shortfalls if s.reason and s.product in (None, name))
+        if (short := next(own, None)) and e.status not in (Status.NO_DATA, Status.WARMING_UP):
+            return replace(e, status=short.status, advice=short.reason, trusted=False, needed=None)
+        return e
+
+    def _how(self, run: Joined, noun: str) -> list[str]:
+        streams = [stream for name, stream in run.streams.items() if run.matters(name)]
+        if not (taken := sum(stream.taken for stream in streams)):
+            return []
+        copies = max(len(run.parts[stream.name]) for stream in streams)
+        share = rough_share(sum(stream.dropped for stream in streams) / taken)
+        return [f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."]
+
+    def _warnings(self) -> list[str]:
+        doubts: dict[str, list[str]] = {}
+        for member in self.current:
+            for name, product in member.summary.products.items():
+                doubts.setdefault(name, []).extend(filter(None, [product.doubt]))
+        common = (name for name, found in doubts.items() if 2 * len(found) > len(self.current))
+        periodic = [f"{name!r}: {Counter(doubts[name]).most_common(1)[0][0]}" for name in common]
+        return [*periodic, *self.current[-1].summary.warnings]
+
+
+def _listed(items: list[str]) -> str:
+    more = [f"{len(items) - _MOST_NAMED:,} more"] * (len(items) > _MOST_NAMED)
+    return "; ".join(items[:_MOST_NAMED] + more)
