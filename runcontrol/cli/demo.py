@@ -3,6 +3,7 @@
 import argparse
 import sys
 from dataclasses import replace
+from functools import partial
 from importlib import resources
 from typing import Literal
 
@@ -10,6 +11,9 @@ from pydantic import PositiveFloat
 
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
+from runcontrol.control import Adapter
+from runcontrol.pooling.study import run_pooled
+from runcontrol.report import Report
 from runcontrol.settings import Settings, analyzer_table
 from runcontrol.tools.disk import read_toml
 from runcontrol.tools.fields import Count, FrozenModel
@@ -37,6 +41,7 @@ def add_parser(commands: Commands) -> None:
     add("--seed", type=int, metavar="N", help="of the plant's random numbers (1)")
     add("--days", type=float, metavar="D", help="the planned length (8000)")
     add("--max-days", type=float, metavar="D", help="the cap on extending (20000)")
+    add("--workers", type=int, metavar="N", help="pool copies of the plant, on N processes")
     add_settings(parser)
     add_output(parser)
     parser.set_defaults(handler=_run)
@@ -63,12 +68,41 @@ def _read(arguments: argparse.Namespace) -> tuple[Settings, Demo]:
     return settings.replace(**given_settings(arguments)), demo.replace(**flags)
 
 
-def _run(arguments: argparse.Namespace) -> int:
+def _plant(demo: Demo, analyzer: OutputAnalyzer, seed: int) -> Adapter:
     import simpy
 
     from runcontrol.adapters.simpy import SimPyAdapter
     from runcontrol.models import steel_plant
+
+    control = SimPyAdapter(env := simpy.Environment(), analyzer)
+    steel_plant.start(
+        env, control.observe, seed=seed, measure=demo.measure, demand=demo.demand, control=control
+    )
+    return control
+
+
+def _simulate(settings: Settings, demo: Demo, workers: int | None) -> Report:
     from runcontrol.views.progress import live_progress
+
+    cap = demo.max_days and max(demo.max_days, demo.days)
+    with live_progress("day") as show:
+        if workers is None:
+            control = _plant(demo, OutputAnalyzer(settings), demo.seed)
+            return control.run(demo.days, max_until=cap, progress=show, time_unit="days")
+        return run_pooled(
+            partial(_plant, demo),
+            demo.days,
+            seed=demo.seed,
+            workers=workers,
+            progress=lambda report, _: show(report, report.length or 0),
+            max_until=cap,
+            time_unit="days",
+            **dict(settings),
+        )
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from runcontrol.models import steel_plant
 
     settings, demo = _read(arguments)
     if settings.ratios:
@@ -78,24 +112,12 @@ def _run(arguments: argparse.Namespace) -> int:
             raise ValueError(f"The plant's products are 1 to 31, so {name!r} cannot be important.")
     if demo.max_days and arguments.max_days and demo.max_days < demo.days:
         demo = demo.replace(days=demo.max_days)
-    env = simpy.Environment()
-    control = SimPyAdapter(env, OutputAnalyzer(settings))
-    steel_plant.start(
-        env,
-        control.observe,
-        seed=demo.seed,
-        measure=demo.measure,
-        demand=demo.demand,
-        control=control,
-    )
     print(
         f"A steel plant with 31 products, planned to run for {demo.days:,g} days.\n"
         f"The measure is a coil's cycle time in hours {_WHAT[demo.measure]}.\n",
         file=sys.stderr if arguments.json else sys.stdout,
     )
-    cap = demo.max_days and max(demo.max_days, demo.days)
-    with live_progress("day") as progress:
-        report = control.run(demo.days, max_until=cap, progress=progress, time_unit="days")
+    report = _simulate(settings, demo, arguments.workers)
     by_number = tuple(sorted(report.estimates, key=lambda e: int(e.product or e.name)))
     repeat = {**report.settings, "demo": demo.model_dump()}
     note = report.ending_note.replace("max_until", "--max-days")

@@ -15,6 +15,8 @@ from runcontrol.settings import Settings
 from runcontrol.streams.stream import Stream
 
 _BLOCKS = 192
+# The first copies are this share of the plan. They only show how long the others must be.
+_FIRST_SHARE = 2.0**-12
 _FEWEST_BETWEEN_VISITS, _GROWTH_BETWEEN_VISITS = 64, 0.25
 # A copy that has fallen silent goes on, to tell a pause from a deadlock: to so many times its
 # length, or to this share of the plan.
@@ -52,12 +54,16 @@ class Gatherer(OutputAnalyzer):
 
 @dataclass(frozen=True)
 class Copying:
-    """The task of making a copy, by the number of its `Job`. `base` is the length of level 0."""
+    """The task of making a copy, by the number of its `Job`."""
 
     seeded: Seeded
     settings: Settings
-    base: float
     until: float | None
+
+    @property
+    def base(self) -> float:
+        """The length of a copy at level 0."""
+        return _FIRST_SHARE * self.until if self.until else 1.0
 
     def seed(self, job: Job) -> int:
         seed = self.seeded.argument(job.origin.number)

@@ -10,13 +10,15 @@ import numpy as np
 from scipy import special
 
 from runcontrol.pooling.joining import Member, Part
-from runcontrol.pooling.summary import Product
+from runcontrol.pooling.summary import Product, Summary
 from runcontrol.report import Status
 from runcontrol.rules import constants as c
 from runcontrol.rules.assessment import drifting
+from runcontrol.rules.base import is_constant
 from runcontrol.rules.evidence import Readings, weigh
 from runcontrol.run.rarities import Rarity
-from runcontrol.settings import Settings
+from runcontrol.settings import Goal, Settings
+from runcontrol.stats.intervals import t_quantile
 from runcontrol.tools.formatting import number
 
 # Each copy must outlast its memory and its warm-up so many times, and see each event so often.
@@ -29,9 +31,11 @@ _FEWEST_TELLING_SPANS = 15
 
 # A copy stands apart at so many standard errors; or at so many of the others', if it drifts.
 _APART, _ADRIFT = 6, 10
-# What is under this share of the target does no harm.
-_HARMLESS = 0.1
-_STRETCHES, _FALSE_ALARMS = 16, 1e-4
+# A gap under this share of the target does no harm. An error that all copies share may take up
+# this much of it.
+_HARMLESS, _MOST_SHARED = 0.1, 0.4
+# The chances at which a shared course is allowed for, and at which it spoils the copies.
+_STRETCHES, _SUSPECT, _FALSE_ALARMS = 16, 0.02, 1e-4
 
 _LONGER = "Each copy must be longer"
 
@@ -39,7 +43,8 @@ _LONGER = "Each copy must be longer"
 class Shortfall(NamedTuple):
     """The copies must be `growth` times as long, for the `reason` that bears on a `product`.
 
-    Those so far are `spoilt` if no later start would mend them.
+    Those so far are `spoilt` if no later start would mend them, and then a growth without end
+    means that no length would.
     """
 
     product: str | None
@@ -142,32 +147,77 @@ def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Memb
     return [pairs[place][0] for place in np.argsort(-gaps, kind="stable") if far[place]]
 
 
-def in_step(
-    name: str, parts: Sequence[Part], settings: Settings, tests: int
-) -> Iterator[Shortfall]:
-    """Copies that rise and fall together. What they share, more of them would not average out."""
+def twins(members: Sequence[Member], names: Sequence[str]) -> Iterator[Shortfall]:
+    """The first two copies have the same length, and must not have the same output."""
+    pairs = [[m.summary.products.get(name) for m in members[:2]] for name in names]
+    varying = [(one, two) for one, two in pairs if one and two and one.readings]
+    if varying and all(np.array_equal(one.track.means, two.track.means) for one, two in varying):
+        reason = (
+            f"The output of {members[0].label} and {members[1].label} is the same. The model must "
+            "make its generators from the seed that it is given. If nothing in it is random, one "
+            "long run will do."
+        )
+        yield Shortfall(None, reason, math.inf, Status.CORRELATED, spoilt=True)
+
+
+class Shared(NamedTuple):
+    """What the copies' common course adds to the error of their mean, as an `arm`.
+
+    The target `allowed` that much, and `chance` is that of so common a course among independent
+    copies.
+    """
+
+    arm: float = 0.0
+    allowed: float = 0.0
+    chance: float = 1.0
+
+    def shortfalls(self, name: str, settings: Settings, tests: int) -> Iterator[Shortfall]:
+        # Only the interval of a mean or a ratio can allow for it.
+        derived = set(settings.important_rows(name)) - {name}
+        if self.chance < _FALSE_ALARMS / tests and (
+            derived or self.arm > _MOST_SHARED * self.allowed
+        ):
+            reason = (
+                "The copies rise and fall together, so more of them would not help. Look for "
+                "random numbers that the seed does not reach, a long pattern (set `cycle`), or a "
+                "slow start."
+            )
+            yield Shortfall(name, reason, _BLIND, Status.CORRELATED, spoilt=True)
+
+
+def shared(parts: Sequence[Part], goal: Goal) -> Shared:
+    """How far the copies rise and fall together, which more of them would not average out."""
     if len(parts := _most_alike(parts)) < 2:
-        return
+        return Shared()
     lengths = np.array([part.member.summary.length for part in parts])
     start = float(np.quantile([part.cut for part in parts] * lengths, 0.9))
     if start > lengths.min() * 0.75:
-        return
+        return Shared()
     times = np.linspace(start, lengths.min(), _STRETCHES + 1)
     table = np.array(
         [p.product.track.stretches(times / end) for p, end in zip(parts, lengths, strict=True)]
     )
-    allowed = settings.goal(name, 1).allowed(float(table.mean()))
+    mean = float(table.mean())
     table -= table.mean(axis=1, keepdims=True)
     course, freedom = table.mean(axis=0), _STRETCHES - 1
-    shared = float(course @ course) / freedom
+    common = float(course @ course) / freedom
     noise = float(np.sum((table - course) ** 2)) / (freedom * (len(parts) - 1) * len(parts))
-    limit = special.fdtri(freedom, freedom * (len(parts) - 1), 1 - _FALSE_ALARMS / tests)
-    if shared > limit * noise and shared - noise > _STRETCHES * (_HARMLESS * allowed) ** 2:
-        reason = (
-            "The copies rise and fall together, so more of them would not help. Look for random "
-            "numbers that the seed does not reach, a long pattern (set `cycle`), or a slow start."
-        )
-        yield Shortfall(name, reason, _BLIND, Status.CORRELATED, spoilt=True)
+    if common <= noise or is_constant(mean, math.sqrt(common), goal):
+        return Shared()
+    ratio = common / noise if noise else math.inf
+    chance = float(special.fdtrc(freedom, freedom * (len(parts) - 1), ratio))
+    arm = t_quantile(goal.confidence, freedom) * math.sqrt((common - noise) / _STRETCHES)
+    return Shared(arm * (chance < _SUSPECT), goal.allowed(mean), chance)
+
+
+def came_back(retrial: Summary, first: Summary, others: Sequence[Member], name: str) -> bool:
+    """Whether a copy that stood apart at `first` has since been nearer to the others' level."""
+    products = (member.summary.products.get(name) for member in others)
+    theirs = median_low(p.mean for p in products if p and p.track.size >= c.FEWEST_FOR_INTERVAL)
+    count = min(round(retrial.length / first.length / 2), 2 * _STRETCHES)
+    shares = np.linspace(first.length / retrial.length, 1, count + 1)
+    since, own = retrial.products[name].track.stretches(shares), first.products[name].mean
+    return bool(np.any((since - (own + theirs) / 2) * (theirs - own) > 0))
 
 
 def _most_alike(parts: Sequence[Part]) -> list[Part]:

@@ -11,6 +11,7 @@ import numpy as np
 from runcontrol.pooling.draws import JoinedDraws, Stretch
 from runcontrol.pooling.summary import Product, Summary
 from runcontrol.pooling.tracks import Track, joined_cells, joined_ranks
+from runcontrol.rules.base import Subject
 from runcontrol.rules.cells import Cells
 from runcontrol.rules.correction import Controls
 from runcontrol.rules.guarded import GuardedRule, GuardedSeries
@@ -92,11 +93,18 @@ class _Stream(Stream):
 
 @dataclass(slots=True, eq=False)
 class Joined(Run):
-    """`parts` has what went into each stream, and `recurs` what may pile up, other than events."""
+    """`parts` has what went into each stream, and `recurs` what may pile up, other than events.
+
+    `hidden` has the error that all copies of a product have in common, as an arm.
+    """
 
     parts: dict[str, list[Part]] = field(default_factory=dict)
     draws: JoinedDraws | None = None
     recurs: list[Rarest] = field(default_factory=list)
+    hidden: dict[str, float] = field(default_factory=dict)
+
+    def subject(self, stream: Stream) -> Subject:
+        return Run.subject(self, stream)._replace(hidden=self.hidden.get(stream.name, 0.0))
 
     def unnamed_recurring(self) -> Iterable[Rarest]:
         return self.recurs

@@ -13,7 +13,6 @@ from runcontrol.pooling.joining import Member
 from runcontrol.pooling.plan import (
     FEWEST_COPIES,
     LEVELS,
-    RETRIAL_LEVELS,
     RETRIALS,
     TRIAL_COPIES,
     Job,
@@ -86,18 +85,20 @@ class Pooling:
         self.plan, self._order, self._ahead = plan, iter(plan), iter(plan)
 
     def _take(self, job: Job, summary: Summary) -> None:
-        seed, former = self.task.seed(job), self.members.pop(job.origin, None)
+        seed = self.task.seed(job)
         self.copies.append(Copy(seed=seed, length=summary.length + summary.overtime))
-        label = former.label if former else f"copy {self.runs} (seed {seed})"
-        self.members[job.origin] = Member(label, summary, job.luck)
         self._taken.add(job)
         self._spent += self.copies[-1].length
+        if job.retrial and not summary.ceased:
+            self._after_retrial(job, summary)
+            return
+        first = self.members.get(job.origin)
+        label = first.label if first else f"copy {self.runs} (seed {seed})"
+        self.members[job.origin] = Member(label, summary, job.luck)
         self._pool = pool = self._pooled()
         least = FEWEST_COPIES if self._passed else TRIAL_COPIES
         if summary.ceased:
             self._ending = Ending.CEASED
-        elif job.retrial:
-            self._after_retrial(job, pool)
         elif len(pool.current) >= least and self._spent >= self._due:
             self._judge(pool)
 
@@ -109,9 +110,9 @@ class Pooling:
             odd = next(iter(pool.apart.values()))[0]
             self._retry(next(job for job, member in self.members.items() if member is odd))
             return
-        if not self._passed and all(short.spoilt for short in pool.shortfalls):
-            self._refuse_twins()
-        if shortfalls := pool.shortfalls:
+        if any(short.growth == math.inf for short in pool.shortfalls if short.spoilt):
+            self._ending, self._note = Ending.DECLINED, "More copies would not help."
+        elif shortfalls := pool.shortfalls:
             levels = math.ceil(math.log2(min(max(s.growth for s in shortfalls), 1e9)))
             levels = min(max(levels, 1), _MOST_LEVELS_AT_ONCE)
             self._lengthen(self.plan.level + levels, spoilt=any(s.spoilt for s in shortfalls))
@@ -138,13 +139,15 @@ class Pooling:
             self._ending = Ending.DECLINED
             self._note = f"More copies would not help: {self.members[origin].label} stays apart."
 
-    def _after_retrial(self, job: Job, pool: Pool) -> None:
+    def _after_retrial(self, job: Job, summary: Summary) -> None:
         """If the copy has come back, the model has spells that are too long for the others."""
-        member = self.members[job.origin]
-        if any(member is odd for members in pool.apart.values() for odd in members):
+        first, name = self.members[job.origin], next(iter(self._pool.apart))
+        others = [member for member in self._pool.current if member is not first]
+        if name in summary.products and not guards.came_back(summary, first.summary, others, name):
             self._retry(job.origin)
-        else:
-            self._lengthen(max(job.rank - RETRIAL_LEVELS + 2, self.plan.level + 1))
+            return
+        self.members[job.origin] = first._replace(summary=summary)
+        self._lengthen(max(job.rank - 1, self.plan.level + 1))
 
     def _lengthen(self, level: int, *, spoilt: bool = False) -> None:
         """Go on with longer copies, of which enough must fit under the cap."""
@@ -167,16 +170,6 @@ class Pooling:
     def _fits(self, level: int) -> bool:
         lengths = (Job(level, place).length(self.task.base) for place in range(TRIAL_COPIES))
         return self._spent + sum(lengths) <= self.cap
-
-    def _refuse_twins(self) -> None:
-        one, two = (self.members[Job(self.plan.level, place)] for place in range(2))
-        varies = any(product.readings for product in one.summary.products.values())
-        if varies and one.summary.as_data()["products"] == two.summary.as_data()["products"]:
-            raise ValueError(
-                f"The output of {one.label} and {two.label} is the same, so the model does not "
-                "use its seed. Make its generators inside it, from that argument. A model with "
-                "nothing random in it needs only one run."
-            )
 
     def report(self, *, ending: Ending | None = None) -> PooledReport:
         pool = self._pool

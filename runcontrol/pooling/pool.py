@@ -10,6 +10,7 @@ from runcontrol.pooling.guards import Shortfall
 from runcontrol.pooling.joining import Joined, Member, joined
 from runcontrol.report import Check, Estimate, Report, Status
 from runcontrol.run.estimates import build_report
+from runcontrol.run.notes import TIMES_TO_SHOW
 from runcontrol.settings import Settings
 from runcontrol.tools.formatting import number, rough_share
 
@@ -66,14 +67,26 @@ class Pool:
         found = [*self.scant, *guards.too_rare(self.current, self.settings, self.bar)]
         for name in () if self.scant else self.important:
             found += guards.too_brief(self.current, name, self.bar)
-        for name, parts in () if found else self.run.parts.items():
-            found += guards.in_step(name, parts, self.settings, len(self.important))
+        if not found and len(self.current) > 1:
+            found += guards.twins(self.current, self.important)
+        for name, shared in () if found else self._shared.items():
+            found += shared.shortfalls(name, self.settings, len(self.important))
         return found
+
+    @cached_property
+    def _shared(self) -> dict[str, guards.Shared]:
+        run = self.run
+        goals = {name: self.settings.goal(name, run.important) for name in run.parts}
+        return {name: guards.shared(run.parts[name], goal) for name, goal in goals.items()}
+
+    @property
+    def _hidden(self) -> dict[str, float]:
+        return {name: shared.arm for name, shared in self._shared.items()}
 
     def decide(self, trace: list[Check]) -> float | None:
         """`None` if all targets are met; or else the growth after which to look again."""
         run = self.run
-        run.trace = trace
+        run.trace, run.hidden = trace, self._hidden
         if run.decide(None):
             return None
         held = (s.series for name, s in run.streams.items() if name in run.holding)
@@ -84,7 +97,7 @@ class Pool:
         if not self.current:
             return build_report(Joined.begin(self.settings))
         run = joined(self.members, self.settings)
-        run.trace = list(trace)
+        run.trace, run.hidden = list(trace), self._hidden
         run.scheduled = [short.rarity for short in self.shortfalls if short.rarity]
         report = build_report(run, deciding=decided)
         faults = self._faults()
@@ -93,21 +106,23 @@ class Pool:
             report,
             estimates=estimates,
             converged=report.converged and all(e.status.met for e in estimates if e.important),
-            notes=(*self._how(run, noun), *report.notes),
+            notes=(*self._how(run, noun, decided=report.converged), *report.notes),
             warnings=(*report.warnings, *self._warnings()),
         )
 
     def _faults(self) -> dict[str, tuple[Status, str]]:
         """The status and the advice of each product on which some copies are not like the rest."""
         faults = {}
-        for name, members in self.apart.items():
-            others = [m.summary.products.get(name) for m in self.current if m not in members]
+        ceased = {name for member in self.members for name in member.summary.ceased}
+        for name, members in () if ceased else self.apart.items():
+            odd = {member.label for member in members}
+            others = [m.summary.products.get(name) for m in self.current if m.label not in odd]
             means = sorted(product.mean for product in others if product)
             each = [f"{m.label} has {number(m.summary.products[name].mean)}" for m in members]
             rest = f"the middle one of the other {len(means):,} has" if means[1:] else "another has"
             what = f"{_listed(each)}, while {rest} {number(means[len(means) // 2])}"
             faults[name] = Status.UNSETTLED, f"They disagree by more than chance allows: {what}."
-        for name in {name for member in self.members for name in member.summary.ceased}:
+        for name in ceased:
             times = ((m.label, m.summary.ceased.get(name)) for m in self.members)
             each = [f"{label} after time {number(at)}" for label, at in times if at is not None]
             faults[name] = Status.CEASED, f"Nothing happened to it in {_listed(each)}."
@@ -126,13 +141,16 @@ class Pool:
             return replace(e, status=short.status, advice=short.reason, trusted=False, needed=None)
         return e
 
-    def _how(self, run: Joined, noun: str) -> list[str]:
+    def _how(self, run: Joined, noun: str, *, decided: bool) -> list[str]:
         streams = [stream for name, stream in run.streams.items() if run.matters(name)]
         if not (taken := sum(stream.taken for stream in streams)):
             return []
         copies = max(len(run.parts[stream.name]) for stream in streams)
         share = rough_share(sum(stream.dropped for stream in streams) / taken)
-        return [f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."]
+        note = f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."
+        rare = rough_share(TIMES_TO_SHOW / copies).removeprefix("under ")
+        missed = f" A fault that strikes under {rare} of {noun} could have been missed."
+        return [note + missed * (decided and copies > TIMES_TO_SHOW)]
 
     def _warnings(self) -> list[str]:
         doubts: dict[str, list[str]] = {}

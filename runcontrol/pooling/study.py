@@ -25,8 +25,6 @@ from runcontrol.tools.checks import positive_number
 from runcontrol.tools.disk import FilePath
 from runcontrol.tools.formatting import number
 
-# The first copies are this share of the plan. They only show how long the others must be.
-_FIRST_SHARE = 2.0**-12
 # These change no copy, so a journal can go on to other targets.
 _FREE = {"tightness", "tolerance", "confidence", "joint", "floor"}
 
@@ -99,7 +97,7 @@ def run_pooled(
         defaults = dict.fromkeys(own) | Settings().model_dump(mode="json")
         book = Journal(journal, {"": seeded.model}, seed, fixed, defaults, trusted=trust_journal)
         seeded = replace(seeded, seed=book.seed)
-    task = Copying(seeded, checked, _FIRST_SHARE * until if until else 1.0, until)
+    task = Copying(seeded, checked, until)
     runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
     report = _Copies(runs, Pooling(task, cap), book).conduct(progress)
     return replace(report, time_unit=time_unit)

@@ -30,6 +30,8 @@ from runcontrol.tools.stored import Stored
 VERSION = 1
 
 _BLOCKS_FOR_EACH_ROW = 4
+# So much fewer blocks will do for a product that cannot hold the run.
+_COARSER = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +108,10 @@ def summarised(run: Run, length: float, blocks: int, salt: int) -> Summary:
     """A run of that length, with each series in so many `blocks`. `salt` is the copy's own."""
     for stream in run.streams.values():
         stream.flush()
-    products = {name: _product(run, s, blocks, salt) for name, s in run.streams.items()}
+    products = {
+        name: _product(run, stream, blocks if run.matters(name) else blocks // _COARSER, salt)
+        for name, stream in run.streams.items()
+    }
     rarities, recurring = tuple(run.unnamed_rarities()), tuple(run.unnamed_recurring())
     draws = Draws.of(run) if run.inputs and run.inputs.marks.rows else None
     return Summary(length, products, dict(run.events), rarities, recurring, draws)

@@ -143,7 +143,7 @@ def _varying(
     status = Status.CONVERGED if trusted else Status.TOO_FEW
 
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
-    low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged) for arm in arms(1))
+    low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged, subject.hidden) for arm in arms(1))
     arm, allowed = max(low, high), goal.allowed(mean)
     if arm >= allowed:
         failures += (Failure("width", arm, allowed),)

@@ -14,7 +14,7 @@ Whole = Literal["run", "study"]
 
 _MOST_NAMED = 4
 # What comes this many times in a run of that length is missing from one such run in twenty.
-_TIMES_TO_SHOW = 3
+TIMES_TO_SHOW = 3
 _WORTH_SAYING = 1.1
 
 
@@ -56,7 +56,7 @@ def pile_up_notes(rare: Rarest | None) -> Iterator[str]:
 def blind_spot(estimates: Sequence[Estimate], whole: Whole = "run") -> str:
     """How rare a thing a finished run or study could have missed."""
     most = max((e for e in estimates if e.important), key=lambda e: e.observations)
-    once_in = roughly((most.observations - most.discarded) / _TIMES_TO_SHOW or 1)
+    once_in = roughly((most.observations - most.discarded) / TIMES_TO_SHOW or 1)
     unit = f"observations of {most.product or most.name!r}" if whole == "run" else "runs"
     return (
         f"The {whole} could have missed what happens less than once in {once_in} {unit}. "

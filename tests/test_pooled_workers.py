@@ -1,0 +1,162 @@
+"""A pooled run gives one answer with any workers, and keeps what it has finished."""
+
+import json
+import shutil
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+
+from benchmarks.pooled.models import desk, of_process
+from benchmarks.pooled.schedule import on_paper
+from runcontrol import Ending, replicate, run_pooled
+from runcontrol.cli import main
+from runcontrol.replications import RunError
+from tests.helpers import CASES
+from tests.pooled_models import dies_once, process, seeds_the_module
+
+QUEUE = process("mm1-0.5")
+SAMPLE = {"percentiles": [90], "within": [3], "events": ["jam"], "review": ["flow"], "seed": 1}
+
+
+def answer(model=QUEUE, **options):
+    return run_pooled(model, 1e5, **{"tightness": 0.05, "seed": 3, **options}).to_dict()
+
+
+ALONE = answer()
+
+
+def test_the_order_of_finishing_has_no_say():
+    def dawdles(analyzer, seed):
+        time.sleep(seed % 5 / 500)
+        return QUEUE(analyzer, seed)
+
+    for workers in (2, 8):
+        with ThreadPoolExecutor(workers) as pool:
+            assert answer(dawdles, executor=pool, workers=workers) == ALONE
+
+
+@pytest.mark.parametrize("name", ["backlog", "regimes", "mm1-0.9"])
+def test_nor_has_the_number_of_workers(name):
+    alone = run_pooled(process(name), 1e6, tightness=0.1, seed=5)
+    timings = on_paper(process(name), 1e6, 5, {"tightness": 0.1}, (1, 3, 64))
+    assert all(timing.report.to_dict() == alone.to_dict() for timing in timings)
+    assert timings[0].wall > 2 * timings[1].wall > 2 * timings[2].wall
+
+
+def test_dask_with_a_model_that_seeds_the_module():
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
+        assert answer(seeds_the_module, executor=client) == answer(seeds_the_module)
+
+
+def test_a_lost_worker_is_replaced(tmp_path):
+    found = answer(partial(dies_once, str(tmp_path / "mark")), workers=2)
+    assert "worker was lost" in found["warnings"].pop()
+    assert found == ALONE
+
+
+class Counted:
+    """The queue, which notes its seeds, and does something else at the `trouble`-th."""
+
+    def __init__(self, trouble=0, does=None):
+        self.seeds, self.trouble, self.does = [], trouble, does
+
+    def __call__(self, analyzer, seed):
+        self.seeds.append(seed)
+        if len(self.seeds) == self.trouble:
+            self.does()
+        return QUEUE(analyzer, seed)
+
+
+def test_ctrl_c_gives_the_report_so_far_and_the_journal_goes_on(tmp_path):
+    options = {"journal": tmp_path / "copies.jsonl", "trust_journal": True}
+    first = answer(Counted(15, partial(signal.raise_signal, signal.SIGINT)), **options)
+    assert (first["ending"], first["converged"]) == ("interrupted", False)
+    assert first["copies"] == ALONE["copies"][:14]
+    assert answer(rest := Counted(), **options) == ALONE
+    assert rest.seeds == [copy["seed"] for copy in ALONE["copies"][14:]]
+    tighter = answer(more := Counted(), tightness=0.04, **options)
+    assert tighter == answer(tightness=0.04)
+    assert 0 < len(more.seeds) == len(tighter["copies"]) - len(ALONE["copies"])
+
+
+def test_copies_that_finish_ahead_of_a_failing_one_are_kept(tmp_path):
+    path, overtaken = tmp_path / "copies.jsonl", threading.Event()
+
+    def model(analyzer, seed):
+        if seed == ALONE["copies"][0]["seed"]:
+            overtaken.wait(10)
+            raise OSError("out of disk")
+        if seed == ALONE["copies"][3]["seed"]:
+            threading.Timer(0.3, overtaken.set).start()
+        return QUEUE(analyzer, seed)
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(RunError, match="out of disk") as caught:
+        answer(model, executor=pool, workers=2, journal=path)
+    assert f"seed {ALONE['copies'][0]['seed']}" in str(caught.value)
+    assert answer(rest := Counted(), journal=path, trust_journal=True) == ALONE
+    assert not {copy["seed"] for copy in ALONE["copies"][1:3]} & set(rest.seeds)
+
+
+def test_a_journal_is_of_one_kind_of_study(tmp_path):
+    answer(journal=(path := tmp_path / "copies.jsonl"))
+    with pytest.raises(ValueError, match="from another"):
+        replicate(lambda rng: rng.random(), journal=path, seed=3)
+    with pytest.raises(ValueError, match="until=100000"):
+        run_pooled(QUEUE, 1e6, journal=path, seed=3)
+
+
+def sample_model(analyzer, seed):
+    return desk(analyzer, seed, watch=True, jams=0.1)
+
+
+def test_a_journal_of_version_1_summaries_opens(tmp_path):
+    def fails(*_):
+        raise OSError("not in the journal")
+
+    path = shutil.copy(CASES / "saved" / "journal-2-pooled.jsonl", tmp_path)
+    with pytest.raises(RunError, match="not in the journal") as caught:
+        run_pooled(fails, 4e5, journal=path, trust_journal=True, **SAMPLE)
+    with pytest.raises(RunError) as afresh:
+        run_pooled(partial(only, 2, []), 4e5, **SAMPLE)
+    assert len(caught.value.report.copies) == 2
+    for name, estimate in afresh.value.report.products.items():
+        assert caught.value.report[name].mean == pytest.approx(estimate.mean)
+
+
+def only(count, seeds, analyzer, seed):
+    seeds.append(seed)
+    assert len(seeds) <= count
+    return sample_model(analyzer, seed)
+
+
+def test_caps_on_real_time_and_progress():
+    seen = []
+    slow = Counted(14, partial(time.sleep, 5))
+    report = run_pooled(slow, 1e5, seed=3, max_seconds=0.5, progress=lambda *at: seen.append(at))
+    assert (report.ending, report.converged) == (Ending.CAP, False)
+    assert "max_seconds" in report.verdict
+    assert seen[0][1] == len(seen[0][0].copies) == 1
+    with pytest.raises(RunError, match="max_run_seconds"):
+        run_pooled(Counted(2, partial(time.sleep, 5)), 1e5, max_run_seconds=0.1)
+
+
+def test_a_summary_does_not_grow_with_the_copy(tmp_path):
+    run_pooled(partial(of_process, "exponential"), 4e9, journal=(path := tmp_path / "copies.jsonl"))
+    lines = path.read_text().splitlines()[1:]
+    assert json.loads(lines[0])["values"]["copy"]["products"]["x"]["observations"] > 900_000
+    assert max(map(len, lines)) < 8000
+
+
+def test_the_demo_pools(capsys):
+    flags = ["--workers", "1", "--days", "40", "--max-days", "40", "--json"]
+    assert main(["demo", *flags]) == 3
+    report = json.loads(capsys.readouterr().out)
+    assert len(report["copies"]) > 4
+    assert "--max-days" in report["verdict"]
