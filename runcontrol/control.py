@@ -15,7 +15,7 @@ from runcontrol.report import Ending, Report, Status
 from runcontrol.rules.constants import QUIET_RUN
 from runcontrol.run.schedule import Pending
 from runcontrol.run.silence import PATIENCE, next_call
-from runcontrol.tools.checks import finite_number, product_name
+from runcontrol.tools.checks import finite_number, positive_number, product_name
 from runcontrol.tools.formatting import number
 from runcontrol.tools.interrupts import deferred_interrupt
 from runcontrol.tools.throttle import Throttled
@@ -235,6 +235,14 @@ def built(model: Builder, analyzer: OutputAnalyzer, seed: int) -> Adapter:
             f"SimPyAdapter(env, analyzer); got {adapter!r}."
         )
     return adapter
+
+
+def cap_of(planned: float, max_until: float | None) -> float:
+    """The cap on the simulated time of a `planned` length."""
+    cap = DEFAULT_CAP * planned if max_until is None else positive_number(max_until, "max_until")
+    if cap < planned:
+        raise ValueError(f"max_until must be at least until={planned:g}, got {cap:g}.")
+    return cap
 
 
 def only_zeros(report: Report) -> bool:

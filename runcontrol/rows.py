@@ -71,3 +71,9 @@ def checked_percentiles(given: Any) -> tuple[float, ...]:
             hint += " A maximum has no interval: it grows with the run." * (percent == 100)
             raise ValueError(f"must be at least 1 and under 100, got {percent:g}.{hint}")
     return percents
+
+
+def deriving(given: Mapping[str, Any]) -> list[str]:
+    """Those of some unchecked settings that ask for more than means. A bare limit of 0 does."""
+    asked = ((name, given.get(name)) for name in DERIVING)
+    return [n for n, x in asked if x is not None and (not hasattr(x, "__len__") or len(x) > 0)]

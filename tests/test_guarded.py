@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.processes import ALL, TEST_BED
+from benchmarks.processes import ALL, TEST_BED, added, by_position, mm1
 from benchmarks.trials import CAP, holds, trial
 from runcontrol import OutputAnalyzer, Status
 from runcontrol.rules.cells import Cells
@@ -149,3 +149,14 @@ def test_a_strict_pattern_is_covered(pattern, noise):
         return report.converged and holds(report["a"], np.mean(pattern))
 
     assert_covers(map(covered, range(40)), 0.95)
+
+
+def test_a_wave_does_not_hide_a_long_memory():
+    """Read cell by cell, this covers about three times in four."""
+    source = added(mm1(0.9), by_position(lambda i: 30 + 10 * np.sin(2 * np.pi * i / 100)))
+    found = []
+    for seed in range(60):
+        analyzer = OutputAnalyzer(tightness=0.05)
+        next(x for x in source(np.random.default_rng(seed)) if analyzer.observe_many("a", x))
+        found.append(analyzer.report()["a"])
+    assert_covers((e.low <= 38.1 <= e.high for e in found), 0.95)

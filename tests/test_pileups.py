@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import simpy
 
 from benchmarks.lines.family import streams
 from benchmarks.lines.playing import play
 from benchmarks.lines.truths import named, truths
 from runcontrol import OutputAnalyzer
+from runcontrol.adapters.simpy import SimPyAdapter
 from tests.helpers import assert_covers, series
 
 WAITS = series("breakdowns", 60_000)
@@ -68,3 +70,26 @@ def test_a_line_that_piles_up_is_covered():
     line, mean = named("report-45"), truths("piling")["report-45"].mean
     stops = [play(line, streams("pile", run), ["watched"], [0.1])[0][0] for run in range(60)]
     assert_covers((stop.low <= mean <= stop.high for stop in stops), 0.97)
+
+
+@pytest.mark.parametrize(("shared", "fewest", "most"), [(True, 300, 3000), (False, 60, 300)])
+def test_a_small_station_is_not_hidden_among_the_failures_of_a_large_one(shared, fewest, most):
+    """Each server fails 40 times: 1,080 times in all, and 80 at the small station."""
+    env, rng = simpy.Environment(), np.random.default_rng(0)
+    control = SimPyAdapter(env, OutputAnalyzer(tightness=1e-3))
+
+    def failures(station):
+        while True:
+            yield env.timeout(rng.exponential(1500))
+
+    def parts():
+        for waits in WAITS.reshape(-1, 100):
+            yield env.timeout(100)
+            control.analyzer.observe_many("a", waits)
+
+    large = object()
+    for station in [large] * 25 + [large if shared else object()] * 2:
+        env.process(failures(station))
+    env.process(parts())
+    room = control.run(60_001, extend="never")["a"].half_width - PLAIN.half_width
+    assert fewest < 4 * PLAIN.mean / room < most

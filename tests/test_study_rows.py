@@ -315,3 +315,12 @@ def test_plots_of_derived_rows_draw_their_measure_or_say_what_to_plot():
     assert plot_course(choice, "1: a <= 0.5").get_title() == "1: a"
     with pytest.raises(ValueError, match="use plot_choice"):
         plot_course(choice, "2: a <= 0.5")
+
+
+@pytest.mark.parametrize("series", [False, True])
+def test_a_wait_that_is_over_its_limit_by_rounding_alone_is_within(series):
+    def waits(rng):
+        return [5.0, 0.1 + 0.2 - 0.3] * 30 if series else next(turns)
+
+    turns = iter([5.0, 0.1 + 0.2 - 0.3] * 30)
+    assert replicate(waits, within=[0], runs=60, seed=1)["value <= 0"].value == 0.5

@@ -38,7 +38,9 @@ def summarised(
             mean=None, total=0.0, weight=0.0, under=[0.0] * len(limits(rows)), size=0, points=[]
         )
     total = float((values * weights).sum())
-    under = [weight - float(weights[values > at].sum()) for at in limits(rows)]
+    sizes = ranks.largest_so_far(values)
+    overs = (~ranks.at_or_under(values, at, sizes) for at in limits(rows))
+    under = [weight - float(weights[over].sum()) for over in overs]
     # A level's few values do not weigh the same, so they cannot stand for themselves.
     size = len(values) if durations is None else max(len(values), _MOST_POINTS + 1)
     points = _points(values, durations, _edges(size, rows), run).tolist() if rows else []

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from runcontrol.control import DEFAULT_CAP, Builder
+from runcontrol.control import Builder, cap_of
 from runcontrol.engine.attempts import Failed
 from runcontrol.engine.conduct import Progress, Study
 from runcontrol.engine.errors import RunError
@@ -88,7 +88,9 @@ def run_pooled(
     True
     """
     checked = poolable(Settings.from_config(config, **settings) if config else Settings(**settings))
-    until, cap = _plan_and_cap(until, max_until)
+    until = None if until is None else positive_number(until, "until")
+    cap = _given(max_until, "max_until") or math.inf
+    cap = cap_of(until, max_until) if until and max_until != math.inf else cap
     seconds = _given(max_run_seconds, "max_run_seconds"), _given(max_seconds, "max_seconds")
     seeded, book = Seeded(model, checked_seed(seed), integer_seed=True), None  # type: ignore[arg-type]
     if journal is not None:
@@ -105,14 +107,6 @@ def run_pooled(
 
 def _given(limit: float | None, name: str) -> float | None:
     return limit if limit is None or limit == math.inf else positive_number(limit, name)
-
-
-def _plan_and_cap(until: float | None, max_until: float | None) -> tuple[float | None, float]:
-    until = None if until is None else positive_number(until, "until")
-    cap = _given(max_until, "max_until") or DEFAULT_CAP * (until or math.inf)
-    if until and cap < until:
-        raise ValueError(f"max_until must be at least until={until:g}, got {cap:g}.")
-    return until, cap
 
 
 class _Copies(Study[PooledReport]):

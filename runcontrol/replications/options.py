@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from runcontrol.engine.results import Reading
 from runcontrol.engine.shapes import by_name
-from runcontrol.rows import DERIVING, parts_of
+from runcontrol.rows import deriving, parts_of
 from runcontrol.settings import Goal, Settings, Targets, Time
 from runcontrol.tools.checks import finite_number
 from runcontrol.tools.disk import FilePath, read_toml
@@ -17,10 +17,6 @@ from runcontrol.tools.fields import Count
 MAX_RUNS = 1_000_000
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
 Seconds = Annotated[float, Field(gt=0, strict=True)]
-
-
-def _asks(setting: Any) -> bool:
-    return setting is not None and (not hasattr(setting, "__len__") or len(setting) > 0)
 
 
 def numbers_by_name(given: Any, what: str, example: str) -> dict[str, float] | None:
@@ -58,7 +54,7 @@ class StudySettings(Settings):
         controls = given.get("controls")  # Only the guarded rule uses them.
         if given.get("runs") is None or (hasattr(controls, "items") and len(controls)):
             return given
-        if any(_asks(given.get(setting)) for setting in DERIVING):
+        if deriving(given):
             return given
         return {"rule": "classic", **given}
 

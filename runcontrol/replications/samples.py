@@ -11,7 +11,7 @@ from runcontrol.report import Distribution
 from runcontrol.rows import Row
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import t_quantile
-from runcontrol.stats.ranks import Pool
+from runcontrol.stats.ranks import Pool, at_or_under, largest_so_far
 from runcontrol.tools.stored import Growing
 
 _PLOTTED = np.concatenate(([0], np.linspace(0.02, 0.9, 45), 1 - np.geomspace(0.09, 0.001, 20)))
@@ -22,7 +22,7 @@ class Sample:
 
     def __init__(self, rows: Sequence[Row]) -> None:
         self.rows, self.limits = rows, parts.limits(rows)
-        self.runs, self.pooled = 0, False
+        self.runs, self.pooled, self._largest = 0, False, 0.0
         self._sums, self._points, self._masses = Growing(), Growing(), Growing()
 
     def add(self, value: Value) -> None:
@@ -47,7 +47,10 @@ class Sample:
     def _extend(self, values: Floats) -> None:
         """Take runs of one number each."""
         sums = np.ones((len(values), 3 + len(self.limits)))
-        sums[:, 1], sums[:, 3:] = values, values[:, None] <= self.limits
+        sums[:, 1], sizes = values, largest_so_far(values, self._largest)
+        self._largest = sizes.max(initial=self._largest)
+        for column, limit in enumerate(self.limits, 3):
+            sums[:, column] = at_or_under(values, limit, sizes)
         self.runs += len(values)
         self._sums.extend(sums.ravel())
         self._points.extend(values)

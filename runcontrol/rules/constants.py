@@ -48,9 +48,6 @@ PILING_SKEW, LARGEST_PILE = (0.4, 0.8), 3
 # of no width. It stands or falls at each check, so it takes this margin against so many tries.
 FEWEST_TIED, TIED_MARGIN = 0.5, 1.6
 
-# Values this close, as a share of their size and at most, differ by the rounding of a clock.
-ROUNDING, MOST_ROUNDING = 1e-9, 1e-6
-
 # The most that the error of a ratio's denominator may be, as a share of it.
 DENOMINATOR_ARM = 0.2
 

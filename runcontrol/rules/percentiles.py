@@ -12,7 +12,7 @@ from runcontrol.rules.base import Finding
 from runcontrol.rules.ranks import Stretches
 from runcontrol.rules.shares import Borrowed, Share, judged
 from runcontrol.settings import Goal
-from runcontrol.stats.ranks import Pool
+from runcontrol.stats.ranks import MOST_ROUNDING, ROUNDING, Pool
 
 _CURVE = np.concatenate((np.linspace(0.005, 0.9, 110), 1 - np.geomspace(0.1, 0.005, 50)))
 _BAND = (0.005, 0.05, 0.2, 0.5, 0.8, 0.9, 0.95, 0.99)
@@ -84,7 +84,7 @@ def _blur(pool: Pool, value: float, constant: bool) -> float:
     extent = pool.values.item(-1) - pool.values.item(0)
     if constant:
         return extent
-    blur = min(c.ROUNDING * extent, c.MOST_ROUNDING)
+    blur = min(ROUNDING * extent, MOST_ROUNDING)
     near, further = (
         pool.share(value + reach) - pool.share(value - reach) for reach in (blur, 100 * blur)
     )

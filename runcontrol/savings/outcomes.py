@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.control import DEFAULT_CAP, Builder
+from runcontrol.control import Builder, cap_of
 from runcontrol.engine.errors import run_all
 from runcontrol.engine.seeds import Seeded, checked_seed
-from runcontrol.rows import DERIVING
+from runcontrol.rows import deriving
 from runcontrol.savings import policies
 from runcontrol.savings.policies import Stop
 from runcontrol.savings.recording import Recording
@@ -125,13 +125,11 @@ def measure_savings(
         As for `OutputAnalyzer`.
     """
     planned = positive_number(until, "until")
-    cap = DEFAULT_CAP * planned if max_until is None else positive_number(max_until, "max_until")
-    if cap < planned:
-        raise ValueError(f"max_until must be at least until={planned:g}, got {cap:g}.")
+    cap = cap_of(planned, max_until)
     targets = list(tightness) if isinstance(tightness, Iterable) else [tightness]
     if not targets or isinstance(tightness, Mapping | str) or "rule" in settings:
         raise ValueError("Give tightness as one number or a list, and no rule: both are tried.")
-    if derived := [name for name in DERIVING if settings.get(name)]:
+    if derived := deriving(settings):
         raise ValueError(
             f"The policies that are compared estimate means, so leave out {derived[0]}."
         )

@@ -8,6 +8,7 @@ noise that the spread between samples shows. Strata are narrow near the ranks th
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from runcontrol.stats.arrays import Floats
 
@@ -15,6 +16,21 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # The golden ratio's fraction, in 64 bi
 _BLOCK = np.uint64(21)
 # The share of the strata that is spread evenly, whatever the focus.
 _EVEN = 0.25
+
+# Values this close, as a share of their size and at most, differ by the rounding of a clock.
+ROUNDING, MOST_ROUNDING = 1e-9, 1e-6
+
+
+def largest_so_far(values: Floats, before: float = 0.0) -> Floats:
+    sizes: Floats = np.maximum.accumulate(np.maximum(np.abs(values), before))
+    return sizes
+
+
+def at_or_under(values: Floats, limit: float, sizes: Floats) -> NDArray[np.bool_]:
+    """A value that is read off a clock, or held in 32 bits, may be over by rounding alone."""
+    narrow = float(np.float32(limit)) if abs(limit) < 1000 else limit
+    under: NDArray[np.bool_] = values <= limit + np.minimum(ROUNDING * sizes, MOST_ROUNDING)
+    return under | np.equal(values, narrow)
 
 
 @lru_cache(maxsize=256)

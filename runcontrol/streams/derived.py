@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from runcontrol.rows import Row
-from runcontrol.rules import constants as c
 from runcontrol.rules.cells import Cells
 from runcontrol.rules.ranks import Ranks
 from runcontrol.rules.ratios import Quotient
 from runcontrol.stats.arrays import Floats
+from runcontrol.stats.ranks import at_or_under, largest_so_far
 from runcontrol.streams.slices import Slices
 from runcontrol.streams.snapshots import Snapshots
 from runcontrol.tools.stored import Buffer, new_buffer
@@ -32,12 +32,9 @@ class Within:
     largest: float = 0.0
 
     def take(self, values: Floats, times: Floats) -> None:
-        # A value that is read off a clock, or held in 32 bits, may be over by rounding alone.
-        sizes = np.maximum.accumulate(np.maximum(np.abs(values), self.largest))
+        sizes = largest_so_far(values, self.largest)
         self.largest = sizes.item(-1)
-        slack = np.minimum(c.ROUNDING * sizes, c.MOST_ROUNDING)
-        narrow = float(np.float32(self.limit)) if abs(self.limit) < 1000 else self.limit
-        within = ((values <= self.limit + slack) | (values == narrow)).astype(float)
+        within = at_or_under(values, self.limit, sizes).astype(float)
         self.cells.extend(self.slices.convert(within, times) if self.slices else within)
 
 
