@@ -185,6 +185,27 @@ class Course:
     distribution: Distribution | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How saved output was read: which columns had which role, and all of it in `words`.
+
+    `rows` were used, and `skipped` counts the others by their reason.
+    """
+
+    form: str
+    values: tuple[str, ...]
+    product: str | None
+    clock: str | None
+    run: str | None
+    runs: int
+    rows: int
+    skipped: Mapping[str, int]
+    words: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "values": list(self.values), "words": list(self.words)}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Report:
     """The estimates of a run or a study, and the verdict on them.
@@ -218,6 +239,8 @@ class Report:
         The simulation time of the decision to stop, where the analyzer was told the time.
     could_stop_at
         For saved output, how much of its `length` would have been enough.
+    reading
+        For saved output, how it was read.
     scenarios, choice, arguments, decision
         From `choose`: all the names; the chosen one, or `None`; its values of the grid; and what
         is promised of it, in words.
@@ -244,6 +267,7 @@ class Report:
     time_unit: str = ""
     decided_at: float | None = None
     could_stop_at: float | None = None
+    reading: Reading | None = None
     seed: int | None = None
     version: str = VERSION
     scenarios: tuple[str, ...] = ()
@@ -337,6 +361,7 @@ class Report:
             "saved": self.saved,
             "decided_at": self.decided_at,
             "could_stop_at": self.could_stop_at,
+            "reading": self.reading.to_dict() if self.reading else None,
             "settings": json.loads(json.dumps(dict(self.settings))),
             "seed": self.seed,
             "version": self.version,

@@ -163,7 +163,6 @@ def test_several_runs_are_never_joined(saved):
         ("b;a\n1;1.234\n2;987\n", "--value a", "decimals or thousands"),
         ("a,b\n24-01-15 23:00,24-01-16 01:00\n", "--start a --end b", "year is unclear"),
         ("a,a\n1,2\n", "--value a", "2 columns are called"),
-        ("a,b\n1,2\na,b\n3,4\n", "--value a", "repeats the header"),
         ("a,scenario\n1,x\n2,y\n", "--value a", "--where scenario=x"),
         ("a,b\n01/02/2024,03/04/2024\n", "--start a --end b", "--date-format"),
         ("a,b\n5,1\n", "--start a --end b", "ends before it starts"),

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
-from runcontrol.cli.file_flags import add_file, given_layout
+from runcontrol.cli.file_flags import add_file, given_files, given_layout
 
 
 def add_parser(commands: Commands) -> None:
@@ -20,5 +20,6 @@ def _run(arguments: argparse.Namespace) -> int:
     from runcontrol.files import analyze_file
 
     options = {**given_layout(arguments), **given_settings(arguments)}
-    report = analyze_file(arguments.file, config=arguments.config, **options)
-    return show(report, arguments, Path(arguments.file).name)
+    report = analyze_file(given_files(arguments), config=arguments.config, **options)
+    more = f" and {len(arguments.more_files):,} more" if arguments.more_files else ""
+    return show(report, arguments, Path(arguments.file).name + more)

@@ -2,16 +2,19 @@
 
 import argparse
 import json
+import textwrap
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from runcontrol.report import Report
+from runcontrol.report import Reading, Report
 from runcontrol.settings import DEFAULT_EVENTS, Settings
+from runcontrol.tools.disk import matching
 from runcontrol.tools.extras import require
 from runcontrol.tools.formatting import printable
 from runcontrol.views.axes import off_screen
+from runcontrol.views.text import reading_line
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -133,7 +136,8 @@ def _drawn_file(text: str) -> Path:
 def refuse_overwriting(arguments: argparse.Namespace) -> None:
     """No output may replace an input."""
     flags = vars(arguments)
-    inputs = [Path(flags[name]) for name in ("file", "config") if flags.get(name)]
+    given = (flags.get("file"), *flags.get("more_files", ()), flags.get("config"))
+    inputs = [path for name in given if name for path in matching(name)]
     for name in ("html", "csv", "plot"):
         output = flags.get(name)
         if output and output.exists() and any(p.exists() and p.samefile(output) for p in inputs):
@@ -157,11 +161,15 @@ def show_result(
     plain: dict[str, Any],
     notes: list[str],
     draw: Callable[[Any], object],
+    reading: Reading | None,
 ) -> None:
-    """Put out `results`, or `plain` as JSON, with the `notes` on the file, and the plot."""
+    """Put out `results`, or `plain` as JSON, with what is known of the file, and the plot."""
     if arguments.json:
+        plain = {**plain, "reading": reading.to_dict() if reading else None}
         print(json.dumps({**plain, "warnings": [*notes, *plain.get("warnings", ())]}, indent=2))
     else:
+        if reading:
+            print(textwrap.fill(printable(reading_line(reading)), 100, subsequent_indent="  "))
         print(*(f"Warning: {printable(note)}" for note in notes), *results, sep="\n")
     if arguments.plot:
         figure, ax = off_screen(7, 4.4)

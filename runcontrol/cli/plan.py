@@ -6,8 +6,9 @@ from dataclasses import asdict
 import numpy as np
 
 from runcontrol.cli.common import CONVERGED, Commands, add_plot_output, show_result
-from runcontrol.cli.file_flags import add_file, given_layout
+from runcontrol.cli.file_flags import add_file, given_files, given_layout
 from runcontrol.replications import VarianceLaw, fit_variance_law
+from runcontrol.report import Reading
 from runcontrol.tools.checks import whole_number
 
 
@@ -34,27 +35,28 @@ def add_parser(commands: Commands) -> None:
     parser.set_defaults(handler=_run)
 
 
-def _law(arguments: argparse.Namespace) -> tuple[VarianceLaw, list[str]]:
+def _law(arguments: argparse.Namespace) -> tuple[VarianceLaw, list[str], Reading | None]:
     if (arguments.k is None) == (arguments.file is None):
         raise ValueError("Give either --k or a file of pilot runs.")
     if arguments.file is None:
-        return VarianceLaw(arguments.k), []
-    from runcontrol.files import read_runs
+        return VarianceLaw(arguments.k), [], None
+    from runcontrol.files.analysis import runs_table
 
-    runs, notes = read_runs(arguments.file, **given_layout(arguments))
+    runs, found = runs_table(given_files(arguments), given_layout(arguments))
     runs = runs[:, whole_number(arguments.warmup, "With a file, --warmup") :]
     if len(runs) < 3 or runs.shape[1] < 8:
         raise ValueError(f"A fit needs 3 runs of 8 values, got {len(runs)} of {runs.shape[1]}.")
     lengths = np.unique(np.geomspace(max(runs.shape[1] / 32, 1), runs.shape[1], 11).round()).astype(
         int
     )
-    return fit_variance_law(runs.cumsum(axis=1)[:, lengths - 1] / lengths, lengths), notes
+    law = fit_variance_law(runs.cumsum(axis=1)[:, lengths - 1] / lengths, lengths)
+    return law, found.notes, found.reading
 
 
 def _run(arguments: argparse.Namespace) -> int:
     from runcontrol.plots import plot_campaign
 
-    law, notes = _law(arguments)
+    law, notes, reading = _law(arguments)
     options = {"confidence": arguments.confidence, "own_variance": arguments.own_variance}
     costs = {name: getattr(arguments, name) for name in ("warmup", "run_cost")}
     if arguments.half_width is not None and arguments.length is None and arguments.runs is None:
@@ -69,6 +71,11 @@ def _run(arguments: argparse.Namespace) -> int:
     plain = {**asdict(law), **asdict(campaign)}
     plain["warnings"] = [*law.warnings, *campaign.warnings]
     show_result(
-        arguments, [law, campaign], plain, notes, lambda ax: plot_campaign(law, campaign, ax=ax)
+        arguments,
+        [law, campaign],
+        plain,
+        notes,
+        lambda ax: plot_campaign(law, campaign, ax=ax),
+        reading,
     )
     return CONVERGED

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 
 from runcontrol.cli.common import CONVERGED, NOT_CONVERGED, Commands, add_plot_output, show_result
-from runcontrol.cli.file_flags import add_file, given_layout
+from runcontrol.cli.file_flags import add_file, given_files, given_layout
 from runcontrol.replications import welch
 
 
@@ -20,12 +20,14 @@ def add_parser(commands: Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from runcontrol.files import read_runs
+    from runcontrol.files.analysis import runs_table
     from runcontrol.plots import plot_welch
 
-    runs, notes = read_runs(arguments.file, **given_layout(arguments))
+    runs, found = runs_table(given_files(arguments), given_layout(arguments))
     result = welch(runs, windows=arguments.window, cycle=arguments.cycle)
     plain = {name: getattr(result, name) for name in ("warmup", "runs", "cycle", "level")}
     plain["bias"] = result.bias and asdict(result.bias)
-    show_result(arguments, [result], plain, notes, lambda ax: plot_welch(result, ax=ax))
+    show_result(
+        arguments, [result], plain, found.notes, lambda ax: plot_welch(result, ax=ax), found.reading
+    )
     return NOT_CONVERGED if result.warmup is None else CONVERGED

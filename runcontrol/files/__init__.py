@@ -1,4 +1,4 @@
-"""Saved output: CSV, TSV and Excel files. Needs the `files` extra."""
+"""Saved output: tables as text, Excel or Parquet, and frames. Needs the `files` extra."""
 
 from runcontrol.tools.extras import require
 

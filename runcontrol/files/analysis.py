@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.engine.parts import summarised
 from runcontrol.engine.results import Value
 from runcontrol.files.layout import Layout
-from runcontrol.files.shapes import Observations, read_observations
+from runcontrol.files.observations import Observations, Run, Series, read_observations
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.replications.counted import counted
 from runcontrol.replications.finished import Finished, report_on, summarize
@@ -22,30 +21,23 @@ from runcontrol.settings import Settings, Time
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.disk import FilePath
 
-_PLACE = "place"
 _FIRST_SLAB = 100
-_MOST_SERIES = 100_000
+_LARGEST_SLAB = 500_000
 
 
-class _Series(NamedTuple):
-    name: str
-    places: NDArray[np.int64]
-    values: Floats
-    times: Floats | None
+def analyze_file(path: Any, *, config: FilePath | None = None, **options: Any) -> Report:
+    """Intervals from all the data in saved output, and whether it is enough.
 
-    def feed(self, analyzer: OutputAnalyzer, kind: Kind, part: slice) -> None:
-        times = None if self.times is None else self.times[part]
-        analyzer.observe_many(self.name, self.values[part], times, kind=kind)
-
-
-def analyze_file(path: FilePath, *, config: FilePath | None = None, **options: Any) -> Report:
-    """Intervals from all the data in a CSV, TSV or Excel file, and whether it is enough.
-
-    Columns are found whatever their case, spaces and punctuation. The report's warnings count
-    every row that was skipped. A file of several runs gives the report of a study.
+    Columns are found by name, whatever their case, spaces and punctuation, or by number from 1.
+    The report's `reading` says how the file was read, and its warnings count every row that was
+    skipped. Where two readings fit, a `ValueError` names the option that settles it. Several runs
+    give the report of a study.
 
     Parameters
     ----------
+    path : path, frame or list
+        A table as text, Excel or Parquet, compressed or not; or a pandas or polars frame. A list
+        of them, or a pattern such as "runs/*.csv", has a run in each.
     value : str or list
         The column of values, in a file with a row for each entity or each run.
     start, end : str
@@ -54,12 +46,18 @@ def analyze_file(path: FilePath, *, config: FilePath | None = None, **options: A
         In an event log, the columns of the event's name and of the entity.
     level : str or list
         The column of a level that holds from each row's `time` on, up to `until`.
+    since, initial : float
+        The time at which the levels began (0), and their value up to their first row. `initial`
+        may be a table by product.
     product, time, run : str
         The columns of the product, of the time to order by, and of the run's number. The last
-        two are guessed from their names if omitted; `one_run=True` says that there is one run.
+        two are guessed if omitted, unless `file_order=True` or `one_run=True`.
+    table : int or "each"
+        Where the header is repeated: which table to read (-1 is the last), or each as a run.
     where : dict
         Use only the rows that have these cells.
     sheet, encoding, decimal, date_format : str
+    header, row_names : bool
         For a file that is ambiguous without them.
     time_unit : {"seconds", "minutes", "hours", "days"}
         What dates and durations are counted in.
@@ -71,62 +69,51 @@ def analyze_file(path: FilePath, *, config: FilePath | None = None, **options: A
     found = read_observations(path, layout)
     if TIME not in found.rows.columns and Time in (type(settings.warmup), type(settings.cycle)):
         raise ValueError("A warm-up or a cycle by time needs --time, the column of the times.")
-    if layout.level and layout.until is None:
-        found.notes.append("Levels count up to their run's last row. If it went on, give --until.")
-    several = RUN in found.rows.columns and found.rows[RUN].n_unique() > 1
-    report = (_many_runs if several else _one_run)(found, layout, settings)
+    report = (_many_runs if found.reading.runs > 1 else _one_run)(found, layout, settings)
     repeat = {**report.settings, "file": layout.model_dump(mode="json", exclude_defaults=True)}
-    return replace(report, warnings=(*found.notes, *report.warnings), settings=repeat)
+    warnings = (*found.notes, *report.warnings)
+    return replace(report, warnings=warnings, settings=repeat, reading=found.reading)
 
 
-def read_runs(path: FilePath, **options: Any) -> tuple[Floats, list[str]]:
+def read_runs(path: Any, **options: Any) -> tuple[Floats, list[str]]:
     """One measure of a file as a table with a row for each run, and notes on what was skipped.
 
-    The options are those of `analyze_file` that describe the file. Runs are cut to the shortest.
+    `path` and the options that describe it are as for `analyze_file`. Runs are cut to the shortest.
     """
+    table, found = runs_table(path, options)
+    return table, found.notes
+
+
+def runs_table(path: Any, options: dict[str, Any]) -> tuple[Floats, Observations]:
     layout = Layout(**options)
     found = read_observations(path, layout)
     if layout.level or found.rows[PRODUCT].n_unique() > 1:
         raise ValueError("This needs one series of values. Choose its rows with --where.")
-    runs = _runs(found.rows) if RUN in found.rows.columns else [found.rows]
-    table, notes = as_table([run[VALUE].to_numpy() for run in runs]), found.notes
+    table = as_table([run.rows[VALUE].to_numpy() for run in found.runs()])
     if left := len(found.rows) - table.size:
-        notes.append(f"{left:,} value(s) past the end of the shortest run were not used.")
-    return table, notes
+        found.notes.append(f"{left:,} value(s) past the end of the shortest run were not used.")
+    return table, found
 
 
-def _runs(rows: pl.DataFrame) -> list[pl.DataFrame]:
-    if (series := rows.n_unique([RUN, PRODUCT])) > _MOST_SERIES:
-        raise ValueError(f"The file has {series:,} series; the limit is {_MOST_SERIES:,}.")
-    return rows.partition_by(RUN)
-
-
-def _by_product(rows: pl.DataFrame) -> Iterator[_Series]:
-    for own in rows.with_row_index(_PLACE).partition_by(PRODUCT):
-        times = own[TIME].to_numpy() if TIME in own.columns else None
-        places = own[_PLACE].to_numpy().astype(np.int64)
-        yield _Series(own[PRODUCT][0], places, own[VALUE].to_numpy(), times)
-
-
-def _end(rows: pl.DataFrame, layout: Layout) -> float:
-    last = float(rows[TIME][-1])
-    if layout.until is not None and layout.until < last:
-        raise ValueError(f"--until {layout.until:g} is before the last row's time, {last:g}.")
-    return last if layout.until is None else layout.until
+def _feed(analyzer: OutputAnalyzer, series: Series, layout: Layout, part: slice) -> None:
+    times = None if series.times is None else series.times[part]
+    kind: Kind = "level" if layout.level else "value"
+    analyzer.observe_many(series.name, series.values[part], times, kind=kind)
 
 
 def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
-    rows, analyzer = found.rows, OutputAnalyzer(settings)
-    kind: Kind = "level" if layout.level else "value"
-    products = list(_by_product(rows))
+    [run], analyzer = found.runs(), OutputAnalyzer(settings)
+    rows, products = run.rows, list(run.products())
     for series in products:  # Named first, so that none is missed by an early stop.
-        series.feed(analyzer, kind, slice(0))
+        _feed(analyzer, series, layout, slice(0))
     # Products take turns by slabs of rows, which places the stop to within one slab.
     growth, fed, enough = 1 + max(0.01, len(products) / 2000), 0, None
     while fed < len(rows):
-        upto = len(rows) if analyzer.done else min(int(fed * growth) + _FIRST_SLAB, len(rows))
+        upto = fed + _LARGEST_SLAB if analyzer.done else int(fed * growth) + _FIRST_SLAB
+        upto = min(upto, len(rows))
         for series in products:
-            series.feed(analyzer, kind, slice(*np.searchsorted(series.places, [fed, upto])))
+            ends = np.searchsorted(series.places, np.array([fed, upto], series.places.dtype))
+            _feed(analyzer, series, layout, slice(*ends))
         if analyzer.done and enough is None:
             enough = (
                 analyzer.report()[products[0].name].observations if len(products) == 1 else upto
@@ -134,10 +121,10 @@ def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
         fed = upto
     length, stop, unit = float(len(rows)), float(enough or len(rows)), "observations"
     if TIME in rows.columns:
-        first, last = float(rows[TIME][0]), _end(rows, layout)
+        first, last = float(rows[TIME][0]), run.end()
         analyzer.advance(last)
         # A clock that began near zero is taken to have begun at zero.
-        start = 0.0 if 0 <= first < last / 2 else first
+        start = 0.0 if 0 <= first < last / 2 and layout.since is None else first
         length, unit = last - start, found.time_unit
         stop = float(rows[TIME][enough - 1]) - start if enough else length
     analyzer.at_horizon()
@@ -151,9 +138,11 @@ def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
 
 def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Report:
     rows = found.rows
-    runs, means = rows[RUN].n_unique(), rows.select(RUN, PRODUCT, VALUE)
+    runs, means = found.reading.runs, rows.select(PRODUCT, VALUE)
     if series := bool(layout.level) or rows.n_unique([RUN, PRODUCT]) < len(rows):
-        means = pl.DataFrame(list(_run_means(rows, layout, settings)), means.schema, orient="row")
+        means = pl.DataFrame(
+            list(_run_means(found.runs(), layout, settings)), means.schema, orient="row"
+        )
         note = f"The file holds {runs:,} runs, and each one's mean is an observation."
         if settings.percentiles or settings.within:
             note += " Percentiles and shares are of the values of all runs together."
@@ -175,7 +164,7 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
     )
     given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
     if settings.percentiles or settings.within or settings.ratios:
-        by_run = _by_run(rows, layout, settings, series=series)
+        by_run = _by_run(found, layout, settings, series=series)
         report = report_on(Finished(results, by_run, runs), {**given, "warmup": 0})
     else:
         report = summarize(results, **given)
@@ -184,20 +173,21 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
 
 
 def _by_run(
-    rows: pl.DataFrame, layout: Layout, settings: Settings, *, series: bool
+    found: Observations, layout: Layout, settings: Settings, *, series: bool
 ) -> dict[str, list[Value]]:
     """What each run has of each product, in step, for the rows that are derived from them."""
+    rows = found.rows
     if not series:
         places = {run: place for place, run in enumerate(rows[RUN].unique(maintain_order=True))}
         table = {name: list[Value]([None] * len(places)) for name in rows[PRODUCT].unique()}
         for run, name, value in rows.select(RUN, PRODUCT, VALUE).iter_rows():
             table[name][places[run]] = value
         return table
-    runs = _runs(rows)
+    runs = found.runs()
     table = {name: list[Value]([None] * len(runs)) for name in rows[PRODUCT].unique()}
     for place, run in enumerate(runs):
-        end = _end(run, layout) if layout.level else None
-        for own in _by_product(run):
+        end = run.end() if layout.level else None
+        for own in run.products():
             values, durations = counted(own.values, own.times, end, settings)
             table[own.name][place] = summarised(
                 values, settings.rows(own.name), place + 1, durations
@@ -205,17 +195,15 @@ def _by_run(
     return table
 
 
-def _run_means(
-    rows: pl.DataFrame, layout: Layout, settings: Settings
-) -> Iterator[tuple[str, str, float]]:
+def _run_means(runs: list[Run], layout: Layout, settings: Settings) -> Iterator[tuple[str, float]]:
     # Never done and cutting nothing by itself, this analyzer only averages.
     averaging = Settings(warmup=settings.warmup or 0, cycle=settings.cycle, floor=10**15)
-    for run in _runs(rows):
+    for run in runs:
         analyzer = OutputAnalyzer(averaging)
-        for series in _by_product(run):
-            series.feed(analyzer, "level" if layout.level else "value", slice(None))
+        for series in run.products():
+            _feed(analyzer, series, layout, slice(None))
         if layout.level:
-            analyzer.advance(_end(run, layout))
+            analyzer.advance(run.end())
         for estimate in analyzer.report().estimates:
             if estimate.mean is not None:
-                yield run[RUN][0], estimate.name, estimate.mean
+                yield estimate.name, estimate.mean

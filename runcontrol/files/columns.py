@@ -5,10 +5,16 @@ from typing import NoReturn
 
 import polars as pl
 
+from runcontrol.files.account import Account
+from runcontrol.files.cells import MISSING, NUMBER
 from runcontrol.files.layout import Layout
 from runcontrol.tools.checks import MAX_VALUE
 
-_MISSING = r"(?i)^(|na|n/a|n\.a\.|nan|nat|null|none|<na>|-+|\.|\?|#[a-z/0_]+[!?]?)$"
+DATES, DURATIONS = "dates", "durations"
+_WITH_UNIT = (
+    rf"^([$€£¥]?) ?({NUMBER}) ?(\[.+\]|\(.+\)|[%‰°$€£¥\p{{L}}][\p{{L}}/·*²³°]*(?:\^?[23])?\.?)?$"
+)
+_SPACED_THOUSANDS = r"^[-+]?[1-9]\d{0,2}([ \u00a0\u202f'’]\d{3})+([.,]\d*)?$"
 _DURATION = r"^(?:(-?\d+) days?,? ?\+?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?)?$"
 _DATE = r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}($|[T ])"
 _CLOCKS = ("%H:%M:%S%.f", "%H:%M", "%H:%M:%S%.f%#z", "%I:%M:%S %p", "%I:%M %p", "")
@@ -34,38 +40,50 @@ class Column:
     name: str
     cells: pl.Series
     lines: pl.Series
+    account: Account
     semicolons: bool
     comma_file: bool
 
     def refuse(self, where: pl.Series, problem: str) -> NoReturn:
         row = int(where.fill_null(False).arg_max() or 0)
+        cell = str(self.cells[row])[:60]
         raise ValueError(
-            f"Line {self.lines[row]}: {self.name!r} is {self.cells[row][:60]!r}, {problem}"
+            f"{self.account.opening(self.lines[row])}: {self.name!r} is {cell!r}, {problem}"
         )
 
     def names(self) -> pl.Series:
-        distinct = self.cells.unique().drop_nulls()
-        names = tidy(distinct)
-        return self.cells if names.equals(distinct) else self.cells.replace(distinct, names)
+        distinct = self.cells.unique().drop_nulls().cast(pl.String)
+        if (names := tidy(distinct)).equals(distinct):
+            return self.cells
+        return self.cells.replace_strict(distinct, names, return_dtype=self.cells.dtype)
 
     def numbers(self, layout: Layout) -> tuple[pl.Series, str | None]:
-        """The cells as numbers, null where missing; and "dates" or "durations" if they were."""
-        numbers, form = self.cells.cast(pl.Float64, strict=False), None
+        """The cells as numbers, null where missing; and `DATES`, `DURATIONS` or their unit."""
+        numbers, form = self.cells, None
+        if numbers.dtype != pl.Float64:
+            numbers, form = self._from_text(self.cells.cast(pl.String), layout)
+        if numbers.is_nan().any():
+            numbers = numbers.fill_nan(None)
+        if (infinite := numbers.is_infinite()).any():
+            self.refuse(infinite, "which is not a finite number.")
+        if (huge := ~numbers.is_between(-MAX_VALUE, MAX_VALUE, "none")).any():
+            self.refuse(huge, f"which is too large: a value must be under {MAX_VALUE:g} in size.")
+        return numbers, form
+
+    def _from_text(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
+        numbers = text.cast(pl.Float64, strict=False)
         if (
-            numbers.null_count() > self.cells.null_count()
-            or self.semicolons
-            or layout.decimal == ","
+            numbers.null_count() == text.null_count()
+            and not self.semicolons
+            and layout.decimal != ","
         ):
-            text = self.cells.str.strip_chars()
-            text = text.set(text.str.contains(_MISSING).fill_null(False), None)
-            numbers, form = self._parsed(text, layout)
-            if (bad := numbers.is_null() & text.is_not_null()).any():
-                self.refuse(
-                    bad, f"which is not {'like the other ' + form if form else 'a number'}."
-                )
-        numbers = numbers.fill_nan(None)
-        if (huge := numbers.abs() >= MAX_VALUE).any():
-            self.refuse(huge, "which is not a finite number.")
+            return numbers, None
+        text = text.str.strip_chars()
+        text = text.set(text.str.contains(MISSING).fill_null(False), None)
+        numbers, form = self._parsed(text, layout)
+        if (bad := numbers.is_null() & text.is_not_null()).any():
+            like = f"like the other {form}" if form in (DATES, DURATIONS) else "a number"
+            self.refuse(bad, f"which is not {like}.")
         return numbers, form
 
     def _parsed(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
@@ -78,13 +96,28 @@ class Column:
         if mostly(_DATE) or (
             layout.date_format and not mostly(r"^[-+\d.,eE]+$") and not mostly(_DURATION)
         ):
-            return self._dates(text, layout.date_format) / per_unit, "dates"
+            return self._dates(text, layout.date_format) / per_unit, DATES
         if mostly(_DURATION):
-            return _durations(text) / per_unit, "durations"
+            return _durations(text) / per_unit, DURATIONS
         if mostly(r"(?i)^(true|false)$"):
             flags = {"true": 1.0, "false": 0.0}
             return text.str.to_lowercase().replace_strict(flags, default=None), None
-        return self._decimals(text, layout.decimal), None
+        unit = None
+        if text.str.contains(r"[^-+\d.,eE]").any():
+            text, unit = self._without_unit(_respelled(text))
+        return self._decimals(text, layout.decimal), unit
+
+    def _without_unit(self, text: pl.Series) -> tuple[pl.Series, str | None]:
+        """The cells less a unit that they share. A bare 0 is the same in any unit."""
+        before, bare, after = text.str.extract_groups(_WITH_UNIT).struct.unnest()
+        units = (before + after.fill_null("")).replace("", None)
+        counted = bare.is_not_null() & (units.is_not_null() | bare.str.contains(r"[1-9]"))
+        if 2 * units.count() <= counted.sum():
+            return text, None
+        unit = units.drop_nulls()[0]
+        if (other := counted & units.ne_missing(unit)).any():
+            self.refuse(other, f"but other cells are in {unit!r}. Give all the same unit.")
+        return bare.fill_null(text), unit
 
     def _decimals(self, text: pl.Series, mark: str | None) -> pl.Series:
         def grouped(by: str) -> pl.Series:
@@ -131,6 +164,14 @@ class Column:
         return by_day if by_day.null_count() <= by_month.null_count() else by_month
 
 
+def _respelled(text: pl.Series) -> pl.Series:
+    """Without a typeset minus, Fortran's 1.5D+03, and spaces or apostrophes between thousands."""
+    text = text.str.replace("−", "-", literal=True).str.replace(r"(\d)[dD]([-+]\d+)$", "${1}e$2")
+    if not (grouped := text.str.contains(_SPACED_THOUSANDS).fill_null(False)).any():
+        return text
+    return text.str.replace_all(r"[^-+\d.,]", "").zip_with(grouped, text)
+
+
 def _formats(days: tuple[str, ...]) -> list[str]:
     return [f"{day} {clock}".strip() for day in days for clock in _CLOCKS]
 
@@ -163,3 +204,16 @@ def _durations(text: pl.Series) -> pl.Series:
     ]
     found = pl.any_horizontal(pl.all().is_not_null())
     return parts.select(pl.when(found).then(pl.sum_horizontal(weighted))).to_series()
+
+
+def as_lists(cells: pl.Series) -> pl.Series | None:
+    """The cells as lists, if they hold series such as "0.7 1.2 0.4" or "[0.7, 1.2]"."""
+    if cells.dtype != pl.String:
+        return None
+    some = cells.drop_nulls().head(101).str.strip_chars()
+    listed = some.str.contains(rf"^[\[(]?\s*{NUMBER}([,;]?\s+{NUMBER})+\s*[\])]?$")
+    listed &= ~some.str.contains(_SPACED_THOUSANDS) & ~some.str.contains(_DATE)
+    if 2 * listed.sum() <= (some != "").sum():
+        return None
+    bare = cells.str.strip_chars("[]() ").str.replace_all(r"[,;]?\s+", " ")
+    return bare.str.split(" ")

@@ -1,19 +1,18 @@
 """What the columns of a file mean."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from runcontrol.tools.fields import FrozenModel
+from runcontrol.tools.fields import FrozenModel, as_number, checked_table
 
 
-def plain(name: str) -> str:
-    """A column's name without case, spaces or punctuation: "Wait time" is "wait_time"."""
-    folded = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\W_]+", "", folded) or folded.strip()
+def _name(given: Any) -> Any:
+    """A column may be given by its number."""
+    return str(given) if isinstance(given, Integral) and not isinstance(given, bool) else given
 
 
 class Layout(FrozenModel):
@@ -29,9 +28,15 @@ class Layout(FrozenModel):
     time: str | None = None
     run: str | None = None
     one_run: bool = False
+    file_order: bool = False
+    since: float | None = None
     until: float | None = None
+    initial: float | dict[str, float] | None = None
     where: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     sheet: str | None = None
+    table: int | Literal["each"] | None = None
+    header: bool | None = None
+    row_names: bool | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
@@ -40,16 +45,38 @@ class Layout(FrozenModel):
     @field_validator("value", "level", mode="before")
     @classmethod
     def _one_or_more(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        return tuple(dict.fromkeys(map(_name, given if several else [given])))
+
+    @field_validator("start", "end", "event", "id", "product", "time", "run", mode="before")
+    @classmethod
+    def _one(cls, given: Any) -> Any:
+        return _name(given)
+
+    @field_validator("initial", mode="before")
+    @classmethod
+    def _levels(cls, given: Any) -> Any:
+        if hasattr(given, "items"):
+            return checked_table(given, as_number)
+        return None if given is None else as_number(given, "a number, or a table by product")
+
+    @field_validator("table", mode="before")
+    @classmethod
+    def _table(cls, given: Any) -> Any:
+        if given not in (None, "each") and not re.fullmatch(r"-?[1-9]\d*", str(given)):
+            raise ValueError(f"must be a number from 1, -1 for the last, or 'each'; got {given!r}.")
+        return given
 
     @field_validator("where", mode="before")
     @classmethod
     def _as_text(cls, given: Any) -> Any:
-        return {name: str(value) for name, value in dict(given).items()}
+        return {_name(name): str(value) for name, value in dict(given).items()}
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
         spans = self.start is not None or self.end is not None
+        if self.level and spans:
+            raise ValueError("A level is averaged from --since to --until, not --start to --end.")
         if bool(self.value) + bool(self.level) + spans != 1 or (self.start is None) != (
             self.end is None
         ):
@@ -60,9 +87,23 @@ class Layout(FrozenModel):
             raise ValueError("--level needs --time, the column of when each level began.")
         if self.until is not None and not self.level:
             raise ValueError("--until is for --level: the time to which the last level lasted.")
-        if self.run and self.one_run:
-            raise ValueError("Give --run or --one-run, not both.")
+        if (self.since is not None or self.initial is not None) and not self.level:
+            raise ValueError("--since and --initial are for --level: when and how it began.")
+        if self.since is not None and self.until is not None and self.since >= self.until:
+            raise ValueError(f"--since {self.since:g} is not before --until {self.until:g}.")
+        if self.one_run and (self.run or self.table == "each"):
+            raise ValueError(
+                f"Give {'--run' if self.run else '--table each'} or --one-run, not both."
+            )
+        if self.file_order and (self.time or self.end):
+            raise ValueError("--file-order is for a file without --time or --end to order it by.")
         return self
+
+    @property
+    def measured(self) -> list[str]:
+        """The columns that the values come from."""
+        spans = [self.time] if self.event else [self.start, self.end]
+        return [*self.value, *self.level, *filter(None, spans)]
 
     @property
     def columns(self) -> list[str]:

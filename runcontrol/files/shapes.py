@@ -1,99 +1,62 @@
-"""From a file of any shape to observations: run, product, time and value, in time order."""
+"""From a table of any shape to rows of run, product, time and value."""
 
 import unicodedata
-from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from runcontrol.files import guesses
-from runcontrol.files.layout import Layout
-from runcontrol.files.table import LINE, PRODUCT, RUN, TIME, VALUE, Table
+from runcontrol.files.columns import DATES
+from runcontrol.files.lines import LINE
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
 from runcontrol.tools.checks import MAX_PRODUCTS, suggestion
-from runcontrol.tools.disk import FilePath
+
+# R and spreadsheets write 15 digits, so equal times may differ by this share.
+ROUNDING = 1e-13
 
 
-@dataclass(frozen=True)
-class Observations:
-    """`rows` has a `TIME` and a `RUN` column only where the file has them."""
-
-    rows: pl.DataFrame
-    notes: list[str]
-    time_unit: str
-
-
-def read_observations(path: FilePath, layout: Layout) -> Observations:
-    try:
-        table = Table(path, layout, guesses.TELLING)
-        if table.rows.is_empty():
-            raise ValueError("It has no rows of data.")
-        rows, dates = _observations(table, layout)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    return Observations(rows, table.notes, layout.time_unit if dates else "")
-
-
-def _observations(table: Table, layout: Layout) -> tuple[pl.DataFrame, bool]:
-    guesses.refuse_scenarios(table, layout)
-    labels = {LINE: table.rows[LINE]}
-    if run := guesses.run_column(table, layout):
-        labels[RUN] = table.names(run)
-    if layout.product:
-        labels[PRODUCT] = table.names(layout.product)
-    time = layout.time or layout.end or guesses.time_column(table, labels)
-    rows = pl.DataFrame({**labels, **({TIME: table.numbers(time)} if time else {})})
-    dates = bool(time) and table.forms[time or ""] == "dates"
-    origin = rows[TIME].min() if dates else None
+def measured(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """`rows` has each row's line, and its run, product and time where the file has them."""
+    layout = table.layout
     if layout.event:
-        rows = _paired(table, rows)
+        rows = _forwards(table, _paired(table, rows))
     elif layout.start and layout.end:
-        starts, ends = table.numbers(layout.start), table.numbers(layout.end)
-        if table.forms[layout.start] != table.forms[layout.end]:
-            raise ValueError(f"{layout.start!r} and {layout.end!r} are not times of the same kind.")
-        rows = _complete(table, rows.with_columns((ends - starts).alias(VALUE)), "start or end")
-        rows = _named(rows, f"{table.title(layout.end)} - {table.title(layout.start)}", False)
+        rows = _forwards(table, _spans(table, rows, *map(table.place, (layout.start, layout.end))))
     else:
         rows = pl.concat(_measures(table, rows, [*layout.value, *layout.level]))
     if rows.is_empty():
-        raise ValueError(" ".join(["No row has a value to use.", *table.notes]))
-    if layout.end and len(backwards := rows.filter(pl.col(VALUE) < 0)):
-        raise ValueError(f"Line {backwards[LINE][0]} ends before it starts. Are the two swapped?")
-    if (products := rows[PRODUCT].n_unique()) > MAX_PRODUCTS:
+        raise ValueError(" ".join(["No row has a value to use.", *table.account.warnings]))
+    _check_products(table, rows[PRODUCT].unique(maintain_order=True))
+    return rows
+
+
+def _spans(table: Table, rows: pl.DataFrame, start: int, end: int) -> pl.DataFrame:
+    spans, began, ended = table.used(end) - table.used(start), table.title(start), table.title(end)
+    if table.forms[start] != table.forms[end]:
+        raise ValueError(f"{began!r} and {ended!r} are not times of the same kind or unit.")
+    rows = _complete(table, rows.with_columns(spans.alias(VALUE)), "start or end")
+    return _named(rows, f"{ended} - {began}", False)
+
+
+def _forwards(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """No span is negative, but for errors of rounding, which count as 0."""
+    values, slack = pl.col(VALUE), ROUNDING * pl.col(TIME).abs().max()
+    if len(backwards := rows.filter(values < -slack)):
+        place = table.account.opening(backwards[LINE][0])
+        raise ValueError(f"{place} ends before it starts. Are the two swapped?")
+    if count := (rows[VALUE] < 0).sum():
+        table.account.remark(f"{count:,} span(s) under 0 by an error of rounding count as 0.")
+    return rows.with_columns(values.clip(lower_bound=0))
+
+
+def _check_products(table: Table, names: pl.Series) -> None:
+    if len(names) > MAX_PRODUCTS:
         raise ValueError(
-            f"It has {products:,} products; the limit is {MAX_PRODUCTS:,}. Are they ids?"
+            f"It has {len(names):,} products; the limit is {MAX_PRODUCTS:,}. Are they ids?"
         )
-    if products - _note_lookalikes(table, rows) == 1:
-        _note_unlabelled_total(table, rows)
-    if not time:
-        return rows.sort(LINE, maintain_order=True), False
-    if not run and not layout.one_run:
-        guesses.refuse_restarts(rows)
-    if dates:
-        rows = rows.with_columns(pl.col(TIME) - origin)
-    return rows.sort(TIME, LINE), dates
-
-
-def _note_lookalikes(table: Table, rows: pl.DataFrame) -> int:
-    """Warn of each product that looks like an earlier one, and say how many do."""
     seen: dict[str, str] = {}
-    for name in (names := rows[PRODUCT].unique(maintain_order=True)):
+    for name in names:
         key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         if seen.setdefault(key, name) != name:
-            table.notes.append(f"{seen[key]!r} and {name!r} look alike, but count as two products.")
-    return len(names) - len(seen)
-
-
-def _note_unlabelled_total(table: Table, rows: pl.DataFrame) -> None:
-    values = rows[VALUE].to_numpy()
-    if 5 < len(values) < 1000 and np.any(values != values.round()):
-        totals = values[:-1].mean(), values[:-1].sum()
-        if (
-            np.ptp(values[:-1]) > 0.01 * abs(totals[0])
-            and np.isclose(totals, values[-1], 1e-4, 0).any()
-        ):
-            table.notes.append(
-                "The last value is the mean or the sum of the others. If so, delete it."
-            )
+            table.account.warn(f"{seen[key]!r} and {name!r} look alike, but count as two products.")
 
 
 def _complete(table: Table, rows: pl.DataFrame, what: str) -> pl.DataFrame:
@@ -101,27 +64,35 @@ def _complete(table: Table, rows: pl.DataFrame, what: str) -> pl.DataFrame:
     for name in (VALUE, *rows.columns):
         if name in rows.columns and rows[name].has_nulls():
             lacking = rows[name].is_null()
-            table.note_skipped(rows[LINE].filter(lacking), f"no {what if name == VALUE else name}")
+            table.account.skip(rows[LINE].filter(lacking), f"no {what if name == VALUE else name}")
             rows = rows.filter(~lacking)
     return rows
 
 
 def _named(rows: pl.DataFrame, measure: str, several: bool) -> pl.DataFrame:
     if PRODUCT not in rows.columns:
-        return rows.with_columns(pl.lit(measure).alias(PRODUCT))
-    return rows.with_columns(pl.col(PRODUCT) + f": {measure}") if several else rows
+        return rows.with_columns(pl.lit(measure, pl.Categorical).alias(PRODUCT))
+    if not several:
+        return rows
+    names = rows[PRODUCT].unique().cast(pl.String)
+    longer = pl.col(PRODUCT).replace_strict(
+        names, names + f": {measure}", return_dtype=pl.Categorical
+    )
+    return rows.with_columns(longer)
 
 
 def _measures(table: Table, rows: pl.DataFrame, names: list[str]) -> list[pl.DataFrame]:
-    frames = []
-    for name in names:
-        values, title = table.numbers(name), table.title(name)
-        if table.forms[name] == "dates":
+    frames, places = [], list(dict.fromkeys(map(table.place, names)))
+    titles = [table.title(place) for place in places]
+    for place, title in zip(places, titles, strict=True):
+        values = table.used(place)
+        if table.forms[place] == DATES:
             raise ValueError(
                 f"{title!r} has dates. For the time between two, give --start and --end."
             )
         frame = _complete(table, rows.with_columns(values.alias(VALUE)), f"value in {title!r}")
-        frames.append(_named(frame, title, len(names) > 1))
+        name = title if titles.count(title) == 1 else f"{title} (column {place + 1})"
+        frames.append(_named(frame, name, len(places) > 1))
     return frames
 
 
@@ -130,26 +101,32 @@ def _paired(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     layout = table.layout
     assert layout.event
     assert layout.id
-    events = table.names(layout.event)
-    rows, sides = rows.with_columns(table.names(layout.id).alias("id")), list[pl.DataFrame]()
+    events, account = table.names(table.place(layout.event)).cast(pl.String), table.account
+    rows, sides = (
+        rows.with_columns(table.names(table.place(layout.id)).alias("id")),
+        list[pl.DataFrame](),
+    )
     keys = [name for name in (RUN, "id") if name in rows.columns]
+    chosen = 0
     for name in (layout.start or "", layout.end or ""):
         side = rows.filter(events.str.to_lowercase() == name.strip().lower())
         if side.is_empty():
             seen = events.drop_nulls().unique(maintain_order=True).head(20).to_list()
             raise ValueError(f"There is no event {name!r}.{suggestion(name, seen)} It has {seen}.")
+        chosen += len(side)
         side = _complete(table, side.drop(PRODUCT, strict=False) if sides else side, "time")
         if len(twice := side.filter(~pl.struct(keys).is_first_distinct())):
             raise ValueError(
-                f"Line {twice[LINE][0]}: {twice['id'][0]!r} has the event {name!r} a second time. "
-                "If the file holds several runs, name their column with --run."
+                f"{account.opening(twice[LINE][0])}: {twice['id'][0]!r} has the event {name!r} a "
+                "second time. If the file holds several runs, name their column with --run."
             )
         sides.append(side)
     starts, ends = sides
-    table.note_skipped(starts.join(ends, keys, "anti")[LINE], f"no {layout.end!r} follows")
-    table.note_skipped(ends.join(starts, keys, "anti")[LINE], f"no {layout.start!r} came first")
+    account.skip(starts.join(ends, keys, "anti")[LINE], f"no {layout.end!r} follows")
+    account.skip(ends.join(starts, keys, "anti")[LINE], f"no {layout.start!r} came first")
     if others := len(rows) - len(starts) - len(ends):
-        table.notes.append(f"{others:,} row(s) of other events, or incomplete, were not used.")
+        account.count("other events", len(rows) - chosen)
+        account.warn(f"{others:,} row(s) of other events, or incomplete, were not used.")
     pairs = ends.join(starts.drop(LINE).rename({TIME: "began"}), keys).sort(LINE)
     pairs = pairs.with_columns((pl.col(TIME) - pl.col("began")).alias(VALUE)).drop("began", "id")
     return _named(pairs, f"{layout.start} to {layout.end}", False)

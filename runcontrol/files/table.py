@@ -1,144 +1,197 @@
-"""The data rows of a file, with a count of every row that is left out."""
+"""The data rows of one or more files, with a count of every row that is left out."""
 
-import re
+from itertools import groupby
 
 import polars as pl
 
-from runcontrol.files.columns import Column, tidy
-from runcontrol.files.layout import Layout, plain
-from runcontrol.files.source import open_source
-from runcontrol.files.totals import LAST_ROWS, summary_lines
-from runcontrol.tools.disk import FilePath
+from runcontrol.files import totals
+from runcontrol.files.account import Account
+from runcontrol.files.columns import DATES, DURATIONS, Column, as_lists, tidy
+from runcontrol.files.gather import TABLE, Gathered, Role
+from runcontrol.files.layout import Layout
+from runcontrol.files.lines import LINE, Block
+from runcontrol.files.names import Hint, clock_hint, find, is_cyclic, is_scenario, run_hint
+from runcontrol.files.source import Source
 
-LINE, RUN, PRODUCT, TIME, VALUE = "line", "run", "product", "time", "value"
-_BEYOND = "beyond"
+RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
+_MOST_GUESSES = 6
+_TELLING_ROWS = 5
 
 
 class Table:
-    """Reads a file's columns by their names. `notes` says what was assumed or skipped."""
+    """Gives a column by its place: those that `layout` names, and those that a guess may need.
 
-    def __init__(self, path: FilePath, layout: Layout, extra: re.Pattern[str]) -> None:
-        """Keeps the columns that `layout` names, and those whose plain name matches `extra`."""
-        source = open_source(path, layout)
-        self.layout, self.header, self.notes = layout, source.header, list(source.notes)
-        self.forms: dict[str, str | None] = {}
-        self._numbers: dict[str, pl.Series] = {}
-        wanted = [*layout.columns, *(name for name in self.header if extra.fullmatch(plain(name)))]
-        places = [str(place) for place in range(len(self.header))]
-        try:
-            rows = pl.scan_csv(
-                source.body if re.search(rb"[^\n]", source.body) else b" ",
-                has_header=False,
-                separator=source.separator,
-                schema=dict.fromkeys([*places, _BEYOND], pl.String),
-                truncate_ragged_lines=True,
-                missing_columns="insert",
-                extra_columns="ignore",
-            ).with_row_index(LINE, source.first_line)
-            filled = pl.any_horizontal(pl.col(places).str.contains(r"\S").fill_null(False))
-            rows = rows.filter(filled)
-            kept = sorted({self._place(name) for name in wanted})
-            self.rows = rows.select(LINE, _BEYOND, *kept).collect(engine="streaming")
-            last = self.rows[LINE].tail(LAST_ROWS).min() or 0
-            tail = rows.filter(pl.col(LINE) >= last).collect(engine="streaming")
-            head = rows.head(1000).collect()
-        except pl.exceptions.PolarsError as error:
-            cause = str(error).strip().partition("\n")[0][:200]
-            raise ValueError(
-                f"It cannot be read as a table; is a quote left open? {cause}"
-            ) from None
-        self._semicolons = source.separator == ";"
-        self._comma_file = self._semicolons and any(
-            head[place].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any() for place in places
+    `clocks`, `runs` and `scenarios` are named like such, and `counters` merely rise at first.
+    `listed` has the line of each row that held a whole series.
+    """
+
+    def __init__(self, sources: list[Source], layout: Layout) -> None:
+        self.layout, self.account = layout, Account()
+        self.forms: dict[int, str | None] = {}
+        self._numbers: dict[int, pl.Series] = {}
+        self.cells = Gathered(sources, layout, self.account, self._choose)
+        first = self.cells.first
+        self._comma_file = first.separator == ";" and any(
+            first.rows[str(place)].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any()
+            for place in range(len(self.header))
         )
-        self._check_rows(source.separator)
-        measured = set(map(self._place, self._measured()))
-        labels = [place for place in places if place not in measured]
-        summaries = summary_lines(head.select(LINE, *labels), tail.select(LINE, *labels))
-        self._skip(self.rows[LINE].is_in(summaries), "a summary of the data")
-        self._skip_units()
+        self._refuse_nameless_values(first)
+        self._skip_labelled()
         for name, text in layout.where.items():
             self._select(name, text)
+        self.listed = self._spread_lists()
+        self._skip_unlabelled()
 
-    def title(self, name: str) -> str:
+    def _choose(self, first: Block) -> dict[int, Role]:
+        layout, self.header = self.layout, first.names
+        given = {self.place(name) for name in layout.columns}
+        free = {place: name for place, name in enumerate(self.header) if place not in given}
+        guess_runs = not (layout.run or layout.one_run or layout.table == "each")
+        guess_clock = not (layout.time or layout.end)
+        self.runs = _likeliest({p: run_hint(name) for p, name in free.items() if guess_runs})
+        self.clocks = _likeliest({p: clock_hint(name) for p, name in free.items() if guess_clock})
+        self.scenarios = [p for p, name in free.items() if is_scenario(name) and not layout.one_run]
+        rising = [p for p in free if guess_clock and _rises(first.rows[str(p)].head(_TELLING_ROWS))]
+        unguided = not layout.one_run and not set(rising) & set(self.clocks)
+        self.counters = [p for p in rising if unguided and not is_cyclic(free[p])][:2]
+        numbers = {*map(self.place, [*layout.measured, *filter(None, [layout.time])])}
+        numbers |= {*self.clocks, *self.counters}
+        named = filter(None, (layout.product, layout.run, layout.event, layout.id, *layout.where))
+        labels = {*map(self.place, named), *self.runs, *self.scenarios}
+        roles = dict.fromkeys(numbers, Role.NUMBERS) | dict.fromkeys(labels, Role.LABELS)
+        return roles | dict.fromkeys(numbers & labels, Role.TEXT)
+
+    @property
+    def lines(self) -> pl.Series:
+        return self.cells.rows[LINE]
+
+    @property
+    def tables(self) -> pl.Series:
+        """The number of each row's table, counted on through all files."""
+        return self.cells.rows[TABLE]
+
+    def place(self, name: str) -> int:
+        return find(self.header, name)
+
+    def title(self, place: int) -> str:
         """A column's name as the file spells it."""
-        return self.header[int(self._place(name))]
+        return self.header[place] or f"column {place + 1}"
 
-    def names(self, name: str) -> pl.Series:
-        return self._column(name).names()
+    def flag(self, place: int) -> str:
+        """What to write after a flag, to name a column."""
+        name = self.header[place]
+        if not name or not name.isprintable() or "'" in name:
+            return str(place + 1)
+        return name if name.replace(".", "_").isidentifier() else f"'{name}'"
 
-    def numbers(self, name: str) -> pl.Series:
+    def names(self, place: int) -> pl.Series:
+        return self._column(place, self.cells.text(str(place))).names()
+
+    def numbers(self, place: int) -> pl.Series:
         """A column as numbers. It is parsed once, though a guess may have looked at it first."""
-        if name not in self._numbers:
-            self._numbers[name], self.forms[name] = self._column(name).numbers(self.layout)
-        note = f"Dates and durations (h:mm[:ss]) are in {self.layout.time_unit}; see --time-unit."
-        if self.forms[name] and note not in self.notes:
-            self.notes.append(note)
-        return self._numbers[name]
+        if place not in self._numbers:
+            column = self._column(place, self.cells.cells(str(place)))
+            self._numbers[place], self.forms[place] = column.numbers(self.layout)
+        return self._numbers[place]
+
+    def used(self, place: int) -> pl.Series:
+        """The same, for a column that counts in the result, and so in the account."""
+        numbers, form = self.numbers(place), self.forms[place]
+        if form in (DATES, DURATIONS):
+            unit = self.layout.time_unit
+            self.account.warn(f"Dates and durations (h:mm[:ss]) are in {unit}; see --time-unit.")
+        elif form:
+            self.account.remark(f"The cells of {self.title(place)!r} are in {form!r}.")
+        return numbers
+
+    def _column(self, place: int, cells: pl.Series) -> Column:
+        semicolons = self.cells.first.separator == ";"
+        return Column(
+            self.title(place), cells, self.lines, self.account, semicolons, self._comma_file
+        )
 
     def _skip(self, where: pl.Series, why: str) -> None:
-        self.note_skipped(self.rows[LINE].filter(where), why)
-        self.rows = self.rows.filter(~where)
+        if where.any():
+            self.account.skip(self.lines.filter(where), why)
+            self.cells.rows = self.cells.rows.filter(~where)
+            self._numbers.clear()
 
-    def note_skipped(self, lines: pl.Series, why: str) -> None:
-        if count := len(lines):
-            listed = ", ".join(map(str, lines.sort().head(3))) + (", ..." if count > 3 else "")
-            s = "s" * (count > 1)
-            self.notes.append(f"Skipped {count:,} row{s}: {why} (line{s} {listed}).")
+    def _skip_lines(self, lines: list[int], why: str) -> None:
+        if lines:
+            self._skip(self.lines.is_in(lines), why)
 
-    def _place(self, name: str) -> str:
-        places = [i for i, title in enumerate(self.header) if title == name] or [
-            i for i, title in enumerate(self.header) if plain(title) == plain(name)
-        ]
-        if len(places) > 1:
-            raise ValueError(f"{len(places)} columns are called {name!r}. Rename all but one.")
-        return str(places[0])
+    def _refuse_nameless_values(self, first: Block) -> None:
+        """Some tools put one name over two columns: the times, and then the values."""
+        for name in (*self.layout.value, *self.layout.level) if first.separator else ():
+            place = self.place(name)
+            if name.isdecimal() or self.header[place + 1 : place + 2] != ("",):
+                continue
+            own, beside = (first.rows[str(p)].cast(float, strict=False) for p in (place, place + 1))
+            if beside.count() and own.n_unique() > 2 and own.drop_nulls().is_sorted():
+                flag = "--value" if self.layout.value else "--level"
+                raise ValueError(
+                    f"Column {place + 2} has no name, and {name!r} beside it only rises, like a "
+                    f"clock. If the name is for both, give {flag} {place + 2} --time {place + 1}. "
+                    f"If it does hold the values, give {flag} {place + 1}."
+                )
 
-    def _column(self, name: str) -> Column:
-        return Column(
-            self.title(name),
-            self.rows[self._place(name)],
-            self.rows[LINE],
-            self._semicolons,
-            self._comma_file,
-        )
+    def _skip_labelled(self) -> None:
+        edges, summaries, units = self.cells.edges, [], []
+        ends = self.cells.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
+        for _, pairs in groupby(ends.iter_rows(), key=lambda pair: pair[1]):
+            rows = [edges[line] for line, _ in pairs]
+            units += (unit := totals.units_line(rows))
+            summaries += totals.summary_lines(rows[len(unit) :])
+        self._skip_lines(summaries, "a summary of the data")
+        self._skip_lines(units, "units or text under the header")
 
-    def _check_rows(self, separator: str) -> None:
-        if len(long := self.rows.filter(pl.col(_BEYOND).str.contains(r"\S"))):
-            raise ValueError(
-                f"Line {long[LINE][0]} has more cells than the header's {len(self.header)}. "
-                f"Is there a {separator!r} inside a number or a name?"
-            )
-        place = self._place(self.layout.columns[0])
-        if len(again := self.rows.filter(pl.col(place) == self.header[int(place)])):
-            raise ValueError(
-                f"Line {again[LINE][0]} repeats the header, as if several runs were pasted "
-                "together. Give each row its run's number in a column, and name it with --run."
-            )
-
-    def _measured(self) -> list[str]:
-        layout = self.layout
-        spans = [layout.time] if layout.event else [layout.start, layout.end]
-        return [*layout.value, *layout.level, *filter(None, spans)]
-
-    def _skip_units(self) -> None:
-        """A first row with no digit in a measured column, above rows that have, gives units."""
-        for name in self._measured():
-            digits = (
-                self.rows[self._place(name)]
-                .head(2)
-                .str.contains(r"\d|(?i)^\s*[-+]?(inf|na|n/a|#|$)")
-            )
-            if digits.to_list() == [False, True]:
-                self._skip(self.rows[LINE] == self.rows[LINE][0], "units or text under the header")
-                return
+    def _skip_unlabelled(self) -> None:
+        places = [self.place(name) for name in self.layout.value]
+        if not places or len(self.listed):
+            return
+        columns, lines, stop = [self.numbers(place).to_numpy() for place in places], [], 0
+        for size in self.tables.rle().struct.field("len"):
+            own, stop = [column[stop : stop + size] for column in columns], stop + size
+            if count := totals.unlabelled_totals(own):
+                lines += self.lines[stop - count : stop].to_list()
+            elif totals.may_be_total(own) and size == len(self.lines):
+                self.account.warn(
+                    "The last value is the mean or the sum of the others. If so, delete it."
+                )
+        self._skip_lines(lines, "the sum or the mean of the rows above")
 
     def _select(self, name: str, text: str) -> None:
-        names = self.names(name)
-        chosen = (names.str.to_lowercase() == tidy(pl.Series([text])).str.to_lowercase()).fill_null(
-            False
-        )
-        if not chosen.any():
-            seen = names.drop_nulls().unique(maintain_order=True).head(10).to_list()
-            raise ValueError(f"No row has {name}={text!r}. It has {seen}.")
-        self._skip(~chosen, f"{name} is not {text!r}")
+        names = self.names(self.place(name))
+        seen = names.drop_nulls().unique(maintain_order=True).cast(pl.String)
+        fitting = seen.filter(seen.str.to_lowercase() == tidy(pl.Series([text])).str.to_lowercase())
+        if fitting.is_empty():
+            raise ValueError(f"No row has {name}={text!r}. It has {seen.head(10).to_list()}.")
+        self._skip(~names.is_in(fitting.to_list()).fill_null(False), f"{name} is not {text!r}")
+
+    def _spread_lists(self) -> pl.Series:
+        """Make a row of each number, where a cell holds a whole series."""
+        layout, cells = self.layout, self.cells
+        measured = [str(self.place(name)) for name in (*layout.value, *layout.level)]
+        if not measured or as_lists(cells.cells(measured[0])) is None:
+            return self.lines.clear()
+        clocks = [self.place(layout.time)] if layout.time else self.clocks
+        lists = {key: as_lists(cells.cells(key)) for key in (*measured, *map(str, clocks))}
+        found = {key: column for key, column in lists.items() if column is not None}
+        sizes = pl.DataFrame({key: column.list.len() for key, column in found.items()})
+        uneven = sizes.select(pl.any_horizontal(pl.all().ne_missing(pl.nth(0)))).to_series()
+        if uneven.any():
+            place = self.account.opening(self.lines.filter(uneven)[0])
+            raise ValueError(f"{place}: its cells hold lists of different lengths.")
+        listed = self.lines.filter(sizes.to_series() > 1)
+        cells.rows = cells.rows.with_columns(**found).explode(list(found))
+        self.account.remark("Each number in a cell's list is a row.")
+        return listed
+
+
+def _likeliest(hints: dict[int, Hint]) -> list[int]:
+    return sorted(filter(hints.__getitem__, hints), key=lambda p: -hints[p])[:_MOST_GUESSES]
+
+
+def _rises(cells: pl.Series) -> bool:
+    steps = cells.cast(pl.Float64, strict=False).diff()
+    return len(cells) > 3 and (steps > 0).sum() == len(cells) - 1

@@ -1,7 +1,9 @@
 """Reading settings files, and writing files so that a crash never leaves half of one."""
 
 import codecs
+import glob
 import os
+import re
 import shutil
 import tomllib
 import uuid
@@ -24,6 +26,18 @@ _MARKS = (
 def marked_encoding(head: bytes) -> str:
     """The encoding that a file's byte-order mark names, or UTF-8."""
     return next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+
+
+def matching(path: FilePath) -> list[Path]:
+    """The file itself, or those that fit a pattern, which the shells of Windows leave as it is."""
+    name = os.fspath(path)
+    if os.path.exists(name) or not re.search(r"[*?]", name):
+        return [Path(name)]
+    if not (found := glob.glob(name)):
+        raise FileNotFoundError(f"No file matches {name}.")
+    # Padded, so that run2 comes before run10.
+    found.sort(key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file))
+    return [Path(file) for file in found]
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:

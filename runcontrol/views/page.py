@@ -35,6 +35,7 @@ def page(report: Report, title: str, seed: object) -> str:
         _list(f"What held the {'study' if report.unit == 'runs' else 'run'}", _held(report)),
         _list("Good to know", report.notes),
         _list("Warnings", report.warnings),
+        _list("How the file was read", report.reading.words if report.reading else ()),
         _plots(report),
         _repeat(report, seed),
     )

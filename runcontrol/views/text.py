@@ -5,7 +5,7 @@ import re
 import textwrap
 from functools import partial
 
-from runcontrol.report import Ending, Estimate, Report, Status
+from runcontrol.report import Ending, Estimate, Reading, Report, Status
 from runcontrol.tools.formatting import (
     aligned,
     in_words,
@@ -109,6 +109,10 @@ def confidence_line(report: Report) -> str:
     return f"{line} ({report.rule} rule)."
 
 
+def reading_line(reading: Reading) -> str:
+    return " ".join(("How the file was read.", *reading.words))
+
+
 def in_order(report: Report) -> list[Estimate]:
     """The estimates, the important ones first."""
     return sorted(report.estimates, key=lambda e: not e.important)
@@ -207,7 +211,9 @@ def notes(report: Report) -> list[str]:
     )
     advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]
-    lines = [key, confidence_line(report), *_at_most(advice), *report.notes, *_at_most(warnings)]
+    read = reading_line(report.reading) if report.reading else ""
+    lines = [key, confidence_line(report), read, *_at_most(advice), *report.notes]
+    lines += _at_most(warnings)
     return [printable(line) for line in lines if line]
 
 

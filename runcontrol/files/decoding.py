@@ -1,0 +1,65 @@
+"""From bytes in any usual encoding to blocks of whole lines in UTF-8."""
+
+import io
+import re
+from collections.abc import Callable, Iterator
+from typing import IO
+
+from runcontrol.files.packing import peek
+from runcontrol.tools.disk import marked_encoding
+
+BLOCK = 4_000_000
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def blocks(stream: IO[bytes], encoding: str | None, warn: Callable[[str], None]) -> Iterator[bytes]:
+    """Every line ends in a bare line feed."""
+    name, lines, warned = encoding or _evident(peek(stream)), 0, False
+    try:
+        text = io.TextIOWrapper(stream, name, errors="surrogateescape")
+    except LookupError:
+        raise ValueError(f"There is no encoding called {encoding!r}.") from None
+    while block := _next_block(text, name):
+        if not block.isascii():
+            # Files that were joined end to end have a mark at each joint.
+            block = block.replace("\ufeff", "")
+            if stray := _UNDECODED.search(block):
+                line = lines + block.count("\n", 0, stray.start()) + 1
+                if encoding or name != "utf-8-sig":
+                    raise ValueError(f"Line {line} is not {name} text.")
+                if not warned:
+                    warn(
+                        f"Line {line} is not UTF-8, so cp1252 was assumed. If not, give --encoding."
+                    )
+                # Bytes that are not UTF-8 can only be in names, so no number depends on this guess.
+                block, warned = _UNDECODED.sub(_as_windows_text, block), True
+        lines += block.count("\n")
+        yield block.encode()
+
+
+def _evident(head: bytes) -> str:
+    found = marked_encoding(head)
+    if found != "utf-8-sig":
+        return found
+    if re.match(rb"([\t-~]\0){3}", head):
+        return "utf-16-le"
+    if re.match(rb"(\0[\t-~]){3}", head):
+        return "utf-16-be"
+    if len(re.findall(rb"[\0-\x08\x0e-\x1a]", head)) > len(head) / 20:
+        raise ValueError(
+            f"It is no text, but a binary file that begins with {head[:8].hex(' ')}. "
+            "Export the table as CSV or Parquet."
+        )
+    return found
+
+
+def _next_block(text: IO[str], encoding: str) -> str:
+    try:
+        block = text.read(BLOCK) + text.readline()
+    except UnicodeError:
+        raise ValueError(f"It is not {encoding} text.") from None
+    return block + "\n" if block and not block.endswith("\n") else block
+
+
+def _as_windows_text(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")

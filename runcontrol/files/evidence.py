@@ -1,0 +1,101 @@
+"""What the rows themselves show of their order. Each is judged within its run and product."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from runcontrol.files.lines import LINE
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
+from runcontrol.stats.arrays import Floats
+
+SAMPLE = 100_000
+_SHORTEST_RUN = 4
+_MOST_SUSPECTS = 10
+# Seconds since 1970, from 2001 on. No model's own clock starts so late.
+_WALL_CLOCK = 1e9
+
+
+def series_keys(rows: pl.DataFrame) -> list[str]:
+    return [name for name in (RUN, PRODUCT) if name in rows.columns]
+
+
+def within(rows: pl.DataFrame, expression: pl.Expr) -> pl.Series:
+    keys = series_keys(rows)
+    return rows.select(expression.over(keys) if keys else expression).to_series()
+
+
+def is_wall_clock(first: float) -> bool:
+    return first > _WALL_CLOCK
+
+
+def in_order(rows: pl.DataFrame) -> bool:
+    times = pl.col(TIME)
+    return rows[TIME].is_sorted() or not within(rows, times < times.shift()).any()
+
+
+def chance(rows: pl.DataFrame) -> float:
+    """A correlation that so many independent rows all but never reach."""
+    return 4 / math.sqrt(min(max(len(rows), 1), SAMPLE))
+
+
+def memory(rows: pl.DataFrame) -> float:
+    """The correlation of each value with the one before it."""
+    return _correlation(rows.head(SAMPLE).drop_nulls(VALUE), pl.col(VALUE), pl.col(VALUE).shift())
+
+
+def agreement(rows: pl.DataFrame, one: str, other: str) -> float:
+    """The correlation of the ranks of two columns."""
+    some = rows.gather_every(len(rows) // SAMPLE + 1).drop_nulls([one, other])
+    return _correlation(some, pl.col(one).rank(), pl.col(other).rank())
+
+
+def _correlation(rows: pl.DataFrame, one: pl.Expr, other: pl.Expr) -> float:
+    # Scaled, since the squares of large values overflow.
+    x, y = (within(rows, e - e.mean()).fill_null(0).to_numpy() for e in (one, other))
+    if not (x.any() and y.any()):
+        return 0.0
+    x, y = x / np.abs(x).max(), y / np.abs(y).max()
+    return float(x @ y / math.sqrt((x @ x) * (y @ y)))
+
+
+def is_even(times: pl.Series) -> bool:
+    """Whether the values fill their range evenly, as moments do, and counts and durations don't."""
+    some = np.sort(times.gather_every(len(times) // SAMPLE + 1).to_numpy())
+    _, ties = np.unique(some, return_counts=True)
+    gap = np.abs((some - some[0]) / (some[-1] - some[0] or 1) - np.linspace(0, 1, len(some))).max()
+    return bool(len(ties) > 9 and gap < 0.05 + 1 / len(ties) + 1.4 / math.sqrt(len(some)))
+
+
+def rises(times: Floats) -> bool:
+    """Whether it mostly goes up, over short steps or long: rows may be a little out of order."""
+    times = times[:SAMPLE]
+    lags = [lag for lag in (1, 3, 10, 30, 100, 1000) if lag == 1 or 10 * lag <= len(times)]
+    steps = (times[lag:] - times[:-lag] for lag in lags)
+    return any(int(np.sum(step > 0)) >= max(3 * int(np.sum(step < 0)), 1) for step in steps)
+
+
+def restart(rows: pl.DataFrame) -> int | None:
+    """The line at which a clock goes back to its start, and then runs over the same time again."""
+    if rows[TIME].is_sorted():
+        return None
+    times, keys = pl.col(TIME), series_keys(rows)
+    falls = within(rows, times.shift() - times).alias("fall")
+    suspects = rows.with_columns(falls).filter(pl.col("fall") > 4 * (times - times.min()))
+    chosen = [suspects.head(_MOST_SUSPECTS), suspects.top_k(_MOST_SUSPECTS, by="fall")]
+    for row in pl.concat(chosen).unique(LINE).sort(LINE).iter_rows(named=True):
+        own = rows.filter(True, *(pl.col(key).eq_missing(row[key]) for key in keys))
+        place = int(own[LINE].search_sorted(row[LINE], "left"))
+        if _runs_again(*np.split(own[TIME].to_numpy(), [place])):
+            return int(row[LINE])
+    return None
+
+
+def _runs_again(before: Floats, after: Floats) -> bool:
+    size = min(len(before), len(after))
+    # Threads that start together fall back too, but they have not risen before.
+    if size < _SHORTEST_RUN or not (rises(before[-size:]) and rises(after[:size])):
+        return False
+    # A few stray rows, or two halves swapped, do not fill the same stretch of time twice.
+    shared = min(np.sum(before < np.median(after)), np.sum(after < np.median(before)))
+    return bool(shared >= max(size / 4, min(10, len(before) / 3)))

@@ -1,0 +1,112 @@
+"""From a pandas or polars frame, or a Parquet or Arrow file, to blocks of cells."""
+
+import sys
+from collections.abc import Iterator
+from typing import IO, Any
+
+import polars as pl
+
+from runcontrol.files.kinds import Kind
+from runcontrol.files.lines import KIND, LINE, Block
+from runcontrol.files.packing import refuse_size
+
+STORED_FRAMES = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
+_CELLS_AT_ONCE = 2_000_000
+_DAY = 86_400 * 10**6
+
+
+def is_frame(thing: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    theirs = (pandas.DataFrame, pandas.Series) if pandas else ()
+    return isinstance(thing, (pl.DataFrame, pl.LazyFrame, pl.Series, *theirs))
+
+
+def as_frame(thing: Any) -> tuple[pl.DataFrame, tuple[str, ...], str]:
+    """A polars frame, the names of its columns, and what it was."""
+    if isinstance(thing, pl.LazyFrame):
+        thing = thing.collect()
+    frame = thing.to_frame() if hasattr(thing, "to_frame") and hasattr(thing, "dtype") else thing
+    if isinstance(frame, pl.DataFrame):
+        return frame, tuple(frame.columns), "a polars frame"
+    columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
+    # The index comes last, so that the columns keep their numbers.
+    columns += [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    names = [_title(column.name) for column in columns]
+    names[frame.shape[1] :] = [
+        n * (n not in names[: frame.shape[1]]) for n in names[frame.shape[1] :]
+    ]
+    series = [_from_pandas(column).alias(str(place)) for place, column in enumerate(columns)]
+    return pl.DataFrame(series), tuple(names), "a pandas frame"
+
+
+def _title(name: object) -> str:
+    parts = name if isinstance(name, tuple) else (name,)
+    return " ".join(str(part) for part in parts if part is not None).strip()
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    """By way of numpy, since polars' own conversion needs pyarrow."""
+    kind, values = column.dtype.kind, column.array
+    if kind == "M" and getattr(values, "tz", None):
+        values = values.tz_convert(None)
+    if kind in "mM":
+        return pl.Series(values.to_numpy().astype(f"{kind}8[us]"))
+    if kind in "iuf":
+        gaps = kind == "f" or values.isna().any()
+        numbers = values.to_numpy(float, na_value=float("nan")) if gaps else values.to_numpy()
+        return pl.Series(numbers, nan_to_null=True)
+    cells = zip(values.to_numpy(object), values.isna(), strict=True)
+    return pl.Series([None if gap else _text(cell) for cell, gap in cells], dtype=pl.String)
+
+
+def _text(cell: Any) -> str:
+    listed = isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) == 1
+    return " ".join(map(str, cell)) if listed else str(cell)
+
+
+def frame_blocks(frame: pl.DataFrame, names: tuple[str, ...], form: str) -> Iterator[Block]:
+    yield from _blocks(frame.lazy(), len(frame), names, form)
+
+
+def stored_blocks(stream: IO[bytes], form: str) -> Iterator[Block]:
+    scan = pl.scan_parquet if form == "Parquet" else pl.scan_ipc
+    try:
+        rows = scan(stream.read())
+        length, names = rows.select(pl.len()).collect().item(), rows.collect_schema().names()
+        refuse_size(8 * length)
+        titles = tuple("" if name.startswith("__index_level_") else name for name in names)
+        yield from _blocks(rows, length, titles, form)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise ValueError(f"It begins like {form}, but cannot be read: {cause}") from None
+
+
+def _blocks(rows: pl.LazyFrame, length: int, names: tuple[str, ...], form: str) -> Iterator[Block]:
+    types = rows.collect_schema().dtypes()
+    cells = [_cells(pl.nth(place), kind).alias(str(place)) for place, kind in enumerate(types)]
+    step = max(_CELLS_AT_ONCE // max(len(types), 1), 10_000)
+    for start in range(0, max(length, 1), step):
+        block = rows.slice(start, step).select(cells).with_row_index(LINE, start + 1)
+        yield Block(
+            names, block.with_columns(pl.lit(Kind.ROW, pl.UInt8).alias(KIND)).collect(), form
+        )
+
+
+def _cells(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    """Numbers as they are, and all else as the text that a file would have."""
+    if kind.is_float():
+        return column.cast(pl.Float64).fill_nan(None)
+    if kind.is_integer():
+        return column
+    if isinstance(kind, pl.Datetime):
+        moments = column.dt.convert_time_zone("UTC") if kind.time_zone else column
+        return moments.dt.to_string("%Y-%m-%d %H:%M:%S%.6f")
+    if isinstance(kind, pl.Duration | pl.Time):
+        span = column.cast(pl.Int64) // 1000 if kind == pl.Time else column.dt.total_microseconds()
+        clock = (span % _DAY * 1000).cast(pl.Time).dt.to_string("%H:%M:%S%.6f")
+        return pl.format("{} days {}", span // _DAY, clock)
+    if isinstance(kind, pl.List | pl.Array) and kind.inner.is_numeric():
+        return column.cast(pl.List(pl.String)).list.join(" ")
+    if kind.is_nested() or kind in (pl.Object, pl.Binary):
+        return pl.repeat(f"({kind.base_type()})", pl.len())
+    return column.cast(pl.String)

@@ -1,0 +1,304 @@
+"""Where the table begins in a text, what splits its cells, and what its columns are called."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from runcontrol.files.cells import (
+    COMMENT,
+    SEPARATORS,
+    SPACES,
+    count_up,
+    is_figure,
+    is_number,
+    is_word,
+    split,
+)
+from runcontrol.files.layout import Layout
+from runcontrol.files.names import no_column, plain
+
+HEADER_LINES = 5000
+_SAMPLE = 100
+_SOLID = 5
+_MOST_CANDIDATES = 50
+_ASIDE = re.compile(rf"{COMMENT}(?!\d)|[ \t]*(@|%|!|//)")
+_LEAD = re.compile(r"^\s*(#! FIELDS |(#+|%+|!|//)(?=[ \t]*[^\s,;|]))")
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's `names`, empty where it has none, and a `sample` of its rows.
+
+    `above` lines come before its rows, the last of which is the header's own `text`, if any.
+    """
+
+    names: tuple[str, ...]
+    separator: str
+    above: int
+    text: str
+    sample: tuple[list[str], ...]
+    quoted: bool
+    row_names: bool = False
+
+    @property
+    def numeric(self) -> list[int]:
+        """The places of the columns that hold numbers."""
+        columns = (
+            [row[place] for row in self.sample if place < len(row)]
+            for place in range(len(self.names))
+        )
+        return [
+            place
+            for place, cells in enumerate(columns)
+            if any(map(is_figure, cells)) and not any(map(is_word, cells))
+        ]
+
+
+def find_header(lines: list[str], layout: Layout) -> Header:
+    """From the first lines of a text."""
+    if not any(line.strip(" \t;,|") for line in lines):
+        raise ValueError("It is empty.")
+    names = [name for name in layout.columns if not name.isdecimal()]
+    if names and layout.header is not False and (found := _named(lines, names, layout)):
+        return found
+    found = _by_numbers(lines, layout)
+    if found is None or (names and (found.text or any(found.names))):
+        raise ValueError(_missing(lines, names or layout.columns, found))
+    if names:
+        raise ValueError(
+            f"It has no header, so no column is called {names[0]!r}. Give the columns by number, "
+            f"from 1 to {len(found.names)}. Its first row is {found.sample[0][:10]}."
+        )
+    return found
+
+
+def header_at(lines: list[str], layout: Layout, separator: str) -> Header | None:
+    """The first line as the header of a table that has the wanted columns, if it is one."""
+    names = [name for name in layout.columns if not name.isdecimal()]
+    readings = _readings(lines, 0, names)
+    return next((h for h in readings if h.separator == separator and _fits(h, layout)), None)
+
+
+def uncommented(line: str) -> str:
+    return _LEAD.sub("", line).strip(" ")
+
+
+def _named(lines: list[str], names: list[str], layout: Layout) -> Header | None:
+    """Of the lines that have these names, the one that is most like a header."""
+    ranked: list[tuple[tuple[int, ...], Header]] = []
+    for header in islice(_candidates(lines, names), _MOST_CANDIDATES):
+        fits, several = _fits(header, layout), len(header.names) > 1
+        in_comment = uncommented(header.text) != header.text.strip(" ")
+        if not fits and (header.separator == SPACES or (in_comment and header.sample)):
+            continue
+        delimited = several and header.separator != SPACES
+        solid = fits and len(header.sample) >= _SOLID
+        first_row = next((n for n, line in _body(lines, header.above) if _has_figure(line)), 0)
+        # A title may have the names too, and so may a short summary above the table.
+        fullness = sum(map(bool, header.names)) if delimited and not solid else 0
+        rank = (fits, delimited, several, solid, fullness, -first_row, header.above, _width(header))
+        ranked.append((rank, header))
+        if solid and several and header.above > 200 + ranked[0][1].above:
+            break
+    return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
+
+
+def _has_figure(line: str) -> bool:
+    return any(map(is_figure, re.split(r'[\s;,|"]+', line[:10_000])))
+
+
+def _candidates(lines: list[str], names: list[str]) -> Iterator[Header]:
+    if (legends := _legends(lines)) and {*map(plain, names)} <= {*map(plain, legends.names)}:
+        yield legends
+    keys = [plain(name) for name in names if any(map(str.isalnum, name))]
+    for number, line in enumerate(lines):
+        bare = plain.__wrapped__(line)
+        if all(key in bare for key in keys):
+            yield from _readings(lines, number, names)
+
+
+def _readings(lines: list[str], number: int, names: list[str]) -> Iterator[Header]:
+    """The ways to take a line as a header with these names."""
+    text, keys = lines[number], set(map(plain, names))
+    for separator in SEPARATORS:
+        cells = _titles(text, separator)
+        if keys <= set(map(plain, cells)):
+            # numpy.savetxt writes whatever header it is given, however it splits the rows.
+            for between in SEPARATORS if _ASIDE.match(text) and len(cells) > 1 else separator:
+                header = _under(lines, number + 1, cells, between, text)
+                if between == separator or _width(header) == len(cells):
+                    yield header
+
+
+def _titles(line: str, separator: str) -> list[str]:
+    line = uncommented(line) if _ASIDE.match(line) and not re.match(r"#\t|# {2,}", line) else line
+    if separator != SPACES or '"' in line:
+        return split(line, separator)
+    return re.findall(r"\S+(?: [\[(][^\s\])]*[\])](?!\S))?", line)  # "Time (s)" is one.
+
+
+def _body(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+    for number in range(start, len(lines)):
+        if lines[number].strip(" \t;,|") and not _ASIDE.match(lines[number]):
+            yield number, lines[number]
+
+
+def _under(lines: list[str], above: int, names: list[str], separator: str, text: str) -> Header:
+    """A header with the rows under it, from the first with a figure to the first that is unlike."""
+    sample: list[list[str]] = []
+    quoted = False
+    for count, (_, line) in enumerate(islice(_body(lines, above), _SAMPLE)):
+        row = split(line, separator)
+        if not any(map(is_figure, row)):
+            if separator == SPACES and (sample or count > 2):
+                break
+            continue
+        if sample and (line == text or (is_figure(sample[0][0]) and is_word(row[0]))):
+            break
+        if sample and separator == SPACES and len(row) != len(sample[0]):
+            break
+        sample.append(row)
+        quoted = quoted or line.lstrip().startswith('"') or (separator == SPACES and ' "' in line)
+    header = Header(tuple(names), separator, above, text, tuple(sample), quoted)
+    if separator == SPACES and _width(header) != len(names):
+        return _respaced(header)
+    return header
+
+
+def _respaced(header: Header) -> Header:
+    """In an aligned table, names may have single spaces in them; and a # may be a name or not."""
+    bare = uncommented(header.text)
+    ways = (re.split(r"\s{2,}|\t", bare.strip()), bare.split(), header.text.split())
+    return next((replace(header, names=tuple(w)) for w in ways if len(w) == _width(header)), header)
+
+
+def _width(header: Header) -> int:
+    widths = Counter(map(len, header.sample))
+    return max(widths, key=widths.__getitem__, default=0)
+
+
+def _fits(header: Header, layout: Layout) -> bool:
+    """Whether rows of its width follow, with numbers in the measured columns."""
+    extra = _width(header) - len(header.names)
+    if header.separator == SPACES and extra not in ((0,) if _ASIDE.match(header.text) else (0, 1)):
+        return False
+    if extra > 0 and len(header.names) == 1 and header.separator in (",", SPACES):
+        # One column of 1,5 or of 12 min, unless its rows have names.
+        return extra == 1 and (header.quoted or _counted(header))
+    keys = [plain(name) for name in header.names]
+    if not header.sample or not all(plain(n) in keys or n.isdecimal() for n in layout.columns):
+        return False
+    places = [keys.index(plain(name)) for name in layout.measured if plain(name) in keys]
+    return (extra >= 0 or _width(header) > 1) and all(
+        any(not is_word(cell) for row in header.sample for cell in row[at : at + 1 + (extra > 0)])
+        for at in places
+    )
+
+
+def _counted(header: Header) -> bool:
+    firsts = [row[0] for row in header.sample]
+    return len(firsts) > 2 and firsts[0] in ("0", "1") and count_up(firsts)
+
+
+def _legends(lines: list[str]) -> Header | None:
+    """Grace's files, as GROMACS writes them, name each column on a line of its own."""
+    above = next((number for number, _ in _body(lines, 0)), 0)
+    found = re.findall(r'^@\s*(\w+)\s+(?:label|legend)\s+"(.*)"', "\n".join(lines[:above]), re.M)
+    if not (labels := dict(found)):
+        return None
+    labels.setdefault("s0", labels.get("yaxis", ""))
+    width = len(lines[above].split())
+    names = [labels.get(f"s{place - 1}" if place else "xaxis", "") for place in range(width)]
+    return _under(lines, above, names, SPACES, "")
+
+
+def _by_numbers(lines: list[str], layout: Layout) -> Header | None:
+    """The table as its rows show it, and the line above them if that is a header."""
+    if legends := _legends(lines):
+        return legends
+    body = list(islice(_body(lines, 0), 1000))
+    tables = filter(None, (_commonest(body, separator) for separator in SEPARATORS))
+    if (best := max(tables, key=lambda table: table[0], default=None)) is None:
+        return None
+    _, separator, first, width = best
+    if separator == "," and width == 2 and _has_decimal_commas(body[first:], layout):
+        separator, width = ";", 1
+    start = body[first][0]
+    bare = _under(lines, start, [""] * width, separator, "")
+    if layout.header is False:
+        return bare
+    for number in range(start - 1, max(start - 4, -1), -1):
+        names = _titles(lines[number], separator)
+        spare = width - len(names) if not _ASIDE.match(lines[number]) else 2 * (width - len(names))
+        if spare in (0, 1) and any(map(is_word, names)) and (len(names) > 1 or width == 1):
+            return _under(lines, number + 1, names, separator, lines[number])
+    if layout.header or _numbers_are_names(bare, layout):
+        return _under(lines, start + 1, bare.sample[0], separator, lines[start])
+    return bare
+
+
+def _commonest(
+    body: list[tuple[int, str]], separator: str
+) -> tuple[tuple[float, ...], str, int, int] | None:
+    """How well a separator suits; itself; and the place in `body` and width of its first row."""
+    rows = [split(line, separator) for _, line in body]
+    shapes = [tuple(map(is_word, row)) if any(map(is_figure, row)) else () for row in rows]
+    if not (counts := Counter(filter(None, shapes))):
+        return None
+    [(shape, count)] = counts.most_common(1)
+    first = shapes.index(shape)
+    numbers = sum(map(is_number, rows[first])) / len(shape)
+    while first and len(rows[first - 1]) == len(shape):
+        if any(
+            is_word(cell) and not word for cell, word in zip(rows[first - 1], shape, strict=True)
+        ):
+            break
+        first -= 1
+    # Commas and spaces also come inside cells.
+    plainly = len(shape) > 1 and separator not in (",", SPACES) and count > len(body) / 3
+    return (plainly, count > len(body) / 10, numbers, len(shape) > 1), separator, first, len(shape)
+
+
+def _has_decimal_commas(body: list[tuple[int, str]], layout: Layout) -> bool:
+    """Whether rows such as 1,5 are one column."""
+    if layout.columns != ["1"] or not all(re.fullmatch(r"-?\d+(,\d+)?", x) for _, x in body):
+        return False
+    if layout.decimal is None:
+        raise ValueError(
+            f"{body[0][1]!r} could be one number or two. Give --decimal , or --decimal ."
+        )
+    return layout.decimal == ","
+
+
+def _numbers_are_names(bare: Header, layout: Layout) -> bool:
+    """Whether a first row of numbers is a header, as pandas writes for columns without names."""
+    first, *rest = bare.sample
+    numbers = [name for name in layout.columns if name.isdecimal()]
+    if not numbers or not set(numbers) <= set(first):
+        return False
+    if any(not 1 <= int(name) <= len(first) for name in numbers):
+        return first[-1] != "0" or len(first) == 1 or count_up(first)
+    titles = first[first[0] == "" :]
+    if not count_up(titles) or titles[0] not in ("0", "1") or len(first) == 1:
+        return False
+    if first[0] == "" or all("." in cell for row in rest[:_SOLID] for cell in row):
+        return True
+    raise ValueError(
+        f"Line {bare.above + 1} could be a header or a row. Give --header or --no-header."
+    )
+
+
+def _missing(lines: list[str], wanted: list[str], found: Header | None) -> str:
+    """Which column is lacking, and what there is."""
+    keys = set(map(plain, wanted))
+
+    def likeness(cells: list[str]) -> tuple[int, int]:
+        words = sum(any(map(str.isalpha, cell)) and cell.isprintable() for cell in cells)
+        return len(keys & set(map(plain, cells))), words
+
+    rows = (split(line, mark) for line in lines[:200] for mark in SEPARATORS if mark != SPACES)
+    header = list(found.names) if found and any(found.names) else max(rows, key=likeness)
+    name = next((name for name in wanted if plain(name) not in map(plain, header)), None)
+    return no_column(name, header) if name else f"It has no rows of numbers under {wanted[0]!r}."

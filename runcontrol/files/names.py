@@ -1,0 +1,116 @@
+"""Finding a column by its name or number, and what a name suggests that it holds."""
+
+import enum
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from runcontrol.tools.checks import suggestion
+
+_MOST_LISTED = 40
+_NUMBERED = r"(id|no|nr|num|number|index|idx|name)?"
+_RUN = r"(runs?|reps?|repl|replications?|replicates?|replicas?|repetitions?|trials?|seeds?|chains?)"
+_SURE_RUN = (
+    r"(sim|simulation|model|random|rng|mc|experiment|current)?"
+    rf"({_RUN}|reali[sz]ations?){_NUMBERED}|(sim|simulation)(id|no|nr|num|number|index|idx)"
+)
+_LIKELY_RUN = rf"({_RUN}|iter|iterations?|sim|simulation|experiment|episode|repeat){_NUMBERED}"
+_UNIT = r"(s|ms|secs?|seconds|mins?|minutes|h|hrs?|hours|days)?"
+_SURE_CLOCK = (
+    r"(t|now|clock|date|datetime|timestamp|(sim|simulation|simulated|model|current|event|vec)?time"
+    r"|(arrival|arrived|released?|start|exit|departure|departed|end|finish(ed)?|completion)"
+    rf"(date|time|at)?){_UNIT}"
+)
+_CALENDAR = ("second", "minute", "hour", "shift", "day", "date", "week", "month", "year")
+_LIKELY_CLOCK = (
+    rf"(sim|simulation)?({'|'.join(_CALENDAR)}|period|(time)?steps?|ticks?|iter|iteration|draw)"
+    rf"{_NUMBERED}|.+(date|datetime|timestamp)"
+)
+
+
+class Hint(enum.IntEnum):
+    """How strongly a name suggests a role. The data has the last word."""
+
+    NONE = 0
+    LIKELY = 1
+    SURE = 2
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A column's name without case, spaces or punctuation: "Wait time" is "wait_time"."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\W_]+", "", folded) or folded.strip()
+
+
+def find(header: Sequence[str], name: str) -> int:
+    """The place of the column with this name; or else, of the one with this number, from 1."""
+    places = [i for i, title in enumerate(header) if title == name] or [
+        i for i, title in enumerate(header) if plain(title) == plain(name)
+    ]
+    if len(places) > 1:
+        numbers = ", ".join(str(place + 1) for place in places[:_MOST_LISTED])
+        raise ValueError(f"{len(places)} columns are called {name!r}. Choose by number: {numbers}.")
+    if places:
+        return places[0]
+    if not name.isdecimal():
+        raise ValueError(no_column(name, header))
+    if not 1 <= int(name) <= len(header):
+        raise ValueError(f"There is no column {name}. They count from 1 to {len(header)}.")
+    return int(name) - 1
+
+
+def no_column(name: str, header: Sequence[str]) -> str:
+    named = [title for title in header if title]
+    listed = ", ".join(repr(title[:60]) for title in named[:_MOST_LISTED])
+    more = f" and {len(named) - _MOST_LISTED} more" if len(named) > _MOST_LISTED else ""
+    return f"There is no column {name!r}.{suggestion(name, named)} The columns are {listed}{more}."
+
+
+def _core(name: str) -> str:
+    """A name less its owner and its unit: "this.SimTime/1[min]" is "simtime"."""
+    owned = re.sub(r"^(this|\[.*\]|simulation|sim|model|root)\.", "", name, flags=re.IGNORECASE)
+    return plain(re.sub(r"(?<=\w)\s*(/\s*1\s*)?[\[(].*[\])]$", "", owned))
+
+
+def run_hint(name: str) -> Hint:
+    if re.fullmatch(_SURE_RUN, _core(name)):
+        return Hint.SURE
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    endings = ("".join(words[-count:]).lower() for count in (1, 2))
+    return Hint(any(re.fullmatch(_LIKELY_RUN, ending) for ending in endings))
+
+
+def clock_hint(name: str) -> Hint:
+    if re.fullmatch(_SURE_CLOCK, _core(name)):
+        return Hint.SURE
+    return Hint(bool(re.fullmatch(_LIKELY_CLOCK, _core(name))))
+
+
+def is_scenario(name: str) -> bool:
+    return bool(re.fullmatch(f"scenario{_NUMBERED}", _core(name)))
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column of this name may well hold 1, 2, 3 and so on."""
+    things = r"i|n|row|entity|customer|patient|job|part|order|item|sample|obs|case|#|"
+    counter = re.fullmatch(rf"{things}|.*(id|no|nr|num|number|index|idx)", _core(name))
+    return bool(counter or run_hint(name) or clock_hint(name))
+
+
+def is_cyclic(name: str) -> bool:
+    return bool(
+        re.fullmatch(r".*(of|in)(the)?(shift|day|week|month|year)|weekday|dow", _core(name))
+    )
+
+
+def calendar_rank(name: str) -> int:
+    """Higher for a longer unit of the calendar, and 0 for a name that is none."""
+    core = re.sub(f"^(sim|simulation)|{_NUMBERED}$", "", _core(name))
+    return _CALENDAR.index(core) + 1 if core in _CALENDAR else int(core == "time")
+
+
+def announces_run(line: str) -> bool:
+    """Whether a line of text, such as "##### RUN 2 #####", begins a run."""
+    return bool(re.fullmatch(rf"(?i)\W*{_RUN}\W*{_NUMBERED}\W*\d+(\W*(of)?\W*\d+)?\W*", line[:200]))

@@ -1,0 +1,175 @@
+"""From files or frames to observations in order, with an account of how they were read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from runcontrol.files import evidence
+from runcontrol.files.clocks import Clock, check_restart, find_clock
+from runcontrol.files.columns import DATES, DURATIONS
+from runcontrol.files.layout import Layout
+from runcontrol.files.levels import from_the_start
+from runcontrol.files.lines import LINE
+from runcontrol.files.reading import described
+from runcontrol.files.runs import Runs, find_runs, refuse_scenarios
+from runcontrol.files.shapes import ROUNDING, measured
+from runcontrol.files.source import sources
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
+from runcontrol.report import Reading
+from runcontrol.stats.arrays import Floats
+
+_MOST_SERIES = 100_000
+
+
+class Series(NamedTuple):
+    """One product of one run, in order. `places` says where each value comes among the run's."""
+
+    name: str
+    places: NDArray[np.uint32]
+    values: Floats
+    times: Floats | None
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run's `rows`, in order. Its levels last to `until`, if that is given."""
+
+    rows: pl.DataFrame
+    until: float | None
+
+    def products(self) -> Iterator[Series]:
+        names = self.rows[PRODUCT]
+        for own in names.to_frame().with_row_index("place").partition_by(PRODUCT):
+            rows = self.rows if len(own) == len(names) else self.rows.drop(PRODUCT)[own["place"]]
+            times = rows[TIME].to_numpy() if TIME in rows.columns else None
+            yield Series(own[PRODUCT][0], own["place"].to_numpy(), rows[VALUE].to_numpy(), times)
+
+    def end(self) -> float:
+        last, until = float(self.rows[TIME][-1]), self.until
+        if until is not None and until < last - ROUNDING * abs(last):
+            raise ValueError(f"--until {until:g} is before the last row's time, {last:g}.")
+        return last if until is None else max(until, last)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """`rows` has `PRODUCT` and `VALUE`; and `TIME` and `RUN` only where the file has them."""
+
+    rows: pl.DataFrame
+    reading: Reading
+    notes: list[str]
+    time_unit: str
+    until: float | None
+
+    def runs(self) -> list[Run]:
+        if self.reading.runs == 1:
+            return [Run(self.rows, self.until)]
+        if (series := self.rows.n_unique([RUN, PRODUCT])) > _MOST_SERIES:
+            raise ValueError(f"The file has {series:,} series; the limit is {_MOST_SERIES:,}.")
+        return [Run(rows, self.until) for rows in self.rows.partition_by(RUN)]
+
+
+def read_observations(given: object, layout: Layout) -> Observations:
+    files = sources(given, layout)
+    try:
+        return _observations(Table(files, layout))
+    except ValueError as error:
+        raise ValueError(f"{files[0].name}: {error}" if len(files) == 1 else str(error)) from None
+
+
+def _observations(table: Table) -> Observations:
+    layout, account = table.layout, table.account
+    rows, runs, clock = _labelled(table)
+    form = table.forms[clock.place] if clock else None
+    origins = _origins(rows) if form == DATES else None
+    rows = measured(table, rows)
+    if clock and not clock.how and (line := evidence.restart(rows)) is not None:
+        check_restart(table, rows, clock.place, line)
+    _refuse_mixed_lists(table, rows)
+    if origins is not None:
+        rows = rows.with_columns(pl.col(TIME) - origins)
+    rows = _sorted(rows)
+    used = _rows_used(table, rows)
+    if layout.level:
+        rows = from_the_start(rows, layout, account)
+    if len(account.files) > 1 and runs:
+        _note_copies(table, rows)
+    count = rows[RUN].n_unique() if runs else 1
+    reading = described(table, clock, runs if count > 1 else None, count, used)
+    unit = layout.time_unit if form in (DATES, DURATIONS) else (form or "").strip("[]()")
+    return Observations(rows.drop(LINE), reading, account.warnings, unit, layout.until)
+
+
+def _labelled(table: Table) -> tuple[pl.DataFrame, Runs | None, Clock | None]:
+    """Each row's line, and its product, run and time as far as they are known."""
+    if table.lines.is_empty():
+        raise ValueError("It has no rows of data.")
+    refuse_scenarios(table)
+    rows = table.lines.to_frame()
+    if product := table.layout.product:
+        rows = rows.with_columns(table.names(table.place(product)).alias(PRODUCT))
+    if runs := find_runs(table, rows):
+        rows = rows.with_columns(runs.ids.alias(RUN))
+    if clock := find_clock(table, rows, runs.place if runs else None):
+        rows = rows.with_columns(table.used(clock.place).alias(TIME))
+    return rows, runs, clock
+
+
+def _origins(rows: pl.DataFrame) -> pl.Expr:
+    """The first date; or each run's own, if the runs were made one after another."""
+    times = pl.col(TIME)
+    if RUN in rows.columns:
+        spans = rows.group_by(RUN).agg(low=times.min(), high=times.max()).drop_nulls()
+        if spans.select(
+            (pl.col("low").max() > pl.col("high").min()) & (pl.col("low") < pl.col("high")).any()
+        ).item():
+            return pl.col(RUN).replace_strict(spans[RUN], spans["low"], default=None)
+    return pl.lit(rows[TIME].min())
+
+
+def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
+    """In order of time within each run; and of lines where times are equal or lacking."""
+    keys = [name for name in (TIME, LINE) if name in rows.columns]
+    if rows[LINE].is_sorted() and (TIME not in keys or evidence.in_order(rows.drop(PRODUCT))):
+        return rows
+    return rows.sort(keys, maintain_order=True)
+
+
+def _rows_used(table: Table, rows: pl.DataFrame) -> int:
+    """A row gives a value to each measure, and it takes two events to give one."""
+    layout = table.layout
+    if (measures := len(layout.value + layout.level)) < 2:
+        return len(rows) * (2 if layout.event else 1)
+    return len(rows) // measures if len(table.listed) else rows[LINE].rle_id()[-1] + 1
+
+
+def _refuse_mixed_lists(table: Table, rows: pl.DataFrame) -> None:
+    if table.listed.is_empty():
+        return
+    keys = evidence.series_keys(rows)
+    lists = rows.filter(pl.col(LINE).is_in(table.listed.implode())).unique(
+        [*keys, LINE], maintain_order=True
+    )
+    if len(again := lists.filter(~pl.struct(keys).is_first_distinct())):
+        raise ValueError(
+            f"{table.account.opening(again[LINE][0])} holds another whole series. Tell the series "
+            "apart with --product or --run, or choose one with --where."
+        )
+
+
+def _note_copies(table: Table, rows: pl.DataFrame) -> None:
+    values = pl.col(VALUE)
+    marks = rows.group_by(RUN, maintain_order=True).agg(
+        pl.col(LINE).max(), pl.len(), spread=values.std(), sum=values.sum(), last=values.last()
+    )
+    varied = marks.filter((pl.col("len") > 9) & (pl.col("spread") > 0))
+    if len(copies := varied.filter(~pl.struct("len", "spread", "sum", "last").is_first_distinct())):
+        file = table.account.files[table.account.files_of(copies[LINE])[0] - 1]
+        table.account.warn(
+            f"{file} repeats the values of an earlier run. A copy, or a run with the same seed, "
+            "makes the interval too narrow: leave it out."
+        )
