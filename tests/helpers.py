@@ -24,6 +24,10 @@ def fed(values, **settings):
     return analyzer
 
 
+def means(report):
+    return {e.name: e.mean for e in report.estimates}
+
+
 def assert_covers(hits, level):
     """Fails if so few hits would come once in a thousand times at the promised level."""
     hits = list(hits)

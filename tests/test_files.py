@@ -6,27 +6,12 @@ import pytest
 
 from runcontrol.cli import main
 from runcontrol.files import analyze_file
-from tests.helpers import CASES, fed, series
+from tests.helpers import CASES, fed, means, series
 
 FILES = CASES / "files"
 ENTITIES = pd.read_csv(FILES / "entities.csv", index_col=0)
 WAITS = {"value": "waiting_time", "product": "customer_class", "time": "exit_date"}
 EVENTS = {"event": "event", "id": "entity_id", "time": "time", "start": "arrival", "end": "depart"}
-
-
-def means(report):
-    return {e.name: e.mean for e in report.estimates}
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def saved(content, name="output.csv"):
-        if isinstance(content, pd.DataFrame):
-            content = content.to_csv(index=False)
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return saved
 
 
 def test_a_row_for_each_entity():

@@ -133,17 +133,17 @@ def _orders(table: Table, rows: pl.DataFrame, place: int, other_in_order: bool) 
 
 def _verdict(rows: pl.DataFrame, sure: bool, dates: bool, other_in_order: bool) -> bool | None:
     """`None` if the rows fit a clock and a measure alike."""
-    chance, before = evidence.chance(rows), evidence.memory(rows)
+    chance, even = evidence.chance(rows), dates or evidence.is_even(rows[TIME])
     ranked = rows.sort(TIME, LINE).head(evidence.SAMPLE)
-    after = evidence.memory(ranked)
-    by_value = abs(evidence.agreement(rows, LINE, VALUE)) > 0.999
-    if before > max(after, 0) + chance and not (by_value and evidence.is_even(rows[TIME])):
+    before, after = evidence.memory(rows), evidence.memory(ranked)
+    if even and abs(evidence.agreement(rows, LINE, VALUE)) > 0.99:
+        before = 0  # A table that was sorted by its values.
+    if before > max(after, 0) + chance:
         return False
     if abs(evidence.agreement(rows, LINE, TIME)) > _NEARLY:
         return True
-    if other_in_order or (before > chance and not by_value and not evidence.is_even(rows[TIME])):
+    if other_in_order or (before > chance and not even):
         return False
-    even = dates or evidence.is_even(rows[TIME])
     # Sorting by a measure makes a trend in the values, and no other likeness of neighbours.
     tie = evidence.agreement(rows, TIME, VALUE)
     ranks = ranked.with_columns(evidence.within(ranked, pl.col(VALUE).rank()))

@@ -39,8 +39,13 @@ class Header:
     above: int
     text: str
     sample: tuple[list[str], ...]
-    quoted: bool
+    first_row: str
     row_names: bool = False
+
+    @property
+    def quoted(self) -> bool:
+        """Whether its rows begin with a cell in quotes."""
+        return self.first_row.lstrip().startswith('"')
 
     @property
     def numeric(self) -> list[int]:
@@ -148,7 +153,7 @@ def _body(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
 def _under(lines: list[str], above: int, names: list[str], separator: str, text: str) -> Header:
     """A header with the rows under it, from the first with a figure to the first that is unlike."""
     sample: list[list[str]] = []
-    quoted = False
+    first = ""
     for count, (_, line) in enumerate(islice(_body(lines, above), _SAMPLE)):
         row = split(line, separator)
         if not any(map(is_figure, row)):
@@ -160,8 +165,8 @@ def _under(lines: list[str], above: int, names: list[str], separator: str, text:
         if sample and separator == SPACES and len(row) != len(sample[0]):
             break
         sample.append(row)
-        quoted = quoted or line.lstrip().startswith('"') or (separator == SPACES and ' "' in line)
-    header = Header(tuple(names), separator, above, text, tuple(sample), quoted)
+        first = first or line
+    header = Header(tuple(names), separator, above, text, tuple(sample), first)
     if separator == SPACES and _width(header) != len(names):
         return _respaced(header)
     return header
@@ -219,7 +224,7 @@ def _by_numbers(lines: list[str], layout: Layout) -> Header | None:
     if legends := _legends(lines):
         return legends
     body = list(islice(_body(lines, 0), 1000))
-    tables = filter(None, (_commonest(body, separator) for separator in SEPARATORS))
+    tables = filter(None, (_commonest(body, separator, layout) for separator in SEPARATORS))
     if (best := max(tables, key=lambda table: table[0], default=None)) is None:
         return None
     _, separator, first, width = best
@@ -240,16 +245,26 @@ def _by_numbers(lines: list[str], layout: Layout) -> Header | None:
 
 
 def _commonest(
-    body: list[tuple[int, str]], separator: str
+    body: list[tuple[int, str]], separator: str, layout: Layout
 ) -> tuple[tuple[float, ...], str, int, int] | None:
     """How well a separator suits; itself; and the place in `body` and width of its first row."""
     rows = [split(line, separator) for _, line in body]
     shapes = [tuple(map(is_word, row)) if any(map(is_figure, row)) else () for row in rows]
     if not (counts := Counter(filter(None, shapes))):
         return None
-    [(shape, count)] = counts.most_common(1)
+    places = [int(name) - 1 for name in layout.measured if name.isdecimal()]
+    # The lines of a log have their words in many ways, and rows in one.
+    shape = max(
+        counts,
+        key=lambda s: (
+            all(s[p : p + 1] == (False,) for p in places),
+            counts[s] / (1 + 20 * sum(s) / len(s)),
+        ),
+    )
+    count = counts[shape]
     first = shapes.index(shape)
-    numbers = sum(map(is_number, rows[first])) / len(shape)
+    alike = (row for row, own in zip(rows, shapes, strict=True) if own == shape)
+    numbers = max(sum(map(is_number, row)) for row in alike) / len(shape)
     while first and len(rows[first - 1]) == len(shape):
         if any(
             is_word(cell) and not word for cell, word in zip(rows[first - 1], shape, strict=True)
@@ -263,7 +278,11 @@ def _commonest(
 
 def _has_decimal_commas(body: list[tuple[int, str]], layout: Layout) -> bool:
     """Whether rows such as 1,5 are one column."""
-    if layout.columns != ["1"] or not all(re.fullmatch(r"-?\d+(,\d+)?", x) for _, x in body):
+    if (
+        layout.header is not None
+        or layout.columns != ["1"]
+        or not all(re.fullmatch(r"-?\d+(,\d+)?", x) for _, x in body)
+    ):
         return False
     if layout.decimal is None:
         raise ValueError(
@@ -278,9 +297,11 @@ def _numbers_are_names(bare: Header, layout: Layout) -> bool:
     numbers = [name for name in layout.columns if name.isdecimal()]
     if not numbers or not set(numbers) <= set(first):
         return False
-    if any(not 1 <= int(name) <= len(first) for name in numbers):
-        return first[-1] != "0" or len(first) == 1 or count_up(first)
     titles = first[first[0] == "" :]
+    if "0" in numbers:
+        return count_up(titles)
+    if any(int(name) > len(first) for name in numbers):
+        return True
     if not count_up(titles) or titles[0] not in ("0", "1") or len(first) == 1:
         return False
     if first[0] == "" or all("." in cell for row in rest[:_SOLID] for cell in row):

@@ -17,6 +17,7 @@ from runcontrol.files.packing import MARK_BYTES, refuse_other_forms
 from runcontrol.files.row_names import aligned
 
 LINE, KIND = "line", "kind"
+HEAD_BYTES = 2_000_000
 _BEYOND = "beyond"
 # These stand in for comments, whose quotes would upset the parser, and keep their line numbers.
 _COMMENT, _BREAK = "\x01", "\x02"
@@ -38,9 +39,7 @@ class Block:
 
 def text_blocks(blocks: Iterator[bytes], layout: Layout) -> Iterator[Block]:
     head = b""
-    while (
-        head.count(b"\n") < HEADER_LINES and len(head) < 2_000_000 and (more := next(blocks, b""))
-    ):
+    while len(head) < HEAD_BYTES and (more := next(blocks, b"")):
         head += more
     refuse_other_forms(head[:MARK_BYTES])
     lines = _first_lines(head)
@@ -76,7 +75,7 @@ class _Reader:
         self._places = [str(place) for place in range(len(header.names))]
 
     def read(self, blocks: Iterator[bytes]) -> Iterator[Block]:
-        quoting = not self._spaced or self._header.quoted
+        quoting = not self._spaced or '"' in self._header.text + self._header.first_row
         held: list[bytes] = []
         open_quote = False
         for block in blocks:

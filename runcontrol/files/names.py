@@ -23,6 +23,7 @@ _SURE_CLOCK = (
     rf"(date|time|at)?){_UNIT}"
 )
 _CALENDAR = ("second", "minute", "hour", "shift", "day", "date", "week", "month", "year")
+_CYCLIC = r".*(of|in)(the)?(shift|day|week|month|year)|weekday|dow"
 _LIKELY_CLOCK = (
     rf"(sim|simulation)?({'|'.join(_CALENDAR)}|period|(time)?steps?|ticks?|iter|iteration|draw)"
     rf"{_NUMBERED}|.+(date|datetime|timestamp)"
@@ -100,9 +101,7 @@ def is_counter(name: str) -> bool:
 
 
 def is_cyclic(name: str) -> bool:
-    return bool(
-        re.fullmatch(r".*(of|in)(the)?(shift|day|week|month|year)|weekday|dow", _core(name))
-    )
+    return bool(re.fullmatch(_CYCLIC, _core(name)))
 
 
 def calendar_rank(name: str) -> int:

@@ -87,6 +87,7 @@ def _observations(table: Table) -> Observations:
     form = table.forms[clock.place] if clock else None
     origins = _origins(rows) if form == DATES else None
     rows = measured(table, rows)
+    table.release()
     if clock and not clock.how and (line := evidence.restart(rows)) is not None:
         check_restart(table, rows, clock.place, line)
     _refuse_mixed_lists(table, rows)

@@ -1,5 +1,6 @@
 """Rows that have one cell more than their header: R's row names, or a separator at the end."""
 
+import re
 from dataclasses import replace
 
 from runcontrol.files.cells import SPACES, count_up, is_number
@@ -27,6 +28,9 @@ def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
     title, whole = header.names[0], all(map(str.isdecimal, firsts))
     possible = len(set(firsts)) == len(firsts) and (whole or not any(map(is_number, firsts)))
     counted = len(firsts) > 1 and count_up(firsts)
+    # R puts a row's name in quotes, and a number never.
+    if possible and whole and re.match(r'\s*"\d+".*[\s,;]-?[\d.]+([\s,;]|$)', header.first_row):
+        return True
     if ends_empty:
         if not possible or (is_counter(title) and not all(map(str.isdecimal, seconds))):
             return False
@@ -36,7 +40,7 @@ def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
         if not (counted or header.quoted) or (not whole and not measured):
             return False
     elif possible and _commas_are_separators(header):
-        shifted = not is_counter(title) or count_up(seconds)
+        shifted = header.separator == SPACES or not is_counter(title) or count_up(seconds)
         if header.quoted or (counted and shifted):
             return True
     raise ValueError(

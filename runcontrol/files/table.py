@@ -7,10 +7,11 @@ import polars as pl
 from runcontrol.files import totals
 from runcontrol.files.account import Account
 from runcontrol.files.columns import DATES, DURATIONS, Column, as_lists, tidy
-from runcontrol.files.gather import TABLE, Gathered, Role
+from runcontrol.files.gather import Gathered, Role
 from runcontrol.files.layout import Layout
 from runcontrol.files.lines import LINE, Block
 from runcontrol.files.names import Hint, clock_hint, find, is_cyclic, is_scenario, run_hint
+from runcontrol.files.sections import TABLE, filtered
 from runcontrol.files.source import Source
 
 RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
@@ -104,6 +105,11 @@ class Table:
             self.account.remark(f"The cells of {self.title(place)!r} are in {form!r}.")
         return numbers
 
+    def release(self) -> None:
+        """Free the cells, once all that is needed of them has been taken."""
+        self._numbers.clear()
+        self.cells.rows = self.cells.rows.clear()
+
     def _column(self, place: int, cells: pl.Series) -> Column:
         semicolons = self.cells.first.separator == ";"
         return Column(
@@ -113,8 +119,8 @@ class Table:
     def _skip(self, where: pl.Series, why: str) -> None:
         if where.any():
             self.account.skip(self.lines.filter(where), why)
-            self.cells.rows = self.cells.rows.filter(~where)
             self._numbers.clear()
+            self.cells.rows = filtered(self.cells.rows, ~where)
 
     def _skip_lines(self, lines: list[int], why: str) -> None:
         if lines:
@@ -136,7 +142,7 @@ class Table:
                 )
 
     def _skip_labelled(self) -> None:
-        edges, summaries, units = self.cells.edges, [], []
+        edges, summaries, units = self.cells.edges.by_line, [], []
         ends = self.cells.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
         for _, pairs in groupby(ends.iter_rows(), key=lambda pair: pair[1]):
             rows = [edges[line] for line, _ in pairs]

@@ -3,15 +3,14 @@
 import math
 import re
 from itertools import takewhile
-from typing import NamedTuple
 
 import numpy as np
 
 from runcontrol.files.cells import is_number, is_word
+from runcontrol.files.edges import FIRST_ROWS, LAST_ROWS, Edge
 from runcontrol.files.names import plain
 from runcontrol.stats.arrays import Floats
 
-FIRST_ROWS, LAST_ROWS = 1000, 30
 _FEWEST_TO_ADD = 4
 _WORD = re.compile(
     r"(grand|sub)?totals?|sum(me)?|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
@@ -19,14 +18,6 @@ _WORD = re.compile(
 )
 
 Labels = list[tuple[int, str]]
-
-
-class Edge(NamedTuple):
-    """A row near an end of its table. Its measured `values` are blanked among its `labels`."""
-
-    line: int
-    labels: list[str]
-    values: list[str]
 
 
 def summary_lines(rows: list[Edge]) -> list[int]:

@@ -1,0 +1,55 @@
+"""The rows near the ends of each table, kept whole, since any label can mark a summary."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from runcontrol.files.kinds import LONGEST_PREAMBLE, Kind
+from runcontrol.files.lines import KIND, LINE, Block
+from runcontrol.files.names import find
+
+FIRST_ROWS, LAST_ROWS = 1000, 30
+_REACH = LONGEST_PREAMBLE + LAST_ROWS
+
+
+class Edge(NamedTuple):
+    """One such row. Its measured `values` are blanked among its `labels`."""
+
+    line: int
+    labels: list[str]
+    values: list[str]
+
+
+class Edges:
+    def __init__(self, measured: list[str]) -> None:
+        self.by_line: dict[int, Edge] = {}
+        self._measured = measured
+        self._names: tuple[str, ...] | None = None
+        self._recent = pl.DataFrame()
+
+    def add(self, block: Block) -> None:
+        same = block.names == self._names
+        rows = pl.concat([self._recent, block.rows]) if same else block.rows
+        near = np.zeros(len(rows), bool)
+        # So many rows are needed to know which labels are ordinary.
+        near[: FIRST_ROWS if not self.by_line else 0 if same else LAST_ROWS] = True
+        for place in (rows[KIND] == Kind.HEADER).arg_true():
+            near[max(place - _REACH, 0) : place + LAST_ROWS] = True
+        self._names, self._recent = block.names, rows.tail(_REACH)
+        self._keep(rows.filter(near))
+
+    def end_source(self) -> None:
+        self._keep(self._recent)
+        self._names = None
+
+    def _keep(self, rows: pl.DataFrame) -> None:
+        if rows.is_empty():
+            return
+        measured = [find(self._names or (), name) for name in self._measured]
+        for line, *cells in rows.select(LINE, pl.exclude(LINE, KIND).cast(pl.String)).iter_rows():
+            labels = [(cell or "").strip() for cell in cells]
+            values = [labels[place] for place in measured]
+            for place in measured:
+                labels[place] = ""
+            self.by_line[line] = Edge(line, labels, values)
