@@ -66,7 +66,7 @@ def find_clock(table: Table, labels: pl.DataFrame, taken: int | None) -> Clock |
         if (line := evidence.restart(timed[place])) is not None:
             if not goes_round(table, place, places):
                 check_restart(table, timed[place], place, line)
-        elif not layout.file_order and _orders(table, timed[place], place, bool(ordered)):
+        elif not layout.file_order and _orders(table, labels, place, bool(ordered)):
             name = table.title(place)
             table.account.warn(f"The rows were put in order of {name!r}. To choose, give --time.")
             return Clock(place, "guessed; the rows were sorted by it")
@@ -111,10 +111,10 @@ def _is_fine(rows: pl.DataFrame) -> bool:
     return some.n_unique([*evidence.series_keys(some), TIME]) > len(some) / 5
 
 
-def _orders(table: Table, rows: pl.DataFrame, place: int, other_in_order: bool) -> bool:
+def _orders(table: Table, labels: pl.DataFrame, place: int, other_in_order: bool) -> bool:
     """Whether the rows, which do not follow this column, should be sorted by it."""
     values = table.numbers(table.place(table.layout.value[0]))
-    rows = rows.with_columns(values.filter(table.numbers(place).is_not_null()).alias(VALUE))
+    rows = _timed(table, labels.with_columns(values.alias(VALUE)), place)
     sure = clock_hint(table.title(place)) is Hint.SURE
     verdict = _verdict(rows, sure, table.forms[place] == DATES, other_in_order)
     name, flag = table.title(place), table.flag(place)
@@ -134,7 +134,7 @@ def _orders(table: Table, rows: pl.DataFrame, place: int, other_in_order: bool) 
 def _verdict(rows: pl.DataFrame, sure: bool, dates: bool, other_in_order: bool) -> bool | None:
     """`None` if the rows fit a clock and a measure alike."""
     chance, even = evidence.chance(rows), dates or evidence.is_even(rows[TIME])
-    ranked = rows.sort(TIME, LINE).head(evidence.SAMPLE)
+    ranked = evidence.earliest(rows)
     before, after = evidence.memory(rows), evidence.memory(ranked)
     if even and abs(evidence.agreement(rows, LINE, VALUE)) > 0.99:
         before = 0  # A table that was sorted by its values.

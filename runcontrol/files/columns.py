@@ -60,6 +60,8 @@ class Column:
     def numbers(self, layout: Layout) -> tuple[pl.Series, str | None]:
         """The cells as numbers, null where missing; and `DATES`, `DURATIONS` or their unit."""
         numbers, form = self.cells, None
+        if numbers.dtype == pl.Datetime:
+            return numbers.dt.epoch("us") / 1e6 / _SECONDS[layout.time_unit], DATES
         if numbers.dtype != pl.Float64:
             numbers, form = self._from_text(self.cells.cast(pl.String), layout)
         if numbers.is_nan().any():

@@ -30,8 +30,17 @@ def is_wall_clock(first: float) -> bool:
 
 
 def in_order(rows: pl.DataFrame) -> bool:
-    times = pl.col(TIME)
-    return rows[TIME].is_sorted() or not within(rows, times < times.shift()).any()
+    if rows[TIME].is_sorted():
+        return True
+    falls = pl.col(TIME) < pl.col(TIME).shift()
+    return not any(within(part, falls).any() for part in (rows.head(SAMPLE), rows))
+
+
+def earliest(rows: pl.DataFrame) -> pl.DataFrame:
+    """The first rows in order of time, without sorting them all."""
+    step = len(rows) // SAMPLE + 1
+    limit = rows[TIME].gather_every(step).quantile(min(2 / step, 1.0), "higher")
+    return (rows if step == 1 else rows.filter(pl.col(TIME) <= limit)).sort(TIME, LINE).head(SAMPLE)
 
 
 def chance(rows: pl.DataFrame) -> float:

@@ -1,6 +1,5 @@
 """The chosen columns of all blocks of all sources, held in little memory."""
 
-import enum
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -8,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from runcontrol.files.account import Account
-from runcontrol.files.cells import MISSING
 from runcontrol.files.edges import FIRST_ROWS, Edges
+from runcontrol.files.holders import Holder, Role, holder, odd
 from runcontrol.files.kinds import Kind
 from runcontrol.files.layout import Layout
 from runcontrol.files.lines import KIND, LINE, Block
@@ -18,18 +17,12 @@ from runcontrol.files.sections import TABLE, data_rows
 from runcontrol.files.source import Source
 
 
-class Role(enum.Enum):
-    NUMBERS = enum.auto()
-    LABELS = enum.auto()
-    TEXT = enum.auto()
-
-
 @dataclass
 class _Column:
-    """`name` finds it under any header. `odd` has the lines of text that `kind` could not hold."""
+    """`name` finds it under any header. `odd` has the lines of text that it could not hold."""
 
     name: str
-    kind: type[pl.DataType]
+    holder: Holder
     odd: list[pl.Series] = field(default_factory=list)
 
 
@@ -54,14 +47,14 @@ class Gathered:
 
     def cells(self, key: str) -> pl.Series:
         """A column as numbers if all its remaining cells plainly are, and else as text."""
-        odd = self._columns[key].odd
-        if odd and self.rows[LINE].is_in(pl.concat(odd).implode()).any():
+        lost = self._columns[key].odd
+        if lost and self.rows[LINE].is_in(pl.concat(lost).implode()).any():
             return self.text(key)
         return self.rows[key]
 
     def text(self, key: str) -> pl.Series:
         """A column as it was written. If it is held as numbers, that takes another reading."""
-        if self.rows[key].dtype != pl.Float64:
+        if not self._columns[key].holder.parsed:
             return self.rows[key]
         name, pieces = self._columns[key].name, []
         for source, offset in zip(self._sources, self._account.offsets, strict=True):
@@ -88,8 +81,8 @@ class Gathered:
         """All but comments and blank lines; and the last block, which says what the source is."""
         pieces: dict[str, list[pl.Series]] = {}
         headers, offset = set(), self._lines
-        for block in source.blocks():
-            block = self._filled(block, offset)
+        for whole in source.blocks():
+            block = self._filled(whole, offset)
             if not self._columns:
                 self._begin(block)
             for cells in self._compact(block):
@@ -115,8 +108,8 @@ class Gathered:
         for place, role in self._choose(self.first).items():
             named = keys[place] and keys.count(keys[place]) == 1
             name = given.get(place, block.names[place] if named else str(place + 1))
-            kind = _holder(sample[str(place)], role, block.separator, self._layout.decimal)
-            self._columns[str(place)] = _Column(name, kind)
+            held = holder(sample[str(place)], role, block.separator, self._layout)
+            self._columns[str(place)] = _Column(name, held)
 
     def _under(self, block: Block, name: str) -> pl.Series:
         try:
@@ -131,14 +124,9 @@ class Gathered:
         yield block.rows[KIND]
         for key, column in self._columns.items():
             cells = self._under(block, column.name).alias(key)
-            if column.kind != pl.Float64:
-                yield cells.cast(pl.String).cast(column.kind)
-                continue
-            yield (numbers := cells.cast(pl.Float64, strict=False))
-            if numbers.null_count() > cells.null_count():
-                failed = numbers.is_null() & cells.is_not_null()
-                odd = ~cells.filter(failed).str.strip_chars().str.contains(MISSING)
-                column.odd.append(lines.filter(failed).filter(odd))
+            yield (held := column.holder.convert(cells))
+            if held.null_count() > cells.null_count():
+                column.odd.append(lines.filter(odd(cells, held)))
 
 
 @contextmanager
@@ -147,20 +135,3 @@ def _naming(file: str | None) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{file}: {error}" if file else str(error)) from None
-
-
-def _holder(
-    sample: pl.Series, role: Role, separator: str, decimal: str | None
-) -> type[pl.DataType]:
-    """The smallest type that will hold a column, to judge by its first cells."""
-    if role is Role.LABELS and sample.n_unique() <= len(sample) / 2:
-        return pl.Categorical
-    if role is not Role.NUMBERS:
-        return pl.String
-    if sample.dtype != pl.String:
-        return pl.Float64
-    odd = sample.cast(pl.Float64, strict=False).is_null() & ~sample.str.contains(MISSING)
-    # Where commas may be decimal marks, 1.234 may be a thousand: 1.23 shows that it is not.
-    commas = separator == ";" or decimal == ","
-    plainly = not commas or (decimal != "," and sample.str.contains(r"\.(\d\d?|\d{4,})$").any())
-    return pl.Float64 if plainly and not odd.any() else pl.String

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,10 @@ class Observations:
             return [Run(self.rows, self.until)]
         if (series := self.rows.n_unique([RUN, PRODUCT])) > _MOST_SERIES:
             raise ValueError(f"The file has {series:,} series; the limit is {_MOST_SERIES:,}.")
-        return [Run(rows, self.until) for rows in self.rows.partition_by(RUN)]
+        if self.rows[RUN].rle_id()[-1] >= self.reading.runs:
+            return [Run(rows, self.until) for rows in self.rows.partition_by(RUN)]
+        edges = np.cumsum([0, *self.rows[RUN].rle().struct.field("len")])
+        return [Run(self.rows[start:stop], self.until) for start, stop in pairwise(edges)]
 
 
 def read_observations(given: object, layout: Layout) -> Observations:
@@ -133,11 +137,13 @@ def _origins(rows: pl.DataFrame) -> pl.Expr:
 
 
 def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
-    """In order of time within each run; and of lines where times are equal or lacking."""
+    """In order of time within each run; and of lines where times are equal. This uses up `rows`."""
     keys = [name for name in (TIME, LINE) if name in rows.columns]
     if rows[LINE].is_sorted() and (TIME not in keys or evidence.in_order(rows.drop(PRODUCT))):
         return rows
-    return rows.sort(keys, maintain_order=True)
+    order = np.lexsort([rows[key].to_numpy() for key in reversed(keys)]).astype(np.uint32)
+    # Column by column, so that memory never holds all rows twice.
+    return pl.DataFrame([rows.drop_in_place(name).gather(order) for name in rows.columns])
 
 
 def _rows_used(table: Table, rows: pl.DataFrame) -> int:

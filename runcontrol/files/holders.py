@@ -1,0 +1,79 @@
+"""The smallest form that will hold a column, to judge by its first cells.
+
+Text takes four times the memory of numbers. A cell that a `parsed` form cannot hold becomes null,
+and the column is then read again as text, so the choice never shows in a result.
+"""
+
+import enum
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import polars as pl
+
+from runcontrol.files.cells import MISSING
+from runcontrol.files.layout import Layout
+
+
+class Role(enum.Enum):
+    NUMBERS = enum.auto()
+    LABELS = enum.auto()
+    TEXT = enum.auto()
+
+
+class Holder(NamedTuple):
+    convert: Callable[[pl.Series], pl.Series]
+    parsed: bool = False
+
+
+def holder(sample: pl.Series, role: Role, separator: str, layout: Layout) -> Holder:
+    if role is Role.LABELS and sample.n_unique() <= len(sample) / 2:
+        return Holder(lambda cells: cells.cast(pl.String).cast(pl.Categorical))
+    for convert in _parsers(sample, separator, layout) if role is Role.NUMBERS else ():
+        if not odd(sample, convert(sample)).any():
+            return Holder(convert, parsed=True)
+    return Holder(lambda cells: cells.cast(pl.String))
+
+
+def odd(cells: pl.Series, parsed: pl.Series) -> pl.Series:
+    """Where a cell says something, and that was lost."""
+    lost = parsed.is_null() & cells.is_not_null()
+    if not lost.any():
+        return lost
+    missing = cells.filter(lost).cast(pl.String).str.strip_chars().str.contains(MISSING)
+    return lost.scatter(lost.arg_true(), ~missing)
+
+
+def _parsers(
+    sample: pl.Series, separator: str, layout: Layout
+) -> list[Callable[[pl.Series], pl.Series]]:
+    if sample.dtype != pl.String:
+        return [_with_point]
+
+    def shows(mark: str) -> bool:
+        """1.234 may be a thousand, but 1.23 shows what the mark is."""
+        return (
+            layout.decimal in (None, mark)
+            and sample.str.contains(rf"[{mark}](\d\d?|\d{{4,}})$").any()
+        )
+
+    points = shows(".") or (separator != ";" and layout.decimal != ",")
+    dates = () if layout.date_format or not sample.str.contains(r"^\d{4}-").any() else " T"
+    return [
+        *[_with_point] * points,
+        *[_with_comma] * shows(","),
+        *(partial(_moments, between=between) for between in dates),
+    ]
+
+
+def _with_point(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.Float64, strict=False)
+
+
+def _with_comma(cells: pl.Series) -> pl.Series:
+    return _with_point(cells.cast(pl.String).str.replace_many([",", "."], [".", "?"]))
+
+
+def _moments(cells: pl.Series, between: str) -> pl.Series:
+    text, form = cells.cast(pl.String), f"%Y-%m-%d{between}%H:%M:%S%.f"
+    return text.str.to_datetime(form, time_unit="us", strict=False, cache=False)
