@@ -93,6 +93,8 @@ NAMED = {
     "aligned, long names": "time step   wait   load (kg)\n" + "".join(BODY),
     "aligned, index": ROWS.to_string(),
     "aligned, labels": "kind wait\n" + each("coil {w}") + "Finished in 3 seconds\n",
+    "aligned, spaces in cells": "Name   Half Width   wait\n" + each("Entity {i}   (Insuf)   {w}"),
+    "aligned, dates": "timestamp          wait\n" + each("2024-03-01 10:{i:02}   {w}"),
     "prose above": "mean wait below\n" + ALIGNED,
     "log": LOG_ABOVE + ALIGNED + LOG_UNDER,
     "log, warnings": TOP + "WARNING: Bond atoms 1 2 missing (src/bond.cpp:12)\n".join(BODY),
@@ -164,13 +166,15 @@ def test_a_column_by_name(saved, form):
         (NAMED["log"], 2),
         (NAMED["xvg"], 2),
         (NAMED["R"], 3),
+        (NAMED["Stan"], 2),
+        (NAMED["NetLogo"], 3),
         (pd.DataFrame({0: WAITS}).to_csv(), 0),
         (pd.DataFrame({0: WAITS}).to_csv(index=False), 0),
         (pd.DataFrame({0: WAITS + 0.5, 1: WAITS}).to_csv(index=False), 1),
         ("i,2020,2021\n" + each("{i},{w},3"), 2020),
         ("name,2020,2021\n" + each("a,{w},3"), 2020),
     ],
-    ids=range(18),
+    ids=lambda value: "",
 )
 def test_a_column_by_number(saved, text, column):
     assert values(saved(text), value=column) == [WAITS.tolist()]
@@ -208,6 +212,7 @@ def test_where_two_readings_fit_a_flag_settles_it(saved, text, options, message,
         ('{\n "wait": [\n  1.5,\n  2.5\n ]\n}', "It is JSON"),
         ('{"wait": 1}\n'.encode("utf-16"), "It is JSON"),
         ('<?xml version="1.0"?>\n<testResults>', "It is XML"),
+        ("t=0 wait=1.5\nt=1 wait=2.5\n", "pairs of a name and a value"),
         ("version 3\nrun General-0\n", "OMNeT"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (b"SQLite format 3\0", "SQLite"),
@@ -242,6 +247,16 @@ def test_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[NAMED["gzip"]], daemon=True).start()
     assert values(pipe, value="wait") == [WAITS.tolist()]
+
+
+def test_a_title_is_no_reason_to_skip_a_row(saved):
+    text = "Bar\nkind,wait\n" + "Coil,1\n" * 200 + "Bar,2\n"
+    assert values(saved(text), value="wait") == [[1] * 200 + [2]]
+
+
+def test_labels_that_numpy_wrote_as_numbers(saved):
+    path = saved(savetxt([[1, 5], [2, 6], [2, 8]], header="station wait"))
+    assert means(analyze_file(path, value="wait", product="station")) == {"1": 5, "2": 7}
 
 
 def test_text_among_the_rows_is_warned_of(saved):

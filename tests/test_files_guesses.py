@@ -204,6 +204,17 @@ def test_tables_that_may_be_stages_of_one_run(saved, parts, why, separator):
     assert table(path, one_run=True, file_order=True) == [WAITS.ravel().tolist()]
 
 
+def test_a_short_first_table_counts_too(saved):
+    path = saved(pasted([STAGES[0][:2], STAGES[1]], "run 100\n", sep=" "))
+    assert table(path, table=1) + table(path, table=2) == [WAITS[0, :2].tolist(), WAITS[1].tolist()]
+
+
+def test_tables_of_several_scenarios_are_no_runs(saved):
+    assert table(saved(pasted(PARTS, "## SCENARIO 1 - REPLICATION {} ##\n"))) == WAITS.tolist()
+    with pytest.raises(ValueError, match="their scenarios differ"):
+        table(saved(pasted(PARTS, "## SCENARIO {} - REPLICATION 1 ##\n")))
+
+
 def test_a_file_for_each_run(saved, tmp_path, capsys):
     parts = [part.assign(replication=1) for part in (*PARTS[:3], PARTS[3][["wait", "time"]])]
     paths = [str(saved(part, f"run{4 * i}.csv")) for i, part in enumerate(parts)]
@@ -292,6 +303,16 @@ def test_rows_written_as_they_end_are_one_run(seed, threads, ramp):
     rows = pd.DataFrame({"time": (ends - spans).ravel(), "wait": spans.ravel()})
     written = rows.iloc[ends.ravel().argsort()]
     assert table(written, time="time") == [rows.sort_values("time").wait.tolist()]
+
+
+@pytest.mark.parametrize("visits", [5, 40])
+def test_rows_that_come_entity_by_entity_are_one_run(visits):
+    rng = np.random.default_rng(visits)
+    times = PLAIN[:300].cumsum()[:, None] + rng.exponential(1, (300, visits)).cumsum(axis=1)
+    rows = pd.DataFrame({"time": times.ravel(), "wait": rng.random(times.size)})
+    assert table(rows, time="time") == [rows.sort_values("time").wait.tolist()]
+    with pytest.raises(ValueError, match=f"starts again at row {len(rows) + 1}"):
+        table(pd.concat([rows, rows]), time="time")
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,11 @@
 import csv
 import re
 
-SPACES = " "
+# Any run of spaces or tabs; and in aligned tables whose cells hold spaces, two or more.
+SPACES, GAPS = " ", "  "
+SPACED = (SPACES, GAPS)
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", SPACES: "spaces"}
+GAP = r"[ \t]{2,}|\t"
 
 MISSING = r"(?i)^(|na|n/a|n\.a\.|[-+]?nan|nat|null|none|<na>|-+|\.|\?|#[a-z/0_]+[!?]?)$"
 NUMBER = r"[-+]?(?:\d[\d.,]*\d|\d\.?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
@@ -29,6 +32,8 @@ def is_word(cell: str) -> bool:
 
 
 def split(line: str, separator: str) -> list[str]:
+    if separator == GAPS:
+        return re.split(GAP, line.strip())
     if separator == SPACES:
         line = " ".join(line.split())
     try:

@@ -25,8 +25,11 @@ _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 
 
 def tidy(names: pl.Series) -> pl.Series:
-    """Names trimmed, with one spelling for accents, and 21.0 as 21."""
+    """Names trimmed, with one spelling for accents, and 21.0 or 2.1e+01 as 21."""
     trimmed = names.str.strip_chars().str.strip_chars("\0 ").str.normalize("NFC")
+    if (exponents := trimmed.str.contains(r"^-?\d(\.\d+)?e[-+]\d+$")).any():
+        plain = trimmed.cast(pl.Float64, strict=False).cast(pl.String)
+        trimmed = plain.zip_with(exponents.fill_null(False), trimmed)
     return trimmed.str.replace(r"^(-?\d+)\.0+$", "$1").replace("", None)
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from runcontrol.files.kinds import LONGEST_PREAMBLE, Kind
+from runcontrol.files.kinds import Kind
 from runcontrol.files.lines import KIND, LINE, Block
 from runcontrol.files.names import find
 
 FIRST_ROWS, LAST_ROWS = 1000, 30
-_REACH = LONGEST_PREAMBLE + LAST_ROWS
+# Text may stand between a table's last rows and the next header.
+_REACH = LAST_ROWS + 200
 
 
 class Edge(NamedTuple):

@@ -10,7 +10,7 @@ from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.stats.arrays import Floats
 
 SAMPLE = 100_000
-_SHORTEST_RUN = 4
+_SHORTEST_RUN, _FEW_ROWS = 4, 20
 _MOST_SUSPECTS = 10
 # Seconds since 1970, from 2001 on. No model's own clock starts so late.
 _WALL_CLOCK = 1e9
@@ -95,7 +95,9 @@ def restart(rows: pl.DataFrame) -> int | None:
     for row in pl.concat(chosen).unique(LINE).sort(LINE).iter_rows(named=True):
         own = rows.filter(True, *(pl.col(key).eq_missing(row[key]) for key in keys))
         place = int(own[LINE].search_sorted(row[LINE], "left"))
-        if _runs_again(*np.split(own[TIME].to_numpy(), [place])):
+        # Where rows come entity by entity, such falls are as usual late in the run as early.
+        usual = (falls > row["fall"] / 2).sum() > 2 * (suspects["fall"] > row["fall"] / 2).sum()
+        if not usual and _runs_again(*np.split(own[TIME].to_numpy(), [place])):
             return int(row[LINE])
     return None
 
@@ -104,6 +106,8 @@ def _runs_again(before: Floats, after: Floats) -> bool:
     size = min(len(before), len(after))
     # Threads that start together fall back too, but they have not risen before.
     if size < _SHORTEST_RUN or not (rises(before[-size:]) and rises(after[:size])):
+        return False
+    if len(before) < _FEW_ROWS and np.ptp(before) < np.ptp(after) / 4:
         return False
     # A few stray rows, or two halves swapped, do not fill the same stretch of time twice.
     shared = min(np.sum(before < np.median(after)), np.sum(after < np.median(before)))

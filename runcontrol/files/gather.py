@@ -27,7 +27,10 @@ class _Column:
 
 
 class Gathered:
-    """`rows` has `LINE`, `TABLE`, and each chosen column under its place in the `first` block."""
+    """`rows` has `LINE`, `TABLE`, and each chosen column under its place in the `first` block.
+
+    `unlike` says why the tables of one source cannot all be runs of one study, if they cannot.
+    """
 
     def __init__(
         self,
@@ -42,7 +45,7 @@ class Gathered:
         self.first: Block
         self.edges = Edges(layout.measured)
         self.forms: dict[str, None] = {}
-        self.headers_differ = False
+        self.unlike = ""
         self.rows = pl.concat([self._read(source) for source in sources])
 
     def cells(self, key: str) -> pl.Series:
@@ -90,7 +93,8 @@ class Gathered:
             self.edges.add(block)
             headers.add(block.names)
         self.edges.end_source()
-        self.headers_differ |= len(headers) > 1
+        if block.scenarios > 1 or len(headers) > 1:
+            self.unlike = "their columns differ" if len(headers) > 1 else "their scenarios differ"
         columns = [pl.concat(pieces.pop(name), rechunk=True) for name in list(pieces)]
         return pl.DataFrame(columns), block
 

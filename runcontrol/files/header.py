@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 
 from runcontrol.files.cells import (
     COMMENT,
+    GAPS,
     SEPARATORS,
+    SPACED,
     SPACES,
     count_up,
     is_figure,
@@ -41,6 +43,10 @@ class Header:
     sample: tuple[list[str], ...]
     first_row: str
     row_names: bool = False
+
+    @property
+    def spaced(self) -> bool:
+        return self.separator in SPACED
 
     @property
     def quoted(self) -> bool:
@@ -92,22 +98,30 @@ def uncommented(line: str) -> str:
 
 def _named(lines: list[str], names: list[str], layout: Layout) -> Header | None:
     """Of the lines that have these names, the one that is most like a header."""
-    ranked: list[tuple[tuple[int, ...], Header]] = []
+    ranked = []
     for header in islice(_candidates(lines, names), _MOST_CANDIDATES):
-        fits, several = _fits(header, layout), len(header.names) > 1
+        fits = _fits(header, layout)
         in_comment = uncommented(header.text) != header.text.strip(" ")
-        if not fits and (header.separator == SPACES or (in_comment and header.sample)):
-            continue
-        delimited = several and header.separator != SPACES
-        solid = fits and len(header.sample) >= _SOLID
-        first_row = next((n for n, line in _body(lines, header.above) if _has_figure(line)), 0)
-        # A title may have the names too, and so may a short summary above the table.
-        fullness = sum(map(bool, header.names)) if delimited and not solid else 0
-        rank = (fits, delimited, several, solid, fullness, -first_row, header.above, _width(header))
-        ranked.append((rank, header))
-        if solid and several and header.above > 200 + ranked[0][1].above:
-            break
-    return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
+        if fits or not (header.spaced or (in_comment and header.sample)):
+            ranked.append((fits, _rank(header, lines), header))
+    if not ranked:
+        return None
+    best = max(ranked, key=lambda entry: entry[:2])[2]
+    # The same header may come earlier, above a table too short to have won.
+    same = (h for fits, _, h in ranked if fits and (h.text, h.names) == (best.text, best.names))
+    return next((h for h in same if h.above < best.above), best)
+
+
+def _rank(header: Header, lines: list[str]) -> tuple[int, ...]:
+    """A title may have the names too, and so may a short summary above the table."""
+    several = len(header.names) > 1
+    delimited = several and not header.spaced
+    tabular = not any(map(is_figure, header.names)) and len(header.numeric) == len(header.names)
+    solid = len(header.sample) >= _SOLID or (header.spaced and tabular)
+    fullness = sum(map(bool, header.names)) if delimited and not solid else 0
+    first_row = next((n for n, line in _body(lines, header.above) if _has_figure(line)), 0)
+    gaps = header.separator == GAPS
+    return delimited, several, solid, fullness, -first_row, header.above, gaps, _width(header)
 
 
 def _has_figure(line: str) -> bool:
@@ -127,11 +141,12 @@ def _candidates(lines: list[str], names: list[str]) -> Iterator[Header]:
 def _readings(lines: list[str], number: int, names: list[str]) -> Iterator[Header]:
     """The ways to take a line as a header with these names."""
     text, keys = lines[number], set(map(plain, names))
-    for separator in SEPARATORS:
+    for separator in (*SEPARATORS, GAPS):
         cells = _titles(text, separator)
         if keys <= set(map(plain, cells)):
             # numpy.savetxt writes whatever header it is given, however it splits the rows.
-            for between in SEPARATORS if _ASIDE.match(text) and len(cells) > 1 else separator:
+            loose = _ASIDE.match(text) and len(cells) > 1
+            for between in dict.fromkeys([separator, *(SEPARATORS if loose else ())]):
                 header = _under(lines, number + 1, cells, between, text)
                 if between == separator or _width(header) == len(cells):
                     yield header
@@ -157,12 +172,12 @@ def _under(lines: list[str], above: int, names: list[str], separator: str, text:
     for count, (_, line) in enumerate(islice(_body(lines, above), _SAMPLE)):
         row = split(line, separator)
         if not any(map(is_figure, row)):
-            if separator == SPACES and (sample or count > 2):
+            if separator in SPACED and (sample or count > 2):
                 break
             continue
         if sample and (line == text or (is_figure(sample[0][0]) and is_word(row[0]))):
             break
-        if sample and separator == SPACES and len(row) != len(sample[0]):
+        if sample and separator in SPACED and len(row) != len(sample[0]):
             break
         sample.append(row)
         first = first or line
@@ -187,6 +202,10 @@ def _width(header: Header) -> int:
 def _fits(header: Header, layout: Layout) -> bool:
     """Whether rows of its width follow, with numbers in the measured columns."""
     extra = _width(header) - len(header.names)
+    if header.separator == GAPS:
+        spaced = (cell.split() for row in header.sample for cell in row if " " in cell)
+        if extra or len(header.names) == 1 or all(all(map(is_number, parts)) for parts in spaced):
+            return False
     if header.separator == SPACES and extra not in ((0,) if _ASIDE.match(header.text) else (0, 1)):
         return False
     if extra > 0 and len(header.names) == 1 and header.separator in (",", SPACES):
@@ -234,11 +253,17 @@ def _by_numbers(lines: list[str], layout: Layout) -> Header | None:
     bare = _under(lines, start, [""] * width, separator, "")
     if layout.header is False:
         return bare
-    for number in range(start - 1, max(start - 4, -1), -1):
-        names = _titles(lines[number], separator)
-        spare = width - len(names) if not _ASIDE.match(lines[number]) else 2 * (width - len(names))
-        if spare in (0, 1) and any(map(is_word, names)) and (len(names) > 1 or width == 1):
-            return _under(lines, number + 1, names, separator, lines[number])
+    # A row of units, or comments, may stand between the header and its rows.
+    for number in (
+        *(n for n, _ in reversed(body[max(first - 2, 0) : first])),
+        start - 1,
+        start - 2,
+    ):
+        text = lines[number] if number >= 0 else ""
+        names, spares = _titles(text, separator), (0,) if _ASIDE.match(text) else (0, 1)
+        titled = any(map(is_word, names)) and not any(map(is_number, names[:1]))
+        if titled and width - len(names) in spares and (len(names) > 1 or width == 1):
+            return _under(lines, number + 1, names, separator, text)
     if layout.header or _numbers_are_names(bare, layout):
         return _under(lines, start + 1, bare.sample[0], separator, lines[start])
     return bare
@@ -262,7 +287,8 @@ def _commonest(
         ),
     )
     count = counts[shape]
-    first = shapes.index(shape)
+    twice = (i for i, pair in enumerate(pairwise(shapes)) if pair == (shape, shape))
+    first = next(twice, shapes.index(shape))
     alike = (row for row, own in zip(rows, shapes, strict=True) if own == shape)
     numbers = max(sum(map(is_number, row)) for row in alike) / len(shape)
     while first and len(rows[first - 1]) == len(shape):
@@ -321,5 +347,7 @@ def _missing(lines: list[str], wanted: list[str], found: Header | None) -> str:
 
     rows = (split(line, mark) for line in lines[:200] for mark in SEPARATORS if mark != SPACES)
     header = list(found.names) if found and any(found.names) else max(rows, key=likeness)
+    if len(header) == 1 and re.search(r"\w+ ?[=:] ?-?\d", header[0]):
+        return "Its lines hold pairs of a name and a value, and no table. Save them as CSV."
     name = next((name for name in wanted if plain(name) not in map(plain, header)), None)
     return no_column(name, header) if name else f"It has no rows of numbers under {wanted[0]!r}."

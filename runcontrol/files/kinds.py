@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-LONGEST_PREAMBLE = 200
 _FEW = 3
 
 
@@ -43,15 +42,19 @@ class _Stretch(NamedTuple):
         return self.stop - self.start
 
 
-def fates(kinds: NDArray[np.uint8], *, spaced: bool) -> NDArray[np.uint8]:
-    """What becomes of each line. A log, which is `spaced`, may have text anywhere."""
+def fates(kinds: NDArray[np.uint8], preamble: int, *, spaced: bool) -> NDArray[np.uint8]:
+    """What becomes of each line. A log, which is `spaced`, may have text anywhere.
+
+    The first header has `preamble` lines above it, and the others may too.
+    """
     result = np.zeros(len(kinds), np.uint8)
     edges = [0, *(np.flatnonzero(kinds[1:] != kinds[:-1]) + 1).tolist(), len(kinds)]
     table: list[_Stretch] = []
     for start, stop in pairwise(edges) if len(kinds) else ():
         if kinds[start] == Kind.HEADER:
             result[start:stop] = Fate.HEADER
-            _judge(table, result, spaced=spaced, last=False)
+            result[table[0].start if table else start : start] = Fate.AROUND
+            _judge(_before_preamble(table, start - preamble), result, spaced=spaced, last=False)
             table = []
         else:
             table.append(_Stretch(int(kinds[start]), start, stop))
@@ -63,7 +66,6 @@ def _judge(table: list[_Stretch], result: NDArray[np.uint8], *, spaced: bool, la
     if not table:
         return
     result[table[0].start : table[-1].stop] = Fate.AROUND
-    table = table if last else _before_preamble(table)
     own = _before_other_table(table)
     kept = _rows_of_log(own) if spaced else _rows_of_sheet(own, last)
     for stretch in table:
@@ -75,10 +77,8 @@ def _judge(table: list[_Stretch], result: NDArray[np.uint8], *, spaced: bool, la
         result[stretch.start : stretch.stop] = Fate.KEPT
 
 
-def _before_preamble(table: list[_Stretch]) -> list[_Stretch]:
-    """The lines above the first header may come again above the next."""
-    near = table[-1].stop - LONGEST_PREAMBLE
-    starts = (i for i, s in enumerate(table) if s.kind == Kind.OPENING and s.start >= near)
+def _before_preamble(table: list[_Stretch], near: int) -> list[_Stretch]:
+    starts = (i for i, s in enumerate(table) if s.kind == Kind.OPENING and s.start >= near - _FEW)
     return table[: next(starts, None)]
 
 
@@ -92,7 +92,8 @@ def _before_other_table(table: list[_Stretch]) -> list[_Stretch]:
 def _rows_of_sheet(table: list[_Stretch], last: bool) -> list[_Stretch]:
     """All but the closing text. Text among the rows stays, to be refused by its line."""
     kept = list(table)
-    while kept and kept[-1].kind >= (Kind.TEXT if last else Kind.WORDS):
+    closing = (Kind.TEXT, Kind.OTHER) if last else (Kind.TEXT, Kind.OTHER, Kind.WORDS)
+    while kept and kept[-1].kind in closing:
         kept.pop()
     return kept
 

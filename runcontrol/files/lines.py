@@ -8,11 +8,21 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from runcontrol.files.cells import COMMENT, FIGURE, MISSING, SEPARATORS, SPACES, is_word, split
+from runcontrol.files.cells import (
+    COMMENT,
+    FIGURE,
+    GAP,
+    GAPS,
+    MISSING,
+    SEPARATORS,
+    SPACES,
+    is_word,
+    split,
+)
 from runcontrol.files.header import HEADER_LINES, Header, find_header, header_at
 from runcontrol.files.kinds import Kind
 from runcontrol.files.layout import Layout
-from runcontrol.files.names import announces_run, find
+from runcontrol.files.names import announced_scenarios, announces_run, find
 from runcontrol.files.packing import MARK_BYTES, refuse_other_forms
 from runcontrol.files.row_names import aligned
 
@@ -28,13 +38,17 @@ _MOST_TRIES = 20
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows of one table: `LINE`, `KIND`, and a column for each of `names`, from "0" on."""
+    """Some rows of one table: `LINE`, `KIND`, and a column for each of `names`, from "0" on.
+
+    `above` lines of text precede the first table. So far, comments have named `scenarios`.
+    """
 
     names: tuple[str, ...]
     rows: pl.DataFrame
     form: str
     separator: str = ""
     above: int = 0
+    scenarios: int = 0
 
 
 def text_blocks(blocks: Iterator[bytes], layout: Layout) -> Iterator[Block]:
@@ -45,7 +59,7 @@ def text_blocks(blocks: Iterator[bytes], layout: Layout) -> Iterator[Block]:
     lines = _first_lines(head)
     header = aligned(find_header(lines, layout), layout)
     above = [line for line in lines[: header.above - bool(header.text)] if line.strip()]
-    reader = _Reader(header, layout, above[0] if above else "", len(above))
+    reader = _Reader(header, layout, above)
     yield from reader.read(chain([_after(head, header.above)], blocks))
 
 
@@ -58,13 +72,14 @@ def _after(text: bytes, lines: int) -> bytes:
 
 
 class _Reader:
-    def __init__(self, header: Header, layout: Layout, opening: str, above: int) -> None:
-        self._layout, self._line, self._above = layout, header.above, above
-        self._spaced, self._form = header.separator == SPACES, _form(header)
+    def __init__(self, header: Header, layout: Layout, above: list[str]) -> None:
+        self._layout, self._line, self._above = layout, header.above, len(above)
+        self._scenarios = {name for line in above for name in announced_scenarios(line)}
+        self._spaced, self._form = header.spaced, _form(header)
         self._comments = re.compile(
             rf"\n(?:{_LOG_COMMENT if self._spaced else COMMENT}).*".encode()
         )
-        first = "".join(split(opening, header.separator)[:1])
+        first = "".join(split(above[0], header.separator)[:1] if above else ())
         unlike = is_word(first) and all(row[0] != first for row in header.sample)
         self._opening = first if unlike else None
         self._adopt(header)
@@ -94,6 +109,7 @@ class _Reader:
 
     def _stand_in(self, comment: re.Match[bytes]) -> bytes:
         line, header = comment[0][1:].decode(), self._header
+        self._scenarios.update(announced_scenarios(line))
         if line.split() == header.text.split() or announces_run(line):
             return f"\n{_BREAK}".encode()
         if not self._spaced and re.match(r"\s*#[^\s#]", line) and 0 not in self._numeric:
@@ -120,13 +136,16 @@ class _Reader:
 
     def _block(self, rows: pl.DataFrame) -> Block:
         header = self._header
-        return Block(header.names, rows.drop(_BEYOND), self._form, header.separator, self._above)
+        about = self._form, header.separator, self._above, len(self._scenarios)
+        return Block(header.names, rows.drop(_BEYOND), *about)
 
     def _cells(self, text: bytes, quoting: bool) -> pl.DataFrame:
         separator = self._header.separator
         # The empty line keeps polars from taking the first bytes for a mark of compression.
         text = b"\n" + text
-        if self._spaced:
+        if separator == GAPS:
+            separator, text = "\t", re.sub(GAP.encode(), b"\t", re.sub(rb"\n[ \t]+", b"\n", text))
+        elif separator == SPACES:
             text = _single_spaced(text)
         elif b'"' in text:  # A quote counts only at the very start of a cell.
             text = text.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
@@ -272,7 +291,7 @@ def _single_spaced(text: bytes) -> bytes:
 
 
 def _form(header: Header) -> str:
-    split_by = f"columns split by {SEPARATORS[header.separator]}"
+    split_by = f"columns split by {SEPARATORS[header.separator[0]]}"
     where = f"the header at line {header.above}" if header.text else "no header"
     if not header.text and any(header.names):
         where = "the names in its legends"

@@ -16,6 +16,8 @@ _SURE_RUN = (
     rf"({_RUN}|reali[sz]ations?){_NUMBERED}|(sim|simulation)(id|no|nr|num|number|index|idx)"
 )
 _LIKELY_RUN = rf"({_RUN}|iter|iterations?|sim|simulation|experiment|episode|repeat){_NUMBERED}"
+_SCENARIO = r"scenario\W+(\d+)"
+_ANNOUNCEMENT = rf"(?i)\W*({_SCENARIO}\W+)?{_RUN}\W*{_NUMBERED}\W*\d+(\W+(of\W+)?\d+)?\W*"
 _UNIT = r"(s|ms|secs?|seconds|mins?|minutes|h|hrs?|hours|days)?"
 _SURE_CLOCK = (
     r"(t|now|clock|date|datetime|timestamp|(sim|simulation|simulated|model|current|event|vec)?time"
@@ -112,4 +114,8 @@ def calendar_rank(name: str) -> int:
 
 def announces_run(line: str) -> bool:
     """Whether a line of text, such as "##### RUN 2 #####", begins a run."""
-    return bool(re.fullmatch(rf"(?i)\W*{_RUN}\W*{_NUMBERED}\W*\d+(\W*(of)?\W*\d+)?\W*", line[:200]))
+    return bool(re.fullmatch(_ANNOUNCEMENT, line[:200]))
+
+
+def announced_scenarios(line: str) -> list[str]:
+    return re.findall(rf"(?i)^\W*{_SCENARIO}", line[:200])

@@ -118,7 +118,10 @@ def _is_measure(names: pl.Series) -> bool:
 def _numbers_runs(table: Table, rows: pl.DataFrame, place: int) -> bool:
     name, flag = table.title(place), table.flag(place)
     sure = run_hint(name) is Hint.SURE
-    if rows.n_unique(evidence.series_keys(rows)) > 0.9 * len(rows):
+    series = rows.n_unique(evidence.series_keys(rows))
+    if not sure and PRODUCT in rows.columns and series == rows[PRODUCT].n_unique():
+        return False  # It only tells the products apart again.
+    if series > 0.9 * len(rows):
         return _one_row_each(table, rows, place, sure)
     course = _course(table, rows, place)
     if not _in_blocks(rows):
@@ -128,7 +131,7 @@ def _numbers_runs(table: Table, rows: pl.DataFrame, place: int) -> bool:
     else:
         verdict = True if course is _Course.STARTS_AGAIN else None if sure else False
     if verdict is None:
-        why = "the clock goes on through them" if course is _Course.GOES_ON else "it may not"
+        why = "the clock goes on through them" if course is _Course.GOES_ON else "no clock shows it"
         raise ValueError(
             f"{name!r} may number separate runs, but {why}. If it does, give --run {flag}. If the "
             f"file is one run, give --one-run. If it numbers scenarios, give --product {flag}."
@@ -140,7 +143,10 @@ def _one_row_each(table: Table, rows: pl.DataFrame, place: int, sure: bool) -> b
     name = table.title(place)
     if _follow_on(table, rows):
         if sure:
-            table.account.warn(f"The rows follow on from each other, so {name!r} is no run number.")
+            table.account.warn(
+                f"The rows follow on from each other, so {name!r} is no run number. If they are "
+                "runs of several scenarios, choose one with --where, or give --product."
+            )
         return False
     if not sure and rows[RUN].n_unique() == table.names(place).n_unique():
         table.account.remark(f"If each row is a run of its own, give --run {table.flag(place)}.")
@@ -228,8 +234,8 @@ def _share_times(table: Table, rows: pl.DataFrame, taken: int) -> bool:
 
 def _refuse_one_run_in_tables(table: Table, rows: pl.DataFrame) -> None:
     course = _course(table, rows)
-    if table.cells.headers_differ:
-        why = "their columns differ"
+    if table.cells.unlike:
+        why = table.cells.unlike
     elif course is _Course.GOES_ON:
         why = "the clock goes on from one to the next"
     elif course is _Course.UNKNOWN and _follow_on(table, rows):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from runcontrol.files.account import Account
-from runcontrol.files.cells import SPACES
+from runcontrol.files.cells import SPACED
 from runcontrol.files.kinds import Fate, Kind, fates
 from runcontrol.files.lines import KIND, LINE, Block
 
@@ -22,11 +22,11 @@ def data_rows(
     lines: pl.DataFrame, last: Block, wanted: int | str | None, account: Account
 ) -> pl.DataFrame:
     """The `wanted` table, or all of them, counted from 0. This uses up `lines`."""
-    fate = fates(lines[KIND].to_numpy(), spaced=last.separator == SPACES)
+    fate = fates(lines[KIND].to_numpy(), last.above, spaced=last.separator in SPACED)
     account.count("text around the table", last.above + int(np.sum(fate == Fate.AROUND)))
     account.count("repeated headings", int(np.sum(fate == Fate.HEADER)))
     account.skip(lines[LINE].filter(fate == Fate.AMID), "text among the rows")
-    account.skip(lines[LINE].filter(fate == Fate.ASTRAY), "no whole row of this table")
+    account.skip(lines[LINE].filter(fate == Fate.ASTRAY), "cut short, or of another table")
     headers = lines[LINE].filter(fate == Fate.HEADER)
     rows = filtered(lines, pl.Series(fate == Fate.KEPT))
     if rows.is_empty():
@@ -48,7 +48,7 @@ def _chosen(rows: pl.DataFrame, wanted: int, account: Account) -> pl.DataFrame:
 
 
 def _ragged(line: int, block: Block) -> str:
-    if block.separator == SPACES:
+    if block.separator in SPACED:
         return (
             f"Line {line} does not have the table's {len(block.names)} cells. Where spaces split "
             "the columns, no cell may be empty or hold a space, unless it is in quotes."
