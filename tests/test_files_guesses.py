@@ -120,7 +120,16 @@ def pasted(parts, between="", **options):
 
 @pytest.mark.parametrize(
     "name",
-    "iteration,repetition,.chain,sim_id,[run number],Replication #,RandomSeed,myRun".split(","),
+    [
+        "iteration",
+        "repetition",
+        ".chain",
+        "sim_id",
+        "[run number]",
+        "Replication #",
+        "RandomSeed",
+        "myRun",
+    ],
 )
 def test_a_clock_that_starts_again_confirms_a_run_column(name):
     rows = RUNS.rename(columns={"x": name})

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import polars as pl
 
 from runcontrol.files import evidence
+from runcontrol.files.blocks import LINE
 from runcontrol.files.columns import DATES
-from runcontrol.files.lines import LINE
-from runcontrol.files.names import Hint, calendar_rank, clock_hint
+from runcontrol.files.names import Hint, calendar_rank, clock_hint, is_plural
 from runcontrol.files.table import RUN, TIME, VALUE, Table
 
 _NEARLY = 0.9
@@ -56,6 +56,7 @@ def find_clock(table: Table, labels: pl.DataFrame, taken: int | None) -> Clock |
     if layout.time or layout.end:
         return Clock(table.place(layout.time or layout.end or ""), "")
     timed = {place: _timed(table, labels, place) for place in places}
+    places = [place for place in places if evidence.moves(timed[place])]
     ordered = [place for place in places if evidence.in_order(timed[place])]
     for place in set(table.counters) - {taken} if not ordered else ():
         _refuse_counting_again(table, labels, place)
@@ -116,8 +117,10 @@ def _orders(table: Table, labels: pl.DataFrame, place: int, other_in_order: bool
     values = table.numbers(table.place(table.layout.value[0]))
     rows = _timed(table, labels.with_columns(values.alias(VALUE)), place)
     sure = clock_hint(table.title(place)) is Hint.SURE
-    verdict = _verdict(rows, sure, table.forms[place] == DATES, other_in_order)
     name, flag = table.title(place), table.flag(place)
+    verdict = not _is_count(name, rows[TIME]) and _verdict(
+        rows, sure, table.forms[place] == DATES, other_in_order
+    )
     if verdict is None:
         raise ValueError(
             f"{name!r} could be the clock of rows that are out of order, or a measure that goes "
@@ -129,6 +132,12 @@ def _orders(table: Table, labels: pl.DataFrame, place: int, other_in_order: bool
             f"give --time {flag}."
         )
     return verdict
+
+
+def _is_count(name: str, cells: pl.Series) -> bool:
+    """Such as the `arrivals` of each hour: whole numbers that recur."""
+    some = cells.head(evidence.SAMPLE)
+    return is_plural(name) and (some % 1 == 0).all() and some.n_unique() < 0.8 * len(some)
 
 
 def _verdict(rows: pl.DataFrame, sure: bool, dates: bool, other_in_order: bool) -> bool | None:

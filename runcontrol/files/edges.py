@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from runcontrol.files.blocks import KIND, LINE, Block
 from runcontrol.files.kinds import Kind
-from runcontrol.files.lines import KIND, LINE, Block
 from runcontrol.files.names import find
 
 FIRST_ROWS, LAST_ROWS = 1000, 30

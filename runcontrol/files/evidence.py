@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from runcontrol.files.lines import LINE
+from runcontrol.files.blocks import LINE
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.stats.arrays import Floats
 
@@ -34,6 +34,11 @@ def in_order(rows: pl.DataFrame) -> bool:
         return True
     falls = pl.col(TIME) < pl.col(TIME).shift()
     return not any(within(part, falls).any() for part in (rows.head(SAMPLE), rows))
+
+
+def moves(rows: pl.DataFrame) -> bool:
+    steps = pl.col(TIME) != pl.col(TIME).shift()
+    return any(within(part, steps).any() for part in (rows.head(SAMPLE), rows))
 
 
 def earliest(rows: pl.DataFrame) -> pl.DataFrame:
@@ -90,7 +95,7 @@ def restart(rows: pl.DataFrame) -> int | None:
         return None
     times, keys = pl.col(TIME), series_keys(rows)
     falls = within(rows, times.shift() - times).alias("fall")
-    suspects = rows.with_columns(falls).filter(pl.col("fall") > 4 * (times - times.min()))
+    suspects = rows.with_columns(falls).filter(pl.col("fall") > 2 * (times - times.min()))
     chosen = [suspects.head(_MOST_SUSPECTS), suspects.top_k(_MOST_SUSPECTS, by="fall")]
     for row in pl.concat(chosen).unique(LINE).sort(LINE).iter_rows(named=True):
         own = rows.filter(True, *(pl.col(key).eq_missing(row[key]) for key in keys))
@@ -107,7 +112,8 @@ def _runs_again(before: Floats, after: Floats) -> bool:
     # Threads that start together fall back too, but they have not risen before.
     if size < _SHORTEST_RUN or not (rises(before[-size:]) and rises(after[:size])):
         return False
-    if len(before) < _FEW_ROWS and np.ptp(before) < np.ptp(after) / 4:
+    # A few rows can rise by chance, so they must span the time, and the rest must rise too.
+    if len(before) < _FEW_ROWS and (np.ptp(before) < np.ptp(after) / 4 or not rises(after)):
         return False
     # A few stray rows, or two halves swapped, do not fill the same stretch of time twice.
     shared = min(np.sum(before < np.median(after)), np.sum(after < np.median(before)))

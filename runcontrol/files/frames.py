@@ -6,8 +6,8 @@ from typing import IO, Any
 
 import polars as pl
 
+from runcontrol.files.blocks import KIND, LINE, Block
 from runcontrol.files.kinds import Kind
-from runcontrol.files.lines import KIND, LINE, Block
 from runcontrol.files.packing import refuse_size
 
 STORED_FRAMES = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}

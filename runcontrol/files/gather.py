@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from runcontrol.files.account import Account
+from runcontrol.files.blocks import KIND, LINE, Block
 from runcontrol.files.edges import FIRST_ROWS, Edges
 from runcontrol.files.holders import Holder, Role, holder, odd
 from runcontrol.files.kinds import Kind
 from runcontrol.files.layout import Layout
-from runcontrol.files.lines import KIND, LINE, Block
 from runcontrol.files.names import find, plain
 from runcontrol.files.sections import TABLE, data_rows
 from runcontrol.files.source import Source

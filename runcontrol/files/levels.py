@@ -3,9 +3,9 @@
 import polars as pl
 
 from runcontrol.files.account import Account
+from runcontrol.files.blocks import LINE
 from runcontrol.files.evidence import is_wall_clock, series_keys
 from runcontrol.files.layout import Layout
-from runcontrol.files.lines import LINE
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.formatting import in_words

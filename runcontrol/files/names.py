@@ -25,6 +25,7 @@ _SURE_CLOCK = (
     rf"(date|time|at)?){_UNIT}"
 )
 _CALENDAR = ("second", "minute", "hour", "shift", "day", "date", "week", "month", "year")
+_PLURAL = r"(?i)(arrival|release|start|exit|departure|completion|run|rep|trial)s$"
 _CYCLIC = r".*(of|in)(the)?(shift|day|week|month|year)|weekday|dow"
 _LIKELY_CLOCK = (
     rf"(sim|simulation)?({'|'.join(_CALENDAR)}|period|(time)?steps?|ticks?|iter|iteration|draw)"
@@ -100,6 +101,11 @@ def is_counter(name: str) -> bool:
     things = r"i|n|row|entity|customer|patient|job|part|order|item|sample|obs|case|#|"
     counter = re.fullmatch(rf"{things}|.*(id|no|nr|num|number|index|idx)", _core(name))
     return bool(counter or run_hint(name) or clock_hint(name))
+
+
+def is_plural(name: str) -> bool:
+    """Whether it names things that are counted, such as "arrivals" or "trials"."""
+    return bool(re.search(_PLURAL, name))
 
 
 def is_cyclic(name: str) -> bool:

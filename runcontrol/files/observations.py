@@ -10,11 +10,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from runcontrol.files import evidence
+from runcontrol.files.blocks import LINE
 from runcontrol.files.clocks import Clock, check_restart, find_clock
 from runcontrol.files.columns import DATES, DURATIONS
 from runcontrol.files.layout import Layout
 from runcontrol.files.levels import from_the_start
-from runcontrol.files.lines import LINE
 from runcontrol.files.reading import described
 from runcontrol.files.runs import Runs, find_runs, refuse_scenarios
 from runcontrol.files.shapes import ROUNDING, measured

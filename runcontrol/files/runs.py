@@ -10,8 +10,8 @@ from typing import NamedTuple
 import polars as pl
 
 from runcontrol.files import clocks, evidence
-from runcontrol.files.lines import LINE
-from runcontrol.files.names import Hint, plain, run_hint
+from runcontrol.files.blocks import LINE
+from runcontrol.files.names import Hint, is_plural, run_hint
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
 
 
@@ -165,7 +165,7 @@ def _interleaved(
     if sizes.min() == sizes.max():
         return True
     unlike = sizes.min() < sizes.max() / 4
-    if plain(table.title(place)).endswith("s"):  # A count, such as of trials until success.
+    if is_plural(table.title(place)):  # A count, such as of trials until success.
         return False if unlike else None
     mixed = _valued(table, rows).drop(RUN)
     return None if unlike or evidence.memory(mixed) > evidence.chance(mixed) + 0.1 else True

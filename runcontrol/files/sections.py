@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from runcontrol.files.account import Account
+from runcontrol.files.blocks import KIND, LINE, Block
 from runcontrol.files.cells import SPACED
 from runcontrol.files.kinds import Fate, Kind, fates
-from runcontrol.files.lines import KIND, LINE, Block
 
 TABLE = "table"
 

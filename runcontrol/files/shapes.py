@@ -4,8 +4,8 @@ import unicodedata
 
 import polars as pl
 
+from runcontrol.files.blocks import LINE
 from runcontrol.files.columns import DATES
-from runcontrol.files.lines import LINE
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
 from runcontrol.tools.checks import MAX_PRODUCTS, suggestion
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import IO
 
 from runcontrol.files import decoding, frames
+from runcontrol.files.blocks import Block
 from runcontrol.files.layout import Layout
-from runcontrol.files.lines import Block, text_blocks
+from runcontrol.files.lines import text_blocks
 from runcontrol.files.packing import Stored, is_workbook, peek, refuse_other_forms
 from runcontrol.files.workbook import sheet_text
 from runcontrol.tools.disk import matching

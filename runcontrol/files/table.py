@@ -6,11 +6,11 @@ import polars as pl
 
 from runcontrol.files import totals
 from runcontrol.files.account import Account
+from runcontrol.files.blocks import LINE, Block
 from runcontrol.files.columns import DATES, DURATIONS, Column, as_lists, tidy
 from runcontrol.files.gather import Gathered
 from runcontrol.files.holders import Role
 from runcontrol.files.layout import Layout
-from runcontrol.files.lines import LINE, Block
 from runcontrol.files.names import Hint, clock_hint, find, is_cyclic, is_scenario, run_hint
 from runcontrol.files.sections import TABLE, filtered
 from runcontrol.files.source import Source

@@ -5,7 +5,7 @@ import datetime
 import io
 from typing import IO, Any
 
-from runcontrol.files.header import HEADER_LINES, find_header
+from runcontrol.files.finding import HEADER_LINES, find_header
 from runcontrol.files.layout import Layout
 from runcontrol.files.names import find
 from runcontrol.tools.extras import require

@@ -1,0 +1,52 @@
+"""Where the table begins in a text, or why none fits."""
+
+import re
+
+from runcontrol.files.by_name import by_name
+from runcontrol.files.by_number import by_number
+from runcontrol.files.cells import (
+    SEPARATORS,
+    SPACES,
+    split,
+)
+from runcontrol.files.header import (
+    Header,
+)
+from runcontrol.files.layout import Layout
+from runcontrol.files.names import no_column, plain
+
+HEADER_LINES = 5000
+
+
+def find_header(lines: list[str], layout: Layout) -> Header:
+    """From the first lines of a text."""
+    if not any(line.strip(" \t;,|") for line in lines):
+        raise ValueError("It is empty.")
+    names = [name for name in layout.columns if not name.isdecimal()]
+    if names and layout.header is not False and (found := by_name(lines, names, layout)):
+        return found
+    found = by_number(lines, layout)
+    if found is None or (names and (found.text or any(found.names))):
+        raise ValueError(_missing(lines, names or layout.columns, found))
+    if names:
+        raise ValueError(
+            f"It has no header, so no column is called {names[0]!r}. Give the columns by number, "
+            f"from 1 to {len(found.names)}. Its first row is {found.sample[0][:10]}."
+        )
+    return found
+
+
+def _missing(lines: list[str], wanted: list[str], found: Header | None) -> str:
+    """Which column is lacking, and what there is."""
+    keys = set(map(plain, wanted))
+
+    def likeness(cells: list[str]) -> tuple[int, int]:
+        words = sum(any(map(str.isalpha, cell)) and cell.isprintable() for cell in cells)
+        return len(keys & set(map(plain, cells))), words
+
+    rows = (split(line, mark) for line in lines[:200] for mark in SEPARATORS if mark != SPACES)
+    header = list(found.names) if found and any(found.names) else max(rows, key=likeness)
+    if len(header) == 1 and re.search(r"\w+ ?[=:] ?-?\d", header[0]):
+        return "Its lines hold pairs of a name and a value, and no table. Save them as CSV."
+    name = next((name for name in wanted if plain(name) not in map(plain, header)), None)
+    return no_column(name, header) if name else f"It has no rows of numbers under {wanted[0]!r}."

@@ -1,0 +1,137 @@
+"""What each line under a header looks like, by its cells."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from runcontrol.files.blocks import KIND, LINE
+from runcontrol.files.cells import FIGURE, MISSING, is_word, split
+from runcontrol.files.header import Header
+from runcontrol.files.kinds import Kind
+from runcontrol.files.names import announces_run, find
+
+BEYOND = "beyond"
+# These stand in for comments, whose quotes would upset the parser, and keep their line numbers.
+A_COMMENT, A_BREAK = "\x01", "\x02"
+_MOST_PROBES = 8
+
+
+class Looks:
+    """For rows with a column for each of `places`, and one for a cell `BEYOND` them.
+
+    `opening` is the first cell of the file, if that is above the header.
+    """
+
+    def __init__(self, header: Header, measured: list[str], opening: str | None) -> None:
+        self.places = [str(place) for place in range(len(header.names))]
+        self._header, self._opening = header, opening
+        self._numeric, self._spaced = header.numeric, header.spaced
+        self._measured = [find(header.names, name) for name in measured]
+        self._titles = split(header.text, header.separator)[: len(self.places)]
+
+    def is_named_row(self, line: str) -> bool:
+        """Whether a line that begins like a comment is a row with a name such as #7."""
+        if self._spaced or 0 in self._numeric or not re.match(r"\s*#[^\s#]", line):
+            return False
+        cells = split(line, self._header.separator)
+        return len(cells) == len(self.places) and not any(is_word(cells[p]) for p in self._measured)
+
+    def with_kinds(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Most rows pass at a glance, and only the others get a closer look."""
+        probes = {*self._numeric[:_MOST_PROBES], *self._measured}
+        fine = [pl.col(str(place)).is_between(pl.lit("+"), pl.lit(":"), "left") for place in probes]
+        fine.append(pl.col(BEYOND).is_null())
+        if self._spaced:
+            fine.append(pl.col(self.places[-1]).is_not_null())
+        if self._opening:
+            fine.append(pl.col("0").ne_missing(self._opening))
+        if self._header.text:
+            fine.append(pl.col("0").ne_missing(self._titles[0] or A_BREAK))
+        doubted = rows.select(~pl.all_horizontal(fine).fill_null(False)).to_series().arg_true()
+        kinds = np.zeros(len(rows), np.uint8)
+        if len(doubted):
+            kinds[doubted.to_numpy()] = self._kinds(rows[doubted]).to_numpy()
+        return rows.with_columns(pl.Series(KIND, kinds))
+
+    def _kinds(self, rows: pl.DataFrame) -> pl.Series:
+        cells = pl.col(*self.places, BEYOND)
+        numeric = pl.col([str(place) for place in self._numeric or self._measured])
+        first, width = pl.col("0"), len(self.places)
+        same = [pl.col(str(place)) == title for place, title in enumerate(self._titles)]
+        facts = (
+            rows.lazy()
+            .with_columns(cells.fill_null("").str.strip_chars())
+            .select(
+                LINE,
+                first,
+                filled=pl.sum_horizontal(cells != ""),
+                figures=pl.sum_horizontal(numeric.str.contains(FIGURE)),
+                words=pl.sum_horizontal(_is_word(numeric)),
+                wordy=_is_word(first),
+                long=pl.col(BEYOND) != "",
+                again=pl.all_horizontal(same) if same else pl.lit(False),
+            )
+        )
+        kind = (
+            pl.when(pl.col("filled") == 0)
+            .then(Kind.BLANK)
+            .when(first == A_COMMENT)
+            .then(Kind.COMMENT)
+            .when((first == A_BREAK) | pl.col("again"))
+            .then(Kind.HEADER)
+            .when(first == (self._opening or A_BREAK))
+            .then(Kind.OPENING)
+            .otherwise(_in_log(width, 0 in self._numeric) if self._spaced else _in_sheet(width))
+        )
+        kinds = facts.select(kind.cast(pl.UInt8)).collect().to_series()
+        return self._with_announcements(rows, kinds)
+
+    def _with_announcements(self, rows: pl.DataFrame, kinds: pl.Series) -> pl.Series:
+        """A line such as "Replication 2" does what a header does."""
+        places = kinds.is_between(Kind.TEXT, Kind.OPENING).arg_true()
+        texts = rows[places].select(
+            pl.concat_str(self.places[:5], separator=" ", ignore_nulls=True)
+        )
+        numbered = texts.to_series().str.contains(r"\d")
+        lines = zip(places.filter(numbered), texts.to_series().filter(numbered), strict=True)
+        # In a table's first column, "Rep 3" is the name of a row that lacks its values.
+        possible = self._spaced or 0 in self._numeric
+        return kinds.scatter(
+            [p for p, text in lines if possible and announces_run(text)], Kind.HEADER
+        )
+
+
+def _is_word(cells: pl.Expr) -> pl.Expr:
+    return ~cells.str.contains(FIGURE) & ~cells.str.contains(MISSING)
+
+
+def _in_sheet(width: int) -> pl.Expr:
+    filled, bare = pl.col("filled"), pl.col("figures") == 0
+    lone = (filled == 1) & pl.col("wordy") & (width > 1)
+    apart = ((filled == 0) | lone).shift() & (pl.col(LINE).diff() == 1)
+    return (
+        pl.when(lone)
+        .then(Kind.TEXT)
+        .when(bare & (pl.col("words") > 0))
+        .then(pl.when(apart & (filled > 1)).then(Kind.OTHER).otherwise(Kind.WORDS))
+        .when(pl.col("long"))
+        .then(Kind.RAGGED)
+        .otherwise(Kind.ROW)
+    )
+
+
+def _in_log(width: int, begins_with_number: bool) -> pl.Expr:
+    figures, words, whole = pl.col("figures"), pl.col("words"), pl.col("filled") == width
+    rowlike = (figures > words) | (words == 0)
+    if begins_with_number:
+        rowlike = ~pl.col("wordy") & (rowlike | whole)
+    return (
+        pl.when(rowlike & whole)
+        .then(Kind.ROW)
+        .when(rowlike & (figures > 0))
+        .then(Kind.RAGGED)
+        .when(whole & (figures == 0) & ~pl.col("0").str.ends_with(":"))
+        .then(Kind.OTHER)
+        .otherwise(Kind.TEXT)
+    )
