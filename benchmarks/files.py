@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -14,8 +13,10 @@ import polars as pl
 from benchmarks.common import generator, publish, table
 from benchmarks.processes import mm1, take
 
+SMALL, LARGE = 10**6, 10**7
 
-def write(path, rows):
+
+def write(folder, rows):
     rng = generator("file", 0)
     waits = take(mm1(0.8), rng, rows)
     arrivals, products = (
@@ -23,30 +24,45 @@ def write(path, rows):
         rng.choice(["coil", "sheet", "bar"], rows),
     )
     columns = {"id": np.arange(rows), "product": products, "arrival": arrivals, "wait": waits}
-    pl.DataFrame(columns).write_csv(path, float_precision=4)
+    frame, run = pl.DataFrame(columns), pl.col("id") * 20 // rows
+    frame.write_csv(folder / "commas", float_precision=4)
+    if rows == LARGE:
+        frame.write_csv(folder / "spaces", float_precision=4, separator=" ")
+        since = pl.col("arrival") - pl.col("arrival").first().over(run)
+        frame.with_columns(since, run=run).write_csv(folder / "20 runs", float_precision=4)
 
 
 def measure(path):
     command = [sys.executable, "-m", "runcontrol", "analyze", path, "--value", "wait"]
-    began = time.perf_counter()
     with subprocess.Popen([*command, "--product", "product"], stdout=subprocess.DEVNULL) as child:
         _, status, usage = os.wait4(child.pid, 0)
     assert os.waitstatus_to_exitcode(status) in (0, 3)
-    return path.stat().st_size / 1e6, time.perf_counter() - began, usage.ru_maxrss / 1e3
+    return path.stat().st_size / 1e6, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
 def main():
-    figures = []
+    figures = {}
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (10**6, 10**7):
+        for label, rows in (("10⁶", SMALL), ("10⁷", LARGE)):
             # Written elsewhere, since a child's peak memory starts from its parent's.
             with ProcessPoolExecutor(1) as pool:
-                pool.submit(write, path := Path(folder) / "output.csv", rows).result()
-            figures.append(measure(path))
-    small, large = np.array(figures)
-    rows = [[name, *(f"{x:,.1f}" for x in row)] for name, row in (("10⁶", small), ("10⁷", large))]
-    rows.append(["ratio", *(f"{x:.1f}×" for x in large / small)])
-    publish("performance.md", "files", table(["rows", "file, MB", "seconds", "memory, MB"], rows))
+                pool.submit(write, Path(folder), rows).result()
+            for form in ("commas", "spaces", "20 runs")[: 3 if rows == LARGE else 1]:
+                figures[f"{label}, {form}"] = measure(Path(folder) / form)
+    base = figures["10⁶, commas"][1]
+    lines = [
+        [
+            name,
+            f"{size:,.0f}",
+            f"{cpu:.1f}",
+            f"{cpu / base:.1f}×",
+            f"{peak:,.0f}",
+            f"{peak / size:.1f}×",
+        ]
+        for name, (size, cpu, peak) in figures.items()
+    ]
+    header = ["rows", "file, MB", "processor, s", "against 10⁶", "memory, MB", "against the file"]
+    publish("performance.md", "files", table(header, lines))
 
 
 if __name__ == "__main__":

@@ -108,6 +108,7 @@ NAMED = {
     "R, one column": '"wait"\n' + each('"{i}" {w}'),
     "R, no quotes": "wait load\n" + each("{i} {w} 7"),
     "R, tabs and ids": "id\twait\n" + each("{i}\t10{i:02}\t{w}"),
+    "R, some rows": "wait\tload\n" + each("{i}5\t{w}\t7"),
     "R, commas": '"wait","load"\n' + each('"{i}",{w},7'),
     "R, empty last column": '"load"\t"wait"\t"note"\n' + each('"{i}"\t7\t{w}\t'),
     "rows end in a separator": "id,wait\n" + each("{i},{w},"),
@@ -188,6 +189,7 @@ def test_a_column_by_number(saved, text, column):
         ("1,5\n2,25\n", {"value": 1}, "one number or two", {"decimal": ","}, [1.5, 2.25]),
         ("a,b\n1,7,5\n2,8,6\n", {"value": "b"}, "--row-names", {"row_names": True}, [5, 6]),
         ("a,b\n1,7,\n2,8,\n", {"value": "b"}, "--no-row-names", {"row_names": False}, [7, 8]),
+        ("a,b\n3,7,\n9,8,\n", {"value": "a"}, "--row-names", {"row_names": True}, [7, 8]),
         ("x,\n1,7\n2,5\n3,6\n", {"value": "x"}, "Column 2 has no name", {"value": 2}, [7, 5, 6]),
         ("a,a\n1,2\n", {"value": "a"}, "by number: 1, 2", {"value": 2}, [2]),
         ("1 7\n2 5\n", {"value": "a"}, "no header.*from 1 to 2", {"value": 2}, [7, 5]),
@@ -247,6 +249,12 @@ def test_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[NAMED["gzip"]], daemon=True).start()
     assert values(pipe, value="wait") == [WAITS.tolist()]
+
+
+@pytest.mark.parametrize("text", ["1,7\n2,x\n3,4\n4,5\n", "a,2\nb,3\nc,x\nd,4\ne,5\n"])
+def test_a_slip_near_the_top_is_no_header(saved, text):
+    with pytest.raises(ValueError, match="'column 2' is 'x'"):
+        values(saved(text), value=2)
 
 
 def test_a_title_is_no_reason_to_skip_a_row(saved):

@@ -336,8 +336,16 @@ def test_totals_without_a_label(last, skipped):
     assert report["a"].observations == 60 + len(last) - skipped
 
 
-def test_values_that_double_are_no_total():
-    assert table(pd.DataFrame({"wait": [1, 1, 2, 4, 8, 16]})) == [[1, 1, 2, 4, 8, 16]]
+@pytest.mark.parametrize("waits", [[1, 1, 2, 4, 8, 16, 32], [1, 0, 1, 0, 1, 3], [1, 2, 4, 5, 3]])
+def test_a_sum_or_a_mean_by_chance_is_no_total(waits):
+    assert table(pd.DataFrame({"wait": waits})) == [waits]
+
+
+def test_one_sum_marks_the_row_and_one_mean_is_warned_of():
+    rows = pd.DataFrame({"a": [*WAITS[0], 9], "b": [*WAITS[1], WAITS[1].sum()]})
+    assert analyze_file(rows, value=["a", "b"])["a"].observations == 60
+    rows = pd.DataFrame({"wait": [*WAITS[0], WAITS[0].mean().round(4)]})
+    assert "is the mean or the sum" in read_runs(rows, value="wait")[1][0]
 
 
 def test_a_level_that_is_first_written_late(capsys):

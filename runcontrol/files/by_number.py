@@ -74,19 +74,27 @@ def _commonest(
         ),
     )
     count = counts[shape]
-    twice = (i for i, pair in enumerate(pairwise(shapes)) if pair == (shape, shape))
-    first = next(twice, shapes.index(shape))
     alike = (row for row, own in zip(rows, shapes, strict=True) if own == shape)
     numbers = max(sum(map(is_number, row)) for row in alike) / len(shape)
-    while first and len(rows[first - 1]) == len(shape):
-        if any(
-            is_word(cell) and not word for cell, word in zip(rows[first - 1], shape, strict=True)
-        ):
-            break
-        first -= 1
+    first = _first_row(rows, shapes, shape)
     # Commas and spaces also come inside cells.
     plainly = len(shape) > 1 and separator not in (",", SPACES) and count > len(body) / 3
     return (plainly, count > len(body) / 10, numbers, len(shape) > 1), separator, first, len(shape)
+
+
+def _first_row(
+    rows: list[list[str]], shapes: list[tuple[bool, ...]], shape: tuple[bool, ...]
+) -> int:
+    """Up from two rows of this shape, past any with a gap or a slip, to the header or the top."""
+    twice = (place for place, pair in enumerate(pairwise(shapes)) if pair == (shape, shape))
+    first = next(twice, shapes.index(shape))
+    while first and len(above := rows[first - 1]) == len(shape):
+        stray = any(is_word(cell) and not word for cell, word in zip(above, shape, strict=True))
+        amid = first > 1 and shapes[first - 2] == shape and (shapes[first - 1] or len(shape) == 1)
+        if stray and not amid and not is_number(above[0]):
+            break
+        first -= 1
+    return first
 
 
 def _has_decimal_commas(body: list[tuple[int, str]], layout: Layout) -> bool:

@@ -15,26 +15,18 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 def blocks(stream: IO[bytes], encoding: str | None, warn: Callable[[str], None]) -> Iterator[bytes]:
     """Every line ends in a bare line feed."""
     name, lines, warned = encoding or _evident(peek(stream)), 0, False
-    try:
-        text = io.TextIOWrapper(stream, name, errors="surrogateescape")
-    except LookupError:
-        raise ValueError(f"There is no encoding called {encoding!r}.") from None
-    while block := _next_block(text, name):
-        if not block.isascii():
-            # Files that were joined end to end have a mark at each joint.
-            block = block.replace("\ufeff", "")
-            if stray := _UNDECODED.search(block):
-                line = lines + block.count("\n", 0, stray.start()) + 1
-                if encoding or name != "utf-8-sig":
-                    raise ValueError(f"Line {line} is not {name} text.")
-                if not warned:
-                    warn(
-                        f"Line {line} is not UTF-8, so cp1252 was assumed. If not, give --encoding."
-                    )
-                # Bytes that are not UTF-8 can only be in names, so no number depends on this guess.
-                block, warned = _UNDECODED.sub(_as_windows_text, block), True
+    for block in _decoded(stream, name):
+        if not block.isascii() and (stray := _UNDECODED.search(block)):
+            line = lines + block.count("\n", 0, stray.start()) + 1
+            if encoding or name != "utf-8-sig":
+                raise ValueError(f"Line {line} is not {name} text.")
+            if not warned:
+                warn(f"Line {line} is not UTF-8, so cp1252 was assumed. If not, give --encoding.")
+            # Bytes that are not UTF-8 can only be in names, so no number depends on this guess.
+            block, warned = _UNDECODED.sub(_as_windows_text, block), True
         lines += block.count("\n")
-        yield block.encode()
+        # Files that were joined end to end have a mark at each joint.
+        yield block.replace("\ufeff", "").encode()
 
 
 def _evident(head: bytes) -> str:
@@ -53,12 +45,15 @@ def _evident(head: bytes) -> str:
     return found
 
 
-def _next_block(text: IO[str], encoding: str) -> str:
+def _decoded(stream: IO[bytes], encoding: str) -> Iterator[str]:
     try:
-        block = text.read(BLOCK) + text.readline()
+        with io.TextIOWrapper(stream, encoding, errors="surrogateescape") as text:
+            while block := text.read(BLOCK) + text.readline():
+                yield block if block.endswith("\n") else block + "\n"
+    except LookupError:
+        raise ValueError(f"There is no encoding called {encoding!r}.") from None
     except UnicodeError:
         raise ValueError(f"It is not {encoding} text.") from None
-    return block + "\n" if block and not block.endswith("\n") else block
 
 
 def _as_windows_text(stray: re.Match[str]) -> str:

@@ -18,7 +18,7 @@ from runcontrol.files.cells import (
 SOLID = 5  # So many rows make a table, and no summary.
 _SAMPLE = 100
 ASIDE = re.compile(rf"{COMMENT}(?!\d)|[ \t]*(@|%|!|//)")
-_LEAD = re.compile(r"^\s*(#! FIELDS |(#+|%+|!|//)(?=[ \t]*[^\s,;|]))")
+_LEAD = re.compile(r"^\s*(#! FIELDS |(#+|%+|!|//)(?=\s*[^\s,;|]))")
 
 
 @dataclass(frozen=True)

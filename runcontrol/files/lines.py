@@ -15,7 +15,7 @@ from runcontrol.files.cells import (
     GAPS,
     SEPARATORS,
     SPACES,
-    is_word,
+    is_figure,
     split,
 )
 from runcontrol.files.finding import HEADER_LINES, find_header
@@ -61,7 +61,7 @@ class _Reader:
             rf"\n(?:{_LOG_COMMENT if self._spaced else COMMENT}).*".encode()
         )
         first = "".join(split(above[0], header.separator)[:1] if above else ())
-        unlike = is_word(first) and all(row[0] != first for row in header.sample)
+        unlike = first and not is_figure(first) and all(row[0] != first for row in header.sample)
         self._opening = first if unlike else None
         self._adopt(header)
 

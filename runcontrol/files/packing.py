@@ -38,7 +38,7 @@ _OTHER_FORMS = (
     (rb"\x89HDF\r\n", "an HDF5 file", _EXPORT),
     (rb"CDF[\x01\x02\x05]", "a NetCDF file", _EXPORT),
     (rb"SQLite format 3\0", "an SQLite database", _EXPORT),
-    (rb"(?s).{8}DUCK", "a DuckDB database", _EXPORT),
+    (rb"(?s).{8}DUCK.\0", "a DuckDB database", _EXPORT),
     (rb"\0\x01\0\0Standard (Jet|ACE) DB", "an Access database", _EXPORT),
     (rb"\x93NUMPY", "a NumPy array", "Save it with numpy.savetxt."),
     (rb"\x80[\x02-\x05]", "a Python pickle", "Load it, and give the frame to analyze_file."),

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from runcontrol.files.cells import SPACES, count_up, is_number
-from runcontrol.files.header import Header
+from runcontrol.files.cells import count_up, is_number
+from runcontrol.files.header import SOLID, Header
 from runcontrol.files.layout import Layout
 from runcontrol.files.names import is_counter, plain
 
@@ -24,24 +24,23 @@ def aligned(header: Header, layout: Layout) -> Header:
 
 
 def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
-    firsts, seconds = ([row[place] for row in header.sample] for place in (0, 1))
-    title, whole = header.names[0], all(map(str.isdecimal, firsts))
+    firsts, seconds = ([row[p].removesuffix(".0") for row in header.sample] for p in (0, 1))
+    whole = all(map(str.isdecimal, firsts))
     possible = len(set(firsts)) == len(firsts) and (whole or not any(map(is_number, firsts)))
-    counted = len(firsts) > 1 and count_up(firsts)
+    # An id with a separator at the end of its row looks just like a row's name.
+    own_ids = is_counter(header.names[0]) and not all(map(str.isdecimal, seconds))
     # R puts a row's name in quotes, and a number never.
     if possible and whole and re.match(r'\s*"\d+".*[\s,;]-?[\d.]+([\s,;]|$)', header.first_row):
         return True
     if ends_empty:
-        if not possible or (is_counter(title) and not all(map(str.isdecimal, seconds))):
+        measured = plain(header.names[0]) in map(plain, layout.measured)
+        if not possible or own_ids or not (_rise(firsts) if whole else measured):
             return False
-        measured = plain(title) in map(plain, layout.measured)
-        if counted and len(firsts) > 4 and firsts[0] == "1" and measured and not is_counter(title):
+        if measured and firsts[:SOLID] == list("12345") and not is_counter(header.names[0]):
             return True
-        if not (counted or header.quoted) or (not whole and not measured):
-            return False
     elif possible and _commas_are_separators(header):
-        shifted = header.separator == SPACES or not is_counter(title) or count_up(seconds)
-        if header.quoted or (counted and shifted):
+        counted = count_up(firsts) and len(firsts) > 1
+        if header.quoted or (counted and header.spaced) or (_rise(firsts) and not own_ids):
             return True
     raise ValueError(
         f"The rows have more cells than the header's {len(header.names)}. If the first is the "
@@ -50,7 +49,11 @@ def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
     )
 
 
+def _rise(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(map(str.isdecimal, cells)) and cells == sorted(cells, key=int)
+
+
 def _commas_are_separators(header: Header) -> bool:
     """The spare cell might be the decimals of a number with a decimal comma."""
     points = any("." in cell for row in header.sample for cell in row)
-    return header.separator in (";", "\t", "|", SPACES) or header.quoted or points
+    return header.separator != "," or header.quoted or points

@@ -112,7 +112,7 @@ def _by_column(
 
 
 def _is_measure(names: pl.Series) -> bool:
-    return bool(names.head(1000).cast(pl.String).str.contains(r"^-?\d*[.,]\d+$").any())
+    return bool(names.head(1000).cast(pl.String).str.contains(r"^-?\d*[.,]\d*[1-9]\d*$").any())
 
 
 def _numbers_runs(table: Table, rows: pl.DataFrame, place: int) -> bool:

@@ -1,5 +1,6 @@
 """Rows of totals, means and units, which people put under a table and sometimes above it."""
 
+import enum
 import math
 import re
 from itertools import takewhile
@@ -44,9 +45,8 @@ def units_line(rows: list[Edge]) -> list[int]:
 
 
 def _is_unit(cell: str) -> bool:
-    return cell.startswith("--") or (
-        is_word(cell) and not re.search(r"(?<![/^])\d", cell[1:] or cell)
-    )
+    """Such as "min", "m/s^2" or a rule of dashes."""
+    return cell.startswith("--") or (is_word(cell) and not re.search(r"(?<![m^])\d", cell))
 
 
 def _is_word(text: str) -> bool:
@@ -75,54 +75,59 @@ def _under(last: Labels, ordinary: list[str], leftmost: bool) -> list[int]:
     return [line for line, _ in block[start:]]
 
 
+class _Match(enum.Enum):
+    """How a value compares with those above it."""
+
+    NONE = enum.auto()
+    SAME = enum.auto()
+    COARSE = enum.auto()  # The mean, to so few digits that any value might be.
+    LIKELY = enum.auto()
+    SURE = enum.auto()
+
+
 def unlabelled_totals(columns: list[Floats]) -> int:
     """How many closing rows are, beyond chance, the sums or the means of those above them."""
     for count in (2, 1):
-        if len(columns[0]) < count + _FEWEST_TO_ADD:
-            continue
-        rows = [
-            [
-                _sums_up(column[:-count], column[row])
-                for column in columns
-                if not math.isnan(column[row])
-            ]
-            for row in range(-count, 0)
-        ]
-        found = [kind for row in rows for kind in row]
-        if all(rows) and all(found) and ("sum" in found or _beyond_chance(found, columns, count)):
-            return count
+        if len(columns[0]) >= count + _FEWEST_TO_ADD:
+            rows = [_matches(columns, count, row) for row in range(-count, 0)]
+            found = [match for row in rows for match in row]
+            fitting = all(_Match.SURE in row or (row and _Match.NONE not in row) for row in rows)
+            # One mean alone can be chance.
+            if fitting and (_Match.SURE in found or found.count(_Match.LIKELY) > count):
+                return count
     return 0
-
-
-def _beyond_chance(found: list[str], columns: list[Floats], count: int) -> bool:
-    """One mean can be chance, and so can the middle of a few whole numbers."""
-    fine = any(_step(np.nan_to_num(column[-LAST_ROWS:])) < 1 for column in columns)
-    return fine and found.count("mean") > count
 
 
 def may_be_total(columns: list[Floats]) -> bool:
     """Whether the last row is, perhaps by chance, the mean or the sum of the others."""
-    if not 5 < len(columns[0]) < 1000 or all(_step(np.nan_to_num(c)) == 1 for c in columns):
+    if not 5 < len(columns[0]) < FIRST_ROWS:
         return False
-    found = {_sums_up(column[:-1], column[-1]) for column in columns}
-    return "" not in found and bool(
-        found - {"constant", "near mean"} or (len(columns) > 1 and found != {"constant"})
-    )
+    found = _matches(columns, 1, -1)
+    return _Match.LIKELY in found or (_Match.NONE not in found and found.count(_Match.COARSE) > 1)
 
 
-def _sums_up(values: Floats, last: float) -> str:
-    total, count = float(np.nansum(values)), max(int(np.sum(~np.isnan(values))), 1)
-    some = np.nan_to_num(values[:FIRST_ROWS], nan=total / count)
-    step, spread = _step(some), float(np.ptp(some))
-    # Sums of values that were rounded afterwards are off by the errors of rounding.
-    if total and abs(last - total) <= 1e-5 * abs(total) + step * math.sqrt(count) * (step < 1):
-        return "sum" if abs(last) > 2.5 * np.nanmax(np.abs(values)) else "small sum"
+def _matches(columns: list[Floats], closing: int, row: int) -> list[_Match]:
+    filled = (column for column in columns if not math.isnan(column[row]))
+    return [_match(column[:-closing], column[row]) for column in filled]
+
+
+def _match(values: Floats, last: float) -> _Match:
+    known = ~np.isnan(values)
+    if (count := int(known.sum())) < _FEWEST_TO_ADD:
+        return _Match.NONE
+    total, some = float(values.sum(where=known)), values[known.argmax() :][:FIRST_ROWS]
+    some = some[~np.isnan(some)]
+    step, spread = _step(np.append(some, last)), float(np.ptp(some))
+    # Values that were rounded after they were added are off by those errors.
+    slack = 1e-5 * abs(total) + _step(some) * math.sqrt(count) * (_step(some) < 1)
+    if abs(last - total) <= slack and abs(total) > 20 * max(slack, step):
+        return _Match.SURE if abs(last) > 2.5 * np.nanmax(np.abs(values)) else _Match.LIKELY
     error = abs(last - total / count)
+    if error > max(step * 0.75, 1e-9 * abs(last)):
+        return _Match.NONE
     if spread == 0:
-        return "constant" if error <= 1e-9 * abs(last) else ""
-    # Where the values are coarse, one of them often comes near the mean.
-    slack = max(min(step / 2, spread / 50), 1e-9 * abs(last))
-    return ("mean" if error <= spread / 2000 else "near mean") if error <= slack else ""
+        return _Match.SAME
+    return _Match.LIKELY if step < 1 and error <= spread / 2000 else _Match.COARSE
 
 
 def _step(values: Floats) -> float:
