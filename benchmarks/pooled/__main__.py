@@ -4,17 +4,20 @@ import argparse
 import math
 import time
 from functools import partial
+from itertools import product
 
 import numpy as np
+import polars as pl
 
-from benchmarks.common import REPORT_SEED, in_parallel, machine, publish, table
+from benchmarks.common import REPORT_SEED, generator, in_parallel, machine, publish, table
 from benchmarks.lines.truths import named, truths
 from benchmarks.pooled.models import DESK, desk, of_line, of_process
 from benchmarks.pooled.schedule import on_paper
-from benchmarks.processes import ALL, TEST_BED
+from benchmarks.processes import ALL, TEST_BED, take
 from benchmarks.savings import simpy_plant
 from benchmarks.trials import holds, trial
 from runcontrol import OutputAnalyzer, run_pooled
+from runcontrol.files import analyze_file
 from runcontrol.models import steel_plant
 
 PLAN, WORKERS, MANY = 1e6, (2, 8, 64), (8, 64, 512)
@@ -22,6 +25,7 @@ PLAN, WORKERS, MANY = 1e6, (2, 8, 64), (8, 64, 512)
 LONG = {"mm1-0.8": 0.02, "mm1-0.9": 0.04, "backlog": 0.02, "ar-0.995": 0.003, "outlier": 0.004}
 PLANT = {"importance": steel_plant.IMPORTANT, "events": steel_plant.BREAKDOWNS, "tightness": 0.02}
 DAYS = 8000
+SAVED, ROWS = ("mm1-0.9", "backlog", "ar-0.995", "outlier"), 500_000
 
 
 def seed_of(run):
@@ -114,6 +118,24 @@ def other_rows():
     publish("pooling.md", "rows", table(["model", "coverage", "work"], rows))
 
 
+def saved_runs(name, runs, run):
+    """Whether the interval holds, and its half-width: pooled, and with a mean for each run."""
+    process, rng = ALL[name], generator(f"file {name}", run)
+    values = np.concatenate([take(process.source, rng, ROWS // runs) for _ in range(runs)])
+    rows = pl.DataFrame({"run": np.repeat(np.arange(runs), ROWS // runs), "x": values})
+    reports = [analyze_file(rows, value="x", run="run", pool=pool) for pool in (True, False)]
+    return [(holds(r["x"], process.mean), r["x"].half_width or math.nan) for r in reports]
+
+
+def files():
+    rows = []
+    for name, runs in product(SAVED, (2, 5)):
+        found = np.array(in_parallel(saved_runs, 200, name, runs))
+        each = zip(found[..., 0].mean(axis=0), np.nanmedian(found[..., 1], axis=0), strict=True)
+        rows.append([name, runs, *(f"{hit:.3f}, ±{half:.3g}" for hit, half in each)])
+    publish("pooling.md", "files", table(["process", "runs", "`--pool`", "default"], rows))
+
+
 def timed(call):
     began = time.perf_counter()
     return call().length, time.perf_counter() - began
@@ -146,7 +168,7 @@ def plant(seeds=4):
 
 
 def main():
-    parts = {"bed": test_bed, "long": long_runs, "rows": other_rows, "plant": plant}
+    parts = {"bed": test_bed, "long": long_runs, "rows": other_rows, "files": files, "plant": plant}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all if none is given")
     for name in parser.parse_args().parts or parts:

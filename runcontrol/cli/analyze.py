@@ -11,6 +11,8 @@ def add_parser(commands: Commands) -> None:
     about = "say whether saved output is from a long enough run"
     parser = commands.add_parser("analyze", help=about, description=about)
     add_file(parser)
+    about = "join a few long runs of a steady state, each past its own warm-up"
+    parser.add_argument("--pool", action="store_true", help=about)
     add_settings(parser, live=False)
     add_output(parser)
     parser.set_defaults(handler=_run)
@@ -19,7 +21,7 @@ def add_parser(commands: Commands) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     from runcontrol.files import analyze_file
 
-    options = {**given_layout(arguments), **given_settings(arguments)}
+    options = {**given_layout(arguments), **given_settings(arguments), "pool": arguments.pool}
     report = analyze_file(given_files(arguments), config=arguments.config, **options)
     more = f" and {len(arguments.more_files):,} more" if arguments.more_files else ""
     return show(report, arguments, Path(arguments.file).name + more)

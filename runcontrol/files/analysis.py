@@ -4,34 +4,34 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.engine.parts import summarised
 from runcontrol.engine.results import Value
+from runcontrol.files.feeding import feed, in_slabs, span
 from runcontrol.files.layout import Layout
-from runcontrol.files.observations import Observations, Run, Series, read_observations
+from runcontrol.files.observations import Observations, Run, read_observations
+from runcontrol.files.pooled import pooled, pooling_fits
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.replications.counted import counted
 from runcontrol.replications.finished import Finished, report_on, summarize
 from runcontrol.replications.steady import as_table
-from runcontrol.report import Kind, Report
+from runcontrol.report import Report
 from runcontrol.settings import Settings, Time
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.disk import FilePath
 
-_FIRST_SLAB = 100
-_LARGEST_SLAB = 500_000
 
-
-def analyze_file(path: Any, *, config: FilePath | None = None, **options: Any) -> Report:
+def analyze_file(
+    path: Any, *, pool: bool = False, config: FilePath | None = None, **options: Any
+) -> Report:
     """Intervals from all the data in saved output, and whether it is enough.
 
     Columns are found by name, whatever their case, spaces and punctuation, or by number from 1.
     The report's `reading` says how the file was read, and its warnings count every row that was
     skipped. Where two readings fit, a `ValueError` names the option that settles it. Several runs
-    give the report of a study.
+    give the report of a study, unless they are pooled.
 
     Parameters
     ----------
@@ -61,6 +61,8 @@ def analyze_file(path: Any, *, config: FilePath | None = None, **options: Any) -
         For a file that is ambiguous without them.
     time_unit : {"seconds", "minutes", "hours", "days"}
         What dates and durations are counted in.
+    pool : bool
+        Join a few long runs of a steady state as `run_pooled` does, each past its own warm-up.
     config, **settings
         A TOML file of settings, and any of those of `OutputAnalyzer`.
     """
@@ -69,8 +71,10 @@ def analyze_file(path: Any, *, config: FilePath | None = None, **options: Any) -
     found = read_observations(path, layout)
     if TIME not in found.rows.columns and Time in (type(settings.warmup), type(settings.cycle)):
         raise ValueError("A warm-up or a cycle by time needs --time, the column of the times.")
-    report = (_many_runs if found.reading.runs > 1 else _one_run)(found, layout, settings)
-    repeat = {**report.settings, "file": layout.model_dump(mode="json", exclude_defaults=True)}
+    judge = _one_run if found.reading.runs == 1 else pooled if pool else _many_runs
+    report = judge(found, layout, settings)
+    flags = layout.model_dump(mode="json", exclude_defaults=True) | ({"pool": True} if pool else {})
+    repeat = {**report.settings, "file": flags}
     warnings = (*found.notes, *report.warnings)
     return replace(report, warnings=warnings, settings=repeat, reading=found.reading)
 
@@ -95,45 +99,24 @@ def runs_table(path: Any, options: dict[str, Any]) -> tuple[Floats, Observations
     return table, found
 
 
-def _feed(analyzer: OutputAnalyzer, series: Series, layout: Layout, part: slice) -> None:
-    times = None if series.times is None else series.times[part]
-    kind: Kind = "level" if layout.level else "value"
-    analyzer.observe_many(series.name, series.values[part], times, kind=kind)
-
-
 def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
-    [run], analyzer = found.runs(), OutputAnalyzer(settings)
-    rows, products = run.rows, list(run.products())
-    for series in products:  # Named first, so that none is missed by an early stop.
-        _feed(analyzer, series, layout, slice(0))
-    # Products take turns by slabs of rows, which places the stop to within one slab.
-    growth, fed, enough = 1 + max(0.01, len(products) / 2000), 0, None
-    while fed < len(rows):
-        upto = fed + _LARGEST_SLAB if analyzer.done else int(fed * growth) + _FIRST_SLAB
-        upto = min(upto, len(rows))
-        for series in products:
-            ends = np.searchsorted(series.places, np.array([fed, upto], series.places.dtype))
-            _feed(analyzer, series, layout, slice(*ends))
+    [run], analyzer, enough = found.runs(), OutputAnalyzer(settings), None
+    rows, (start, last) = run.rows, span(run, layout)
+    for fed in in_slabs(analyzer, run, layout):  # That places the stop to within one slab.
         if analyzer.done and enough is None:
-            enough = (
-                analyzer.report()[products[0].name].observations if len(products) == 1 else upto
-            )
-        fed = upto
-    length, stop, unit = float(len(rows)), float(enough or len(rows)), "observations"
+            alone = rows[PRODUCT].n_unique() == 1
+            enough = analyzer.report()[rows[PRODUCT][0]].observations if alone else fed
+    stop, unit = float(enough or len(rows)), "observations"
     if TIME in rows.columns:
-        first, last = float(rows[TIME][0]), run.end()
         analyzer.advance(last)
-        # A clock that began near zero is taken to have begun at zero.
-        start = 0.0 if 0 <= first < last / 2 and layout.since is None else first
-        length, unit = last - start, found.time_unit
-        stop = float(rows[TIME][enough - 1]) - start if enough else length
+        stop, unit = (float(rows[TIME][enough - 1]) if enough else last) - start, found.time_unit
     analyzer.at_horizon()
     report = analyzer.report(latest=True)
     if analyzer.done and not report.converged:
         doubt = "The rule was satisfied earlier in the file, but the later rows cast doubt on that."
         report = replace(report, warnings=(*report.warnings, doubt))
     could = stop if report.converged else None
-    return replace(report, length=length, could_stop_at=could, time_unit=unit)
+    return replace(report, length=last - start, could_stop_at=could, time_unit=unit)
 
 
 def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Report:
@@ -148,6 +131,11 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
             note += " Percentiles and shares are of the values of all runs together."
         if settings.warmup is None:
             note += " No warm-up was dropped: `runcontrol welch` suggests one."
+        if pooling_fits(found, settings):
+            note += (
+                " If the model has a steady state, give --pool: that finds each run's warm-up, "
+                "and makes more of a few long runs."
+            )
         found.notes.append(note)
     elif settings.warmup or settings.cycle:
         raise ValueError(
@@ -201,7 +189,7 @@ def _run_means(runs: list[Run], layout: Layout, settings: Settings) -> Iterator[
     for run in runs:
         analyzer = OutputAnalyzer(averaging)
         for series in run.products():
-            _feed(analyzer, series, layout, slice(None))
+            feed(analyzer, series, layout, slice(None))
         if layout.level:
             analyzer.advance(run.end())
         for estimate in analyzer.report().estimates:

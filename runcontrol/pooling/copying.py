@@ -14,7 +14,7 @@ from runcontrol.run.state import Run
 from runcontrol.settings import Settings
 from runcontrol.streams.stream import Stream
 
-_BLOCKS = 192
+BLOCKS = 192
 # The first copies are this share of the plan. They only show how long the others must be.
 _FIRST_SHARE = 2.0**-12
 _FEWEST_BETWEEN_VISITS, _GROWTH_BETWEEN_VISITS = 64, 0.25
@@ -76,7 +76,7 @@ class Copying:
         adapter, length = built(model, gatherer, self.seed(job)), job.length(self.base)
         start = adapter.now
         report = _run_to(adapter, start + length)
-        summary = replace(gatherer.summary(length, _BLOCKS, number), warnings=report.warnings)
+        summary = replace(gatherer.summary(length, BLOCKS, number), warnings=report.warnings)
         silent = gatherer.silent()
         limit = start + max(_PATIENCE * length, _PATIENT_SHARE * (self.until or 0))
         while silent and report.ending is not Ending.NO_EVENTS and adapter.now < limit:

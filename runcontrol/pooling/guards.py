@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from runcontrol.pooling.joining import Member, Part
+from runcontrol.pooling.plan import FEWEST_COPIES
 from runcontrol.pooling.summary import Product, Summary
 from runcontrol.report import Status
 from runcontrol.rules import constants as c
@@ -37,7 +38,7 @@ _HARMLESS, _MOST_SHARED = 0.1, 0.4
 # The chances at which a shared course is allowed for, and at which it spoils the copies.
 _STRETCHES, _SUSPECT, _FALSE_ALARMS = 16, 0.02, 1e-4
 
-_LONGER = "Each copy must be longer"
+_LONGER = "Each of the pooled runs must be longer"
 
 
 class Shortfall(NamedTuple):
@@ -81,8 +82,8 @@ def _past_warmup(product: Product) -> int:
 
 def _unsettled(name: str) -> Shortfall:
     reason = (
-        "It does not settle within a copy: so far it drifts or wanders. Check for a station with "
-        "more work than it can do. If there is none, the copies must be many times as long."
+        "It does not settle within one of the pooled runs: so far it drifts or wanders. Check for "
+        "a station with more work than it can do. If there is none, each must be far longer."
     )
     return Shortfall(name, reason, _BLIND, Status.UNSETTLED)
 
@@ -153,9 +154,9 @@ def twins(members: Sequence[Member], names: Sequence[str]) -> Iterator[Shortfall
     varying = [(one, two) for one, two in pairs if one and two and one.readings]
     if varying and all(np.array_equal(one.track.means, two.track.means) for one, two in varying):
         reason = (
-            f"The output of {members[0].label} and {members[1].label} is the same. The model must "
-            "make its generators from the seed that it is given. If nothing in it is random, one "
-            "long run will do."
+            f"The output of {members[0].label} and {members[1].label} is the same. Each needs its "
+            "own seed, and the model must make its generators from that. If nothing in it is "
+            "random, one long run will do."
         )
         yield Shortfall(None, reason, math.inf, Status.CORRELATED, spoilt=True)
 
@@ -178,7 +179,7 @@ class Shared(NamedTuple):
             derived or self.arm > _MOST_SHARED * self.allowed
         ):
             reason = (
-                "The copies rise and fall together, so more of them would not help. Look for "
+                "The pooled runs rise and fall together, so more of them would not help. Look for "
                 "random numbers that the seed does not reach, a long pattern (set `cycle`), or a "
                 "slow start."
             )
@@ -208,6 +209,23 @@ def shared(parts: Sequence[Part], goal: Goal) -> Shared:
     chance = float(special.fdtrc(freedom, freedom * (len(parts) - 1), ratio))
     arm = t_quantile(goal.confidence, freedom) * math.sqrt((common - noise) / _STRETCHES)
     return Shared(arm * (chance < _SUSPECT), goal.allowed(mean), chance)
+
+
+def scatter(parts: Sequence[Part], goal: Goal) -> float:
+    """What a few copies differ by beyond their own errors, as an arm of their mean.
+
+    Between many, the joined series shows that by itself.
+    """
+    products = [part.product for part in parts if part.product.readings]
+    if not 1 < (count := len(products)) < FEWEST_COPIES:
+        return 0.0
+    means, own, sizes = np.array([(p.mean, p.variance, p.span * (1 - p.cut)) for p in products]).T
+    weights, freedom = sizes / sizes.sum(), count - 1
+    noise = float(own @ weights) / count
+    between = float((means - means @ weights) ** 2 @ weights) / freedom
+    if special.chdtrc(freedom, freedom * between / noise) > _SUSPECT:
+        return 0.0
+    return t_quantile(goal.confidence, freedom) * math.sqrt(between - noise)
 
 
 def came_back(retrial: Summary, first: Summary, others: Sequence[Member], name: str) -> bool:

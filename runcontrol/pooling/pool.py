@@ -1,5 +1,6 @@
 """Judging some copies together, and the report on them."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,18 +12,19 @@ from runcontrol.pooling.joining import Joined, Member, joined
 from runcontrol.report import Check, Estimate, Report, Status
 from runcontrol.run.estimates import build_report
 from runcontrol.run.notes import TIMES_TO_SHOW
-from runcontrol.settings import Settings
+from runcontrol.settings import Goal, Settings
 from runcontrol.tools.formatting import number, rough_share
 
 _MOST_NAMED = 4
+_STUDY = "use `replicate`, or analyze a file without --pool."
 _FAULTS = {
     Status.CEASED: (
         "Look for a deadlock, or a source that has run out. If the model is meant to end, it has "
-        "no steady state: use `replicate`."
+        f"no steady state: {_STUDY}"
     ),
     Status.UNSETTLED: (
         "Look for a state that the model cannot leave, or for something that it draws once and "
-        "keeps. If that is meant, each run has a level of its own: use `replicate`."
+        f"keeps. If that is meant, each run has a level of its own: {_STUDY}"
     ),
 }
 
@@ -73,15 +75,25 @@ class Pool:
             found += shared.shortfalls(name, self.settings, len(self.important))
         return found
 
+    @property
+    def sound(self) -> bool:
+        """Whether the members can stand for one long run."""
+        return not (self._faults() or self.shortfalls)
+
     @cached_property
     def _shared(self) -> dict[str, guards.Shared]:
-        run = self.run
-        goals = {name: self.settings.goal(name, run.important) for name in run.parts}
-        return {name: guards.shared(run.parts[name], goal) for name, goal in goals.items()}
+        parts = self.run.parts.items()
+        return {name: guards.shared(own, self._goal(name)) for name, own in parts}
 
     @property
     def _hidden(self) -> dict[str, float]:
-        return {name: shared.arm for name, shared in self._shared.items()}
+        return {
+            name: math.hypot(self._shared[name].arm, guards.scatter(parts, self._goal(name)))
+            for name, parts in self.run.parts.items()
+        }
+
+    def _goal(self, name: str) -> Goal:
+        return self.settings.goal(name, self.run.important)
 
     def decide(self, trace: list[Check]) -> float | None:
         """`None` if all targets are met; or else the growth after which to look again."""
@@ -120,12 +132,12 @@ class Pool:
             means = sorted(product.mean for product in others if product)
             each = [f"{m.label} has {number(m.summary.products[name].mean)}" for m in members]
             rest = f"the middle one of the other {len(means):,} has" if means[1:] else "another has"
-            what = f"{_listed(each)}, while {rest} {number(means[len(means) // 2])}"
+            what = f"{listed(each)}, while {rest} {number(means[len(means) // 2])}"
             faults[name] = Status.UNSETTLED, f"They disagree by more than chance allows: {what}."
         for name in ceased:
             times = ((m.label, m.summary.ceased.get(name)) for m in self.members)
             each = [f"{label} after time {number(at)}" for label, at in times if at is not None]
-            faults[name] = Status.CEASED, f"Nothing happened to it in {_listed(each)}."
+            faults[name] = Status.CEASED, f"Nothing happened to it in {listed(each)}."
         return {name: (kind, f"{what} {_FAULTS[kind]}") for name, (kind, what) in faults.items()}
 
     def _marked(self, e: Estimate, faults: dict[str, tuple[Status, str]]) -> Estimate:
@@ -162,6 +174,6 @@ class Pool:
         return [*periodic, *self.current[-1].summary.warnings]
 
 
-def _listed(items: list[str]) -> str:
+def listed(items: list[str]) -> str:
     more = [f"{len(items) - _MOST_NAMED:,} more"] * (len(items) > _MOST_NAMED)
     return "; ".join(items[:_MOST_NAMED] + more)

@@ -1,0 +1,82 @@
+"""A file of a few long runs, judged as the copies of a pooled run are."""
+
+from dataclasses import replace
+from statistics import median_high
+
+from runcontrol.files.feeding import in_slabs, span
+from runcontrol.files.layout import Layout
+from runcontrol.files.observations import Observations, Run
+from runcontrol.files.table import RUN, TIME
+from runcontrol.pooling import guards
+from runcontrol.pooling.copying import BLOCKS, Gatherer
+from runcontrol.pooling.joining import Member
+from runcontrol.pooling.plan import Job
+from runcontrol.pooling.pool import Pool, listed, poolable
+from runcontrol.pooling.summary import Summary
+from runcontrol.report import Check, Report
+from runcontrol.rules.constants import FLOOR
+from runcontrol.settings import Settings
+
+MOST_RUNS = 1000
+# A few runs must give the rule as fine a series as many copies do.
+_BLOCKS_IN_ALL = 2048
+# Runs that end within this share of each other were planned alike.
+_ALIKE = 0.02
+
+
+def pooling_fits(found: Observations, settings: Settings) -> bool:
+    """Whether the runs are long enough to pool, and no more than can be."""
+    runs = found.reading.runs
+    return settings.rule != "classic" and runs <= min(MOST_RUNS, len(found.rows) / FLOOR)
+
+
+def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
+    poolable(settings)
+    count = found.reading.runs
+    if len(found.rows) <= count * max(len(layout.value), 1):
+        raise ValueError("The file has one row for each run, so leave out --pool.")
+    if count > MOST_RUNS:
+        raise ValueError(
+            f"The file has {count:,} runs, and at most {MOST_RUNS:,} pool. So many make a good "
+            "study: leave out --pool, and give a warm-up."
+        )
+    runs, timed = found.runs(), TIME in found.rows.columns
+    lengths = [last - first for first, last in (span(run, layout) for run in runs)]
+    if min(lengths) <= 0:
+        raise ValueError(f"No time passes in {_name(runs[lengths.index(0)])}, so it cannot pool.")
+    usual = median_high(lengths)
+    planned = timed and 2 * sum(abs(own - usual) < _ALIKE * usual for own in lengths) > count
+    blocks, members = max(BLOCKS, _BLOCKS_IN_ALL // count), []
+    for place, run in enumerate(runs):
+        summary = _summary(run, layout, settings, blocks, place, usual if planned else 0.0)
+        members.append(Member(_name(run), summary, Job(0, place).luck))
+    pool, trace = Pool(members, settings, guards.LENIENT), list[Check]()
+    report = pool.report(trace, decided=pool.decide(trace) is None and pool.sound, noun="runs")
+    if any(member.summary.ceased for member in members):
+        found.notes.append("If a run was only stopped before the others, leave it out.")
+    elif short := [m.label for m in members if m.summary.length < max(lengths) / 2]:
+        found.notes.append(
+            f"Under half as long as the longest run: {listed(short)}. If it stopped by itself, "
+            "look for a deadlock."
+        )
+    unit = found.time_unit if timed else "observations"
+    return replace(report, length=sum(lengths), time_unit=unit)
+
+
+def _name(run: Run) -> str:
+    return f"run {run.rows[RUN][0]}"
+
+
+def _summary(
+    run: Run, layout: Layout, settings: Settings, blocks: int, salt: int, planned: float
+) -> Summary:
+    """Output that ends well before the `planned` length has ceased."""
+    gatherer, (first, last) = Gatherer(settings), span(run, layout)
+    for _ in in_slabs(gatherer, run, layout):
+        pass
+    if TIME not in run.rows.columns:
+        return gatherer.summary(last - first, blocks, salt)
+    gatherer.advance(last)
+    summary = gatherer.summary(last - first, blocks, salt)
+    gatherer.advance(max(last, first + (1 - 5 * _ALIKE) * planned))
+    return replace(summary, ceased=gatherer.silent())

@@ -1,0 +1,135 @@
+"""`analyze --pool`: a file of a few long runs."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.processes import ALL
+from runcontrol import Status
+from runcontrol.cli import main
+from runcontrol.files import analyze_file
+from tests.helpers import assert_covers, series
+
+
+def saved(runs):
+    return pl.concat(
+        pl.DataFrame({"run": number, "time": np.arange(len(run)) + 1.0, "x": run})
+        for number, run in enumerate(runs, 1)
+    )
+
+
+def pooled(runs, **options):
+    return analyze_file(saved(runs), value="x", run="run", time="time", pool=True, **options)
+
+
+def queues(*lengths):
+    return [series("mm1-0.5", length, seed) for seed, length in enumerate(lengths)]
+
+
+def test_each_run_drops_its_warmup_and_the_pool_covers():
+    def covered(seed):
+        found = pooled(series("backlog", 60_000, 3 * seed + run) for run in range(3))["x"]
+        assert found.half_width < 1  # With their warm-ups, the runs have a mean of hundreds.
+        return found.low <= ALL["backlog"].mean <= found.high
+
+    assert_covers(map(covered, range(40)), 0.95)
+
+
+def test_with_a_given_warmup_all_values_past_it_count_alike():
+    runs = queues(9000, 6000, 5000)
+    report = pooled(runs, warmup=100, within=[1], percentiles=[90])
+    kept = np.concatenate([run[100:] for run in runs])
+    assert report["x"].mean == pytest.approx(kept.mean())
+    assert report["x <= 1"].value == pytest.approx(np.mean(kept <= 1))
+    assert np.mean(kept <= report["x p90"].value) == pytest.approx(0.9, abs=0.003)
+    assert (report["x"].discarded, report.length) == (300, 20_000)
+
+
+def test_levels_count_by_their_time():
+    rng = np.random.default_rng(0)
+    levels = rng.integers(0, 2, (3, 8000))
+    times = np.cumsum(np.hstack([np.zeros((3, 1)), 1 + 2 * levels[:, :-1]]), axis=1)
+    rows = pl.DataFrame(
+        {"run": np.repeat([1, 2, 3], 8000), "t": times.ravel(), "x": levels.ravel()}
+    )
+    report = analyze_file(rows, level="x", time="t", run="run", pool=True)
+    assert report.converged
+    assert report["x"].mean == pytest.approx(0.75, abs=0.015)
+
+
+def test_a_run_in_another_regime_is_named():
+    one, two, three = queues(8000, 8000, 8000)
+    report = pooled([one, two + 1, three], tightness=0.5)
+    assert not report.converged
+    assert report["x"].status is Status.UNSETTLED
+    assert "run 2 has" in report["x"].advice
+    assert "missed" not in str(report)
+
+
+def test_a_small_disagreement_widens_the_interval():
+    noise = np.random.default_rng(0).normal(0, 1, (4, 10_000))
+    noise += 10 - noise.mean(axis=1, keepdims=True)
+    gaps = np.array([[-0.02], [0.02], [-0.02], [0.02]])
+    students = 3.182 * gaps.std(ddof=1) / 2
+    assert pooled(noise)["x"].half_width < 0.4 * students < pooled(noise + gaps)["x"].half_width / 2
+
+
+def test_a_run_that_ends_before_the_planned_time_is_named():
+    report = pooled(queues(8000, 8000, 3000, 8000), tightness=0.5)
+    assert not report.converged
+    assert "in run 3 after time 3,000" in report["x"].advice
+
+
+def test_a_product_that_ceases_in_one_run_is_named():
+    rows = saved(queues(12_000, 12_000)).with_columns(kind=pl.col("time") % 2)
+    rows = rows.filter((pl.col("run") == 1) | (pl.col("kind") == 0) | (pl.col("time") < 6000))
+    report = analyze_file(rows, value="x", product="kind", pool=True, tightness=0.5)
+    assert not report.converged
+    assert "in run 2 after time 5,999" in str(report)
+
+
+def test_runs_of_unlike_lengths_pool_with_a_warning():
+    report = pooled(queues(40_000, 10_000, 25_000), tightness=0.5)
+    assert report.converged
+    assert "longest run: run 2." in report.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("runs", "words"),
+    [(queues(300, 300, 300), "must be longer"), (queues(8000) * 2, "is the same")],
+)
+def test_runs_that_cannot_stand_for_one_long_run(runs, words):
+    report = pooled(runs, tightness=0.9)
+    assert not report.converged
+    assert words in report["x"].advice
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "words"),
+    [
+        (np.ones((5, 1)), {}, "one row for each run"),
+        (np.ones((1001, 2)), {}, "at most 1,000"),
+        (np.ones((2, 9)), {"rule": "classic"}, "guarded"),
+    ],
+)
+def test_what_cannot_pool_is_refused(runs, options, words):
+    with pytest.raises(ValueError, match=words):
+        pooled(runs, **options)
+
+
+def test_the_command_suggests_it_for_long_runs_and_keeps_its_default(tmp_path, capsys):
+    def printed(runs, *flags):
+        saved(runs).write_csv(path := tmp_path / "runs.csv")
+        main(["analyze", str(path), "--value", "x", "--json", *flags])
+        return json.loads(capsys.readouterr().out)
+
+    runs = queues(4000, 4000, 4000)
+    study, pool = printed(runs), printed(runs, "--pool")
+    assert study["unit"] == "runs"
+    assert "--pool" in study["warnings"][0]
+    assert study["products"]["x"]["mean"] == pytest.approx(np.mean(runs))
+    assert pool["unit"] == "observations"
+    assert pool["reading"]["runs"] == 3
+    assert "--pool" not in str(printed(queues(400, 400, 400))["warnings"])
