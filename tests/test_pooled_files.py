@@ -31,7 +31,7 @@ def queues(*lengths):
 def test_each_run_drops_its_warmup_and_the_pool_covers():
     def covered(seed):
         found = pooled(series("backlog", 60_000, 3 * seed + run) for run in range(3))["x"]
-        assert found.half_width < 1  # With their warm-ups, the runs have a mean of hundreds.
+        assert found.mean < 4  # With their warm-ups, the runs have a mean of over 100.
         return found.low <= ALL["backlog"].mean <= found.high
 
     assert_covers(map(covered, range(40)), 0.95)
