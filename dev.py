@@ -13,7 +13,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("RUNCONTROL_VENV", ROOT / ".venv"))
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-TASKS = {"demo": (".", ["runcontrol", "demo"]), "test": (".[test]", ["pytest", "-n", "2"])}
+TASKS = {
+    "demo": (".", ["runcontrol", "demo"]),
+    "test": (".[test]", ["pytest", "-n", "2", "--dist", "worksteal"]),
+}
 
 
 def set_up(task: str) -> None:

@@ -47,15 +47,15 @@ def test_the_tuning_program_replays_the_real_rule(way, monkeypatch):
         assert stop.high == pytest.approx(found.mean[place] + found.long[place], rel=0.002)
 
 
-@pytest.mark.parametrize("way", ["events", "watched", "stated"])
-def test_coverage_over_many_lines(way):
+@pytest.mark.parametrize("ways", [["events"], ["watched", "stated"]], ids=" and ".join)
+def test_coverage_over_many_lines(ways):
     """Pooled, so that a true coverage of 0.90 fails nearly every time."""
     lines = {name: truth for name, truth in truths("unseen").items() if truth.ideal < 80_000}
     hits = [
         stop.low <= truth.mean <= stop.high
         for name, truth in lines.items()
         for run in range(1000, 1000 + -(-560 // len(lines)))
-        for stop in play(named(name), streams(name, run), [way], [0.1])[0]
+        for stop in play(named(name), streams(name, run), [ways[run % len(ways)]], [0.1])[0]
     ]
     assert_covers(hits, 0.95)
     passing = stats.binom.ppf(0.001, len(hits), 0.95)

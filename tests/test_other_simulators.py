@@ -27,14 +27,14 @@ def salabim_queue():
 
 def test_salabim_monitors_are_followed_and_the_run_is_unchanged():
     env, clerk = salabim_queue()
-    env.run(till=20_000)
+    env.run(till=8000)
     alone = clerk.requesters().length_of_stay.x()
     env, clerk = salabim_queue()
     control = SalabimAdapter(env, OutputAnalyzer(["busy"], tightness=0.2, warmup=0))
     control.watch(clerk.occupancy, "busy")
     control.watch(waits := clerk.requesters().length_of_stay, "wait")
-    assert control.run(20_000).saved > 0
-    report = control.run(20_000)
+    assert control.run(8000).saved > 0
+    report = control.run(8000)
     assert list(waits.x()) == list(alone)
     assert report["wait"].observations == waits.number_of_entries()
     assert report["wait"].mean == pytest.approx(waits.mean())

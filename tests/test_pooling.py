@@ -174,7 +174,7 @@ def test_an_overloaded_queue_does_not_settle():
 def test_a_model_that_seeds_itself_is_not_converged():
     report = run_pooled(lambda analyzer, _: process("mm1-0.5")(analyzer, 42), 1e6, seed=1)
     assert not report.converged
-    assert "from the seed" in report["x"].advice
+    assert "its own seed" in report["x"].advice
 
 
 def test_random_numbers_that_all_copies_share_are_allowed_for():

@@ -184,18 +184,18 @@ def test_a_journal_saves_the_runs_and_mends_a_torn_line(tmp_path, alone):
     assert len(calls) == alone.length + 1
 
 
-def test_a_killed_worker(tmp_path, alone):
+def test_a_worker_that_is_killed_again_and_again(tmp_path, alone):
     fatal, inner = generator_for(5, 60).bit_generator.state, uneven()
 
     def model(rng):
-        if rng.bit_generator.state == fatal and not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
+        if rng.bit_generator.state == fatal and not (tmp_path / "mended").exists():
             os.kill(os.getpid(), signal.SIGKILL)
         return inner(rng)
 
     with pytest.raises(RunError, match="worker was lost"):
         replicate(model, workers=2, journal=tmp_path / "j", **OPTIONS)
-    assert replicate(model, workers=2, journal=tmp_path / "j", **OPTIONS) == alone
+    (tmp_path / "mended").touch()
+    assert replicate(model, journal=tmp_path / "j", **OPTIONS) == alone
 
 
 SLOW_STUDY = """
