@@ -24,8 +24,8 @@ _PACKED = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
     "xz": rb"\xfd7zXZ\0",
     "lzma": rb"\x5d\0\0[\0\x80]",
-    "zstd": rb"\x28\xb5\x2f\xfd",
-    "zip": _ZIP,
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "zip": _ZIP + rb"|PK\x05\x06",
 }
 _UNPACK, _EXPORT = "Unpack it first.", "Export the table as CSV or Parquet."
 _OTHER_FORMS = (
@@ -47,11 +47,13 @@ _OTHER_FORMS = (
     (rb"\$FL[23]@", "an SPSS file", _EXPORT),
     (rb"<stata_dta>", "a Stata file", _EXPORT),
     (rb"Obj\x01", "an Avro file", _EXPORT),
+    (rb"ORC[\0-\x1f]{2}", "an ORC file", _EXPORT),
+    (rb"(?s)\xff{4}..\0\0", "an Arrow stream", _EXPORT),
     (rb"%PDF-", "a PDF document", _EXPORT),
     (rb"\{\\rtf", "an RTF document", _EXPORT),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", _EXPORT),
     (rb"(?i)\s*<(!doctype html|html|table)\b", "a web page", _EXPORT),
-    (rb"\s*<(\?xml|testResults)\b", "XML", _EXPORT),
+    (rb"\s*<(\?xml|testResults)\b|\s*<\w[^<>]*>\s*\n\s*<\w", "XML", _EXPORT),
     (
         rb'\s*(\[\s*)*\{\s*"|\s*\[\s*[\["]|\s*\[\s*-?[\d.]+\s*,',
         "JSON",
@@ -131,7 +133,7 @@ def _unpack(stream: IO[bytes], packing: str, copy: IO[bytes]) -> None:
     if packing == "zstd":
         faults += (require("zstandard", "files").ZstdError,)
     try:
-        for piece in _zstd_pieces(stream) if packing == "zstd" else _pieces(stream, packing):
+        for piece in _pieces(stream, packing):
             refuse_size(copy.tell() + len(piece))
             copy.write(piece)
     except faults as error:
@@ -142,23 +144,29 @@ def _unpack(stream: IO[bytes], packing: str, copy: IO[bytes]) -> None:
 
 
 def _pieces(stream: IO[bytes], packing: str) -> Iterator[bytes]:
-    openers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "zip": _only_member}
-    with openers.get(packing, lzma.open)(stream) as unpacked:
-        while piece := unpacked.read(_STEP):
-            yield piece
-
-
-def _zstd_pieces(stream: IO[bytes]) -> Iterator[bytes]:
-    """Frame by frame, since the library's own reader takes a file that is cut short for whole."""
-    unpacker, frame = require("zstandard", "files").ZstdDecompressor(), None
-    # A small step, as a few bytes can stand for 128 kB.
+    if packing in ("gzip", "zip"):
+        with gzip.open(stream) if packing == "gzip" else _only_member(stream) as unpacked:
+            while piece := unpacked.read(_STEP):
+                yield piece
+        return
+    # Part by part, since the libraries' own readers end in silence at a damaged part.
+    part: Any = None
+    # A small step, as zstd has no bound on its output, and a few bytes can stand for 128 kB.
     while packed := stream.read(2048):
-        while packed:
-            frame = unpacker.decompressobj() if frame is None or frame.eof else frame
-            yield frame.decompress(packed)
-            packed = frame.unused_data
-    if frame is None or not frame.eof:
+        while packed := packed if part and not part.eof else packed.lstrip(b"\0"):
+            part = part if part and not part.eof else _unpacker(packing)
+            yield part.decompress(packed) if packing == "zstd" else part.decompress(packed, _STEP)
+            while not (packing == "zstd" or part.eof or part.needs_input):
+                yield part.decompress(b"", _STEP)
+            packed = part.unused_data
+    if not (part and part.eof):
         raise EOFError("it ends too early.")
+
+
+def _unpacker(packing: str) -> Any:
+    if packing == "zstd":
+        return require("zstandard", "files").ZstdDecompressor().decompressobj()
+    return bz2.BZ2Decompressor() if packing == "bzip2" else lzma.LZMADecompressor()
 
 
 def _only_member(stream: IO[bytes]) -> IO[bytes]:
