@@ -48,6 +48,12 @@ def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None
     add("date-format", metavar="FORMAT", help='such as "%%d/%%m/%%Y %%H:%%M"')
     add("time-unit", choices=("seconds", "minutes", "hours", "days"), help="for dates, durations")
     parser.set_defaults(file_flags=names)
+    keep_short(parser, "--he", "help", action="help")
+
+
+def keep_short(parser: argparse.ArgumentParser, flag: str, name: str, **options: Any) -> None:
+    """An abbreviation that scripts may use, though a newer flag begins the same way."""
+    parser.add_argument(flag, dest=name, help=argparse.SUPPRESS, **options)
 
 
 def given_layout(arguments: argparse.Namespace) -> dict[str, Any]:

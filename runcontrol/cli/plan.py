@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from runcontrol.cli.common import CONVERGED, Commands, add_plot_output, show_result
-from runcontrol.cli.file_flags import add_file, given_files, given_layout
+from runcontrol.cli.file_flags import add_file, given_files, given_layout, keep_short
 from runcontrol.replications import VarianceLaw, fit_variance_law
 from runcontrol.report import Reading
 from runcontrol.tools.checks import whole_number
@@ -31,6 +31,7 @@ def add_parser(commands: Commands) -> None:
     add("--run-cost", type=float, default=0, metavar="T", help="of starting a run, as a length")
     add("--max-length", type=float, metavar="T", help="the longest run that you can make")
     add_file(parser, optional=True)
+    keep_short(parser, "--i", "id")
     add_plot_output(parser)
     parser.set_defaults(handler=_run)
 

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import asdict
 
 from runcontrol.cli.common import CONVERGED, NOT_CONVERGED, Commands, add_plot_output, show_result
-from runcontrol.cli.file_flags import add_file, given_files, given_layout
+from runcontrol.cli.file_flags import add_file, given_files, given_layout, keep_short
 from runcontrol.replications import welch
 
 
@@ -12,6 +12,9 @@ def add_parser(commands: Commands) -> None:
     about = "suggest a warm-up from several saved runs, by Welch's procedure"
     parser = commands.add_parser("welch", help=about, description=about)
     add_file(parser)
+    keep_short(parser, "--h", "help", action="help")
+    keep_short(parser, "--i", "id")
+    keep_short(parser, "--r", "run")
     add = parser.add_argument
     add("--window", type=int, action="append", metavar="W", help="values on each side; repeatable")
     add("--cycle", type=int, default=1, metavar="N", help="values of a shift or day")
