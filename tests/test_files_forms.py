@@ -99,6 +99,17 @@ NAMED = {
     "log": LOG_ABOVE + ALIGNED + LOG_UNDER,
     "log, warnings": TOP + "WARNING: Bond atoms 1 2 missing (src/bond.cpp:12)\n".join(BODY),
     "log, other table": ALIGNED + "\nstep energy force\n1 2 3\n2 3 4\n3 4 5\n",
+    "log, text after each row": TOP + "solving\nstill solving\ndone\n".join(BODY),
+    "log, rows that begin like messages": "level wait\n"
+    + each("INFO {w}").replace("INFO", "OK", 3),
+    "a line like a comment in quotes": "wait,note\n" + each('{w},"a\n# b"'),
+    "the last column is measured, before a separator": "cust,wait\n" + each("{i},{w},"),
+    "unit after a no-break space": "i,wait\n" + each("{i},{w}\u00a0%"),
+    "All, as pandas writes": "kind,wait\n" + each("k{i},{w}") + "All,2\n",
+    "xz, two padded parts": b"".join(
+        lzma.compress(p.encode()) + bytes(4) for p in (CSV[:50], CSV[50:])
+    ),
+    "zstd, in parallel": b"\x50\x2a\x4d\x18\x04\0\0\0size" + zstandard.compress(CSV.encode()),
     "log, cut short": ALIGNED + " 120 1.",
     "xvg": '# gmx\n@ xaxis label "Time (ps)"\n@ s0 legend "wait"\n@ s1 legend "x"\n'
     + savetxt()
@@ -172,6 +183,10 @@ def test_a_column_by_name(saved, form):
         (pd.DataFrame({0: WAITS}).to_csv(), 0),
         (pd.DataFrame({0: WAITS}).to_csv(index=False), 0),
         (pd.DataFrame({0: WAITS + 0.5, 1: WAITS}).to_csv(index=False), 1),
+        (pd.DataFrame({0: WAITS + 0.5, 1: WAITS}).to_csv(index=False), 2),
+        (pd.Series(WAITS).to_csv(), 2),
+        ("sep=,\n" + savetxt(delimiter=","), 2),
+        (NAMED["Markdown"].replace("-|\n", ":|\n"), 3),
         ("i,2020,2021\n" + each("{i},{w},3"), 2020),
         ("name,2020,2021\n" + each("a,{w},3"), 2020),
     ],
@@ -186,9 +201,20 @@ def test_a_column_by_number(saved, text, column):
     [
         ("0,1,2\n4,5,0\n6,7,0\n", {"value": 1}, "--header", {"header": True}, [5, 7]),
         ("0,1,2\n4,5,0\n6,7,0\n", {"value": 1}, "--no-header", {"header": False}, [0, 4, 6]),
+        ("0\n" + each("{w}"), {"value": 1}, "--header", {"header": True}, WAITS.tolist()),
+        (
+            "x,2020,2021\n" + each("a,{w},3"),
+            {"value": 2},
+            "--header",
+            {"header": True},
+            WAITS.tolist(),
+        ),
+        ("start,5.5\n1,7\n2,6\n", {"value": 2}, "--no-header", {"header": False}, [5.5, 7, 6]),
+        ("start,5.5\n1,7\n2,6\n", {"value": 2}, "--header", {"header": True}, [7, 6]),
+        ("# a b\n1 7\n# b a\n5 2\n", {"value": "b"}, "columns differ", {"one_run": True}, [7, 5]),
         ("1,5\n2,25\n", {"value": 1}, "one number or two", {"decimal": ","}, [1.5, 2.25]),
         ("a,b\n1,7,5\n2,8,6\n", {"value": "b"}, "--row-names", {"row_names": True}, [5, 6]),
-        ("a,b\n1,7,\n2,8,\n", {"value": "b"}, "--no-row-names", {"row_names": False}, [7, 8]),
+        ("a,b,c\n1,7,3,\n2,8,3,\n", {"value": "b"}, "--no-row-names", {"row_names": False}, [7, 8]),
         ("a,b\n3,7,\n9,8,\n", {"value": "a"}, "--row-names", {"row_names": True}, [7, 8]),
         ("x,\n1,7\n2,5\n3,6\n", {"value": "x"}, "Column 2 has no name", {"value": 2}, [7, 5, 6]),
         ("a,a\n1,2\n", {"value": "a"}, "by number: 1, 2", {"value": 2}, [2]),
@@ -228,6 +254,17 @@ def test_where_two_readings_fit_a_flag_settles_it(saved, text, options, message,
         (gzip.compress(CSV.encode())[:-12], "gzip, and cannot be unpacked"),
         (NAMED["xz"][:-12], "xz, and cannot be unpacked"),
         (NAMED["zstd, two frames"][:-3], "zstd, and cannot be unpacked"),
+        (NAMED["xz"] + NAMED["xz"][:40] + b"xx" + NAMED["xz"][42:], "xz, and cannot be"),
+        (NAMED["bzip2"] + NAMED["bzip2"][:30] + b"xx" + NAMED["bzip2"][32:], "bzip2, and cannot"),
+        ("Run 2\n", "no column 'wait'"),
+        (zipped(), "zip archive of 0 files"),
+        (written(pl.DataFrame({"wait": WAITS}).write_ipc_stream), "Arrow stream"),
+        (b"ORC\n\x07\x12", "ORC file"),
+        ('<runs>\n<run wait="3"/>\n</runs>\n', "It is XML"),
+        ("wait b\n1 2\n3 4\n**** 5\n", r"Line 4: 'wait' is '\*\*\*\*'"),
+        ('wait\n1.5\n"no, none"\n', "Line 3.*not a number"),
+        ("# the wait by step\n" + savetxt(), "line 1 does not have one name for each column"),
+        ("wait,b\nmin,x\n1,2\nwait,b\ns,x\n60,2\n", "'min' at line 2, but 's' at line 5"),
         (NAMED["Parquet"][:-20], "begins like Parquet"),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else value[:20],
@@ -237,7 +274,7 @@ def test_what_is_not_read_is_named(saved, content, message):
         analyze_file(saved(content), value="wait")
 
 
-@pytest.mark.parametrize("form", ["gzip", "zip", "zstd, two frames", "Parquet"])
+@pytest.mark.parametrize("form", ["gzip", "bzip2", "xz", "zip", "zstd, two frames", "Parquet"])
 def test_the_unpacked_size_is_limited(saved, monkeypatch, form):
     monkeypatch.setattr(packing, "MAX_UNPACKED", 50)
     with pytest.raises(ValueError, match=r"unpacks to more than .* GB, which is the limit"):
@@ -272,6 +309,52 @@ def test_text_among_the_rows_is_warned_of(saved):
     table, notes = read_runs(saved(text), value="wait")
     assert table.tolist() == [WAITS.tolist()]
     assert notes == ["Skipped 1 row: text among the rows (line 7)."]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (savetxt(header="step wait load")[:-2], "Line 13, the last, seems cut short"),
+        (CSV + "120,1", "Line 14, the last, seems cut short"),
+        (ALIGNED + " 120 1.\n", "Skipped 1 row: cut short"),
+        (ALIGNED + "a\nb\nc\n" + BODY[0], "Skipped 1 row: cut short, or of another table"),
+        ("k,wait\na,1\na,2\nTotal,3\nb,4\nb,5\nTotal,9\n", "Line 4 is labelled as a total"),
+    ],
+    ids=range(5),
+)
+def test_a_doubtful_row_is_warned_of(saved, text, warning):
+    assert warning in read_runs(saved(text), value="wait")[1][0]
+
+
+def test_a_last_line_needs_no_line_break(saved):
+    assert read_runs(saved(CSV.strip()), value="wait")[1] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("a,b\n1.5,x\n2.5,3\n", "Line 2: 'b' is 'x'"), ("a,b\n1,\n2,\n", "value to use in 'b'")],
+)
+def test_one_value_does_not_hide_a_fault_in_another(saved, text, message):
+    with pytest.raises(ValueError, match=message):
+        analyze_file(saved(text), value=["a", "b"])
+
+
+def test_a_number_must_find_the_same_column_in_each_file():
+    with pytest.raises(ValueError, match="Column 2 is 'wait' under the first header, and 'load'"):
+        values([ROWS, ROWS[["step", "load", "wait"]]], value=2)
+    renamed = ROWS.rename(columns={"wait": "delay"})
+    assert "taken for the same" in read_runs([ROWS, renamed], value=2)[1][0]
+
+
+def test_a_number_that_is_a_name_is_explained():
+    report = analyze_file(pd.DataFrame(ROWS.to_numpy()), value=1)
+    assert "'1' is the name of column 2." in report.reading.words
+
+
+def test_durations_keep_their_nanoseconds():
+    spans = np.array([1500, -20, 999], "m8[ns]")
+    for frame in (pd.DataFrame({"wait": spans}), pl.DataFrame({"wait": spans})):
+        assert values(frame, value="wait")[0] == pytest.approx([1.5e-6, -2e-8, 9.99e-7], abs=1e-10)
 
 
 START = pd.Timestamp("2024-03-31 00:30", tz="UTC")
@@ -313,6 +396,8 @@ def test_the_index_and_the_numbered_columns_of_a_frame():
         values(pl.DataFrame({"a": ["1", "x"]}), value="a")
     with pytest.raises(TypeError, match="got dict"):
         values({"a": [1]}, value="a")
+    with pytest.raises(TypeError, match="got ndarray"):
+        values(WAITS, value=1)
 
 
 @settings(max_examples=20)

@@ -192,8 +192,11 @@ def test_runs_one_after_another_by_the_clock_on_the_wall():
         "".join("time,wait\ns,min\n" + p.to_csv(index=False, header=False) for p in PARTS),
         "".join(p.to_csv(index=False) + f"Mean,{p.wait.mean()}\n" for p in PARTS),
         "".join(p[["wait"]].to_csv(index=False) + f"{p.wait.sum()}\n" for p in PARTS),
+        pasted(PARTS).replace("time,wait", "TIME,Wait", 1),
+        "time,wait\n" + pasted(PARTS, "# run {}, seed 55\n", header=False),
+        "time wait\n" + pasted(PARTS, "Starting replication {}\n", header=False, sep=" "),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_header_for_each_run(saved, text):
     assert table(saved(text)) == WAITS.tolist()
@@ -211,6 +214,42 @@ def test_tables_that_may_be_stages_of_one_run(saved, parts, why, separator):
     assert table(path, table="each") == WAITS.tolist()
     assert table(path, table=2) + table(path, table=-1) == WAITS[[1, 3]].tolist()
     assert table(path, one_run=True, file_order=True) == [WAITS.ravel().tolist()]
+
+
+def test_blocks_between_empty_lines(saved):
+    path = saved("wait\n" + pasted([part[["wait"]] for part in PARTS], "\n", header=False))
+    assert "second from line 64, and were joined" in read_runs(path, value="wait")[1][0]
+    assert table(path, table="each") == WAITS.tolist()
+    path = saved("time,wait\n" + pasted(PARTS, "# next\n", header=False))
+    with pytest.raises(ValueError, match=r"starts again.*--table each"):
+        table(path)
+    assert table(path, table="each") == WAITS.tolist()
+
+
+def test_a_header_on_each_page_of_one_run_is_warned_of(saved):
+    pages = [pd.DataFrame({"wait": page}) for page in QUEUE.reshape(5, -1)]
+    assert "No clock shows" in read_runs(saved(pasted(pages)), value="wait")[1][0]
+
+
+@pytest.mark.parametrize("name", ["machine", "month"])
+def test_a_column_that_takes_turns_is_only_warned_of(name):
+    rows, notes = read_runs(RUNS[["wait"]].assign(**{name: np.arange(240) % 12}), value="wait")
+    assert rows.shape == (1, 240)
+    assert "starts again at row 13" in notes[0]
+
+
+def test_a_file_without_the_guessed_clock_is_still_a_run():
+    assert table([*PARTS[:3], PARTS[3][["wait"]]]) == WAITS.tolist()
+
+
+def test_abbreviations_outlast_newer_flags(saved, capsys):
+    assert main(["welch", str(saved(RUNS)), "--value", "wait", "--r", "x"]) in (0, 3)
+    for command in (["welch"], ["plan", "--half-width", "1"]):
+        main([*command, str(saved(RUNS)), "--value", "wait", "--i", "x"])
+        assert "An event log needs" in capsys.readouterr().err
+    for words in (["welch", "--h"], ["analyze", "--he"]):
+        with pytest.raises(SystemExit, match="0"):
+            main(words)
 
 
 def test_a_short_first_table_counts_too(saved):

@@ -4,15 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from runcontrol.files.cells import (
-    GAPS,
-    SEPARATORS,
-    SPACES,
-    count_up,
-    is_figure,
-    is_number,
-    is_word,
-)
+from runcontrol.files.cells import GAPS, SEPARATORS, SPACES, count_up, is_figure, is_number, is_word
 from runcontrol.files.header import (
     ASIDE,
     SOLID,
@@ -57,7 +49,7 @@ def _rank(header: Header, lines: list[str]) -> tuple[int, ...]:
     several = len(header.names) > 1
     delimited = several and not header.spaced
     tabular = not any(map(is_figure, header.names)) and len(header.numeric) == len(header.names)
-    solid = len(header.sample) >= SOLID or (header.spaced and tabular)
+    solid = len(header.sample) >= SOLID or (header.spaced and several and tabular)
     fullness = sum(map(bool, header.names)) if delimited and not solid else 0
     first_row = next((n for n, line in body_lines(lines, header.above) if _has_figure(line)), 0)
     gaps = header.separator == GAPS

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from itertools import islice, pairwise
+from typing import NoReturn
 
 from runcontrol.files.cells import (
     SEPARATORS,
@@ -13,15 +14,7 @@ from runcontrol.files.cells import (
     is_word,
     split,
 )
-from runcontrol.files.header import (
-    ASIDE,
-    SOLID,
-    Header,
-    body_lines,
-    legends,
-    titles,
-    under,
-)
+from runcontrol.files.header import ASIDE, SOLID, Header, body_lines, legends, titles, under
 from runcontrol.files.layout import Layout
 
 
@@ -38,7 +31,13 @@ def by_number(lines: list[str], layout: Layout) -> Header | None:
         separator, width = ";", 1
     start = body[first][0]
     bare = under(lines, start, [""] * width, separator, "")
+    if not bare.sample:
+        return None
     if layout.header is False:
+        # A first row may have a word where the others have a number.
+        row = split(lines[start - 1], separator) if start else []
+        if len(row) == width and any(map(is_number, row)) and not ASIDE.match(lines[start - 1]):
+            return under(lines, start - 1, [""] * width, separator, "")
         return bare
     # A row of units, or comments, may stand between the header and its rows.
     for number in (
@@ -47,13 +46,26 @@ def by_number(lines: list[str], layout: Layout) -> Header | None:
         start - 2,
     ):
         text = lines[number] if number >= 0 else ""
-        names, spares = titles(text, separator), (0,) if ASIDE.match(text) else (0, 1)
-        titled = any(map(is_word, names)) and not any(map(is_number, names[:1]))
+        names = titles(text, separator)
+        spares = (0,) if ASIDE.match(text) or "" in names else (0, 1)
+        titled = any(map(str.isalpha, text)) and any(map(is_word, names))
+        titled &= not any(map(is_number, names[:1]))
         if titled and width - len(names) in spares and (len(names) > 1 or width == 1):
+            figures = [names[p] for p in _places(layout) if p < len(names) and is_number(names[p])]
+            if layout.header is None and not ASIDE.match(text) and "." in "".join(figures):
+                _ask(number + 1)
             return under(lines, number + 1, names, separator, text)
     if layout.header or _numbers_are_names(bare, layout):
         return under(lines, start + 1, bare.sample[0], separator, lines[start])
     return bare
+
+
+def _places(layout: Layout) -> list[int]:
+    return [int(name) - 1 for name in layout.measured if name.isdecimal()]
+
+
+def _ask(line: int) -> NoReturn:
+    raise ValueError(f"Line {line} could be a header or a row. Give --header or --no-header.")
 
 
 def _commonest(
@@ -64,12 +76,11 @@ def _commonest(
     shapes = [tuple(map(is_word, row)) if any(map(is_figure, row)) else () for row in rows]
     if not (counts := Counter(filter(None, shapes))):
         return None
-    places = [int(name) - 1 for name in layout.measured if name.isdecimal()]
     # The lines of a log have their words in many ways, and rows in one.
     shape = max(
         counts,
         key=lambda s: (
-            all(s[p : p + 1] == (False,) for p in places),
+            all(s[p : p + 1] == (False,) for p in _places(layout)),
             counts[s] / (1 + 20 * sum(s) / len(s)),
         ),
     )
@@ -116,17 +127,21 @@ def _numbers_are_names(bare: Header, layout: Layout) -> bool:
     """Whether a first row of numbers is a header, as pandas writes for columns without names."""
     first, *rest = bare.sample
     numbers = [name for name in layout.columns if name.isdecimal()]
-    if not numbers or not set(numbers) <= set(first):
-        return False
-    cells = first[first[0] == "" :]
-    if "0" in numbers:
+    named = bool(numbers) and set(numbers) <= set(first)
+    cells = first[not is_figure(first[0]) :]
+    if named and "0" in numbers:
         return count_up(cells)
-    if any(int(name) > len(first) for name in numbers):
+    if named and any(int(name) > len(first) for name in numbers):
         return True
-    if not count_up(cells) or cells[0] not in ("0", "1") or len(first) == 1:
+    if not (cells and rest and count_up(cells)):
         return False
-    if first[0] == "" or all("." in cell for row in rest[:SOLID] for cell in row):
+    # Whole numbers stand out above columns that have none.
+    columns = list(zip(*rest, strict=False))[-len(cells) :]
+    unlike = [all("." in cell for cell in column) for column in columns]
+    like_pandas = cells[0] in ("0", "1") and len(first) > 1 and not is_word(first[0])
+    if like_pandas and (first[0] == "" or all(unlike)):
         return True
-    raise ValueError(
-        f"Line {bare.above + 1} could be a header or a row. Give --header or --no-header."
-    )
+    telling = len(rest) >= SOLID and any(unlike) and (len(cells) > 1 or first == ["0"])
+    if not (telling or (named and like_pandas)):
+        return False
+    _ask(bare.above + 1)

@@ -6,15 +6,17 @@ a duration seem to drift. So a name only proposes a clock, and the rows confirm 
 
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from runcontrol.files import evidence
 from runcontrol.files.blocks import LINE
 from runcontrol.files.columns import DATES
-from runcontrol.files.names import Hint, calendar_rank, clock_hint, is_plural
+from runcontrol.files.names import Hint, calendar_rank, clock_hint, is_counter, is_plural
 from runcontrol.files.table import RUN, TIME, VALUE, Table
 
 _NEARLY = 0.9
+_LONGEST_ROUND = 60
 
 
 class Clock(NamedTuple):
@@ -75,7 +77,7 @@ def find_clock(table: Table, labels: pl.DataFrame, taken: int | None) -> Clock |
 
 
 def check_restart(table: Table, rows: pl.DataFrame, place: int, line: int) -> None:
-    """Refuse a clock that starts again at `line`; or warn of it, if the runs are known."""
+    """Refuse a clock that starts again at `line`; or warn of it, if that may well be harmless."""
     layout, where = table.layout, table.account.place(line)
     if layout.one_run:
         return
@@ -87,11 +89,23 @@ def check_restart(table: Table, rows: pl.DataFrame, place: int, line: int) -> No
             "stations, choose with --where or --product."
         )
         return
-    raise ValueError(
+    doubt = (
         f"{what} starts again at {where}, as if the file held several runs. Name the column of "
         "their numbers with --run, or that of its stations with --product; or give --one-run if "
-        "it is one."
+        "it is one." + " If each block of rows is a run, give --table each." * bool(table.parted)
     )
+    if not _may_take_turns(table, place, rows[TIME]):
+        raise ValueError(doubt)
+    table.account.warn(doubt)
+
+
+def _may_take_turns(table: Table, place: int, cells: pl.Series) -> bool:
+    """Such as a few machines, or the months. Runs so short do little harm if they are joined."""
+    name = table.header[place]
+    if not name or table.layout.time or table.layout.end or clock_hint(name) is Hint.SURE:
+        return False
+    possible = calendar_rank(name) or not is_counter(name)
+    return bool(possible and cells.is_in(np.arange(_LONGEST_ROUND + 1.0)).all())
 
 
 def _refuse_counting_again(table: Table, labels: pl.DataFrame, place: int) -> None:

@@ -12,7 +12,7 @@ from runcontrol.tools.checks import MAX_VALUE
 
 DATES, DURATIONS = "dates", "durations"
 _WITH_UNIT = (
-    rf"^([$€£¥]?) ?({NUMBER}) ?(\[.+\]|\(.+\)|[%‰°$€£¥\p{{L}}][\p{{L}}/·*²³°]*(?:\^?[23])?\.?)?$"
+    rf"^([$€£¥]?)\s?({NUMBER})\s?(\[.+\]|\(.+\)|[%‰°$€£¥\p{{L}}][\p{{L}}/·*²³°]*(?:\^?[23])?\.?)?$"
 )
 _SPACED_THOUSANDS = r"^[-+]?[1-9]\d{0,2}([ \u00a0\u202f'’]\d{3})+([.,]\d*)?$"
 _DURATION = r"^(?:(-?\d+) days?,? ?\+?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?)?$"
@@ -128,7 +128,7 @@ class Column:
         def grouped(by: str) -> pl.Series:
             return text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}([{by}]\d{{3}})+([^\d{by}]\d*)?$")
 
-        commas, points = (text.str.contains(sign, literal=True) for sign in ",.")
+        commas, points = (text.str.contains(rf"^[-+]?[\d.,]*[{sign}]") for sign in ",.")
         if mark is None:
             # 987 beside 1.234, in a country that writes semicolons.
             hundreds = self.semicolons and text.str.contains(r"^-?\d{3}$").any() and points.any()

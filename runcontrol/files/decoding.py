@@ -9,6 +9,7 @@ from runcontrol.files.packing import peek
 from runcontrol.tools.disk import marked_encoding
 
 BLOCK = 4_000_000
+_PART = re.compile(r"[,;\t|.]|\d[eE][-+]\d\d")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -25,8 +26,18 @@ def blocks(stream: IO[bytes], encoding: str | None, warn: Callable[[str], None])
             # Bytes that are not UTF-8 can only be in names, so no number depends on this guess.
             block, warned = _UNDECODED.sub(_as_windows_text, block), True
         lines += block.count("\n")
+        if not block.endswith("\n"):
+            if _is_cut_short(block):
+                warn(f"Line {lines + 1}, the last, seems cut short. If it is, delete it.")
+            block += "\n"
         # Files that were joined end to end have a mark at each joint.
         yield block.replace("\ufeff", "").encode()
+
+
+def _is_cut_short(text: str) -> bool:
+    """Whether the last line ends in a number, with fewer parts than each of those before it."""
+    *above, last = (len(_PART.findall(line)) for line in text.rsplit("\n", 6)[1:] or [""])
+    return last < min(above, default=0) and bool(re.search(r"\d[.eE+-]*$", text[-4:]))
 
 
 def _evident(head: bytes) -> str:
@@ -49,7 +60,7 @@ def _decoded(stream: IO[bytes], encoding: str) -> Iterator[str]:
     try:
         with io.TextIOWrapper(stream, encoding, errors="surrogateescape") as text:
             while block := text.read(BLOCK) + text.readline():
-                yield block if block.endswith("\n") else block + "\n"
+                yield block
     except LookupError:
         raise ValueError(f"There is no encoding called {encoding!r}.") from None
     except UnicodeError:

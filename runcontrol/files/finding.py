@@ -4,14 +4,8 @@ import re
 
 from runcontrol.files.by_name import by_name
 from runcontrol.files.by_number import by_number
-from runcontrol.files.cells import (
-    SEPARATORS,
-    SPACES,
-    split,
-)
-from runcontrol.files.header import (
-    Header,
-)
+from runcontrol.files.cells import SEPARATORS, SPACES, split
+from runcontrol.files.header import Header
 from runcontrol.files.layout import Layout
 from runcontrol.files.names import no_column, plain
 
@@ -29,9 +23,12 @@ def find_header(lines: list[str], layout: Layout) -> Header:
     if found is None or (names and (found.text or any(found.names))):
         raise ValueError(_missing(lines, names or layout.columns, found))
     if names:
+        above = (n for n in range(found.above) if plain(names[0]) in plain(lines[n]))
+        near = max(above, default=None)
+        why = "" if near is None else f" (line {near + 1} does not have one name for each column)"
         raise ValueError(
-            f"It has no header, so no column is called {names[0]!r}. Give the columns by number, "
-            f"from 1 to {len(found.names)}. Its first row is {found.sample[0][:10]}."
+            f"It has no header{why}, so no column is called {names[0]!r}. Give the columns by "
+            f"number, from 1 to {len(found.names)}. Its first row is {found.sample[0][:10]}."
         )
     return found
 

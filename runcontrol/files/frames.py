@@ -12,7 +12,7 @@ from runcontrol.files.packing import refuse_size
 
 STORED_FRAMES = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
 _CELLS_AT_ONCE = 2_000_000
-_DAY = 86_400 * 10**6
+_DAY, _NANOSECONDS = 86_400 * 10**9, {"ms": 10**6, "us": 10**3, "ns": 1}
 
 
 def is_frame(thing: object) -> bool:
@@ -50,7 +50,8 @@ def _from_pandas(column: Any) -> pl.Series:
     if kind == "M" and getattr(values, "tz", None):
         values = values.tz_convert(None)
     if kind in "mM":
-        return pl.Series(values.to_numpy().astype(f"{kind}8[us]"))
+        unit = "ns" if getattr(values, "unit", "") == "ns" else "us"
+        return pl.Series(values.to_numpy().astype(f"{kind}8[{unit}]"))
     if kind in "iuf":
         gaps = kind == "f" or values.isna().any()
         numbers = values.to_numpy(float, na_value=float("nan")) if gaps else values.to_numpy()
@@ -102,9 +103,9 @@ def _cells(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
         moments = column.dt.convert_time_zone("UTC") if kind.time_zone else column
         return moments.dt.to_string("%Y-%m-%d %H:%M:%S%.6f")
     if isinstance(kind, pl.Duration | pl.Time):
-        span = column.cast(pl.Int64) // 1000 if kind == pl.Time else column.dt.total_microseconds()
-        clock = (span % _DAY * 1000).cast(pl.Time).dt.to_string("%H:%M:%S%.6f")
-        return pl.format("{} days {}", span // _DAY, clock)
+        span, tick = column.cast(pl.Int64), _NANOSECONDS[getattr(kind, "time_unit", "ns")]
+        clock = (span % (_DAY // tick) * tick).cast(pl.Time).dt.to_string("%H:%M:%S%.9f")
+        return pl.format("{} days {}", span // (_DAY // tick), clock)
     if isinstance(kind, pl.List | pl.Array) and kind.inner.is_numeric():
         return column.cast(pl.List(pl.String)).list.join(" ")
     if kind.is_nested() or kind in (pl.Object, pl.Binary):

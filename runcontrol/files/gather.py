@@ -30,6 +30,7 @@ class Gathered:
     """`rows` has `LINE`, `TABLE`, and each chosen column under its place in the `first` block.
 
     `unlike` says why the tables of one source cannot all be runs of one study, if they cannot.
+    `lacking` has the places of the columns that not all tables have.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class Gathered:
         self.edges = Edges(layout.measured)
         self.forms: dict[str, None] = {}
         self.unlike = ""
+        self.lacking: set[int] = set()
         self.rows = pl.concat([self._read(source) for source in sources])
 
     def cells(self, key: str) -> pl.Series:
@@ -91,7 +93,7 @@ class Gathered:
             for cells in self._compact(block):
                 pieces.setdefault(cells.name, []).append(cells)
             self.edges.add(block)
-            headers.add(block.names)
+            headers.add(tuple(map(plain, block.names)))
         self.edges.end_source()
         if block.scenarios > 1 or len(headers) > 1:
             self.unlike = "their columns differ" if len(headers) > 1 else "their scenarios differ"
@@ -117,11 +119,24 @@ class Gathered:
 
     def _under(self, block: Block, name: str) -> pl.Series:
         try:
-            return block.rows[str(find(block.names, name))]
+            place = find(block.names, name)
         except ValueError:
             if name in self._layout.columns:
                 raise
+            self.lacking.add(find(self.first.names, name))
             return pl.Series(dtype=pl.String).extend_constant(None, len(block.rows))
+        if name in self._layout.columns:
+            self._compare_titles(name, block.names, block.names[place])
+        return block.rows[str(place)]
+
+    def _compare_titles(self, name: str, titles: tuple[str, ...], title: str) -> None:
+        """A number may find another column under another header."""
+        first = self.first.names[find(self.first.names, name)]
+        if first and title and plain(first) != plain(title):
+            found = f"Column {name} is {first!r} under the first header, and {title!r} later."
+            if first in titles:
+                raise ValueError(f"{found} Give the column by its name.")
+            self._account.warn(f"{found} They were taken for the same.")
 
     def _compact(self, block: Block) -> Iterator[pl.Series]:
         yield (lines := block.rows[LINE])

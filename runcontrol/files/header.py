@@ -6,14 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from runcontrol.files.cells import (
-    COMMENT,
-    SPACED,
-    SPACES,
-    is_figure,
-    is_word,
-    split,
-)
+from runcontrol.files.cells import COMMENT, SPACED, SPACES, is_figure, is_word, split
+from runcontrol.files.names import announces_run
 
 SOLID = 5  # So many rows make a table, and no summary.
 _SAMPLE = 100
@@ -85,16 +79,16 @@ def body_lines(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
 def under(lines: list[str], above: int, names: list[str], separator: str, text: str) -> Header:
     """A header with the rows under it, from the first with a figure to the first that is unlike."""
     sample: list[list[str]] = []
-    first = ""
+    first, spaced = "", separator in SPACED
     for count, (_, line) in enumerate(islice(body_lines(lines, above), _SAMPLE)):
         row = split(line, separator)
-        if not any(map(is_figure, row)):
-            if separator in SPACED and (sample or count > 2):
+        if not any(map(is_figure, row)) or (count == 0 and spaced and announces_run(line)):
+            if spaced and (sample or count > 2):
                 break
             continue
         if sample and (line == text or (is_figure(sample[0][0]) and is_word(row[0]))):
             break
-        if sample and separator in SPACED and len(row) != len(sample[0]):
+        if sample and spaced and len(row) != len(sample[0]):
             break
         sample.append(row)
         first = first or line

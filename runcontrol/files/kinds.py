@@ -69,9 +69,11 @@ def _judge(table: list[_Stretch], result: NDArray[np.uint8], *, spaced: bool, la
     own = _before_other_table(table)
     kept = _rows_of_log(own) if spaced else _rows_of_sheet(own, last)
     for stretch in table:
+        # The closing text of a log may have a few numbers in it.
+        closing = spaced and stretch.size < _FEW and not (kept and stretch.start == kept[-1].stop)
         if kept and kept[0].start < stretch.start < kept[-1].start:
             result[stretch.start : stretch.stop] = Fate.AMID
-        elif stretch.kind <= Kind.RAGGED and (stretch.size >= _FEW or not spaced):
+        elif stretch.kind == Kind.ROW or (stretch.kind == Kind.RAGGED and not closing):
             result[stretch.start : stretch.stop] = Fate.ASTRAY
     for stretch in kept:
         result[stretch.start : stretch.stop] = Fate.KEPT
@@ -109,4 +111,8 @@ def _rows_of_log(table: list[_Stretch]) -> list[_Stretch]:
             rows_follow = [s.kind for s in table[place + 1 : place + 2]] == [Kind.ROW]
             if rows_follow or stretch.size > 1:
                 kept.append(stretch)
+    strays = {stretch for stretch in table if stretch.kind == Kind.ROW} - set(kept)
+    # So many are the rows of a log that has text after each.
+    if len(strays) >= max(_FEW, sum(stretch.size for stretch in kept) / 10):
+        return sorted({*kept, *strays}, key=lambda stretch: stretch.start)
     return kept

@@ -9,17 +9,9 @@ import polars as pl
 
 from runcontrol.files.blocks import KIND, LINE, Block
 from runcontrol.files.by_name import header_at
-from runcontrol.files.cells import (
-    COMMENT,
-    GAP,
-    GAPS,
-    SEPARATORS,
-    SPACES,
-    is_figure,
-    split,
-)
+from runcontrol.files.cells import COMMENT, GAP, GAPS, SEPARATORS, SPACES, is_figure, split
 from runcontrol.files.finding import HEADER_LINES, find_header
-from runcontrol.files.header import Header
+from runcontrol.files.header import ASIDE, Header, uncommented
 from runcontrol.files.kinds import Kind
 from runcontrol.files.layout import Layout
 from runcontrol.files.looks import A_BREAK, A_COMMENT, BEYOND, Looks
@@ -58,7 +50,7 @@ class _Reader:
         self._scenarios = {name for line in above for name in announced_scenarios(line)}
         self._spaced, self._form = header.spaced, _form(header)
         self._comments = re.compile(
-            rf"\n(?:{_LOG_COMMENT if self._spaced else COMMENT}).*".encode()
+            rf"(\n(?:{_LOG_COMMENT if self._spaced else COMMENT}).*)".encode()
         )
         first = "".join(split(above[0], header.separator)[:1] if above else ())
         unlike = first and not is_figure(first) and all(row[0] != first for row in header.sample)
@@ -73,7 +65,7 @@ class _Reader:
         held: list[bytes] = []
         open_quote = False
         for block in blocks:
-            held.append(self._without_comments(block))
+            held.append(self._without_comments(block, open_quote))
             # A cell in quotes may have line breaks, and must not be cut at one.
             open_quote ^= quoting and b'"' in held[-1] and held[-1].count(b'"') % 2 == 1
             if not open_quote:
@@ -81,19 +73,34 @@ class _Reader:
                 held = []
         yield from self._parse(b"".join(held), quoting)
 
-    def _without_comments(self, text: bytes) -> bytes:
+    def _without_comments(self, text: bytes, open_quote: bool) -> bytes:
         if not self._spaced and b"#" not in text:
             return text
-        return self._comments.sub(self._stand_in, b"\n" + text)[1:]
+        # Rows and comments come in turn. A line within a cell's quotes is no comment.
+        parts = self._comments.split(b"\n" + text)
+        for place in range(1, len(parts), 2):
+            open_quote ^= not self._spaced and parts[place - 1].count(b'"') % 2 == 1
+            if not open_quote:
+                parts[place] = self._stand_in(parts[place].decode()).encode()
+            open_quote ^= not self._spaced and parts[place].count(b'"') % 2 == 1
+        return b"".join(parts)[1:]
 
-    def _stand_in(self, comment: re.Match[bytes]) -> bytes:
-        line = comment[0][1:].decode()
+    def _stand_in(self, comment: str) -> str:
+        line = comment[1:]
         self._scenarios.update(announced_scenarios(line))
         if line.split() == self._header.text.split() or announces_run(line):
-            return f"\n{A_BREAK}".encode()
+            return f"\n{A_BREAK}"
         if self._looks.is_named_row(line):
-            return comment[0]
-        return f"\n{A_COMMENT}".encode()
+            return comment
+        return f"\n{self._other_titles(line) or A_COMMENT}"
+
+    def _other_titles(self, line: str) -> str:
+        """A comment as a plain line, if it is a header with the same names in another order."""
+        header = self._header
+        if not ASIDE.match(header.text):
+            return ""
+        names = re.split(r"[\s,;|]+", uncommented(line))
+        return header.separator.join(names) * (sorted(names) == sorted(header.names))
 
     def _parse(self, text: bytes, quoting: bool) -> Iterator[Block]:
         while True:

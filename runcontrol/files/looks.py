@@ -31,8 +31,8 @@ class Looks:
         self._titles = split(header.text, header.separator)[: len(self.places)]
 
     def is_named_row(self, line: str) -> bool:
-        """Whether a line that begins like a comment is a row with a name such as #7."""
-        if self._spaced or 0 in self._numeric or not re.match(r"\s*#[^\s#]", line):
+        """Whether a line that begins like a comment is a row with a name such as #7 or INFO."""
+        if 0 in self._numeric or not re.match(r"\s*\w" if self._spaced else r"\s*#[^\s#]", line):
             return False
         cells = split(line, self._header.separator)
         return len(cells) == len(self.places) and not any(is_word(cells[p]) for p in self._measured)
@@ -91,7 +91,7 @@ class Looks:
         """A line such as "Replication 2" does what a header does."""
         places = kinds.is_between(Kind.TEXT, Kind.OPENING).arg_true()
         texts = rows[places].select(
-            pl.concat_str(self.places[:5], separator=" ", ignore_nulls=True)
+            pl.concat_str(*self.places[:5], BEYOND, separator=" ", ignore_nulls=True)
         )
         numbered = texts.to_series().str.contains(r"\d")
         lines = zip(places.filter(numbered), texts.to_series().filter(numbered), strict=True)
@@ -125,7 +125,9 @@ def _in_log(width: int, begins_with_number: bool) -> pl.Expr:
     figures, words, whole = pl.col("figures"), pl.col("words"), pl.col("filled") == width
     rowlike = (figures > words) | (words == 0)
     if begins_with_number:
-        rowlike = ~pl.col("wordy") & (rowlike | whole)
+        # Fortran writes stars for a number that has grown too large.
+        blown = whole & (figures > 0) & pl.col("0").str.contains(r"(?i)^(\*+$|[-+]?nan)")
+        rowlike = (~pl.col("wordy") & (rowlike | whole)) | blown
     return (
         pl.when(rowlike & whole)
         .then(Kind.ROW)

@@ -17,7 +17,10 @@ _SURE_RUN = (
 )
 _LIKELY_RUN = rf"({_RUN}|iter|iterations?|sim|simulation|experiment|episode|repeat){_NUMBERED}"
 _SCENARIO = r"scenario\W+(\d+)"
-_ANNOUNCEMENT = rf"(?i)\W*({_SCENARIO}\W+)?{_RUN}\W*{_NUMBERED}\W*\d+(\W+(of\W+)?\d+)?\W*"
+_ANNOUNCEMENT = (
+    rf"(?i)\W*((start|begin)\w*\W+(of\W+)?)?({_SCENARIO}\W+)?{_RUN}\W*{_NUMBERED}\W*\d+"
+    r"(\W+(of\W+)?\d+)?(\W+(with\W+)?seed\W*\d+)?\W*"
+)
 _UNIT = r"(s|ms|secs?|seconds|mins?|minutes|h|hrs?|hours|days)?"
 _SURE_CLOCK = (
     r"(t|now|clock|date|datetime|timestamp|(sim|simulation|simulated|model|current|event|vec)?time"

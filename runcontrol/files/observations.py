@@ -121,6 +121,11 @@ def _labelled(table: Table) -> tuple[pl.DataFrame, Runs | None, Clock | None]:
         rows = rows.with_columns(runs.ids.alias(RUN))
     if clock := find_clock(table, rows, runs.place if runs else None):
         rows = rows.with_columns(table.used(clock.place).alias(TIME))
+    if table.parted and not (runs or clock or product or table.layout.one_run):
+        table.account.warn(
+            f"The rows come in blocks, the second from {table.account.place(table.parted)}, and "
+            "were joined. If each block is a run, give --table each; if all are one, --one-run."
+        )
     return rows, runs, clock
 
 

@@ -25,6 +25,11 @@ def described(
         f"Runs: {count:,}, {runs.how}." if runs else "Runs: one.",
         f"Rows used: {rows:,}. Skipped: {skipped or 'none'}.",
         *account.remarks,
+        *(
+            f"{name!r} is the name of column {table.place(name) + 1}."
+            for name in layout.columns
+            if name.isdecimal() and table.place(name) + 1 != int(name)
+        ),
     ]
     return Reading(
         form=form,

@@ -33,8 +33,9 @@ def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
     if possible and whole and re.match(r'\s*"\d+".*[\s,;]-?[\d.]+([\s,;]|$)', header.first_row):
         return True
     if ends_empty:
-        measured = plain(header.names[0]) in map(plain, layout.measured)
-        if not possible or own_ids or not (_rise(firsts) if whole else measured):
+        measured, last = (plain(header.names[p]) in map(plain, layout.measured) for p in (0, -1))
+        # With names before the rows, the last column would be the empty one.
+        if not possible or own_ids or last or not (_rise(firsts) if whole else measured):
             return False
         if measured and firsts[:SOLID] == list("12345") and not is_counter(header.names[0]):
             return True

@@ -61,7 +61,7 @@ def find_runs(table: Table, labels: pl.DataFrame) -> Runs | None:
     if several_tables:
         if layout.table != "each":
             _refuse_one_run_in_tables(table, labels.with_columns(table.tables.alias(RUN)))
-        return Runs(table.tables, "one under each header")
+        return Runs(table.tables, "one in each table")
     if files is None:
         return None
     if _course(table, labels.with_columns(files.alias(RUN))) is _Course.GOES_ON:
@@ -241,6 +241,13 @@ def _refuse_one_run_in_tables(table: Table, rows: pl.DataFrame) -> None:
     elif course is _Course.UNKNOWN and _follow_on(table, rows):
         why = "their values follow on from each other"
     else:
+        # Cutting up a run does harm only if its values are like their neighbours.
+        unsure = course is _Course.UNKNOWN
+        if unsure and evidence.memory(_valued(table, rows)) > evidence.chance(rows):
+            table.account.warn(
+                "No clock shows that the tables are separate runs. If they are pages or stages "
+                "of one run, the interval is too narrow: give --one-run."
+            )
         return
     second = rows[LINE].filter(rows[RUN] != rows[RUN][0])[0]
     raise ValueError(

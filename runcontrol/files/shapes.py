@@ -91,6 +91,8 @@ def _measures(table: Table, rows: pl.DataFrame, names: list[str]) -> list[pl.Dat
                 f"{title!r} has dates. For the time between two, give --start and --end."
             )
         frame = _complete(table, rows.with_columns(values.alias(VALUE)), f"value in {title!r}")
+        if frame.is_empty() and len(places) > 1:
+            raise ValueError(f"No row has a value to use in {title!r}. Leave that column out.")
         name = title if titles.count(title) == 1 else f"{title} (column {place + 1})"
         frames.append(_named(frame, name, len(places) > 1))
     return frames

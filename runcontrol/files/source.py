@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from runcontrol.files import decoding, frames
 from runcontrol.files.blocks import Block
 from runcontrol.files.layout import Layout
@@ -58,6 +60,7 @@ class Source:
 def sources(given: object, layout: Layout) -> list[Source]:
     """From a path, a pattern such as "runs/*.csv", a frame, or a list of those."""
     single = frames.is_frame(given) or isinstance(given, str | bytes | dict | io.IOBase)
+    single |= isinstance(given, np.ndarray) and given.dtype.kind in "biuf"
     items = list(given) if isinstance(given, Iterable) and not single else [given]
     found: list[Source] = []
     for number, item in enumerate(items, 1):

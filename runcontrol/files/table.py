@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+import numpy as np
 import polars as pl
 
 from runcontrol.files import totals
@@ -24,23 +25,28 @@ class Table:
     """Gives a column by its place: those that `layout` names, and those that a guess may need.
 
     `clocks`, `runs` and `scenarios` are named like such, and `counters` merely rise at first.
-    `listed` has the line of each row that held a whole series.
+    `listed` has the line of each row that held a whole series. If empty lines or text part the
+    rows into blocks, `parted` is the line at which the second begins.
     """
 
     def __init__(self, sources: list[Source], layout: Layout) -> None:
         self.layout, self.account = layout, Account()
+        self.clocks: list[int]
         self.forms: dict[int, str | None] = {}
         self._numbers: dict[int, pl.Series] = {}
         self.cells = Gathered(sources, layout, self.account, self._choose)
         first = self.cells.first
+        self.clocks = [place for place in self.clocks if place not in self.cells.lacking]
         self._comma_file = first.separator == ";" and any(
             first.rows[str(place)].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any()
             for place in range(len(self.header))
         )
         self._refuse_nameless_values(first)
+        self.parted = self._part()
         self._skip_labelled()
         for name, text in layout.where.items():
             self._select(name, text)
+        self._warn_of_subtotals()
         self.listed = self._spread_lists()
         self._skip_unlabelled()
 
@@ -142,6 +148,18 @@ class Table:
                     f"If it does hold the values, give {flag} {place + 1}."
                 )
 
+    def _part(self) -> int | None:
+        lines = self.lines
+        if self.tables[-1] or lines[-1] - lines[0] < len(lines):
+            return None
+        starts = (lines.diff() > 1).fill_null(False)
+        if (np.diff(starts.arg_true(), prepend=0, append=len(lines)) < _TELLING_ROWS).any():
+            return None
+        if self.layout.table == "each":
+            self.cells.rows = self.cells.rows.with_columns(starts.cum_sum().alias(TABLE))
+            return None
+        return int(lines.filter(starts)[0])
+
     def _skip_labelled(self) -> None:
         edges, summaries, units = self.cells.edges.by_line, [], []
         ends = self.cells.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
@@ -149,8 +167,21 @@ class Table:
             rows = [edges[line] for line, _ in pairs]
             units += (unit := totals.units_line(rows))
             summaries += totals.summary_lines(rows[len(unit) :])
+        if len(spelled := {" ".join(edges[line].values): line for line in units}) > 1:
+            one, other, *_ = (f"{u!r} at {self.account.place(n)}" for u, n in spelled.items())
+            raise ValueError(f"The unit is {one}, but {other}. Give all the same unit.")
         self._skip_lines(summaries, "a summary of the data")
         self._skip_lines(units, "units or text under the header")
+
+    def _warn_of_subtotals(self) -> None:
+        product = self.place(self.layout.product) if self.layout.product else None
+        edges = self.cells.edges.by_line
+        kept = [edges[line] for line in self.lines.filter(self.lines.is_in(list(edges)))]
+        if lines := totals.subtotal_lines(kept, product):
+            self.account.warn(
+                f"{self.account.opening(lines[0])} is labelled as a total, but counts like any "
+                "other row. If it is one, delete all such rows."
+            )
 
     def _skip_unlabelled(self) -> None:
         places = [self.place(name) for name in self.layout.value]

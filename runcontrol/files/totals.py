@@ -7,15 +7,17 @@ from itertools import takewhile
 
 import numpy as np
 
-from runcontrol.files.cells import is_number, is_word
+from runcontrol.files.cells import is_figure, is_number, is_word
 from runcontrol.files.edges import FIRST_ROWS, LAST_ROWS, Edge
 from runcontrol.files.names import plain
 from runcontrol.stats.arrays import Floats
 
 _FEWEST_TO_ADD = 4
+_TOTAL = re.compile(r"(?i)(grand |sub.?)?totals?:?$")
 _WORD = re.compile(
     r"(grand|sub)?totals?|sum(me)?|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
     r"|sd|std|std?dev|standard(deviation|error)|var(iance)?|\d*halfwidth|\d*ci\d*(lower|upper)?"
+    r"|(over)?all"
 )
 
 Labels = list[tuple[int, str]]
@@ -37,11 +39,22 @@ def summary_lines(rows: list[Edge]) -> list[int]:
     return lines
 
 
+def subtotal_lines(rows: list[Edge], product: int | None) -> list[int]:
+    """Those that a label calls a total, if they are the fewer and no product of their own."""
+    lines = [
+        row.line
+        for row in rows
+        if any(_TOTAL.match(text) for place, text in enumerate(row.labels) if place != product)
+    ]
+    return lines if 2 * len(lines) <= len(rows) else []
+
+
 def units_line(rows: list[Edge]) -> list[int]:
     """A first row with no digit in a measured column, above one that has, gives units."""
-    pairs = zip(rows[0].values, rows[1].values, strict=True) if len(rows) > 1 else ()
+    pairs = list(zip(rows[0].values, rows[1].values, strict=True)) if len(rows) > 1 else []
     found = any(_is_unit(first) and not _is_unit(second) for first, second in pairs)
-    return [rows[0].line] if found else []
+    data = any(is_figure(first) and _shape(first) == _shape(second) for first, second in pairs)
+    return [rows[0].line] if found and not data else []
 
 
 def _is_unit(cell: str) -> bool:
