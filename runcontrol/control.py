@@ -230,9 +230,10 @@ Builder = Callable[[OutputAnalyzer, int], Adapter]
 def built(model: Builder, analyzer: OutputAnalyzer, seed: int) -> Adapter:
     adapter = model(analyzer, seed)
     if not isinstance(adapter, Adapter) or adapter.analyzer is not analyzer:
+        got = "a report: do not call its `run`" if isinstance(adapter, Report) else repr(adapter)
         raise TypeError(
             "The model must return an adapter on the analyzer that it is given, such as "
-            f"SimPyAdapter(env, analyzer); got {adapter!r}."
+            f"SimPyAdapter(env, analyzer); got {got}."
         )
     return adapter
 

@@ -38,3 +38,7 @@ def dies_once(mark, analyzer, seed):
 def seeds_the_module(analyzer, seed):
     random.seed(seed)
     return of_source(ALL["exponential"].source, analyzer, random.getrandbits(32))
+
+
+def draws_from(rng, analyzer, _):
+    return of_source(lambda _: ALL["exponential"].source(rng), analyzer, 0)

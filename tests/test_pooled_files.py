@@ -76,8 +76,9 @@ def test_a_small_disagreement_widens_the_interval():
     assert pooled(noise)["x"].half_width < 0.4 * students < pooled(noise + gaps)["x"].half_width / 2
 
 
-def test_a_run_that_ends_before_the_planned_time_is_named():
-    report = pooled(queues(8000, 8000, 3000, 8000), tightness=0.5)
+@pytest.mark.parametrize("others", [(8000,), (4000, 5000)])
+def test_a_run_that_ends_before_the_planned_time_is_named(others):
+    report = pooled(queues(8000, 8000, 3000, *others), tightness=0.5)
     assert not report.converged
     assert "in run 3 after time 3,000" in report["x"].advice
 
@@ -98,7 +99,10 @@ def test_runs_of_unlike_lengths_pool_with_a_warning():
 
 @pytest.mark.parametrize(
     ("runs", "words"),
-    [(queues(300, 300, 300), "must be longer"), (queues(8000) * 2, "is the same")],
+    [
+        (queues(300, 300, 300), "must be longer"),
+        (queues(8000, 8000) + queues(8000), "run 1 and run 3 is the same"),
+    ],
 )
 def test_runs_that_cannot_stand_for_one_long_run(runs, words):
     report = pooled(runs, tightness=0.9)

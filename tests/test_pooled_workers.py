@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 import pytest
 
 from benchmarks.pooled.models import desk, of_process
@@ -16,7 +17,7 @@ from runcontrol import Ending, replicate, run_pooled
 from runcontrol.cli import main
 from runcontrol.replications import RunError
 from tests.helpers import CASES
-from tests.pooled_models import dies_once, process, seeds_the_module
+from tests.pooled_models import dies_once, draws_from, of_chunks, process, seeds_the_module
 
 QUEUE = process("mm1-0.5")
 SAMPLE = {"percentiles": [90], "within": [3], "events": ["jam"], "review": ["flow"], "seed": 1}
@@ -88,20 +89,34 @@ def test_ctrl_c_gives_the_report_so_far_and_the_journal_goes_on(tmp_path):
 
 def test_copies_that_finish_ahead_of_a_failing_one_are_kept(tmp_path):
     path, overtaken = tmp_path / "copies.jsonl", threading.Event()
+    seeds = [copy["seed"] for copy in ALONE["copies"]][-4:]
 
     def model(analyzer, seed):
-        if seed == ALONE["copies"][0]["seed"]:
+        if seed == seeds[0]:
             overtaken.wait(10)
             raise OSError("out of disk")
-        if seed == ALONE["copies"][3]["seed"]:
+        if seed == seeds[3]:
             threading.Timer(0.3, overtaken.set).start()
         return QUEUE(analyzer, seed)
 
     with ThreadPoolExecutor(2) as pool, pytest.raises(RunError, match="out of disk") as caught:
         answer(model, executor=pool, workers=2, journal=path)
-    assert f"seed {ALONE['copies'][0]['seed']}" in str(caught.value)
+    assert f"its own seed is {seeds[0]}" in str(caught.value)
     assert answer(rest := Counted(), journal=path, trust_journal=True) == ALONE
-    assert not {copy["seed"] for copy in ALONE["copies"][1:3]} & set(rest.seeds)
+    assert set(seeds[:3]) & set(rest.seeds) == {seeds[0]}
+
+
+def test_a_generator_that_each_worker_has_a_copy_of_is_refused():
+    with pytest.raises(RunError, match="each worker has a copy"):
+        answer(partial(draws_from, np.random.default_rng(1)), workers=2)
+
+
+def test_copies_may_begin_alike():
+    def ramp(rng):
+        return lambda i: np.where(i < 50, i / 7, rng.exponential(1, len(i)))
+
+    with ThreadPoolExecutor(2) as pool:
+        assert answer(of_chunks(ramp), executor=pool, workers=2)["converged"]
 
 
 def test_a_journal_is_of_one_kind_of_study(tmp_path):
@@ -148,9 +163,10 @@ def test_caps_on_real_time_and_progress():
 
 
 def test_a_summary_does_not_grow_with_the_copy(tmp_path):
-    run_pooled(partial(of_process, "exponential"), 4e9, journal=(path := tmp_path / "copies.jsonl"))
+    model, path = partial(of_process, "exponential"), tmp_path / "copies.jsonl"
+    run_pooled(model, 1e7, warmup=200_000, journal=path)
     lines = path.read_text().splitlines()[1:]
-    assert json.loads(lines[0])["values"]["copy"]["products"]["x"]["observations"] > 900_000
+    assert json.loads(lines[-1])["values"]["copy"]["products"]["x"]["observations"] > 300_000
     assert max(map(len, lines)) < 8000
 
 
@@ -158,5 +174,5 @@ def test_the_demo_pools(capsys):
     flags = ["--workers", "1", "--days", "40", "--max-days", "40", "--json"]
     assert main(["demo", *flags]) == 3
     report = json.loads(capsys.readouterr().out)
-    assert len(report["copies"]) > 4
+    assert len(report["copies"]) > 2
     assert "--max-days" in report["verdict"]

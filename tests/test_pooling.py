@@ -1,5 +1,6 @@
 """Pooled copies: what they estimate, and when they must not be trusted."""
 
+import itertools
 import json
 from functools import partial
 
@@ -127,6 +128,49 @@ def test_a_deadlocked_copy_is_named():
     assert f"copy {len(report.copies)} (seed {report.copies[-1].seed})" in report["flow"].advice
 
 
+@pytest.mark.parametrize(("parts", "seed"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_a_copy_that_deadlocks_at_its_start_is_named(parts, seed):
+    def model(analyzer, own):
+        rng = np.random.default_rng(own)
+        alive = (own % 3 or step < parts for step in itertools.count())
+        return LoopAdapter((rng.normal(5) if on else ("orders", 1) for on in alive), analyzer)
+
+    report = run_pooled(model, 1e5, importance=["value"], seed=seed)
+    assert (report.converged, report["value"].status) == (False, Status.CEASED)
+    assert any(
+        f"(seed {c.seed})" in report["value"].advice for c in report.copies if not c.seed % 3
+    )
+
+
+def ward(rng):
+    """Stays in the order of leaving, from an empty ward: the long ones come late, for long."""
+    leaving, stays = np.empty(0), np.empty(0)
+    for start in itertools.count(0, 2048):
+        new = rng.lognormal(np.log(500) - 0.75**2 / 2, 0.75, 2048)
+        leaving = np.append(leaving, start + rng.uniform(0, 2048, 2048) + new)
+        stays, gone = np.append(stays, new), leaving < start + 2048
+        yield stays[gone][leaving[gone].argsort()]
+        leaving, stays = leaving[~gone], stays[~gone]
+
+
+def test_a_start_that_lingers_under_the_noise_of_each_copy_is_dropped():
+    """With each copy's own warm-up alone, more than half of these miss."""
+    model = partial(of_source, ward)
+    reports = [run_pooled(model, 2e6, tightness=0.01, seed=seed) for seed in range(25)]
+    assert_covers((holds(report, "x", 500) for report in reports), 0.95)
+
+
+def test_a_change_that_comes_late_is_seen_by_the_long_copies():
+    model = of_chunks(lambda rng: lambda i: rng.exponential(1, len(i)) + 0.3 * (i > 10_000))
+    report = run_pooled(model, 2e6, tightness=0.003, seed=1)
+    assert near(report, "x", 1.3)
+    assert f"None lasted over {max(copy.length for copy in report.copies):,.0f}" in report.notes[0]
+
+
+def test_a_generous_plan_costs_no_more():
+    assert run_pooled(process("exponential"), 1e10, seed=1).length < 50_000
+
+
 def test_a_long_pause_is_no_deadlock():
     def model(analyzer, seed):
         """Once in 3,000 parts, nothing comes for the time of 300."""
@@ -135,8 +179,7 @@ def test_a_long_pause_is_no_deadlock():
         return LoopAdapter((("x", rng.normal(5), time) for time in times), analyzer)
 
     reports = [run_pooled(model, 1e6, tightness=0.002, seed=seed) for seed in range(3)]
-    assert all(report.converged for report in reports)
-    assert any(c.length > 1.2 * r.copies[-1].length for r in reports for c in r.copies)
+    assert all(near(report, "x", 5) for report in reports)
 
 
 def test_a_model_that_ends_has_no_steady_answer():
@@ -195,7 +238,9 @@ def test_a_wave_that_all_copies_start_on_leaves_no_bias():
 
 
 def test_constant_output_and_zeros_end():
-    assert run_pooled(of_chunks(lambda _: lambda i: 0 * i + 3.3), seed=1)["x"].mean == 3.3
+    assert run_pooled(of_chunks(lambda _: lambda i: 0 * i + 3.3), seed=1)[
+        "x"
+    ].mean == pytest.approx(3.3)
     report = run_pooled(of_chunks(lambda _: lambda i: 0.0 * i), 1e5, seed=1)
     assert (report.converged, report.ending) == (False, Ending.DECLINED)
     assert "tolerance" in report.verdict
@@ -218,7 +263,12 @@ def test_bad_settings_are_named(options, message):
 
 
 @pytest.mark.parametrize(
-    ("model", "message"), [(lambda rng: 1, "two arguments"), (lambda *_: 1, "return an adapter")]
+    ("model", "message"),
+    [
+        (lambda rng: 1, "two arguments"),
+        (lambda *_: 1, "return an adapter"),
+        (lambda analyzer, _: analyzer.report(), "do not call its `run`"),
+    ],
 )
 def test_another_kind_of_model_is_told_what_to_be(model, message):
     with pytest.raises(RunError, match=message):

@@ -1,6 +1,6 @@
 """A pooled run on any number of workers, on paper: a copy takes as long as it simulates.
 
-The plan and the judging are the real ones. Jobs are handed out as the engine does: two for each
+The plan and the judging are the real ones. Jobs are handed out as the engine does: one to each
 worker at a time, and the results in the order of sending. Sending and judging take no time here.
 """
 
@@ -27,18 +27,23 @@ class Timing(NamedTuple):
 
 def on_paper(model, until, seed, settings, worker_counts):
     """A `Timing` for each number of workers. Only the copies that count are really made."""
-    task = Copying(Seeded(model, seed, integer_seed=True), Settings(**settings), until)
+    task = Copying(
+        Seeded(model, seed, integer_seed=True), Settings(**settings), until, 1000 * until
+    )
     made = cache(task)
-    return [_played(Pooling(task, 1000 * until), made, workers) for workers in worker_counts]
+    return [_played(Pooling(task), made, workers) for workers in worker_counts]
 
 
 def _played(pooling, made, workers):
     numbers, free, now = pooling.numbers(), [0.0] * workers, 0.0
     waiting, flying, spans = deque(), [], []
     while not pooling.ending():
-        while len(flying) < 2 * workers and len(waiting) < 16 * workers:
+        landed = bool(waiting) and waiting[0][1] <= now
+        while not landed and len(flying) < workers and len(waiting) < 16 * workers:
             start, number = max(heapq.heappop(free), now), next(numbers)
-            end = start + Job.numbered(number).length(pooling.task.base)
+            job = Job.numbered(number)
+            probed = not job.level and made(Job(0, job.place % 4).number)["copy"]["length"]
+            end = start + (probed or job.length(pooling.task.base))
             heapq.heappush(free, end)
             heapq.heappush(flying, end)
             waiting.append((number, end))

@@ -29,14 +29,19 @@ class Repeats:
     def check(self, run: int, result: Mapping[str, Value]) -> None:
         """Raises a `ValueError` if the run repeats another only because workers made them."""
         if self.audits and (earlier := self._twin(run, as_numbers(result))):
-            self.audits -= 1
-            again = map(self.remake, (earlier, run))
-            if any(isinstance(other, Mapping) and other != result for other in again):
-                raise ValueError(
-                    f"It repeats run {earlier}, but not when both are made without workers. The "
-                    "model draws from a generator that its argument does not seed, of which each "
-                    "worker has a copy. Make the generator inside the model, from its argument."
-                )
+            self.confirm((earlier, run), lambda again: again == result, f"It repeats run {earlier}")
+
+    def confirm(
+        self, pair: tuple[int, int], same: Callable[[Mapping[str, Any]], bool], fault: str
+    ) -> None:
+        """Raises a `ValueError` unless both runs come out the `same` again."""
+        self.audits -= 1
+        if any(isinstance(again, Mapping) and not same(again) for again in map(self.remake, pair)):
+            raise ValueError(
+                f"{fault}, but not when both are made without workers. The model draws from a "
+                "generator that its argument does not seed, of which each worker has a copy. Make "
+                "the generator inside the model, from its argument."
+            )
 
     def _twin(self, run: int, result: Mapping[str, float | None]) -> int | None:
         self.latest.append(key := hash(tuple(result.values())))

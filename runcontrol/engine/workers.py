@@ -28,7 +28,8 @@ _LOST = "A worker was lost, and its runs were made again. If that recurs, check 
 class Runs:
     """Makes runs of a task, with any workers.
 
-    If some may be `spare`, and never used, the failure of one says nothing of those after it.
+    If some may be `spare`, and never used, the failure of one says nothing of those after it. If
+    they are `dear`, each is sent only when a worker is free for it.
     """
 
     def __init__(
@@ -39,8 +40,9 @@ class Runs:
         limits: Limits,
         *,
         spare: bool = False,
+        dear: bool = False,
     ) -> None:
-        self.task, self.limits, self.spare = task, limits, spare
+        self.task, self.limits, self.spare, self.dear = task, limits, spare, dear
         self.workers, self.executor = checked_pool(workers, executor)
         self.here = self.executor is None and self.workers == 1
         self.warnings: list[str] = []
@@ -78,7 +80,7 @@ class Runs:
             (board := Path(folder, uuid.uuid4().hex)).touch()
             pool = stack.enter_context(open_pool(workers, self.executor))
             job = Job(self.task, self.limits.run_seconds, str(board), self.spare)
-            flight = _Flight(job, pool, workers, self.on_landing)
+            flight = _Flight(job, pool, workers, self.on_landing, dear=self.dear)
             if self.executor is not None:
                 stack.callback(flight.cancel)
             try:
@@ -97,7 +99,10 @@ class _Flight:
         pool: Executor,
         workers: int,
         on_landing: Callable[[int, Any], object] | None,
+        *,
+        dear: bool,
     ) -> None:
+        self.dear = dear
         self.job, self.pool, self.workers, self.size = job, pool, workers, 1
         self.on_landing, self.losses = on_landing, Counter[int]()
         self.waiting: deque[int] = deque()
@@ -110,7 +115,9 @@ class _Flight:
         """Send more runs, and tell whether any result is still to come."""
         # A slow run must not idle the others, nor let them race ahead without end.
         most = 16 * self.workers * self.size
-        while len(self.flying) < 2 * self.workers and len(self.waiting) < most:
+        while (
+            len(self.flying) < (1 if self.dear else 2) * self.workers and len(self.waiting) < most
+        ):
             if not (batch := list(islice(runs, self.size))):
                 break
             self.waiting.extend(batch)
@@ -125,7 +132,8 @@ class _Flight:
                 self._land(future)
             if watch and not done:
                 self._give_up_if_stuck(limits)
-            self.fill(runs)
+            if not (self.dear and self.waiting[0] in self.landed):  # It may change what is wanted.
+                self.fill(runs)
         return self.landed.pop(self.waiting.popleft())
 
     def awaited(self) -> list[int]:
@@ -149,7 +157,7 @@ class _Flight:
                 self.on_landing(run, self.landed[run])
         # Quick runs travel in batches, or sending them would cost more than they do.
         fitting = int(_BATCH_SECONDS * len(batch) / max(outcome.seconds, 1e-6))
-        self.size = max(min(fitting, 2 * len(batch), _LARGEST_BATCH), 1)
+        self.size = max(min(fitting, 2 * len(batch), 1 if self.dear else _LARGEST_BATCH), 1)
 
     def _sent_again(self, future: "Future[Any]", batch: list[int]) -> bool:
         """Whether the batch has gone out again, after the loss of one of our own workers."""

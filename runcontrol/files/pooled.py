@@ -1,7 +1,6 @@
 """A file of a few long runs, judged as the copies of a pooled run are."""
 
 from dataclasses import replace
-from statistics import median_high
 
 from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
@@ -20,7 +19,7 @@ from runcontrol.settings import Settings
 MOST_RUNS = 1000
 # A few runs must give the rule as fine a series as many copies do.
 _BLOCKS_IN_ALL = 2048
-# Runs that end within this share of each other were planned alike.
+# If the two longest runs end within this share of each other, that end was planned.
 _ALIKE = 0.02
 
 
@@ -43,18 +42,21 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     runs, timed = found.runs(), TIME in found.rows.columns
     lengths = [last - first for first, last in (span(run, layout) for run in runs)]
     if min(lengths) <= 0:
-        raise ValueError(f"No time passes in {_name(runs[lengths.index(0)])}, so it cannot pool.")
-    usual = median_high(lengths)
-    planned = timed and 2 * sum(abs(own - usual) < _ALIKE * usual for own in lengths) > count
+        raise ValueError(
+            f"No time passes in {_name(runs[lengths.index(0)])}, so it cannot pool. Look for a "
+            "deadlock at its start, or leave it out."
+        )
+    second, longest = sorted(lengths)[-2:]
+    planned = second if timed and second > (1 - _ALIKE) * longest else 0.0
     blocks, members = max(BLOCKS, _BLOCKS_IN_ALL // count), []
     for place, run in enumerate(runs):
-        summary = _summary(run, layout, settings, blocks, place, usual if planned else 0.0)
+        summary = _summary(run, layout, settings, blocks, place, planned)
         members.append(Member(_name(run), summary, Job(0, place).luck))
     pool, trace = Pool(members, settings, guards.LENIENT), list[Check]()
     report = pool.report(trace, decided=pool.decide(trace) is None and pool.sound, noun="runs")
     if any(member.summary.ceased for member in members):
         found.notes.append("If a run was only stopped before the others, leave it out.")
-    elif short := [m.label for m in members if m.summary.length < max(lengths) / 2]:
+    elif short := [m.label for m in members if m.summary.length < longest / 2]:
         found.notes.append(
             f"Under half as long as the longest run: {listed(short)}. If it stopped by itself, "
             "look for a deadlock."

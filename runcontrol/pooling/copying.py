@@ -1,5 +1,6 @@
 """Making one copy: the model runs for a set length, and nothing judges it on the way."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,23 +9,37 @@ from runcontrol.control import Adapter, Builder, built
 from runcontrol.engine.seeds import Seeded
 from runcontrol.pooling.plan import Job
 from runcontrol.pooling.summary import Summary, summarised
-from runcontrol.report import Ending, Report
+from runcontrol.report import Ending, Kind, Report
 from runcontrol.run.estimates import build_report
 from runcontrol.run.state import Run
 from runcontrol.settings import Settings
+from runcontrol.stats.arrays import Floats
 from runcontrol.streams.stream import Stream
 
 BLOCKS = 192
-# The first copies are this share of the plan. They only show how long the others must be.
-_FIRST_SHARE = 2.0**-12
+# A probe begins with this share of the plan, or this length if there is none. It doubles until it
+# has so many observations, or has used this share of the plan.
+_FIRST_SHARE, _FIRST_LENGTH, _PROBED, _PROBE_SHARE = 2.0**-30, 2.0**-10, 256, 1 / 64
+_OPENING = 32
 _FEWEST_BETWEEN_VISITS, _GROWTH_BETWEEN_VISITS = 64, 0.25
 # A copy that has fallen silent goes on, to tell a pause from a deadlock: to so many times its
-# length, or to this share of the plan.
-_PATIENCE, _PATIENT_SHARE = 10, 1 / 16
+# length, within this share of the plan.
+_PATIENCE, _PATIENT_SHARE = (10, 32), 1 / 16
 
 
 class Gatherer(OutputAnalyzer):
-    """Takes all that an analyzer does, and keeps an eye on the model, but never decides."""
+    """Takes all that an analyzer does, and keeps an eye on the model, but never decides.
+
+    `opening` has the first values that it was given.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.opening: list[float] = []
+
+    @property
+    def observations(self) -> int:
+        return self._run.observations
 
     def summary(self, length: float, blocks: int, salt: int) -> Summary:
         self._look_at_schedule()
@@ -46,7 +61,14 @@ class Gatherer(OutputAnalyzer):
     def _decide(self, time: float | None) -> None:
         self._call_roll(time)
 
+    def _feed(
+        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
+    ) -> Stream:
+        self.opening.extend(values[: _OPENING - len(self.opening)].tolist())
+        return super()._feed(name, kind, values, times, below)
+
     def _visit(self, stream: Stream, time: float | None) -> None:
+        self.opening.extend(stream.values[: _OPENING - len(self.opening)])
         stream.flush()
         stream.wait(max(int(_GROWTH_BETWEEN_VISITS * stream.taken), _FEWEST_BETWEEN_VISITS))
         self._keep_watch(time)
@@ -54,16 +76,22 @@ class Gatherer(OutputAnalyzer):
 
 @dataclass(frozen=True)
 class Copying:
-    """The task of making a copy, by the number of its `Job`."""
+    """The task of making a copy, by the number of its `Job`. The `cap` is on all copies."""
 
     seeded: Seeded
     settings: Settings
     until: float | None
+    cap: float = math.inf
 
     @property
     def base(self) -> float:
-        """The length of a copy at level 0."""
-        return _FIRST_SHARE * self.until if self.until else 1.0
+        """The length that level 0 begins with."""
+        return _FIRST_SHARE * self.until if self.until else _FIRST_LENGTH
+
+    @property
+    def furthest(self) -> float:
+        """The length at which a probe gives up."""
+        return _PROBE_SHARE * (self.until or min(self.cap, 2.0**53))
 
     def seed(self, job: Job) -> int:
         seed = self.seeded.argument(job.origin.number)
@@ -76,18 +104,27 @@ class Copying:
         adapter, length = built(model, gatherer, self.seed(job)), job.length(self.base)
         start = adapter.now
         report = _run_to(adapter, start + length)
+        furthest = 0 if job.level else self.furthest * job.stretch
+        while gatherer.observations < _PROBED and 2 * length <= furthest and not _is_over(report):
+            report = _run_to(adapter, start + (length := 2 * length))
         summary = replace(gatherer.summary(length, BLOCKS, number), warnings=report.warnings)
         silent = gatherer.silent()
-        limit = start + max(_PATIENCE * length, _PATIENT_SHARE * (self.until or 0))
-        while silent and report.ending is not Ending.NO_EVENTS and adapter.now < limit:
+        least, most = (times * length / job.stretch for times in _PATIENCE)
+        limit = start + min(max(least, _PATIENT_SHARE * (self.until or 0)), most)
+        while silent and not _is_over(report) and adapter.now < limit:
             report = _run_to(adapter, min(start + 1.25 * (adapter.now - start), limit))
             silent = {name: at for name, at in gatherer.silent().items() if silent.get(name) == at}
-        if report.ending is Ending.NO_EVENTS:
+        if _is_over(report):
             silent = silent or dict.fromkeys(summary.products or [""], adapter.now)
         else:
             silent = {name: silent[name] for name in gatherer.ceased() if name in silent}
         overtime = max(adapter.now - start - length, 0.0)
-        return {"job": number, "copy": replace(summary, ceased=silent, overtime=overtime).as_data()}
+        summary = replace(summary, ceased=silent, overtime=overtime)
+        return {"job": number, "copy": summary.as_data(), "opening": gatherer.opening}
+
+
+def _is_over(report: Report) -> bool:
+    return report.ending is Ending.NO_EVENTS
 
 
 def _run_to(adapter: Adapter, until: float) -> Report:

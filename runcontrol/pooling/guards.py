@@ -1,7 +1,6 @@
 """What must hold of the copies before they may stand for one long run."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import median, median_low
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from runcontrol.pooling.joining import Member, Part
+from runcontrol.pooling.joining import Member, Part, usual_rarities
 from runcontrol.pooling.plan import FEWEST_COPIES
 from runcontrol.pooling.summary import Product, Summary
 from runcontrol.report import Status
@@ -22,8 +21,9 @@ from runcontrol.settings import Goal, Settings
 from runcontrol.stats.intervals import t_quantile
 from runcontrol.tools.formatting import number
 
-# Each copy must outlast its memory and its warm-up so many times, and see each event so often.
-SPANS, WARMUPS, EVENTS = 40, 4, c.EVENTS / 2
+# Each copy must outlast its memory and its warm-up so many times. Of what one long run must see of
+# rare things, it must see this share.
+SPANS, WARMUPS, RARE_SHARE = 40, 4, 1 / 4
 # Once copies have passed, they fail only if they fall short by more than chance would make them.
 LENIENT = 0.6
 # The growth to ask for where nothing says how much it takes, and where there is no data at all.
@@ -37,6 +37,9 @@ _APART, _ADRIFT = 6, 10
 _HARMLESS, _MOST_SHARED = 0.1, 0.4
 # The chances at which a shared course is allowed for, and at which it spoils the copies.
 _STRETCHES, _SUSPECT, _FALSE_ALARMS = 16, 0.02, 1e-4
+
+# A copy is starved if it has under this share of what one that is no longer has, which is so much.
+_STARVED, _PLENTY = 0.05, 40
 
 _LONGER = "Each of the pooled runs must be longer"
 
@@ -72,8 +75,13 @@ def too_little(members: Sequence[Member], names: Sequence[str], bar: float) -> I
             yield Shortfall(name, f"{_LONGER}, to see enough of it.", growth)
         elif (cut := median(product.cut for product in products if product)) > c.UNSETTLED_WARMUP:
             yield _unsettled(name)
-        elif cut * WARMUPS * bar > 1:
-            yield Shortfall(name, f"{_LONGER} beside its warm-up.", 2)
+        else:
+            yield from mostly_warmup(name, cut, bar)
+
+
+def mostly_warmup(name: str, share: float, bar: float) -> Iterator[Shortfall]:
+    if share * WARMUPS * bar > 1:
+        yield Shortfall(name, f"{_LONGER} beside its warm-up.", 2)
 
 
 def _past_warmup(product: Product) -> int:
@@ -108,21 +116,29 @@ def too_rare(members: Sequence[Member], settings: Settings, bar: float) -> Itera
     """Every copy starts with new machines. So each must see rare things often, not just all."""
     seen = {name for member in members for name in member.summary.events}
     for name, least in (settings.events or dict.fromkeys(sorted(seen), c.EVENTS)).items():
-        wanted = min(EVENTS, least / 2)
+        wanted = RARE_SHARE * min(c.EVENTS, least)
         times = sum(member.summary.events.get(name, 0) for member in members) / len(members)
         if times < bar * wanted:
             reason = f"has happened {number(times)} times a copy, and must {number(wanted)} times."
             rarity = Rarity(f"the event {name!r}", reason, None) if times else None
             yield Shortfall(None, "", wanted / times if times else _NO_DATA, rarity=rarity)
-    growths, first = defaultdict[str, list[float]](list), dict[str, Rarity]()
-    for summary in (member.summary for member in members):
-        for rarity in summary.rarities:
-            growths[rarity.name].append((rarity.enough or math.inf) / (summary.observations or 1))
-            first.setdefault(rarity.name, rarity)
-    for name, asked in growths.items():
-        if (growth := median_low(asked + [0.0] * (len(members) - len(asked)))) * bar > 1:
-            rarity = Rarity(f"{name}, in each copy,", first[name].reason, None)
-            yield Shortfall(None, "", growth, rarity=rarity)
+    observations = median(member.summary.observations for member in members) or 1
+    for rarity in usual_rarities([member.summary for member in members]):
+        wanted = (rarity.enough or math.inf) * (RARE_SHARE if rarity.repeats else 1)
+        if bar * wanted > observations:
+            rarity = Rarity(f"{rarity.name}, in each copy,", rarity.reason, None)
+            yield Shortfall(None, "", wanted / observations, rarity=rarity)
+
+
+def starved(members: Sequence[Member], name: str) -> list[Member]:
+    """The copies with next to none of a product: too little to show a mean, or a silence."""
+    lengths = np.array([member.summary.length for member in members])
+    counts = np.array([member.summary.count(name) for member in members])
+    order = lengths.argsort()
+    no_longer = lengths[order].searchsorted(1.1 * lengths, "right") - 1
+    most = np.maximum.accumulate(counts[order])[no_longer]
+    short = (most >= _PLENTY) & (counts <= np.minimum(_STARVED * most, c.FEWEST_FOR_INTERVAL))
+    return [member for member, is_short in zip(members, short, strict=True) if is_short]
 
 
 def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Member]:
@@ -149,16 +165,20 @@ def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Memb
 
 
 def twins(members: Sequence[Member], names: Sequence[str]) -> Iterator[Shortfall]:
-    """The first two copies have the same length, and must not have the same output."""
-    pairs = [[m.summary.products.get(name) for m in members[:2]] for name in names]
-    varying = [(one, two) for one, two in pairs if one and two and one.readings]
-    if varying and all(np.array_equal(one.track.means, two.track.means) for one, two in varying):
+    """No two copies may have the same output. The first two of a level are equally long."""
+    first = dict[tuple[bytes, ...], Member]()
+    for member in members:
+        products = filter(None, map(member.summary.products.get, names))
+        output = tuple(product.track.means.tobytes() for product in products if product.readings)
+        if not output or (twin := first.setdefault(output, member)) is member:
+            continue
         reason = (
-            f"The output of {members[0].label} and {members[1].label} is the same. Each needs its "
+            f"The output of {twin.label} and {member.label} is the same. Each needs its "
             "own seed, and the model must make its generators from that. If nothing in it is "
             "random, one long run will do."
         )
         yield Shortfall(None, reason, math.inf, Status.CORRELATED, spoilt=True)
+        return
 
 
 class Shared(NamedTuple):
@@ -230,6 +250,8 @@ def scatter(parts: Sequence[Part], goal: Goal) -> float:
 
 def came_back(retrial: Summary, first: Summary, others: Sequence[Member], name: str) -> bool:
     """Whether a copy that stood apart at `first` has since been nearer to the others' level."""
+    if first.count(name) <= c.FEWEST_FOR_INTERVAL:
+        return retrial.count(name) > first.count(name)
     products = (member.summary.products.get(name) for member in others)
     theirs = median_low(p.mean for p in products if p and p.track.size >= c.FEWEST_FOR_INTERVAL)
     count = min(round(retrial.length / first.length / 2), 2 * _STRETCHES)

@@ -1,7 +1,8 @@
 """The copies as one long run, past their warm-ups, for the guarded rule to judge."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median_high
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from runcontrol.pooling.draws import JoinedDraws, Stretch
+from runcontrol.pooling.lingering import lingering
 from runcontrol.pooling.summary import Product, Summary
 from runcontrol.pooling.tracks import Track, joined_cells, joined_ranks
 from runcontrol.rules.base import Subject
@@ -18,6 +20,7 @@ from runcontrol.rules.guarded import GuardedRule, GuardedSeries
 from runcontrol.rules.pileups import Rarest
 from runcontrol.rules.ratios import Quotient
 from runcontrol.run.pairs import Pairs
+from runcontrol.run.rarities import Rarity
 from runcontrol.run.state import Run
 from runcontrol.settings import Settings
 from runcontrol.streams.derived import Ratio
@@ -26,9 +29,8 @@ from runcontrol.streams.stream import Stream
 from runcontrol.tools.stored import new_buffer
 
 # Past its warm-up, a copy drops a margin of between these shares of the usual length. That grows
-# with the work, so what is left of the start fades far faster than the interval narrows. It varies,
-# so that copies do not all begin at the same point of a day or a week.
-MARGIN = (0.02, 0.06)
+# with the work. It varies, so that copies do not all begin at the same point of a day or a week.
+MARGIN = (0.01, 0.04)
 _MOST_CUT = 0.7
 
 
@@ -57,25 +59,35 @@ class Part(NamedTuple):
         return self.product.span * self.product.track.past(self.cut).size / size if size else 0.0
 
 
-def parts_of(name: str, members: Sequence[Member], settings: Settings) -> list[Part]:
-    """What counts of a product: each copy past its own warm-up, the usual one, and a margin."""
+def parts_of(name: str, members: Sequence[Member], settings: Settings) -> tuple[list[Part], float]:
+    """What counts of a product, and the share of a typical copy that all together show as warm-up.
+
+    Each copy drops the longest of its own warm-up, the usual one and that share, and then a margin.
+    """
     seen = [(m, m.summary.products[name]) for m in members if name in m.summary.products]
-    if settings.warmup is not None:
-        return [Part(member, product, 0.0) for member, product in seen]
-    usual = median_high([p.cut * m.summary.length for m, p in seen if m.current] or [0.0])
-    lengths = np.array([m.summary.length for m in members if m.current])
-    typical, parts = float(lengths @ lengths / lengths.sum()), []
+    current = [(m.summary.length, p) for m, p in seen if m.current]
+    usual = median_high([p.cut * length for length, p in current] or [0.0])
+    usual_span = median_high([p.cut * p.span for _, p in current] or [0.0])
+    typical = _typical([m.summary.length for m in members if m.current])
+    typical_span = _typical([p.span for _, p in current])
+    late, parts = lingering([p for _, p in seen], usual_span, typical_span), []
     for member, product in seen:
         length, draws = member.summary.length, member.summary.draws
         margin = (MARGIN[0] + member.luck * (MARGIN[1] - MARGIN[0])) * typical / length
-        cut = max(product.cut, usual / length) + margin
-        if cut <= _MOST_CUT or member.current:
-            cut = min(cut, _MOST_CUT)
-            if draws and name in draws.shares:  # The controls must begin where the series does.
+        margin *= settings.warmup is None
+        common = max(usual / length, late / (product.span or 1)) + margin
+        if common <= _MOST_CUT or length > _MOST_CUT * typical:
+            cut = min(max(product.cut + margin, common), _MOST_CUT)
+            if cut and draws and name in draws.shares:  # The controls begin where the series does.
                 at_mark = float(draws.shares[name][draws.first_mark(name, cut)])
-                cut = at_mark if abs(at_mark - cut) < MARGIN[0] else cut
+                cut = at_mark if abs(at_mark - cut) < MARGIN[1] / 2 else cut
             parts.append(Part(member, product, cut))
-    return parts
+    return parts, late / (typical_span or 1)
+
+
+def _typical(sizes: Sequence[float]) -> float:
+    """The size of the copy that a moment of all the work lies in, on average."""
+    return sum(size * size for size in sizes) / (sum(sizes) or 1)
 
 
 class _Series(GuardedSeries):
@@ -95,13 +107,15 @@ class _Stream(Stream):
 class Joined(Run):
     """`parts` has what went into each stream, and `recurs` what may pile up, other than events.
 
-    `hidden` has the error that all copies of a product have in common, as an arm.
+    `hidden` has the error that all copies of a product have in common, as an arm, and `late` the
+    share of a typical copy in which its start lingers.
     """
 
     parts: dict[str, list[Part]] = field(default_factory=dict)
     draws: JoinedDraws | None = None
     recurs: list[Rarest] = field(default_factory=list)
     hidden: dict[str, float] = field(default_factory=dict)
+    late: dict[str, float] = field(default_factory=dict)
 
     def subject(self, stream: Stream) -> Subject:
         return Run.subject(self, stream)._replace(hidden=self.hidden.get(stream.name, 0.0))
@@ -121,8 +135,11 @@ def joined(members: Sequence[Member], settings: Settings, *, all_products: bool 
     run.rule = GuardedRule(detect_warmup=False)
     summaries = [member.summary for member in members]
     for name in dict.fromkeys(name for summary in summaries for name in summary.products):
-        if (all_products or run.matters(name)) and (parts := parts_of(name, members, settings)):
-            run.parts[name] = parts
+        if not (all_products or run.matters(name)):
+            continue
+        parts, late = parts_of(name, members, settings)
+        if parts:
+            run.parts[name], run.late[name] = parts, late
             _join(run, name, parts)
     for summary in summaries:
         run.events = dict(Counter(run.events) + Counter(summary.events))
@@ -130,7 +147,19 @@ def joined(members: Sequence[Member], settings: Settings, *, all_products: bool 
         run.draws = JoinedDraws(draws)
         run.inputs = run.draws.inputs
     run.recurs = _recurring(summaries)
+    run.scheduled = list(usual_rarities([member.summary for member in members if member.current]))
     return run
+
+
+def usual_rarities(summaries: Sequence[Summary]) -> Iterator[Rarity]:
+    """What most copies are too short for, each as the middle one has it."""
+    found = defaultdict[str, list[Rarity]](list)
+    for summary in summaries:
+        for rarity in summary.rarities:
+            found[rarity.name].append(rarity)
+    for own in found.values():
+        if len(own) > (middle := len(summaries) // 2):
+            yield sorted(own, key=lambda rarity: -(rarity.enough or math.inf))[middle]
 
 
 def _recurring(summaries: Sequence[Summary]) -> list[Rarest]:

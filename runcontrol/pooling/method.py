@@ -23,19 +23,20 @@ from runcontrol.pooling.summary import Summary
 from runcontrol.report import Check, Copy, Ending, PooledReport, Report
 from runcontrol.tools.formatting import number
 
-_MOST_LEVELS_AT_ONCE = 4
+_MOST_GROWTH, _GIVEN_WARMUPS = 16, 2
 # Copies this many levels under those that are long enough are left out.
 _FORGOTTEN = 3
 # A copy that stands apart is tried again, up to this share of the plan, to see if it comes back.
-_PATIENT_SHARE = 1 / 4
-_RETRIALS_WITHOUT_PLAN = 2
+_PATIENT_SHARE, _MOST_RETRIALS = 1 / 4, 3
+# Copies of this many observations are dear enough for the trial ones to make an answer.
+_DEAR = 100_000
 
 
 class Pooling:
-    """The engine's `Method` for the copies of a `task`, up to a `cap` on all their time."""
+    """The engine's `Method` for the copies of a `task`, up to its cap on all their time."""
 
-    def __init__(self, task: Copying, cap: float) -> None:
-        self.task, self.cap, self.settings = task, cap, task.settings
+    def __init__(self, task: Copying) -> None:
+        self.task, self.cap, self.settings = task, task.cap, task.settings
         self.warnings: list[str] = []
         self.copies: list[Copy] = []
         self.members: dict[Job, Member] = {}
@@ -96,29 +97,37 @@ class Pooling:
         label = first.label if first else f"copy {self.runs} (seed {seed})"
         self.members[job.origin] = Member(label, summary, job.luck)
         self._pool = pool = self._pooled()
-        least = FEWEST_COPIES if self._passed else TRIAL_COPIES
+        least = self.plan.fewest if self._passed else TRIAL_COPIES
         if summary.ceased:
             self._ending = Ending.CEASED
-        elif len(pool.current) >= least and self._spent >= self._due:
+            self._note = f"Nothing was observed in {label}." * (not summary.products)
+        elif _far_too_short(pool) or (len(pool.current) >= least and self._spent >= self._due):
             self._judge(pool)
 
     def _pooled(self) -> Pool:
         return Pool(list(self.members.values()), self.settings, guards.LENIENT**self._passed)
 
     def _judge(self, pool: Pool) -> None:
-        if pool.apart:
+        if pool.apart if self.plan.level else pool.starved:
             odd = next(iter(pool.apart.values()))[0]
-            self._retry(next(job for job, member in self.members.items() if member is odd))
+            job = next(job for job, member in self.members.items() if member is odd)
+            if job.level > self.plan.level:  # It may only have seen further than the others.
+                self._lengthen(job.level)
+            else:
+                self._retry(job)
             return
         if any(short.growth == math.inf for short in pool.shortfalls if short.spoilt):
             self._ending, self._note = Ending.DECLINED, "More copies would not help."
-        elif shortfalls := pool.shortfalls:
-            levels = math.ceil(math.log2(min(max(s.growth for s in shortfalls), 1e9)))
-            levels = min(max(levels, 1), _MOST_LEVELS_AT_ONCE)
-            self._lengthen(self.plan.level + levels, spoilt=any(s.spoilt for s in shortfalls))
+        elif pool.shortfalls or not self.plan.level:
+            self._lengthen(self._level_for(pool), spoilt=any(s.spoilt for s in pool.shortfalls))
         elif not self._passed:
             self._passed = True
-            self._follow(replace(self.plan, warmup=_warmup_share(pool)))
+            dear = median(member.summary.observations for member in pool.current) >= _DEAR
+            fewest = TRIAL_COPIES if dear else FEWEST_COPIES
+            self._follow(replace(self.plan, fewest=fewest))
+            if len(pool.current) >= fewest:
+                self._pool = self._pooled()
+                self._judge(self._pool)
         elif (growth := pool.decide(self.trace)) is None:
             self._ending = Ending.CONVERGED
         else:
@@ -126,11 +135,25 @@ class Pooling:
             if self._spent >= (self.task.until or math.inf) and only_zeros(self.report()):
                 self._ending, self._note = Ending.DECLINED, ONLY_ZEROS
 
+    def _level_for(self, pool: Pool) -> int:
+        """The level of copies that should make up for the shortfalls of these."""
+        summaries = [member.summary for member in pool.current]
+        length = median(summary.length for summary in summaries)
+        growth = min(max([2, *(short.growth for short in pool.shortfalls)]), _MOST_GROWTH)
+        most = median(max([1, *map(summary.count, summary.products)]) for summary in summaries)
+        given = max(self.settings.warmup_end, length * self.settings.warmup_count / most)
+        return self._level_of(max(growth * length, _GIVEN_WARMUPS * given * (most > 1)))
+
+    def _level_of(self, length: float) -> int:
+        """The next level that is about that long, or longer."""
+        return max(math.ceil(math.log2(length / self.task.base) - 0.1), self.plan.level + 1)
+
     def _retry(self, origin: Job) -> None:
         """Make the same copy far longer, unless that has been done for long enough."""
         tried = max(job for job in self._taken if job.origin == origin)
         again, until = tried._replace(retrial=tried.retrial + 1), self.task.until
-        patient = tried.retrial < (RETRIALS - 1 if until else _RETRIALS_WITHOUT_PLAN)
+        # A deadlock can pile up parts without end, so a starved copy gets one more try only.
+        patient = tried.retrial < (1 if self._pool.starved else _MOST_RETRIALS)
         if until and tried.retrial:
             patient &= tried.length(self.task.base) < _PATIENT_SHARE * until
         if patient and self._spent + again.length(self.task.base) <= self.cap:
@@ -143,11 +166,11 @@ class Pooling:
         """If the copy has come back, the model has spells that are too long for the others."""
         first, name = self.members[job.origin], next(iter(self._pool.apart))
         others = [member for member in self._pool.current if member is not first]
-        if name in summary.products and not guards.came_back(summary, first.summary, others, name):
+        if not guards.came_back(summary, first.summary, others, name):
             self._retry(job.origin)
             return
         self.members[job.origin] = first._replace(summary=summary)
-        self._lengthen(max(job.rank - 1, self.plan.level + 1))
+        self._lengthen(self._level_of(summary.length / 2))
 
     def _lengthen(self, level: int, *, spoilt: bool = False) -> None:
         """Go on with longer copies, of which enough must fit under the cap."""
@@ -160,7 +183,7 @@ class Pooling:
         # Those so far stay in, past a later start: to forget a bad spell would flatter the rest.
         shortest = math.inf if spoilt else Job(level - _FORGOTTEN, 0).length(self.task.base) * 1.5
         self.members = {
-            job: member._replace(current=False)
+            job: member._replace(current=job.level >= level)
             for job, member in self.members.items()
             if member.summary.length >= shortest
         }
@@ -189,13 +212,6 @@ class Pooling:
         return PooledReport(**plain, copies=tuple(self.copies))
 
 
-def _warmup_share(pool: Pool) -> float:
-    """How much of a copy goes to the longest warm-up of a product, given or found."""
-    return max(
-        median(
-            1 - (1 - p.cut) * (1 - p.dropped / p.observations)
-            for member in pool.current
-            if (p := member.summary.products.get(name)) and p.observations
-        )
-        for name in pool.important
-    )
+def _far_too_short(pool: Pool) -> bool:
+    """Whether two trial copies already show that, so that no more need be made."""
+    return len(pool.current) == 2 and any(short.growth > 2 for short in pool.scant)

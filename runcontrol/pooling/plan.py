@@ -1,6 +1,7 @@
 """Which copies to make, and how long. Nothing here depends on the workers.
 
-Copies of one level have about the same length, and each level doubles it.
+Copies of one level have about the same length, and each level doubles it. Those of level 0 are
+probes, which go on until they have a little output.
 """
 
 from collections.abc import Iterator
@@ -14,11 +15,11 @@ RETRIAL_LEVELS = 3
 # So many copies show whether a level is long enough, and so many make an answer.
 TRIAL_COPIES, FEWEST_COPIES = 4, 8
 
-_FIRST_COPIES = 64
+# Few and long copies see further. So their number doubles only once in so many levels.
+_LEVELS_TO_DOUBLE = 3
+_PROBES = 4096
 # Lengths vary by this share, so that copies do not all end at the same point of a day or a week.
 _JITTER = 0.06
-# A warm-up of up to this share of a copy is not worth longer copies.
-_CHEAP_WARMUP = 0.04
 
 
 class Job(NamedTuple):
@@ -47,6 +48,11 @@ class Job(NamedTuple):
         return self.level + RETRIAL_LEVELS * self.retrial
 
     @property
+    def stretch(self) -> int:
+        """How many times as long as its origin it is."""
+        return 1 << RETRIAL_LEVELS * self.retrial
+
+    @property
     def luck(self) -> float:
         """A number from 0 to 1 that is its own."""
         return offsets(self.place + self.level, 1).item()
@@ -61,25 +67,19 @@ class Job(NamedTuple):
 class Plan:
     """The copies from `level` on, after the `retrial` of an earlier one, if there is one.
 
-    The `warmup` of a copy at that level is the given share of it. While that is dear, a level has
-    few copies. After that, their number grows with their length, as the root of all the work.
+    That level has the `fewest` copies. Their number then grows as the fourth root of all the work.
     """
 
     level: int = 0
-    warmup: float = 0.0
+    fewest: int = FEWEST_COPIES
     retrial: Job | None = None
 
     def copies(self, level: int) -> int:
         """How many there are at that level."""
-        dear = 0
-        while self.warmup > _CHEAP_WARMUP * 2**dear:
-            dear += 1
         if level < self.level:
             return 0
-        cheap = level - self.level - dear
-        return (
-            FEWEST_COPIES if cheap < 0 else int(_FIRST_COPIES * 2**cheap * (0.75 if cheap else 1))
-        )
+        growth = 2 ** ((level - self.level) / _LEVELS_TO_DOUBLE)
+        return round(self.fewest * growth) if level else _PROBES
 
     def __iter__(self) -> Iterator[Job]:
         if self.retrial:

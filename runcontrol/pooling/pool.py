@@ -59,8 +59,14 @@ class Pool:
     @cached_property
     def apart(self) -> dict[str, list[Member]]:
         """For each product, the copies that disagree with the others."""
-        names = () if self.scant else self.important
-        found = {name: guards.apart(self.current, name, self.settings) for name in names}
+        if self.starved or self.scant:
+            return self.starved
+        found = {name: guards.apart(self.current, name, self.settings) for name in self.important}
+        return {name: members for name, members in found.items() if members}
+
+    @cached_property
+    def starved(self) -> dict[str, list[Member]]:
+        found = {name: guards.starved(self.current, name) for name in self.important}
         return {name: members for name, members in found.items() if members}
 
     @cached_property
@@ -71,6 +77,8 @@ class Pool:
             found += guards.too_brief(self.current, name, self.bar)
         if not found and len(self.current) > 1:
             found += guards.twins(self.current, self.important)
+        for name, share in () if found else self.run.late.items():
+            found += guards.mostly_warmup(name, share, self.bar)
         for name, shared in () if found else self._shared.items():
             found += shared.shortfalls(name, self.settings, len(self.important))
         return found
@@ -110,7 +118,8 @@ class Pool:
             return build_report(Joined.begin(self.settings))
         run = joined(self.members, self.settings)
         run.trace, run.hidden = list(trace), self._hidden
-        run.scheduled = [short.rarity for short in self.shortfalls if short.rarity]
+        own = [short.rarity for short in self.shortfalls if short.rarity]
+        run.scheduled = own or run.scheduled
         report = build_report(run, deciding=decided)
         faults = self._faults()
         estimates = tuple(self._marked(e, faults) for e in report.estimates)
@@ -126,7 +135,7 @@ class Pool:
         """The status and the advice of each product on which some copies are not like the rest."""
         faults = {}
         ceased = {name for member in self.members for name in member.summary.ceased}
-        for name, members in () if ceased else self.apart.items():
+        for name, members in () if ceased or self.starved else self.apart.items():
             odd = {member.label for member in members}
             others = [m.summary.products.get(name) for m in self.current if m.label not in odd]
             means = sorted(product.mean for product in others if product)
@@ -134,6 +143,11 @@ class Pool:
             rest = f"the middle one of the other {len(means):,} has" if means[1:] else "another has"
             what = f"{listed(each)}, while {rest} {number(means[len(means) // 2])}"
             faults[name] = Status.UNSETTLED, f"They disagree by more than chance allows: {what}."
+        for name, members in self.starved.items():
+            each = [f"{m.label} has {m.summary.count(name):,}" for m in members]
+            most = max(member.summary.count(name) for member in self.current)
+            what = f"{listed(each)} observations, while another has {most:,}"
+            faults[name] = Status.CEASED, f"Next to nothing happened to it: {what}."
         for name in ceased:
             times = ((m.label, m.summary.ceased.get(name)) for m in self.members)
             each = [f"{label} after time {number(at)}" for label, at in times if at is not None]
@@ -161,8 +175,11 @@ class Pool:
         share = rough_share(sum(stream.dropped for stream in streams) / taken)
         note = f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."
         rare = rough_share(TIMES_TO_SHOW / copies).removeprefix("under ")
-        missed = f" A fault that strikes under {rare} of {noun} could have been missed."
-        return [note + missed * (decided and copies > TIMES_TO_SHOW)]
+        longest = number(max(member.summary.length for member in self.members))
+        missed = f" None lasted over {longest}, so what begins only later would be missed."
+        if copies > TIMES_TO_SHOW:
+            missed += f" So might a fault that strikes under {rare} of {noun}."
+        return [note + missed * decided]
 
     def _warnings(self) -> list[str]:
         doubts: dict[str, list[str]] = {}

@@ -99,9 +99,9 @@ def run_pooled(
         defaults = dict.fromkeys(own) | Settings().model_dump(mode="json")
         book = Journal(journal, {"": seeded.model}, seed, fixed, defaults, trusted=trust_journal)
         seeded = replace(seeded, seed=book.seed)
-    task = Copying(seeded, checked, until)
-    runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
-    report = _Copies(runs, Pooling(task, cap), book).conduct(progress)
+    task = Copying(seeded, checked, until, cap)
+    runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True, dear=True)
+    report = _Copies(runs, Pooling(task), book).conduct(progress)
     return replace(report, time_unit=time_unit)
 
 
@@ -117,7 +117,17 @@ class _Copies(Study[PooledReport]):
     def __init__(self, runs: Runs, pooling: Pooling, journal: Journal | None) -> None:
         super().__init__(runs, pooling, pooling.task.seeded, journal)
         self.pooling = pooling
-        runs.on_landing = journal.keep if journal else None
+        self._openings: dict[tuple[float, ...], int] = {}
+        self._suspects: list[tuple[int, int, list[float]]] = []
+        runs.on_landing = self._landed
+
+    def _landed(self, number: int, result: Mapping[str, Any]) -> None:
+        """Each worker's first copy counts here, whether the plan still wants it or not."""
+        if self.journal:
+            self.journal.keep(number, result)
+        first = self._openings.setdefault(tuple(opening := result["opening"]), number)
+        if Job.numbered(first).origin != Job.numbered(number).origin and len(set(opening)) > 1:
+            self._suspects.append((first, number, opening))
 
     def numbers(self) -> Iterable[int]:
         return self.pooling.numbers()
@@ -126,7 +136,11 @@ class _Copies(Study[PooledReport]):
         return self.pooling.wants(number)
 
     def audit(self, number: int, result: Mapping[str, Any]) -> None:
-        """The first two copies of a level show whether copies repeat each other."""
+        if self._suspects and self.repeats.audits and self.pooling.runs:
+            one, other, opening = self._suspects.pop(0)
+            self.repeats.confirm(
+                (one, other), lambda again: again["opening"] == opening, "Two copies begin alike"
+            )
 
     def error(self, failed: Failed, number: int) -> RunError:
         again = self.described([failed.culprit or number])
@@ -139,4 +153,5 @@ class _Copies(Study[PooledReport]):
 
     def described(self, numbers: list[int]) -> str:
         job, task = Job.numbered(numbers[0]), self.pooling.task
-        return f"a copy (seed {task.seed(job)}, length {number(job.length(task.base))})"
+        length = f", {number(job.length(task.base))} long" * (job.level > 0)
+        return f"a copy (its own seed is {task.seed(job)}{length})"

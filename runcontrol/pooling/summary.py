@@ -90,6 +90,10 @@ class Summary:
     def observations(self) -> int:
         return sum(product.observations for product in self.products.values())
 
+    def count(self, name: str) -> int:
+        """The observations of a product."""
+        return self.products[name].observations if name in self.products else 0
+
     def as_data(self) -> dict[str, Any]:
         data: dict[str, Any] = _adapter().dump_python(self, mode="json")
         return data

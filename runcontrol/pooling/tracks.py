@@ -54,12 +54,16 @@ class Track:
         kept = left > 0
         return Track(left[kept], self.means[kept], (self.squares * left / self.weights)[kept])
 
+    def sums(self, shares: Floats, centre: float) -> Floats:
+        """What the parts between those shares of the track add to its mean, about a `centre`."""
+        positions = running_total(self.weights)
+        totals = running_total(self.weights * (self.means - centre))
+        sums: Floats = np.diff(np.interp(shares * positions[-1], positions, totals)) / positions[-1]
+        return sums
+
     def stretches(self, shares: Floats) -> Floats:
         """The means between those shares of the track."""
-        positions = running_total(self.weights)
-        totals = running_total(self.weights * (self.means - self.means[0]))
-        sums = np.diff(np.interp(shares * positions[-1], positions, totals))
-        means: Floats = self.means[0] + sums / np.diff(shares * positions[-1])
+        means: Floats = self.means[0] + self.sums(shares, self.means[0]) / np.diff(shares)
         return means
 
 

@@ -16,11 +16,15 @@ IGNORE_IT = "If it has no bearing on the results, give its name to the adapter's
 
 @dataclass(frozen=True, slots=True)
 class Rarity:
-    """`name` holds the run until it has `enough` observations in all, if that can be told."""
+    """`name` holds the run until it has `enough` observations in all, if that can be told.
+
+    Unless it `repeats`, it comes only once in a run.
+    """
 
     name: str
     reason: str
     enough: float | None
+    repeats: bool = True
 
 
 def rare_events(

@@ -152,11 +152,10 @@ class Schedule:
             self._records.setdefault(place, _Record(timers[0], now, place.repeats)).note(
                 timers, now
             )
-        found = (self._wanted(place, place in places) for place in self._records)
         return [
-            Rarity(name, reason, observations * wanted / length)
-            for name, reason, wanted in filter(None, found)
-            if wanted > length
+            Rarity(_named(place), found[0], observations * found[1] / length, record.repeats)
+            for place, record in self._records.items()
+            if (found := self._wanted(place, place in places)) and found[1] > length
         ]
 
     def slowest(self, observations: int) -> tuple[str, float] | None:
@@ -176,9 +175,9 @@ class Schedule:
                 self._longest_sleep = max(self._longest_sleep, timer.delay)
         return self._longest_sleep >= silence / 2
 
-    def _wanted(self, place: Place, pending: bool) -> tuple[str, str, float] | None:
-        """The name of a place, why it may hold the run, and the length that it takes."""
-        record, name = self._records[place], _named(place)
+    def _wanted(self, place: Place, pending: bool) -> tuple[str, float] | None:
+        """Why a place may hold the run, and the length that it takes."""
+        record = self._records[place]
         if record.repeats:
             wanted, longest = record.spans.wanted, number(record.spans.longest)
             what = f"waits for as long as {longest} at a time, which is too rare"
@@ -189,7 +188,7 @@ class Schedule:
         else:
             return None
         need = f"It must last about {roughly(wanted)}." if wanted > 0 else ""
-        return name, f"{what} for the run so far. {need} {IGNORE_IT}", wanted
+        return f"{what} for the run so far. {need} {IGNORE_IT}", wanted
 
 
 def _named(place: Place) -> str:
