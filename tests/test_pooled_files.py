@@ -1,6 +1,7 @@
 """`analyze --pool`: a file of a few long runs."""
 
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -66,6 +67,13 @@ def test_a_run_in_another_regime_is_named():
     assert report["x"].status is Status.UNSETTLED
     assert "run 2 has" in report["x"].advice
     assert "missed" not in str(report)
+
+
+def test_a_run_without_a_name_is_named_by_its_file(tmp_path):
+    for name, run in zip("abc", queues(8000, 8000, 8000), strict=True):
+        np.savetxt(tmp_path / f"{name}.csv", run + (name == "b"), header="x", comments="")
+    report = analyze_file(str(tmp_path / "*.csv"), value="x", pool=True, tightness=0.5)
+    assert re.search(r"the run from line 2 of \S*b.csv has", report["x"].advice)
 
 
 def test_a_small_disagreement_widens_the_interval():

@@ -89,6 +89,17 @@ def test_flags(release):
     assert [flag for flag in now if flag not in old and now[flag]["required"]] == []
 
 
+def test_abbreviated_flags(release):
+    old, now = recorded(release, "surface", "flags"), surface.flags()
+    shortened = {f[:end] for f in old if " --" in f for end in range(f.index("--") + 3, len(f))}
+    unclear = [
+        short
+        for short in sorted(shortened - now.keys())
+        if sum(f.startswith(short) for f in old) == 1 < sum(f.startswith(short) for f in now)
+    ]
+    assert unclear == []
+
+
 def test_exit_statuses_and_json_keys(release, tmp_path):
     now = surface.outcomes(tmp_path)
     for call, old in recorded(release, "surface", "outcomes").items():

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
-from runcontrol.cli.file_flags import add_file, given_files, given_layout
+from runcontrol.cli.file_flags import add_file, given_files, given_layout, keep_short
 
 
 def add_parser(commands: Commands) -> None:
@@ -15,6 +15,8 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--pool", action="store_true", help=about)
     add_settings(parser, live=False)
     add_output(parser)
+    keep_short(parser, "--f", "floor", type=int)
+    keep_short(parser, "--p", "product")
     parser.set_defaults(handler=_run)
 
 

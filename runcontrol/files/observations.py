@@ -58,13 +58,21 @@ class Run:
 
 @dataclass(frozen=True)
 class Observations:
-    """`rows` has `PRODUCT` and `VALUE`; and `TIME` and `RUN` only where the file has them."""
+    """`rows` has `PRODUCT` and `VALUE`; and `TIME` and `RUN` only where the file has them.
+
+    `starts` says where each run begins, if the file has no names for them.
+    """
 
     rows: pl.DataFrame
     reading: Reading
     notes: list[str]
     time_unit: str
     until: float | None
+    starts: dict[object, str]
+
+    def name(self, run: Run) -> str:
+        key = run.rows[RUN][0]
+        return f"the run from {self.starts[key]}" if self.starts else f"run {key}"
 
     def runs(self) -> list[Run]:
         if self.reading.runs == 1:
@@ -99,6 +107,7 @@ def _observations(table: Table) -> Observations:
         rows = rows.with_columns(pl.col(TIME) - origins)
     rows = _sorted(rows)
     used = _rows_used(table, rows)
+    starts = _starts(table, rows) if runs and rows[RUN].dtype.is_integer() else {}
     if layout.level:
         rows = from_the_start(rows, layout, account)
     if len(account.files) > 1 and runs:
@@ -106,7 +115,7 @@ def _observations(table: Table) -> Observations:
     count = rows[RUN].n_unique() if runs else 1
     reading = described(table, clock, runs if count > 1 else None, count, used)
     unit = layout.time_unit if form in (DATES, DURATIONS) else (form or "").strip("[]()")
-    return Observations(rows.drop(LINE), reading, account.warnings, unit, layout.until)
+    return Observations(rows.drop(LINE), reading, account.warnings, unit, layout.until, starts)
 
 
 def _labelled(table: Table) -> tuple[pl.DataFrame, Runs | None, Clock | None]:
@@ -127,6 +136,11 @@ def _labelled(table: Table) -> tuple[pl.DataFrame, Runs | None, Clock | None]:
             "were joined. If each block is a run, give --table each; if all are one, --one-run."
         )
     return rows, runs, clock
+
+
+def _starts(table: Table, rows: pl.DataFrame) -> dict[object, str]:
+    firsts = rows.group_by(RUN).agg(pl.col(LINE).min()).head(_MOST_SERIES)
+    return {run: table.account.place(line) for run, line in firsts.iter_rows()}
 
 
 def _origins(rows: pl.DataFrame) -> pl.Expr:

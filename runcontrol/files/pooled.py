@@ -5,7 +5,7 @@ from dataclasses import replace
 from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
 from runcontrol.files.observations import Observations, Run
-from runcontrol.files.table import RUN, TIME
+from runcontrol.files.table import TIME
 from runcontrol.pooling import guards
 from runcontrol.pooling.copying import BLOCKS, Gatherer
 from runcontrol.pooling.joining import Member
@@ -43,7 +43,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     lengths = [last - first for first, last in (span(run, layout) for run in runs)]
     if min(lengths) <= 0:
         raise ValueError(
-            f"No time passes in {_name(runs[lengths.index(0)])}, so it cannot pool. Look for a "
+            f"No time passes in {found.name(runs[lengths.index(0)])}, so it cannot pool. Look for a "
             "deadlock at its start, or leave it out."
         )
     second, longest = sorted(lengths)[-2:]
@@ -51,7 +51,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     blocks, members = max(BLOCKS, _BLOCKS_IN_ALL // count), []
     for place, run in enumerate(runs):
         summary = _summary(run, layout, settings, blocks, place, planned)
-        members.append(Member(_name(run), summary, Job(0, place).luck))
+        members.append(Member(found.name(run), summary, Job(0, place).luck))
     pool, trace = Pool(members, settings, guards.LENIENT), list[Check]()
     report = pool.report(trace, decided=pool.decide(trace) is None and pool.sound, noun="runs")
     if any(member.summary.ceased for member in members):
@@ -63,10 +63,6 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
         )
     unit = found.time_unit if timed else "observations"
     return replace(report, length=sum(lengths), time_unit=unit)
-
-
-def _name(run: Run) -> str:
-    return f"run {run.rows[RUN][0]}"
 
 
 def _summary(
