@@ -65,6 +65,7 @@ class SimPyAdapter(Adapter):
         self._blocks = Blocks(env, self.observe)
         timers = partial(simpy_timers, env) if schedule else None
         self._see_model(timers, ignore, self._blocks.in_process(analyzer._intake.latest_output))
+        analyzer._open_timers = lambda: self._blocks.open
         self._closed: set[str] = set()
         self._called_again = ""
 

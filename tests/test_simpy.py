@@ -148,6 +148,28 @@ def test_a_utilisation_and_a_rate_are_covered():
         assert_covers((r.converged and holds(r[name], TRUTH[name]) for r in reports), 0.95)
 
 
+def ward(seed):
+    """Every patient gets a bed, so the mean stay is that of the draws: 5."""
+    (env, control), rng = controlled(tightness=0.1), random.Random(seed)
+
+    def patient():
+        with control.timer("stay"):
+            yield env.timeout(rng.lognormvariate(math.log(5) - 0.5, 1))
+
+    def arrivals():
+        while True:
+            yield env.timeout(rng.expovariate(100))
+            env.process(patient())
+
+    env.process(arrivals())
+    return control.run(10_000)
+
+
+def test_short_stays_that_end_first_do_not_pull_the_mean_down():
+    reports = [ward(seed) for seed in range(10)]
+    assert_covers((r.converged and holds(r["stay"], 5) for r in reports), 0.95)
+
+
 def test_what_cannot_be_watched():
     env, control = controlled()
     control.watch(simpy.Store(env), "a")

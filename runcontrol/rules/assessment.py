@@ -143,7 +143,8 @@ def _varying(
     status = Status.CONVERGED if trusted else Status.TOO_FEW
 
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
-    low, high = (math.hypot(kept.spread * arm, 2 * kept.ragged, subject.hidden) for arm in arms(1))
+    unseen = math.hypot(2 * kept.ragged, subject.hidden, _overtaken(kept, subject, max(arms(1))))
+    low, high = (math.hypot(kept.spread * arm, unseen) for arm in arms(1))
     arm, allowed = max(low, high), goal.allowed(mean)
     if arm >= allowed:
         failures += (Failure("width", arm, allowed),)
@@ -169,6 +170,19 @@ def _varying(
         gain=gain,
         pile_up=rarest if room > WORTH_SAYING * max(arms(1)) else None,
     )
+
+
+def _overtaken(kept: Kept, subject: Subject, arm: float) -> float:
+    """The bias where quick parts overtake slow ones, as an arm.
+
+    A part that is under way is likelier to be a slow one, by the variance over the mean. From an
+    empty start, that much is missing from the output for each. It fades too slowly to be found as
+    a warm-up.
+    """
+    excess = min(kept.spread / abs(kept.mean), c.LARGEST_PILE) if kept.mean else 0.0
+    missing = subject.unfinished * excess
+    bias = missing * (c.UNFINISHED_LEFT + c.UNFINISHED_EARLY * missing)
+    return kept.spread * bias if bias > c.SLIGHT_ARM * arm else 0.0
 
 
 def _widened(arms: Arms, room: float) -> Arms:

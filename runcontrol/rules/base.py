@@ -40,7 +40,8 @@ class Subject(NamedTuple):
     `tail` is the unfinished last value of a level or a rate, as (share done, mean so far).
     `controls` gives what the model's inputs add, if it has any, and `rarest` what may pile up.
     `rows` gives the findings that matter, where those are not just that on its mean.
-    `hidden` is an error of the mean that the series cannot show, as an arm.
+    `hidden` is an error of the mean that the series cannot show, as an arm. `unfinished` is the
+    parts that are still being timed, for each that is through.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Subject(NamedTuple):
     rarest: Callable[[], Rarest | None] | None = None
     rows: "Callable[[], Iterable[tuple[str, Goal, Finding]]] | None" = None
     hidden: float = 0.0
+    unfinished: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

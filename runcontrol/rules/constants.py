@@ -44,6 +44,11 @@ ORDINARY_GAP, LONGEST_GAP, FAR_LARGER_DRAWS = 20, 2000, 10
 PILE_UP_SHARE = 0.25  # For this much of the gap between two of them, a pile-up is over any limit.
 PILING_SKEW, LARGEST_PILE = (0.4, 0.8), 3
 
+# Of the bias from parts that are still being timed, this share may outlast the warm-up. Early on,
+# it is so many times the bias more, since the slow parts have not yet shown the spread. It is left
+# out where it is under this share of an interval.
+UNFINISHED_LEFT, UNFINISHED_EARLY, SLIGHT_ARM = 0.5, 10, 0.25
+
 # A percentile at a value that this much of its interval's reach has in common may get an interval
 # of no width. It stands or falls at each check, so it takes this margin against so many tries.
 FEWEST_TIED, TIED_MARGIN = 0.5, 1.6

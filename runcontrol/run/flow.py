@@ -51,6 +51,7 @@ class Flow:
         self._on_stop: Callable[[], object] | None = None
         self._intake = Intake(run)
         self._schedule: Schedule | None = None
+        self._open_timers: Callable[[], int] | None = None
 
     def _see_model(
         self, pending: Pending | None, ignore: set[str], in_process: Callable[[], float] | None
@@ -60,6 +61,7 @@ class Flow:
         self._intake.ignore, self._run.scheduled, self._run.slowest_timer = ignore, [], None
         self._schedule = Schedule(pending, self._clock, ignore) if pending else None
         self._intake.weigh_by(in_process)
+        self._open_timers = None
 
     def _level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.
@@ -194,6 +196,9 @@ class Flow:
 
     def _call_roll(self, time: float | None) -> None:
         self._run.call_roll(self._now(time), "clock" if self._clock else "observation")
+        if self._open_timers:
+            through = sum(s.observations for s in self._run.streams.values() if s.kind == "value")
+            self._run.unfinished = self._open_timers() / (through or 1)
 
     def _decide(self, time: float | None) -> None:
         self._call_roll(time)

@@ -53,7 +53,8 @@ class Run:
     There is a `roll` once any time has been told, and `inputs` once there is a draw.
     `events` counts what has happened, and `scheduled` is what the simulator was last seen to
     have pending, with its `slowest_timer` and the observations between two of those.
-    `held_by` names the rare thing that made the last decision wait.
+    `held_by` names the rare thing that made the last decision wait. `unfinished` is the parts that
+    were last seen being timed, for each observation of a value.
     """
 
     settings: Settings
@@ -71,6 +72,7 @@ class Run:
     slowest_timer: tuple[str, float] | None = None
     held_by: str = ""
     pairs: dict[str, Pairs] = field(default_factory=dict)
+    unfinished: float = 0.0
 
     @classmethod
     def begin(cls, settings: Settings) -> Self:
@@ -208,6 +210,7 @@ class Run:
             partial(self._controls, stream) if self.inputs else None,
             self.rarest,
             partial(self._important_findings, stream) if stream.derived or stream.ratio else None,
+            unfinished=self.unfinished if stream.kind == "value" else 0.0,
         )
 
     def rows(self, stream: Stream) -> Rows:
