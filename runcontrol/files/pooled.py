@@ -43,8 +43,8 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     lengths = [last - first for first, last in (span(run, layout) for run in runs)]
     if min(lengths) <= 0:
         raise ValueError(
-            f"No time passes in {found.name(runs[lengths.index(0)])}, so it cannot pool. Look for a "
-            "deadlock at its start, or leave it out."
+            f"No time passes in {found.name(runs[lengths.index(0)])}, so it cannot pool. Look for "
+            "a deadlock at its start, or leave it out."
         )
     second, longest = sorted(lengths)[-2:]
     planned = second if timed and second > (1 - _ALIKE) * longest else 0.0
