@@ -114,6 +114,12 @@ def test_plots_show_the_reports_figures(report):
     assert max(report.courses["$x$"].sample) < 100  # The wild first value is warm-up.
 
 
+def test_a_few_runs_are_counted_in_whole_numbers():
+    ax = plots.plot_convergence(replicate(lambda rng: rng.normal(), seed=1, runs=4))
+    assert {2, 3, 4} <= set(ax.get_xticks())
+    assert all(tick == round(tick) for tick in ax.get_xticks())
+
+
 def test_no_name_is_a_formula_in_the_csv(report, tmp_path):
     report.to_csv(tmp_path / "table.csv")
     with open(tmp_path / "table.csv", encoding="utf-8-sig", newline="") as file:

@@ -162,9 +162,10 @@ def test_a_start_that_lingers_under_the_noise_of_each_copy_is_dropped():
 
 def test_a_change_that_comes_late_is_seen_by_the_long_copies():
     model = of_chunks(lambda rng: lambda i: rng.exponential(1, len(i)) + 0.3 * (i > 10_000))
-    report = run_pooled(model, 2e6, tightness=0.003, seed=1)
+    report = run_pooled(model, 2e6, tightness=0.003, seed=1, time_unit="days")
     assert near(report, "x", 1.3)
-    assert f"None lasted over {max(copy.length for copy in report.copies):,.0f}" in report.notes[0]
+    longest = max(copy.length for copy in report.copies)
+    assert f"None lasted over {longest:,.0f} days" in report.notes[0]
 
 
 def test_a_generous_plan_costs_no_more():

@@ -53,7 +53,9 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
         summary = _summary(run, layout, settings, blocks, place, planned)
         members.append(Member(found.name(run), summary, Job(0, place).luck))
     pool, trace = Pool(members, settings, guards.LENIENT), list[Check]()
-    report = pool.report(trace, decided=pool.decide(trace) is None and pool.sound, noun="runs")
+    decided = pool.decide(trace) is None and pool.sound
+    unit = found.time_unit if timed else "observations"
+    report = pool.report(trace, decided=decided, noun="runs", unit=unit)
     if any(member.summary.ceased for member in members):
         found.notes.append("If a run was only stopped before the others, leave it out.")
     elif short := [m.label for m in members if m.summary.length < longest / 2]:
@@ -61,8 +63,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
             f"Under half as long as the longest run: {listed(short)}. If it stopped by itself, "
             "look for a deadlock."
         )
-    unit = found.time_unit if timed else "observations"
-    return replace(report, length=sum(lengths), time_unit=unit)
+    return replace(report, length=sum(lengths))
 
 
 def _summary(

@@ -35,8 +35,9 @@ _DEAR = 100_000
 class Pooling:
     """The engine's `Method` for the copies of a `task`, up to its cap on all their time."""
 
-    def __init__(self, task: Copying) -> None:
+    def __init__(self, task: Copying, time_unit: str = "") -> None:
         self.task, self.cap, self.settings = task, task.cap, task.settings
+        self.time_unit = time_unit
         self.warnings: list[str] = []
         self.copies: list[Copy] = []
         self.members: dict[Job, Member] = {}
@@ -195,8 +196,8 @@ class Pooling:
         return self._spent + sum(lengths) <= self.cap
 
     def report(self, *, ending: Ending | None = None) -> PooledReport:
-        pool = self._pool
-        report = pool.report(self.trace, decided=ending is Ending.CONVERGED, noun="copies")
+        decided = ending is Ending.CONVERGED
+        report = self._pool.report(self.trace, decided=decided, noun="copies", unit=self.time_unit)
         if ending is Ending.CAP and not self._note:
             self._note = f"The copies reached their cap: raise max_until (now {number(self.cap)})."
         report = replace(

@@ -112,10 +112,10 @@ class Pool:
         held = (s.series for name, s in run.streams.items() if name in run.holding)
         return max((series.due / max(series.count, 1) for series in held), default=1.0)
 
-    def report(self, trace: Sequence[Check], *, decided: bool, noun: str) -> Report:
-        """`noun` is what the members are called, in the plural."""
+    def report(self, trace: Sequence[Check], *, decided: bool, noun: str, unit: str) -> Report:
+        """`noun` is what the members are called, in the plural. Their lengths are in `unit`."""
         if not self.current:
-            return build_report(Joined.begin(self.settings))
+            return replace(build_report(Joined.begin(self.settings)), time_unit=unit)
         run = joined(self.members, self.settings)
         run.trace, run.hidden = list(trace), self._hidden
         own = [short.rarity for short in self.shortfalls if short.rarity]
@@ -126,8 +126,9 @@ class Pool:
         return replace(
             report,
             estimates=estimates,
+            time_unit=unit,
             converged=report.converged and all(e.status.met for e in estimates if e.important),
-            notes=(*self._how(run, noun, decided=report.converged), *report.notes),
+            notes=(*self._how(run, noun, unit, decided=report.converged), *report.notes),
             warnings=(*report.warnings, *self._warnings()),
         )
 
@@ -167,7 +168,7 @@ class Pool:
             return replace(e, status=short.status, advice=short.reason, trusted=False, needed=None)
         return e
 
-    def _how(self, run: Joined, noun: str, *, decided: bool) -> list[str]:
+    def _how(self, run: Joined, noun: str, unit: str, *, decided: bool) -> list[str]:
         streams = [stream for name, stream in run.streams.items() if run.matters(name)]
         if not (taken := sum(stream.taken for stream in streams)):
             return []
@@ -175,7 +176,7 @@ class Pool:
         share = rough_share(sum(stream.dropped for stream in streams) / taken)
         note = f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."
         rare = rough_share(TIMES_TO_SHOW / copies).removeprefix("under ")
-        longest = number(max(member.summary.length for member in self.members))
+        longest = f"{number(max(m.summary.length for m in self.members))} {unit}".strip()
         missed = f" None lasted over {longest}, so what begins only later would be missed."
         if copies > TIMES_TO_SHOW:
             missed += f" So might a fault that strikes under {rare} of {noun}."

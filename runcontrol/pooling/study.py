@@ -101,8 +101,7 @@ def run_pooled(
         seeded = replace(seeded, seed=book.seed)
     task = Copying(seeded, checked, until, cap)
     runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True, dear=True)
-    report = _Copies(runs, Pooling(task), book).conduct(progress)
-    return replace(report, time_unit=time_unit)
+    return _Copies(runs, Pooling(task, time_unit), book).conduct(progress)
 
 
 def _given(limit: float | None, name: str) -> float | None:

@@ -67,8 +67,8 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     ):
         low, high = axis.get_view_interval()
         steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 300 * low else (1,)
-        linear = high < 4 * low
-        axis.set_major_locator(ticker.MaxNLocator(4) if linear else ticker.LogLocator(subs=steps))
+        linear = ticker.MaxNLocator(4, integer=axis is ax.xaxis)
+        axis.set_major_locator(linear if high < 4 * low else ticker.LogLocator(subs=steps))
         axis.set_major_formatter(text)
         axis.set_minor_locator(ticker.NullLocator())
     ax.legend(lines, names, fontsize="small", loc="best")
