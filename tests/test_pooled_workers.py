@@ -40,6 +40,23 @@ def test_the_order_of_finishing_has_no_say():
             assert answer(dawdles, executor=pool, workers=workers) == ALONE
 
 
+def test_copies_that_are_begun_in_vain_are_few_and_hold_nothing_up():
+    wanted, answered, waits = {copy["seed"] for copy in ALONE["copies"]}, threading.Event(), []
+
+    def model(analyzer, seed):
+        if seed not in wanted:
+            waits.append(answered.wait(30))
+            raise OSError("nobody asks")
+        return QUEUE(analyzer, seed)
+
+    with ThreadPoolExecutor(512) as pool:
+        found = answer(model, executor=pool, workers=512)
+        answered.set()
+    assert found == ALONE
+    assert all(waits)
+    assert 0 < len(waits) < 200
+
+
 @pytest.mark.parametrize("name", ["backlog", "regimes", "mm1-0.9"])
 def test_nor_has_the_number_of_workers(name):
     alone = run_pooled(process(name), 1e6, tightness=0.1, seed=5)

@@ -22,7 +22,8 @@ from runcontrol.models import steel_plant
 
 PLAN, WORKERS, MANY = 1e6, (2, 8, 64), (8, 64, 512)
 # Targets at which one long run takes over a million observations.
-LONG = {"mm1-0.8": 0.02, "mm1-0.9": 0.04, "backlog": 0.02, "ar-0.995": 0.003, "outlier": 0.004}
+LONG = [("mm1-0.8", 0.02), ("mm1-0.9", 0.04), ("backlog", 0.02), ("ar-0.995", 0.003)]
+LONG += [("outlier", 0.004), ("backlog", 0.01), ("mm1-0.8", 0.005)]
 PLANT = {"importance": steel_plant.IMPORTANT, "events": steel_plant.BREAKDOWNS, "tightness": 0.02}
 DAYS = 8000
 SAVED, ROWS = ("mm1-0.9", "backlog", "ar-0.995", "outlier"), 500_000
@@ -60,7 +61,7 @@ def test_bed():
 
 def long_runs():
     rows = []
-    for name, tightness in LONG.items():
+    for name, tightness in LONG:
         hit, work, _, alone = np.mean(in_parallel(against_one_run, 200, name, tightness, [2]), 0)[0]
         _, spent, wall, _ = np.mean(in_parallel(against_one_run, 20, name, tightness, MANY), 0).T
         projected = [

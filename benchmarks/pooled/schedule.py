@@ -1,12 +1,12 @@
 """A pooled run on any number of workers, on paper: a copy takes as long as it simulates.
 
 The plan and the judging are the real ones. Jobs are handed out as the engine does: one to each
-worker at a time, and the results in the order of sending. Sending and judging take no time here.
+worker that is free. Sending and judging take no time here.
 """
 
 import heapq
-from collections import deque
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 from runcontrol import Settings
@@ -35,22 +35,17 @@ def on_paper(model, until, seed, settings, worker_counts):
 
 
 def _played(pooling, made, workers):
-    numbers, free, now = pooling.numbers(), [0.0] * workers, 0.0
-    waiting, flying, spans = deque(), [], []
+    now, flying, spans = 0.0, [], {}
     while not pooling.ending():
-        landed = bool(waiting) and waiting[0][1] <= now
-        while not landed and len(flying) < workers and len(waiting) < 16 * workers:
-            start, number = max(heapq.heappop(free), now), next(numbers)
-            job = Job.numbered(number)
-            probed = not job.level and made(Job(0, job.place % 4).number)["copy"]["length"]
-            end = start + (probed or job.length(pooling.task.base))
-            heapq.heappush(free, end)
-            heapq.heappush(flying, end)
-            waiting.append((number, end))
-            spans.append((start, end))
-        if waiting[0][1] > now:
+        upcoming = pooling.upcoming()
+        unsent = (number for number in upcoming if number not in spans)
+        while upcoming[0] not in spans or spans[upcoming[0]][1] > now:
+            for number in islice(unsent, workers - len(flying)):
+                job = Job.numbered(number)
+                probed = not job.level and made(number)["copy"]["length"]
+                spans[number] = now, now + (probed or job.length(pooling.task.base))
+                heapq.heappush(flying, spans[number][1])
             now = heapq.heappop(flying)
-        elif pooling.wants(number := waiting.popleft()[0]):
-            pooling.add(made(number))
-    work = sum(min(end, now) - start for start, end in spans if start < now)
+        pooling.add(made(upcoming[0]))
+    work = sum(min(end, now) - start for start, end in spans.values())
     return Timing(pooling.report(ending=pooling.ending()), now, work)

@@ -16,7 +16,7 @@ from runcontrol.engine.errors import RunError
 from runcontrol.engine.repeats import Repeats
 from runcontrol.engine.results import Measured, Measures
 from runcontrol.engine.seeds import Model
-from runcontrol.engine.workers import Runs
+from runcontrol.engine.workers import Results, Runs
 from runcontrol.replications.study import StudyPlan, read_settings
 from runcontrol.report import Ending, StudyReport
 from runcontrol.tools.disk import FilePath
@@ -125,8 +125,8 @@ class _Choice(Study[StudyReport]):
         self.judge, self.contest, self.tasks = judge, judge.contest, task.tasks
         self._repeats: dict[int, Repeats] = {}
 
-    def numbers(self) -> Iterable[int]:
-        return self.contest.jobs()
+    def results(self) -> Results:
+        return self.runs.in_order(self.contest.jobs(), self.known)
 
     def wants(self, number: int) -> bool:
         return number == self.contest.wanted

@@ -1,7 +1,7 @@
 """The loop of a study: make runs, in order, until whoever judges them has enough."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Overdue
 from runcontrol.engine.repeats import Repeats
 from runcontrol.engine.seeds import Seeded
-from runcontrol.engine.workers import Runs
+from runcontrol.engine.workers import Results, Runs
 from runcontrol.report import Ending, Report
 from runcontrol.tools.throttle import Throttled
 
@@ -56,9 +56,9 @@ class Study(Generic[Made]):
         self.repeats = Repeats(remake)
         method.warnings += journal.warnings if journal else []
 
-    def numbers(self) -> Iterable[int]:
-        """The runs to make, in order. Workers ask for them ahead of the method."""
-        return range(1, self.method.most_runs + 1)
+    def results(self) -> Results:
+        """The runs in order. Workers make them ahead of the method."""
+        return self.runs.in_order(range(1, self.method.most_runs + 1), self.known)
 
     def wants(self, number: int) -> bool:
         """Whether a run is still wanted when its turn comes."""
@@ -75,7 +75,7 @@ class Study(Generic[Made]):
         return f"run {first}" if first == last else f"one of runs {first} to {last}"
 
     def conduct(self, progress: Progress) -> Made:
-        results = self.runs.in_order(self.numbers(), self.known)
+        results = self.results()
         try:
             with _display(progress, self.clock) as display, closing(results):
                 ending = self._follow(results, display)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
+from itertools import takewhile
 from statistics import median
 from typing import Any
 
@@ -30,6 +31,8 @@ _FORGOTTEN = 3
 _PATIENT_SHARE, _MOST_RETRIALS = 1 / 4, 3
 # Copies of this many observations are dear enough for the trial ones to make an answer.
 _DEAR = 100_000
+# Copies over this many levels longer than the one that is waited for would mostly be made in vain.
+_LEVELS_AHEAD = 3
 
 
 class Pooling:
@@ -42,13 +45,10 @@ class Pooling:
         self.copies: list[Copy] = []
         self.members: dict[Job, Member] = {}
         self.trace: list[Check] = []
-        self._arrived: dict[Job, Summary] = {}
-        self._issued: set[Job] = set()
         self._taken: set[Job] = set()
         self._ending: Ending | None = None
         self._note, self._due, self._passed, self._spent = "", 0.0, False, 0.0
-        self._next: Job | None = Job(0, 0)
-        self._follow(Plan())
+        self.plan = Plan()
         self._pool = Pool([], self.settings, 1)
 
     most_runs = LEVELS * RETRIALS * 2**40
@@ -57,34 +57,24 @@ class Pooling:
     def runs(self) -> int:
         return len(self.copies)
 
-    def numbers(self) -> Iterator[int]:
-        """For the workers, who ask ahead: the next jobs of whatever the plan is by then."""
-        while job := next(self._ahead, None):
-            if job not in self._issued:
-                self._issued.add(job)
-                yield job.number
-
-    def wants(self, number: int) -> bool:
-        if (job := Job.numbered(number)) not in self.plan:
-            self._issued.discard(job)
-        return job in self.plan
+    def upcoming(self) -> list[int]:
+        """The job that is wanted now, and those that idle workers may begin."""
+        jobs = self._untaken()
+        first = next(jobs)
+        last = first.level + _LEVELS_AHEAD * (self.plan.level > 0)
+        return [job.number for job in (first, *takewhile(lambda job: job.level <= last, jobs))]
 
     def add(self, results: Mapping[str, Any]) -> None:
-        self._arrived[Job.numbered(results["job"])] = Summary.from_data(results["copy"])
-        while not self._ending and self._next in self._arrived:
-            job = self._next
-            assert job
-            self._take(job, self._arrived.pop(job))
-            self._next = next((job for job in self._order if job not in self._taken), None)
-            fits = self._next and self._spent + self._next.length(self.task.base) <= self.cap
-            if not (fits or self._ending):
-                self._ending = Ending.CAP
+        self._take(Job.numbered(results["job"]), Summary.from_data(results["copy"]))
+        job = next(self._untaken(), None)
+        if not (self._ending or (job and self._spent + job.length(self.task.base) <= self.cap)):
+            self._ending = Ending.CAP
 
     def ending(self) -> Ending | None:
         return self._ending
 
-    def _follow(self, plan: Plan) -> None:
-        self.plan, self._order, self._ahead = plan, iter(plan), iter(plan)
+    def _untaken(self) -> Iterator[Job]:
+        return (job for job in self.plan if job not in self._taken)
 
     def _take(self, job: Job, summary: Summary) -> None:
         seed = self.task.seed(job)
@@ -125,7 +115,7 @@ class Pooling:
             self._passed = True
             dear = median(member.summary.observations for member in pool.current) >= _DEAR
             fewest = TRIAL_COPIES if dear else FEWEST_COPIES
-            self._follow(replace(self.plan, fewest=fewest))
+            self.plan = replace(self.plan, fewest=fewest)
             if len(pool.current) >= fewest:
                 self._pool = self._pooled()
                 self._judge(self._pool)
@@ -158,7 +148,7 @@ class Pooling:
         if until and tried.retrial:
             patient &= tried.length(self.task.base) < _PATIENT_SHARE * until
         if patient and self._spent + again.length(self.task.base) <= self.cap:
-            self._follow(replace(self.plan, retrial=again))
+            self.plan = replace(self.plan, retrial=again)
         else:
             self._ending = Ending.DECLINED
             self._note = f"More copies would not help: {self.members[origin].label} stays apart."
@@ -189,7 +179,7 @@ class Pooling:
             if member.summary.length >= shortest
         }
         self._passed, self._due = False, 0.0
-        self._follow(Plan(level))
+        self.plan = Plan(level)
 
     def _fits(self, level: int) -> bool:
         lengths = (Job(level, place).length(self.task.base) for place in range(TRIAL_COPIES))

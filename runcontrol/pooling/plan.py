@@ -17,7 +17,6 @@ TRIAL_COPIES, FEWEST_COPIES = 4, 8
 
 # Few and long copies see further. So their number doubles only once in so many levels.
 _LEVELS_TO_DOUBLE = 3
-_PROBES = 4096
 # Lengths vary by this share, so that copies do not all end at the same point of a day or a week.
 _JITTER = 0.06
 
@@ -76,10 +75,8 @@ class Plan:
 
     def copies(self, level: int) -> int:
         """How many there are at that level."""
-        if level < self.level:
-            return 0
         growth = 2 ** ((level - self.level) / _LEVELS_TO_DOUBLE)
-        return round(self.fewest * growth) if level else _PROBES
+        return round(self.fewest * growth) if level else TRIAL_COPIES
 
     def __iter__(self) -> Iterator[Job]:
         if self.retrial:
@@ -87,6 +84,3 @@ class Plan:
         for level in range(self.level, LEVELS):
             for place in range(self.copies(level)):
                 yield Job(level, place)
-
-    def __contains__(self, job: Job) -> bool:
-        return job == self.retrial or (not job.retrial and job.place < self.copies(job.level))

@@ -1,7 +1,7 @@
 """`run_pooled`: one steady-state answer, sooner, from many cores or machines."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ from runcontrol.engine.errors import RunError
 from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.seeds import Seeded, checked_seed
-from runcontrol.engine.workers import Runs
+from runcontrol.engine.workers import Results, Runs
 from runcontrol.pooling import summary
 from runcontrol.pooling.copying import Copying
 from runcontrol.pooling.method import Pooling
@@ -100,7 +100,7 @@ def run_pooled(
         book = Journal(journal, {"": seeded.model}, seed, fixed, defaults, trusted=trust_journal)
         seeded = replace(seeded, seed=book.seed)
     task = Copying(seeded, checked, until, cap)
-    runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True, dear=True)
+    runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
     return _Copies(runs, Pooling(task, time_unit), book).conduct(progress)
 
 
@@ -128,11 +128,8 @@ class _Copies(Study[PooledReport]):
         if Job.numbered(first).origin != Job.numbered(number).origin and len(set(opening)) > 1:
             self._suspects.append((first, number, opening))
 
-    def numbers(self) -> Iterable[int]:
-        return self.pooling.numbers()
-
-    def wants(self, number: int) -> bool:
-        return self.pooling.wants(number)
+    def results(self) -> Results:
+        return self.runs.as_planned(self.pooling.upcoming, self.known)
 
     def audit(self, number: int, result: Mapping[str, Any]) -> None:
         if self._suspects and self.repeats.audits and self.pooling.runs:
