@@ -111,7 +111,8 @@ def test_a_model_that_seeds_itself_does_not_converge():
     def own(seed):
         return lambda rng: np.random.default_rng(seed).exponential(10)
 
-    for report in replicate(day, integer_seed=True), compare({"a": own(1), "b": own(2)}):
+    alone = replicate(day, integer_seed=True, budget=2000)
+    for report in alone, compare({"a": own(1), "b": own(2)}, budget=2000):
         assert not report.converged
         assert report.estimates[0].low is None
         assert "random_seed=seed" in report.warnings[0]
