@@ -15,7 +15,7 @@ from runcontrol.report import Ending, Report, Status
 from runcontrol.rules.constants import QUIET_RUN
 from runcontrol.run.schedule import Pending
 from runcontrol.run.silence import PATIENCE, next_call
-from runcontrol.tools.checks import finite_number, positive_number, product_name
+from runcontrol.tools.checks import finite_number, positive_number, product_name, unboxed
 from runcontrol.tools.formatting import number
 from runcontrol.tools.interrupts import deferred_interrupt
 from runcontrol.tools.throttle import Throttled
@@ -83,14 +83,14 @@ class Adapter:
         self._module: WatchedRandom | None = None
         self.report: Report | None = None
         self._simulator = simulator
-        self._start = simulator.now()
+        self._start = self.now
         self._watched: set[str] = set()
         analyzer.attach(simulator.now, simulator.halt)
 
     @property
     def now(self) -> float:
         """The simulation time."""
-        return self._simulator.now()
+        return unboxed(self._simulator.now())
 
     def watch_random(self, rng: Rng) -> Rng:
         """As the analyzer's: `rng = control.watch_random(rng)`.
@@ -372,7 +372,7 @@ class _Session:
             report,
             ending=ending,
             planned=self.until - self.start if self.until < math.inf else None,
-            length=self.simulator.now() - self.start,
+            length=unboxed(self.simulator.now()) - self.start,
             warnings=(*report.warnings, *warnings),
         )
 

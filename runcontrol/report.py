@@ -9,11 +9,9 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
 
-import numpy as np
-
 from runcontrol._version import VERSION
 from runcontrol.rows import Statistic
-from runcontrol.tools.checks import product_name, suggestion
+from runcontrol.tools.checks import product_name, suggestion, unboxed
 from runcontrol.tools.disk import FilePath, write_atomically
 
 Kind = Literal["value", "level", "rate"]
@@ -397,7 +395,7 @@ class Report:
 
 def _plain(value: Any) -> Any:
     """An argument of a model, which may be any object, as JSON can hold it."""
-    value = value.item() if isinstance(value, np.generic) else value
+    value = unboxed(value)
     finite = isinstance(value, float) and math.isfinite(value)
     return value if finite or isinstance(value, int | str | None) else str(value)
 

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.pooled.models import DESK, desk, of_source
+from benchmarks.lines.truths import named, truths
+from benchmarks.pooled.models import DESK, desk, of_line, of_source
 from benchmarks.processes import ALL, added, ar, by_position, exponential, independent, regimes
 from runcontrol import Ending, Status, run_pooled
 from runcontrol.adapters.loop import LoopAdapter
@@ -274,3 +275,11 @@ def test_bad_settings_are_named(options, message):
 def test_another_kind_of_model_is_told_what_to_be(model, message):
     with pytest.raises(RunError, match=message):
         run_pooled(model, 100)
+
+
+@pytest.mark.parametrize("watch", [False, True])
+def test_a_line_that_fails_pools_with_its_events_or_its_inputs(watch):
+    lines = truths("unseen")
+    name = next(n for n in lines if named(n).about == "regular, 8, 100 by the part, flow")
+    report = run_pooled(partial(of_line, name, watch), 1e6, tightness=0.1, seed=1)
+    assert near(report, "x", lines[name].mean)

@@ -91,7 +91,7 @@ class Draws:
             if (source := self.inputs.named.get(str(place))) is None:
                 spread = self.spreads.get(place)
                 source = self.inputs.open(str(place), spread or 1.0, exact=bool(spread))
-                source.coin = spread == _UNIFORM
+                source.coin = bool(spread == _UNIFORM)
                 self.codes[place], self.scales[place] = source.code, source.scale
             if source.drawn < EVENTS:
                 own = np.flatnonzero(places == place)

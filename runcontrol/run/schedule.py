@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
@@ -123,10 +123,19 @@ class Schedule:
     """
 
     def __init__(self, pending: Pending, now: Callable[[], float], ignore: set[str]) -> None:
-        self._pending, self._now, self._ignore, self._start = pending, now, ignore, now()
+        self._timers, self._clock, self._ignore = pending, now, ignore
+        self._start = self._now()
         self.planned_end, self._longest_sleep = math.inf, 0.0
         self._next_look = self._start
         self._records: dict[Place, _Record] = {}
+
+    # A model's times may be numpy's numbers, which must not get into what is saved or sent.
+    def _now(self) -> float:
+        return float(self._clock())
+
+    def _pending(self, shortest: float) -> Iterator[Timer]:
+        for place, due, delay, key, owner in self._timers(shortest):
+            yield Timer(place, float(due), float(delay), key, owner)
 
     @property
     def due(self) -> bool:

@@ -14,7 +14,7 @@ from runcontrol.streams.cycles import CountCycles, TimeCycles
 from runcontrol.streams.derived import Derived, Ratio
 from runcontrol.streams.sample import Sample
 from runcontrol.streams.slices import MOST_SLICES_AT_ONCE, Slices
-from runcontrol.tools.checks import MAX_VALUE
+from runcontrol.tools.checks import MAX_VALUE, unboxed
 from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
 
 Converter = CountCycles | TimeCycles | Slices
@@ -25,8 +25,7 @@ _LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, _BUFFER
 
 def usable_time(time: object) -> float | None:
     """A time that nothing depends on is not refused, but passed over unless it is a number."""
-    if isinstance(time, np.generic):
-        time = time.item()
+    time = unboxed(time)
     return float(time) if isinstance(time, float | int) and abs(time) < MAX_VALUE else None
 
 

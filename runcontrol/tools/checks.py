@@ -6,7 +6,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from runcontrol.stats.arrays import Floats
 # Sums of squares of anything smaller stay finite over any run.
 MAX_VALUE = 1e140
 MAX_PRODUCTS = 10_000
+
+_Value = TypeVar("_Value")
 
 
 def product_name(product: object) -> str:
@@ -26,6 +28,11 @@ def product_name(product: object) -> str:
     if isinstance(product, numbers.Real) and float(product).is_integer():
         return str(math.floor(product))
     return str(product)
+
+
+def unboxed(value: _Value) -> _Value:
+    """One of numpy's scalars as Python's own, which JSON can hold; anything else as it is."""
+    return cast(_Value, value.item()) if isinstance(value, np.generic) else value
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -13,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, product_name, suggestion
+from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, product_name, suggestion, unboxed
 
 
 class FrozenModel(BaseModel):
@@ -37,7 +36,7 @@ class FrozenModel(BaseModel):
                 hint = suggestion(str(key), cls.model_fields)
                 known = ", ".join(cls.model_fields)
                 raise ValueError(f"Unknown setting {key!r}.{hint} The settings are: {known}.")
-        return {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+        return {key: unboxed(value) for key, value in given.items()}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the settings that came later."""
