@@ -1,11 +1,13 @@
 """Pooled copies: what they estimate, and when they must not be trusted."""
 
+import contextlib
 import itertools
 import json
 from functools import partial
 
 import numpy as np
 import pytest
+import simpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,6 +16,7 @@ from benchmarks.pooled.models import DESK, desk, of_line, of_source
 from benchmarks.processes import ALL, added, ar, by_position, exponential, independent, regimes
 from runcontrol import Ending, Status, run_pooled
 from runcontrol.adapters.loop import LoopAdapter
+from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.pooling.tracks import Picks, Track, joined_cells, joined_ranks
 from runcontrol.replications import RunError
 from runcontrol.rules.cells import Cells
@@ -283,3 +286,30 @@ def test_a_line_that_fails_pools_with_its_events_or_its_inputs(watch):
     name = next(n for n in lines if named(n).about == "regular, 8, 100 by the part, flow")
     report = run_pooled(partial(of_line, name, watch), 1e6, tightness=0.1, seed=1)
     assert near(report, "x", lines[name].mean)
+
+
+def test_an_adapters_warning_is_given_once_from_whichever_copy_has_it():
+    def model(analyzer, seed):
+        env, rng = simpy.Environment(), np.random.default_rng(seed)
+        control = SimPyAdapter(env, analyzer)
+
+        def parts():
+            while True:
+                product = int(rng.integers(1, 3))
+                with contextlib.suppress(KeyError), control.timer(product):
+                    yield env.timeout(rng.uniform(1, 2))
+                    if seed in troubled and rng.random() < 0.01:
+                        raise KeyError
+
+        env.process(parts())
+        return control
+
+    troubled = []
+    calm = run_pooled(model, 1e5, seed=1)
+    troubled += [copy.seed for copy in calm.copies[-3:-1]]
+    warnings = sorted(run_pooled(model, 1e5, seed=1).warnings)
+    assert not calm.warnings
+    assert len(warnings) == 2
+    for product, warning in zip("12", warnings, strict=True):
+        assert f"(seed {troubled[-1]}): '{product}':" in warning
+        assert "timed block" in warning

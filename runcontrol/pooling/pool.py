@@ -1,6 +1,7 @@
 """Judging some copies together, and the report on them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,6 +17,8 @@ from runcontrol.settings import Goal, Settings
 from runcontrol.tools.formatting import number, rough_share
 
 _MOST_NAMED = 4
+# A number that stands by itself, and so is no part of a name in quotes.
+_COUNT = re.compile(r"(?<!\S)\d[\d,.]*%?(?!\S)")
 _STUDY = "use `replicate`, or analyze a file without --pool."
 _FAULTS = {
     Status.CEASED: (
@@ -189,7 +192,13 @@ class Pool:
                 doubts.setdefault(name, []).extend(filter(None, [product.doubt]))
         common = (name for name, found in doubts.items() if 2 * len(found) > len(self.current))
         periodic = [f"{name!r}: {Counter(doubts[name]).most_common(1)[0][0]}" for name in common]
-        return [*periodic, *self.current[-1].summary.warnings]
+        # Those of the adapters differ in their counts. Each kind is given once, from the last copy.
+        own = {
+            _COUNT.sub("", warning): f"In {member.label}: {warning}"
+            for member in self.current
+            for warning in member.summary.warnings
+        }
+        return [*periodic, *own.values()]
 
 
 def listed(items: list[str]) -> str:
