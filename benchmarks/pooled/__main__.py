@@ -62,7 +62,8 @@ def test_bed():
 def long_runs():
     rows = []
     for name, tightness in LONG:
-        hit, work, _, alone = np.mean(in_parallel(against_one_run, 200, name, tightness, [2]), 0)[0]
+        found = in_parallel(against_one_run, 200, name, tightness, [1, 2])
+        (hit, _), work, _, (alone, _) = np.mean(found, axis=0).T
         _, spent, wall, _ = np.mean(in_parallel(against_one_run, 20, name, tightness, MANY), 0).T
         projected = [
             f"{alone / w:.1f}× ({s / alone:.1f}×)" for w, s in zip(wall, spent, strict=True)
@@ -73,11 +74,11 @@ def long_runs():
                 f"{tightness:.4g}",
                 f"{alone:,.0f}",
                 f"{hit:.3f}",
-                f"{work / alone:.2f}×",
+                *(f"{each / alone:.2f}×" for each in work),
                 *projected,
             ]
         )
-    header = ["process", "γ", "one long run", "coverage", "work, 2 workers"]
+    header = ["process", "γ", "one long run", "coverage", "work, 1 worker", "work, 2 workers"]
     publish("pooling.md", "long", table([*header, *(f"projected, {n}" for n in MANY)], rows))
 
 
