@@ -128,6 +128,17 @@ def test_a_generator_that_each_worker_has_a_copy_of_is_refused():
         answer(partial(draws_from, np.random.default_rng(1)), workers=2)
 
 
+@pytest.mark.parametrize("chunk", [1, 1000])
+def test_a_model_that_runs_until_it_is_told_to_stop_is_refused(chunk):
+    def own_loop(analyzer, seed):
+        rng = np.random.default_rng(seed)
+        while not analyzer.done:
+            analyzer.observe_many("a", rng.random(chunk)) if chunk > 1 else analyzer.observe("a", 1)
+
+    with pytest.raises(RunError, match=r"without returning.*LoopAdapter"):
+        run_pooled(own_loop, 10**6)
+
+
 def test_copies_may_begin_alike():
     def ramp(rng):
         return lambda i: np.where(i < 50, i / 7, rng.exponential(1, len(i)))

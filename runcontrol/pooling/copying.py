@@ -21,6 +21,8 @@ BLOCKS = 192
 # has so many observations, or has used this share of the plan.
 _FIRST_SHARE, _FIRST_LENGTH, _PROBED, _PROBE_SHARE = 2.0**-30, 2.0**-10, 256, 1 / 64
 _OPENING = 32
+# A model may warm itself up before it returns, but one that runs until it is told to stop never is.
+_MOST_WHILE_BUILT = 1_000_000
 _FEWEST_BETWEEN_VISITS, _GROWTH_BETWEEN_VISITS = 64, 0.25
 # A copy that has fallen silent goes on, to tell a pause from a deadlock: to so many times its
 # length, within this share of the plan.
@@ -30,12 +32,13 @@ _PATIENCE, _PATIENT_SHARE = (10, 32), 1 / 16
 class Gatherer(OutputAnalyzer):
     """Takes all that an analyzer does, and keeps an eye on the model, but never decides.
 
-    `opening` has the first values that it was given.
+    `opening` has the first values that it was given. The model is `built` once it has returned.
     """
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.opening: list[float] = []
+        self.built = False
 
     @property
     def observations(self) -> int:
@@ -70,6 +73,12 @@ class Gatherer(OutputAnalyzer):
     def _visit(self, stream: Stream, time: float | None) -> None:
         self.opening.extend(stream.values[: _OPENING - len(self.opening)])
         stream.flush()
+        if not self.built and stream.taken > _MOST_WHILE_BUILT:
+            raise TypeError(
+                f"The model has made {_MOST_WHILE_BUILT:,} observations without returning. It must "
+                "return an adapter that has yet to run. For a loop of your own, yield its values "
+                "from a generator, and return LoopAdapter(generator, analyzer)."
+            )
         stream.wait(max(int(_GROWTH_BETWEEN_VISITS * stream.taken), _FEWEST_BETWEEN_VISITS))
         self._keep_watch(time)
 
@@ -102,7 +111,7 @@ class Copying:
         job, gatherer = Job.numbered(number), Gatherer(self.settings)
         model: Builder = self.seeded.model  # type: ignore[assignment]
         adapter, length = built(model, gatherer, self.seed(job)), job.length(self.base)
-        start = adapter.now
+        start, gatherer.built = adapter.now, True
         report = _run_to(adapter, start + length)
         furthest = 0 if job.level else self.furthest * job.stretch
         while gatherer.observations < _PROBED and 2 * length <= furthest and not _is_over(report):
