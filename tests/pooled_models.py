@@ -1,5 +1,6 @@
 """Models for `run_pooled`, in a module that workers can import."""
 
+import itertools
 import os
 import random
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 
 from benchmarks.pooled.models import of_process, of_source
 from benchmarks.processes import ALL
+from runcontrol.adapters.loop import LoopAdapter
 
 
 def process(name):
@@ -42,3 +44,14 @@ def seeds_the_module(analyzer, seed):
 
 def draws_from(rng, analyzer, _):
     return of_source(lambda _: ALL["exponential"].source(rng), analyzer, 0)
+
+
+def jamming(analyzer, seed):
+    rng = analyzer.watch_random(random.Random(seed))
+    return LoopAdapter((("a", jam(rng)) for _ in itertools.count()), analyzer)
+
+
+def jam(rng):
+    """Mean 2. The jams make up 19 of its variance, and their lengths 0.2."""
+    work = rng.gauss(1, 0.3)
+    return work + rng.gauss(20, 2) if rng.random() < 0.05 else work

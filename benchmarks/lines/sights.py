@@ -3,18 +3,21 @@
 import numpy as np
 
 from benchmarks.lines.compiled import FAILURE, GAP, PATTERN, REPAIR, WORK
-from benchmarks.lines.family import BATCH, REGULAR_SHAPE
+from benchmarks.lines.family import BATCH, REGULAR_SHAPE, SPELL_GAPS
 from runcontrol.rules.constants import EVENTS
 from runcontrol.run.schedule import Place, Timer
 
 _UNIFORM = 12**-0.5
+# After the places of the compiled loop comes one for the gaps of a calm spell.
+_CALM_GAP, _PLACES = 14, 15
 
 
 def spreads(line):
     """The standard deviation at each place that draws, where `watch_random` would know it."""
-    gap = {"Poisson": 1, "regular": REGULAR_SHAPE**-0.5, "batches": BATCH}.get(line.arrivals, 0)
+    gaps = {"Poisson": 1, "regular": REGULAR_SHAPE**-0.5, "batches": BATCH, "spells": SPELL_GAPS[0]}
     known = {
-        GAP: gap,
+        GAP: gaps.get(line.arrivals, 0),
+        _CALM_GAP: SPELL_GAPS[1],
         PATTERN: (BATCH**2 - BATCH) ** 0.5 if line.arrivals == "batches" else _UNIFORM,
     }
     for s, station in enumerate(line.stations):
@@ -30,8 +33,16 @@ def failing(line):
 
 
 def watched(line, stretch, last):
-    """As under `watch_random` and timers: every draw, weighted by the work in process."""
-    return stretch.places, stretch.draws - stretch.means, stretch.in_process, stretch.drawn
+    """As under `watch_random` and timers: every draw, weighted by the work in process.
+
+    One line of code tosses the coins of all stations, and each spell's gaps are an input.
+    """
+    places = stretch.places.copy()
+    if not line.by_clock:
+        places[(places >= FAILURE) & (places % 3 == FAILURE % 3)] = FAILURE
+    if line.arrivals == "spells":
+        places[(places == GAP) & (stretch.means == SPELL_GAPS[1])] = _CALM_GAP
+    return places, stretch.draws - stretch.means, stretch.in_process, stretch.drawn
 
 
 def stated(line, stretch, last):
@@ -58,7 +69,7 @@ class Draws:
     def __init__(self, line, sight, inputs):
         self.line, self.sight, self.inputs = line, sight, inputs
         self.spreads = spreads(line) if sight is watched else {}
-        self.codes, self.scales = np.zeros(14), np.ones(14)
+        self.codes, self.scales = np.zeros(_PLACES), np.ones(_PLACES)
         self.parts, self.last = 0, 0.0
         self.values = ()
 
@@ -91,7 +102,9 @@ class Draws:
             if (source := self.inputs.named.get(str(place))) is None:
                 spread = self.spreads.get(place)
                 source = self.inputs.open(str(place), spread or 1.0, exact=bool(spread))
-                source.coin = bool(spread == _UNIFORM)
+                if spread == _UNIFORM:
+                    source.coin = True
+                    self.inputs.follow(source)
                 self.codes[place], self.scales[place] = source.code, source.scale
             if source.drawn < EVENTS:
                 own = np.flatnonzero(places == place)

@@ -17,6 +17,8 @@ Law = Callable[..., Moments]
 
 # These often decide whether something happens, as in `random() < chance`.
 COINS = {"random", "randint", "randrange", "integers"}
+# Those that are even over their range, so that the chance of any part of it is known.
+UNIFORM = {"random", "uniform"}
 
 
 def _uniform(low: Any, high: Any) -> Moments:

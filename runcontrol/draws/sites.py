@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.draws.laws import COINS, Law
+from runcontrol.draws.laws import COINS, UNIFORM, Law
 from runcontrol.rules.constants import EVENTS
 from runcontrol.run.intake import Intake
 from runcontrol.streams.inputs import MAX_INPUTS, Input
@@ -153,6 +153,8 @@ class Sites:
                 if source := self._open(site, name, math.sqrt(variance), exact=True):
                     site.variants[variant] = source
                     source.coin = method in COINS or variant == (0.5, 1 / 12)
+                    if method in UNIFORM:
+                        self.intake.inputs().follow(source)
                 return source
         scale = math.sqrt(float(np.mean(variance))) or 1.0
         site.mixed = self._open(site, f"{method} {site.label}", scale, exact=False)

@@ -37,6 +37,8 @@ QUIET_BLOCKS, FEWEST_EPISODES = 128, 20
 EVENTS, PATIENT_RUN = DEFAULT_EVENTS, 20_000
 LARGE_DRAWS, LUMPY, UNSHOWN_VARIANCE = 12, 100, 0.25
 TIMER_REPEATS, ALIKE_TIMERS = 10, 8
+# The parts in process must turn over as often as a cycle, or the run have so many observations.
+TURNOVERS, TURNOVER_RUN = FEWEST_CYCLES, 2 * SHORT_RUN
 
 # Pile-ups: of things that come once in so many observations, or of draws so much the larger. They
 # count from the first skew of batches to the second, and for a mean of up to so many spreads.
@@ -59,6 +61,9 @@ DENOMINATOR_ARM = 0.2
 # The correction by inputs.
 FEWEST_ROWS, FEWEST_DRAWS, FALSE_ALARMS = 48, 30, 1e-4
 LEAST_VARIANCE_LEFT = 0.005
+# A coin decides what follows it if that comes only in this much of its range, and at a chance
+# under this. So many draws show where the range ends.
+WIDEST_OUTCOME, CUT_BY_CHANCE, SETTLED_OUTCOME = 0.75, 1e-6, 1000
 
 # Fitted: `python -m benchmarks.tuning` searches over these.
 

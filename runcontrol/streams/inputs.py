@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from runcontrol.rules import constants as c
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.stats.intervals import z_quantile
+from runcontrol.streams.coins import Coins, Key, Tosses
 from runcontrol.tools.stored import Stored, Table
 
 MAX_INPUTS = 2000
@@ -26,6 +27,7 @@ class Input:
     `exact` says that `scale` is their known standard deviation, and `coin` that they may well
     decide whether something happens. One that is `ignored` never holds the run. The first draws
     are counted in `drawn`, and `last` is how many observations the run had at the last of them.
+    One that is `derived` is no draw of the model's, but what a coin decides.
     """
 
     code: int
@@ -35,6 +37,7 @@ class Input:
     ignored: bool = False
     drawn: int = 0
     last: int = 0
+    derived: bool = False
 
 
 @dataclass(slots=True, eq=False)
@@ -45,7 +48,7 @@ class Inputs:
     controls, and `progress` one with how far each stream has come. `room` draws are left until
     then. When there are too many rows, every other one goes. `in_process` is the weight that the
     model last gave, if it gives any; else the latest value of the product `lead` may stand in.
-    `followed` names the columns of `progress`.
+    `followed` names the columns of `progress`. There are `coins` once a uniform input is known.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -60,6 +63,7 @@ class Inputs:
     in_process: float | None = None
     followed: list[str] = field(default_factory=list)
     lead: str | None = None
+    coins: Coins | None = None
 
     def __post_init__(self) -> None:
         # Nothing may rest on the order of a saved file's keys.
@@ -75,6 +79,11 @@ class Inputs:
         self.sums = np.concatenate((self.sums, np.zeros(_SUMS)))
         return self.named[name]
 
+    def follow(self, source: Input) -> None:
+        """That input is uniform, so what it decides can be corrected for."""
+        self.coins = self.coins or Coins()
+        self.coins.follow(source.code)
+
     def flush(self) -> None:
         """Only when the log is full, so that the sums never depend on who looked, and when."""
         draws = self._logged()
@@ -83,7 +92,10 @@ class Inputs:
 
     def take(self, draws: Floats) -> None:
         """Add columns of code, deviation and weight, no more of them than there is `room` for."""
-        self.sums, self.weight = self._with(draws).ravel(), draws.item(2, -1)
+        tosses = self.coins.tosses(draws) if self.coins else None
+        self.sums, self.weight = self._with(draws, tosses).ravel(), draws.item(2, -1)
+        if self.coins and tosses:
+            self.coins.take(draws, tosses)
         self.room -= draws.shape[1]
         self.full = 3 * min(self.room, _PIECE)
 
@@ -97,12 +109,26 @@ class Inputs:
             self.width *= 2
         self.room = self.width
         self.full = 3 * min(self.room, _PIECE)
+        if self.coins and self.coins.changed:
+            self.coins.recut(self._derive)
+
+    def _derive(self, key: Key, upper: bool) -> int | None:
+        """It is named for what it stands for, so that it is the same input in all pooled copies."""
+        names = list(self.named)
+        name = f"{names[key.coin]} {'up to' if upper else 'from'} {names[key.sequel]}"
+        name += f" after {names[key.state]}" * (key.state >= 0)
+        if len(names) >= MAX_INPUTS or name in self.named:
+            return None
+        source = self.open(name, 1.0, exact=True)
+        source.derived = source.ignored = True
+        return source.code
 
     def summary(self) -> "Summary":
         """All the draws so far, also those that wait in the log."""
         sums, weight = self.sums.reshape(-1, _SUMS), self.weight
         if self.log:
-            sums = self._with(self._logged())
+            draws = self._logged()
+            sums = self._with(draws, self.coins.tosses(draws) if self.coins else None)
             weight = self.log[-1]
         return Summary(self, sums, weight)
 
@@ -110,12 +136,15 @@ class Inputs:
         # Several times as fast as `np.array`.
         return np.frombuffer(struct.pack(f"{len(self.log)}d", *self.log)).reshape(-1, 3).T
 
-    def _with(self, draws: Floats) -> Floats:
+    def _with(self, draws: Floats, tosses: Tosses | None) -> Floats:
         codes, count = draws[0].astype(np.intp), len(self.named)
         d = np.minimum(np.maximum(draws[1], -1e20), 1e20)
         squares = d * d
         terms = (None, d, d * draws[2], squares, squares * squares)
-        added = np.array([np.bincount(codes, term, count) for term in terms])
+        added: Floats = np.array([np.bincount(codes, term, count) for term in terms], float)
+        if self.coins and tosses:
+            for code, x, n, weight in self.coins.sides(tosses):
+                added[:, code] += (n, n * x, x * weight, n * x**2, n * x**4)
         return self.sums.reshape(-1, _SUMS) + added.T
 
 
