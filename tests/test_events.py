@@ -1,5 +1,6 @@
 """Rare things hold a run: named events, seldom inputs, and a simulator's schedule."""
 
+import contextlib
 import itertools
 import json
 import pickle
@@ -379,6 +380,38 @@ def test_salabim_is_read_likewise(yieldless):
         sim.yieldless(True)
     assert 5000 <= report.length < 5300
     assert report.held_by.startswith("the process 'Overhaul' (test_events.py, line"), report
+
+
+def ward(stay, *, timed=True, rule="guarded"):
+    """One patient in each unit of time, who stays for about `stay`."""
+    env, values = simpy.Environment(), iter(CALM.tolist())
+    control = SimPyAdapter(env, OutputAnalyzer(rule=rule))
+
+    def patient(length):
+        with control.timer("stay") if timed else contextlib.nullcontext():
+            yield env.timeout(length)
+        None if timed else control.observe("stay", length)
+
+    def admissions():
+        while True:
+            yield env.timeout(1)
+            env.process(patient(next(values) * stay / 10))
+
+    env.process(admissions())
+    return control.run(100_000)
+
+
+@pytest.mark.parametrize(("stay", "least"), [(30, 200 * 27), (100, 10_000)])
+def test_long_stays_hold_the_run_until_the_parts_have_turned_over(stay, least):
+    report = ward(stay)
+    assert least <= report["stay"].observations < 1.3 * least
+    assert report.held_by == "the turnover of the parts in process"
+
+
+def test_stays_that_are_short_or_unseen_do_not_and_the_classic_rule_is_as_it_was():
+    assert ward(3).length < 3000
+    assert ward(30, timed=False).length < 3000
+    assert ward(30, rule="classic").length == ward(30, timed=False, rule="classic").length
 
 
 def test_a_rare_repair_is_covered_once_it_is_named():

@@ -9,7 +9,7 @@ from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
 from runcontrol import OutputAnalyzer
 
 # "events" names each station's failures where they come by the part. Where they come by the clock,
-# it reads the schedule, as the SimPy adapter does of a model that is not changed.
+# it reads the schedule and the open timers, as the SimPy adapter does of an unchanged model.
 WAYS = ("output", "events", "watched", "stated")
 CAP = 3_000_000
 
@@ -29,9 +29,12 @@ class Player:
         self.events = failing(line) if way == "events" and not line.by_clock else []
         self.analyzer = OutputAnalyzer(tightness=targets[0], events=self.events or None)
         self.timers = Timers(line) if way in ("events", "watched") and line.by_clock else None
-        if self.timers:
-            self.analyzer.attach(lambda: self.timers.now, lambda: None)
-            self.analyzer._see_model(self.timers.pending, set(), None)
+        self.now, self.inside = 0.0, 0.0
+        if self.timers or way == "watched":
+            self.analyzer.attach(lambda: self.now, lambda: None)
+            self.analyzer._see_model(self.timers and self.timers.pending, set(), None)
+            # Where waits are measured, the SimPy model has two values for each part.
+            self.analyzer._open_timers = lambda: self.inside / (1 + (line.measure == "wait"))
         sight = {"watched": watched, "stated": stated}.get(way)
         self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs())
 
@@ -54,8 +57,10 @@ class Player:
         places = stretch.places[stretch.drawn[done - 1] if done else 0 : stretch.drawn[upto - 1]]
         for place in self.events:
             self.analyzer.observe_event(place, np.count_nonzero(places == place))
+        self.now = stretch.times[upto - 1]
+        self.inside = stretch.in_process[max(stretch.drawn[upto - 1] - 1, 0)]
         if self.timers:
-            self.timers.now = stretch.times[upto - 1]
+            self.timers.now = self.now
         if self.draws:
             self.draws.up_to(upto)
 

@@ -61,7 +61,7 @@ class Flow:
         self._intake.ignore, self._run.scheduled, self._run.slowest_timer = ignore, [], None
         self._schedule = Schedule(pending, self._clock, ignore) if pending else None
         self._intake.weigh_by(in_process)
-        self._open_timers = None
+        self._open_timers, self._run.unfinished = None, 0.0
 
     def _level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.

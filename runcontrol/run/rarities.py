@@ -99,10 +99,21 @@ def _unproven(source: Input, inputs: Summary, observations: int) -> tuple[str, f
     return None
 
 
+def slow_turnover(unfinished: float, observations: int) -> Iterator[Rarity]:
+    """Where parts stay long, the spread of their stays drowns the memory of a queue at first."""
+    enough = min(observations * unfinished * c.TURNOVERS, c.TURNOVER_RUN)
+    if observations < enough:
+        reason = (
+            f"has come {_times(int(1 / unfinished))}, and must come {c.TURNOVERS} times: long "
+            "stays can hide a queue."
+        )
+        yield Rarity("the turnover of the parts in process", reason, enough)
+
+
 def wrong_means(inputs: Summary) -> Iterator[str]:
     """A warning for each input that is left out of the correction."""
     for name, source in inputs.inputs.named.items():
-        if inputs.wrong[source.code]:
+        if inputs.wrong[source.code] and not source.derived:
             error = float(inputs.errors[source.code])
             yield (
                 f"The input {name!r} is dropped: its draws are {number(abs(error))} "

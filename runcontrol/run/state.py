@@ -25,6 +25,7 @@ from runcontrol.run.rarities import (
     rare_events,
     recurring_draws,
     recurring_events,
+    slow_turnover,
 )
 from runcontrol.run.silence import Roll, Source
 from runcontrol.settings import Goal, Settings, Time
@@ -270,10 +271,12 @@ class Run:
         return sorted(found, key=lambda rarity: -(rarity.enough or math.inf))
 
     def unnamed_rarities(self) -> Iterator[Rarity]:
-        """Those that the schedule and the inputs show."""
+        """Those that the schedule, the inputs and the open timers show."""
         count = self.observations
         yield from (rarity for rarity in self.scheduled if count < (rarity.enough or math.inf))
         yield from rare_draws(self.inputs.summary(), count) if self.inputs else ()
+        if self.guarded and self.decision is None:
+            yield from slow_turnover(self.unfinished, count)
 
     @property
     def guarded(self) -> bool:
