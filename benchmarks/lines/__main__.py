@@ -74,7 +74,7 @@ def plot(covered, lengths, ideal):
 
 def main():
     arguments = runs_and_cache(__doc__, 400, "another number only prints", "lines")
-    lines, write = truths("held-out"), arguments.runs == 400
+    lines, write = truths("fresh"), arguments.runs == 400
     results = [measured(*line, arguments.runs, arguments.cache) for line in lines.items()]
     covered, lengths, capped = np.moveaxis(np.array(results), 1, 0)
     ideal = np.outer([truth.ideal for truth in lines.values()], (0.05 / np.array(TARGETS)) ** 2)
