@@ -9,7 +9,13 @@ from benchmarks.lines.playing import WAYS, play
 from benchmarks.lines.truths import named, truths
 
 TARGETS = (0.1, 0.05)
-LABELS = ("output alone", "events or schedule", "`watch_random`", "`observe_input`")
+LABELS = (
+    "output alone",
+    "events or schedule",
+    "`watch_random`",
+    "`observe_input`",
+    "repairs folded in",
+)
 LONG = 30_000
 
 
@@ -59,7 +65,7 @@ def by_line(names, covered, lengths, ideal, target):
 
 def plot(covered, lengths, ideal):
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
-    colours = ("#c2571a", "#3a8a5c", "#1f5fa8", "#8a6fb3")
+    colours = ("#c2571a", "#3a8a5c", "#1f5fa8", "#8a6fb3", "#888888")
     for way, (label, colour) in enumerate(zip(LABELS, colours, strict=True)):
         held, label = np.sort(covered[:, way].ravel()), label.strip("`")
         left.plot(np.arange(1, held.size + 1), held, ".", color=colour, label=label)

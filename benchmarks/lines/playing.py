@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.lines.compiled import stretches
-from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
+from benchmarks.lines.sights import Draws, Timers, apart, failing, stated, watched
 from runcontrol import OutputAnalyzer
 
 # "events" names each station's failures where they come by the part. Where they come by the clock,
 # it reads the schedule and the open timers, as the SimPy adapter does of an unchanged model.
-WAYS = ("output", "events", "watched", "stated")
+WAYS = ("output", "events", "watched", "apart", "stated")
 CAP = 3_000_000
 
 
@@ -35,7 +35,7 @@ class Player:
             self.analyzer._see_model(self.timers and self.timers.pending, set(), None)
             # Where waits are measured, the SimPy model has two values for each part.
             self.analyzer._open_timers = lambda: self.inside / (1 + (line.measure == "wait"))
-        sight = {"watched": watched, "stated": stated}.get(way)
+        sight = {"watched": watched, "apart": apart, "stated": stated}.get(way)
         self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs())
 
     def play(self, stretch):

@@ -45,22 +45,28 @@ def watched(line, stretch, last):
     return places, stretch.draws - stretch.means, stretch.in_process, stretch.drawn
 
 
-def stated(line, stretch, last):
-    """As from `observe_input` alone: a part's work and repair are one input.
+def stated(line, stretch, last, *, merged=True):
+    """As from `observe_input` alone: a part's work and repair are one input, if `merged`.
 
     The weight is the latest output, which is `last` when the stretch begins.
     """
     places, deviations = stretch.places, stretch.draws - stretch.means
     kept = (places != PATTERN) | (line.arrivals == "batches")
     for place in () if line.by_clock else failing(line):
-        station = line.stations[(place - REPAIR) // 3]
-        deviations[places == place - 2] -= station.repair / station.every
-        repairs = np.flatnonzero(places == place)
-        deviations[repairs - 2] += stretch.draws[repairs]
-        kept &= (places != place) & (places != place - 1)
+        kept &= places != place - 1
+        if merged:
+            station = line.stations[(place - REPAIR) // 3]
+            deviations[places == place - 2] -= station.repair / station.every
+            repairs = np.flatnonzero(places == place)
+            deviations[repairs - 2] += stretch.draws[repairs]
+            kept &= places != place
     drawn = np.concatenate(([0], kept.cumsum()))[stretch.drawn]
     weights = np.repeat([last, *stretch.values], np.diff(drawn, prepend=0, append=kept.sum()))
     return places[kept], deviations[kept], weights, drawn
+
+
+def apart(line, stretch, last):
+    return stated(line, stretch, last, merged=False)
 
 
 class Draws:
