@@ -23,19 +23,6 @@ class Blocks:
         self.open = 0
         self.broken: Counter[str] = Counter()
 
-    def in_process(self, otherwise: Callable[[], float]) -> Callable[[], float]:
-        """Tells the work in process, or `otherwise` until a block has been seen open."""
-        timed = False
-
-        def weight() -> float:
-            nonlocal timed
-            if timed:
-                return self.open
-            timed = self.open > 0
-            return self.open or otherwise()
-
-        return weight
-
     def drop(self, product: object, error: type[BaseException]) -> None:
         if error is not GeneratorExit:  # That only clears a process away.
             self.broken[product_name(product)] += 1

@@ -7,7 +7,7 @@ from typing import Any
 import simpy
 
 from runcontrol.adapters._stepper import Reader
-from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.longrun.analyzer import OutputAnalyzer
 
 
 class _OwnCapacity:
@@ -30,7 +30,7 @@ def resource_reader(
     it. A queue that grows is no news of the utilisation: the server may be deadlocked.
     """
     queue, observe = f"{label} queue", analyzer.observe_level
-    observe_both = analyzer._level_pair(f"{label} utilisation", queue)
+    observe_both = analyzer.level_pair(f"{label} utilisation", queue)
     usual = type(resource).capacity is simpy.Resource.capacity
     env, sized = resource._env, resource if usual else _OwnCapacity(resource)
     busy = waiting = -1

@@ -8,7 +8,7 @@ import simpy
 from simpy.core import StopSimulation
 
 from runcontrol.adapters._intercept import PLAIN_RUN
-from runcontrol.run.silence import next_call
+from runcontrol.longrun.collect.stall_detection import next_call
 
 Reader = Callable[[], None]
 

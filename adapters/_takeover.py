@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from runcontrol.adapters._intercept import PLAIN_RUN
-from runcontrol.control import RunOptions
-from runcontrol.report import Report
+from runcontrol.adapters.base import RunOptions
+from runcontrol.core.report import Report
 from runcontrol.tools.formatting import number
 
 if TYPE_CHECKING:

@@ -5,17 +5,17 @@ from collections.abc import Hashable, Iterator
 from types import CodeType, FrameType
 from typing import Any
 
-from runcontrol.run.schedule import Place, Timer
+from runcontrol.longrun.collect.schedule import PendingTimer, Place
 from runcontrol.tools.frames import arguments, in_library, in_loop, where
 
 _DEEPEST_NESTING = 8
 
 
-def simpy_timers(env: Any, shortest: float) -> Iterator[Timer]:
+def simpy_timers(env: Any, shortest: float) -> Iterator[PendingTimer]:
     for due, _, _, event in env._queue:
         if (delay := getattr(event, "_delay", 0)) >= shortest:
             for place, owner in _waiting_on(event, _DEEPEST_NESTING):
-                yield Timer(place, due, delay, event, owner)
+                yield PendingTimer(place, due, delay, event, owner)
 
 
 def _waiting_on(event: Any, depth: int) -> Iterator[tuple[Place, Hashable]]:
@@ -40,7 +40,7 @@ def _starts_itself(code: CodeType) -> bool:
     return code.co_name in {*code.co_names, *code.co_freevars} - {"process", "run"}
 
 
-def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[Timer]:
+def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[PendingTimer]:
     for due, _, number, component, *_ in env._event_list:
         # A component's status is tallied whenever it is scheduled.
         if component is env.main() or not shortest <= due - component.status._ttally < math.inf:
@@ -49,7 +49,7 @@ def salabim_timers(env: Any, offset: float, shortest: float) -> Iterator[Timer]:
         name = component.base_name().rstrip(".") if made else type(component).__name__
         frames = _frames_of(component._process) or _stack_of(getattr(component, "_glet", None))
         place = _place(name, frames, False) if frames else Place(name, "not begun", repeats=False)
-        yield Timer(place, due - offset, due - component.status._ttally, number, component)
+        yield PendingTimer(place, due - offset, due - component.status._ttally, number, component)
 
 
 def _place(process: str, frames: list[FrameType], again: bool) -> Place:

@@ -13,8 +13,8 @@ from runcontrol.adapters._visits import (
     measure_of,
     share_of,
 )
-from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.control import Adapter
+from runcontrol.adapters.base import Adapter
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.extras import require
 
 __all__ = ["CiwAdapter"]

@@ -5,8 +5,8 @@ import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.control import Adapter
+from runcontrol.adapters.base import Adapter
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.checks import finite_number, product_name
 
 __all__ = ["LoopAdapter"]

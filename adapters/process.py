@@ -9,8 +9,8 @@ from runcontrol.adapters._child import Child
 from runcontrol.adapters._lines import Lines
 from runcontrol.adapters._observations import Sieve
 from runcontrol.adapters.loop import WAITING, LoopAdapter
-from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.report import Ending, Report
+from runcontrol.core.report import Ending, Report
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.checks import positive_number
 
 __all__ = ["ProcessAdapter"]

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from runcontrol.adapters._timers import salabim_timers
-from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.control import Adapter, Ignored
+from runcontrol.adapters.base import Adapter, Ignored
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.extras import require
 
 __all__ = ["SalabimAdapter"]

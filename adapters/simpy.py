@@ -14,9 +14,9 @@ from runcontrol.adapters._readers import closed_warning, level_reader, resource_
 from runcontrol.adapters._stepper import Reader, Stepper
 from runcontrol.adapters._takeover import TakeOver, Until, time_of
 from runcontrol.adapters._timers import simpy_timers
-from runcontrol.analyzer import OutputAnalyzer
-from runcontrol.control import Adapter, Ignored, Policy, Progress, RunOptions
-from runcontrol.report import Report
+from runcontrol.adapters.base import Adapter, Ignored, Policy, Progress, RunOptions
+from runcontrol.core.report import Report
+from runcontrol.longrun.analyzer import OutputAnalyzer
 
 __all__ = ["SimPyAdapter"]
 
@@ -64,8 +64,7 @@ class SimPyAdapter(Adapter):
         super().__init__(self._stepper, analyzer)
         self._blocks = Blocks(env, self.observe)
         timers = partial(simpy_timers, env) if schedule else None
-        self._see_model(timers, ignore, self._blocks.in_process(analyzer._intake.latest_output))
-        analyzer._open_timers = lambda: self._blocks.open
+        self._see_model(timers, ignore, lambda: self._blocks.open)
         self._closed: set[str] = set()
         self._called_again = ""
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks.common import generator, table
 from benchmarks.kim_nelson import kim_nelson
-from runcontrol.choosing import evidence, race
+from runcontrol.studies.choosing import elimination as race
+from runcontrol.studies.choosing import sequential_test as evidence
 
 TUNING_SEED = 7
 LONGEST = 1500

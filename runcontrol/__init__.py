@@ -2,14 +2,14 @@
 
 from runcontrol._moved import keep_old_names as _keep_old_names
 from runcontrol._version import VERSION as __version__
-from runcontrol.analyzer import OutputAnalyzer, Signal
-from runcontrol.choosing.study import choose
-from runcontrol.pooling.study import run_pooled
-from runcontrol.replications.comparison import compare
-from runcontrol.replications.study import replicate
-from runcontrol.report import Ending, Estimate, Report, Status
+from runcontrol.core.report import Ending, Estimate, Report, Status
+from runcontrol.core.settings import Settings
+from runcontrol.longrun.analyzer import OutputAnalyzer, Signal
 from runcontrol.savings import measure_savings
-from runcontrol.settings import Settings
+from runcontrol.studies.choosing.choose import choose
+from runcontrol.studies.comparison import compare
+from runcontrol.studies.pooling.run_pooled import run_pooled
+from runcontrol.studies.replications.replicate import replicate
 
 __all__ = [
     "Ending",

@@ -1,7 +1,7 @@
 """Where released pickles look for classes that have moved since.
 
-A pickle names a class by its module. Each old name here stands for the module that now has the
-classes, so plain `pickle.load` finds them.
+A pickle names a class by its module. Each old module gets a stand-in in `sys.modules`, so plain
+`pickle.load` finds the class.
 """
 
 import importlib
@@ -9,21 +9,56 @@ import sys
 from types import ModuleType
 
 _NOW_IN = {
-    "runcontrol._run": "runcontrol.run.state",
-    "runcontrol._state": "runcontrol.tools.stored",
-    "runcontrol.replications.errors": "runcontrol.engine.errors",
-    "runcontrol.replications.settings": "runcontrol.replications.options",
-    "runcontrol.savings.study": "runcontrol.savings.outcomes",
-    "runcontrol.single.intervals": "runcontrol.single.estimators",
+    "analyzer": "longrun.analyzer",
+    "control": "adapters.base",
+    "report": "core.report",
+    "settings": "core.settings",
+    "run.flow": "longrun.analyzer",
+    "replications.campaign": "studies.planning.campaign",
+    "replications.errors": "engine.errors",
+    "replications.options": "studies.replications.settings",
+    "replications.settings": "studies.replications.settings",
+    "replications.steady": "studies.planning.welch",
+    "replications.summary": "core.report",
+    "savings.outcomes": "studies.savings.outcomes",
+    "savings.study": "studies.savings.outcomes",
+    "single.estimators": "studies.single_run.estimators",
+    "single.intervals": "studies.single_run.estimators",
 }
+# The first release pickled an analyzer's state as objects of the classes in these modules.
+_STATE_MODULES = (
+    "_run",
+    "_state",
+    "rules.cells",
+    "rules.classic",
+    "rules.guarded",
+    "rules.prefix",
+    "streams.cycles",
+    "streams.sample",
+    "streams.slices",
+    "streams.stream",
+)
 
 
-class _Forwarder(ModuleType):
+class PickledState:
+    """Takes the fields of any of those classes, so that the present ones are free to change."""
+
+
+class _MovedModule(ModuleType):
     def __getattr__(self, name: str) -> object:
         if name.startswith("_"):  # Tools that scan all modules must not set off an import.
             raise AttributeError(name)
-        return getattr(importlib.import_module(_NOW_IN[self.__name__]), name)
+        old = self.__name__.removeprefix("runcontrol.")
+        if old in _STATE_MODULES:
+            return PickledState
+        return getattr(importlib.import_module(f"runcontrol.{_NOW_IN[old]}"), name)
 
 
 def keep_old_names() -> None:
-    sys.modules.update({old: _Forwarder(old) for old in _NOW_IN})
+    for old in (*_NOW_IN, *_STATE_MODULES):
+        sys.modules[f"runcontrol.{old}"] = _MovedModule(f"runcontrol.{old}")
+    # Unpickling imports the package of a module first.
+    for package in ("rules", "run", "streams"):
+        stand_in = ModuleType(f"runcontrol.{package}")
+        stand_in.__path__ = []
+        sys.modules[stand_in.__name__] = stand_in

@@ -1,6 +1,6 @@
 """Plots for notebooks. Each takes an optional `ax` and returns it. Needs the `plot` extra."""
 
-from runcontrol.replications.charts import plot_campaign, plot_welch
+from runcontrol.studies.planning.plots import plot_campaign, plot_welch
 from runcontrol.views.choice import plot_choice
 from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import (

@@ -13,7 +13,7 @@ import sys
 import pytest
 
 import runcontrol
-from runcontrol.replications.options import StudySettings
+from runcontrol.studies.replications.settings import StudySettings
 from tests.helpers import CASES, ROOT, command
 from tests.release.surface import PUBLIC
 

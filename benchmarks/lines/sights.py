@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.lines.compiled import FAILURE, GAP, PATTERN, REPAIR, WORK
 from benchmarks.lines.family import BATCH, REGULAR_SHAPE, SPELL_GAPS
-from runcontrol.rules.constants import EVENTS
-from runcontrol.run.schedule import Place, Timer
+from runcontrol.core.calibration import EVENTS
+from runcontrol.longrun.collect.schedule import PendingTimer, Place
 
 _UNIFORM = 12**-0.5
 # After the places of the compiled loop comes one for the gaps of a calm spell.
@@ -134,7 +134,9 @@ class Timers:
         own = np.flatnonzero(self.drawing[stretch.places])
         rows = zip(stretch.places[own], stretch.draw_times[own], stretch.draws[own], strict=True)
         self.timers = [timer for timer in self.timers if timer.due > stretch.times[0]] + [
-            Timer(self._PLACES[int(place % 3 == REPAIR % 3)], began + delay, delay, object(), place)
+            PendingTimer(
+                self._PLACES[int(place % 3 == REPAIR % 3)], began + delay, delay, object(), place
+            )
             for place, began, delay in rows
         ]
 

@@ -10,8 +10,8 @@ from benchmarks.lines.compiled import stretches
 from benchmarks.lines.sights import Draws, failing, watched
 from benchmarks.lines.truths import named
 from benchmarks.processes import ALL
+from runcontrol.adapters.base import Adapter
 from runcontrol.adapters.simpy import SimPyAdapter
-from runcontrol.control import Adapter
 
 
 class Chunks:

@@ -10,11 +10,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from runcontrol import Settings
+from runcontrol.core.report import PooledReport
 from runcontrol.engine.seeds import Seeded
-from runcontrol.pooling.copying import Copying
-from runcontrol.pooling.method import Pooling
-from runcontrol.pooling.plan import Job
-from runcontrol.report import PooledReport
+from runcontrol.studies.pooling.plan import CopyId
+from runcontrol.studies.pooling.procedure import PoolingProcedure
+from runcontrol.studies.pooling.run_copy import CopyTask
 
 
 class Timing(NamedTuple):
@@ -27,11 +27,11 @@ class Timing(NamedTuple):
 
 def on_paper(model, until, seed, settings, worker_counts):
     """A `Timing` for each number of workers. Only the copies that count are really made."""
-    task = Copying(
+    task = CopyTask(
         Seeded(model, seed, integer_seed=True), Settings(**settings), until, 1000 * until
     )
     made = cache(task)
-    return [_played(Pooling(task), made, workers) for workers in worker_counts]
+    return [_played(PoolingProcedure(task), made, workers) for workers in worker_counts]
 
 
 def _played(pooling, made, workers):
@@ -41,7 +41,7 @@ def _played(pooling, made, workers):
         unsent = (number for number in upcoming if number not in spans)
         while upcoming[0] not in spans or spans[upcoming[0]][1] > now:
             for number in islice(unsent, workers - len(flying)):
-                job = Job.numbered(number)
+                job = CopyId.numbered(number)
                 probed = not job.level and made(number)["copy"]["length"]
                 spans[number] = now, now + (probed or job.length(pooling.task.base))
                 heapq.heappush(flying, spans[number][1])

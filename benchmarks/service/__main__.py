@@ -19,7 +19,7 @@ LINES, LONGEST_LINE, RUNS = 4, 30_000, 1000
 
 def trial(*arguments):
     # The curve for the page takes a quarter of the time, and has no say in a decision.
-    with mock.patch("runcontrol.run.derived.Rows.distribution", return_value=None):
+    with mock.patch("runcontrol.longrun.decide.output.Rows.distribution", return_value=None):
         return one_run(*arguments)
 
 

@@ -13,12 +13,12 @@ from benchmarks.common import generator, in_parallel, table
 from benchmarks.processes import HARDER
 from benchmarks.service.trials import Question, truths
 from benchmarks.tuning.recording import GRID, TUNING_SEED
-from runcontrol.rules import constants
-from runcontrol.rules.assessment import standing
-from runcontrol.rules.base import Subject
-from runcontrol.rules.guarded import GuardedSeries
-from runcontrol.rules.shares import Borrowed, Share
-from runcontrol.settings import Goal
+from runcontrol.core import calibration as constants
+from runcontrol.core.settings import Goal
+from runcontrol.core.verdict import Subject
+from runcontrol.longrun.decide.guarded import GuardedSeries
+from runcontrol.longrun.decide.mean import standing
+from runcontrol.longrun.decide.shares import Borrowed, Share
 from runcontrol.stats.arrays import in_rows
 
 NAMES = ("network", "bursts", "heavy-service", "regimes", "noisy-queue", "slower-scale", "slack")

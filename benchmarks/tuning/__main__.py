@@ -16,7 +16,7 @@ from benchmarks.lines.truths import truths
 from benchmarks.processes import HARDER, TEST_BED
 from benchmarks.tuning.recording import record_line, record_process
 from benchmarks.tuning.replay import columns, intervals, stops
-from runcontrol.rules import constants
+from runcontrol.core import calibration as constants
 
 # Where the search starts, its step, and the most that makes sense.
 START = {

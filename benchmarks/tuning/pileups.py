@@ -11,7 +11,7 @@ from benchmarks.lines.truths import truths
 from benchmarks.tuning.__main__ import recorded
 from benchmarks.tuning.recording import record_line
 from benchmarks.tuning.replay import intervals, stops
-from runcontrol.rules import constants
+from runcontrol.core import calibration as constants
 
 WAYS, TARGETS = ("events", "watched"), (0.1, 0.05)
 FAILURES = 600

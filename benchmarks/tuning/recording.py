@@ -11,14 +11,14 @@ from benchmarks.lines.family import streams
 from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
 from benchmarks.lines.truths import named
 from benchmarks.processes import ALL
-from runcontrol.rules import constants as c
-from runcontrol.rules.correction import Controls
-from runcontrol.rules.evidence import weigh
-from runcontrol.rules.guarded import GuardedSeries
-from runcontrol.rules.kept import keep, warmup_cells
-from runcontrol.run.rarities import rare_draws, recurring_draws
-from runcontrol.run.schedule import Schedule
-from runcontrol.streams.inputs import Inputs
+from runcontrol.core import calibration as c
+from runcontrol.holds.base import rare_draws, recurring_draws
+from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.totals import InputTotals
+from runcontrol.longrun.collect.schedule import Schedule
+from runcontrol.longrun.decide.guarded import GuardedSeries
+from runcontrol.longrun.decide.standard_error import weigh
+from runcontrol.longrun.decide.truncation import keep, warmup_cells
 
 TUNING_SEED = 7
 GRID = (c.FLOOR * 1.12 ** np.arange(62)).astype(int)
@@ -74,7 +74,7 @@ def record_process(name, run):
 def record_line(name, run, failures=0):
     """Every third run has the `stated` inputs too. Each failure comes at least that often."""
     line, series, rows, current = named(name), GuardedSeries(), [], None
-    sights = [Draws(line, sight, Inputs()) for sight in SIGHTS[: 1 + (run % 3 == 0)]]
+    sights = [Draws(line, sight, InputTotals()) for sight in SIGHTS[: 1 + (run % 3 == 0)]]
     timers, repairs = Timers(line), np.zeros(14)
     schedule = Schedule(timers.pending, lambda: timers.now, set())
     for stretch, done, on_grid in _pieces(stretches(line, streams(name, run)), series):

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from runcontrol.report import Reading, Report
-from runcontrol.settings import DEFAULT_EVENTS, Settings
+from runcontrol.core.report import Reading, Report
+from runcontrol.core.settings import DEFAULT_EVENTS, Settings
 from runcontrol.tools.disk import matching
 from runcontrol.tools.extras import require
 from runcontrol.tools.formatting import printable

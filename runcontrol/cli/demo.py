@@ -9,12 +9,12 @@ from typing import Literal
 
 from pydantic import PositiveFloat
 
-from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.adapters.base import Adapter
 from runcontrol.cli.common import Commands, add_output, add_settings, given_settings, show
-from runcontrol.control import Adapter
-from runcontrol.pooling.study import run_pooled
-from runcontrol.report import Report
-from runcontrol.settings import Settings, analyzer_table
+from runcontrol.core.report import Report
+from runcontrol.core.settings import Settings, analyzer_table
+from runcontrol.longrun.analyzer import OutputAnalyzer
+from runcontrol.studies.pooling.run_pooled import run_pooled
 from runcontrol.tools.disk import read_toml
 from runcontrol.tools.fields import Count, FrozenModel
 

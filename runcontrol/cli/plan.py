@@ -7,8 +7,8 @@ import numpy as np
 
 from runcontrol.cli.common import CONVERGED, Commands, add_plot_output, show_result
 from runcontrol.cli.file_flags import add_file, given_files, given_layout, keep_short
+from runcontrol.core.report import Reading
 from runcontrol.replications import VarianceLaw, fit_variance_law
-from runcontrol.report import Reading
 from runcontrol.tools.checks import whole_number
 
 

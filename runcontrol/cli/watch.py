@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from runcontrol.analyzer import OutputAnalyzer
 from runcontrol.cli.common import Commands, add_output, add_settings, read_settings, show
-from runcontrol.settings import Time
+from runcontrol.core.settings import Time
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.formatting import printable
 
 _LOG_LINES_SHOWN = 200

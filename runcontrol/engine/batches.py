@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, BinaryIO
 
-from runcontrol.engine.aside import call_aside
 from runcontrol.engine.attempts import Failed, Task, attempt
 from runcontrol.engine.fingerprint import generators_of, numbers_of
 from runcontrol.engine.generators import Snapshot, packed
 from runcontrol.engine.limits import Limits
+from runcontrol.engine.subprocess_worker import call_aside
 
 
 @dataclass(frozen=True)

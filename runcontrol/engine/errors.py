@@ -5,11 +5,11 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import Any
 
+from runcontrol.core.report import Report
 from runcontrol.engine.attempts import Failed
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.workers import Runs
-from runcontrol.report import Report
 
 
 class RunError(RuntimeError):

@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from runcontrol.rows import Row
+from runcontrol.core.rows import Row
 from runcontrol.stats import ranks
 from runcontrol.stats.arrays import Floats
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from runcontrol.core.rows import Row
 from runcontrol.engine.parts import Parts, summarised
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
-from runcontrol.rows import Row
 from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, finite_numbers
 
@@ -49,7 +49,7 @@ def is_numeral(value: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ResultReader:
     """Turns a result into a `Value` for each measure, which is `None` where it can do without.
 
     With a `warmup` or a `cycle`, the model gives series, which are averaged past the warm-up
@@ -185,7 +185,7 @@ class Measured:
     """The task of making a run and reading its result."""
 
     run: Seeded
-    reading: Reading
+    reading: ResultReader
 
     def __call__(self, run: int) -> Measures:
         return self.reading.measures(self.run(run), run)

@@ -12,9 +12,9 @@ from typing import Any
 
 from runcontrol.engine.attempts import Task, attempt
 from runcontrol.engine.batches import Job
-from runcontrol.engine.flights import Flight
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.pools import checked_pool, open_pool
+from runcontrol.engine.scheduler import Flight
 
 Results = Generator[tuple[int, Any], None, None]
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import polars as pl
 
-from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.core.report import Report
+from runcontrol.core.settings import Settings, Time
 from runcontrol.engine.parts import summarised
 from runcontrol.engine.results import Value
+from runcontrol.files.counted import counted
 from runcontrol.files.feeding import feed, in_slabs, span
 from runcontrol.files.layout import Layout
 from runcontrol.files.observations import Observations, Run, read_observations
 from runcontrol.files.pooled import pooled, pooling_fits
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
-from runcontrol.replications.counted import counted
-from runcontrol.replications.finished import Finished, report_on, summarize
-from runcontrol.replications.steady import as_table
-from runcontrol.report import Report
-from runcontrol.settings import Settings, Time
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.stats.arrays import Floats
+from runcontrol.studies.planning.welch import as_table
+from runcontrol.studies.replications.summarize import Finished, report_on, summarize
 from runcontrol.tools.disk import FilePath
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from runcontrol.analyzer import OutputAnalyzer
+from runcontrol.core.report import Kind
 from runcontrol.files.layout import Layout
 from runcontrol.files.observations import Run, Series
 from runcontrol.files.table import TIME
-from runcontrol.report import Kind
+from runcontrol.longrun.analyzer import OutputAnalyzer
 
 _FIRST_SLAB = 100
 _LARGEST_SLAB = 500_000

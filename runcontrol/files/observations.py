@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from runcontrol.core.report import Reading
 from runcontrol.files import evidence
 from runcontrol.files.blocks import LINE
 from runcontrol.files.clocks import Clock, check_restart, find_clock
@@ -20,7 +21,6 @@ from runcontrol.files.runs import Runs, find_runs, refuse_scenarios
 from runcontrol.files.shapes import ROUNDING, measured
 from runcontrol.files.source import sources
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
-from runcontrol.report import Reading
 from runcontrol.stats.arrays import Floats
 
 _MOST_SERIES = 100_000

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
+from runcontrol.core.calibration import FLOOR
+from runcontrol.core.report import Check, Report
+from runcontrol.core.settings import Settings
 from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
 from runcontrol.files.observations import Observations, Run
 from runcontrol.files.table import TIME
-from runcontrol.pooling import guards
-from runcontrol.pooling.copying import BLOCKS, Gatherer
-from runcontrol.pooling.joining import Member
-from runcontrol.pooling.plan import Job
-from runcontrol.pooling.pool import Pool, listed, poolable
-from runcontrol.pooling.summary import Summary
-from runcontrol.report import Check, Report
-from runcontrol.rules.constants import FLOOR
-from runcontrol.settings import Settings
+from runcontrol.studies.pooling import guards
+from runcontrol.studies.pooling.joining import Member
+from runcontrol.studies.pooling.plan import CopyId
+from runcontrol.studies.pooling.pool import Pool, listed, poolable
+from runcontrol.studies.pooling.run_copy import BLOCKS, Gatherer
+from runcontrol.studies.pooling.summary import CopySummary
 
 MOST_RUNS = 1000
 # A few runs must give the rule as fine a series as many copies do.
@@ -51,7 +51,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     blocks, members = max(BLOCKS, _BLOCKS_IN_ALL // count), []
     for place, run in enumerate(runs):
         summary = _summary(run, layout, settings, blocks, place, planned)
-        members.append(Member(found.name(run), summary, Job(0, place).luck))
+        members.append(Member(found.name(run), summary, CopyId(0, place).luck))
     pool, trace = Pool(members, settings, guards.LENIENT), list[Check]()
     decided = pool.decide(trace) is None and pool.sound
     unit = found.time_unit if timed else "observations"
@@ -68,7 +68,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
 
 def _summary(
     run: Run, layout: Layout, settings: Settings, blocks: int, salt: int, planned: float
-) -> Summary:
+) -> CopySummary:
     """Output that ends well before the `planned` length has ceased."""
     gatherer, (first, last) = Gatherer(settings), span(run, layout)
     for _ in in_slabs(gatherer, run, layout):

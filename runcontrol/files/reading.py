@@ -2,10 +2,10 @@
 
 import re
 
+from runcontrol.core.report import Reading
 from runcontrol.files.clocks import Clock
 from runcontrol.files.runs import Runs
 from runcontrol.files.table import Table
-from runcontrol.report import Reading
 from runcontrol.tools.formatting import in_words
 
 

@@ -13,8 +13,8 @@ import numpy as np
 import simpy
 from scipy import stats
 
-from runcontrol.single.measures import job_measures, largest_queue, station_measures
 from runcontrol.stats.arrays import Floats
+from runcontrol.studies.single_run.measures import job_measures, largest_queue, station_measures
 from runcontrol.tools.checks import finite_number, positive_number
 
 __all__ = ["STATIONS", "WORK", "Job", "run"]

@@ -87,7 +87,7 @@ def picked_by_weight(samples: Floats, weights: Floats, ranks: Floats) -> Floats:
     return chosen
 
 
-class Pool:
+class EmpiricalDistribution:
     """The distribution of all the values of a table, whose `weights` have any total."""
 
     def __init__(self, values: Floats, weights: Floats) -> None:

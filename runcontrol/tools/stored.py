@@ -61,7 +61,7 @@ class Growing:
 
 
 @dataclass(slots=True, eq=False)
-class Table:
+class GrowingTable:
     """Rows that are cheap to add to. A longer row widens those before it with zeros."""
 
     rows: int = 0

@@ -1,6 +1,6 @@
 """The plot of a choice: the scenarios against a target, or against the best."""
 
-from runcontrol.report import Estimate, Report, Status
+from runcontrol.core.report import Estimate, Report, Status
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.formatting import number
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label

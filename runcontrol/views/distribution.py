@@ -1,6 +1,6 @@
 """The plot of a product's distribution, with its percentiles and its limits."""
 
-from runcontrol.report import Estimate, Report
+from runcontrol.core.report import Estimate, Report
 from runcontrol.views.axes import BLUE, GREY, ORANGE, Axes, axes_or_new, label
 from runcontrol.views.text import figures, heading, is_difference
 

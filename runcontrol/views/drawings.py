@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from runcontrol.report import Estimate, Report
+from runcontrol.core.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
 from runcontrol.views.text import figures, heading, in_order, only_means

@@ -4,7 +4,7 @@ import csv
 import io
 from dataclasses import fields
 
-from runcontrol.report import Estimate, Report
+from runcontrol.core.report import Estimate, Report
 from runcontrol.tools.disk import FilePath, write_atomically
 from runcontrol.tools.formatting import printable
 

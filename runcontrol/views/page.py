@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import resources
 
-from runcontrol.report import Estimate, Report
+from runcontrol.core.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views.axes import off_screen
 from runcontrol.views.choice import OUT, deciding, height_of, plot_choice

@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from runcontrol.report import Report
+from runcontrol.core.report import Report
 from runcontrol.tools.formatting import printable
 from runcontrol.views.text import figures
 

@@ -5,7 +5,7 @@ import re
 import textwrap
 from functools import partial
 
-from runcontrol.report import Ending, Estimate, Reading, Report, Status
+from runcontrol.core.report import Ending, Estimate, Reading, Report, Status
 from runcontrol.tools.formatting import (
     aligned,
     in_words,

@@ -1,1 +1,0 @@
-"""Choosing among scenarios. `choose` is at the top level."""

@@ -1,0 +1,1 @@
+"""What one run, a pool and a study share: settings, rows, statistics, verdicts and reports."""

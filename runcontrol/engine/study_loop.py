@@ -1,0 +1,142 @@
+"""The loop of a study: make runs, in order, until whoever judges them has enough."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, Generic, Protocol, TypeVar
+
+from runcontrol.core.report import Ending, Report
+from runcontrol.engine.attempts import Failed, attempt, failure
+from runcontrol.engine.errors import RunError
+from runcontrol.engine.journal import Journal
+from runcontrol.engine.limits import Overdue
+from runcontrol.engine.repeats import Repeats
+from runcontrol.engine.seeds import Seeded
+from runcontrol.engine.workers import Results, Runs
+from runcontrol.tools.throttle import Throttled
+
+Progress = bool | Callable[[Report, float], object] | None
+Made = TypeVar("Made", bound=Report, covariant=True)
+
+
+class Method(Protocol[Made]):
+    """What judges the runs of a study."""
+
+    warnings: list[str]
+
+    @property
+    def runs(self) -> int:
+        """How many runs it has taken."""
+
+    @property
+    def most_runs(self) -> int: ...
+
+    def add(self, results: Mapping[str, Any]) -> None:
+        """Take the next run's results, or refuse them with a `ValueError`."""
+
+    def ending(self) -> Ending | None:
+        """How the study ends after the last run taken, or `None` to go on."""
+
+    def report(self, *, ending: Ending | None = None) -> Made: ...
+
+
+class Study(Generic[Made]):
+    """Takes `runs` to a `method`. `seeded` is one of the models, to tell how to repeat a run."""
+
+    clock = "run"
+
+    def __init__(
+        self, runs: Runs, method: Method[Made], seeded: Seeded, journal: Journal | None
+    ) -> None:
+        self.runs, self.method, self.seeded, self.journal = runs, method, seeded, journal
+        self.known = journal.known if journal else {}
+        remake = partial(attempt, runs.task, limits=runs.limits)
+        self.repeats = Repeats(remake)
+        method.warnings += journal.warnings if journal else []
+
+    def results(self) -> Results:
+        """The runs in order. Workers make them ahead of the method."""
+        return self.runs.in_order(range(1, self.method.most_runs + 1), self.known)
+
+    def wants(self, number: int) -> bool:
+        """Whether a run is still wanted when its turn comes."""
+        return True
+
+    def audit(self, number: int, result: Mapping[str, Any]) -> None:
+        self.repeats.check(number, result)
+
+    def error(self, failed: Failed, number: int) -> RunError:
+        return RunError.of(failed, number, self.seeded, self.method.report())
+
+    def described(self, numbers: list[int]) -> str:
+        first, last = numbers[0], numbers[-1]
+        return f"run {first}" if first == last else f"one of runs {first} to {last}"
+
+    def conduct(self, progress: Progress) -> Made:
+        results = self.results()
+        try:
+            with _display(progress, self.clock) as display, closing(results):
+                ending = self._follow(results, display)
+        except KeyboardInterrupt:
+            return self._cut_short(Ending.INTERRUPTED, "The study was interrupted with Ctrl-C.")
+        except Overdue:
+            return self._cut_short(Ending.CAP, "The time is up: raise `max_seconds` to go on.")
+        finally:
+            if self.journal:
+                self.journal.settle()
+        return self._report(ending)
+
+    def _report(self, ending: Ending) -> Made:
+        self.method.warnings += self.runs.warnings
+        return self.method.report(ending=ending)
+
+    def _follow(self, results: Iterator[tuple[int, Any]], display: Throttled[Report]) -> Ending:
+        method = self.method
+        for run, result in results:
+            # A worker that is stuck holds up the wanted runs too.
+            if not (self.wants(run) or (isinstance(result, Failed) and result.culprit)):
+                continue
+            if failed := result if isinstance(result, Failed) else self._take(run, result):
+                raise self.error(failed, run)
+            if ending := method.ending():
+                return ending
+            display.update(method.report, lambda: method.runs)
+        return Ending.CAP
+
+    def _take(self, run: int, result: Mapping[str, Any]) -> Failed | None:
+        try:
+            if not (self.runs.here or run in self.known):
+                self.audit(run, result)
+            self.method.add(result)
+        except ValueError as error:
+            if self.journal:
+                self.journal.forget(run)
+            if run == 1:  # The settings do not fit the model.
+                raise
+            return failure(error)
+        if self.journal:
+            self.journal.keep(run, result)
+        return None
+
+    def _cut_short(self, ending: Ending, note: str) -> Made:
+        if runs := self.runs.unfinished:
+            note += (
+                f" It was waiting for {self.described(runs)} with seed {self.seeded.seed}. "
+                "If runs can hang, set `max_run_seconds`."
+            )
+        return replace(self._report(ending), ending_note=note)
+
+
+@contextmanager
+def _display(progress: Progress, clock: str) -> Iterator[Throttled[Report]]:
+    if progress is None:
+        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if callable(progress) or not progress:
+        yield Throttled(progress or None)
+        return
+    from runcontrol.views.progress import live_progress
+
+    with live_progress(clock) as show:
+        yield Throttled(show)

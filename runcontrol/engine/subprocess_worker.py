@@ -1,0 +1,81 @@
+"""A process beside a worker's thread, for a model that must have a generator to itself.
+
+A lock would not do: Dask's own event loop draws from `random` whenever it sends a message.
+Nor would `multiprocessing`, which a Dask worker, being a daemon, may not use.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from runcontrol.engine.pools import become_worker
+
+_IDLE_SECONDS = 2.0
+_START = (
+    "import sys; sys.path[:] = sys.argv[1:]; "
+    "from runcontrol.engine.subprocess_worker import serve; serve()"
+)
+
+_idle: dict["subprocess.Popen[bytes]", tuple[str, threading.Timer]] = {}
+_lock = threading.Lock()
+
+
+def call_aside(study: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call in a process that serves this study alone, and that ends soon after its last call."""
+    request = pickle.dumps((function, arguments))
+    with _lock:
+        if process := next((p for p, (owner, _) in _idle.items() if owner == study), None):
+            _idle.pop(process)[1].cancel()
+    process = process or _start()
+    assert process.stdin
+    assert process.stdout
+    try:
+        process.stdin.write(request)
+        process.stdin.flush()
+        result = pickle.load(process.stdout)
+    except BaseException:
+        _end(process)
+        raise
+    _rest(process, study)
+    return result
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    words = [sys.executable, "-c", _START, *map(str, sys.path)]
+    return subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+def _rest(process: "subprocess.Popen[bytes]", study: str) -> None:
+    def expire() -> None:
+        with _lock:
+            if _idle.pop(process, None):
+                _end(process)
+
+    timer = threading.Timer(_IDLE_SECONDS, expire)
+    timer.daemon = True
+    with _lock:
+        _idle[process] = study, timer
+    timer.start()
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError), process:
+        process.kill()
+
+
+def serve() -> None:
+    """Answer calls until the pipe closes. What the model prints goes to the standard error."""
+    become_worker(os.getppid())
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    with suppress(EOFError):
+        while True:
+            function, arguments = pickle.load(sys.stdin.buffer)
+            pickle.dump(function(*arguments), answers)
+            answers.flush()
+            sys.stdout.flush()

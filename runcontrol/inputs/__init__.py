@@ -1,0 +1,1 @@
+"""A model's random draws, as control variates that shorten its run."""

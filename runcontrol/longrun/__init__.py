@@ -1,0 +1,1 @@
+"""One long run: `collect` keeps its output, and `decide` judges that."""

@@ -1,0 +1,1 @@
+"""Keeping the output of one run in bounded memory. Nothing here judges it."""

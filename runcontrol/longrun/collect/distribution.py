@@ -1,0 +1,84 @@
+"""What a stream keeps for its percentiles and its shares, or for being a ratio."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from runcontrol.core.rows import Row
+from runcontrol.longrun.collect.batch_means import Cells
+from runcontrol.longrun.collect.quantile_sketch import QuantileSketch
+from runcontrol.longrun.collect.snapshots import Snapshots
+from runcontrol.longrun.collect.time_slices import TimeSlices
+from runcontrol.longrun.decide.ratios import RatioCells
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.ranks import at_or_under, largest_so_far
+from runcontrol.tools.stored import Buffer, new_buffer
+
+_MOST_SNAPSHOTS_A_CYCLE = 1024
+
+
+@dataclass(slots=True, eq=False)
+class Within:
+    """Whether each value is at or under `limit`; for a level, in what share of each slice.
+
+    `largest` is the size of the largest value so far.
+    """
+
+    limit: float
+    cells: Cells = field(default_factory=Cells)
+    slices: TimeSlices | None = None
+    largest: float = 0.0
+
+    def take(self, values: Floats, times: Floats) -> None:
+        sizes = largest_so_far(values, self.largest)
+        self.largest = sizes.item(-1)
+        within = at_or_under(values, self.limit, sizes).astype(float)
+        self.cells.extend(self.slices.convert(within, times) if self.slices else within)
+
+
+@dataclass(slots=True, eq=False)
+class DistributionData:
+    """All the values count alike, whatever the cycle. Those of a level are its `snapshots`."""
+
+    ranks: QuantileSketch
+    limits: list[Within]
+    snapshots: Snapshots | None = None
+
+    @classmethod
+    def begin(cls, rows: Sequence[Row]) -> "DistributionData":
+        focus = tuple(row.at / 100 for row in rows if row.statistic == "percentile")
+        return cls(
+            QuantileSketch(focus), [Within(row.at) for row in rows if row.statistic == "share"]
+        )
+
+    def follow(self, slices: TimeSlices) -> None:
+        """The product is a level, and these are its `slices`, still empty."""
+        self.snapshots = Snapshots(slices.start, (slices.width or 0.0) / _MOST_SNAPSHOTS_A_CYCLE)
+        for within in self.limits:
+            within.slices = copy.deepcopy(slices)
+
+    def take(self, values: Floats, times: Floats) -> None:
+        self.ranks.extend(self.snapshots.convert(values, times) if self.snapshots else values)
+        for within in self.limits:
+            within.take(values, times)
+
+    def advance(self, now: float) -> None:
+        assert self.snapshots
+        self.ranks.extend(self.snapshots.advance(now))
+        for within in self.limits:
+            assert within.slices
+            within.cells.extend(within.slices.advance(now))
+
+
+@dataclass(slots=True, eq=False)
+class RatioData:
+    """The stream's values are the numerators. Their denominators are `waiting` for them."""
+
+    waiting: Buffer = field(default_factory=new_buffer)
+    quotient: RatioCells = field(default_factory=RatioCells)
+
+    def take(self, numerators: Floats) -> None:
+        self.quotient.extend(numerators, np.array(self.waiting[: len(numerators)]))
+        del self.waiting[: len(numerators)]

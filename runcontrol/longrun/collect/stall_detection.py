@@ -1,0 +1,90 @@
+"""Telling output that has ceased from output that pauses, without timing each observation.
+
+Now and then the analyzer takes a roll call: which products have had news since the last one?
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Literal
+
+from runcontrol.longrun.collect.stream import Stream
+
+# Where a roll call's time is from: a simulator, `advance`, or just one product's observation.
+Source = Literal["clock", "user", "observation"]
+
+_GROWTH_BETWEEN_CALLS = 1.01
+# A silence is unusual if it is this many times the longest pause so far, and this share of the
+# product's life, and if arrivals at random would leave it only at these odds.
+_PAUSES, _SHARE, _ODDS = 3, 0.03, 1e4
+# For how many times its life a product must be silent to be given up. A first night is twice
+# as long as the shift before it.
+PATIENCE = 3
+
+
+def next_call(start: float, now: float) -> float:
+    """The first time after `now` at which a roll call is due. They lie on a fixed grid."""
+    step = math.floor(math.log(now - start, _GROWTH_BETWEEN_CALLS)) if now > start else -math.inf
+    return max(start + _GROWTH_BETWEEN_CALLS ** (step + 1), math.nextafter(now, math.inf))
+
+
+@dataclass(slots=True)
+class Pace:
+    """A product had `observations` by the time `heard`, which came at `moments` different times.
+
+    No pause between them was longer than `pause`, as far as the roll calls can tell.
+    """
+
+    heard: float
+    observations: int = 0
+    moments: int = 0
+    pause: float = 0.0
+
+
+@dataclass(slots=True, eq=False)
+class StallDetector:
+    """Each product's pace from `start` to the roll call at `now`."""
+
+    start: float
+    now: float
+    paces: dict[str, Pace] = field(default_factory=dict)
+
+    def due(self, now: float) -> bool:
+        return now >= next_call(self.start, self.now)
+
+    def call(self, streams: Collection[Stream], now: float, source: Source) -> None:
+        """Note who has had news."""
+        for stream in streams:
+            pace = self.paces.get(stream.name) or Pace(self.start)
+            news = stream.observations - pace.observations
+            if news and (told := self._time_of_news(stream, now, source)) is not None:
+                # A batch that leaves at one instant says no more about the pace than one part.
+                # Only a clock is read often enough to tell them apart.
+                moments = pace.moments + (1 if source == "clock" else news)
+                heard, pause = max(pace.heard, told), max(pace.pause, told - pace.heard)
+                self.paces[stream.name] = Pace(heard, stream.observations, moments, pause)
+        self.now = now
+
+    def brought_up(self, streams: Collection[Stream]) -> "StallDetector":
+        """A copy at the latest time known. A report must not change what is decided later."""
+        roll = StallDetector(self.start, self.now, dict(self.paces))
+        roll.call(streams, self.now, "observation")
+        roll.now = max([self.now, *(pace.heard for pace in roll.paces.values())])
+        return roll
+
+    def silent(self, stream: Stream, patience: float = _SHARE) -> bool:
+        """Whether a product's silence is unusual, and over `patience` times its life before."""
+        pace = self.paces.get(stream.name)
+        if pace is None or pace.observations < stream.observations or pace.heard == self.start:
+            return False
+        if (silence := self.now - pace.heard) <= _PAUSES * pace.pause:
+            return False
+        lives = max(patience, _ODDS ** (1 / pace.moments) - 1)
+        return silence > lives * (pace.heard - self.start)
+
+    def _time_of_news(self, stream: Stream, now: float, source: Source) -> float | None:
+        told = stream.latest_time
+        if source == "clock":
+            return told if told is not None and self.now <= told <= now else now
+        # Products may be fed one after the other, so the time of one says nothing of the next.
+        return now if told is None and source == "user" else told

@@ -1,0 +1,175 @@
+"""One product's observations: buffered, past the warm-up, and into the rule's series."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from runcontrol.core.report import Kind
+from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
+from runcontrol.longrun.collect.distribution import DistributionData, RatioData
+from runcontrol.longrun.collect.histogram import HistogramSample
+from runcontrol.longrun.collect.time_slices import MOST_SLICES_AT_ONCE, TimeSlices
+from runcontrol.longrun.decide.classic import ClassicSeries
+from runcontrol.longrun.decide.guarded import GuardedSeries
+from runcontrol.stats.arrays import Floats
+from runcontrol.tools.checks import MAX_VALUE, unboxed
+from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
+
+Converter = CountCycles | TimeCycles | TimeSlices
+
+_BUFFER = 4096
+_LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, _BUFFER
+
+
+def usable_time(time: object) -> float | None:
+    """A time that nothing depends on is not refused, but passed over unless it is a number."""
+    time = unboxed(time)
+    return float(time) if isinstance(time, float | int) and abs(time) < MAX_VALUE else None
+
+
+@dataclass(slots=True, eq=False)
+class Stream:
+    """Observations wait in `values` (and `times`) until `room` is used up.
+
+    Passing them on early changes nothing, so a report can do so at any time. Only the
+    analyzer's visits, which `room` and `spare` count down to, lead to decisions.
+    `stamp` is the time that came with the last observation, if any. It is checked when read.
+    `longest_gap` is the longest leap in time that can be cut into slices.
+    """
+
+    name: str
+    kind: Kind
+    series: Annotated[GuardedSeries | ClassicSeries, Field(discriminator="rule")]
+    converter: Annotated[Converter, Field(discriminator="by")] | None = None
+    sample: HistogramSample | None = None
+    values: Buffer = field(default_factory=new_buffer)
+    times: Buffer = field(default_factory=new_buffer)
+    room: int = 1
+    spare: int = 0
+    taken: int = 0
+    dropped: int = 0
+    warm: bool = False
+    first_time: float = 0.0
+    last_seen: float = 0.0
+    last_time: float = BEFORE_TIME
+    stamp: float | None = None
+    longest_gap: float = MAX_VALUE
+    last_value: float = 0.0
+    derived: DistributionData | None = None
+    ratio: RatioData | None = None
+
+    def __post_init__(self) -> None:
+        self.limit_gaps()
+
+    @property
+    def observations(self) -> int:
+        return self.taken + len(self.values)
+
+    @property
+    def latest_time(self) -> float | None:
+        """The time of the last observation, if it came with one."""
+        return self.times[-1] if self.times else usable_time(self.stamp)
+
+    @property
+    def progress(self) -> float:
+        """How far it has come, in a form that is cheap to read. See `positions`."""
+        return self.observations - self.dropped if self.kind == "value" else self.last_time
+
+    def latest_value(self) -> float:
+        return self.values[-1] if self.values else self.last_value
+
+    def positions(self, progress: Floats) -> Floats:
+        """Some earlier values of `progress`, as positions in the series."""
+        if not isinstance(slices := self.converter, TimeSlices):
+            return progress / self.density
+        return (np.maximum(progress, slices.start) - slices.start) / (slices.width or 1.0)
+
+    @property
+    def timed(self) -> bool:
+        """Whether every observation must come with its time."""
+        return self.kind != "value" or isinstance(self.converter, TimeCycles)
+
+    @property
+    def density(self) -> float:
+        """Observations for each value of the series."""
+        if isinstance(self.converter, CountCycles):
+            return self.converter.length
+        if self.converter is None or not self.series.count:
+            return 1
+        return (self.taken - self.dropped) / self.series.count or 1
+
+    @property
+    def tail(self) -> tuple[float, float]:
+        return self.converter.tail() if isinstance(self.converter, TimeSlices) else (0.0, 0.0)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether a level or a rate has had no news for most of its run.
+
+        Its slices go on, all alike, and are no evidence that it will stay so.
+        """
+        if not isinstance(slices := self.converter, TimeSlices):
+            return False
+        return slices.now - self.last_seen > self.last_seen - slices.start or self.tail[0] > 2
+
+    def take(self, values: Floats, times: Floats) -> None:
+        """Pass on observations past the warm-up, after any that are waiting."""
+        self.flush()
+        self.taken += len(values)
+        self.last_value = values.item(-1)
+        if self.kind != "value":
+            self.last_seen = times.item(-1)
+        if self.converter is None:
+            self._extend(values)
+        else:
+            self._extend(self.converter.convert(values, times))
+            self.limit_gaps()
+        if self.sample and self.kind == "value":
+            self.sample.extend(values)
+        if self.derived:
+            self.derived.take(values, times)
+        if self.ratio:
+            self.ratio.take(values)
+
+    def flush(self) -> None:
+        self.stamp = self.latest_time
+        if self.values:
+            values, times = np.frombuffer(self.values), np.frombuffer(self.times)
+            self.values, self.times = new_buffer(), new_buffer()
+            self.take(values, times)
+
+    def advance(self, now: float) -> None:
+        """Let a level or a rate run on, unchanged, until `now`."""
+        if isinstance(self.converter, TimeSlices):
+            self.flush()
+            self._extend(self.converter.advance(now))
+            if self.derived:
+                self.derived.advance(now)
+            self.last_time = max(self.last_time, now)
+
+    def wait_for(self, count: int) -> None:
+        """Have the analyzer visit again when the series has about `count` values."""
+        missing = max(count - self.series.count, 1)
+        if isinstance(self.converter, CountCycles):
+            wait = missing * self.converter.length - len(self.converter.open)
+        elif self.timed:
+            wait = int(min(max(missing * self.density / 2, _LEAST_TIMED_WAIT), _MOST_TIMED_WAIT))
+        else:
+            wait = missing
+        self.wait(wait)
+
+    def wait(self, observations: int) -> None:
+        self.room = min(observations, _BUFFER)
+        self.spare = observations - self.room
+
+    def limit_gaps(self) -> None:
+        # Kept in a field, since every observation with a time is held against it.
+        if isinstance(self.converter, TimeSlices) and self.converter.width:
+            self.longest_gap = MOST_SLICES_AT_ONCE * self.converter.width
+
+    def _extend(self, values: Floats) -> None:
+        self.series.extend(values)
+        if self.sample and self.kind != "value":
+            self.sample.extend(values)

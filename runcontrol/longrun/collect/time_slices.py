@@ -1,0 +1,98 @@
+"""Levels and rates, as exact averages over equal slices of time."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from runcontrol.stats.arrays import Floats, no_values, running_total
+from runcontrol.tools.stored import BEFORE_TIME, Stored
+
+CHANGES_FOR_WIDTH = 256
+MOST_SLICES_AT_ONCE = 10_000_000
+
+
+@dataclass(slots=True, eq=False)
+class TimeSlices:
+    """The integral of a level, or the total of a count, cut into slices from `start`.
+
+    The integral is known at each of `times` as `totals`, and grows by `slopes` from there.
+    Only the knots from the open slice on are kept. Levels are stored less `origin`, the first
+    of them. Unless a cycle gives the `width`, it is the mean gap between the first changes,
+    so that a slice holds about as much news as an observation does.
+    """
+
+    kind: Literal["level", "rate"]
+    start: float
+    width: float | None
+    by: Literal["slices"] = "slices"
+    origin: float = 0.0
+    times: Stored = field(default_factory=no_values)
+    totals: Stored = field(default_factory=no_values)
+    slopes: Stored = field(default_factory=no_values)
+    closed: int = 0
+    closed_total: float = 0.0
+    now: float = BEFORE_TIME
+
+    def convert(self, values: Floats, times: Floats) -> Floats:
+        self._add_knots(values, np.maximum(times, self.start))
+        if self.width is None and len(self.times) > CHANGES_FOR_WIDTH:
+            self.width = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
+        return self.advance(times.item(-1))
+
+    def advance(self, now: float) -> Floats:
+        """The averages of the slices that have ended by `now`."""
+        self.now = max(self.now, now)
+        if self.width is None or not len(self.times):
+            return no_values()
+        ended = min((self.now - self.start) // self.width, self.closed + MOST_SLICES_AT_ONCE)
+        if ended <= self.closed:
+            return no_values()
+        edges = self.start + self.width * np.arange(self.closed + 1, ended + 1)
+        totals = self._total_before(edges)
+        gains = totals - np.append(self.closed_total, totals[:-1])
+        averages: Floats = gains / self.width + self.origin
+        self.closed, self.closed_total = int(ended), totals.item(-1)
+        keep = max(int(np.searchsorted(self.times, edges[-1])) - 1, 0)
+        self._keep(np.arange(keep, len(self.times)))
+        return averages
+
+    def tail(self) -> tuple[float, float]:
+        """How much of the open slice has passed, and its average so far."""
+        elapsed = self.now - self.start - self.closed * (self.width or 0.0)
+        if not len(self.times) or elapsed <= 1e-9 * (self.width or 0.0):
+            return 0.0, 0.0
+        average = (self._total_at(self.now) - self.closed_total) / elapsed + self.origin
+        return elapsed / (self.width or elapsed), average
+
+    def integral(self, end: float) -> float:
+        """The integral from `start` to `end`, which is no earlier than the last change."""
+        return self._total_at(end) + self.origin * (end - self.start)
+
+    def _total_at(self, time: float) -> float:
+        return self.totals.item(-1) + self.slopes.item(-1) * (time - self.times.item(-1))
+
+    def _add_knots(self, values: Floats, times: Floats) -> None:
+        if not len(self.times):
+            self.origin = values.item(0) if self.kind == "level" else 0.0
+            self.times, self.totals, self.slopes = np.array([self.start]), np.zeros(1), np.zeros(1)
+        self.times = np.concatenate((self.times, times))
+        if self.kind == "level":
+            self.slopes = np.concatenate((self.slopes, values - self.origin))
+            recent = slice(-len(values) - 1, None)
+            gains = self.slopes[recent][:-1] * np.diff(self.times[recent])
+        else:
+            self.slopes, gains = np.zeros(len(self.times)), values
+        self.totals = np.concatenate((self.totals[:-1], running_total(gains, self.totals[-1])))
+        # Of the changes at one instant only the last lasts.
+        self._keep(np.append(self.times[1:] != self.times[:-1], True).nonzero()[0])
+
+    def _keep(self, knots: np.typing.NDArray[np.intp]) -> None:
+        self.times, self.totals, self.slopes = (
+            column[knots] for column in (self.times, self.totals, self.slopes)
+        )
+
+    def _total_before(self, edges: Floats) -> Floats:
+        knots = np.maximum(np.searchsorted(self.times, edges) - 1, 0)
+        totals: Floats = self.totals[knots] + self.slopes[knots] * (edges - self.times[knots])
+        return totals

@@ -1,0 +1,101 @@
+"""The versioned state of an analyzer, for pickles; and its file: that as JSON, with a checksum."""
+
+import dataclasses
+import hashlib
+import json
+from array import array
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, TypeAdapter
+
+from runcontrol._moved import PickledState
+from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
+from runcontrol.tools.stored import encoded
+
+FORMAT = "runcontrol analyzer"
+FORMAT_VERSION = 2
+# Version 2 only added fields, whose defaults are right for a state of version 1.
+_READABLE = (1, 2)
+
+
+@cache
+def _adapter() -> TypeAdapter[RunData]:
+    return TypeAdapter(RunData)
+
+
+def as_document(run: RunData) -> dict[str, Any]:
+    """The state as plain data, which names no class."""
+    for stream in run.streams.values():
+        stream.flush()
+    state = _adapter().dump_python(run, mode="json")
+    return {"format": FORMAT, "version": FORMAT_VERSION, "state": state}
+
+
+def from_pickle(held: dict[str, Any] | PickledState) -> RunData:
+    """The run that a pickle holds. The first release pickled the objects of version 1."""
+    document = {"version": 1, "state": _plain(held)} if isinstance(held, PickledState) else held
+    _check_version(document, "The pickle")
+    return _restored(document, "The pickle")
+
+
+def save_run(run: RunData, path: FilePath) -> None:
+    document = as_document(run)
+    state = document.pop("state")
+    text = json.dumps({**document, "checksum": _checksum(state), "state": state}, allow_nan=False)
+    write_atomically(path, text.encode() + b"\n")
+
+
+def load_run(path: FilePath) -> RunData:
+    raw = Path(path).read_bytes()
+    try:
+        document = json.loads(raw.decode(marked_encoding(raw)))
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged, or is not a saved analyzer: {error}.") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a saved analyzer.")
+    _check_version(document, path)
+    if document.get("checksum") != _checksum(document.get("state")):
+        raise ValueError(f"{path} is damaged: its content does not match its checksum.")
+    return _restored(document, path)
+
+
+def _check_version(document: Mapping[str, Any], source: object) -> None:
+    if (version := document.get("version")) not in _READABLE:
+        raise ValueError(
+            f"{source} has format version {version!r}, and this runcontrol reads up to "
+            f"version {FORMAT_VERSION}. If a newer runcontrol saved it, upgrade."
+        )
+
+
+def _restored(document: Mapping[str, Any], source: object) -> RunData:
+    try:
+        return _adapter().validate_python(document["state"])
+    except (ValueError, KeyError) as error:
+        raise ValueError(f"{source} is damaged: {error}") from None
+
+
+def _checksum(state: object) -> str:
+    return hashlib.sha256(
+        json.dumps(state, separators=(",", ":"), sort_keys=True).encode()
+    ).hexdigest()
+
+
+def _plain(held: Any) -> Any:
+    """Unpickled objects as a document's state. Fields that came later are unset, and left out."""
+    if isinstance(held, PickledState):
+        return _plain(vars(held))
+    if dataclasses.is_dataclass(held):
+        names = (field.name for field in dataclasses.fields(held) if hasattr(held, field.name))
+        return {name: _plain(getattr(held, name)) for name in names}
+    if isinstance(held, BaseModel):
+        return held.model_dump(mode="json")
+    if isinstance(held, Mapping):
+        return {key: _plain(value) for key, value in held.items()}
+    if isinstance(held, list | tuple | set | array):
+        return [_plain(item) for item in held]
+    return encoded(held) if isinstance(held, np.ndarray) else held

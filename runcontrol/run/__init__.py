@@ -1,1 +1,0 @@
-"""One long run behind `OutputAnalyzer`: its state, its report and its file."""

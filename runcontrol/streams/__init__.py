@@ -1,1 +1,0 @@
-"""The way from a raw observation to the series that a rule judges."""

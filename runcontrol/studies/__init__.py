@@ -1,0 +1,1 @@
+"""Answers from many runs, which the engine makes."""

@@ -1,0 +1,144 @@
+"""One scenario's runs, and what they show of an objective or a target."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from runcontrol.core.report import Status
+from runcontrol.core.settings import Goal
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.intervals import z_quantile
+from runcontrol.studies.choosing.sequential_test import evidence, reach_of
+from runcontrol.studies.choosing.settings import Target
+from runcontrol.studies.replications.percentiles import Percentile
+from runcontrol.studies.replications.procedure import SequentialProcedure
+from runcontrol.studies.replications.ratios import RatioOfSums
+
+# Set by design. The hardest case lies half a tolerance from the target, but most lie further off,
+# so the bold bet is charged little, and has half of the risk for itself.
+_AIM, _BOLDNESS = 0.6, 1.5
+_LOOKS = 8
+
+
+class Scores(NamedTuple):
+    """A number for each run, whose mean is the estimate. A `share` spans 1 at most."""
+
+    values: Floats
+    share: bool = False
+
+
+class Entrant:
+    """`status` is `None` while the scenario is in the running."""
+
+    def __init__(self, name: str, summary: SequentialProcedure) -> None:
+        self.name, self.summary = name, summary
+        self.status: Status | None = None
+        self.judged = False
+        self.verdicts: dict[Target, Status | None] = {}
+
+    @property
+    def runs(self) -> int:
+        return self.summary.runs
+
+    @property
+    def meets(self) -> bool:
+        """Whether it has been judged, and shown to meet every target that there is."""
+        return self.judged and all(verdict is Status.MEETS for verdict in self.verdicts.values())
+
+    def constant(self, measure: str) -> float | None:
+        """What a measure of the model's own has been in every run, if it has not varied."""
+        column = self.summary.columns.get(measure)
+        steady = column and column.size and not np.ptp(column.values)
+        return column.values.item(0) if column and steady else None
+
+    def from_0_to_1(self, measure: str) -> bool:
+        """Whether a mean or a ratio has kept within those in every run."""
+        if isinstance(statistic := self._statistic(measure), RatioOfSums):
+            return statistic.bounded
+        column = self.summary.columns.get(measure)
+        values = column.values if column else np.empty(0)
+        return bool(values.size and 0 <= values.min() <= values.max() <= 1)
+
+    def lacks(self, measure: str) -> bool:
+        """Whether a derived row has no value: there are no parts, or nothing to divide by."""
+        statistic = self._statistic(measure) if self.runs else None
+        return statistic is not None and statistic.value is None
+
+    def _statistic(self, measure: str) -> Percentile | RatioOfSums | None:
+        derived = self.summary.derived
+        if not derived or measure in self.summary.columns:
+            return None
+        return derived.statistic(measure, self.runs)
+
+    def scores(self, measure: str) -> Scores | None:
+        """`None` while the runs are too few to tell its error."""
+        statistic = self._statistic(measure)
+        if statistic is None:
+            return Scores(self.summary.columns[measure].values)
+        if isinstance(statistic, RatioOfSums):
+            return self._of_quotient(statistic)
+        # Strict, or one of the many looks would find it on the wrong side of a step.
+        level = 1 - (1 - self.summary.settings.confidence) / _LOOKS
+        found = statistic.find(Goal(level, None, 1.0), self.summary.settings)
+        if found.half_width is None:
+            return None
+        spread = found.half_width * math.sqrt(self.runs) / z_quantile(level)
+        pulls = statistic.pulls if statistic.pulls.any() else np.resize([-1.0, 1.0], self.runs)
+        return Scores(statistic.values + spread * (pulls - pulls.mean()))
+
+    def _of_quotient(self, quotient: RatioOfSums) -> Scores | None:
+        steady = self.runs >= quotient.runs_to_steady(0.95, self.summary.settings, stopping=True)
+        return Scores(quotient.values, quotient.bounded) if steady else None
+
+    def judge(self, targets: list[Target], risk: float, patience: int) -> None:
+        """It drops out once it misses a target, or is too close to one and known on the rest."""
+        self.judged = True
+        for target in targets:
+            if self.verdicts.get(target) not in (Status.MEETS, Status.MISSES):
+                self.verdicts[target] = self._verdict(target, risk, patience)
+        found = set(self.verdicts.values())
+        self.status = next((s for s in (Status.MISSES, None, Status.TOO_CLOSE) if s in found), None)
+
+    def _margins(self, target: Target) -> Callable[[float], tuple[Scores | None, float]]:
+        """For any level, scores and a bar that their mean passes if the measure is above it."""
+        statistic = self._statistic(target.measure)
+        if not isinstance(statistic, Percentile):
+            scores = self.scores(target.measure)
+            return lambda level: (scores, level)
+
+        def beyond(level: float) -> tuple[Scores | None, float]:
+            # The 95th percentile is over 4 just if more than 5% of the parts are.
+            spread = statistic.spread
+            under = spread.under(math.nextafter(level, -math.inf) if target.sign > 0 else level)
+            over = RatioOfSums(spread.weights - under, spread.weights, share=True)
+            return self._of_quotient(over), 1 - statistic.rank
+
+        return beyond
+
+    def _verdict(self, target: Target, risk: float, patience: int) -> Status | None:
+        # Be it a share at its top or a constant, it stays under such a target.
+        if (fixed := self.constant(target.measure)) in (1, 100) and target.caps(fixed):
+            return Status.MEETS if self.runs >= patience else None
+        margins, step = self._margins(target), target.sign * target.tolerance
+        at = [margins(level) for level in (target.level - step, target.level, target.level + step)]
+        if not (known := [(s, bar) for s, bar in at if s is not None]):
+            return None
+        # Turned so that higher is better: against an easier level, the target, and a harder one.
+        table = target.sign * np.array([scores.values for scores, _ in known])
+        means = table.mean(axis=1) - target.sign * np.array([bar for _, bar in known])
+        tolerance = max(float(means[0] - means[2]) / 2, 0.0)
+        down, up = reach_of(table, tolerance, patience, share=known[0][0].share)
+        if not (down[1] or up[1]):  # A constant may sit exactly on its target.
+            return Status.MEETS if means[1] >= -1e-10 * abs(target.level) else Status.MISSES
+        rows, signs = [1, 1, 0, 2], np.array([1, -1, 1, -1])
+        reach = np.where(signs > 0, down[rows], up[rows])
+        variances = table.var(axis=1, ddof=1)[rows]
+        found = evidence(
+            self.runs, signs * means[rows], variances, reach, _AIM * tolerance, _BOLDNESS
+        )
+        meets, misses, above_easier, under_harder = found >= -math.log(risk / 2)
+        if meets or misses:
+            return Status.MEETS if meets else Status.MISSES
+        return Status.TOO_CLOSE if above_easier and under_harder else None

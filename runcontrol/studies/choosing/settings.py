@@ -1,0 +1,165 @@
+"""The settings of a choice: what is wanted of the scenarios, and how nearly."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple, Self
+
+from pydantic import field_validator, model_validator
+
+from runcontrol.core.rows import Row, read_row
+from runcontrol.core.settings import DEFAULT_TIGHTNESS
+from runcontrol.engine.results import UNNAMED
+from runcontrol.studies.replications.settings import StudySettings, numbers_by_name
+from runcontrol.tools.checks import product_name, suggestion
+
+_REFUSED = {
+    "runs": "it gives each scenario the runs that it needs. Give `budget` for the most",
+    "controls": "the common random numbers already take out most of the luck",
+    "importance": "what matters is named in `minimize`, `maximize`, `at_least` and `at_most`",
+}
+# Unless told otherwise, a target of 0.95 is judged to within 0.01.
+_SHARE_MARGIN = 0.2
+
+
+class Target(NamedTuple):
+    """A measure must be at least (`sign` 1) or at most (`sign` −1) the `level`."""
+
+    measure: str
+    sign: int
+    level: float
+    tolerance: float
+
+    def caps(self, value: float | None) -> bool:
+        """Whether it is an upper limit that the value keeps to."""
+        return value is not None and self.sign < 0 and value <= self.level
+
+    def __str__(self) -> str:
+        return f"{self.measure!r} at {'least' if self.sign > 0 else 'most'} {self.level:,.10g}"
+
+
+class ChoiceSettings(StudySettings):
+    """`choose` describes what is new here."""
+
+    joint: bool = True
+    minimize: str | None = None
+    maximize: str | None = None
+    at_least: dict[str, float] | None = None
+    at_most: dict[str, float] | None = None
+
+    @field_validator("minimize", "maximize", mode="before")
+    @classmethod
+    def _one_measure(cls, given: Any) -> Any:
+        if given is None or isinstance(given, bool):
+            return UNNAMED if given else None
+        if callable(given) or (isinstance(given, Collection) and not isinstance(given, str)):
+            raise ValueError(
+                f"must name one measure, got {given!r}. Have the model add several up to one, or "
+                "put the others in `at_least` or `at_most`."
+            )
+        return product_name(given)
+
+    @field_validator("at_least", "at_most", mode="before")
+    @classmethod
+    def _levels(cls, given: Any) -> Any:
+        return numbers_by_name(given, "measure's level", '{"on time": 0.95}')
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_what_it_uses(cls, given: Any) -> Any:
+        for name, reason in _REFUSED.items():
+            if given.get(name) is not None:
+                raise ValueError(f"`choose` does not take `{name}`: {reason}.")
+        return given
+
+    @model_validator(mode="after")
+    def _can_be_answered(self) -> Self:
+        if self.rule == "classic" or not self.joint:
+            raise ValueError("`choose` has only the guarded rule, and its confidence is joint.")
+        if self.minimize is not None and self.maximize is not None:
+            raise ValueError("Give `minimize` or `maximize`, and a target for the other measure.")
+        for name, least in (self.at_least or {}).items():
+            if least >= (most := (self.at_most or {}).get(name, float("inf"))):
+                raise ValueError(
+                    f"{name!r} must be at least {least:g} and at most {most:g}: leave room between."
+                )
+        return self
+
+    @property
+    def objective(self) -> str | None:
+        return self.maximize if self.minimize is None else self.minimize
+
+    @property
+    def deciding(self) -> list[str]:
+        """The measures that the choice rests on."""
+        names = (self.objective, *(self.at_least or ()), *(self.at_most or ()))
+        return [name for name in dict.fromkeys(names) if name is not None]
+
+    def for_each(self, scenarios: int, own: Collection[str] = ()) -> StudySettings:
+        """The settings by which one scenario's runs are read and reported.
+
+        A name such as "wait p95" asks for that row, unless it is among the model's `own` measures.
+        """
+        given = {name: getattr(self, name) for name in StudySettings.model_fields}
+        implied = [row for name in self.deciding if (row := read_row(name)) and not self.row(name)]
+        # A series is summarised before it is known which of its rows the model has itself.
+        kept = {*self.summed, *(row.product for row in implied if row.name not in own)}
+        for row in implied:
+            if row.product in kept or self.rows(row.product):
+                given[row.setting] = _with_row(given[row.setting], row)
+        # Intervals that hold for all scenarios at once hold for whichever is chosen. Half the
+        # risk is set aside, since each scenario stopped when its results looked a certain way.
+        risk = (1 - self.confidence) / (2 * scenarios * len(self.deciding))
+        shown = {"confidence": 1 - risk, "joint": False, "runs": self.budget, "events": None}
+        return StudySettings(**{**given, **shown, "importance": self.deciding})
+
+    def targets(self, each: StudySettings, percents: Collection[str] = ()) -> list[Target]:
+        """The measures among `percents` may be shares from 0 to 100."""
+        sides = ((1, self.at_least), (-1, self.at_most))
+        return [
+            Target(name, sign, level, self._tolerance(name, level, each, percent=name in percents))
+            for sign, levels in sides
+            for name, level in (levels or {}).items()
+        ]
+
+    def _tolerance(self, name: str, level: float, each: StudySettings, *, percent: bool) -> float:
+        row, tables = each.row(name), (self.tightness, self.tolerance)
+        if row and row.statistic == "share" and not 0 < level < 1:
+            hint = f" For {level:g}%, write {level / 100:g}." * (1 < level < 100)
+            raise ValueError(f"{name!r} is a share: its target must lie between 0 and 1.{hint}")
+        goal = each.goal(name, 1)
+        if not (tolerance := goal.allowed(level)):
+            raise ValueError(f"The target of {name!r} is 0, so it needs a `tolerance`.")
+        if any(isinstance(table, dict) and name in table for table in tables):
+            return tolerance
+        # What is meant for a cost could make every wait or share "too close to tell".
+        alone = len(self.deciding) == 1
+        if isinstance(self.tolerance, float) and not alone and level:
+            tolerance = min(tolerance, (goal.tightness or DEFAULT_TIGHTNESS) * abs(level))
+        room = min(level, (100 if percent and level > 1 else 1) - level)
+        meant = alone and any(isinstance(table, float) for table in tables) and tolerance < 2 * room
+        if meant or room <= 0 or (row and row.statistic == "percentile"):
+            return tolerance
+        return min(tolerance, float(f"{_SHARE_MARGIN * room:.10g}"))
+
+    def check_aims(self, scenarios: int) -> None:
+        """What the defaults cannot meet, and so no validator can ask."""
+        if not (deciding := self.deciding):
+            raise ValueError(
+                'Say what to choose by: minimize="cost", maximize="output", or a target such as '
+                'at_least={"on time": 0.95}.'
+            )
+        if scenarios < 2 and not (self.at_least or self.at_most):
+            raise ValueError("There is only one scenario, so there is nothing to choose.")
+        known = [*deciding, *(row.product for name in deciding if (row := read_row(name)))]
+        for setting in ("tightness", "tolerance"):
+            table = getattr(self, setting)
+            if isinstance(table, dict) and (stray := [n for n in table if n not in known]):
+                raise ValueError(
+                    f"`{setting}` names {stray[0]!r}, but the choice rests on {deciding}."
+                    f"{suggestion(stray[0], known)}"
+                )
+
+
+def _with_row(asked: Any, row: Row) -> Any:
+    if isinstance(asked, tuple):
+        return (*asked, row.at)
+    return {**(asked or {}), row.product: (*(asked or {}).get(row.product, ()), row.at)}

@@ -1,0 +1,210 @@
+"""Taking copies in the order of the plan, and changing the plan when they are too short."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from itertools import takewhile
+from statistics import median
+from typing import Any
+
+from runcontrol.adapters.base import ONLY_ZEROS, only_zeros
+from runcontrol.core.report import Check, Copy, Ending, PooledReport, Report
+from runcontrol.studies.pooling import guards
+from runcontrol.studies.pooling.joining import Member
+from runcontrol.studies.pooling.plan import (
+    FEWEST_COPIES,
+    LEVELS,
+    RETRIALS,
+    TRIAL_COPIES,
+    CopyId,
+    Plan,
+)
+from runcontrol.studies.pooling.pool import Pool
+from runcontrol.studies.pooling.run_copy import CopyTask
+from runcontrol.studies.pooling.summary import CopySummary
+from runcontrol.tools.formatting import number
+
+_MOST_GROWTH, _GIVEN_WARMUPS = 16, 2
+# Copies this many levels under those that are long enough are left out.
+_FORGOTTEN = 3
+# A copy that stands apart is tried again, up to this share of the plan, to see if it comes back.
+_PATIENT_SHARE, _MOST_RETRIALS = 1 / 4, 3
+# Copies of this many observations are dear enough for the trial ones to make an answer.
+_DEAR = 100_000
+# Copies over this many levels longer than the one that is waited for would mostly be made in vain.
+_LEVELS_AHEAD = 3
+
+
+class PoolingProcedure:
+    """The engine's `Method` for the copies of a `task`, up to its cap on all their time."""
+
+    def __init__(self, task: CopyTask, time_unit: str = "") -> None:
+        self.task, self.cap, self.settings = task, task.cap, task.settings
+        self.time_unit = time_unit
+        self.warnings: list[str] = []
+        self.copies: list[Copy] = []
+        self.members: dict[CopyId, Member] = {}
+        self.trace: list[Check] = []
+        self._taken: set[CopyId] = set()
+        self._ending: Ending | None = None
+        self._note, self._due, self._passed, self._spent = "", 0.0, False, 0.0
+        self.plan = Plan()
+        self._pool = Pool([], self.settings, 1)
+
+    most_runs = LEVELS * RETRIALS * 2**40
+
+    @property
+    def runs(self) -> int:
+        return len(self.copies)
+
+    def upcoming(self) -> list[int]:
+        """The job that is wanted now, and those that idle workers may begin."""
+        jobs = self._untaken()
+        first = next(jobs)
+        last = first.level + _LEVELS_AHEAD * (self.plan.level > 0)
+        return [job.number for job in (first, *takewhile(lambda job: job.level <= last, jobs))]
+
+    def add(self, results: Mapping[str, Any]) -> None:
+        self._take(CopyId.numbered(results["job"]), CopySummary.from_data(results["copy"]))
+        job = next(self._untaken(), None)
+        if not (self._ending or (job and self._spent + job.length(self.task.base) <= self.cap)):
+            self._ending = Ending.CAP
+
+    def ending(self) -> Ending | None:
+        return self._ending
+
+    def _untaken(self) -> Iterator[CopyId]:
+        return (job for job in self.plan if job not in self._taken)
+
+    def _take(self, job: CopyId, summary: CopySummary) -> None:
+        seed = self.task.seed(job)
+        self.copies.append(Copy(seed=seed, length=summary.length + summary.overtime))
+        self._taken.add(job)
+        self._spent += self.copies[-1].length
+        if job.retrial and not summary.ceased:
+            self._after_retrial(job, summary)
+            return
+        first = self.members.get(job.origin)
+        label = first.label if first else f"copy {self.runs} (seed {seed})"
+        self.members[job.origin] = Member(label, summary, job.luck)
+        self._pool = pool = self._pooled()
+        least = self.plan.fewest if self._passed else TRIAL_COPIES
+        if summary.ceased:
+            self._ending = Ending.CEASED
+            self._note = f"Nothing was observed in {label}." * (not summary.products)
+        elif _far_too_short(pool) or (len(pool.current) >= least and self._spent >= self._due):
+            self._judge(pool)
+
+    def _pooled(self) -> Pool:
+        return Pool(list(self.members.values()), self.settings, guards.LENIENT**self._passed)
+
+    def _judge(self, pool: Pool) -> None:
+        if pool.apart if self.plan.level else pool.starved:
+            odd = next(iter(pool.apart.values()))[0]
+            job = next(job for job, member in self.members.items() if member is odd)
+            if job.level > self.plan.level:  # It may only have seen further than the others.
+                self._lengthen(job.level)
+            else:
+                self._retry(job)
+            return
+        if any(short.growth == math.inf for short in pool.shortfalls if short.spoilt):
+            self._ending, self._note = Ending.DECLINED, "More copies would not help."
+        elif pool.shortfalls or not self.plan.level:
+            self._lengthen(self._level_for(pool), spoilt=any(s.spoilt for s in pool.shortfalls))
+        elif not self._passed:
+            self._passed = True
+            dear = median(member.summary.observations for member in pool.current) >= _DEAR
+            fewest = TRIAL_COPIES if dear else FEWEST_COPIES
+            self.plan = replace(self.plan, fewest=fewest)
+            if len(pool.current) >= fewest:
+                self._pool = self._pooled()
+                self._judge(self._pool)
+        elif (growth := pool.decide(self.trace)) is None:
+            self._ending = Ending.CONVERGED
+        else:
+            self._due = self._spent * growth
+            if self._spent >= (self.task.until or math.inf) and only_zeros(self.report()):
+                self._ending, self._note = Ending.DECLINED, ONLY_ZEROS
+
+    def _level_for(self, pool: Pool) -> int:
+        """The level of copies that should make up for the shortfalls of these."""
+        summaries = [member.summary for member in pool.current]
+        length = median(summary.length for summary in summaries)
+        growth = min(max([2, *(short.growth for short in pool.shortfalls)]), _MOST_GROWTH)
+        most = median(max([1, *map(summary.count, summary.products)]) for summary in summaries)
+        given = max(self.settings.warmup_end, length * self.settings.warmup_count / most)
+        return self._level_of(max(growth * length, _GIVEN_WARMUPS * given * (most > 1)))
+
+    def _level_of(self, length: float) -> int:
+        """The next level that is about that long, or longer."""
+        return max(math.ceil(math.log2(length / self.task.base) - 0.1), self.plan.level + 1)
+
+    def _retry(self, origin: CopyId) -> None:
+        """Make the same copy far longer, unless that has been done for long enough."""
+        tried = max(job for job in self._taken if job.origin == origin)
+        again, until = tried._replace(retrial=tried.retrial + 1), self.task.until
+        # A deadlock can pile up parts without end, so a starved copy gets one more try only.
+        patient = tried.retrial < (1 if self._pool.starved else _MOST_RETRIALS)
+        if until and tried.retrial:
+            patient &= tried.length(self.task.base) < _PATIENT_SHARE * until
+        if patient and self._spent + again.length(self.task.base) <= self.cap:
+            self.plan = replace(self.plan, retrial=again)
+        else:
+            self._ending = Ending.DECLINED
+            self._note = f"More copies would not help: {self.members[origin].label} stays apart."
+
+    def _after_retrial(self, job: CopyId, summary: CopySummary) -> None:
+        """If the copy has come back, the model has spells that are too long for the others."""
+        first, name = self.members[job.origin], next(iter(self._pool.apart))
+        others = [member for member in self._pool.current if member is not first]
+        if not guards.came_back(summary, first.summary, others, name):
+            self._retry(job.origin)
+            return
+        self.members[job.origin] = first._replace(summary=summary)
+        self._lengthen(self._level_of(summary.length / 2))
+
+    def _lengthen(self, level: int, *, spoilt: bool = False) -> None:
+        """Go on with longer copies, of which enough must fit under the cap."""
+        level = min(level, LEVELS - 1)
+        while level > self.plan.level and not self._fits(level):
+            level -= 1
+        if level <= self.plan.level:
+            self._ending = Ending.CAP
+            return
+        # Those so far stay in, past a later start: to forget a bad spell would flatter the rest.
+        shortest = (
+            math.inf if spoilt else CopyId(level - _FORGOTTEN, 0).length(self.task.base) * 1.5
+        )
+        self.members = {
+            job: member._replace(current=job.level >= level)
+            for job, member in self.members.items()
+            if member.summary.length >= shortest
+        }
+        self._passed, self._due = False, 0.0
+        self.plan = Plan(level)
+
+    def _fits(self, level: int) -> bool:
+        lengths = (CopyId(level, place).length(self.task.base) for place in range(TRIAL_COPIES))
+        return self._spent + sum(lengths) <= self.cap
+
+    def report(self, *, ending: Ending | None = None) -> PooledReport:
+        decided = ending is Ending.CONVERGED
+        report = self._pool.report(self.trace, decided=decided, noun="copies", unit=self.time_unit)
+        if ending is Ending.CAP and not self._note:
+            self._note = f"The copies reached their cap: raise max_until (now {number(self.cap)})."
+        report = replace(
+            report,
+            ending=ending,
+            ending_note=self._note if self._ending else "",
+            planned=self.task.until,
+            length=self._spent,
+            seed=self.task.seeded.seed,
+            warnings=(*report.warnings, *self.warnings),
+        )
+        plain = {field.name: getattr(report, field.name) for field in fields(Report)}
+        return PooledReport(**plain, copies=tuple(self.copies))
+
+
+def _far_too_short(pool: Pool) -> bool:
+    """Whether two trial copies already show that, so that no more need be made."""
+    return len(pool.current) == 2 and any(short.growth > 2 for short in pool.scant)

@@ -1,0 +1,156 @@
+"""`run_pooled`: one steady-state answer, sooner, from many cores or machines."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+from runcontrol.adapters.base import Builder, cap_of
+from runcontrol.core.report import PooledReport
+from runcontrol.core.settings import Settings
+from runcontrol.engine.attempts import Failed
+from runcontrol.engine.errors import RunError
+from runcontrol.engine.journal import Journal
+from runcontrol.engine.limits import Limits
+from runcontrol.engine.seeds import Seeded, checked_seed
+from runcontrol.engine.study_loop import Progress, Study
+from runcontrol.engine.workers import Results, Runs
+from runcontrol.studies.pooling import summary
+from runcontrol.studies.pooling.plan import CopyId
+from runcontrol.studies.pooling.pool import poolable
+from runcontrol.studies.pooling.procedure import PoolingProcedure
+from runcontrol.studies.pooling.run_copy import CopyTask
+from runcontrol.tools.checks import positive_number
+from runcontrol.tools.disk import FilePath
+from runcontrol.tools.formatting import number
+
+# These change no copy, so a journal can go on to other targets.
+_FREE = {"tightness", "tolerance", "confidence", "joint", "floor"}
+
+
+def run_pooled(
+    model: Builder,
+    until: float | None = None,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    journal: FilePath | None = None,
+    trust_journal: bool = False,
+    progress: Progress = None,
+    config: FilePath | None = None,
+    max_until: float | None = None,
+    max_seconds: float | None = None,
+    max_run_seconds: float | None = None,
+    time_unit: str = "",
+    **settings: Any,
+) -> PooledReport:
+    """Run independent copies of a model side by side, until their pooled intervals are tight.
+
+    It gives the answer of one long run. The length of the copies, their warm-up and their number
+    are found on the way. The model must settle into the same steady state from every seed.
+
+    Parameters
+    ----------
+    model
+        A function of an analyzer and a whole-number seed, which builds the model and returns its
+        adapter without running it. All randomness must come from that seed.
+    until
+        The planned simulation time of all copies together.
+    seed, workers, executor, trust_journal, progress, config, max_seconds, max_run_seconds
+        As for `replicate`, with a copy as a run. The workers have no bearing on the answer.
+    journal
+        A file that keeps the finished copies. Call again with it to resume, or to go on to a
+        tighter target.
+    max_until
+        The cap on the time of all copies together. If omitted, 100 times the plan.
+    time_unit
+        What the report calls the simulation's unit of time, such as "days".
+    **settings
+        Those of `OutputAnalyzer`. A `warmup` is dropped from each copy.
+
+    Raises
+    ------
+    RunError
+        If a copy raises or takes too long, or the model does not use its seed.
+        Ctrl-C returns the report so far.
+
+    Examples
+    --------
+    >>> import random
+    >>> from runcontrol.adapters.loop import LoopAdapter
+    >>> def model(analyzer, seed):
+    ...     rng = random.Random(seed)
+    ...     return LoopAdapter(iter(lambda: rng.expovariate(1 / 10), None), analyzer)
+    >>> report = run_pooled(model, until=1e5, tightness=0.02, seed=1)
+    >>> report.converged and report["value"].low < 10 < report["value"].high
+    True
+    """
+    checked = poolable(Settings.from_config(config, **settings) if config else Settings(**settings))
+    until = None if until is None else positive_number(until, "until")
+    cap = _given(max_until, "max_until") or math.inf
+    cap = cap_of(until, max_until) if until and max_until != math.inf else cap
+    seconds = _given(max_run_seconds, "max_run_seconds"), _given(max_seconds, "max_seconds")
+    seeded, book = Seeded(model, checked_seed(seed), integer_seed=True), None  # type: ignore[arg-type]
+    if journal is not None:
+        own = {"pooled": summary.VERSION, "until": until}
+        fixed = own | checked.model_dump(mode="json", exclude=_FREE)
+        defaults = dict.fromkeys(own) | Settings().model_dump(mode="json")
+        book = Journal(journal, {"": seeded.model}, seed, fixed, defaults, trusted=trust_journal)
+        seeded = replace(seeded, seed=book.seed)
+    task = CopyTask(seeded, checked, until, cap)
+    runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
+    return _Copies(runs, PoolingProcedure(task, time_unit), book).conduct(progress)
+
+
+def _given(limit: float | None, name: str) -> float | None:
+    return limit if limit is None or limit == math.inf else positive_number(limit, name)
+
+
+class _Copies(Study[PooledReport]):
+    """A study of copies. Each is dear, so the journal gets it as soon as it is made."""
+
+    clock = "copy"
+
+    def __init__(self, runs: Runs, pooling: PoolingProcedure, journal: Journal | None) -> None:
+        super().__init__(runs, pooling, pooling.task.seeded, journal)
+        self.pooling = pooling
+        self._openings: dict[tuple[float, ...], int] = {}
+        self._suspects: list[tuple[int, int, list[float]]] = []
+        runs.on_landing = self._landed
+
+    def _landed(self, number: int, result: Mapping[str, Any]) -> None:
+        """Each worker's first copy counts here, whether the plan still wants it or not."""
+        if self.journal:
+            self.journal.keep(number, result)
+        first = self._openings.setdefault(tuple(opening := result["opening"]), number)
+        if (
+            CopyId.numbered(first).origin != CopyId.numbered(number).origin
+            and len(set(opening)) > 1
+        ):
+            self._suspects.append((first, number, opening))
+
+    def results(self) -> Results:
+        return self.runs.as_planned(self.pooling.upcoming, self.known)
+
+    def audit(self, number: int, result: Mapping[str, Any]) -> None:
+        if self._suspects and self.repeats.audits and self.pooling.runs:
+            one, other, opening = self._suspects.pop(0)
+            self.repeats.confirm(
+                (one, other), lambda again: again["opening"] == opening, "Two copies begin alike"
+            )
+
+    def error(self, failed: Failed, number: int) -> RunError:
+        again = self.described([failed.culprit or number])
+        reason = f"{failed.reason}\nIt was {again}, which the model can repeat alone."
+        if "positional argument" in failed.reason:
+            reason += " A model takes two arguments: an analyzer, and a seed."
+        error = RunError(self.pooling.runs + 1, self.seeded.seed, reason, self.pooling.report())
+        error.__cause__ = failed.cause
+        return error
+
+    def described(self, numbers: list[int]) -> str:
+        job, task = CopyId.numbered(numbers[0]), self.pooling.task
+        length = f", {number(job.length(task.base))} long" * (job.level > 0)
+        return f"a copy (its own seed is {task.seed(job)}{length})"

@@ -1,0 +1,179 @@
+"""What one copy hands back: a few kilobytes for each product, however long it ran."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from runcontrol.core import calibration as c
+from runcontrol.core.report import Kind
+from runcontrol.core.verdict import is_constant
+from runcontrol.holds.base import Shortage
+from runcontrol.longrun.collect.batch_means import Cells
+from runcontrol.longrun.collect.distribution import DistributionData
+from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.longrun.collect.stream import Stream
+from runcontrol.longrun.collect.time_slices import TimeSlices
+from runcontrol.longrun.decide.guarded import GuardedSeries
+from runcontrol.longrun.decide.pile_ups import Recurrence
+from runcontrol.longrun.decide.reporting import period_warning
+from runcontrol.longrun.decide.standard_error import VarianceEstimates, weigh
+from runcontrol.longrun.decide.truncation import keep, warmup_cells
+from runcontrol.stats.arrays import no_values
+from runcontrol.studies.pooling.blocks import BlockMeans, BlockQuantiles
+from runcontrol.studies.pooling.control_variates import Draws
+from runcontrol.tools.stored import Stored
+
+# Journals hold summaries, and note this.
+VERSION = 1
+
+_BLOCKS_FOR_EACH_ROW = 4
+# So much fewer blocks will do for a product that cannot hold the run.
+_COARSER = 3
+
+
+@dataclass(frozen=True, slots=True)
+class ProductSummary:
+    """One product of one copy, past a given warm-up, which `dropped` some `observations`.
+
+    `span` is its weight among the copies: the time of a level or a rate, or else its values.
+    `cut` is the share of it that looks like a warm-up. Past that, it has that `mean`, `spread` and
+    `readings`, unless it is too short or constant. `batch` has passed the screen.
+    The `track` of a ratio is its linear form, and its `quotient` has the three that pool.
+    `unpaired` has the sums of the parts of a ratio that found no partner.
+    """
+
+    kind: Kind
+    observations: int
+    dropped: int
+    span: float
+    track: BlockMeans
+    batch: int
+    cut: float = 0.0
+    mean: float = 0.0
+    spread: float = 0.0
+    readings: VarianceEstimates | None = None
+    quotient: tuple[BlockMeans, BlockMeans, BlockMeans] | None = None
+    unpaired: tuple[float, float] | None = None
+    limits: tuple[BlockMeans, ...] = ()
+    picks: BlockQuantiles | None = None
+    sample: Stored = field(default_factory=no_values)
+    doubt: str | None = None
+
+    @property
+    def variance(self) -> float:
+        """That of its `mean`."""
+        return self.spread**2 / weigh(self.readings).effective if self.readings else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class CopySummary:
+    """A copy of that `length`, which is in its own time.
+
+    It has too little of its `rarities`, and has seen so much of what is `recurring`. Events are
+    among neither. `ceased` has the products that fell silent for good, and the time when.
+    """
+
+    length: float
+    products: dict[str, ProductSummary]
+    events: dict[str, int]
+    rarities: tuple[Shortage, ...]
+    recurring: tuple[Recurrence, ...]
+    draws: Draws | None
+    ceased: dict[str, float] = field(default_factory=dict)
+    overtime: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def observations(self) -> int:
+        return sum(product.observations for product in self.products.values())
+
+    def count(self, name: str) -> int:
+        """The observations of a product."""
+        return self.products[name].observations if name in self.products else 0
+
+    def as_data(self) -> dict[str, Any]:
+        data: dict[str, Any] = _adapter().dump_python(self, mode="json")
+        return data
+
+    @staticmethod
+    def from_data(data: Any) -> "CopySummary":
+        return _adapter().validate_python(data)
+
+
+@cache
+def _adapter() -> TypeAdapter[CopySummary]:
+    return TypeAdapter(CopySummary)
+
+
+def summarised(run: RunData, length: float, blocks: int, salt: int) -> CopySummary:
+    """A run of that length, with each series in so many `blocks`. `salt` is the copy's own."""
+    for stream in run.streams.values():
+        stream.flush()
+    products = {
+        name: _product(run, stream, blocks if run.matters(name) else blocks // _COARSER, salt)
+        for name, stream in run.streams.items()
+    }
+    rarities, recurring = tuple(run.unnamed_rarities()), tuple(run.unnamed_recurring())
+    draws = Draws.of(run) if run.inputs and run.inputs.marks.rows else None
+    return CopySummary(length, products, dict(run.events), rarities, recurring, draws)
+
+
+def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSummary:
+    series, slices = stream.series, stream.converter
+    assert isinstance(series, GuardedSeries)
+    cells, quotient = series.cells, stream.ratio.quotient if stream.ratio else None
+    if quotient and quotient.above.count:
+        cells = quotient.linearised(0) or quotient.above
+    # Every copy ends at about the same point of a cycle, so an unfinished one is left out.
+    whole = bool(run.settings.cycle and cells.count)
+    track = BlockMeans.of(cells, blocks, (0.0, 0.0) if whole else stream.tail)
+    span = track.size
+    if isinstance(slices, TimeSlices):
+        span *= slices.width or slices.now - slices.start
+    batch = series.shortest_batch() or 1
+    product = ProductSummary(stream.kind, stream.observations, stream.dropped, span, track, batch)
+    if cells.count >= c.FEWEST_FOR_INTERVAL:
+        product = _with_readings(product, cells, run, stream)
+    if quotient:
+        above, below, gaps = (BlockMeans.of(part, blocks) for part in quotient.parts)
+        pairs = run.pairs.get(stream.name)
+        unpaired = (sum(pairs.above), sum(pairs.below)) if pairs else None
+        product = replace(product, quotient=(above, below, gaps), unpaired=unpaired)
+    if stream.derived:
+        product = _with_derived(product, stream.derived, blocks, salt, whole=whole)
+    if stream.sample:
+        values = np.array(stream.sample.past(0))
+        product = replace(product, sample=values[:: -(-len(values) // (4 * blocks)) or 1])
+    return product
+
+
+def _with_readings(
+    product: ProductSummary, cells: Cells, run: RunData, stream: Stream
+) -> ProductSummary:
+    skip = warmup_cells(cells, past_floor=True) if run.settings.warmup is None else 0
+    kept = keep(cells, skip)
+    product = replace(product, cut=kept.cut / cells.count, mean=kept.mean)
+    if is_constant(kept.mean, kept.spread, run.settings.goal(stream.name, 1)):
+        return product
+    if not run.matters(stream.name):
+        return product
+    doubt = None if run.settings.cycle or stream.ratio else period_warning(stream)
+    return replace(product, spread=kept.spread, readings=kept.readings(product.batch), doubt=doubt)
+
+
+def _with_derived(
+    product: ProductSummary, derived: DistributionData, blocks: int, salt: int, *, whole: bool
+) -> ProductSummary:
+    limits = tuple(
+        BlockMeans.of(w.cells, blocks, w.slices.tail() if w.slices and not whole else (0.0, 0.0))
+        for w in derived.limits
+    )
+    picks = None
+    if derived.ranks.count:
+        picks = BlockQuantiles.of(derived.ranks, blocks // _BLOCKS_FOR_EACH_ROW, salt)
+    elif derived.snapshots and (pool := derived.snapshots.so_far()):
+        picks = BlockQuantiles.of_pool(pool)
+    return replace(product, limits=limits, picks=picks)

@@ -1,0 +1,1 @@
+"""Independent replications of a model that ends."""

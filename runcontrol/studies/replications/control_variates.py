@@ -1,0 +1,119 @@
+"""A study's means, corrected by the luck of measures whose true means are known."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runcontrol.core.calibration import FALSE_ALARMS
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.intervals import skewness, t_quantile
+from runcontrol.stats.regression import pseudo_values, telling_columns
+from runcontrol.tools.formatting import number
+
+# Set by design.
+FEWEST_RUNS = 30
+_FEWEST_DIFFERING = 10
+_FALSE_PICKS = 0.01
+
+# Fitted on curved functions of one draw, by a program that was not kept.
+# `python -m benchmarks.controls --tuning` checks them on such models, but does not derive them.
+_MARGIN = 10
+_SKEW_BOOST = 0.6
+
+
+@dataclass(frozen=True)
+class ControlledMean:
+    """A corrected mean.
+
+    `left` is the spread of its pseudo-values, and `skew` the skew to reckon with. `extreme` is
+    the size of a run that the fit may fail to explain.
+    """
+
+    mean: float
+    left: float
+    skew: float
+    extreme: float
+
+    def spread(self, runs: int) -> float:
+        """The spread to reckon with after so many runs.
+
+        A fit is at its best on the runs that it has seen, and a line that suits those may not suit
+        the extreme ones to come. So allow for a run that it does not explain at all.
+        """
+        return math.sqrt(self.left**2 * (1 + _MARGIN / runs) + self.extreme**2 / runs)
+
+
+class ControlVariates:
+    """How far each control lay from its `known` mean in each run. `table` has their results."""
+
+    def __init__(self, known: Mapping[str, float], table: Mapping[str, Floats]) -> None:
+        self.known = known
+        errors = np.array([table[name] - mean for name, mean in known.items()])
+        self.runs, self.offsets = errors.shape[1], errors.mean(axis=1)
+        self.wrong = usable = np.zeros(len(known), bool)
+        if self.runs >= FEWEST_RUNS:
+            middle = np.partition(errors, self.runs // 2)[:, [self.runs // 2]]
+            differing = np.count_nonzero(errors != middle, axis=1)
+            # A few runs that differ show neither a slope nor a spread.
+            varied = differing >= _FEWEST_DIFFERING
+            self.wrong = self._beyond_chance(errors) & (varied | (differing == 0))
+            usable = varied & ~self.wrong
+        self.errors: Floats = errors[usable].T
+
+    def _beyond_chance(self, errors: Floats) -> NDArray[np.bool_]:
+        limit = t_quantile(1 - FALSE_ALARMS / len(errors), self.runs - 1)
+        noise = errors.std(axis=1, ddof=1) / math.sqrt(self.runs)
+        rounding = 1e-10 * np.abs(list(self.known.values()))
+        return np.asarray(np.abs(self.offsets) > limit * noise + rounding)
+
+    def correct(self, values: Floats) -> ControlledMean | None:
+        """The mean of a result of each run, if any control tells of it."""
+        if len(values) != self.runs or not self.errors.size:
+            return None
+        mean, spread = float(values.mean()), float(values.std(ddof=1))
+        scaled = (values - mean) / spread
+        if not (picked := _beyond_doubt(scaled, self.errors)):
+            return None
+        pseudo = spread * pseudo_values(scaled, self.errors[:, picked])
+        mean += float(pseudo.mean())
+        if not values.min() < mean < values.max():
+            return None
+        left = float(pseudo.std(ddof=1))
+        explained = max(1 - (left / spread) ** 2, 0.0)
+        # What a line leaves of a curve has a long tail, of which a sample shows too little.
+        skew = (1 + _SKEW_BOOST * explained) * skewness(pseudo)
+        extreme = spread * math.sqrt(explained * (1 + skewness(values) ** 2))
+        return ControlledMean(mean, left, skew, extreme)
+
+    def warnings(self) -> list[str]:
+        """One for each control that is left out because of its stated mean."""
+        return [
+            f"The control {name!r} is dropped: it averages {number(mean + offset, abs(offset))} "
+            f"in {self.runs:,} runs, which is too far from the stated mean of {mean:,.10g}. "
+            "Check that mean. If the control has rare large values, name their cause in `events`."
+            for (name, mean), offset, wrong in zip(
+                self.known.items(), self.offsets.tolist(), self.wrong, strict=True
+            )
+            if wrong
+        ]
+
+
+def _beyond_doubt(deviations: Floats, columns: Floats) -> list[int]:
+    """The telling columns, up to the last that useless ones would hardly ever match.
+
+    A study looks after every run, and would stop just when a useless column happened to fit.
+    """
+    if not (picked := telling_columns(deviations, columns)):
+        return []
+    chosen = columns[:, picked]
+    gains = (deviations @ np.linalg.qr(chosen - chosen.mean(axis=0))[0]) ** 2
+    left, level = float(deviations @ deviations), 1 - _FALSE_PICKS / columns.shape[1]
+    kept = 0
+    for count, gain in enumerate(gains.tolist(), 1):
+        left, freedom = left - gain, len(deviations) - count - 1
+        if gain * freedom > t_quantile(level, freedom) ** 2 * left:
+            kept = count
+    return picked[:kept]

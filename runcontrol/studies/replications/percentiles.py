@@ -1,0 +1,179 @@
+"""A percentile of all the parts of a study's runs, and the difference of two.
+
+An interval for the share at or under the estimate is mapped back through the parts' own
+distribution, as Woodruff did. For runs of one number each, that is the exact one from ranks.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from runcontrol.core.report import Failure, Status
+from runcontrol.core.settings import Goal
+from runcontrol.core.verdict import Finding, growth_to_target
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.intervals import z_quantile
+from runcontrol.studies.replications.mean import floor
+from runcontrol.studies.replications.ratios import RatioOfSums
+from runcontrol.studies.replications.samples import Spread
+from runcontrol.studies.replications.settings import StudySettings
+from runcontrol.studies.replications.ties import Arms, Sides
+
+# Set by design. Beside a gap in the values, a study goes on until its interval happens to fall on
+# one side. Over the looks from 30 to 10,000 runs, luck does that about so many times as often.
+_LOOKS = 16
+# Runs that fall on different sides of the two percentiles, to assume beside those seen.
+_UNSEEN_DISCORD = 4
+
+
+class _TooFarOut(Exception):
+    """An end of the interval lies beyond the data, until there are about `args[0]` runs."""
+
+
+@dataclass(frozen=True)
+class Percentile:
+    """The least value that the share `rank` of all parts is at or under."""
+
+    spread: Spread
+    rank: float
+
+    @cached_property
+    def value(self) -> float | None:
+        return self.spread.pool.quantile(self.rank) if len(self.spread.points) else None
+
+    @property
+    def values(self) -> Floats:
+        """No run has a percentile of its own, so each counts as the estimate."""
+        return np.full(len(self.spread.weights), self.value or 0.0)
+
+    @cached_property
+    def _shares(self) -> tuple[RatioOfSums, RatioOfSums]:
+        """Those under the estimate, and at or under it."""
+        spread, value = self.spread, self.value or 0.0
+        limits = math.nextafter(value, -math.inf), value
+        below, upto = (RatioOfSums(spread.under(at), spread.weights, share=True) for at in limits)
+        return below, upto
+
+    @cached_property
+    def pulls(self) -> Floats:
+        """How each run pulls on the estimate, with a mean of 0 and a mean square of 1 or 0."""
+        pulls = -sum((share.values for share in self._shares), np.zeros(len(self.spread.weights)))
+        size = float(pulls.std())
+        return np.asarray((pulls - pulls.mean()) / size) if size > 1e-12 else 0 * pulls
+
+    def find(
+        self, goal: Goal, settings: StudySettings, base: "Percentile | None" = None
+    ) -> Finding:
+        """Where it stands; or its difference from `base`, on the same runs."""
+        count, least = len(self.spread.weights), floor(settings)
+        if self.value is None or (base and base.value is None):
+            return Finding(Status.NO_DATA)
+        value = self.value - ((base and base.value) or 0.0)
+        if base:
+            value = Sides(base.values, self.values).beyond_rounding(value)
+        try:
+            arms = self._arms(goal.confidence, settings)
+            if base:
+                arms = self._less(base, arms, base._arms(goal.confidence, settings))
+        except _TooFarOut as error:
+            needed = max(error.args[0], least, count + 1)
+            failures = (Failure("tail", count, needed),)
+            return Finding(Status.TOO_FEW, value, needed=needed, failures=failures)
+        finding = _against_target(value, arms, goal, count, least)
+        if finding.status.met or base or (step := self._step(arms)) < max(arms):
+            return finding
+        return replace(finding, failures=(*finding.failures, Failure("step", step, 0.0)))
+
+    def _arms(self, confidence: float, settings: StudySettings) -> Arms:
+        if settings.runs:
+            return self._plain_arms(confidence, settings)
+        # Where the values lie evenly, an interval at a stricter level scales down to this one.
+        # Where it does not, there is a gap nearby, or this one is narrow by luck.
+        strict = 1 - (1 - confidence) / _LOOKS
+        scale = z_quantile(confidence) / z_quantile(strict)
+        wide, plain = (self._plain_arms(level, settings) for level in (strict, confidence))
+        values, value = self.spread.pool.values, self.value or 0.0
+        low = values.item(int(np.searchsorted(values, value - scale * wide[0], "right")) - 1)
+        high = values.item(int(np.searchsorted(values, value + scale * wide[1])))
+        return max(plain[0], value - low), max(plain[1], high - value)
+
+    def _plain_arms(self, confidence: float, settings: StudySettings) -> Arms:
+        pool, value = self.spread.pool, self.value or 0.0
+        if self.spread.pooled:
+            low, high = map(pool.quantile, self._ranks(confidence, settings))
+        else:
+            low, high = map(pool.values.item, self._places(confidence))
+        return value - low, high - value
+
+    def _places(self, confidence: float) -> tuple[int, int]:
+        """Of the interval's ends among the sorted results, from the binomial distribution."""
+        count, tail = len(self.spread.points), (1 - confidence) / 2
+        if count < (fewest := math.log(tail) / math.log(max(self.rank, 1 - self.rank))):
+            raise _TooFarOut(math.ceil(fewest * len(self.spread.weights) / count))
+        return _place(tail, count, self.rank), count - 1 - _place(tail, count, 1 - self.rank)
+
+    def _ranks(self, confidence: float, settings: StudySettings) -> tuple[float, float]:
+        goal, count = Goal(confidence, None, 1.0), len(self.spread.weights)
+        below, upto = (share.find(goal, settings) for share in self._shares)
+        if not (below.arms and upto.arms) or _failed(upto, "denominator"):
+            raise _TooFarOut(upto.needed or 0)
+        down, up = below.arms[1], upto.arms[0]
+        if (excess := max(down / self.rank, up / (1 - self.rank))) >= 1:
+            raise _TooFarOut(math.ceil(count * excess))
+        return self.rank - down, self.rank + up
+
+    def _step(self, arms: Arms) -> float:
+        """The widest gap between neighbouring values within the interval."""
+        values, value = self.spread.pool.values, self.value or 0.0
+        slack = 1e-9 * max(arms)
+        first = np.searchsorted(values, value - arms[0] - slack)
+        last = np.searchsorted(values, value + arms[1] + slack, "right")
+        return float(np.diff(values[first:last]).max(initial=0.0))
+
+    def _less(self, base: "Percentile", ours: Arms, theirs: Arms) -> Arms:
+        """The arms of a difference, recovered from those of its sides as by Zou and Donner."""
+        count = len(self.pulls)
+        telling = min(count / max(float((side.pulls**4).mean()), 1) for side in (self, base))
+        alike = float(self.pulls @ base.pulls) / count - _UNSEEN_DISCORD / (2 * telling)
+
+        def arm(own: float, other: float, step: float) -> float:
+            # Either side may be a whole step off, however well they move together.
+            joint = math.sqrt(max(own**2 + other**2 - 2 * max(alike, -1) * own * other, 0))
+            return max(joint, step)
+
+        down = max(self._step((ours[0], 0.0)), base._step((0.0, theirs[1])))
+        up = max(self._step((0.0, ours[1])), base._step((theirs[0], 0.0)))
+        return arm(ours[0], theirs[1], down), arm(ours[1], theirs[0], up)
+
+
+def _place(tail: float, count: int, rank: float) -> int:
+    """The highest k with a chance of at most `tail` that k or fewer results are under the rank."""
+    low, high = 0, count
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if special.bdtr(middle, count, rank) <= tail else (low, middle)
+    return low
+
+
+def _failed(finding: Finding, test: str) -> bool:
+    return any(failure.test == test for failure in finding.failures)
+
+
+def _against_target(value: float, arms: Arms, goal: Goal, count: int, least: int) -> Finding:
+    width, allowed = max(arms), goal.allowed(value)
+    status, needed, failures = Status.CONVERGED, float(least), list[Failure]()
+    # Among ties a percentile can be known exactly, even where it is 0.
+    if width and width >= allowed:
+        near_zero = not goal.tolerance and (not allowed or -arms[1] < value < arms[0])
+        status = Status.NEAR_ZERO if near_zero else Status.TOO_WIDE
+        needed = max(needed, count * growth_to_target(width, allowed)) if allowed else needed
+        failures.append(Failure("width", width, allowed))
+    if count < least:
+        status = Status.TOO_FEW
+        failures.append(Failure("floor", count, least))
+    return Finding(
+        status, value, arms=arms, trusted=count >= least, needed=needed, failures=tuple(failures)
+    )
