@@ -81,7 +81,7 @@ def classic_queue():
     series = {"wait": models.waits(rng, 30_000, 0.8), "work": rng.gamma(2, 3, 30_000)}
     early = {name: values[:700] for name, values in series.items()}
     return {
-        "decided": fed(series, rule="classic", tightness=0.1, warmup=100, joint=True).report(),
+        "decided": fed(series, rule="classic", tightness=0.3, warmup=100, joint=True).report(),
         "early": fed(early, rule="classic", tightness=0.01).report(),
         "floor": fed(early, rule="classic", tolerance=5, floor=5000).report(),
     }
@@ -96,6 +96,9 @@ def warmups():
         "given": fed(series, tightness=0.005, warmup=2000, floor=6000).report(),
         "too short": fed(series, tightness=0.005, warmup=10).report(),
         "within it": fed(series, warmup=50_000, percentiles=[50], within=[10]).report(),
+        "long": fed(
+            {"wait": models.waits(rng, 3_000_000)}, tightness=0.001, percentiles=[90]
+        ).report(),
     }
 
 
@@ -129,8 +132,20 @@ def odd_series(size):
 
 @run
 def odd_output():
-    series = odd_series(25_000)
+    series, steps = odd_series(25_000), np.arange(25_000)
+    clockwork = OutputAnalyzer(tightness=1e-5)
+    clockwork.advance(0)
+    clockwork.observe_many("parts", np.ones(25_000), steps * 0.73, kind="rate")
+    clockwork.observe_many("shifts", steps // 50 % 2, steps * 0.73, kind="level")
+    clockwork.observe_many("bursts", 1 + 9 * (steps // 200 % 2), steps * 0.73, kind="rate")
+    alone = {
+        name: fed({name: series[name]}, rule="classic", tightness=1e-4).report()
+        for name in ("zero", "near zero", "drifting")
+    }
     return {
+        **alone,
+        "clockwork": clockwork.report(),
+        "share of all": fed({"constant": series["constant"]}, within=[5], tightness=1e-5).report(),
         **{rule: fed(series, rule=rule).report() for rule in RULES},
         "tolerance": fed(series, tolerance=0.1).report(),
     }
@@ -174,6 +189,8 @@ def ratios():
         "in cycles": fed(series, tightness=0.02, cycle=4, warmup=10, **pair).report(),
         "uneven": fed({**series, "demanded": demanded[:50]}, **pair).report(),
         "odd": odd.report(),
+        "one part": fed({"filled": demanded[:50]}, **pair).report(),
+        "warming up": fed(series, warmup=10_000, **pair).report(),
     }
 
 
@@ -219,7 +236,7 @@ def events():
     undeclared.observe_event("fire")
     undeclared.observe_many("part", seeded(11).gamma(9, size=5000))
     return {
-        "held": report(40_000, events=["jam"]),
+        "held": report(150_000, events=["jam"]),
         "waiting": report(2500, events=["jam"]),
         "never": report(2500, events={"jam": 3, "jams": 5}),
         "classic": report(10_000, events=["jam"], rule="classic", warmup=100),
@@ -230,7 +247,7 @@ def events():
 @run
 def pile_ups():
     analyzer = OutputAnalyzer(tightness=0.03, events=["jam"], within=[2])
-    return models.told_jams(analyzer, 12, chance=0.002).run(60_000, extend="never")
+    return models.told_jams(analyzer, 12, chance=0.002).run(60_000, max_until=250_000)
 
 
 @run
@@ -329,7 +346,7 @@ def simpy_schedule():
         return control.run(until, extend="never")
 
     return {
-        "held": report(25_000, failures=100),
+        "held": report(120_000, failures=100),
         "waiting": report(4000, failures=2000),
         "ignored": report(4000, failures=2000, ignore="breakdowns"),
         "watched": report(12_000, failures=200, watched=True),
@@ -403,6 +420,37 @@ def ciw_queue():
     return control.run(until=20_000, extend="never")
 
 
+@run
+def simpy_odd_timers():
+    def patience(env):
+        while True:
+            yield env.timeout(3) | env.timeout(900)
+
+    def annual_part(env, control):
+        for _ in range(30):
+            yield env.timeout(1.5)
+            control.observe("special", 1.0)
+        yield env.timeout(20_000.5)
+
+    control = models.press(OutputAnalyzer(tightness=0.2), 45)
+    control.env.process(patience(control.env))
+    control.env.process(annual_part(control.env, control))
+    return control.run(6000, extend="never")
+
+
+@run
+def many_rare_things_and_corrections():
+    rng = random.Random(46)
+    waiting = OutputAnalyzer(events=[f"fault {number}" for number in range(8)])
+    waiting.observe("part", 1)
+    corrected = OutputAnalyzer(tightness=0.02)
+    for step in range(25_000):
+        work = rng.expovariate(1)
+        corrected.observe_input("work", work, mean=1, sd=1 if step < 100 else None)
+        corrected.observe(f"part {step % 7}", 5 + work)
+    return {"waiting": waiting.report(), "corrected": corrected.report()}
+
+
 # Pooled runs.
 
 
@@ -444,6 +492,9 @@ def pooled_inputs():
     return {
         "stated": run_pooled(models.queue_with_inputs, **settings),
         "chances": run_pooled(models.jamming, **settings),
+        "unimportant": run_pooled(
+            models.queue_with_inputs, importance=["wait p90"], percentiles=[90], **settings
+        ),
     }
 
 
@@ -496,6 +547,36 @@ def pooled_odd_output():
         "zero": pooled(lambda rng, steps, seed: 0.0 * steps, **capped),
         "near zero": pooled(lambda rng, steps, seed: rng.normal(size=len(steps)), **capped),
         "nothing": run_pooled(lambda analyzer, seed: LoopAdapter([], analyzer), 1000, seed=1),
+        "zero past the plan": pooled(lambda rng, steps, seed: 0.0 * steps, 20_000),
+        "fails": refusal(pooled, lambda rng, steps, seed: 1 / 0),
+    }
+
+
+@run
+def pooled_uneven_products():
+    def orders(seed, scarce):
+        rng = random.Random(seed)
+        for step in itertools.count():
+            demanded = rng.randint(0, 20)
+            yield from [("filled", min(demanded, 15)), ("demanded", demanded)]
+            if scarce(step, seed):
+                yield "special", rng.expovariate(1)
+
+    def report(scarce, **settings):
+        def model(analyzer, seed):
+            return LoopAdapter(orders(seed, scarce), analyzer)
+
+        return run_pooled(model, 60_000, max_until=100_000, seed=47, tightness=0.1, **settings)
+
+    def spells(rng, steps, seed):
+        return 10 + 5 * (seed % 4 == 0) * (steps < 3000) + rng.normal(size=len(steps))
+
+    fill = {"ratios": {"fill": ("filled", "demanded")}, "importance": ["fill"]}
+    return {
+        "ratio of products": report(lambda step, seed: step % 500 == 0, **fill),
+        "scarce": report(lambda step, seed: step % 500 == 0),
+        "starved": report(lambda step, seed: seed % 4 > 0),
+        "comes back": pooled(spells, 300_000, max_until=300_000),
     }
 
 
@@ -536,6 +617,10 @@ def replicate_odd_measures():
         "no randomness": replicate(lambda rng: 4.0, seed=32, budget=200),
         "own seed": replicate(lambda rng: seeded(1).random(), seed=32, budget=200),
         "fails": refusal(replicate, lambda run: 1 / (5 - run), run_number=True, seed=32),
+        "in vain": replicate(lambda rng: rng.normal(), seed=32),
+        "misnamed": replicate(
+            day, importance=["coin"], tolerance={"coin p90": 1}, seed=32, runs=30
+        ),
     }
 
 
@@ -555,6 +640,8 @@ def replicate_rows():
         "few": replicate(models.order, seed=33, runs=4, **ORDER_ROWS),
         "needed": runs_needed(study, tightness=0.02),
         "summarized": summarize([models.order(rng) for _ in range(40)], **ORDER_ROWS),
+        "frame": summarize(pl.DataFrame({"delay": rng.gamma(2, size=20)})),
+        "numbers": summarize(rng.gamma(2, size=20).tolist()),
     }
 
 
@@ -584,6 +671,10 @@ def replicate_controls_and_events():
         "events": held,
         "needed": runs_needed(held, tightness=0.02),
         "waiting": replicate(models.shift, events=["jam", "fire"], seed=35, budget=80),
+        "classic": controlled(controls={"work": 480}, rule="classic"),
+        "useless control": replicate(
+            lambda rng: {"cost": rng.gamma(9), "luck": rng.normal()}, controls={"luck": 0}, seed=35
+        ),
     }
 
 
@@ -607,6 +698,8 @@ def steady_state_studies():
             law.cheapest(5, warmup=100, run_cost=400, own_variance=True),
         ],
         "variances": [bernoulli_variance(0.3, 100), markov_variance(0.01, 0.1, 100)],
+        "short plans": [law.plan(half_width=5, length=length) for length in (5, 50)],
+        "few pilots": fit_variance_law(collect(line, runs=8, seed=36), lengths),
     }
 
 
@@ -620,6 +713,11 @@ def compare_means():
         "classic": compare(stocks, runs=12, seed=37),
         "identical": compare(same, seed=37, budget=150),
         "constants": compare({"one": lambda rng: 1, "two": lambda rng: 2}, seed=37, budget=100),
+        "adjusted": compare(stocks, difference_tightness=0.3, adjust=True, seed=37, budget=60),
+        "equal constants": compare(dict.fromkeys("ab", lambda rng: 1), seed=37),
+        "own seed": compare(
+            {"a": lambda rng: seeded(1).random(), "b": lambda rng: seeded(2).random()}, seed=37
+        ),
     }
 
 
@@ -629,7 +727,7 @@ def compare_rows():
     hours = {"now": models.overtime, "longer": partial(models.overtime, hours=500)}
     chances = {"now": models.shift, "mended": partial(models.shift, chance=0.02)}
     return {
-        "rows": compare(paces, tightness=0.1, seed=38, budget=200, **ORDER_ROWS),
+        "rows": compare(paces, tightness=0.1, seed=38, budget=800, **ORDER_ROWS),
         "controls": compare(hours, controls={"work": 480}, seed=38, budget=200),
         "events": compare(chances, events={"jam": 15}, seed=38, budget=400),
     }
@@ -666,6 +764,36 @@ def choose_good_enough():
     }
 
 
+@run
+def choose_in_odd_cases():
+    def day(rng, size):
+        measures = {"fixed": size, "zero": 0.0, "noise": rng.normal() * size, "jam": 0}
+        return {**measures, "cost": rng.gamma(9) + size, "parts": rng.gamma(4, size, 30)}
+
+    def numbers(rng, size):
+        return {name: value for name, value in day(rng, size).items() if name != "parts"}
+
+    def own_seed(rng, size):
+        return {"cost": seeded(size).gamma(9)}
+
+    sizes = {"size": [1, 2, 3]}
+    study = partial(choose, numbers, sizes, seed=48, budget=150)
+    stocks = partial(choose, models.newsvendor, {"stock": range(10, 40)}, seed=48, budget=60)
+    return {
+        "constants": study(minimize="fixed"),
+        "on the target": study(at_least={"fixed": 3}),
+        "zeros": study(at_most={"zero": 0}, tolerance=0.1),
+        "near zero": study(minimize="noise"),
+        "no event": study(minimize="cost", events=["jam"]),
+        "best of none": study(minimize="cost", at_most={"cost": 1}),
+        "percentile": choose(day, sizes, at_most={"parts p90": 14}, warmup=0, seed=48, budget=150),
+        "own seed": choose(own_seed, sizes, minimize="cost", seed=48, budget=150),
+        "many": stocks(minimize="cost", at_least={"sold": 19}, tolerance=0.01),
+        "ratio": stocks(maximize="fill", ratios={"fill": ("sold", "demand")}, tolerance=0.01),
+        "fails": refusal(choose, lambda rng, size: 1 / (3 - size), sizes, minimize=True, seed=48),
+    }
+
+
 # Saved output, savings, and one short run.
 
 
@@ -681,8 +809,8 @@ def frame_of_runs(runs, size, shift=0.0):
 
 @run
 def file_of_one_run():
-    frame = frame_of_runs(1, 20_000).drop("run")
-    later = pl.col("wait") + pl.max_horizontal(pl.col("time") - 12_000, 0) / 100
+    frame = frame_of_runs(1, 60_000).drop("run")
+    later = pl.col("wait") + pl.max_horizontal(pl.col("time") - 40_000, 0) / 100
     return {
         "values": analyze_file(frame.drop("time"), value="wait", tightness=0.15),
         "timed": analyze_file(frame, value="wait", time="time", tightness=0.15, percentiles=[90]),
@@ -704,6 +832,7 @@ def file_of_many_runs():
         "a row a run": rows(),
         "derived": rows(percentiles=[75], ratios={"fill": ("sold", "demand")}),
         "long runs": analyze_file(frame_of_runs(3, 3000), value="wait", run="run"),
+        "cycles by time": series(value="wait", cycle={"time": 7}, percentiles=[90]),
     }
 
 
@@ -731,6 +860,7 @@ def savings():
         "truth measured": study(plain, count=200),
         "events": study(models.told_jams, count=None, truth={"part": 1.5}, events={"jam": 10}),
         "simpy": study(models.press, count=None, truth={"part": 2 / 3}),
+        "chances": study(models.jamming, count=None, truth={"part": 1.4}, max_until=4000),
     }
 
 
@@ -753,4 +883,5 @@ def one_short_run():
         "jobs": short.job_measures(released=[0, 5], finished=[40, 70], due=[60, 60], end=60),
         "station": short.station_measures([0, 10, 45], ["starved", "working", "blocked"], end=60),
         "queue": short.largest_queue([0, 5, 10], [0, 2, 1], end=60),
+        "from the past": short.normal_gamma([30.0, 41.0], short.Prior.from_runs([35, 50, 44, 61])),
     }
