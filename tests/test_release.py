@@ -4,11 +4,13 @@ import json
 import pickle
 import shutil
 
+import polars as pl
 import pytest
 
-from runcontrol import OutputAnalyzer, replicate
+from runcontrol import OutputAnalyzer, Report, replicate
+from runcontrol.files import analyze_file
 from tests.helpers import CASES
-from tests.release import samples, surface
+from tests.release import samples, stored, surface
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
@@ -16,6 +18,19 @@ POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 @pytest.fixture(params=sorted((CASES / "releases").iterdir()), ids=lambda path: path.name)
 def release(request):
     return request.param
+
+
+@pytest.fixture(
+    params=sorted((CASES / "releases").glob("*/format-2")), ids=lambda path: path.parent.name
+)
+def format_2(request):
+    """The further samples of each release that wrote format 2."""
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def fresh_results():
+    return samples.results() | stored.results()
 
 
 def recorded(release, file, part):
@@ -30,6 +45,14 @@ def lost(old, new, path=""):
         pairs = enumerate(zip(old, new, strict=True))
         return [p for i, pair in pairs for p in lost(*pair, f"{path}/{i}")]
     return [] if old == new else [path]
+
+
+def about(figures):
+    """A table to compare with, whose floats may differ as they do between machines."""
+    return {
+        name: pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
+        for name, value in figures.items()
+    }
 
 
 def broken_calls(old, new):
@@ -157,3 +180,66 @@ def test_journals_resume(release, tmp_path, name):
     for measure, old in recorded(release, "contents", f"journal-{name}").items():
         assert values[measure][: len(old)] == old
     assert path.read_text().splitlines()[1 : len(before) + 1] == before
+
+
+@pytest.mark.parametrize("part", ["attributes", "reports"])
+def test_attributes_and_json_keys_of_results(format_2, fresh_results, part):
+    now = getattr(surface, part)(fresh_results)
+    old = recorded(format_2.parent, "surface", part)
+    gone = [f"{owner}: {name}" for owner in old for name in old[owner] if name not in now[owner]]
+    assert gone == []
+
+
+def test_the_flags_of_a_file_are_keywords_too():
+    """`analyze_file` takes these as `**options`, so its signature does not show them."""
+    unset = ["start", "end", "event", "id", "product", "time", "run", "since", "until", "initial"]
+    unset += ["sheet", "table", "header", "row_names", "encoding", "decimal", "date_format"]
+    options = {"level": (), "one_run": False, "file_order": False, "where": {}}
+    frame = pl.DataFrame({"wait": samples.VALUES[:50]})
+    report = analyze_file(
+        frame, value="wait", time_unit="seconds", **options, **dict.fromkeys(unset)
+    )
+    assert report["wait"].observations == 50
+
+
+@pytest.mark.parametrize("name", stored.ANALYZERS)
+@pytest.mark.parametrize("form", ["json", "pickle"])
+def test_analyzers_go_on_to_the_recorded_result(format_2, name, form):
+    path = format_2 / f"analyzer-{name}.{form}"
+    loaded = OutputAnalyzer.load(path) if form == "json" else pickle.loads(path.read_bytes())
+    now = stored.go_on(name, loaded)
+    for moment, then in recorded(format_2, "answers", f"analyzer-{name}").items():
+        assert now[moment] == about(then), moment
+
+
+@pytest.mark.parametrize("name", stored.STUDIES)
+def test_a_whole_journal_gives_its_answer_with_no_run(format_2, tmp_path, name):
+    def must_not_run(*arguments):
+        raise AssertionError("A recorded run was made again.")
+
+    path = shutil.copy(format_2 / f"journal-{name}.jsonl", tmp_path / "journal")
+    report = stored.study(name, stand_in=must_not_run, journal=path, trust_journal=True)
+    then = recorded(format_2, "answers", f"journal-{name}")
+    assert stored.figures(report) == about(then)
+
+
+@pytest.mark.parametrize("name", stored.STUDIES)
+def test_half_a_journal_knows_its_model_and_goes_on(format_2, tmp_path, name):
+    lines = (format_2 / f"journal-{name}.jsonl").read_text().splitlines(keepends=True)
+    half, path = lines[: len(lines) // 2], tmp_path / "journal"
+    path.write_text("".join(half))
+    report = stored.study(name, journal=path)
+    then = recorded(format_2, "answers", f"journal-{name}")
+    assert stored.figures(report) == about(then)
+    after = path.read_text().splitlines(keepends=True)
+    assert after[1 : len(half)] == half[1:]
+    assert len(after) == len(lines)
+
+
+def test_pickled_results_of_format_2_open_whole(format_2, fresh_results):
+    for name, result in pickle.loads((format_2 / "results.pickle").read_bytes()).items():
+        assert type(result) is type(fresh_results[name])
+        assert lost(recorded(format_2, "contents", name), samples.plain(result)) == [], name
+        assert str(result)
+        if isinstance(result, Report):
+            assert json.loads(result.to_json(trace=True))["converged"] == result.converged

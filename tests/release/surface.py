@@ -13,9 +13,18 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+import ciw
 import numpy as np
 import pydantic
+import salabim
+import simpy
 
+from runcontrol import OutputAnalyzer, Report
+from runcontrol.adapters.ciw import CiwAdapter
+from runcontrol.adapters.loop import LoopAdapter
+from runcontrol.adapters.process import ProcessAdapter
+from runcontrol.adapters.salabim import SalabimAdapter
+from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.cli import main
 
 ADAPTERS = ("simpy", "salabim", "ciw", "loop", "process")
@@ -79,6 +88,52 @@ def _shown(default):
     return re.sub(r"<(function |[\w.]+ object )[^>]*>", "<object>", repr(default))
 
 
+def attributes(results):
+    """What `names` cannot see: the attributes of live adapters, and of all that results hold."""
+    times = [ciw.dists.Exponential(1)]
+    network = ciw.create_network(
+        arrival_distributions=times, service_distributions=times, number_of_servers=[2]
+    )
+    with ProcessAdapter([sys.executable, "-c", ""], OutputAnalyzer()) as process:
+        adapters = [
+            process,
+            LoopAdapter([], OutputAnalyzer()),
+            SimPyAdapter(simpy.Environment(), OutputAnalyzer()),
+            SalabimAdapter(salabim.Environment(), OutputAnalyzer()),
+            CiwAdapter(ciw.Simulation(network), OutputAnalyzer()),
+        ]
+    found = {type(adapter).__name__: _public(adapter) for adapter in adapters}
+    with SimPyAdapter.take_over(OutputAnalyzer()) as taken:
+        found["take_over"] = [name for name in _public(taken) if name == "report"]
+    for name, result in results.items():
+        found.update(_held(result, name))
+    return found
+
+
+def _public(thing):
+    return [name for name in dir(thing) if not name.startswith("_")]
+
+
+def _held(thing, path):
+    """Each record within `thing`, by the way to it, since some have no public class name."""
+    if dataclasses.is_dataclass(thing):
+        yield path, _public(thing)
+        for field in dataclasses.fields(thing):
+            yield from _held(getattr(thing, field.name), f"{path}.{field.name}")
+    elif isinstance(thing, tuple | dict):
+        for item in thing.values() if isinstance(thing, dict) else thing:
+            yield from _held(item, f"{path}[]")
+
+
+def reports(results):
+    """The keys in the JSON of each kind of report. Those of its settings are their keywords."""
+    return {
+        name: sorted(set(_keys(json.loads(result.to_json(trace=True)))))
+        for name, result in results.items()
+        if isinstance(result, Report)
+    }
+
+
 def flags():
     """Each command's flags, with what they take."""
     with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse:
@@ -116,10 +171,13 @@ def outcomes(folder):
         "demo --days 5 --max-days 5 --json",
         "demo --rule classic --tightness 0.5 --days 50 --json",
         "demo --tightness 5",
+        "demo --workers 1 --days 5 --max-days 5 --json",
         "analyze one --value wait --json",
         "analyze one --value wait --tightness 0.00001 --json",
         "analyze one --value nothing",
         "analyze runs --value wait --run run --json",
+        "analyze runs --value wait --run run --pool --json",
+        "analyze one --value wait --percentiles 90 --within 11 --json",
         "watch --json -- python",
         "watch --tightness 0.00001 --json -- python",
         "watch --warmup-by-time 5 -- python",
@@ -145,6 +203,8 @@ def _outcome(arguments):
 
 
 def _keys(value, path=""):
+    for item in value if isinstance(value, list) else ():
+        yield from _keys(item, f"{path}[]")
     for key, inner in value.items() if isinstance(value, dict) else ():
         name = f"{path}/{'*' if path == '/products' else key}"
         yield name
