@@ -1,1 +1,1 @@
-"""Making many runs: seeds, workers, the journal and failures. It judges nothing."""
+"""Making many runs: seeds, workers, the journal and failures. It does no statistics."""

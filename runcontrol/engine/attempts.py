@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from runcontrol.engine.limits import Limits, Overdue, within
+from runcontrol.engine.limits import Limits, Overdue, call_with_timeout
 
 Task = Callable[[int], Any]
 
 
 @dataclass(frozen=True)
 class Failed:
-    """Stands for the result of a run that raised. `cause` does not leave its process.
+    """Stands for the result of a run that raised or took too long.
 
-    `culprit` is the run at fault, where that is a later one of the same batch.
+    `cause` may not be picklable, so only its traceback leaves a worker, as text. `culprit` is the
+    run at fault, where that is a later one of the same batch.
     """
 
     reason: str
@@ -23,10 +24,10 @@ class Failed:
     culprit: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _failed_elsewhere, (self.reason, "".join(traceback.format_exception(self.cause)))
+        return _failed_in_worker, (self.reason, "".join(traceback.format_exception(self.cause)))
 
 
-def _failed_elsewhere(reason: str, trace: str) -> Failed:
+def _failed_in_worker(reason: str, trace: str) -> Failed:
     return Failed(reason, RuntimeError(f"In a worker:\n{trace}"))
 
 
@@ -46,7 +47,7 @@ def attempt(task: Task, run: int, limits: Limits) -> Any:
     """The run's result, or a `Failed`. Raises `Overdue` if the study's own time runs out."""
     left = limits.seconds_left()
     try:
-        return within(min(left, limits.run_seconds), partial(task, run))
+        return call_with_timeout(min(left, limits.run_seconds), partial(task, run))
     except Overdue as error:
         if left < limits.run_seconds:
             raise

@@ -34,10 +34,12 @@ class RunError(RuntimeError):
     def of(cls, failed: Failed, run: int, seeded: Seeded, report: Report | None) -> "RunError":
         run = failed.culprit or run
         argument = seeded.argument(run)
-        again = f"runcontrol.replications.generator_for({seeded.seed}, {run})"
-        whole = isinstance(argument, int)
-        reason = f"{failed.reason}{_about_the_argument(failed.reason, whole=whole) * (run == 1)}"
-        reason += f"\nTo repeat it, call the model with {argument if whole else again}."
+        is_integer = isinstance(argument, int)
+        reason = failed.reason
+        if run == 1:
+            reason += _argument_hint(failed.reason, is_integer=is_integer)
+        generator = f"runcontrol.replications.generator_for({seeded.seed}, {run})"
+        reason += f"\nTo repeat it, call the model with {argument if is_integer else generator}."
         if report and report.length:
             reason += " The runs before it are in this error's `report`."
         error = cls(run, seeded.seed, reason, report)
@@ -45,16 +47,16 @@ class RunError(RuntimeError):
         return error
 
 
-def _about_the_argument(reason: str, *, whole: bool) -> str:
+def _argument_hint(reason: str, *, is_integer: bool) -> str:
     """A line with the option to try, if it seems that a model cannot use what it was given."""
     if "positional argument" in reason:
         return (
             "\nA model takes one argument: a numpy Generator, or a whole number with "
             "integer_seed=True or run_number=True. Fix any others with functools.partial."
         )
-    if whole and "'int' object has no attribute" in reason:
+    if is_integer and "'int' object has no attribute" in reason:
         return "\nIf the model expects a numpy Generator, leave out integer_seed and run_number."
-    if not whole and re.search("Generator|seed|indices|integer|cast", reason, re.IGNORECASE):
+    if not is_integer and re.search("Generator|seed|indices|integer|cast", reason, re.IGNORECASE):
         return (
             "\nThe model was given a numpy Generator. If it expects a seed, give "
             "integer_seed=True. If it expects the number of the run, give run_number=True."

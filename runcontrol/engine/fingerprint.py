@@ -1,7 +1,8 @@
 """What can be seen of a model without running it: its code, and the values that it refers to.
 
-The user's own functions, classes and modules are followed. Of a library's there is only the name,
-and the data that its containers and records hold.
+The user's own functions, classes and modules are followed. A library's are not: a class or a module
+counts by its name, a function by its own code and defaults, and a container or record by its data.
+Journals keep these fingerprints, so a change to any text here keeps them from resuming.
 Nothing here may depend on an address, a path or the order of a set, which differ between processes.
 """
 
@@ -18,21 +19,22 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from functools import partial
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from runcontrol.engine.generators import GENERATORS
 
-_WORDS = (str, bytes, range, enum.Enum, PurePath, datetime.date, datetime.time, datetime.timedelta)
-_SCALARS = (float, int, type(None), *_WORDS)
+_ATOMS = (str, bytes, range, enum.Enum, PurePath, datetime.date, datetime.time, datetime.timedelta)
+_SCALARS = (float, int, type(None), *_ATOMS)
 _SEQUENCES = (list, tuple, deque, array.array, bytearray)
-# More are folded into one hash, which tells nothing once a run has written to any of them.
+# A sequence or an object with more members than these gets one hash for all of them. The limit for
+# named members is high, since a run that writes to one member makes the shared hash useless.
 _MOST_ITEMS, _MOST_NAMED = 50, 2000
 _DEEPEST = 60
 
-Parts = Iterable[tuple[str, Any]]
+Members = Iterable[tuple[str, Any]]
 
 
 def fingerprint(model: Any, name: str) -> dict[str, str]:
@@ -40,7 +42,7 @@ def fingerprint(model: Any, name: str) -> dict[str, str]:
 
     Numbers stand as they are. All else is hashed, since it may be long or secret.
     """
-    return dict(_Walk().parts(name, model))
+    return dict(_Traversal().parts(name, model))
 
 
 def numbers_of(model: Any) -> dict[str, str]:
@@ -50,52 +52,61 @@ def numbers_of(model: Any) -> dict[str, str]:
 
 def generators_of(model: Any) -> list[Any]:
     """The random generators that the model refers to."""
-    walk = _Walk()
-    list(walk.parts("", model))
-    return [thing for thing in walk.seen.values() if isinstance(thing, GENERATORS)]
+    traversal = _Traversal()
+    list(traversal.parts("", model))
+    return [thing for thing in traversal.seen.values() if isinstance(thing, GENERATORS)]
 
 
-class _Walk:
+class _Traversal:
     def __init__(self) -> None:
         self.seen: dict[int, Any] = {}
 
     def parts(self, label: str, thing: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
-        if (text := _plain(thing)) is not None:
+        text = _leaf_text(thing)
+        if text is not None:
             yield label, text
         elif id(thing) in self.seen or depth > _DEEPEST:
             yield label, _hashed(_kind(thing))
         else:
-            if not isinstance(thing, tuple | frozenset):  # Python shares these as it likes.
+            # Whether equal tuples are one object is up to the interpreter, so it must not count.
+            if not isinstance(thing, tuple | frozenset):
                 self.seen[id(thing)] = thing
-            yield from self._opened(label, thing, depth)
+            yield from self._with_members(label, thing, depth)
 
-    def _opened(self, label: str, thing: Any, depth: int) -> list[tuple[str, str]]:
+    def _with_members(self, label: str, thing: Any, depth: int) -> list[tuple[str, str]]:
         try:
             members = list(_members(thing))
-        except Exception:  # What will not be looked into must not stop a study.
+        except Exception:  # An object that cannot be inspected must not stop a study.
             members = []
-        parts = [p for key, it in members for p in self.parts(f"{label}.{key}", it, depth + 1)]
-        if len(members) > (_MOST_ITEMS if isinstance(thing, _SEQUENCES) else _MOST_NAMED):
+        parts: list[tuple[str, str]] = []
+        for key, member in members:
+            parts += self.parts(f"{label}.{key}", member, depth + 1)
+        most = _MOST_ITEMS if isinstance(thing, _SEQUENCES) else _MOST_NAMED
+        if len(members) > most:
             return [(label, _hashed([(key.removeprefix(label), text) for key, text in parts]))]
         return [(label, _hashed(_kind(thing))), *parts]
 
 
-def _plain(thing: Any) -> str | None:
-    """The text for a thing that has no parts."""
-    if isinstance(thing, _WORDS):
+def _leaf_text(thing: Any) -> str | None:
+    """The text for a thing that has no parts, or `None` for one that has."""
+    if isinstance(thing, _ATOMS):
         return _hashed(thing)
     if thing is None or isinstance(thing, numbers.Number | np.bool_):
         return str(thing)
     if isinstance(thing, Set):
-        return _hashed(sorted(_plain(item) or repr(_plain_items(item)) for item in thing))
+        return _hashed(sorted(_leaf_text(item) or repr(_item_texts(item)) for item in thing))
     if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
         return _hashed((thing.shape, thing.dtype.str, hashlib.sha256(thing.tobytes()).digest()))
     long = isinstance(thing, _SEQUENCES) and len(thing) > _MOST_ITEMS
-    return _hashed(thing) if long and all(isinstance(x, _SCALARS) for x in thing) else None
+    if long and all(isinstance(item, _SCALARS) for item in thing):
+        return _hashed(thing)
+    return None
 
 
-def _plain_items(item: Any) -> list[str | None]:
-    return list(map(_plain, item)) if isinstance(item, tuple) else [_kind(item)]
+def _item_texts(item: Any) -> list[str | None]:
+    if isinstance(item, tuple):
+        return list(map(_leaf_text, item))
+    return [_kind(item)]
 
 
 def _hashed(thing: Any) -> str:
@@ -105,47 +116,58 @@ def _hashed(thing: Any) -> str:
 def _kind(thing: Any) -> str:
     if isinstance(thing, FunctionType):
         return repr(_instructions(thing.__code__, thing.__doc__))
-    named = isinstance(thing, type | ModuleType | np.ufunc | type(len))
-    return str((thing if named else type(thing)).__name__)
+    if isinstance(thing, type | ModuleType | np.ufunc | BuiltinFunctionType):
+        return str(thing.__name__)
+    return type(thing).__name__
 
 
 def _instructions(code: CodeType, doc: str | None = None) -> tuple[Any, ...]:
     """What a function does, without its name, its docstring or its place in a file."""
-    constants = [
-        _instructions(c) if isinstance(c, CodeType) else _plain(None if c is doc else c) or repr(c)
-        for c in code.co_consts
-    ]
+    constants: list[Any] = []
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            constants.append(_instructions(constant))
+        elif constant is doc:
+            constants.append(_leaf_text(None))
+        else:
+            constants.append(_leaf_text(constant) or repr(constant))
     return code.co_code, code.co_names, constants
 
 
-def _members(thing: Any) -> Parts:
+def _members(thing: Any) -> Members:
     if isinstance(thing, FunctionType):
         return _of_function(thing)
     if isinstance(thing, partial):
         return [("function", thing.func), ("args", thing.args), *thing.keywords.items()]
     if isinstance(thing, MethodType):
         return [("self", thing.__self__), ("function", thing.__func__)]
-    if isinstance(thing, staticmethod | classmethod | property):
-        return [("function", thing.fget if isinstance(thing, property) else thing.__func__)]
+    if isinstance(thing, property):
+        return [("function", thing.fget)]
+    if isinstance(thing, staticmethod | classmethod):
+        return [("function", thing.__func__)]
     if isinstance(thing, type):
         return _of_class(thing)
     if isinstance(thing, Mapping):
         return [(_key(key), value) for key, value in thing.items()]
     if isinstance(thing, _SEQUENCES):
         return [(str(place), item) for place, item in enumerate(thing)]
-    return [] if isinstance(thing, ModuleType) else _of_instance(thing)
+    if isinstance(thing, ModuleType):
+        return []
+    return _of_instance(thing)
 
 
 def _key(key: Any) -> str:
-    return key if isinstance(key, str) else _plain(key) or _hashed(_plain_items(key))
+    if isinstance(key, str):
+        return key
+    return _leaf_text(key) or _hashed(_item_texts(key))
 
 
-def _of_function(function: FunctionType) -> Parts:
+def _of_function(function: FunctionType) -> Members:
     code, defaults = function.__code__, function.__defaults__ or ()
     found = dict(zip(code.co_varnames[: code.co_argcount][::-1], defaults[::-1], strict=False))
     found |= function.__kwdefaults__ or {}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # Not assigned yet.
+        with suppress(ValueError):  # The variable is not assigned yet.
             found[name] = cell.cell_contents
     if _is_library(function.__globals__.get("__name__")):
         return found.items()
@@ -154,7 +176,7 @@ def _of_function(function: FunctionType) -> Parts:
     return [*found.items(), *_through_modules(found, names)]
 
 
-def _through_modules(found: Mapping[str, Any], names: list[str], depth: int = 3) -> Parts:
+def _through_modules(found: Mapping[str, Any], names: list[str], depth: int = 3) -> Members:
     """What code reads from the user's own modules, as in `config.TELLERS`."""
     for label, module in found.items():
         if depth and isinstance(module, ModuleType) and not _is_library(module.__name__):
@@ -170,13 +192,13 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _of_class(kind: type) -> Parts:
+def _of_class(kind: type) -> Members:
     own = (base for base in reversed(kind.__mro__) if not _is_library(base.__module__))
     members = {name: value for base in own for name, value in vars(base).items()}
     return [(n, v) for n, v in members.items() if n in ("__init__", "__call__") or n[:2] != "__"]
 
 
-def _of_instance(thing: Any) -> Parts:
+def _of_instance(thing: Any) -> Members:
     kind, state = type(thing), getattr(thing, "__dict__", {})
     if dataclasses.is_dataclass(kind):
         state = {f.name: getattr(thing, f.name, None) for f in dataclasses.fields(kind)} | state
@@ -189,14 +211,14 @@ def _of_instance(thing: Any) -> Parts:
 def _is_record(kind: type) -> bool:
     """Whether instances compare by what they hold, as a namespace does and a logger does not.
 
-    Arrays and callables have their own ways in. What is opened and closed, such as a progress
+    Arrays and callables are left to `_of_library_instance`. A context manager, such as a progress
     bar, holds clocks and handles that differ between processes.
     """
     other = any(name in dir(kind) for name in ("__array__", "__call__", "__exit__"))
     return not other and any("__eq__" in vars(base) for base in kind.__mro__[:-1])
 
 
-def _of_library_instance(thing: Any, state: Mapping[str, Any]) -> Parts:
+def _of_library_instance(thing: Any, state: Mapping[str, Any]) -> Members:
     kind = type(thing)
     if hasattr(kind, "__array__"):  # A frame, a Series, or an array of objects.
         cells = np.asarray(thing)
@@ -207,8 +229,10 @@ def _of_library_instance(thing: Any, state: Mapping[str, Any]) -> Parts:
         ]
     if kind.__module__.partition(".")[0] in ("scipy", "ciw", "salabim", "sim_tools"):
         return [(n, v) for n, v in state.items() if n[0] != "_"]  # A distribution's parameters.
-    owner = [("self", thing.__self__)] if kind is type(len) else []
-    return owner + [(n, state[n]) for n in ("__wrapped__", "py_func") if n in state]
+    wrapped = [(name, state[name]) for name in ("__wrapped__", "py_func") if name in state]
+    if kind is BuiltinFunctionType:
+        return [("self", thing.__self__), *wrapped]
+    return wrapped
 
 
 def _is_library(module: str | None) -> bool:

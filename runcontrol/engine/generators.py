@@ -20,60 +20,66 @@ GENERATORS = (random.Random, np.random.RandomState, np.random.Generator, np.rand
 _MOST_BLOCKS = 2000
 
 
-class Snapshot:
+class GeneratorStates:
     """The states of Python's and numpy's global generators, and of some `others`."""
 
     def __init__(self, others: Iterable[Any]) -> None:
-        skipped = random.random.__self__  # type: ignore[attr-defined]
+        python_global = random.random.__self__  # type: ignore[attr-defined]
         self.others = [
-            g for g in others if g is not skipped and not isinstance(g, random.SystemRandom)
+            g for g in others if g is not python_global and not isinstance(g, random.SystemRandom)
         ]
-        self.python, self.rest = random.getstate(), self._rest()
+        self.python_state, self.other_states = random.getstate(), self._other_states()
 
-    def _rest(self) -> bytes:
+    def _other_states(self) -> bytes:
         return pickle.dumps((np.random.get_state(legacy=False), self.others))  # noqa: NPY002
 
-    def touched(self) -> bool:
-        """Whether one was used since. Libraries draw from `random`, so there only a seed counts."""
-        if self._rest() != self.rest:
+    def changed(self) -> bool:
+        """Whether any of the generators has been used since the states were taken.
+
+        Libraries draw from Python's global generator too, so that one counts only if it was
+        seeded: if its present state cannot be reached by drawing from the saved one.
+        """
+        if self._other_states() != self.other_states:
             return True
-        words, follower = random.getstate()[1][:-1], random.Random()
-        follower.setstate(self.python)
+        words = random.getstate()[1][:-1]
+        replay = random.Random()
+        replay.setstate(self.python_state)
         for _ in range(_MOST_BLOCKS):
-            if follower.getstate()[1][:-1] == words:
+            if replay.getstate()[1][:-1] == words:
                 return False
-            follower.getrandbits(32 * len(words))  # On to the twister's next block of words.
+            replay.getrandbits(32 * len(words))  # The Mersenne Twister makes its next block.
         return True
 
 
-def packed(thing: Any) -> bytes:
+def pickle_for_worker(thing: Any) -> bytes:
     """A pickle in which a generator that belongs to a module goes by name, not as a copy."""
     import cloudpickle  # type: ignore[import-untyped]
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         @cached_property
-        def homes(self) -> dict[int, tuple[str, str]]:
-            return _homes()
+        def names(self) -> dict[int, tuple[str, str]]:
+            return _module_generators()
 
         def reducer_override(self, obj: Any) -> Any:
-            if issubclass(type(obj), GENERATORS) and id(obj) in self.homes:
-                return _member, self.homes[id(obj)]
+            if issubclass(type(obj), GENERATORS) and id(obj) in self.names:
+                return _import_member, self.names[id(obj)]
             return super().reducer_override(obj)
 
-    Pickler(file := io.BytesIO()).dump(thing)
+    file = io.BytesIO()
+    Pickler(file).dump(thing)
     return file.getvalue()
 
 
-def _homes() -> dict[int, tuple[str, str]]:
+def _module_generators() -> dict[int, tuple[str, str]]:
     """By its id, the first module and name under which each generator can be imported."""
-    homes: dict[int, tuple[str, str]] = {}
+    names: dict[int, tuple[str, str]] = {}
     for name, module in list(sys.modules.items()):
         if module is not sys.modules["__main__"]:
             for member, value in list(getattr(module, "__dict__", {}).items()):
                 if issubclass(type(value), GENERATORS):
-                    homes.setdefault(id(value), (name, member))
-    return homes
+                    names.setdefault(id(value), (name, member))
+    return names
 
 
-def _member(module: str, name: str) -> Any:
+def _import_member(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)

@@ -1,7 +1,7 @@
 """A file of finished runs, from which a study can resume.
 
 It is JSON Lines: a header, then a line for each run with a checksum. A line is written whole
-as soon as its run is accepted, so a kill can tear only the last one, which is then made again.
+as soon as its run is accepted, so a kill can cut short only the last line. That run is made again.
 """
 
 import json
@@ -20,15 +20,24 @@ FORMAT = "runcontrol journal"
 FORMAT_VERSION = 2
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
-_PRINTS = ("fingerprint", "first", "last")
+_FINGERPRINT_KEYS = ("fingerprint", "first", "last")
 _TRUST = "If its results are the same, give trust_journal=True. If not, use another path."
 
 
 class Journal:
     """Opens the journal at `path`, or begins it. With no `seed`, it supplies its own.
 
-    `settings` are those that a study must share with the one that began it, where one that the
-    file lacks counts as in `defaults`. The `models` must look the same too, unless `trusted`.
+    Parameters
+    ----------
+    settings, defaults
+        The settings that a study must share with the one that began the journal. One that the
+        file lacks has its value in `defaults`.
+    trusted
+        Resume even if the fingerprints of the `models` differ from those in the file.
+    versions
+        Further settings, each the present version of something that the runs hold. A journal with
+        any version from 1 up to that resumes, and gets the present one. A journal with a later
+        version is refused, and so is one with none, which is from another kind of study.
     """
 
     def __init__(
@@ -40,12 +49,15 @@ class Journal:
         defaults: Mapping[str, Any],
         *,
         trusted: bool = False,
+        versions: Mapping[str, int] | None = None,
     ) -> None:
         self.path, self.models = Path(path), models
         self.known: dict[int, Mapping[str, Any]] = {}
         self.warnings: list[str] = []
-        self._at_start, self._settled = self._parts(), False
-        self._unknown: list[str] = []
+        self._versions = dict(versions or {})
+        self._at_start = self._fingerprint()
+        self._mutable_parts_noted = False
+        self._unverified: list[str] = []
         self.header: dict[str, Any] = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
@@ -54,21 +66,21 @@ class Journal:
             "models": list(map(_name, models.values())),
             "python": _PYTHON,
             "fingerprint": dict(self._at_start),
-            "settings": dict(settings),
+            "settings": {**self._versions, **settings},
         }
         raw = self.path.read_bytes() if self.path.exists() else b""
         if raw:
-            self._resume(self._decode(raw), defaults, any_seed=seed is None, trusted=trusted)
+            self._resume(_decoded(raw), defaults, any_seed=seed is None, trusted=trusted)
         self.seed: int = self.header["seed"]
-        # Written afresh if it differs, so that no new line is added to a torn one.
+        # This also drops an incomplete last line, to which the next run would be appended.
         if self._content() != raw:
             self._rewrite()
 
     def keep(self, run: int, result: Mapping[str, Any]) -> None:
         if run in self.known:
             return
-        if not self._settled:
-            self.settle()
+        if not self._mutable_parts_noted:
+            self.note_mutable_parts()
         self.known[run] = result
         with self.path.open("ab") as file:
             file.write(_line(run, result).encode())
@@ -78,14 +90,15 @@ class Journal:
         if self.known.pop(run, None) is not None:
             self._rewrite()
 
-    def settle(self) -> None:
-        """Blank the parts that runs change, such as a list of calls, so that a study can resume.
+    def note_mutable_parts(self) -> None:
+        """Take out of the fingerprint the parts that runs change, such as a list of calls.
 
-        Their `first` and `last` states are kept. The same model comes back in the first if its
-        program starts again, and in the last if that goes on.
+        Otherwise the study could not resume. The header keeps the "first" and the "last" state of
+        each. The same model has the first if its program starts again, and the last if it goes on.
         """
-        self._settled, saved, now = True, self.header.get("fingerprint"), self._parts()
-        changed = {*_differing(self._at_start, now)} - {*self._unknown}
+        self._mutable_parts_noted = True
+        saved, now = self.header.get("fingerprint"), self._fingerprint()
+        changed = set(_differing(self._at_start, now)) - set(self._unverified)
         if not saved or not changed:
             return
         for label in sorted(changed):
@@ -94,9 +107,11 @@ class Journal:
             saved[label] = None
         self._rewrite()
 
-    def _parts(self) -> dict[str, str]:
-        prints = (fingerprint(model, name or "model") for name, model in self.models.items())
-        return {label: text for parts in prints for label, text in parts.items()}
+    def _fingerprint(self) -> dict[str, str]:
+        parts: dict[str, str] = {}
+        for name, model in self.models.items():
+            parts |= fingerprint(model, name or "model")
+        return parts
 
     def _content(self) -> bytes:
         lines = map(_line, self.known, self.known.values())
@@ -110,25 +125,16 @@ class Journal:
     ) -> None:
         first, *lines = text.split("\n")
         theirs = self._read_header(first)
-        self._read_runs([line for line in lines if line.strip()], torn=bool(lines[-1:] != [""]))
-        if not self.known:  # Nothing to lose, as when the first run failed.
+        theirs["settings"] = self._upgraded(theirs["settings"])
+        self._read_runs([line for line in lines if line.strip()], cut_short=text[-1:] != "\n")
+        if not self.known:  # There is nothing to lose, as when the first run failed.
             return
-        self._same_study({**defaults, **theirs, **theirs["settings"]}, any_seed=any_seed)
-        for name, value in theirs["settings"].items():
-            if name not in defaults and value is not None:
-                raise ValueError(
-                    f"{self.path} is from another kind of study: it has {name}={value!r}. "
-                    "Use another path."
-                )
+        self._check_study(theirs, defaults, any_seed=any_seed)
         if trusted:
             self.header["seed"] = theirs["seed"]
         else:
-            self._same_models(theirs)
+            self._check_models(theirs)
             self.header = {**theirs, "version": FORMAT_VERSION}
-
-    def _decode(self, raw: bytes) -> str:
-        text = raw.decode(marked_encoding(raw), errors="replace")
-        return text.replace("\r\n", "\n").replace("\r", "\n")
 
     def _read_header(self, line: str) -> dict[str, Any]:
         theirs = _parsed(line)
@@ -139,59 +145,87 @@ class Journal:
                 f"{self.path} has format version {theirs.get('version')!r}, and this runcontrol "
                 f"reads up to version {FORMAT_VERSION}. If a newer runcontrol wrote it, upgrade."
             )
-        tables = (theirs.get("settings"), *(theirs.get(name, {}) for name in _PRINTS))
+        tables = [theirs.get("settings"), *(theirs.get(key, {}) for key in _FINGERPRINT_KEYS)]
         if not all(isinstance(t, dict) for t in tables) or type(theirs.get("seed")) is not int:
             raise ValueError(f"{self.path} is damaged: its first line is incomplete.")
         return theirs
 
-    def _same_study(self, saved: Mapping[str, Any], *, any_seed: bool) -> None:
-        ours = self.header
-        wanted = {"scenarios": ours["scenarios"], **ours["settings"]}
-        for name, value in (wanted if any_seed else {"seed": ours["seed"], **wanted}).items():
+    def _upgraded(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The saved settings, with the present version in place of each earlier one."""
+        upgraded = dict(settings)
+        for name, present in self._versions.items():
+            saved = settings.get(name)
+            if type(saved) is not int or saved < 1:
+                continue  # It is no version, so `_check_study` refuses it.
+            if saved > present:
+                raise ValueError(
+                    f"{self.path} has {name}={saved}, and this runcontrol reads up to "
+                    f"{name}={present}. If a newer runcontrol wrote it, upgrade."
+                )
+            upgraded[name] = present
+        return upgraded
+
+    def _check_study(
+        self, theirs: Mapping[str, Any], defaults: Mapping[str, Any], *, any_seed: bool
+    ) -> None:
+        saved = {**defaults, **theirs, **theirs["settings"]}
+        wanted = {"scenarios": self.header["scenarios"], **self.header["settings"]}
+        if not any_seed:
+            wanted = {"seed": self.header["seed"], **wanted}
+        for name, value in wanted.items():
             if saved.get(name) != value:
                 raise ValueError(
                     f"{self.path} is from another study: it has {name}={saved.get(name)!r}, and "
                     f"this one has {value!r}. Use its settings, or another path."
                 )
+        for name, value in theirs["settings"].items():
+            if name not in defaults and name not in self._versions and value is not None:
+                raise ValueError(
+                    f"{self.path} is from another kind of study: it has {name}={value!r}. "
+                    "Use another path."
+                )
 
-    def _same_models(self, theirs: Mapping[str, Any]) -> None:
-        if theirs.get("python") != _PYTHON or not (saved := theirs.get("fingerprint")):
+    def _check_models(self, theirs: Mapping[str, Any]) -> None:
+        saved, first, last = (theirs.get(key, {}) for key in _FINGERPRINT_KEYS)
+        if theirs.get("python") != _PYTHON or not saved:
             self.warnings.append(
                 f"The journal was begun with the model {theirs.get('models')}, under another "
                 "version of runcontrol or of Python, so it cannot tell whether this "
                 f"{self.header['models']} is the same. {_TRUST}"
             )
-        elif labels := [n for n in _differing(saved, self._at_start) if saved.get(n, "?")]:
-            changes = (_change(n, saved.get(n), self._at_start.get(n)) for n in labels[:3])
+            return
+        now = self._at_start
+        mutable = [label for label, text in saved.items() if text is None]
+        changed = [label for label in _differing(saved, now) if label not in mutable]
+        if changed:
+            changes = (_change(label, saved.get(label), now.get(label)) for label in changed[:3])
             raise ValueError(f"{self.path} is from another model: {'; '.join(changes)}. {_TRUST}")
-        else:
-            self._same_blanks(*(theirs.get(name, {}) for name in _PRINTS))
-
-    def _same_blanks(
-        self, saved: Mapping[str, Any], first: Mapping[str, Any], last: Mapping[str, Any]
-    ) -> None:
-        self._unknown = [
-            label
-            for label, text in saved.items()
-            if text is None and self._at_start.get(label) not in (first.get(label), last.get(label))
+        self._unverified = [
+            label for label in mutable if now.get(label) not in (first.get(label), last.get(label))
         ]
-        if self._unknown:
+        if self._unverified:
+            labels = ", ".join(self._unverified[:3])
             self.warnings.append(
-                f"The journal may be from another model: {', '.join(self._unknown[:3])} is not as "
-                "its runs found it or left it. The runs write to that, so the journal cannot tell "
-                f"whether it matters. {_TRUST}"
+                f"The journal may be from another model: {labels} is not as its runs found it or "
+                "left it. The runs write to that, so the journal cannot tell whether it matters. "
+                f"{_TRUST}"
             )
 
-    def _read_runs(self, lines: list[str], *, torn: bool) -> None:
+    def _read_runs(self, lines: list[str], *, cut_short: bool) -> None:
         for number, line in enumerate(lines, 2):
             entry = _parsed(line)
-            if entry.get("check") == _check(entry.get("run"), entry.get("values")):
+            if entry.get("check") == _checksum(entry.get("run"), entry.get("values")):
                 self.known[entry["run"]] = entry["values"]
-            elif not (torn and number == len(lines) + 1):
+            elif not (cut_short and number == len(lines) + 1):
                 raise ValueError(
                     f"{self.path} is damaged at line {number}. "
                     "Delete that line, and its run will be made again."
                 )
+
+
+def _decoded(raw: bytes) -> str:
+    text = raw.decode(marked_encoding(raw), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _name(model: Any) -> str:
@@ -217,9 +251,9 @@ def _parsed(line: str) -> dict[str, Any]:
     return entry if isinstance(entry, dict) else {}
 
 
-def _check(run: object, values: object) -> int:
+def _checksum(run: object, values: object) -> int:
     return zlib.crc32(json.dumps([run, values]).encode())
 
 
 def _line(run: int, values: Mapping[str, Any]) -> str:
-    return json.dumps({"run": run, "values": values, "check": _check(run, values)}) + "\n"
+    return json.dumps({"run": run, "values": values, "check": _checksum(run, values)}) + "\n"

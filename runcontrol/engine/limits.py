@@ -10,7 +10,7 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-# A model with a bare `except` can swallow the alarm, so it rings again.
+# A model with a bare `except` can swallow the alarm, so the alarm repeats.
 _ALARM_REPEAT = 0.1
 _LONGEST_ALARM = 1e6
 
@@ -32,17 +32,19 @@ class Limits:
 
     def seconds_left(self) -> float:
         """How long the study may still take. Raises `Overdue` if that is no time at all."""
-        if (left := self.deadline - time.monotonic()) <= 0:
+        left = self.deadline - time.monotonic()
+        if left <= 0:
             raise Overdue
         return left
 
 
-def within(seconds: float, call: Callable[[], Any]) -> Any:
+def call_with_timeout(seconds: float, call: Callable[[], Any]) -> Any:
     """The result of `call`, or `Overdue` once it has taken that long."""
     if seconds > _LONGEST_ALARM:
         return call()
-    alarm = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
-    return _under_alarm(seconds, call) if alarm else _in_thread(seconds, call)
+    if hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread():
+        return _under_alarm(seconds, call)
+    return _in_thread(seconds, call)
 
 
 def _under_alarm(seconds: float, call: Callable[[], Any]) -> Any:
@@ -52,7 +54,7 @@ def _under_alarm(seconds: float, call: Callable[[], Any]) -> Any:
 
     running, began = True, time.monotonic()
     handler = signal.signal(signal.SIGALRM, ring)
-    theirs, repeat = signal.getitimer(signal.ITIMER_REAL)
+    own_alarm, repeat = signal.getitimer(signal.ITIMER_REAL)
     try:
         signal.setitimer(signal.ITIMER_REAL, seconds, _ALARM_REPEAT)
         return call()
@@ -60,26 +62,26 @@ def _under_alarm(seconds: float, call: Callable[[], Any]) -> Any:
         running = False
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
-        if theirs:  # The program had an alarm of its own.
-            left = max(theirs - (time.monotonic() - began), 1e-6)
+        if own_alarm:  # The program had set an alarm of its own, so restore it.
+            left = max(own_alarm - (time.monotonic() - began), 1e-6)
             signal.setitimer(signal.ITIMER_REAL, left, repeat)
 
 
 def _in_thread(seconds: float, call: Callable[[], Any]) -> Any:
     def work() -> None:
         try:
-            outcome.set_result(call())
+            future.set_result(call())
         except BaseException as error:
-            outcome.set_exception(error)
+            future.set_exception(error)
 
-    outcome: Future[Any] = Future()
+    future: Future[Any] = Future()
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     try:
-        if wait([outcome], seconds).done:
-            return outcome.result()
+        if wait([future], seconds).done:
+            return future.result()
         raise Overdue
     finally:
-        if not outcome.done():  # Or an endless loop would keep its core.
+        if not future.done():  # End the thread, or an endless loop would keep a core busy.
             ident = ctypes.c_ulong(thread.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(Overdue))

@@ -1,4 +1,4 @@
-"""Runs that come back from workers the same as earlier ones, which chance cannot explain."""
+"""Detecting runs that repeat each other because each worker has a copy of one generator."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -7,6 +7,7 @@ from typing import Any
 
 from runcontrol.engine.results import Value, as_numbers
 
+# Whole-number results are compared in sequences of this many runs.
 _STRETCH = 12
 _MOST_AUDITS = 3
 
@@ -19,16 +20,22 @@ def looks_drawn(value: float | None) -> bool:
 
 
 class Repeats:
-    """Has a suspect pair of runs made again, by `remake`, to tell chance from a fault."""
+    """Finds pairs of equal runs, and has `remake` make both again without workers.
+
+    A pair that is still equal was so by chance. `audits` is how many more pairs may be made again.
+    """
 
     def __init__(self, remake: Callable[[int], Any]) -> None:
         self.remake, self.audits = remake, _MOST_AUDITS
-        self.first: dict[int, int] = {}
+        self.first_run_with: dict[int, int] = {}
         self.latest: deque[int] = deque(maxlen=_STRETCH)
 
     def check(self, run: int, result: Mapping[str, Value]) -> None:
         """Raises a `ValueError` if the run repeats another only because workers made them."""
-        if self.audits and (earlier := self._twin(run, as_numbers(result))):
+        if not self.audits:
+            return
+        earlier = self._repeated_run(run, as_numbers(result))
+        if earlier:
             self.confirm((earlier, run), lambda again: again == result, f"It repeats run {earlier}")
 
     def confirm(
@@ -43,11 +50,15 @@ class Repeats:
                 "the generator inside the model, from its argument."
             )
 
-    def _twin(self, run: int, result: Mapping[str, float | None]) -> int | None:
-        self.latest.append(key := hash(tuple(result.values())))
-        earlier = self.first.setdefault(key, run)
+    def _repeated_run(self, run: int, result: Mapping[str, float | None]) -> int | None:
+        """The earlier run that this one repeats, if chance is unlikely to explain it."""
+        key = hash(tuple(result.values()))
+        self.latest.append(key)
+        earlier = self.first_run_with.setdefault(key, run)
         if earlier != run and any(map(looks_drawn, result.values())):
             return earlier
         # Counts repeat by chance, but a long and varied stretch of them does not.
-        earlier = self.first.setdefault(hash((None, *self.latest)), run)
-        return earlier if earlier != run and len(set(self.latest)) >= _STRETCH / 3 else None
+        earlier = self.first_run_with.setdefault(hash((None, *self.latest)), run)
+        if earlier != run and len(set(self.latest)) >= _STRETCH / 3:
+            return earlier
+        return None

@@ -47,7 +47,7 @@ class Seeded:
         if self.run_number:
             return run
         rng = generator_for(self.seed, run)
-        # Under 2³², which every simulator takes.
+        # Every simulator accepts a seed under 2³².
         return int(rng.integers(2**32)) if self.integer_seed else rng
 
     def __call__(self, run: int) -> Any:

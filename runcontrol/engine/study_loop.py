@@ -1,4 +1,4 @@
-"""The loop of a study: make runs, in order, until whoever judges them has enough."""
+"""The loop of a study: make runs, in order, until its statistical method has enough."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -22,7 +22,7 @@ Made = TypeVar("Made", bound=Report, covariant=True)
 
 
 class Method(Protocol[Made]):
-    """What judges the runs of a study."""
+    """The statistical procedure of a study: it takes the runs, and says when to stop."""
 
     warnings: list[str]
 
@@ -43,7 +43,10 @@ class Method(Protocol[Made]):
 
 
 class Study(Generic[Made]):
-    """Takes `runs` to a `method`. `seeded` is one of the models, to tell how to repeat a run."""
+    """Feeds `runs` to a `method`, and keeps those that it accepts in the `journal`.
+
+    `seeded` is one of the study's models, from which an error tells how to repeat a run.
+    """
 
     clock = "run"
 
@@ -51,10 +54,11 @@ class Study(Generic[Made]):
         self, runs: Runs, method: Method[Made], seeded: Seeded, journal: Journal | None
     ) -> None:
         self.runs, self.method, self.seeded, self.journal = runs, method, seeded, journal
-        self.known = journal.known if journal else {}
-        remake = partial(attempt, runs.task, limits=runs.limits)
-        self.repeats = Repeats(remake)
-        method.warnings += journal.warnings if journal else []
+        self.repeats = Repeats(partial(attempt, runs.task, limits=runs.limits))
+        self.known: Mapping[int, Mapping[str, Any]] = {}
+        if journal:
+            self.known = journal.known
+            method.warnings += journal.warnings
 
     def results(self) -> Results:
         """The runs in order. Workers make them ahead of the method."""
@@ -65,6 +69,7 @@ class Study(Generic[Made]):
         return True
 
     def audit(self, number: int, result: Mapping[str, Any]) -> None:
+        """Raises a `ValueError` if a result from a worker cannot be trusted."""
         self.repeats.check(number, result)
 
     def error(self, failed: Failed, number: int) -> RunError:
@@ -75,37 +80,46 @@ class Study(Generic[Made]):
         return f"run {first}" if first == last else f"one of runs {first} to {last}"
 
     def conduct(self, progress: Progress) -> Made:
+        """Run the study to its end, to Ctrl-C or to its time limit, and report on it."""
         results = self.results()
         try:
             with _display(progress, self.clock) as display, closing(results):
-                ending = self._follow(results, display)
+                ending = self._feed_method(results, display)
         except KeyboardInterrupt:
             return self._cut_short(Ending.INTERRUPTED, "The study was interrupted with Ctrl-C.")
         except Overdue:
             return self._cut_short(Ending.CAP, "The time is up: raise `max_seconds` to go on.")
         finally:
             if self.journal:
-                self.journal.settle()
+                self.journal.note_mutable_parts()
         return self._report(ending)
 
     def _report(self, ending: Ending) -> Made:
         self.method.warnings += self.runs.warnings
         return self.method.report(ending=ending)
 
-    def _follow(self, results: Iterator[tuple[int, Any]], display: Throttled[Report]) -> Ending:
+    def _feed_method(
+        self, results: Iterator[tuple[int, Any]], display: Throttled[Report]
+    ) -> Ending:
         method = self.method
         for run, result in results:
-            # A worker that is stuck holds up the wanted runs too.
-            if not (self.wants(run) or (isinstance(result, Failed) and result.culprit)):
+            # A run that hangs holds up the wanted runs too, so it counts even if it is unwanted.
+            hung = isinstance(result, Failed) and result.culprit
+            if not (self.wants(run) or hung):
                 continue
-            if failed := result if isinstance(result, Failed) else self._take(run, result):
-                raise self.error(failed, run)
-            if ending := method.ending():
+            if isinstance(result, Failed):
+                raise self.error(result, run)
+            refusal = self._add(run, result)
+            if refusal:
+                raise self.error(refusal, run)
+            ending = method.ending()
+            if ending:
                 return ending
             display.update(method.report, lambda: method.runs)
         return Ending.CAP
 
-    def _take(self, run: int, result: Mapping[str, Any]) -> Failed | None:
+    def _add(self, run: int, result: Mapping[str, Any]) -> Failed | None:
+        """Give a result to the method. Returns the failure if it is refused."""
         try:
             if not (self.runs.here or run in self.known):
                 self.audit(run, result)
@@ -121,9 +135,10 @@ class Study(Generic[Made]):
         return None
 
     def _cut_short(self, ending: Ending, note: str) -> Made:
-        if runs := self.runs.unfinished:
+        if self.runs.unfinished:
+            awaited = self.described(self.runs.unfinished)
             note += (
-                f" It was waiting for {self.described(runs)} with seed {self.seeded.seed}. "
+                f" It was waiting for {awaited} with seed {self.seeded.seed}. "
                 "If runs can hang, set `max_run_seconds`."
             )
         return replace(self._report(ending), ending_note=note)

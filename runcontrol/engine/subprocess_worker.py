@@ -1,4 +1,4 @@
-"""A process beside a worker's thread, for a model that must have a generator to itself.
+"""A subprocess for a worker thread, whose model must not share a generator with other threads.
 
 A lock would not do: Dask's own event loop draws from `random` whenever it sends a message.
 Nor would `multiprocessing`, which a Dask worker, being a daemon, may not use.
@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from runcontrol.engine.pools import become_worker
+from runcontrol.engine.executors import initialize_worker
 
 _IDLE_SECONDS = 2.0
 _START = (
@@ -21,17 +21,15 @@ _START = (
     "from runcontrol.engine.subprocess_worker import serve; serve()"
 )
 
-_idle: dict["subprocess.Popen[bytes]", tuple[str, threading.Timer]] = {}
+# For each idle process: the study that it serves, and the timer that will end it.
+_idle: dict[subprocess.Popen[bytes], tuple[str, threading.Timer]] = {}
 _lock = threading.Lock()
 
 
-def call_aside(study: str, function: Callable[..., Any], *arguments: Any) -> Any:
+def call_in_subprocess(study: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call in a process that serves this study alone, and that ends soon after its last call."""
     request = pickle.dumps((function, arguments))
-    with _lock:
-        if process := next((p for p, (owner, _) in _idle.items() if owner == study), None):
-            _idle.pop(process)[1].cancel()
-    process = process or _start()
+    process = _take_idle(study) or _start()
     assert process.stdin
     assert process.stdout
     try:
@@ -41,16 +39,26 @@ def call_aside(study: str, function: Callable[..., Any], *arguments: Any) -> Any
     except BaseException:
         _end(process)
         raise
-    _rest(process, study)
+    _keep_idle(process, study)
     return result
 
 
-def _start() -> "subprocess.Popen[bytes]":
-    words = [sys.executable, "-c", _START, *map(str, sys.path)]
-    return subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+def _take_idle(study: str) -> subprocess.Popen[bytes] | None:
+    with _lock:
+        for process, (owner, timer) in _idle.items():
+            if owner == study:
+                timer.cancel()
+                del _idle[process]
+                return process
+    return None
 
 
-def _rest(process: "subprocess.Popen[bytes]", study: str) -> None:
+def _start() -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-c", _START, *map(str, sys.path)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+def _keep_idle(process: subprocess.Popen[bytes], study: str) -> None:
     def expire() -> None:
         with _lock:
             if _idle.pop(process, None):
@@ -63,14 +71,14 @@ def _rest(process: "subprocess.Popen[bytes]", study: str) -> None:
     timer.start()
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
+def _end(process: subprocess.Popen[bytes]) -> None:
     with suppress(OSError), process:
         process.kill()
 
 
 def serve() -> None:
     """Answer calls until the pipe closes. What the model prints goes to the standard error."""
-    become_worker(os.getppid())
+    initialize_worker(os.getppid())
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     with suppress(EOFError):

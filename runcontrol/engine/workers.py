@@ -1,4 +1,4 @@
-"""Making runs, here or elsewhere, and handing them over in an order that no worker changes."""
+"""Making runs in this process or on workers. The order of the results does not depend on which."""
 
 import tempfile
 import uuid
@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from runcontrol.engine.attempts import Task, attempt
-from runcontrol.engine.batches import Job
+from runcontrol.engine.batches import WorkerTask
+from runcontrol.engine.executors import checked_executor, open_executor
 from runcontrol.engine.limits import Limits
-from runcontrol.engine.pools import checked_pool, open_pool
-from runcontrol.engine.scheduler import Flight
+from runcontrol.engine.scheduler import Scheduler
 
 Results = Generator[tuple[int, Any], None, None]
 
@@ -22,7 +22,7 @@ Results = Generator[tuple[int, Any], None, None]
 class Runs:
     """Makes runs of a task, with any workers.
 
-    If some may be `spare`, and never used, the failure of one says nothing of those after it.
+    With `spare`, some runs may never be used, so workers go on after one that fails.
     """
 
     def __init__(
@@ -35,13 +35,13 @@ class Runs:
         spare: bool = False,
     ) -> None:
         self.task, self.limits, self.spare = task, limits, spare
-        self.workers, self.executor = checked_pool(workers, executor)
+        self.workers, self.executor = checked_executor(workers, executor)
         self.here = self.executor is None and self.workers == 1
         self.warnings: list[str] = []
         self.on_landing: Callable[[int, Any], object] | None = None
         """Gets each result from a worker at once, whether or not its turn has come."""
         self.unfinished: list[int] = []
-        """Once it is cut short: the run that it was waiting for, or those among which it is."""
+        """After an interruption: the run that was awaited, or the batch that holds it."""
 
     def in_order(self, runs: Iterable[int], known: Mapping[int, Any] | None = None) -> Results:
         """Each of the `runs` with its result, a value or a `Failed`. Close it to stop the rest.
@@ -52,52 +52,61 @@ class Runs:
         workers = min(self.workers, length_hint(runs, self.workers))
         runs, ahead = tee(runs)
         missing = (run for run in ahead if run not in known)
-        fresh = self._in_order(missing, workers)
-        with closing(fresh):
+        with closing(self._make_all(missing, workers)) as fresh:
             for run in runs:
-                yield run, known[run] if run in known else next(fresh)
+                if run in known:
+                    yield run, known[run]
+                else:
+                    yield run, next(fresh)
 
     def as_planned(self, plan: Callable[[], list[int]], known: Mapping[int, Any]) -> Results:
-        """The same for dear runs, where each result may change the `plan`.
+        """Like `in_order`, for long runs of which each may change what is wanted next.
 
-        That gives the run that is wanted now, and then those that workers may begin meanwhile.
+        `plan` returns the run that is wanted now, followed by those that workers may begin
+        meanwhile. An empty plan ends the results.
         """
         known = dict(known)
         with ExitStack() as stack:
-            flight = None
+            scheduler = None
             while upcoming := plan():
-                if (run := upcoming[0]) in known:
+                run = upcoming[0]
+                if run in known:
                     yield run, known[run]
                 elif self.here:
-                    yield run, self._made_here(run)
+                    yield run, self._make_here(run)
                 else:
-                    flight = flight or stack.enter_context(self._flight(self.workers))
-                    yield run, flight.result(run, (n for n in upcoming if n not in known))
+                    scheduler = scheduler or stack.enter_context(self._scheduler(self.workers))
+                    yield run, scheduler.result(run, (n for n in upcoming if n not in known))
 
-    def _in_order(self, runs: Iterator[int], workers: int) -> Generator[Any, None, None]:
+    def _make_all(self, runs: Iterator[int], workers: int) -> Generator[Any, None, None]:
         if self.here:
-            yield from map(self._made_here, runs)
+            yield from map(self._make_here, runs)
         else:
-            with self._flight(workers) as flight:
-                yield from flight.in_order(runs)
+            with self._scheduler(workers) as scheduler:
+                yield from scheduler.in_order(runs)
 
-    def _made_here(self, run: int) -> Any:
+    def _make_here(self, run: int) -> Any:
         self.unfinished = [run]
         result = attempt(self.task, run, self.limits)
         self.unfinished = []
         return result
 
     @contextmanager
-    def _flight(self, workers: int) -> Iterator[Flight]:
+    def _scheduler(self, workers: int) -> Iterator[Scheduler]:
         with ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-            (board := Path(folder, uuid.uuid4().hex)).touch()
-            pool = stack.enter_context(open_pool(workers, self.executor))
-            job = Job(self.task, self.limits.run_seconds, str(board), self.spare)
-            flight = Flight(job, pool, workers, self.limits, self.on_landing, self.executor is None)
-            if self.executor is not None:
-                stack.callback(flight.cancel)
+            progress = Path(folder, uuid.uuid4().hex)
+            progress.touch()
+            executor = stack.enter_context(open_executor(workers, self.executor))
+            work = WorkerTask(self.task, self.limits.run_seconds, str(progress), self.spare)
+            is_local = self.executor is None
+            scheduler = Scheduler(
+                work, executor, workers, self.limits, self.on_landing, detect_hangs=is_local
+            )
+            if not is_local:
+                stack.callback(scheduler.cancel)
             try:
-                yield flight
+                yield scheduler
             finally:
-                self.unfinished, self.warnings = flight.awaited(), [*dict.fromkeys(flight.warnings)]
+                self.unfinished = scheduler.waiting_for()
+                self.warnings = list(dict.fromkeys(scheduler.warnings))

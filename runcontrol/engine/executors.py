@@ -14,7 +14,7 @@ from runcontrol.tools.checks import whole_number
 MAX_WORKERS = 4096
 
 
-def checked_pool(workers: int | None, executor: Any) -> tuple[int, Executor | None]:
+def checked_executor(workers: int | None, executor: Any) -> tuple[int, Executor | None]:
     """How many runs to make at once, and the user's executor, if any."""
     if workers is not None and whole_number(workers, "workers", 1) > MAX_WORKERS:
         raise ValueError(f"workers must be at most {MAX_WORKERS}, got {workers}.")
@@ -31,7 +31,8 @@ def checked_pool(workers: int | None, executor: Any) -> tuple[int, Executor | No
 
 
 @contextmanager
-def open_pool(workers: int, executor: Executor | None) -> Iterator[Executor]:
+def open_executor(workers: int, executor: Executor | None) -> Iterator[Executor]:
+    """The user's executor, which is left open, or else local processes, which are ended."""
     if executor is not None:
         yield executor
         return
@@ -65,11 +66,11 @@ def _processes(workers: int) -> Any:
     # Unlike the standard pool, loky's can send a model that was defined in a notebook.
     import loky
 
-    return loky.ProcessPoolExecutor(workers, initializer=become_worker, initargs=(os.getpid(),))
+    return loky.ProcessPoolExecutor(workers, initializer=initialize_worker, initargs=(os.getpid(),))
 
 
-def become_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def initialize_worker(parent: int) -> None:
+    """Make this process ignore Ctrl-C, which its parent handles, and end when the parent does."""
 
     def watch() -> None:
         while os.getppid() == parent:
