@@ -1,4 +1,4 @@
-"""Law and Kelton's bank: five tellers, one queue, and a day that ends by itself."""
+"""The bank of Law and Kelton (1991): five tellers, one queue, and a day that ends by itself."""
 
 import heapq
 

@@ -1,4 +1,4 @@
-"""Law and Kelton's (s, S) inventory."""
+"""The (s, S) inventory of Law and Kelton (1991)."""
 
 from collections.abc import Iterator
 

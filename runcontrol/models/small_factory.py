@@ -1,4 +1,4 @@
-"""Law's small factory: a machine that breaks down, an inspection, and rework."""
+"""The small factory of Law and Kelton (1991): a machine that fails, an inspection, and rework."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -47,6 +47,7 @@ def _draws(draw: Callable[[int], Floats]) -> Iterator[float]:
 
 
 def _around_lunch(begins: float, work: float) -> float:
+    """The time at which `work` is finished, if it stops for lunch."""
     since_lunch = (begins - _LUNCH_BEGINS) % _SHIFT
     if since_lunch < _LUNCH:
         return begins - since_lunch + _LUNCH + work

@@ -1,4 +1,4 @@
-"""A steel plant with 31 products, after the case study of Mullarkey, Gavirneni and Morrice.
+"""A steel plant with 31 products, after Mullarkey, Gavirneni and Morrice (2000).
 
 The six stations, the four routes and the four products that bring 80% of revenue are from
 their paper. It gives no parameters: every number here is ours.
@@ -103,29 +103,29 @@ def draw_coils(seed: int | np.random.Generator, demand: float = 1.0) -> Iterator
 
 
 class Luck(NamedTuple):
-    """The true mean and standard deviation of something that is drawn for a coil."""
+    """A random input of the plant, with its true mean and standard deviation: a control variate."""
 
     name: str
     mean: float
     sd: float
 
 
-def _work_luck(s: Station) -> Luck:
-    """Uniform work, and with a chance in proportion to it an exponential repair."""
+def _work_moments(s: Station) -> Luck:
+    """A coil takes a uniform time, plus an exponential repair with a chance in proportion to it."""
     square = s.work**2 * (1 + 0.8**2 / 12)
     mean = s.work * (1 + s.repair / s.between_failures)
     square += 2 * s.repair * (square + s.work * s.repair) / s.between_failures
     return Luck(f"{s.name} time", mean / _MINUTES_A_DAY, (square - mean**2) ** 0.5 / _MINUTES_A_DAY)
 
 
-def _route_luck(station: int) -> Luck:
+def _route_moments(station: int) -> Luck:
     share = float(MIX[[station in ROUTES[route] for route in ROUTE_OF]].sum())
     return Luck(f"bound for {STATIONS[station].name}", share, (share - share**2) ** 0.5)
 
 
-WORK_LUCK = tuple(map(_work_luck, STATIONS))
+WORK_LUCK = tuple(map(_work_moments, STATIONS))
 # Whether a coil's route has annealing or galvanizing, the busiest of the later stations.
-ROUTE_LUCK = {station: _route_luck(station) for station in (3, 5)}
+ROUTE_LUCK = {station: _route_moments(station) for station in (3, 5)}
 BREAKDOWNS = tuple(f"{station.name} breakdown" for station in STATIONS)
 
 

@@ -1,4 +1,4 @@
-"""The line of Goldsman, Swain and Withers: kitting, soldering and testing, with rework.
+"""The line of Goldsman, Swain and Withers (1990): kitting, soldering and testing, with rework.
 
 The structure is theirs, and the times, in minutes, are ours. Nothing rare is drawn: a
 breakdown is part of the state that a run starts from.
@@ -48,8 +48,9 @@ class Job:
 
 
 def _check_stations(names: Iterable[str], what: str) -> None:
-    if unknown := [name for name in names if name not in STATIONS]:
-        raise ValueError(f"{what} must name one of {', '.join(STATIONS)}; got {unknown[0]!r}.")
+    for name in names:
+        if name not in STATIONS:
+            raise ValueError(f"{what} must name one of {', '.join(STATIONS)}; got {name!r}.")
 
 
 def _plain(distribution: Any, size: int, rng: np.random.Generator) -> Floats:
@@ -123,26 +124,26 @@ def _routes(
     return [[(name, max(next(minutes[name]), 0.0)) for name in path] for path in paths]
 
 
-class _Station:
+class _StationState:
     def __init__(self, env: simpy.Environment) -> None:
         self.env, self.queue = env, simpy.PriorityStore(env)
         self.taken = env.event()
         self.states: list[tuple[float, str]] = [(0, "starved")]
         self.lengths: list[tuple[float, int]] = [(0, 0)]
 
-    def be(self, state: str) -> None:
+    def enter(self, state: str) -> None:
         self.states.append((self.env.now, state))
 
-    def note(self, change: int) -> None:
+    def change_queue_length(self, change: int) -> None:
         self.lengths.append((self.env.now, self.lengths[-1][1] + change))
 
 
 class _Line:
     def __init__(self, pull: bool, routes: list[list[tuple[str, float]]]) -> None:
         self.env, self.pull, self.routes = simpy.Environment(), pull, routes
-        self.stations = {name: _Station(self.env) for name in STATIONS}
+        self.stations = {name: _StationState(self.env) for name in STATIONS}
         self.finished = [0.0] * len(routes)
-        self.tickets = count()
+        self.arrival_order = count()
 
     def run(self, jobs: list[Job], down: Mapping[str, float]) -> list[float]:
         for number in sorted(range(len(jobs)), key=lambda number: jobs[number].release):
@@ -154,8 +155,8 @@ class _Line:
 
     def _join(self, number: int, rush: bool) -> None:
         station = self.stations[self.routes[number][0][0]]
-        station.queue.put((not rush, next(self.tickets), number))
-        station.note(+1)
+        station.queue.put((not rush, next(self.arrival_order), number))
+        station.change_queue_length(+1)
 
     def _release(self, number: int, job: Job) -> Generator[Any, Any, None]:
         if job.release > 0:
@@ -165,15 +166,15 @@ class _Line:
     def _work(self, name: str, repair: float) -> Generator[Any, Any, None]:
         env, station = self.env, self.stations[name]
         if repair:
-            station.be("down")
+            station.enter("down")
             yield env.timeout(positive_number(repair, f"The repair time of {name}"))
         while True:
-            station.be("starved")
+            station.enter("starved")
             ordinary, _, number = yield station.queue.get()
-            station.note(-1)
+            station.change_queue_length(-1)
             station.taken.succeed()
             station.taken = env.event()
-            station.be("working")
+            station.enter("working")
             route = self.routes[number]
             yield env.timeout(route.pop(0)[1])
             if not route:
@@ -182,6 +183,6 @@ class _Line:
             following = self.stations[route[0][0]]
             # Testing never waits for a place: soldering may be waiting for it.
             while self.pull and name != STATIONS[-1] and following.lengths[-1][1]:
-                station.be("blocked")
+                station.enter("blocked")
                 yield following.taken
             self._join(number, not ordinary)

@@ -1,4 +1,8 @@
-"""The two-machine line of Grassi and others, with the flow of items taken as a fluid."""
+"""The two-machine line of Grassi and others, with the flow of items taken as a fluid.
+
+It is from "A methodology for the design of simulation campaigns based on population variance
+characterization".
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A hospital ward, whose waits for a bed are known from Erlang's formula."""
+"""A hospital ward, whose waits for a bed are known from the delay formula of Erlang (1917)."""
 
 import heapq
 import math

@@ -1,13 +1,20 @@
-"""Planning how long and how many: a run's average has the variance K/t (Grassi and others)."""
+"""Planning the length and the number of runs, from the law that a run's average has variance K/t.
+
+The method, and the variances of the two machines, are from Grassi, Gebennini, Perrica, Fantuzzi and
+Rimini, "A methodology for the design of simulation campaigns based on population variance
+characterization".
+"""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from runcontrol.core.settings import checked_confidence
+from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import t_quantile, z_quantile
 from runcontrol.studies.planning.welch import as_table
 from runcontrol.studies.replications.mean import runs_for
@@ -20,6 +27,7 @@ from runcontrol.tools.checks import (
 )
 from runcontrol.tools.formatting import number, percent
 
+# A variance whose logarithm is this near to that of K/t always counts as following the law.
 _LEAST_MISFIT = 0.1
 _FEW_PILOT_RUNS = 30
 
@@ -40,12 +48,13 @@ class Campaign:
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
+        noun = "runs" if self.runs > 1 else "run"
         plan = (
-            f"{self.runs:,} run{'s' * (self.runs > 1)} of length {number(self.length)}: "
+            f"{self.runs:,} {noun} of length {number(self.length)}: "
             f"± {number(self.half_width)} at {percent(self.confidence)}, "
             f"for a cost of {number(self.cost)}."
         )
-        return "\n".join([plan, *(f"Warning: {warning}" for warning in self.warnings)])
+        return _with_warnings(plan, self.warnings)
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,10 +89,12 @@ class VarianceLaw:
         positive_number(self.k, "k")
 
     def __repr__(self) -> str:
-        fit = f", from {self.pilot_runs:,} runs" if self.pilot_runs else ""
-        fit += "" if self.r_squared is None else f", R² = {self.r_squared:.3f}"
-        law = f"Var = K/t with K = {self.k:.3g}{fit}."
-        return "\n".join([law, *(f"Warning: {warning}" for warning in self.warnings)])
+        law = f"Var = K/t with K = {self.k:.3g}"
+        if self.pilot_runs:
+            law += f", from {self.pilot_runs:,} runs"
+        if self.r_squared is not None:
+            law += f", R² = {self.r_squared:.3f}"
+        return _with_warnings(f"{law}.", self.warnings)
 
     def plan(
         self,
@@ -105,24 +116,28 @@ class VarianceLaw:
         """
         if [half_width, length, runs].count(None) != 1:
             raise ValueError("Give exactly two of half_width, length and runs.")
-        level, fewest = checked_confidence(confidence), 1 + own_variance
-        width = None if half_width is None else positive_number(half_width, "half_width")
-        if width and math.sqrt(self.k) > 1e12 * width:
-            raise ValueError(f"half_width={width:g} is out of all reach with K = {self.k:g}.")
-        length = None if length is None else positive_number(length, "length")
+        level = checked_confidence(confidence)
+        if half_width is not None:
+            half_width = positive_number(half_width, "half_width")
+            if math.sqrt(self.k) > 1e12 * half_width:
+                raise ValueError(
+                    f"half_width={half_width:g} is out of all reach with K = {self.k:g}."
+                )
+        if length is not None:
+            length = positive_number(length, "length")
         if runs is None:
-            assert width
+            assert half_width
             assert length
             if own_variance:
-                runs = runs_for(math.sqrt(self.k / length), width, level)
+                runs = runs_for(math.sqrt(self.k / length), half_width, level)
             else:
-                runs = math.ceil(self._scale(level, 1, False) / (width**2 * length) - 1e-9)
+                runs = math.ceil(self._scale(level, 1, False) / (half_width**2 * length) - 1e-9)
             runs = max(runs, 1)
-        runs = whole_number(runs, "runs", fewest)
+        runs = whole_number(runs, "runs", least=2 if own_variance else 1)
         scale = self._scale(level, runs, own_variance)
         if length is None:
-            assert width
-            length = scale / (width**2 * runs)
+            assert half_width
+            length = scale / (half_width**2 * runs)
         warnings = []
         if length < self.holds_from:
             warnings.append(f"The law holds only for lengths from {number(self.holds_from)}.")
@@ -151,16 +166,19 @@ class VarianceLaw:
         more runs narrow the interval, and there is a trade.
         """
         longest = 1e100 if max_length is None else positive_number(max_length, "max_length")
-        options: dict[str, Any] = {"confidence": confidence, "own_variance": own_variance}
-        options |= {"warmup": warmup, "run_cost": run_cost}
+        plan = partial(
+            self.plan,
+            warmup=warmup,
+            run_cost=run_cost,
+            confidence=confidence,
+            own_variance=own_variance,
+        )
 
         def campaign(runs: int) -> Campaign:
-            length = self.plan(half_width=half_width, runs=runs, **options).length
-            return self.plan(
-                length=max(length, min(self.holds_from, longest)), runs=runs, **options
-            )
+            length = plan(half_width=half_width, runs=runs).length
+            return plan(length=max(length, min(self.holds_from, longest)), runs=runs)
 
-        best = campaign(self.plan(half_width=half_width, length=longest, **options).runs)
+        best = campaign(plan(half_width=half_width, length=longest).runs)
         # The cost falls and then rises. Without overhead it falls for ever, by less and less.
         while (following := campaign(best.runs + 1)).cost < best.cost * (1 - 1e-4):
             best = following
@@ -168,10 +186,15 @@ class VarianceLaw:
 
     def _scale(self, confidence: float, runs: int, own_variance: bool) -> float:
         """The squared half-width times the total length."""
-        freedom = runs - 1 if own_variance else self.pilot_runs and self.pilot_runs - 1
-        return (
-            self.k * (t_quantile(confidence, freedom) if freedom else z_quantile(confidence)) ** 2
-        )
+        # The variance is estimated from the campaign's runs or the pilot runs, or else is known.
+        sample_size = runs if own_variance else self.pilot_runs
+        if sample_size and sample_size > 1:
+            return self.k * t_quantile(confidence, sample_size - 1) ** 2
+        return self.k * z_quantile(confidence) ** 2
+
+
+def _with_warnings(text: str, warnings: Iterable[str]) -> str:
+    return "\n".join([text, *(f"Warning: {warning}" for warning in warnings)])
 
 
 def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
@@ -197,25 +220,36 @@ def fit_variance_law(averages: Any, lengths: Iterable[float]) -> VarianceLaw:
         raise ValueError(f"lengths must be above 0 and rising, got {times.tolist()}.")
     variances = table.var(axis=0, ddof=1)
     products = variances * times
-    if not (k := float(products[times >= times[-1] / 4].mean())):
+    k = float(products[times >= times[-1] / 4].mean())
+    if not k:
         raise ValueError("The runs do not differ, so there is no variance to fit.")
     # A variance from n runs has a relative error of about √(2/(n − 1)).
     allowed = max(3 * math.sqrt(2 / (runs - 1)), _LEAST_MISFIT)
     misfits = times[np.abs(np.log(np.maximum(products / k, 1e-300))) > allowed]
     fitting = times[times > misfits.max(initial=0)]
-    warnings, holds_from = [], float(fitting[0] if len(misfits) and len(fitting) else 0)
-    if len(misfits) and (misfits.max() >= times[-1] / 8 or len(fitting) < 2):
+    warnings = []
+    if not len(misfits):
+        holds_from = 0.0
+    elif misfits.max() >= times[-1] / 8 or len(fitting) < 2:
         holds_from = float(times[-1])
         warnings.append("The law does not hold yet, so K may be far too low. Make longer runs.")
-    elif len(misfits):
+    else:
+        holds_from = float(fitting[0])
         warnings.append(f"The law does not hold yet for lengths under {number(holds_from)}.")
     if runs < _FEW_PILOT_RUNS:
         warnings.append(f"With {runs} runs, K is rough and a misfit would hardly show.")
-    judged = times >= (holds_from if np.sum(times >= holds_from) >= 3 else 0)
-    scaled = variances[judged] / k
-    spread = float(np.sum((scaled - scaled.mean()) ** 2))
-    r_squared = 1 - float(np.sum((scaled - 1 / times[judged]) ** 2)) / spread if spread else 0.0
+    judged = times >= holds_from
+    if judged.sum() < 3:
+        judged[:] = True
+    r_squared = _r_squared(variances[judged] / k, 1 / times[judged])
     return VarianceLaw(k, runs, r_squared, holds_from, tuple(warnings), float(times[0]))
+
+
+def _r_squared(observed: Floats, fitted: Floats) -> float:
+    total = float(np.sum((observed - observed.mean()) ** 2))
+    if not total:
+        return 0.0
+    return 1 - float(np.sum((observed - fitted) ** 2)) / total
 
 
 def bernoulli_variance(p: float, length: int) -> float:

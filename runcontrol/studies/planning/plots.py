@@ -33,19 +33,17 @@ def plot_campaign(law: VarianceLaw, campaign: Campaign, *, ax: "Axes | None" = N
     """Lines of equal half-width over the length and the number of runs, around a campaign."""
     ax = axes_or_new(ax)
     lengths = np.linspace(0.05, 2.5, 200) * campaign.length
-    runs = np.unique(
-        np.linspace(1 + campaign.own_variance, max(2.5 * campaign.runs, 10), 100).round()
-    )
+    fewest = 2 if campaign.own_variance else 1
+    runs = np.unique(np.linspace(fewest, max(2.5 * campaign.runs, 10), 100).round())
     level, own = campaign.confidence, campaign.own_variance
-    at_one = [
+    at_length_1 = [
         law.plan(length=1, runs=n, confidence=level, own_variance=own).half_width for n in runs
     ]
-    widths = np.outer(at_one, lengths**-0.5)
+    widths = np.outer(at_length_1, lengths**-0.5)
     levels = [float(f"{campaign.half_width * factor:.2g}") for factor in (0.5, 0.7, 1.4, 2, 3)]
-    for heights, colour in ((levels, BLUE), ([campaign.half_width], ORANGE)):
-        contours = ax.contour(lengths, runs, widths, heights, colors=colour)
-        if colour == BLUE:
-            ax.clabel(contours, fmt=lambda width: f"± {number(width)}", fontsize="small")
+    contours = ax.contour(lengths, runs, widths, levels, colors=BLUE)
+    ax.clabel(contours, fmt=lambda width: f"± {number(width)}", fontsize="small")
+    ax.contour(lengths, runs, widths, [campaign.half_width], colors=ORANGE)
     plan = f"{campaign.runs:,} × {number(campaign.length)}: ± {number(campaign.half_width)}"
     ax.plot(campaign.length, campaign.runs, "o", color=ORANGE, label=plan, clip_on=False)
     ax.locator_params(axis="y", integer=True)

@@ -19,7 +19,9 @@ from runcontrol.tools.checks import finite_numbers, whole_number
 
 _FEWEST_VALUES = 20
 _FEWEST_RUNS = 5
+# The warm-up is this many times the position at which the moving average reaches its level.
 _MARGIN = 1.5
+# If that position is later than this share of the run, the runs have not settled.
 _LATEST_ARRIVAL = 0.4
 
 
@@ -58,7 +60,8 @@ def as_table(runs: Any) -> Floats:
 def _past_warmup(runs: Any, warmup: int, cycle: int) -> Floats:
     table = as_table(runs)[:, whole_number(warmup, "warmup") :]
     size = whole_number(cycle, "cycle", 1)
-    if (count := table.shape[1] // size) < _FEWEST_VALUES:
+    count = table.shape[1] // size
+    if count < _FEWEST_VALUES:
         what = "cycles" if size > 1 else "values"
         raise ValueError(f"Each run needs {_FEWEST_VALUES} {what} or more, got {count}.")
     return np.array([in_rows(row, size).mean(axis=1) for row in table])
@@ -84,9 +87,9 @@ def schruben_test(
 ) -> BiasTest:
     """Test for initial bias that is left after `warmup`, in one series or in several runs.
 
-    This is the weighted form of Schruben's test, by Schruben, Singh and Tierney. Its scale
-    comes from the spread between runs or, with under five, from ten batches of the second half
-    of their average. Those batches must be long beside the memory of the output.
+    This is the weighted form of the test of Schruben (1982), by Schruben, Singh and Tierney
+    (1983). Its scale comes from the spread between runs or, with under five, from ten batches of
+    the second half of their average. Those batches must be long beside the memory of the output.
 
     Examples
     --------
@@ -106,7 +109,8 @@ def schruben_test(
         batches = in_rows(table.mean(axis=0)[-10 * size :], size).mean(axis=1)
         freedom, scale = 9, float(batches.std(ddof=1)) * math.sqrt(size)
     # Output without noise still has rounding errors, which are no bias.
-    statistic = float(areas.mean()) / (max(scale, 1e-12 * float(np.abs(table).max())) or 1.0)
+    scale = max(scale, 1e-12 * float(np.abs(table).max()))
+    statistic = float(areas.mean()) / (scale or 1.0)
     p_value = 2 * float(special.stdtr(freedom, -abs(statistic)))
     return BiasTest(statistic, p_value, p_value < 1 - level)
 
@@ -142,13 +146,15 @@ class Welch:
         if self.warmup is None:
             return f"The average of {length} does not settle in its first half. Make longer runs."
         lines = [f"Suggested warm-up: {self.warmup:,} values, from {length}."]
-        lines += [f"After it: {self.bias}"] if self.bias else []
-        lines += ["Five runs or more would be safer."] if self.runs < _FEWEST_RUNS else []
+        if self.bias:
+            lines.append(f"After it: {self.bias}")
+        if self.runs < _FEWEST_RUNS:
+            lines.append("Five runs or more would be safer.")
         return "\n".join(lines)
 
 
 def welch(runs: Any, *, windows: Iterable[int] | None = None, cycle: int = 1) -> Welch:
-    """Average several runs, smooth the average, and suggest a warm-up.
+    """Average several runs, smooth the average, and suggest a warm-up (Welch 1983).
 
     The suggestion is one and a half times the position at which the curve of the middle window
     first comes within its own noise of the mean of the second half.
@@ -181,22 +187,25 @@ def welch(runs: Any, *, windows: Iterable[int] | None = None, cycle: int = 1) ->
     middle = gaps[sizes[(len(sizes) - 1) // 2]]
     noise = float(middle[min(count // 2, len(middle) - 1) :].std())
     arrived = np.flatnonzero(middle * np.sign(middle[0]) <= noise)
-    settled = len(arrived) > 0 and arrived[0] <= _LATEST_ARRIVAL * count
-    cut = min(math.ceil(_MARGIN * arrived[0]), count // 2) if settled else count
-    testable = settled and count - cut >= _FEWEST_VALUES
+    warmup = bias = None
+    if len(arrived) and arrived[0] <= _LATEST_ARRIVAL * count:
+        cut = min(math.ceil(_MARGIN * arrived[0]), count // 2)
+        warmup = cut * int(cycle)
+        if count - cut >= _FEWEST_VALUES:
+            bias = schruben_test(table, warmup=cut)
     return Welch(
-        warmup=cut * int(cycle) if settled else None,
+        warmup=warmup,
         runs=len(table),
         cycle=int(cycle),
         level=level,
         average=average,
         curves={size: gap + level for size, gap in gaps.items()},
-        bias=schruben_test(table, warmup=cut) if testable else None,
+        bias=bias,
     )
 
 
 def _moving_average(values: Floats, window: int) -> Floats:
-    """Centred on each value. Near the start the window shrinks to what is there."""
+    """The average around each value. Near the start the window shrinks to what is there."""
     centres = np.arange(len(values) - window)
     reach, totals = np.minimum(centres, window), running_total(values)
     averages: Floats = (totals[centres + reach + 1] - totals[centres - reach]) / (2 * reach + 1)

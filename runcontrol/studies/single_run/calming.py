@@ -1,4 +1,10 @@
-"""Calmer inputs: less variance in one run, at the price of some bias."""
+"""Inputs with less variance, which steady the result of one run at the price of some bias.
+
+The three methods are from Goldsman, Swain and Withers (1990).
+
+Models call these functions, so a journal's fingerprint of a model includes their bytecode. A change
+to their code keeps existing journals from resuming.
+"""
 
 import math
 from typing import Any
@@ -10,7 +16,7 @@ from runcontrol.tools.checks import finite_number, non_negative, positive_number
 
 
 def truncated(distribution: Any, tail: float = 0.05) -> Any:
-    """A frozen continuous `scipy.stats` distribution without its upper `tail`, and as much mean.
+    """A frozen continuous `scipy.stats` distribution without its upper `tail`, with the same mean.
 
     What is left is stretched away from its lower end, or shifted up if it has none. The result
     is a frozen distribution too.
@@ -92,9 +98,9 @@ def conditional_sample(
 def matched_service_mean(
     mean_service: float, mean_gap: float, *, sd: float | None = None, erlang: int | None = None
 ) -> float:
-    """The mean of a calmer service time that keeps the long-run wait of an M/M/1 queue.
+    """The mean of a less variable service time that keeps the long-run wait of an M/M/1 queue.
 
-    Give the calmer time's standard deviation `sd` (0 for a constant), or its number of Erlang
+    Give that time's standard deviation `sd` (0 for a constant), or its number of Erlang
     phases. Only the wait is kept: the server is busier, and the queue slower to build.
 
     Examples
@@ -113,7 +119,7 @@ def matched_service_mean(
         )
     if (sd is None) == (erlang is None):
         raise ValueError("Give exactly one of sd and erlang.")
-    # Pollaczek and Khinchine: wait = (shape·s² + sd²) / (2·(gap − s)), solved for s.
+    # The Pollaczek–Khinchine formula: wait = (shape·s² + sd²) / (2·(gap − s)), solved for s.
     wait = service**2 / (gap - service)
     shape = 1 if erlang is None else 1 + 1 / whole_number(erlang, "erlang", 1)
     room = 2 * wait * gap - non_negative(sd or 0, "sd") ** 2

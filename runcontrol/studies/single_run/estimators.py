@@ -1,4 +1,4 @@
-"""Intervals for a mean from one run or a few (Goldsman, Swain and Withers)."""
+"""Intervals for a mean from one run or a few (Goldsman, Swain and Withers 1990)."""
 
 import math
 from collections.abc import Iterable
@@ -108,10 +108,10 @@ def normal_bayes(
     42.0
     """
     values, level = _results(results), checked_confidence(confidence)
-    mean, weight = _updated(values, prior)
-    arm = z_quantile(level) * prior.noise / math.sqrt(weight)
+    mean, weight = _posterior(values, prior)
+    half_width = z_quantile(level) * prior.noise / math.sqrt(weight)
     assumes = f"{_NORMAL} with standard deviation {prior.noise:.3g}, and the prior is right."
-    return _around(mean, arm, level, len(values), "credible", assumes)
+    return _interval(mean, half_width, level, len(values), "credible", assumes)
 
 
 def normal_gamma(
@@ -126,13 +126,14 @@ def normal_gamma(
     True
     """
     values, level = _results(results), checked_confidence(confidence)
-    (mean, weight), count = _updated(values, prior), len(values)
+    mean, weight = _posterior(values, prior)
+    count = len(values)
     surprise = count * (1 - count / weight) * (float(values.mean()) - prior.mean) ** 2
     squares = prior.freedom * prior.noise**2 + count * float(values.var()) + surprise
     freedom = prior.freedom + count
-    arm = t_quantile(level, freedom) * math.sqrt(squares / freedom / weight)
+    half_width = t_quantile(level, freedom) * math.sqrt(squares / freedom / weight)
     assumes = f"{_NORMAL}, and the prior is right about both its mean and its variance."
-    return _around(mean, arm, level, count, "credible", assumes)
+    return _interval(mean, half_width, level, count, "credible", assumes)
 
 
 def machol_rosenblatt(
@@ -140,7 +141,8 @@ def machol_rosenblatt(
 ) -> SingleInterval:
     """A confidence interval from one result (or the mean of a few) and a guess made before it.
 
-    It is the result ± c·|result − guess|. A poor guess makes it wide, not wrong.
+    It is the result ± c·|result − guess|. A poor guess makes it wide, not wrong. The method is
+    from Machol and Rosenblatt (1966).
 
     Examples
     --------
@@ -151,17 +153,20 @@ def machol_rosenblatt(
     if level < 0.8:
         raise ValueError(f"This interval needs a confidence of 0.8 or more, got {level:g}.")
     mean = float(values.mean())
-    if not (miss := abs(mean - finite_number(guess, "guess"))):
+    miss = abs(mean - finite_number(guess, "guess"))
+    if not miss:
         raise ValueError(
             f"The result equals the guess, {mean:g}, which would give an interval of no width. "
             "Results that can tie are not normal: use normal_gamma, or make more runs."
         )
     assumes = f"{_NORMAL}, and the guess was fixed before the run."
-    return _around(mean, _factor(level) * miss, level, len(values), "confidence", assumes)
+    half_width = _machol_rosenblatt_factor(level) * miss
+    return _interval(mean, half_width, level, len(values), "confidence", assumes)
 
 
 @lru_cache(maxsize=32)
-def _factor(confidence: float) -> float:
+def _machol_rosenblatt_factor(confidence: float) -> float:
+    """The c for which result ± c·|result − guess| has this confidence, even at the worst guess."""
     from scipy import optimize
 
     def excess(c: float) -> float:
@@ -173,12 +178,13 @@ def _factor(confidence: float) -> float:
 def _results(results: float | Iterable[float]) -> Floats:
     if not isinstance(results, Iterable) or getattr(results, "ndim", None) == 0:
         return np.array([finite_number(results, "The result")])
-    if not len(values := finite_numbers(results, "The results")):
+    values = finite_numbers(results, "The results")
+    if not len(values):
         raise ValueError("An interval needs at least one result, got none.")
     return values
 
 
-def _updated(values: Floats, prior: Prior) -> tuple[float, float]:
+def _posterior(values: Floats, prior: Prior) -> tuple[float, float]:
     """The posterior mean, and the number of runs that it is worth."""
     if not isinstance(prior, Prior):
         raise TypeError(f"prior must be a Prior, such as Prior.from_guess(...), got {prior!r}.")
@@ -186,9 +192,9 @@ def _updated(values: Floats, prior: Prior) -> tuple[float, float]:
     return prior.mean + (float(values.mean()) - prior.mean) * len(values) / weight, weight
 
 
-def _around(
+def _interval(
     mean: float,
-    arm: float,
+    half_width: float,
     confidence: float,
     runs: int,
     kind: Literal["confidence", "credible"],
@@ -196,9 +202,9 @@ def _around(
 ) -> SingleInterval:
     return SingleInterval(
         mean=mean,
-        low=mean - arm,
-        high=mean + arm,
-        half_width=arm,
+        low=mean - half_width,
+        high=mean + half_width,
+        half_width=half_width,
         confidence=confidence,
         observations=runs,
         kind=kind,

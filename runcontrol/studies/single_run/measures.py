@@ -1,4 +1,10 @@
-"""What a supervisor asks about the next few hours, from the records of any model."""
+"""What a supervisor asks about the next few hours, from the records of any model.
+
+The measures are from Goldsman, Swain and Withers (1990).
+
+Models call the public functions, so a journal's fingerprint of a model includes their bytecode. A
+change to their code keeps existing journals from resuming.
+"""
 
 from collections.abc import Iterable
 
