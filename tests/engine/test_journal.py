@@ -19,6 +19,7 @@ import pytest
 from scipy import stats
 
 from runcontrol import replicate
+from runcontrol.engine.journal import Journal
 from runcontrol.models import bank
 from runcontrol.replications import RunError
 from tests.helpers import CASES
@@ -79,7 +80,7 @@ def test_another_model_is_refused_unless_trusted(tmp_path, family):
     study = partial(replicate, journal=tmp_path / "j", runs=3)
     first = study(family(5))
     assert study(family(5)) == first
-    with pytest.raises(ValueError, match=r"another model.*trust_journal"):
+    with pytest.raises(ValueError, match="trust_journal=True"):
         study(family(7))
     assert study(family(7), trust_journal=True) == first == study(family(7))
 
@@ -88,7 +89,7 @@ def test_another_model_is_refused_unless_trusted(tmp_path, family):
 def test_a_difference_in_what_the_runs_write_to_gets_a_warning(tmp_path, table):
     def doubted(model):
         report = replicate(model, journal=tmp_path / "j", runs=3)
-        return any("may be from another model: model.table" in w for w in report.warnings)
+        return any("model.table" in w and "trust_journal=True" in w for w in report.warnings)
 
     used, fresh, other = (writing_to(table([beds] * 60), 0) for beds in (5.0, 5.0, 7.0))
     assert list(map(doubted, (used, used, fresh, other, other))) == [False] * 3 + [True] * 2
@@ -128,10 +129,11 @@ def test_a_model_looks_the_same_in_another_process(tmp_path):
 
 def test_a_refused_run_is_not_kept(tmp_path):
     path = tmp_path / "j"
-    with pytest.raises(ValueError, match="is important"):
+    with pytest.raises(ValueError, match="'delya'"):
         replicate(bank.day, importance=["delya"], journal=path)
-    with pytest.raises(RunError, match="Run 3"):
+    with pytest.raises(RunError) as caught:
         replicate(lambda run: {"ab"[run == 3]: run}, run_number=True, journal=path)
+    assert caught.value.run == 3
     assert [json.loads(line).get("run") for line in path.read_text().splitlines()] == [None, 1, 2]
 
 
@@ -139,6 +141,54 @@ def test_a_setting_that_an_old_journal_lacks_is_its_default(tmp_path):
     path = shutil.copy(CASES / "saved" / "journal-1.jsonl", tmp_path)
     with pytest.raises(ValueError, match="run_number=False"):
         replicate(bank.day, journal=path, runs=4, run_number=True)
+
+
+def opened(path, versions, **options):
+    return Journal(
+        path, {"": bank.day}, 5, {"until": 9}, {"until": None}, versions=versions, **options
+    )
+
+
+def saved_settings(path):
+    return json.loads(path.read_text().splitlines()[0])["settings"]
+
+
+@pytest.mark.parametrize("trusted", [False, True])
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_version_up_to_the_present_resumes_and_is_upgraded(tmp_path, version, trusted):
+    path = tmp_path / "j"
+    opened(path, {"pooled": version}).keep(1, {"wait": 4.0})
+    assert saved_settings(path) == {"pooled": version, "until": 9}
+    journal = opened(path, {"pooled": 3}, trusted=trusted)
+    assert (journal.known, journal.warnings) == ({1: {"wait": 4.0}}, [])
+    assert saved_settings(path) == {"pooled": 3, "until": 9}
+
+
+@pytest.mark.parametrize(
+    ("saved", "present", "facts"),
+    [
+        ({"pooled": 3}, {"pooled": 2}, "pooled=3.*pooled=2.*upgrade"),
+        ({"pooled": 0}, {"pooled": 2}, "pooled=0"),
+        ({"pooled": "1"}, {"pooled": 2}, "pooled='1'"),
+        (None, {"pooled": 2}, "pooled=None"),
+        ({"pooled": 2}, None, "pooled=2"),
+    ],
+)
+def test_any_other_version_is_refused_and_left_alone(tmp_path, saved, present, facts):
+    path = tmp_path / "j"
+    opened(path, saved).keep(1, {"wait": 4.0})
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=facts):
+        opened(path, present, trusted=True)
+    assert path.read_bytes() == before
+
+
+def test_a_journal_that_is_refused_for_its_settings_is_not_upgraded(tmp_path):
+    path = tmp_path / "j"
+    opened(path, {"pooled": 1}).keep(1, {"wait": 4.0})
+    with pytest.raises(ValueError, match="until=9"):
+        Journal(path, {"": bank.day}, 5, {"until": 8}, {"until": None}, versions={"pooled": 2})
+    assert saved_settings(path)["pooled"] == 1
 
 
 def test_a_journal_of_version_2_opens_whole(tmp_path):

@@ -3,13 +3,14 @@
 import importlib
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -105,7 +106,7 @@ def test_threads_that_share_a_generator_and_cannot_be_parted():
         return shared.random()
 
     with ThreadPoolExecutor(2) as pool:
-        with pytest.raises(RunError, match="generator that threads share"):
+        with pytest.raises(RunError, match=r"random\.seed.*executor"):
             replicate(model, executor=pool, **SEEDED)
         assert replicate(lambda s: lock and s, executor=pool, **SEEDED).length == 40
 
@@ -113,8 +114,11 @@ def test_threads_that_share_a_generator_and_cannot_be_parted():
 @pytest.mark.parametrize("draw", [lambda rng: rng.random(), lambda rng: rng.poisson(9)])
 def test_copies_of_a_generator_are_caught(draw):
     outside = np.random.default_rng(1)
-    with pytest.raises(RunError, match="each worker has a copy"):
+    with pytest.raises(RunError) as caught:
         replicate(lambda rng: draw(outside), workers=2, runs=500)
+    cause = caught.value.__cause__
+    assert isinstance(cause, ValueError)
+    assert int(re.search(r"run (\d+).*generator", str(cause))[1]) < caught.value.run
 
 
 def test_runs_that_repeat_by_chance_go_on():
@@ -131,7 +135,7 @@ def test_a_setting_that_workers_do_not_see_is_named(tmp_path, monkeypatch):
     ward = importlib.import_module("ward")
     ward.BEDS = 7
     report = replicate(ward.day, workers=2, runs=4)
-    assert "BEDS is 7 in this program, but 5 in a worker" in report.warnings[0]
+    assert re.search(r"BEDS\D+7\D+5\D+functools.partial", report.warnings[0])
 
 
 def hanging(run_number, hang=lambda: time.sleep(60)):
@@ -143,9 +147,10 @@ def hanging(run_number, hang=lambda: time.sleep(60)):
 def test_a_run_that_hangs_is_named(how):
     with ThreadPoolExecutor(2) as pool:
         options = {"processes": {"workers": 2}, "threads": {"executor": pool}}.get(how, {})
-        with pytest.raises(RunError, match=r"Run 21 with seed 5 .*max_run_seconds") as caught:
+        with pytest.raises(RunError, match=r"max_run_seconds=0\.5") as caught:
             replicate(hanging(21), seed=5, max_run_seconds=0.5, **options)
-    assert caught.value.report.length == 20
+    assert (caught.value.run, caught.value.seed, caught.value.report.length) == (21, 5, 20)
+    assert re.match(r"\D+21\D+5\b", str(caught.value))
     assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
 
 
@@ -154,8 +159,9 @@ def test_a_worker_that_is_deaf_to_the_alarm():
         signal.signal(signal.SIGALRM, signal.SIG_IGN)
         time.sleep(60)
 
-    with pytest.raises(RunError, match=r"Run 21 with seed 5 .*max_run_seconds"):
+    with pytest.raises(RunError, match=r"max_run_seconds=0\.5") as caught:
         replicate(hanging(21, deaf), seed=5, max_run_seconds=0.5, workers=2)
+    assert (caught.value.run, caught.value.seed) == (21, 5)
 
 
 @pytest.mark.parametrize("threads", [False, True])
@@ -166,8 +172,9 @@ def test_max_seconds_ends_a_study_also_in_a_run(threads):
         report = replicate(model, seed=5, max_seconds=1.5, executor=executor)
         release.set()
     assert (report.ending, report.converged) == (Ending.CAP, False)
-    assert "raise `max_seconds`" in report.verdict
-    assert "run 21 with seed 5" in report.verdict
+    assert "`max_seconds`" in report.ending_note
+    assert re.findall(r"\d+", report.ending_note) == ["21", "5"]  # The run and the seed.
+    assert report.ending_note in report.verdict
 
 
 def test_a_journal_saves_the_runs_and_mends_a_torn_line(tmp_path, alone):
@@ -192,8 +199,9 @@ def test_a_worker_that_is_killed_again_and_again(tmp_path, alone):
             os.kill(os.getpid(), signal.SIGKILL)
         return inner(rng)
 
-    with pytest.raises(RunError, match="worker was lost"):
+    with pytest.raises(RunError) as caught:
         replicate(model, workers=2, journal=tmp_path / "j", **OPTIONS)
+    assert isinstance(caught.value.__cause__, BrokenExecutor)
     (tmp_path / "mended").touch()
     assert replicate(model, journal=tmp_path / "j", **OPTIONS) == alone
 
@@ -230,7 +238,7 @@ def test_a_study_that_is_ended_from_outside(tmp_path, alone, sent):
 def test_a_journal_of_another_study_is_refused_and_left_alone(tmp_path, change):
     replicate(uneven(), journal=tmp_path / "j", budget=5, **OPTIONS)
     before = (tmp_path / "j").read_bytes()
-    with pytest.raises(ValueError, match=f"another study: it has {next(iter(change))}="):
+    with pytest.raises(ValueError, match=rf"\b{next(iter(change))}="):
         replicate(uneven(), journal=tmp_path / "j", **{**OPTIONS, **change})
     with pytest.raises(ValueError, match="scenarios="):
         compare({"a": uneven(), "b": uneven()}, journal=tmp_path / "j", **OPTIONS)
@@ -238,18 +246,18 @@ def test_a_journal_of_another_study_is_refused_and_left_alone(tmp_path, change):
 
 
 @pytest.mark.parametrize(
-    ("damage", "message"),
+    ("damage", "facts"),
     [
-        (lambda text: "my notes\n", "not a journal"),
+        (lambda text: "my notes\n", "another path"),
         (lambda text: text.replace('"version": 2', '"version": 3'), "version 3"),
-        (lambda text: text.replace('"run": 2,', '"run": 9,'), "damaged at line 3"),
+        (lambda text: text.replace('"run": 2,', '"run": 9,'), "line 3"),
     ],
 )
-def test_a_damaged_journal(tmp_path, damage, message):
+def test_a_damaged_journal(tmp_path, damage, facts):
     path = tmp_path / "j"
     replicate(uneven(), journal=path, budget=5, **OPTIONS)
     path.write_text(damage(path.read_text()))
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=facts):
         replicate(uneven(), journal=path, **OPTIONS)
 
 
@@ -257,4 +265,4 @@ def test_a_journal_of_version_1_opens_whole(tmp_path):
     path = shutil.copy(CASES / "saved" / "journal-1.jsonl", tmp_path)
     report = replicate(lambda rng: 1 / 0, journal=path, runs=4)
     assert (report.seed, report.values["delay"]) == (5, tuple(np.arange(4) + 0.5))
-    assert "begun with the model" in report.warnings[0]
+    assert re.search("<lambda>.*trust_journal=True", report.warnings[0])

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -58,25 +59,30 @@ def test_the_demo_stops_itself(capsys):
 
 def test_the_demo_takes_its_flags_and_says_when_it_fell_short(capsys):
     flags = "--rule classic --measure bottleneck --confidence 0.99 --days 5 --max-days 9"
+    assert main(["demo", "--json", *flags.split()]) == 3
+    report = json.loads(capsys.readouterr().out)
+    assert (report["rule"], report["confidence"], report["ending"]) == ("classic", 0.99, "cap")
+    assert (report["planned"], report["length"], report["saved"]) == (5, 9, pytest.approx(-0.8))
+    assert report["settings"]["demo"]["measure"] == "bottleneck"
     assert main(["demo", *flags.split()]) == 3
     text = " ".join(capsys.readouterr().out.split())
-    for expected in ("hot mill", "99% for each", "classic rule", "reached its cap", "80% added"):
-        assert expected in text
+    for fact in ("hot mill", "99%", "classic", "--max-days", "80%"):
+        assert fact in text
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        (["--tightness", "5"], "write 0.05"),
+        (["--tightness", "5"], "0.05"),
         (["--seed", "-1"], "seed"),
-        (["--important", "32"], "1 to 31"),
+        (["--important", "32"], "31.*'32'"),
         (["--config", "nowhere.toml"], "nowhere.toml"),
-        (["--config", str(ROOT / "pyproject.toml")], "Unknown setting"),
+        (["--config", str(ROOT / "pyproject.toml")], "'build-system'"),
     ],
 )
-def test_bad_input_to_the_demo(capsys, flags, message):
+def test_bad_input_to_the_demo(capsys, flags, facts):
     assert main(["demo", *flags]) == 2
-    assert message in capsys.readouterr().err
+    assert re.search(facts, capsys.readouterr().err)
 
 
 def test_the_plant_tells_its_draws_with_their_true_means():

@@ -1,4 +1,4 @@
-"""Welch, deletion, Schruben's test, campaigns, and the reference models."""
+"""Welch, deletion, Schruben's test, and campaigns."""
 
 import itertools
 from functools import partial
@@ -11,7 +11,7 @@ from scipy import signal, stats
 
 from benchmarks.trials import holds
 from runcontrol import replicate
-from runcontrol.models import bank, inventory, small_factory, transfer_line
+from runcontrol.models import transfer_line
 from runcontrol.replications import (
     RunError,
     VarianceLaw,
@@ -65,9 +65,9 @@ def test_deletion_covers_where_keeping_everything_does_not():
 def test_cycles_are_whole():
     report = replicate(lambda rng: {"a": [99, 1, 2, 3, 1, 2, 3, 99]}, warmup=1, cycle=3, runs=2)
     assert report["a"].mean == 2
-    with pytest.raises(RunError, match="none past the warm-up"):
+    with pytest.raises(RunError, match=r"'value'\D+400"):
         replicate(from_zero, warmup=400)
-    with pytest.raises(RunError, match="give warmup"):
+    with pytest.raises(RunError, match=r"\b400\b.*\bwarmup"):
         replicate(from_zero)
 
 
@@ -79,27 +79,6 @@ def test_schruben_has_its_size_and_power(runs):
 
     assert_share((biased(seed, 0) for seed in range(400)), 0.05)
     assert np.mean([biased(seed, -10) for seed in range(100)]) > 0.9
-
-
-def test_the_bank():
-    report = replicate(bank.day, runs=1500, seed=1)
-    assert_mean(report.values["delay"], 2.06)
-    assert_mean(report.values["served"], 480)
-
-
-def test_the_inventory():
-    assert_mean(replicate(inventory.run, warmup=30, runs=400, seed=1).values["value"], 112.1076)
-
-
-@pytest.mark.parametrize("lunch", [False, True])
-def test_the_small_factory(lunch):
-    hours = collect(partial(small_factory.hourly_output, lunch=lunch), 40, seed=1)
-    means = hours[:, 24:].mean(axis=1)
-    assert_mean(means, 60)
-    # Law's 0.62 is itself from ten runs.
-    assert stats.f.ppf(0.001, 9, 39) < 0.62 / means.var(ddof=1) < stats.f.ppf(0.999, 9, 39)
-    assert (hours[:, 4::8].mean() < 40) == lunch
-    assert welch(hours, cycle=4).warmup % 4 == 0
 
 
 def test_laws_interval_from_his_variance():
@@ -116,9 +95,12 @@ def test_the_two_machine_line():
     law = fit_variance_law(rates, lengths)
     assert law.k == pytest.approx(3.2e5, rel=0.1)
     assert law.holds_from == 500
-    assert "under 500" in law.warnings[0]
+    assert "500" in law.warnings[0]
     assert fit_variance_law(rates[:, 2:], lengths[2:]).r_squared > 0.98
-    assert "far too low" in fit_variance_law(rates[:, :3], lengths[:3]).warnings[0]
+    too_short = fit_variance_law(rates[:, :3], lengths[:3])
+    assert too_short.holds_from == 500
+    assert "K" in too_short.warnings[0].split()  # Here K itself is in doubt.
+    assert "K" not in law.warnings[0].split()
 
 
 @given(st.floats(0.01, 1), st.floats(0.01, 1), st.integers(1, 7))
@@ -170,16 +152,17 @@ def test_a_planned_campaign_keeps_its_level():
 
 
 def test_bad_plans():
-    with pytest.raises(ValueError, match="exactly two"):
+    with pytest.raises(ValueError, match=r"half_width.*length.*runs"):
         VarianceLaw(1).plan(runs=3)
-    with pytest.raises(ValueError, match="above 0"):
+    with pytest.raises(ValueError, match=r"^k .*0"):
         VarianceLaw(0)
-    with pytest.raises(ValueError, match="3 or more"):
+    with pytest.raises(ValueError, match=r"\b3\b.*\b2\b"):
         fit_variance_law([[1, 2], [3, 4]], [1, 2])
 
 
 def test_a_plan_under_the_shortest_pilot_warns():
     lengths = np.array([1000, 2000, 4000])
     law = fit_variance_law(np.random.default_rng(1).normal(size=(300, 3)) / lengths**0.5, lengths)
-    assert "shortest pilot length is 1,000" in law.plan(half_width=0.01, length=50).warnings[0]
+    assert (law.shortest_pilot, law.holds_from) == (1000, 0)
+    assert "1,000" in law.plan(half_width=0.01, length=50).warnings[0]
     assert not law.plan(half_width=0.01, length=1000).warnings

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from runcontrol.models.three_operations import Job, run
+from runcontrol.models.three_operations import Job
 from runcontrol.single import (
     Prior,
     conditional_sample,
@@ -55,9 +55,11 @@ def test_machol_rosenblatt(confidence, factor):
 
 
 def test_intervals_say_what_they_are():
-    assert "95% credible interval" in str(normal_bayes(44, PRIOR))
-    assert "confidence interval" in str(machol_rosenblatt(44, 40))
-    assert "fixed before the run" in machol_rosenblatt(44, 40).assumes
+    credible, confidence = normal_bayes(44, PRIOR), machol_rosenblatt(44, 40)
+    assert (credible.kind, confidence.kind) == ("credible", "confidence")
+    for interval, assumed in ((credible, "prior"), (confidence, "guess")):
+        assert assumed in interval.assumes
+        assert all(fact in str(interval) for fact in ("95%", interval.kind, interval.assumes))
 
 
 def test_priors():
@@ -123,57 +125,26 @@ def test_measures_by_hand():
     assert largest_queue([0, 1, 3, 3, 11], [9, 1, 5, 2, 7], start=1, end=10) == 2
 
 
-def fixed_line(jobs, **options):
-    minutes = {"kitting": 1.0, "soldering": 5.0, "testing": 2.0}
-    options = {"horizon": 20, "pass_rate": 1, **options}
-    rng = np.random.default_rng(0)
-    return run(rng, jobs, work=minutes, draw=lambda time, size, _: np.full(size, time), **options)
-
-
-def test_the_line_by_hand():
-    push, pull = (fixed_line([Job(0, 15)] * 4, mode=mode) for mode in ("push", "pull"))
-    for result in (push, pull):  # They finish at 8, 13, 18 and 23.
-        assert (result["makespan"], result["completions"], result["tardy jobs"]) == (23, 3, 2)
-        assert result["soldering starvation"] == 1
-    assert (push["soldering largest queue"], push["kitting blockage"]) == (3, 0)
-    assert (pull["soldering largest queue"], pull["kitting blockage"]) == (1, 3 + 4)
-
-
-def test_a_starting_state_a_breakdown_and_a_rush():
-    jobs = [Job(-3, 99, "soldering"), Job(-2, 99, "soldering"), Job(0, 99, rush=True)]
-    result = fixed_line(jobs, down={"soldering": 10})
-    assert (result["last job flow time"], result["max flow time"]) == (17, 29)
-    assert result["soldering idle time"] == 0
-
-
-@given(st.integers(0, 10**6))
-def test_rework_never_locks_a_pull_line(seed):
-    result = run(
-        np.random.default_rng(seed), [Job(0, 0)] * 12, mode="pull", pass_rate=0.4, horizon=1e6
-    )
-    assert result["tardy jobs"] == result["completions"] == 12
-
-
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("call", "error", "facts"),
     [
-        (lambda: machol_rosenblatt(40, 40), "equals the guess"),
-        (lambda: machol_rosenblatt(41, 40, confidence=90), "write 0.9"),
-        (lambda: normal_bayes([], PRIOR), "at least one"),
-        (lambda: normal_gamma(float("nan"), PRIOR), "finite"),
-        (lambda: Prior.from_guess(5, 6, 7), "must lie in"),
-        (lambda: Prior.from_runs([2, 2]), "that differ"),
-        (lambda: truncated(stats.cauchy()), "no finite mean"),
-        (lambda: truncated(stats.expon), "frozen"),
-        (lambda: conditional_sample(stats.lognorm(1), 3, 0), "got lognorm"),
-        (lambda: matched_service_mean(1, 1, sd=0), "grows for ever"),
-        (lambda: matched_service_mean(0.8, 1, sd=3), "No service time"),
-        (lambda: job_measures([5], [4]), "before its release"),
-        (lambda: station_measures([0], ["busy"], end=1), "must be one of"),
-        (lambda: largest_queue([2, 1], [0, 0], end=5), "in order"),
-        (lambda: Job(0, 1, at="paint"), "'paint'"),
+        (lambda: machol_rosenblatt(40, 40), ValueError, "40.*normal_gamma"),
+        (lambda: machol_rosenblatt(41, 40, confidence=90), ValueError, r"0\.9\b"),
+        (lambda: normal_bayes([], PRIOR), ValueError, "result"),
+        (lambda: normal_gamma(float("nan"), PRIOR), ValueError, "result.*nan"),
+        (lambda: Prior.from_guess(5, 6, 7), ValueError, "5.*6.*7"),
+        (lambda: Prior.from_runs([2, 2]), ValueError, r"\[2.0, 2.0\]"),
+        (lambda: truncated(stats.cauchy()), ValueError, "distribution.*mean"),
+        (lambda: truncated(stats.expon), TypeError, "distribution.*expon_gen"),
+        (lambda: conditional_sample(stats.lognorm(1), 3, 0), ValueError, "distribution.*lognorm"),
+        (lambda: matched_service_mean(1, 1, sd=0), ValueError, "mean_service=1.*mean_gap=1"),
+        (lambda: matched_service_mean(0.8, 1, sd=3), ValueError, r"sd=3.*2\.529"),
+        (lambda: job_measures([5], [4]), ValueError, "position 0"),
+        (lambda: station_measures([0], ["busy"], end=1), ValueError, "working.*'busy'"),
+        (lambda: largest_queue([2, 1], [0, 0], end=5), ValueError, "times.*start=0"),
+        (lambda: Job(0, 1, at="paint"), ValueError, "'paint'"),
     ],
 )
-def test_bad_input(call, message):
-    with pytest.raises((TypeError, ValueError), match=message):
+def test_bad_input(call, error, facts):
+    with pytest.raises(error, match=facts):
         call()
