@@ -13,7 +13,7 @@ from runcontrol.engine.results import Value
 from runcontrol.files.counted import counted
 from runcontrol.files.feeding import feed, in_slabs, span
 from runcontrol.files.layout import Layout
-from runcontrol.files.observations import Observations, Run, read_observations
+from runcontrol.files.observations import Observations, SavedRun, read_observations
 from runcontrol.files.pooled import pooled, pooling_fits
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.longrun.analyzer import OutputAnalyzer
@@ -183,7 +183,9 @@ def _by_run(
     return table
 
 
-def _run_means(runs: list[Run], layout: Layout, settings: Settings) -> Iterator[tuple[str, float]]:
+def _run_means(
+    runs: list[SavedRun], layout: Layout, settings: Settings
+) -> Iterator[tuple[str, float]]:
     # Never done and cutting nothing by itself, this analyzer only averages.
     averaging = Settings(warmup=settings.warmup or 0, cycle=settings.cycle, floor=10**15)
     for run in runs:

@@ -6,7 +6,7 @@ import numpy as np
 
 from runcontrol.core.report import Kind
 from runcontrol.files.layout import Layout
-from runcontrol.files.observations import Run, Series
+from runcontrol.files.observations import ProductSeries, SavedRun
 from runcontrol.files.table import TIME
 from runcontrol.longrun.analyzer import OutputAnalyzer
 
@@ -14,13 +14,13 @@ _FIRST_SLAB = 100
 _LARGEST_SLAB = 500_000
 
 
-def feed(analyzer: OutputAnalyzer, series: Series, layout: Layout, part: slice) -> None:
+def feed(analyzer: OutputAnalyzer, series: ProductSeries, layout: Layout, part: slice) -> None:
     times = None if series.times is None else series.times[part]
     kind: Kind = "level" if layout.level else "value"
     analyzer.observe_many(series.name, series.values[part], times, kind=kind)
 
 
-def in_slabs(analyzer: OutputAnalyzer, run: Run, layout: Layout) -> Iterator[int]:
+def in_slabs(analyzer: OutputAnalyzer, run: SavedRun, layout: Layout) -> Iterator[int]:
     """Products take turns by slabs of rows. After each slab, how many rows have been fed."""
     products = list(run.products())
     for series in products:  # Named first, so that none is missed by an early stop.
@@ -30,12 +30,12 @@ def in_slabs(analyzer: OutputAnalyzer, run: Run, layout: Layout) -> Iterator[int
         upto = fed + _LARGEST_SLAB if analyzer.done else int(fed * growth) + _FIRST_SLAB
         upto = min(upto, len(run.rows))
         for series in products:
-            ends = np.searchsorted(series.places, np.array([fed, upto], series.places.dtype))
+            ends = np.searchsorted(series.positions, np.array([fed, upto], series.positions.dtype))
             feed(analyzer, series, layout, slice(*ends))
         yield (fed := upto)
 
 
-def span(run: Run, layout: Layout) -> tuple[float, float]:
+def span(run: SavedRun, layout: Layout) -> tuple[float, float]:
     """When a run began and ended: by its clock, or else in rows."""
     if TIME not in run.rows.columns:
         return 0.0, float(len(run.rows))

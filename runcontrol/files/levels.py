@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from runcontrol.files.account import Account
-from runcontrol.files.blocks import LINE
-from runcontrol.files.evidence import is_wall_clock, series_keys
+from runcontrol.files.formats.blocks import LINE
+from runcontrol.files.infer.ordering import is_wall_clock, series_keys
 from runcontrol.files.layout import Layout
+from runcontrol.files.read_log import ReadLog
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.formatting import in_words
@@ -13,14 +13,14 @@ from runcontrol.tools.formatting import in_words
 _START = "start"
 
 
-def from_the_start(rows: pl.DataFrame, layout: Layout, account: Account) -> pl.DataFrame:
+def with_initial_levels(rows: pl.DataFrame, layout: Layout, log: ReadLog) -> pl.DataFrame:
     """`rows`, in time order, with a row at the start of each run for each level that is known."""
     if layout.until is None:
-        account.warn("Levels count up to their run's last row. If it went on, give --until.")
+        log.warn("Levels count up to their run's last row. If it went on, give --until.")
     series = _series(rows, layout)
     late = series.filter(pl.col(TIME).is_null() | (pl.col(TIME) > pl.col(_START)))
     if layout.initial is None:
-        _note_late(late.drop_nulls(TIME), layout, account)
+        _note_late(late.drop_nulls(TIME), layout, log)
     else:
         levels = _initial_levels(layout.initial, series[PRODUCT], late[PRODUCT])
         added = late.with_columns(pl.col(_START).alias(TIME), levels.alias(VALUE))
@@ -30,7 +30,7 @@ def from_the_start(rows: pl.DataFrame, layout: Layout, account: Account) -> pl.D
             f"time {late[_START][0]:.15g}" if late[_START].n_unique() == 1 else "its run's start"
         )
         if len(late):
-            account.remark(f"A level is at its initial value from {start} to its first row.")
+            log.remark(f"A level is at its initial value from {start} to its first row.")
     return rows if layout.since is None else _since(rows, layout.since, layout.until)
 
 
@@ -48,7 +48,7 @@ def _series(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     return every.join(rows.group_by(keys).agg(first), keys, "left", maintain_order="left")
 
 
-def _note_late(late: pl.DataFrame, layout: Layout, account: Account) -> None:
+def _note_late(late: pl.DataFrame, layout: Layout, log: ReadLog) -> None:
     if late.is_empty():
         return
     late = late.sort(pl.col(_START) - pl.col(TIME), maintain_order=True)
@@ -57,7 +57,7 @@ def _note_late(late: pl.DataFrame, layout: Layout, account: Account) -> None:
     if layout.since is not None:
         raise ValueError(f"{found}, after --since. Give its level until then, as in --initial 0.")
     also = f" The same goes for {in_words(others)}." if others else ""
-    account.warn(
+    log.warn(
         f"{found}, and is averaged only from then.{also} If the run began earlier, give the level "
         f"that it began with, as in --initial 0 --since {late[_START][0]:.15g}."
     )

@@ -10,44 +10,46 @@ import polars as pl
 from numpy.typing import NDArray
 
 from runcontrol.core.report import Reading
-from runcontrol.files import evidence
-from runcontrol.files.blocks import LINE
-from runcontrol.files.clocks import Clock, check_restart, find_clock
-from runcontrol.files.columns import DATES, DURATIONS
+from runcontrol.files.description import describe_reading
+from runcontrol.files.formats.blocks import LINE
+from runcontrol.files.formats.column_parser import DATES, DURATIONS
+from runcontrol.files.infer import ordering
+from runcontrol.files.infer.clocks import ClockColumn, check_restart, find_clock
+from runcontrol.files.infer.runs import RunLabels, find_runs, refuse_scenarios
 from runcontrol.files.layout import Layout
-from runcontrol.files.levels import from_the_start
-from runcontrol.files.reading import described
-from runcontrol.files.runs import Runs, find_runs, refuse_scenarios
-from runcontrol.files.shapes import ROUNDING, measured
-from runcontrol.files.source import sources
-from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
+from runcontrol.files.levels import with_initial_levels
+from runcontrol.files.measures import ROUNDING, measure_rows
+from runcontrol.files.source import list_sources
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
 from runcontrol.stats.arrays import Floats
 
 _MOST_SERIES = 100_000
 
 
-class Series(NamedTuple):
-    """One product of one run, in order. `places` says where each value comes among the run's."""
+class ProductSeries(NamedTuple):
+    """One product of one run, in order. `positions` says where each value comes among the run's."""
 
     name: str
-    places: NDArray[np.uint32]
+    positions: NDArray[np.uint32]
     values: Floats
     times: Floats | None
 
 
 @dataclass(frozen=True)
-class Run:
+class SavedRun:
     """One run's `rows`, in order. Its levels last to `until`, if that is given."""
 
     rows: pl.DataFrame
     until: float | None
 
-    def products(self) -> Iterator[Series]:
+    def products(self) -> Iterator[ProductSeries]:
         names = self.rows[PRODUCT]
         for own in names.to_frame().with_row_index("place").partition_by(PRODUCT):
             rows = self.rows if len(own) == len(names) else self.rows.drop(PRODUCT)[own["place"]]
             times = rows[TIME].to_numpy() if TIME in rows.columns else None
-            yield Series(own[PRODUCT][0], own["place"].to_numpy(), rows[VALUE].to_numpy(), times)
+            yield ProductSeries(
+                own[PRODUCT][0], own["place"].to_numpy(), rows[VALUE].to_numpy(), times
+            )
 
     def end(self) -> float:
         last, until = float(self.rows[TIME][-1]), self.until
@@ -70,38 +72,38 @@ class Observations:
     until: float | None
     starts: dict[object, str]
 
-    def name(self, run: Run) -> str:
+    def name(self, run: SavedRun) -> str:
         key = run.rows[RUN][0]
         return f"the run from {self.starts[key]}" if self.starts else f"run {key}"
 
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[SavedRun]:
         if self.reading.runs == 1:
-            return [Run(self.rows, self.until)]
+            return [SavedRun(self.rows, self.until)]
         if (series := self.rows.n_unique([RUN, PRODUCT])) > _MOST_SERIES:
             raise ValueError(f"The file has {series:,} series; the limit is {_MOST_SERIES:,}.")
         if self.rows[RUN].rle_id()[-1] >= self.reading.runs:
-            return [Run(rows, self.until) for rows in self.rows.partition_by(RUN)]
+            return [SavedRun(rows, self.until) for rows in self.rows.partition_by(RUN)]
         edges = np.cumsum([0, *self.rows[RUN].rle().struct.field("len")])
-        return [Run(self.rows[start:stop], self.until) for start, stop in pairwise(edges)]
+        return [SavedRun(self.rows[start:stop], self.until) for start, stop in pairwise(edges)]
 
 
 def read_observations(given: object, layout: Layout) -> Observations:
-    files = sources(given, layout)
+    files = list_sources(given, layout)
     try:
-        return _observations(Table(files, layout))
+        return _observations(DataTable(files, layout))
     except ValueError as error:
         raise ValueError(f"{files[0].name}: {error}" if len(files) == 1 else str(error)) from None
 
 
-def _observations(table: Table) -> Observations:
-    layout, account = table.layout, table.account
+def _observations(table: DataTable) -> Observations:
+    layout, log = table.layout, table.log
     rows, runs, clock = _labelled(table)
-    form = table.forms[clock.place] if clock else None
+    form = table.forms[clock.column] if clock else None
     origins = _origins(rows) if form == DATES else None
-    rows = measured(table, rows)
+    rows = measure_rows(table, rows)
     table.release()
-    if clock and not clock.how and (line := evidence.restart(rows)) is not None:
-        check_restart(table, rows, clock.place, line)
+    if clock and not clock.how and (line := ordering.find_restart(rows)) is not None:
+        check_restart(table, rows, clock.column, line)
     _refuse_mixed_lists(table, rows)
     if origins is not None:
         rows = rows.with_columns(pl.col(TIME) - origins)
@@ -109,38 +111,38 @@ def _observations(table: Table) -> Observations:
     used = _rows_used(table, rows)
     starts = _starts(table, rows) if runs and rows[RUN].dtype.is_integer() else {}
     if layout.level:
-        rows = from_the_start(rows, layout, account)
-    if len(account.files) > 1 and runs:
+        rows = with_initial_levels(rows, layout, log)
+    if len(log.files) > 1 and runs:
         _note_copies(table, rows)
     count = rows[RUN].n_unique() if runs else 1
-    reading = described(table, clock, runs if count > 1 else None, count, used)
+    reading = describe_reading(table, clock, runs if count > 1 else None, count, used)
     unit = layout.time_unit if form in (DATES, DURATIONS) else (form or "").strip("[]()")
-    return Observations(rows.drop(LINE), reading, account.warnings, unit, layout.until, starts)
+    return Observations(rows.drop(LINE), reading, log.warnings, unit, layout.until, starts)
 
 
-def _labelled(table: Table) -> tuple[pl.DataFrame, Runs | None, Clock | None]:
+def _labelled(table: DataTable) -> tuple[pl.DataFrame, RunLabels | None, ClockColumn | None]:
     """Each row's line, and its product, run and time as far as they are known."""
     if table.lines.is_empty():
         raise ValueError("It has no rows of data.")
     refuse_scenarios(table)
     rows = table.lines.to_frame()
     if product := table.layout.product:
-        rows = rows.with_columns(table.names(table.place(product)).alias(PRODUCT))
+        rows = rows.with_columns(table.names(table.index(product)).alias(PRODUCT))
     if runs := find_runs(table, rows):
         rows = rows.with_columns(runs.ids.alias(RUN))
-    if clock := find_clock(table, rows, runs.place if runs else None):
-        rows = rows.with_columns(table.used(clock.place).alias(TIME))
-    if table.parted and not (runs or clock or product or table.layout.one_run):
-        table.account.warn(
-            f"The rows come in blocks, the second from {table.account.place(table.parted)}, and "
+    if clock := find_clock(table, rows, runs.column if runs else None):
+        rows = rows.with_columns(table.used(clock.column).alias(TIME))
+    if table.second_block and not (runs or clock or product or table.layout.one_run):
+        table.log.warn(
+            f"The rows come in blocks, the second from {table.log.location(table.second_block)}, and "
             "were joined. If each block is a run, give --table each; if all are one, --one-run."
         )
     return rows, runs, clock
 
 
-def _starts(table: Table, rows: pl.DataFrame) -> dict[object, str]:
+def _starts(table: DataTable, rows: pl.DataFrame) -> dict[object, str]:
     firsts = rows.group_by(RUN).agg(pl.col(LINE).min()).head(_MOST_SERIES)
-    return {run: table.account.place(line) for run, line in firsts.iter_rows()}
+    return {run: table.log.location(line) for run, line in firsts.iter_rows()}
 
 
 def _origins(rows: pl.DataFrame) -> pl.Expr:
@@ -158,14 +160,14 @@ def _origins(rows: pl.DataFrame) -> pl.Expr:
 def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
     """In order of time within each run; and of lines where times are equal. This uses up `rows`."""
     keys = [name for name in (TIME, LINE) if name in rows.columns]
-    if rows[LINE].is_sorted() and (TIME not in keys or evidence.in_order(rows.drop(PRODUCT))):
+    if rows[LINE].is_sorted() and (TIME not in keys or ordering.in_order(rows.drop(PRODUCT))):
         return rows
     order = np.lexsort([rows[key].to_numpy() for key in reversed(keys)]).astype(np.uint32)
     # Column by column, so that memory never holds all rows twice.
     return pl.DataFrame([rows.drop_in_place(name).gather(order) for name in rows.columns])
 
 
-def _rows_used(table: Table, rows: pl.DataFrame) -> int:
+def _rows_used(table: DataTable, rows: pl.DataFrame) -> int:
     """A row gives a value to each measure, and it takes two events to give one."""
     layout = table.layout
     if (measures := len(layout.value + layout.level)) < 2:
@@ -173,29 +175,29 @@ def _rows_used(table: Table, rows: pl.DataFrame) -> int:
     return len(rows) // measures if len(table.listed) else rows[LINE].rle_id()[-1] + 1
 
 
-def _refuse_mixed_lists(table: Table, rows: pl.DataFrame) -> None:
+def _refuse_mixed_lists(table: DataTable, rows: pl.DataFrame) -> None:
     if table.listed.is_empty():
         return
-    keys = evidence.series_keys(rows)
+    keys = ordering.series_keys(rows)
     lists = rows.filter(pl.col(LINE).is_in(table.listed.implode())).unique(
         [*keys, LINE], maintain_order=True
     )
     if len(again := lists.filter(~pl.struct(keys).is_first_distinct())):
         raise ValueError(
-            f"{table.account.opening(again[LINE][0])} holds another whole series. Tell the series "
+            f"{table.log.prefix(again[LINE][0])} holds another whole series. Tell the series "
             "apart with --product or --run, or choose one with --where."
         )
 
 
-def _note_copies(table: Table, rows: pl.DataFrame) -> None:
+def _note_copies(table: DataTable, rows: pl.DataFrame) -> None:
     values = pl.col(VALUE)
     marks = rows.group_by(RUN, maintain_order=True).agg(
         pl.col(LINE).max(), pl.len(), spread=values.std(), sum=values.sum(), last=values.last()
     )
     varied = marks.filter((pl.col("len") > 9) & (pl.col("spread") > 0))
     if len(copies := varied.filter(~pl.struct("len", "spread", "sum", "last").is_first_distinct())):
-        file = table.account.files[table.account.files_of(copies[LINE])[0] - 1]
-        table.account.warn(
+        file = table.log.files[table.log.files_of(copies[LINE])[0] - 1]
+        table.log.warn(
             f"{file} repeats the values of an earlier run. A copy, or a run with the same seed, "
             "makes the interval too narrow: leave it out."
         )

@@ -7,7 +7,7 @@ from runcontrol.core.report import Check, Report
 from runcontrol.core.settings import Settings
 from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
-from runcontrol.files.observations import Observations, Run
+from runcontrol.files.observations import Observations, SavedRun
 from runcontrol.files.table import TIME
 from runcontrol.studies.pooling import guards
 from runcontrol.studies.pooling.joining import Member
@@ -67,7 +67,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
 
 
 def _summary(
-    run: Run, layout: Layout, settings: Settings, blocks: int, salt: int, planned: float
+    run: SavedRun, layout: Layout, settings: Settings, blocks: int, salt: int, planned: float
 ) -> CopySummary:
     """Output that ends well before the `planned` length has ceased."""
     gatherer, (first, last) = Gatherer(settings), span(run, layout)

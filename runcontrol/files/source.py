@@ -9,18 +9,18 @@ from typing import IO
 
 import numpy as np
 
-from runcontrol.files import decoding, frames
-from runcontrol.files.blocks import Block
+from runcontrol.files.formats import decoding, frames
+from runcontrol.files.formats.blocks import CellBlock
+from runcontrol.files.formats.compression import InputFile, is_workbook, peek, refuse_other_forms
+from runcontrol.files.formats.text import text_blocks
+from runcontrol.files.formats.workbook import sheet_text
 from runcontrol.files.layout import Layout
-from runcontrol.files.lines import text_blocks
-from runcontrol.files.packing import Stored, is_workbook, peek, refuse_other_forms
-from runcontrol.files.workbook import sheet_text
 from runcontrol.tools.disk import matching
 
 MAX_FILES = 10_000
 
 
-class Source:
+class TableSource:
     """`name` stands in messages, which count its `unit`: lines or rows."""
 
     def __init__(self, given: object, name: str, layout: Layout) -> None:
@@ -28,46 +28,48 @@ class Source:
         self.warnings: dict[str, None] = {}
         self.path = given if isinstance(given, Path) else None
         self._frame = None if self.path else frames.as_frame(given)
-        self._stored: Stored | None = None
+        self._stored: InputFile | None = None
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[CellBlock]:
         if self._frame:
             self.unit = "row"
             yield from frames.frame_blocks(*self._frame)
             return
         assert self.path
-        self._stored = stored = self._stored or Stored(self.path)
+        self._stored = stored = self._stored or InputFile(self.path)
         with stored.opened() as stream:
-            packed = f", compressed with {stored.packing}" if stored.packing else ""
+            packed = f", compressed with {stored.compression}" if stored.compression else ""
             for block in self._read(stream):
                 yield replace(block, form=block.form + packed)
 
-    def _read(self, stream: IO[bytes]) -> Iterator[Block]:
+    def _read(self, stream: IO[bytes]) -> Iterator[CellBlock]:
         head, layout = peek(stream), self._layout
-        for mark, form in frames.STORED_FRAMES.items():
+        for mark, form in frames.FRAME_FILE_MARKS.items():
             if head.startswith(mark) and b"\0" in head:
                 self.unit = "row"
-                return frames.stored_blocks(stream, form)
+                return frames.frame_file_blocks(stream, form)
         if is_workbook(stream):
             sheet, text = sheet_text(stream, layout)
             form = f"sheet {sheet!r} of a workbook"
             return (replace(block, form=form) for block in text_blocks(iter([text]), layout))
         refuse_other_forms(head)
-        text_of = decoding.blocks(stream, layout.encoding, self.warnings.setdefault)
+        text_of = decoding.text_chunks(stream, layout.encoding, self.warnings.setdefault)
         return text_blocks(text_of, layout)
 
 
-def sources(given: object, layout: Layout) -> list[Source]:
+def list_sources(given: object, layout: Layout) -> list[TableSource]:
     """From a path, a pattern such as "runs/*.csv", a frame, or a list of those."""
     single = frames.is_frame(given) or isinstance(given, str | bytes | dict | io.IOBase)
     single |= isinstance(given, np.ndarray) and given.dtype.kind in "biuf"
     items = list(given) if isinstance(given, Iterable) and not single else [given]
-    found: list[Source] = []
+    found: list[TableSource] = []
     for number, item in enumerate(items, 1):
         if frames.is_frame(item):
-            found.append(Source(item, f"frame {number}" if len(items) > 1 else "The frame", layout))
+            found.append(
+                TableSource(item, f"frame {number}" if len(items) > 1 else "The frame", layout)
+            )
         elif isinstance(item, str | os.PathLike):
-            found += [Source(path, str(path), layout) for path in matching(item)]
+            found += [TableSource(path, str(path), layout) for path in matching(item)]
         else:
             raise TypeError(
                 "Give a path, a pandas or polars frame, or a list of them; "
@@ -81,7 +83,7 @@ def sources(given: object, layout: Layout) -> list[Source]:
     return found
 
 
-def _refuse_repeats(found: list[Source]) -> None:
+def _refuse_repeats(found: list[TableSource]) -> None:
     seen: set[Path] = set()
     for path in (source.path for source in found if source.path):
         if path.resolve() in seen:

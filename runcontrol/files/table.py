@@ -5,55 +5,62 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from runcontrol.files import totals
-from runcontrol.files.account import Account
-from runcontrol.files.blocks import LINE, Block
-from runcontrol.files.columns import DATES, DURATIONS, Column, as_lists, tidy
-from runcontrol.files.gather import Gathered
-from runcontrol.files.holders import Role
+from runcontrol.files.column_names import find_column
+from runcontrol.files.formats.blocks import LINE, CellBlock
+from runcontrol.files.formats.column_parser import (
+    DATES,
+    DURATIONS,
+    ColumnParser,
+    as_lists,
+    clean_labels,
+)
+from runcontrol.files.formats.dtypes import ColumnRole
+from runcontrol.files.infer import totals
+from runcontrol.files.infer.name_hints import NameHint, clock_hint, is_cyclic, is_scenario, run_hint
+from runcontrol.files.infer.sections import TABLE, filter_in_place
 from runcontrol.files.layout import Layout
-from runcontrol.files.names import Hint, clock_hint, find, is_cyclic, is_scenario, run_hint
-from runcontrol.files.sections import TABLE, filtered
-from runcontrol.files.source import Source
+from runcontrol.files.loader import ColumnLoader
+from runcontrol.files.read_log import ReadLog
+from runcontrol.files.source import TableSource
 
 RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
 _MOST_GUESSES = 6
 _TELLING_ROWS = 5
 
 
-class Table:
+class DataTable:
     """Gives a column by its place: those that `layout` names, and those that a guess may need.
 
     `clocks`, `runs` and `scenarios` are named like such, and `counters` merely rise at first.
     `listed` has the line of each row that held a whole series. If empty lines or text part the
-    rows into blocks, `parted` is the line at which the second begins.
+    rows into blocks, `second_block` is the line at which the second begins.
     """
 
-    def __init__(self, sources: list[Source], layout: Layout) -> None:
-        self.layout, self.account = layout, Account()
+    def __init__(self, sources: list[TableSource], layout: Layout) -> None:
+        self.layout, self.log = layout, ReadLog()
         self.clocks: list[int]
         self.forms: dict[int, str | None] = {}
         self._numbers: dict[int, pl.Series] = {}
-        self.cells = Gathered(sources, layout, self.account, self._choose)
-        first = self.cells.first
-        self.clocks = [place for place in self.clocks if place not in self.cells.lacking]
+        self.loader = ColumnLoader(sources, layout, self.log, self._column_roles)
+        first = self.loader.first
+        self.clocks = [index for index in self.clocks if index not in self.loader.lacking]
         self._comma_file = first.separator == ";" and any(
-            first.rows[str(place)].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any()
-            for place in range(len(self.header))
+            first.rows[str(index)].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any()
+            for index in range(len(self.header))
         )
         self._refuse_nameless_values(first)
-        self.parted = self._part()
-        self._skip_labelled()
+        self.second_block = self._find_blocks()
+        self._skip_summaries_and_units()
         for name, text in layout.where.items():
             self._select(name, text)
         self._warn_of_subtotals()
-        self.listed = self._spread_lists()
-        self._skip_unlabelled()
+        self.listed = self._explode_lists()
+        self._skip_unlabelled_totals()
 
-    def _choose(self, first: Block) -> dict[int, Role]:
+    def _column_roles(self, first: CellBlock) -> dict[int, ColumnRole]:
         layout, self.header = self.layout, first.names
-        given = {self.place(name) for name in layout.columns}
-        free = {place: name for place, name in enumerate(self.header) if place not in given}
+        given = {self.index(name) for name in layout.columns}
+        free = {index: name for index, name in enumerate(self.header) if index not in given}
         guess_runs = not (layout.run or layout.one_run or layout.table == "each")
         guess_clock = not (layout.time or layout.end)
         self.runs = _likeliest({p: run_hint(name) for p, name in free.items() if guess_runs})
@@ -62,93 +69,95 @@ class Table:
         rising = [p for p in free if guess_clock and _rises(first.rows[str(p)].head(_TELLING_ROWS))]
         unguided = not layout.one_run and not set(rising) & set(self.clocks)
         self.counters = [p for p in rising if unguided and not is_cyclic(free[p])][:2]
-        numbers = {*map(self.place, [*layout.measured, *filter(None, [layout.time])])}
+        numbers = {*map(self.index, [*layout.measured, *filter(None, [layout.time])])}
         numbers |= {*self.clocks, *self.counters}
         named = filter(None, (layout.product, layout.run, layout.event, layout.id, *layout.where))
-        labels = {*map(self.place, named), *self.runs, *self.scenarios}
-        roles = dict.fromkeys(numbers, Role.NUMBERS) | dict.fromkeys(labels, Role.LABELS)
-        return roles | dict.fromkeys(numbers & labels, Role.TEXT)
+        labels = {*map(self.index, named), *self.runs, *self.scenarios}
+        roles = dict.fromkeys(numbers, ColumnRole.NUMBERS) | dict.fromkeys(
+            labels, ColumnRole.LABELS
+        )
+        return roles | dict.fromkeys(numbers & labels, ColumnRole.TEXT)
 
     @property
     def lines(self) -> pl.Series:
-        return self.cells.rows[LINE]
+        return self.loader.rows[LINE]
 
     @property
     def tables(self) -> pl.Series:
         """The number of each row's table, counted on through all files."""
-        return self.cells.rows[TABLE]
+        return self.loader.rows[TABLE]
 
-    def place(self, name: str) -> int:
-        return find(self.header, name)
+    def index(self, name: str) -> int:
+        return find_column(self.header, name)
 
-    def title(self, place: int) -> str:
+    def title(self, index: int) -> str:
         """A column's name as the file spells it."""
-        return self.header[place] or f"column {place + 1}"
+        return self.header[index] or f"column {index + 1}"
 
-    def flag(self, place: int) -> str:
+    def flag(self, index: int) -> str:
         """What to write after a flag, to name a column."""
-        name = self.header[place]
+        name = self.header[index]
         if not name or not name.isprintable() or "'" in name:
-            return str(place + 1)
+            return str(index + 1)
         return name if name.replace(".", "_").isidentifier() else f"'{name}'"
 
-    def names(self, place: int) -> pl.Series:
-        return self._column(place, self.cells.text(str(place))).names()
+    def names(self, index: int) -> pl.Series:
+        return self._parser(index, self.loader.text(str(index))).names()
 
-    def numbers(self, place: int) -> pl.Series:
+    def numbers(self, index: int) -> pl.Series:
         """A column as numbers. It is parsed once, though a guess may have looked at it first."""
-        if place not in self._numbers:
-            column = self._column(place, self.cells.cells(str(place)))
-            self._numbers[place], self.forms[place] = column.numbers(self.layout)
-        return self._numbers[place]
+        if index not in self._numbers:
+            column = self._parser(index, self.loader.cells(str(index)))
+            self._numbers[index], self.forms[index] = column.numbers(self.layout)
+        return self._numbers[index]
 
-    def used(self, place: int) -> pl.Series:
+    def used(self, index: int) -> pl.Series:
         """The same, for a column that counts in the result, and so in the account."""
-        numbers, form = self.numbers(place), self.forms[place]
+        numbers, form = self.numbers(index), self.forms[index]
         if form in (DATES, DURATIONS):
             unit = self.layout.time_unit
-            self.account.warn(f"Dates and durations (h:mm[:ss]) are in {unit}; see --time-unit.")
+            self.log.warn(f"Dates and durations (h:mm[:ss]) are in {unit}; see --time-unit.")
         elif form:
-            self.account.remark(f"The cells of {self.title(place)!r} are in {form!r}.")
+            self.log.remark(f"The cells of {self.title(index)!r} are in {form!r}.")
         return numbers
 
     def release(self) -> None:
         """Free the cells, once all that is needed of them has been taken."""
         self._numbers.clear()
-        self.cells.rows = self.cells.rows.clear()
+        self.loader.rows = self.loader.rows.clear()
 
-    def _column(self, place: int, cells: pl.Series) -> Column:
-        semicolons = self.cells.first.separator == ";"
-        return Column(
-            self.title(place), cells, self.lines, self.account, semicolons, self._comma_file
+    def _parser(self, index: int, cells: pl.Series) -> ColumnParser:
+        semicolons = self.loader.first.separator == ";"
+        return ColumnParser(
+            self.title(index), cells, self.lines, self.log, semicolons, self._comma_file
         )
 
     def _skip(self, where: pl.Series, why: str) -> None:
         if where.any():
-            self.account.skip(self.lines.filter(where), why)
+            self.log.skip(self.lines.filter(where), why)
             self._numbers.clear()
-            self.cells.rows = filtered(self.cells.rows, ~where)
+            self.loader.rows = filter_in_place(self.loader.rows, ~where)
 
     def _skip_lines(self, lines: list[int], why: str) -> None:
         if lines:
             self._skip(self.lines.is_in(lines), why)
 
-    def _refuse_nameless_values(self, first: Block) -> None:
+    def _refuse_nameless_values(self, first: CellBlock) -> None:
         """Some tools put one name over two columns: the times, and then the values."""
         for name in (*self.layout.value, *self.layout.level) if first.separator else ():
-            place = self.place(name)
-            if name.isdecimal() or self.header[place + 1 : place + 2] != ("",):
+            index = self.index(name)
+            if name.isdecimal() or self.header[index + 1 : index + 2] != ("",):
                 continue
-            own, beside = (first.rows[str(p)].cast(float, strict=False) for p in (place, place + 1))
+            own, beside = (first.rows[str(p)].cast(float, strict=False) for p in (index, index + 1))
             if beside.count() and own.n_unique() > 2 and own.drop_nulls().is_sorted():
                 flag = "--value" if self.layout.value else "--level"
                 raise ValueError(
-                    f"Column {place + 2} has no name, and {name!r} beside it only rises, like a "
-                    f"clock. If the name is for both, give {flag} {place + 2} --time {place + 1}. "
-                    f"If it does hold the values, give {flag} {place + 1}."
+                    f"Column {index + 2} has no name, and {name!r} beside it only rises, like a "
+                    f"clock. If the name is for both, give {flag} {index + 2} --time {index + 1}. "
+                    f"If it does hold the values, give {flag} {index + 1}."
                 )
 
-    def _part(self) -> int | None:
+    def _find_blocks(self) -> int | None:
         lines = self.lines
         if self.tables[-1] or lines[-1] - lines[0] < len(lines):
             return None
@@ -156,77 +165,79 @@ class Table:
         if (np.diff(starts.arg_true(), prepend=0, append=len(lines)) < _TELLING_ROWS).any():
             return None
         if self.layout.table == "each":
-            self.cells.rows = self.cells.rows.with_columns(starts.cum_sum().alias(TABLE))
+            self.loader.rows = self.loader.rows.with_columns(starts.cum_sum().alias(TABLE))
             return None
         return int(lines.filter(starts)[0])
 
-    def _skip_labelled(self) -> None:
-        edges, summaries, units = self.cells.edges.by_line, [], []
-        ends = self.cells.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
+    def _skip_summaries_and_units(self) -> None:
+        edges, summaries, units = self.loader.edges.by_line, [], []
+        ends = self.loader.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
         for _, pairs in groupby(ends.iter_rows(), key=lambda pair: pair[1]):
             rows = [edges[line] for line, _ in pairs]
             units += (unit := totals.units_line(rows))
             summaries += totals.summary_lines(rows[len(unit) :])
         if len(spelled := {" ".join(edges[line].values): line for line in units}) > 1:
-            one, other, *_ = (f"{u!r} at {self.account.place(n)}" for u, n in spelled.items())
+            one, other, *_ = (f"{u!r} at {self.log.location(n)}" for u, n in spelled.items())
             raise ValueError(f"The unit is {one}, but {other}. Give all the same unit.")
         self._skip_lines(summaries, "a summary of the data")
         self._skip_lines(units, "units or text under the header")
 
     def _warn_of_subtotals(self) -> None:
-        product = self.place(self.layout.product) if self.layout.product else None
-        edges = self.cells.edges.by_line
+        product = self.index(self.layout.product) if self.layout.product else None
+        edges = self.loader.edges.by_line
         kept = [edges[line] for line in self.lines.filter(self.lines.is_in(list(edges)))]
         if lines := totals.subtotal_lines(kept, product):
-            self.account.warn(
-                f"{self.account.opening(lines[0])} is labelled as a total, but counts like any "
+            self.log.warn(
+                f"{self.log.prefix(lines[0])} is labelled as a total, but counts like any "
                 "other row. If it is one, delete all such rows."
             )
 
-    def _skip_unlabelled(self) -> None:
-        places = [self.place(name) for name in self.layout.value]
-        if not places or len(self.listed):
+    def _skip_unlabelled_totals(self) -> None:
+        indices = [self.index(name) for name in self.layout.value]
+        if not indices or len(self.listed):
             return
-        columns, lines, stop = [self.numbers(place).to_numpy() for place in places], [], 0
+        columns, lines, stop = [self.numbers(index).to_numpy() for index in indices], [], 0
         for size in self.tables.rle().struct.field("len"):
             own, stop = [column[stop : stop + size] for column in columns], stop + size
             if count := totals.unlabelled_totals(own):
                 lines += self.lines[stop - count : stop].to_list()
             elif totals.may_be_total(own) and size == len(self.lines):
-                self.account.warn(
+                self.log.warn(
                     "The last value is the mean or the sum of the others. If so, delete it."
                 )
         self._skip_lines(lines, "the sum or the mean of the rows above")
 
     def _select(self, name: str, text: str) -> None:
-        names = self.names(self.place(name))
+        names = self.names(self.index(name))
         seen = names.drop_nulls().unique(maintain_order=True).cast(pl.String)
-        fitting = seen.filter(seen.str.to_lowercase() == tidy(pl.Series([text])).str.to_lowercase())
+        fitting = seen.filter(
+            seen.str.to_lowercase() == clean_labels(pl.Series([text])).str.to_lowercase()
+        )
         if fitting.is_empty():
             raise ValueError(f"No row has {name}={text!r}. It has {seen.head(10).to_list()}.")
         self._skip(~names.is_in(fitting.to_list()).fill_null(False), f"{name} is not {text!r}")
 
-    def _spread_lists(self) -> pl.Series:
+    def _explode_lists(self) -> pl.Series:
         """Make a row of each number, where a cell holds a whole series."""
-        layout, cells = self.layout, self.cells
-        measured = [str(self.place(name)) for name in (*layout.value, *layout.level)]
+        layout, cells = self.layout, self.loader
+        measured = [str(self.index(name)) for name in (*layout.value, *layout.level)]
         if not measured or as_lists(cells.cells(measured[0])) is None:
             return self.lines.clear()
-        clocks = [self.place(layout.time)] if layout.time else self.clocks
+        clocks = [self.index(layout.time)] if layout.time else self.clocks
         lists = {key: as_lists(cells.cells(key)) for key in (*measured, *map(str, clocks))}
         found = {key: column for key, column in lists.items() if column is not None}
         sizes = pl.DataFrame({key: column.list.len() for key, column in found.items()})
         uneven = sizes.select(pl.any_horizontal(pl.all().ne_missing(pl.nth(0)))).to_series()
         if uneven.any():
-            place = self.account.opening(self.lines.filter(uneven)[0])
-            raise ValueError(f"{place}: its cells hold lists of different lengths.")
+            index = self.log.prefix(self.lines.filter(uneven)[0])
+            raise ValueError(f"{index}: its cells hold lists of different lengths.")
         listed = self.lines.filter(sizes.to_series() > 1)
         cells.rows = cells.rows.with_columns(**found).explode(list(found))
-        self.account.remark("Each number in a cell's list is a row.")
+        self.log.remark("Each number in a cell's list is a row.")
         return listed
 
 
-def _likeliest(hints: dict[int, Hint]) -> list[int]:
+def _likeliest(hints: dict[int, NameHint]) -> list[int]:
     return sorted(filter(hints.__getitem__, hints), key=lambda p: -hints[p])[:_MOST_GUESSES]
 
 

@@ -19,7 +19,8 @@ import zstandard
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runcontrol.files import analyze_file, decoding, packing, read_runs
+from runcontrol.files import analyze_file, read_runs
+from runcontrol.files.formats import compression, decoding
 from tests.helpers import means
 
 WAITS = np.random.default_rng(0).exponential(2, 12).round(3)
@@ -276,7 +277,7 @@ def test_what_is_not_read_is_named(saved, content, message):
 
 @pytest.mark.parametrize("form", ["gzip", "bzip2", "xz", "zip", "zstd, two frames", "Parquet"])
 def test_the_unpacked_size_is_limited(saved, monkeypatch, form):
-    monkeypatch.setattr(packing, "MAX_UNPACKED", 50)
+    monkeypatch.setattr(compression, "MAX_UNPACKED", 50)
     with pytest.raises(ValueError, match=r"unpacks to more than .* GB, which is the limit"):
         analyze_file(saved(NAMED[form]), value="wait")
 
@@ -428,6 +429,6 @@ def test_blocks_do_not_show(saved, monkeypatch, separator):
     )
     text = text.replace(f"699{separator}{waits[2, -1]}", f'699{separator}"{waits[2, -1] + 1e3:,}"')
     waits[2, -1] += 1e3
-    monkeypatch.setattr(decoding, "BLOCK", 5003)
-    monkeypatch.setattr("runcontrol.files.lines.HEAD_BYTES", 5003)
+    monkeypatch.setattr(decoding, "CHUNK_SIZE", 5003)
+    monkeypatch.setattr("runcontrol.files.formats.text.HEAD_BYTES", 5003)
     assert read_runs(saved(text), value="wait")[0] == pytest.approx(waits)

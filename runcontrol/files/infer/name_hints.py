@@ -2,13 +2,9 @@
 
 import enum
 import re
-import unicodedata
-from collections.abc import Sequence
-from functools import lru_cache
 
-from runcontrol.tools.checks import suggestion
+from runcontrol.files.column_names import name_key
 
-_MOST_LISTED = 40
 _NUMBERED = r"(id|no|nr|num|number|index|idx|name)?"
 _RUN = r"(runs?|reps?|repl|replications?|replicates?|replicas?|repetitions?|trials?|seeds?|chains?)"
 _SURE_RUN = (
@@ -36,7 +32,7 @@ _LIKELY_CLOCK = (
 )
 
 
-class Hint(enum.IntEnum):
+class NameHint(enum.IntEnum):
     """How strongly a name suggests a role. The data has the last word."""
 
     NONE = 0
@@ -44,65 +40,34 @@ class Hint(enum.IntEnum):
     SURE = 2
 
 
-@lru_cache(maxsize=4096)
-def plain(name: str) -> str:
-    """A column's name without case, spaces or punctuation: "Wait time" is "wait_time"."""
-    folded = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\W_]+", "", folded) or folded.strip()
-
-
-def find(header: Sequence[str], name: str) -> int:
-    """The place of the column with this name; or else, of the one with this number, from 1."""
-    places = [i for i, title in enumerate(header) if title == name] or [
-        i for i, title in enumerate(header) if plain(title) == plain(name)
-    ]
-    if len(places) > 1:
-        numbers = ", ".join(str(place + 1) for place in places[:_MOST_LISTED])
-        raise ValueError(f"{len(places)} columns are called {name!r}. Choose by number: {numbers}.")
-    if places:
-        return places[0]
-    if not name.isdecimal():
-        raise ValueError(no_column(name, header))
-    if not 1 <= int(name) <= len(header):
-        raise ValueError(f"There is no column {name}. They count from 1 to {len(header)}.")
-    return int(name) - 1
-
-
-def no_column(name: str, header: Sequence[str]) -> str:
-    named = [title for title in header if title]
-    listed = ", ".join(repr(title[:60]) for title in named[:_MOST_LISTED])
-    more = f" and {len(named) - _MOST_LISTED} more" if len(named) > _MOST_LISTED else ""
-    return f"There is no column {name!r}.{suggestion(name, named)} The columns are {listed}{more}."
-
-
-def _core(name: str) -> str:
+def _stem(name: str) -> str:
     """A name less its owner and its unit: "this.SimTime/1[min]" is "simtime"."""
     owned = re.sub(r"^(this|\[.*\]|simulation|sim|model|root)\.", "", name, flags=re.IGNORECASE)
-    return plain(re.sub(r"(?<=\w)\s*(/\s*1\s*)?[\[(].*[\])]$", "", owned))
+    return name_key(re.sub(r"(?<=\w)\s*(/\s*1\s*)?[\[(].*[\])]$", "", owned))
 
 
-def run_hint(name: str) -> Hint:
-    if re.fullmatch(_SURE_RUN, _core(name)):
-        return Hint.SURE
+def run_hint(name: str) -> NameHint:
+    if re.fullmatch(_SURE_RUN, _stem(name)):
+        return NameHint.SURE
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
     endings = ("".join(words[-count:]).lower() for count in (1, 2))
-    return Hint(any(re.fullmatch(_LIKELY_RUN, ending) for ending in endings))
+    return NameHint(any(re.fullmatch(_LIKELY_RUN, ending) for ending in endings))
 
 
-def clock_hint(name: str) -> Hint:
-    if re.fullmatch(_SURE_CLOCK, _core(name)):
-        return Hint.SURE
-    return Hint(bool(re.fullmatch(_LIKELY_CLOCK, _core(name))))
+def clock_hint(name: str) -> NameHint:
+    if re.fullmatch(_SURE_CLOCK, _stem(name)):
+        return NameHint.SURE
+    return NameHint(bool(re.fullmatch(_LIKELY_CLOCK, _stem(name))))
 
 
 def is_scenario(name: str) -> bool:
-    return bool(re.fullmatch(f"scenario{_NUMBERED}", _core(name)))
+    return bool(re.fullmatch(f"scenario{_NUMBERED}", _stem(name)))
 
 
 def is_counter(name: str) -> bool:
     """Whether a column of this name may well hold 1, 2, 3 and so on."""
     things = r"i|n|row|entity|customer|patient|job|part|order|item|sample|obs|case|#|"
-    counter = re.fullmatch(rf"{things}|.*(id|no|nr|num|number|index|idx)", _core(name))
+    counter = re.fullmatch(rf"{things}|.*(id|no|nr|num|number|index|idx)", _stem(name))
     return bool(counter or run_hint(name) or clock_hint(name))
 
 
@@ -112,12 +77,12 @@ def is_plural(name: str) -> bool:
 
 
 def is_cyclic(name: str) -> bool:
-    return bool(re.fullmatch(_CYCLIC, _core(name)))
+    return bool(re.fullmatch(_CYCLIC, _stem(name)))
 
 
 def calendar_rank(name: str) -> int:
     """Higher for a longer unit of the calendar, and 0 for a name that is none."""
-    core = re.sub(f"^(sim|simulation)|{_NUMBERED}$", "", _core(name))
+    core = re.sub(f"^(sim|simulation)|{_NUMBERED}$", "", _stem(name))
     return _CALENDAR.index(core) + 1 if core in _CALENDAR else int(core == "time")
 
 

@@ -7,32 +7,36 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from runcontrol.files.blocks import KIND, LINE, Block
-from runcontrol.files.by_name import header_at
-from runcontrol.files.cells import COMMENT, GAP, GAPS, SEPARATORS, SPACES, is_figure, split
-from runcontrol.files.finding import HEADER_LINES, find_header
-from runcontrol.files.header import ASIDE, Header, uncommented
-from runcontrol.files.kinds import Kind
+from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
+from runcontrol.files.formats.cells import COMMENT, GAP, GAPS, SEPARATORS, SPACES, is_figure, split
+from runcontrol.files.formats.compression import MARK_BYTES, refuse_other_forms
+from runcontrol.files.infer.header import COMMENT_LINE, TableHeader, uncommented
+from runcontrol.files.infer.header_by_name import header_at
+from runcontrol.files.infer.header_search import HEADER_LINES, find_header
+from runcontrol.files.infer.line_classifier import (
+    BREAK_MARK,
+    COMMENT_MARK,
+    EXTRA_CELL,
+    LineClassifier,
+)
+from runcontrol.files.infer.name_hints import announced_scenarios, announces_run
+from runcontrol.files.infer.row_names import align_header
 from runcontrol.files.layout import Layout
-from runcontrol.files.looks import A_BREAK, A_COMMENT, BEYOND, Looks
-from runcontrol.files.names import announced_scenarios, announces_run
-from runcontrol.files.packing import MARK_BYTES, refuse_other_forms
-from runcontrol.files.row_names import aligned
 
 HEAD_BYTES = 2_000_000
 _LOG_COMMENT = rf"{COMMENT}|[ \t]*(?:@|%|!|//|(?:WARNING|Warning|INFO|DEBUG|NOTE)\b)"
 _MOST_TRIES = 20
 
 
-def text_blocks(blocks: Iterator[bytes], layout: Layout) -> Iterator[Block]:
+def text_blocks(blocks: Iterator[bytes], layout: Layout) -> Iterator[CellBlock]:
     head = b""
     while len(head) < HEAD_BYTES and (more := next(blocks, b"")):
         head += more
     refuse_other_forms(head[:MARK_BYTES])
     lines = _first_lines(head)
-    header = aligned(find_header(lines, layout), layout)
+    header = align_header(find_header(lines, layout), layout)
     above = [line for line in lines[: header.above - bool(header.text)] if line.strip()]
-    reader = _Reader(header, layout, above)
+    reader = _TextReader(header, layout, above)
     yield from reader.read(chain([_after(head, header.above)], blocks))
 
 
@@ -44,8 +48,8 @@ def _after(text: bytes, lines: int) -> bytes:
     return text.split(b"\n", lines)[-1]
 
 
-class _Reader:
-    def __init__(self, header: Header, layout: Layout, above: list[str]) -> None:
+class _TextReader:
+    def __init__(self, header: TableHeader, layout: Layout, above: list[str]) -> None:
         self._layout, self._line, self._above = layout, header.above, len(above)
         self._scenarios = {name for line in above for name in announced_scenarios(line)}
         self._spaced, self._form = header.spaced, _form(header)
@@ -57,10 +61,13 @@ class _Reader:
         self._opening = first if unlike else None
         self._adopt(header)
 
-    def _adopt(self, header: Header) -> None:
-        self._header, self._looks = header, Looks(header, self._layout.measured, self._opening)
+    def _adopt(self, header: TableHeader) -> None:
+        self._header, self._classifier = (
+            header,
+            LineClassifier(header, self._layout.measured, self._opening),
+        )
 
-    def read(self, blocks: Iterator[bytes]) -> Iterator[Block]:
+    def read(self, blocks: Iterator[bytes]) -> Iterator[CellBlock]:
         quoting = not self._spaced or '"' in self._header.text + self._header.first_row
         held: list[bytes] = []
         open_quote = False
@@ -78,33 +85,33 @@ class _Reader:
             return text
         # Rows and comments come in turn. A line within a cell's quotes is no comment.
         parts = self._comments.split(b"\n" + text)
-        for place in range(1, len(parts), 2):
-            open_quote ^= not self._spaced and parts[place - 1].count(b'"') % 2 == 1
+        for index in range(1, len(parts), 2):
+            open_quote ^= not self._spaced and parts[index - 1].count(b'"') % 2 == 1
             if not open_quote:
-                parts[place] = self._stand_in(parts[place].decode()).encode()
-            open_quote ^= not self._spaced and parts[place].count(b'"') % 2 == 1
+                parts[index] = self._stand_in(parts[index].decode()).encode()
+            open_quote ^= not self._spaced and parts[index].count(b'"') % 2 == 1
         return b"".join(parts)[1:]
 
     def _stand_in(self, comment: str) -> str:
         line = comment[1:]
         self._scenarios.update(announced_scenarios(line))
         if line.split() == self._header.text.split() or announces_run(line):
-            return f"\n{A_BREAK}"
-        if self._looks.is_named_row(line):
+            return f"\n{BREAK_MARK}"
+        if self._classifier.is_named_row(line):
             return comment
-        return f"\n{self._other_titles(line) or A_COMMENT}"
+        return f"\n{self._other_titles(line) or COMMENT_MARK}"
 
     def _other_titles(self, line: str) -> str:
         """A comment as a plain line, if it is a header with the same names in another order."""
         header = self._header
-        if not ASIDE.match(header.text):
+        if not COMMENT_LINE.match(header.text):
             return ""
         names = re.split(r"[\s,;|]+", uncommented(line))
         return header.separator.join(names) * (sorted(names) == sorted(header.names))
 
-    def _parse(self, text: bytes, quoting: bool) -> Iterator[Block]:
+    def _parse(self, text: bytes, quoting: bool) -> Iterator[CellBlock]:
         while True:
-            rows = self._looks.with_kinds(self._cells(text, quoting))
+            rows = self._classifier.with_kinds(self._cells(text, quoting))
             change = self._other_header(rows, text)
             if change is None:
                 self._line += len(rows)
@@ -112,14 +119,14 @@ class _Reader:
                 return
             line, header = change
             rows = rows.head(line - self._line)
-            yield self._block(rows.with_columns(rows[KIND].scatter(len(rows) - 1, Kind.HEADER)))
+            yield self._block(rows.with_columns(rows[KIND].scatter(len(rows) - 1, LineKind.HEADER)))
             text, self._line = _after(text, line - self._line), line
-            self._adopt(aligned(header, self._layout))
+            self._adopt(align_header(header, self._layout))
 
-    def _block(self, rows: pl.DataFrame) -> Block:
+    def _block(self, rows: pl.DataFrame) -> CellBlock:
         header = self._header
         about = self._form, header.separator, self._above, len(self._scenarios)
-        return Block(header.names, rows.drop(BEYOND), *about)
+        return CellBlock(header.names, rows.drop(EXTRA_CELL), *about)
 
     def _cells(self, text: bytes, quoting: bool) -> pl.DataFrame:
         separator = self._header.separator
@@ -137,7 +144,7 @@ class _Reader:
                 has_header=False,
                 separator=separator,
                 quote_char='"' if quoting else None,
-                schema=dict.fromkeys([*self._looks.places, BEYOND], pl.String),
+                schema=dict.fromkeys([*self._classifier.indices, EXTRA_CELL], pl.String),
                 truncate_ragged_lines=True,
                 missing_columns="insert",
                 extra_columns="ignore",
@@ -149,13 +156,15 @@ class _Reader:
             ) from None
         return rows.slice(1).with_row_index(LINE, self._line + 1)
 
-    def _other_header(self, rows: pl.DataFrame, text: bytes) -> tuple[int, Header] | None:
+    def _other_header(self, rows: pl.DataFrame, text: bytes) -> tuple[int, TableHeader] | None:
         """The first line that heads a table with the wanted columns in other places."""
         if not self._header.text or all(map(str.isdecimal, self._layout.columns)):
             return None
         kind = pl.col(KIND)
-        heads = kind.is_between(Kind.WORDS, Kind.OTHER) & (kind.shift(-1) <= Kind.WORDS)
-        suspects = rows.filter(heads).unique(self._looks.places, keep="first", maintain_order=True)
+        heads = kind.is_between(LineKind.WORDS, LineKind.OTHER) & (kind.shift(-1) <= LineKind.WORDS)
+        suspects = rows.filter(heads).unique(
+            self._classifier.indices, keep="first", maintain_order=True
+        )
         for line in suspects[LINE].head(_MOST_TRIES):
             lines = _first_lines(_after(text, line - self._line - 1))
             if header := header_at(lines, self._layout, self._header.separator):
@@ -170,7 +179,7 @@ def _single_spaced(text: bytes) -> bytes:
     return b"\n" + bytes(codes[1:][~spare].data)
 
 
-def _form(header: Header) -> str:
+def _form(header: TableHeader) -> str:
     split_by = f"columns split by {SEPARATORS[header.separator[0]]}"
     where = f"the header at line {header.above}" if header.text else "no header"
     if not header.text and any(header.names):

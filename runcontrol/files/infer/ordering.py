@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from runcontrol.files.blocks import LINE
+from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.stats.arrays import Floats
 
@@ -20,7 +20,7 @@ def series_keys(rows: pl.DataFrame) -> list[str]:
     return [name for name in (RUN, PRODUCT) if name in rows.columns]
 
 
-def within(rows: pl.DataFrame, expression: pl.Expr) -> pl.Series:
+def per_series(rows: pl.DataFrame, expression: pl.Expr) -> pl.Series:
     keys = series_keys(rows)
     return rows.select(expression.over(keys) if keys else expression).to_series()
 
@@ -33,12 +33,12 @@ def in_order(rows: pl.DataFrame) -> bool:
     if rows[TIME].is_sorted():
         return True
     falls = pl.col(TIME) < pl.col(TIME).shift()
-    return not any(within(part, falls).any() for part in (rows.head(SAMPLE), rows))
+    return not any(per_series(part, falls).any() for part in (rows.head(SAMPLE), rows))
 
 
 def moves(rows: pl.DataFrame) -> bool:
     steps = pl.col(TIME) != pl.col(TIME).shift()
-    return any(within(part, steps).any() for part in (rows.head(SAMPLE), rows))
+    return any(per_series(part, steps).any() for part in (rows.head(SAMPLE), rows))
 
 
 def earliest(rows: pl.DataFrame) -> pl.DataFrame:
@@ -48,17 +48,17 @@ def earliest(rows: pl.DataFrame) -> pl.DataFrame:
     return (rows if step == 1 else rows.filter(pl.col(TIME) <= limit)).sort(TIME, LINE).head(SAMPLE)
 
 
-def chance(rows: pl.DataFrame) -> float:
+def noise_level(rows: pl.DataFrame) -> float:
     """A correlation that so many independent rows all but never reach."""
     return 4 / math.sqrt(min(max(len(rows), 1), SAMPLE))
 
 
-def memory(rows: pl.DataFrame) -> float:
+def autocorrelation(rows: pl.DataFrame) -> float:
     """The correlation of each value with the one before it."""
     return _correlation(rows.head(SAMPLE).drop_nulls(VALUE), pl.col(VALUE), pl.col(VALUE).shift())
 
 
-def agreement(rows: pl.DataFrame, one: str, other: str) -> float:
+def rank_correlation(rows: pl.DataFrame, one: str, other: str) -> float:
     """The correlation of the ranks of two columns."""
     some = rows.gather_every(len(rows) // SAMPLE + 1).drop_nulls([one, other])
     return _correlation(some, pl.col(one).rank(), pl.col(other).rank())
@@ -66,14 +66,14 @@ def agreement(rows: pl.DataFrame, one: str, other: str) -> float:
 
 def _correlation(rows: pl.DataFrame, one: pl.Expr, other: pl.Expr) -> float:
     # Scaled, since the squares of large values overflow.
-    x, y = (within(rows, e - e.mean()).fill_null(0).to_numpy() for e in (one, other))
+    x, y = (per_series(rows, e - e.mean()).fill_null(0).to_numpy() for e in (one, other))
     if not (x.any() and y.any()):
         return 0.0
     x, y = x / np.abs(x).max(), y / np.abs(y).max()
     return float(x @ y / math.sqrt((x @ x) * (y @ y)))
 
 
-def is_even(times: pl.Series) -> bool:
+def is_uniform(times: pl.Series) -> bool:
     """Whether the values fill their range evenly, as moments do, and counts and durations don't."""
     some = np.sort(times.gather_every(len(times) // SAMPLE + 1).to_numpy())
     _, ties = np.unique(some, return_counts=True)
@@ -89,20 +89,20 @@ def rises(times: Floats) -> bool:
     return any(int(np.sum(step > 0)) >= max(3 * int(np.sum(step < 0)), 1) for step in steps)
 
 
-def restart(rows: pl.DataFrame) -> int | None:
+def find_restart(rows: pl.DataFrame) -> int | None:
     """The line at which a clock goes back to its start, and then runs over the same time again."""
     if rows[TIME].is_sorted():
         return None
     times, keys = pl.col(TIME), series_keys(rows)
-    falls = within(rows, times.shift() - times).alias("fall")
+    falls = per_series(rows, times.shift() - times).alias("fall")
     suspects = rows.with_columns(falls).filter(pl.col("fall") > 2 * (times - times.min()))
     chosen = [suspects.head(_MOST_SUSPECTS), suspects.top_k(_MOST_SUSPECTS, by="fall")]
     for row in pl.concat(chosen).unique(LINE).sort(LINE).iter_rows(named=True):
         own = rows.filter(True, *(pl.col(key).eq_missing(row[key]) for key in keys))
-        place = int(own[LINE].search_sorted(row[LINE], "left"))
+        index = int(own[LINE].search_sorted(row[LINE], "left"))
         # Where rows come entity by entity, such falls are as usual late in the run as early.
         usual = (falls > row["fall"] / 2).sum() > 2 * (suspects["fall"] > row["fall"] / 2).sum()
-        if not usual and _runs_again(*np.split(own[TIME].to_numpy(), [place])):
+        if not usual and _runs_again(*np.split(own[TIME].to_numpy(), [index])):
             return int(row[LINE])
     return None
 

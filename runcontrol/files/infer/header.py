@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from runcontrol.files.cells import COMMENT, SPACED, SPACES, is_figure, is_word, split
-from runcontrol.files.names import announces_run
+from runcontrol.files.formats.cells import COMMENT, SPACED, SPACES, is_figure, is_word, split
+from runcontrol.files.infer.name_hints import announces_run
 
-SOLID = 5  # So many rows make a table, and no summary.
+MIN_TABLE_ROWS = 5  # So many rows make a table, and no summary.
 _SAMPLE = 100
-ASIDE = re.compile(rf"{COMMENT}(?!\d)|[ \t]*(@|%|!|//)")
+COMMENT_LINE = re.compile(rf"{COMMENT}(?!\d)|[ \t]*(@|%|!|//)")
 _LEAD = re.compile(r"^\s*(#! FIELDS |(#+|%+|!|//)(?=\s*[^\s,;|]))")
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """A table's `names`, empty where it has none, and a `sample` of its rows.
 
     `above` lines come before its rows, the last of which is the header's own `text`, if any.
@@ -49,12 +49,12 @@ class Header:
     def numeric(self) -> list[int]:
         """The places of the columns that hold numbers."""
         columns = (
-            [row[place] for row in self.sample if place < len(row)]
-            for place in range(len(self.names))
+            [row[index] for row in self.sample if index < len(row)]
+            for index in range(len(self.names))
         )
         return [
-            place
-            for place, cells in enumerate(columns)
+            index
+            for index, cells in enumerate(columns)
             if any(map(is_figure, cells)) and not any(map(is_word, cells))
         ]
 
@@ -64,7 +64,11 @@ def uncommented(line: str) -> str:
 
 
 def titles(line: str, separator: str) -> list[str]:
-    line = uncommented(line) if ASIDE.match(line) and not re.match(r"#\t|# {2,}", line) else line
+    line = (
+        uncommented(line)
+        if COMMENT_LINE.match(line) and not re.match(r"#\t|# {2,}", line)
+        else line
+    )
     if separator != SPACES or '"' in line:
         return split(line, separator)
     return re.findall(r"\S+(?: [\[(][^\s\])]*[\])](?!\S))?", line)  # "Time (s)" is one.
@@ -72,11 +76,13 @@ def titles(line: str, separator: str) -> list[str]:
 
 def body_lines(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
     for number in range(start, len(lines)):
-        if lines[number].strip(" \t;,|") and not ASIDE.match(lines[number]):
+        if lines[number].strip(" \t;,|") and not COMMENT_LINE.match(lines[number]):
             yield number, lines[number]
 
 
-def under(lines: list[str], above: int, names: list[str], separator: str, text: str) -> Header:
+def header_with_rows(
+    lines: list[str], above: int, names: list[str], separator: str, text: str
+) -> TableHeader:
     """A header with the rows under it, from the first with a figure to the first that is unlike."""
     sample: list[list[str]] = []
     first, spaced = "", separator in SPACED
@@ -92,20 +98,20 @@ def under(lines: list[str], above: int, names: list[str], separator: str, text: 
             break
         sample.append(row)
         first = first or line
-    header = Header(tuple(names), separator, above, text, tuple(sample), first)
+    header = TableHeader(tuple(names), separator, above, text, tuple(sample), first)
     if separator == SPACES and header.width != len(names):
         return _respaced(header)
     return header
 
 
-def _respaced(header: Header) -> Header:
+def _respaced(header: TableHeader) -> TableHeader:
     """In an aligned table, names may have single spaces in them; and a # may be a name or not."""
     bare = uncommented(header.text)
     ways = (re.split(r"\s{2,}|\t", bare.strip()), bare.split(), header.text.split())
     return next((replace(header, names=tuple(w)) for w in ways if len(w) == header.width), header)
 
 
-def legends(lines: list[str]) -> Header | None:
+def legend_header(lines: list[str]) -> TableHeader | None:
     """Grace's files, as GROMACS writes them, name each column on a line of its own."""
     above = next((number for number, _ in body_lines(lines, 0)), 0)
     found = re.findall(r'^@\s*(\w+)\s+(?:label|legend)\s+"(.*)"', "\n".join(lines[:above]), re.M)
@@ -113,5 +119,5 @@ def legends(lines: list[str]) -> Header | None:
         return None
     labels.setdefault("s0", labels.get("yaxis", ""))
     width = len(lines[above].split())
-    names = [labels.get(f"s{place - 1}" if place else "xaxis", "") for place in range(width)]
-    return under(lines, above, names, SPACES, "")
+    names = [labels.get(f"s{index - 1}" if index else "xaxis", "") for index in range(width)]
+    return header_with_rows(lines, above, names, SPACES, "")

@@ -7,7 +7,7 @@ import polars as pl
 
 
 @dataclass
-class Account:
+class ReadLog:
     """Lines count on through all `files`, each of which begins after its entry in `offsets`."""
 
     files: list[str] = field(default_factory=list)
@@ -25,12 +25,12 @@ class Account:
         if remark not in self.remarks:
             self.remarks.append(remark)
 
-    def place(self, line: int) -> str:
+    def location(self, line: int) -> str:
         """Such as "line 5", or "line 5 of b.csv"."""
         return f"{self.unit} {self._number(line)}"
 
-    def opening(self, line: int) -> str:
-        """The `place`, to begin a sentence."""
+    def prefix(self, line: int) -> str:
+        """The `index`, to begin a sentence."""
         return f"{self.unit.title()} {self._number(line)}"
 
     def _number(self, line: int) -> str:

@@ -19,7 +19,7 @@ MAX_UNPACKED = 2_000_000_000
 MARK_BYTES = 512
 _STEP = 1 << 22
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_PACKED = {
+_COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
     "xz": rb"\xfd7zXZ\0",
@@ -34,7 +34,11 @@ _OTHER_FORMS = (
     (rb"Rar!\x1a\x07", "a RAR archive", _UNPACK),
     (rb"\x04\x22\x4d\x18", "compressed with LZ4", _UNPACK),
     (rb"\x1f\x9d", "compressed with Unix compress", _UNPACK),
-    (b"|".join(_PACKED[name] for name in _PACKED if name != "zip"), "compressed twice", _UNPACK),
+    (
+        b"|".join(_COMPRESSIONS[name] for name in _COMPRESSIONS if name != "zip"),
+        "compressed twice",
+        _UNPACK,
+    ),
     (rb"\x89HDF\r\n", "an HDF5 file", _EXPORT),
     (rb"CDF[\x01\x02\x05]", "a NetCDF file", _EXPORT),
     (rb"SQLite format 3\0", "an SQLite database", _EXPORT),
@@ -102,14 +106,14 @@ def is_workbook(stream: IO[bytes]) -> bool:
     return book
 
 
-class Stored:
+class InputFile:
     """A file that can be opened again, even if it is a pipe."""
 
     def __init__(self, path: Path) -> None:
         if path.is_dir():
             raise ValueError(f"It is a folder. Name its files, as in {path / '*.csv'}.")
         self._path, self._piped = path, None if path.is_file() else path.read_bytes()
-        self.packing = ""
+        self.compression = ""
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
@@ -118,34 +122,36 @@ class Stored:
                 self._path.open("rb") if self._piped is None else io.BytesIO(self._piped)
             )
             head = peek(stream)
-            packing = next((name for name, mark in _PACKED.items() if re.match(mark, head)), "")
-            if packing and not is_workbook(stream):
+            compression = next(
+                (name for name, mark in _COMPRESSIONS.items() if re.match(mark, head)), ""
+            )
+            if compression and not is_workbook(stream):
                 # Unpacked whole first, so that the limit is met before any row takes memory.
                 copy = stack.enter_context(tempfile.SpooledTemporaryFile(_STEP))
-                _unpack(stream, packing, copy)
-                stream, self.packing = copy, packing
+                _unpack(stream, compression, copy)
+                stream, self.compression = copy, compression
             yield stream
 
 
-def _unpack(stream: IO[bytes], packing: str, copy: IO[bytes]) -> None:
+def _unpack(stream: IO[bytes], compression: str, copy: IO[bytes]) -> None:
     faults: tuple[type[Exception], ...] = (OSError, EOFError, RuntimeError, zlib.error)
     faults += (lzma.LZMAError, zipfile.BadZipFile)
-    if packing == "zstd":
+    if compression == "zstd":
         faults += (require("zstandard", "files").ZstdError,)
     try:
-        for piece in _pieces(stream, packing):
+        for piece in _pieces(stream, compression):
             refuse_size(copy.tell() + len(piece))
             copy.write(piece)
     except faults as error:
         raise ValueError(
-            f"It is compressed with {packing}, and cannot be unpacked: {error}"
+            f"It is compressed with {compression}, and cannot be unpacked: {error}"
         ) from None
     copy.seek(0)
 
 
-def _pieces(stream: IO[bytes], packing: str) -> Iterator[bytes]:
-    if packing in ("gzip", "zip"):
-        with gzip.open(stream) if packing == "gzip" else _only_member(stream) as unpacked:
+def _pieces(stream: IO[bytes], compression: str) -> Iterator[bytes]:
+    if compression in ("gzip", "zip"):
+        with gzip.open(stream) if compression == "gzip" else _only_member(stream) as unpacked:
             while piece := unpacked.read(_STEP):
                 yield piece
         return
@@ -154,19 +160,21 @@ def _pieces(stream: IO[bytes], packing: str) -> Iterator[bytes]:
     # A small step, as zstd has no bound on its output, and a few bytes can stand for 128 kB.
     while packed := stream.read(2048):
         while packed := packed if part and not part.eof else packed.lstrip(b"\0"):
-            part = part if part and not part.eof else _unpacker(packing)
-            yield part.decompress(packed) if packing == "zstd" else part.decompress(packed, _STEP)
-            while not (packing == "zstd" or part.eof or part.needs_input):
+            part = part if part and not part.eof else _unpacker(compression)
+            yield (
+                part.decompress(packed) if compression == "zstd" else part.decompress(packed, _STEP)
+            )
+            while not (compression == "zstd" or part.eof or part.needs_input):
                 yield part.decompress(b"", _STEP)
             packed = part.unused_data
     if not (part and part.eof):
         raise EOFError("it ends too early.")
 
 
-def _unpacker(packing: str) -> Any:
-    if packing == "zstd":
+def _unpacker(compression: str) -> Any:
+    if compression == "zstd":
         return require("zstandard", "files").ZstdDecompressor().decompressobj()
-    return bz2.BZ2Decompressor() if packing == "bzip2" else lzma.LZMADecompressor()
+    return bz2.BZ2Decompressor() if compression == "bzip2" else lzma.LZMADecompressor()
 
 
 def _only_member(stream: IO[bytes]) -> IO[bytes]:

@@ -7,9 +7,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from runcontrol.files.cells import is_figure, is_number, is_word
-from runcontrol.files.edges import FIRST_ROWS, LAST_ROWS, Edge
-from runcontrol.files.names import plain
+from runcontrol.files.column_names import name_key
+from runcontrol.files.formats.cells import is_figure, is_number, is_word
+from runcontrol.files.infer.edge_rows import FIRST_ROWS, LAST_ROWS, EdgeRow
 from runcontrol.stats.arrays import Floats
 
 _FEWEST_TO_ADD = 4
@@ -20,36 +20,38 @@ _WORD = re.compile(
     r"|(over)?all"
 )
 
-Labels = list[tuple[int, str]]
+_Labels = list[tuple[int, str]]
 
 
-def summary_lines(rows: list[Edge]) -> list[int]:
+def summary_lines(rows: list[EdgeRow]) -> list[int]:
     """The lines of one table that a label marks as a summary."""
     lines = []
-    for place, (top, bottom) in enumerate(zip(rows[0].labels, rows[-1].labels, strict=False)):
+    for index, (top, bottom) in enumerate(zip(rows[0].labels, rows[-1].labels, strict=False)):
         if is_number(top) and is_number(bottom):
             continue
         first, last = (
-            [(row.line, row.labels[place]) for row in part]
+            [(row.line, row.labels[index]) for row in part]
             for part in (rows[:FIRST_ROWS], rows[-LAST_ROWS:])
         )
-        above = _above(first)
+        above = _leading_summaries(first)
         ordinary = [text for _, text in first[len(above) :]]
-        lines += above + _under(last, ordinary[: max(len(ordinary) // 2, 1)], place == 0)
+        lines += above + _trailing_summaries(
+            last, ordinary[: max(len(ordinary) // 2, 1)], index == 0
+        )
     return lines
 
 
-def subtotal_lines(rows: list[Edge], product: int | None) -> list[int]:
+def subtotal_lines(rows: list[EdgeRow], product: int | None) -> list[int]:
     """Those that a label calls a total, if they are the fewer and no product of their own."""
     lines = [
         row.line
         for row in rows
-        if any(_TOTAL.match(text) for place, text in enumerate(row.labels) if place != product)
+        if any(_TOTAL.match(text) for index, text in enumerate(row.labels) if index != product)
     ]
     return lines if 2 * len(lines) <= len(rows) else []
 
 
-def units_line(rows: list[Edge]) -> list[int]:
+def units_line(rows: list[EdgeRow]) -> list[int]:
     """A first row with no digit in a measured column, above one that has, gives units."""
     pairs = list(zip(rows[0].values, rows[1].values, strict=True)) if len(rows) > 1 else []
     found = any(_is_unit(first) and not _is_unit(second) for first, second in pairs)
@@ -62,8 +64,8 @@ def _is_unit(cell: str) -> bool:
     return cell.startswith("--") or (is_word(cell) and not re.search(r"(?<![m^])\d", cell))
 
 
-def _is_word(text: str) -> bool:
-    return bool(_WORD.fullmatch(plain(text)))
+def _is_summary_label(text: str) -> bool:
+    return bool(_WORD.fullmatch(name_key(text)))
 
 
 def _shape(text: str) -> str:
@@ -71,24 +73,28 @@ def _shape(text: str) -> str:
     return "0" if is_number(text) else re.sub(r"[\d.]+", "0", text)
 
 
-def _above(first: Labels) -> list[int]:
+def _leading_summaries(first: _Labels) -> list[int]:
     texts = [text for _, text in first]
-    block = takewhile(lambda row: _is_word(row[1]) and texts.count(row[1]) == 1, first[:-1])
+    block = takewhile(
+        lambda row: _is_summary_label(row[1]) and texts.count(row[1]) == 1, first[:-1]
+    )
     return [line for line, _ in block]
 
 
-def _under(last: Labels, ordinary: list[str], leftmost: bool) -> list[int]:
+def _trailing_summaries(last: _Labels, ordinary: list[str], leftmost: bool) -> list[int]:
     """The closing rows with unusual labels, from the first telling word on."""
     shapes = set(map(_shape, set(ordinary)))
     block = list(takewhile(lambda row: _shape(row[1]) not in shapes, reversed(last)))[::-1]
     if len(block) == LAST_ROWS:  # So many are a product that comes late.
         return []
     numbered = leftmost and shapes == {"0"} and len(set(ordinary)) == len(ordinary)
-    start = next((i for i, (_, text) in enumerate(block) if numbered or _is_word(text)), len(block))
+    start = next(
+        (i for i, (_, text) in enumerate(block) if numbered or _is_summary_label(text)), len(block)
+    )
     return [line for line, _ in block[start:]]
 
 
-class _Match(enum.Enum):
+class _TotalMatch(enum.Enum):
     """How a value compares with those above it."""
 
     NONE = enum.auto()
@@ -104,9 +110,11 @@ def unlabelled_totals(columns: list[Floats]) -> int:
         if len(columns[0]) >= count + _FEWEST_TO_ADD:
             rows = [_matches(columns, count, row) for row in range(-count, 0)]
             found = [match for row in rows for match in row]
-            fitting = all(_Match.SURE in row or (row and _Match.NONE not in row) for row in rows)
+            fitting = all(
+                _TotalMatch.SURE in row or (row and _TotalMatch.NONE not in row) for row in rows
+            )
             # One mean alone can be chance.
-            if fitting and (_Match.SURE in found or found.count(_Match.LIKELY) > count):
+            if fitting and (_TotalMatch.SURE in found or found.count(_TotalMatch.LIKELY) > count):
                 return count
     return 0
 
@@ -116,34 +124,38 @@ def may_be_total(columns: list[Floats]) -> bool:
     if not 5 < len(columns[0]) < FIRST_ROWS:
         return False
     found = _matches(columns, 1, -1)
-    return _Match.LIKELY in found or (_Match.NONE not in found and found.count(_Match.COARSE) > 1)
+    return _TotalMatch.LIKELY in found or (
+        _TotalMatch.NONE not in found and found.count(_TotalMatch.COARSE) > 1
+    )
 
 
-def _matches(columns: list[Floats], closing: int, row: int) -> list[_Match]:
+def _matches(columns: list[Floats], closing: int, row: int) -> list[_TotalMatch]:
     filled = (column for column in columns if not math.isnan(column[row]))
     return [_match(column[:-closing], column[row]) for column in filled]
 
 
-def _match(values: Floats, last: float) -> _Match:
+def _match(values: Floats, last: float) -> _TotalMatch:
     known = ~np.isnan(values)
     if (count := int(known.sum())) < _FEWEST_TO_ADD:
-        return _Match.NONE
+        return _TotalMatch.NONE
     total, some = float(values.sum(where=known)), values[known.argmax() :][:FIRST_ROWS]
     some = some[~np.isnan(some)]
     step, spread = _step(np.append(some, last)), float(np.ptp(some))
     # Values that were rounded after they were added are off by those errors.
     slack = 1e-5 * abs(total) + _step(some) * math.sqrt(count) * (_step(some) < 1)
     if abs(last - total) <= slack and abs(total) > 20 * max(slack, step):
-        return _Match.SURE if abs(last) > 2.5 * np.nanmax(np.abs(values)) else _Match.LIKELY
+        return (
+            _TotalMatch.SURE if abs(last) > 2.5 * np.nanmax(np.abs(values)) else _TotalMatch.LIKELY
+        )
     error = abs(last - total / count)
     if error > max(step * 0.75, 1e-9 * abs(last)):
-        return _Match.NONE
+        return _TotalMatch.NONE
     if spread == 0:
-        return _Match.SAME
-    return _Match.LIKELY if step < 1 and error <= spread / 2000 else _Match.COARSE
+        return _TotalMatch.SAME
+    return _TotalMatch.LIKELY if step < 1 and error <= spread / 2000 else _TotalMatch.COARSE
 
 
 def _step(values: Floats) -> float:
     """The last decimal place that any of the values uses."""
-    places = (n for n in range(10) if np.allclose(values, values.round(n), 1e-13, 0))
-    return 10.0 ** -next(places, 10)
+    indices = (n for n in range(10) if np.allclose(values, values.round(n), 1e-13, 0))
+    return 10.0 ** -next(indices, 10)

@@ -5,49 +5,51 @@ import re
 import numpy as np
 import polars as pl
 
-from runcontrol.files.blocks import KIND, LINE
-from runcontrol.files.cells import FIGURE, MISSING, is_word, split
-from runcontrol.files.header import Header
-from runcontrol.files.kinds import Kind
-from runcontrol.files.names import announces_run, find
+from runcontrol.files.column_names import find_column
+from runcontrol.files.formats.blocks import KIND, LINE, LineKind
+from runcontrol.files.formats.cells import FIGURE, MISSING, is_word, split
+from runcontrol.files.infer.header import TableHeader
+from runcontrol.files.infer.name_hints import announces_run
 
-BEYOND = "beyond"
+EXTRA_CELL = "beyond"
 # These stand in for comments, whose quotes would upset the parser, and keep their line numbers.
-A_COMMENT, A_BREAK = "\x01", "\x02"
+COMMENT_MARK, BREAK_MARK = "\x01", "\x02"
 _MOST_PROBES = 8
 
 
-class Looks:
-    """For rows with a column for each of `places`, and one for a cell `BEYOND` them.
+class LineClassifier:
+    """For rows with a column for each of `indices`, and one for a cell `EXTRA_CELL` them.
 
     `opening` is the first cell of the file, if that is above the header.
     """
 
-    def __init__(self, header: Header, measured: list[str], opening: str | None) -> None:
-        self.places = [str(place) for place in range(len(header.names))]
+    def __init__(self, header: TableHeader, measured: list[str], opening: str | None) -> None:
+        self.indices = [str(index) for index in range(len(header.names))]
         self._header, self._opening = header, opening
         self._numeric, self._spaced = header.numeric, header.spaced
-        self._measured = [find(header.names, name) for name in measured]
-        self._titles = split(header.text, header.separator)[: len(self.places)]
+        self._measured = [find_column(header.names, name) for name in measured]
+        self._titles = split(header.text, header.separator)[: len(self.indices)]
 
     def is_named_row(self, line: str) -> bool:
         """Whether a line that begins like a comment is a row with a name such as #7 or INFO."""
         if 0 in self._numeric or not re.match(r"\s*\w" if self._spaced else r"\s*#[^\s#]", line):
             return False
         cells = split(line, self._header.separator)
-        return len(cells) == len(self.places) and not any(is_word(cells[p]) for p in self._measured)
+        return len(cells) == len(self.indices) and not any(
+            is_word(cells[p]) for p in self._measured
+        )
 
     def with_kinds(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Most rows pass at a glance, and only the others get a closer look."""
         probes = {*self._numeric[:_MOST_PROBES], *self._measured}
-        fine = [pl.col(str(place)).is_between(pl.lit("+"), pl.lit(":"), "left") for place in probes]
-        fine.append(pl.col(BEYOND).is_null())
+        fine = [pl.col(str(index)).is_between(pl.lit("+"), pl.lit(":"), "left") for index in probes]
+        fine.append(pl.col(EXTRA_CELL).is_null())
         if self._spaced:
-            fine.append(pl.col(self.places[-1]).is_not_null())
+            fine.append(pl.col(self.indices[-1]).is_not_null())
         if self._opening:
             fine.append(pl.col("0").ne_missing(self._opening))
         if self._header.text:
-            fine.append(pl.col("0").ne_missing(self._titles[0] or A_BREAK))
+            fine.append(pl.col("0").ne_missing(self._titles[0] or BREAK_MARK))
         doubted = rows.select(~pl.all_horizontal(fine).fill_null(False)).to_series().arg_true()
         kinds = np.zeros(len(rows), np.uint8)
         if len(doubted):
@@ -55,10 +57,10 @@ class Looks:
         return rows.with_columns(pl.Series(KIND, kinds))
 
     def _kinds(self, rows: pl.DataFrame) -> pl.Series:
-        cells = pl.col(*self.places, BEYOND)
-        numeric = pl.col([str(place) for place in self._numeric or self._measured])
-        first, width = pl.col("0"), len(self.places)
-        same = [pl.col(str(place)) == title for place, title in enumerate(self._titles)]
+        cells = pl.col(*self.indices, EXTRA_CELL)
+        numeric = pl.col([str(index) for index in self._numeric or self._measured])
+        first, width = pl.col("0"), len(self.indices)
+        same = [pl.col(str(index)) == title for index, title in enumerate(self._titles)]
         facts = (
             rows.lazy()
             .with_columns(cells.fill_null("").str.strip_chars())
@@ -69,19 +71,19 @@ class Looks:
                 figures=pl.sum_horizontal(numeric.str.contains(FIGURE)),
                 words=pl.sum_horizontal(_is_word(numeric)),
                 wordy=_is_word(first),
-                long=pl.col(BEYOND) != "",
+                long=pl.col(EXTRA_CELL) != "",
                 again=pl.all_horizontal(same) if same else pl.lit(False),
             )
         )
         kind = (
             pl.when(pl.col("filled") == 0)
-            .then(Kind.BLANK)
-            .when(first == A_COMMENT)
-            .then(Kind.COMMENT)
-            .when((first == A_BREAK) | pl.col("again"))
-            .then(Kind.HEADER)
-            .when(first == (self._opening or A_BREAK))
-            .then(Kind.OPENING)
+            .then(LineKind.BLANK)
+            .when(first == COMMENT_MARK)
+            .then(LineKind.COMMENT)
+            .when((first == BREAK_MARK) | pl.col("again"))
+            .then(LineKind.HEADER)
+            .when(first == (self._opening or BREAK_MARK))
+            .then(LineKind.OPENING)
             .otherwise(_in_log(width, 0 in self._numeric) if self._spaced else _in_sheet(width))
         )
         kinds = facts.select(kind.cast(pl.UInt8)).collect().to_series()
@@ -89,16 +91,16 @@ class Looks:
 
     def _with_announcements(self, rows: pl.DataFrame, kinds: pl.Series) -> pl.Series:
         """A line such as "Replication 2" does what a header does."""
-        places = kinds.is_between(Kind.TEXT, Kind.OPENING).arg_true()
-        texts = rows[places].select(
-            pl.concat_str(*self.places[:5], BEYOND, separator=" ", ignore_nulls=True)
+        indices = kinds.is_between(LineKind.TEXT, LineKind.OPENING).arg_true()
+        texts = rows[indices].select(
+            pl.concat_str(*self.indices[:5], EXTRA_CELL, separator=" ", ignore_nulls=True)
         )
         numbered = texts.to_series().str.contains(r"\d")
-        lines = zip(places.filter(numbered), texts.to_series().filter(numbered), strict=True)
+        lines = zip(indices.filter(numbered), texts.to_series().filter(numbered), strict=True)
         # In a table's first column, "Rep 3" is the name of a row that lacks its values.
         possible = self._spaced or 0 in self._numeric
         return kinds.scatter(
-            [p for p, text in lines if possible and announces_run(text)], Kind.HEADER
+            [p for p, text in lines if possible and announces_run(text)], LineKind.HEADER
         )
 
 
@@ -112,12 +114,12 @@ def _in_sheet(width: int) -> pl.Expr:
     apart = ((filled == 0) | lone).shift() & (pl.col(LINE).diff() == 1)
     return (
         pl.when(lone)
-        .then(Kind.TEXT)
+        .then(LineKind.TEXT)
         .when(bare & (pl.col("words") > 0))
-        .then(pl.when(apart & (filled > 1)).then(Kind.OTHER).otherwise(Kind.WORDS))
+        .then(pl.when(apart & (filled > 1)).then(LineKind.OTHER).otherwise(LineKind.WORDS))
         .when(pl.col("long"))
-        .then(Kind.RAGGED)
-        .otherwise(Kind.ROW)
+        .then(LineKind.RAGGED)
+        .otherwise(LineKind.ROW)
     )
 
 
@@ -130,10 +132,10 @@ def _in_log(width: int, begins_with_number: bool) -> pl.Expr:
         rowlike = (~pl.col("wordy") & (rowlike | whole)) | blown
     return (
         pl.when(rowlike & whole)
-        .then(Kind.ROW)
+        .then(LineKind.ROW)
         .when(rowlike & (figures > 0))
-        .then(Kind.RAGGED)
+        .then(LineKind.RAGGED)
         .when(whole & (figures == 0) & ~pl.col("0").str.ends_with(":"))
-        .then(Kind.OTHER)
-        .otherwise(Kind.TEXT)
+        .then(LineKind.OTHER)
+        .otherwise(LineKind.TEXT)
     )

@@ -5,9 +5,9 @@ import datetime
 import io
 from typing import IO, Any
 
-from runcontrol.files.finding import HEADER_LINES, find_header
+from runcontrol.files.column_names import find_column
+from runcontrol.files.infer.header_search import HEADER_LINES, find_header
 from runcontrol.files.layout import Layout
-from runcontrol.files.names import find
 from runcontrol.tools.extras import require
 
 
@@ -20,7 +20,7 @@ def sheet_text(stream: IO[bytes], layout: Layout) -> tuple[str, bytes]:
         try:
             header = find_header(text.getvalue().split("\n", HEADER_LINES)[:-1], layout)
             for column in filter(str.isdecimal, layout.columns):
-                find(header.names, column)
+                find_column(header.names, column)
             found[name] = text.getvalue().encode()
         except ValueError as error:
             problems.append(f"Sheet {name!r}: {error}")

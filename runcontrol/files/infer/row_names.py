@@ -3,13 +3,14 @@
 import re
 from dataclasses import replace
 
-from runcontrol.files.cells import count_up, is_number
-from runcontrol.files.header import SOLID, Header
+from runcontrol.files.column_names import name_key
+from runcontrol.files.formats.cells import are_consecutive, is_number
+from runcontrol.files.infer.header import MIN_TABLE_ROWS, TableHeader
+from runcontrol.files.infer.name_hints import is_counter
 from runcontrol.files.layout import Layout
-from runcontrol.files.names import is_counter, plain
 
 
-def aligned(header: Header, layout: Layout) -> Header:
+def align_header(header: TableHeader, layout: Layout) -> TableHeader:
     """The header with a name, if only an empty one, above each cell."""
     rows, names = header.sample, header.names
     if not rows or any(len(row) != len(names) + 1 for row in rows):
@@ -23,7 +24,7 @@ def aligned(header: Header, layout: Layout) -> Header:
     return header if ends_empty else replace(header, names=(*names, ""))
 
 
-def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
+def _has_row_names(header: TableHeader, layout: Layout, ends_empty: bool) -> bool:
     firsts, seconds = ([row[p].removesuffix(".0") for row in header.sample] for p in (0, 1))
     whole = all(map(str.isdecimal, firsts))
     possible = len(set(firsts)) == len(firsts) and (whole or not any(map(is_number, firsts)))
@@ -33,14 +34,20 @@ def _has_row_names(header: Header, layout: Layout, ends_empty: bool) -> bool:
     if possible and whole and re.match(r'\s*"\d+".*[\s,;]-?[\d.]+([\s,;]|$)', header.first_row):
         return True
     if ends_empty:
-        measured, last = (plain(header.names[p]) in map(plain, layout.measured) for p in (0, -1))
+        measured, last = (
+            name_key(header.names[p]) in map(name_key, layout.measured) for p in (0, -1)
+        )
         # With names before the rows, the last column would be the empty one.
         if not possible or own_ids or last or not (_rise(firsts) if whole else measured):
             return False
-        if measured and firsts[:SOLID] == list("12345") and not is_counter(header.names[0]):
+        if (
+            measured
+            and firsts[:MIN_TABLE_ROWS] == list("12345")
+            and not is_counter(header.names[0])
+        ):
             return True
     elif possible and _commas_are_separators(header):
-        counted = count_up(firsts) and len(firsts) > 1
+        counted = are_consecutive(firsts) and len(firsts) > 1
         if header.quoted or (counted and header.spaced) or (_rise(firsts) and not own_ids):
             return True
     raise ValueError(
@@ -54,7 +61,7 @@ def _rise(cells: list[str]) -> bool:
     return len(cells) > 1 and all(map(str.isdecimal, cells)) and cells == sorted(cells, key=int)
 
 
-def _commas_are_separators(header: Header) -> bool:
+def _commas_are_separators(header: TableHeader) -> bool:
     """The spare cell might be the decimals of a number with a decimal comma."""
     points = any("." in cell for row in header.sample for cell in row)
     return header.separator != "," or header.quoted or points

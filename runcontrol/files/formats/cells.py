@@ -43,8 +43,8 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def count_up(cells: list[str]) -> bool:
+def are_consecutive(cells: list[str]) -> bool:
     """Whether the cells are whole numbers that go up by one."""
     return all(map(str.isdecimal, cells)) and all(
-        int(cell) == int(cells[0]) + place for place, cell in enumerate(cells)
+        int(cell) == int(cells[0]) + index for index, cell in enumerate(cells)
     )

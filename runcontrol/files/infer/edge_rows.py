@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from runcontrol.files.blocks import KIND, LINE, Block
-from runcontrol.files.kinds import Kind
-from runcontrol.files.names import find
+from runcontrol.files.column_names import find_column
+from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 
 FIRST_ROWS, LAST_ROWS = 1000, 30
 # Text may stand between a table's last rows and the next header.
 _REACH = LAST_ROWS + 200
 
 
-class Edge(NamedTuple):
+class EdgeRow(NamedTuple):
     """One such row. Its measured `values` are blanked among its `labels`."""
 
     line: int
@@ -22,21 +21,21 @@ class Edge(NamedTuple):
     values: list[str]
 
 
-class Edges:
+class EdgeRows:
     def __init__(self, measured: list[str]) -> None:
-        self.by_line: dict[int, Edge] = {}
+        self.by_line: dict[int, EdgeRow] = {}
         self._measured = measured
         self._names: tuple[str, ...] | None = None
         self._recent = pl.DataFrame()
 
-    def add(self, block: Block) -> None:
+    def add(self, block: CellBlock) -> None:
         same = block.names == self._names
         rows = pl.concat([self._recent, block.rows]) if same else block.rows
         near = np.zeros(len(rows), bool)
         # So many rows are needed to know which labels are ordinary.
         near[: FIRST_ROWS if not self.by_line else 0 if same else LAST_ROWS] = True
-        for place in (rows[KIND] == Kind.HEADER).arg_true():
-            near[max(place - _REACH, 0) : place + LAST_ROWS] = True
+        for index in (rows[KIND] == LineKind.HEADER).arg_true():
+            near[max(index - _REACH, 0) : index + LAST_ROWS] = True
         self._names, self._recent = block.names, rows.tail(_REACH)
         self._keep(rows.filter(near))
 
@@ -47,10 +46,10 @@ class Edges:
     def _keep(self, rows: pl.DataFrame) -> None:
         if rows.is_empty():
             return
-        measured = [find(self._names or (), name) for name in self._measured]
+        measured = [find_column(self._names or (), name) for name in self._measured]
         for line, *cells in rows.select(LINE, pl.exclude(LINE, KIND).cast(pl.String)).iter_rows():
             labels = [(cell or "").strip() for cell in cells]
-            values = [labels[place] for place in measured]
-            for place in measured:
-                labels[place] = ""
-            self.by_line[line] = Edge(line, labels, values)
+            values = [labels[index] for index in measured]
+            for index in measured:
+                labels[index] = ""
+            self.by_line[line] = EdgeRow(line, labels, values)

@@ -1,5 +1,6 @@
 """What every form of file is read into."""
 
+import enum
 from dataclasses import dataclass
 
 import polars as pl
@@ -7,8 +8,22 @@ import polars as pl
 LINE, KIND = "line", "kind"
 
 
+class LineKind(enum.IntEnum):
+    """What a line looks like by itself."""
+
+    ROW = 0
+    RAGGED = 1  # Like a row, but with the wrong number of cells.
+    WORDS = 2  # With cells like a row, but no number where one belongs.
+    TEXT = 3
+    OTHER = 4  # Like the header of a table that lacks the wanted columns.
+    OPENING = 5  # Like the file's first line.
+    HEADER = 6
+    COMMENT = 7
+    BLANK = 8
+
+
 @dataclass(frozen=True)
-class Block:
+class CellBlock:
     """Some rows of one table: `LINE`, `KIND`, and a column for each of `names`, from "0" on.
 
     `above` lines of text precede the first table. So far, comments have named `scenarios`.

@@ -11,31 +11,33 @@ from typing import NamedTuple
 
 import polars as pl
 
-from runcontrol.files.cells import MISSING
+from runcontrol.files.formats.cells import MISSING
 from runcontrol.files.layout import Layout
 
 
-class Role(enum.Enum):
+class ColumnRole(enum.Enum):
     NUMBERS = enum.auto()
     LABELS = enum.auto()
     TEXT = enum.auto()
 
 
-class Holder(NamedTuple):
+class ColumnDtype(NamedTuple):
     convert: Callable[[pl.Series], pl.Series]
     parsed: bool = False
 
 
-def holder(sample: pl.Series, role: Role, separator: str, layout: Layout) -> Holder:
-    if role is Role.LABELS and sample.n_unique() <= len(sample) / 2:
-        return Holder(lambda cells: cells.cast(pl.String).cast(pl.Categorical))
-    for convert in _parsers(sample, separator, layout) if role is Role.NUMBERS else ():
-        if not odd(sample, convert(sample)).any():
-            return Holder(convert, parsed=True)
-    return Holder(lambda cells: cells.cast(pl.String))
+def choose_dtype(
+    sample: pl.Series, role: ColumnRole, separator: str, layout: Layout
+) -> ColumnDtype:
+    if role is ColumnRole.LABELS and sample.n_unique() <= len(sample) / 2:
+        return ColumnDtype(lambda cells: cells.cast(pl.String).cast(pl.Categorical))
+    for convert in _parsers(sample, separator, layout) if role is ColumnRole.NUMBERS else ():
+        if not lost_cells(sample, convert(sample)).any():
+            return ColumnDtype(convert, parsed=True)
+    return ColumnDtype(lambda cells: cells.cast(pl.String))
 
 
-def odd(cells: pl.Series, parsed: pl.Series) -> pl.Series:
+def lost_cells(cells: pl.Series, parsed: pl.Series) -> pl.Series:
     """Where a cell says something, and that was lost."""
     lost = parsed.is_null() & cells.is_not_null()
     if not lost.any():

@@ -4,50 +4,52 @@ import unicodedata
 
 import polars as pl
 
-from runcontrol.files.blocks import LINE
-from runcontrol.files.columns import DATES
-from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, Table
+from runcontrol.files.formats.blocks import LINE
+from runcontrol.files.formats.column_parser import DATES
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
 from runcontrol.tools.checks import MAX_PRODUCTS, suggestion
 
 # R and spreadsheets write 15 digits, so equal times may differ by this share.
 ROUNDING = 1e-13
 
 
-def measured(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+def measure_rows(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     """`rows` has each row's line, and its run, product and time where the file has them."""
     layout = table.layout
     if layout.event:
-        rows = _forwards(table, _paired(table, rows))
+        rows = _nonnegative(table, _pair_events(table, rows))
     elif layout.start and layout.end:
-        rows = _forwards(table, _spans(table, rows, *map(table.place, (layout.start, layout.end))))
+        rows = _nonnegative(
+            table, _spans(table, rows, *map(table.index, (layout.start, layout.end)))
+        )
     else:
         rows = pl.concat(_measures(table, rows, [*layout.value, *layout.level]))
     if rows.is_empty():
-        raise ValueError(" ".join(["No row has a value to use.", *table.account.warnings]))
+        raise ValueError(" ".join(["No row has a value to use.", *table.log.warnings]))
     _check_products(table, rows[PRODUCT].unique(maintain_order=True))
     return rows
 
 
-def _spans(table: Table, rows: pl.DataFrame, start: int, end: int) -> pl.DataFrame:
+def _spans(table: DataTable, rows: pl.DataFrame, start: int, end: int) -> pl.DataFrame:
     spans, began, ended = table.used(end) - table.used(start), table.title(start), table.title(end)
     if table.forms[start] != table.forms[end]:
         raise ValueError(f"{began!r} and {ended!r} are not times of the same kind or unit.")
-    rows = _complete(table, rows.with_columns(spans.alias(VALUE)), "start or end")
-    return _named(rows, f"{ended} - {began}", False)
+    rows = _drop_incomplete(table, rows.with_columns(spans.alias(VALUE)), "start or end")
+    return _with_product(rows, f"{ended} - {began}", False)
 
 
-def _forwards(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+def _nonnegative(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     """No span is negative, but for errors of rounding, which count as 0."""
     values, slack = pl.col(VALUE), ROUNDING * pl.col(TIME).abs().max()
     if len(backwards := rows.filter(values < -slack)):
-        place = table.account.opening(backwards[LINE][0])
-        raise ValueError(f"{place} ends before it starts. Are the two swapped?")
+        index = table.log.prefix(backwards[LINE][0])
+        raise ValueError(f"{index} ends before it starts. Are the two swapped?")
     if count := (rows[VALUE] < 0).sum():
-        table.account.remark(f"{count:,} span(s) under 0 by an error of rounding count as 0.")
+        table.log.remark(f"{count:,} span(s) under 0 by an error of rounding count as 0.")
     return rows.with_columns(values.clip(lower_bound=0))
 
 
-def _check_products(table: Table, names: pl.Series) -> None:
+def _check_products(table: DataTable, names: pl.Series) -> None:
     if len(names) > MAX_PRODUCTS:
         raise ValueError(
             f"It has {len(names):,} products; the limit is {MAX_PRODUCTS:,}. Are they ids?"
@@ -56,20 +58,20 @@ def _check_products(table: Table, names: pl.Series) -> None:
     for name in names:
         key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         if seen.setdefault(key, name) != name:
-            table.account.warn(f"{seen[key]!r} and {name!r} look alike, but count as two products.")
+            table.log.warn(f"{seen[key]!r} and {name!r} look alike, but count as two products.")
 
 
-def _complete(table: Table, rows: pl.DataFrame, what: str) -> pl.DataFrame:
+def _drop_incomplete(table: DataTable, rows: pl.DataFrame, what: str) -> pl.DataFrame:
     """The rows that have all their cells. The others are counted."""
     for name in (VALUE, *rows.columns):
         if name in rows.columns and rows[name].has_nulls():
             lacking = rows[name].is_null()
-            table.account.skip(rows[LINE].filter(lacking), f"no {what if name == VALUE else name}")
+            table.log.skip(rows[LINE].filter(lacking), f"no {what if name == VALUE else name}")
             rows = rows.filter(~lacking)
     return rows
 
 
-def _named(rows: pl.DataFrame, measure: str, several: bool) -> pl.DataFrame:
+def _with_product(rows: pl.DataFrame, measure: str, several: bool) -> pl.DataFrame:
     if PRODUCT not in rows.columns:
         return rows.with_columns(pl.lit(measure, pl.Categorical).alias(PRODUCT))
     if not several:
@@ -81,31 +83,33 @@ def _named(rows: pl.DataFrame, measure: str, several: bool) -> pl.DataFrame:
     return rows.with_columns(longer)
 
 
-def _measures(table: Table, rows: pl.DataFrame, names: list[str]) -> list[pl.DataFrame]:
-    frames, places = [], list(dict.fromkeys(map(table.place, names)))
-    titles = [table.title(place) for place in places]
-    for place, title in zip(places, titles, strict=True):
-        values = table.used(place)
-        if table.forms[place] == DATES:
+def _measures(table: DataTable, rows: pl.DataFrame, names: list[str]) -> list[pl.DataFrame]:
+    frames, indices = [], list(dict.fromkeys(map(table.index, names)))
+    titles = [table.title(index) for index in indices]
+    for index, title in zip(indices, titles, strict=True):
+        values = table.used(index)
+        if table.forms[index] == DATES:
             raise ValueError(
                 f"{title!r} has dates. For the time between two, give --start and --end."
             )
-        frame = _complete(table, rows.with_columns(values.alias(VALUE)), f"value in {title!r}")
-        if frame.is_empty() and len(places) > 1:
+        frame = _drop_incomplete(
+            table, rows.with_columns(values.alias(VALUE)), f"value in {title!r}"
+        )
+        if frame.is_empty() and len(indices) > 1:
             raise ValueError(f"No row has a value to use in {title!r}. Leave that column out.")
-        name = title if titles.count(title) == 1 else f"{title} (column {place + 1})"
-        frames.append(_named(frame, name, len(places) > 1))
+        name = title if titles.count(title) == 1 else f"{title} (column {index + 1})"
+        frames.append(_with_product(frame, name, len(indices) > 1))
     return frames
 
 
-def _paired(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+def _pair_events(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     """An observation for each entity's time from its start event to its end event."""
     layout = table.layout
     assert layout.event
     assert layout.id
-    events, account = table.names(table.place(layout.event)).cast(pl.String), table.account
+    events, log = table.names(table.index(layout.event)).cast(pl.String), table.log
     rows, sides = (
-        rows.with_columns(table.names(table.place(layout.id)).alias("id")),
+        rows.with_columns(table.names(table.index(layout.id)).alias("id")),
         list[pl.DataFrame](),
     )
     keys = [name for name in (RUN, "id") if name in rows.columns]
@@ -116,19 +120,19 @@ def _paired(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
             seen = events.drop_nulls().unique(maintain_order=True).head(20).to_list()
             raise ValueError(f"There is no event {name!r}.{suggestion(name, seen)} It has {seen}.")
         chosen += len(side)
-        side = _complete(table, side.drop(PRODUCT, strict=False) if sides else side, "time")
+        side = _drop_incomplete(table, side.drop(PRODUCT, strict=False) if sides else side, "time")
         if len(twice := side.filter(~pl.struct(keys).is_first_distinct())):
             raise ValueError(
-                f"{account.opening(twice[LINE][0])}: {twice['id'][0]!r} has the event {name!r} a "
+                f"{log.prefix(twice[LINE][0])}: {twice['id'][0]!r} has the event {name!r} a "
                 "second time. If the file holds several runs, name their column with --run."
             )
         sides.append(side)
     starts, ends = sides
-    account.skip(starts.join(ends, keys, "anti")[LINE], f"no {layout.end!r} follows")
-    account.skip(ends.join(starts, keys, "anti")[LINE], f"no {layout.start!r} came first")
+    log.skip(starts.join(ends, keys, "anti")[LINE], f"no {layout.end!r} follows")
+    log.skip(ends.join(starts, keys, "anti")[LINE], f"no {layout.start!r} came first")
     if others := len(rows) - len(starts) - len(ends):
-        account.count("other events", len(rows) - chosen)
-        account.warn(f"{others:,} row(s) of other events, or incomplete, were not used.")
+        log.count("other events", len(rows) - chosen)
+        log.warn(f"{others:,} row(s) of other events, or incomplete, were not used.")
     pairs = ends.join(starts.drop(LINE).rename({TIME: "began"}), keys).sort(LINE)
     pairs = pairs.with_columns((pl.col(TIME) - pl.col("began")).alias(VALUE)).drop("began", "id")
-    return _named(pairs, f"{layout.start} to {layout.end}", False)
+    return _with_product(pairs, f"{layout.start} to {layout.end}", False)

@@ -6,11 +6,10 @@ from typing import IO, Any
 
 import polars as pl
 
-from runcontrol.files.blocks import KIND, LINE, Block
-from runcontrol.files.kinds import Kind
-from runcontrol.files.packing import refuse_size
+from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
+from runcontrol.files.formats.compression import refuse_size
 
-STORED_FRAMES = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
+FRAME_FILE_MARKS = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
 _CELLS_AT_ONCE = 2_000_000
 _DAY, _NANOSECONDS = 86_400 * 10**9, {"ms": 10**6, "us": 10**3, "ns": 1}
 
@@ -28,14 +27,14 @@ def as_frame(thing: Any) -> tuple[pl.DataFrame, tuple[str, ...], str]:
     frame = thing.to_frame() if hasattr(thing, "to_frame") and hasattr(thing, "dtype") else thing
     if isinstance(frame, pl.DataFrame):
         return frame, tuple(frame.columns), "a polars frame"
-    columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
+    columns = [frame.iloc[:, index] for index in range(frame.shape[1])]
     # The index comes last, so that the columns keep their numbers.
     columns += [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     names = [_title(column.name) for column in columns]
     names[frame.shape[1] :] = [
         n * (n not in names[: frame.shape[1]]) for n in names[frame.shape[1] :]
     ]
-    series = [_from_pandas(column).alias(str(place)) for place, column in enumerate(columns)]
+    series = [_from_pandas(column).alias(str(index)) for index, column in enumerate(columns)]
     return pl.DataFrame(series), tuple(names), "a pandas frame"
 
 
@@ -65,11 +64,11 @@ def _text(cell: Any) -> str:
     return " ".join(map(str, cell)) if listed else str(cell)
 
 
-def frame_blocks(frame: pl.DataFrame, names: tuple[str, ...], form: str) -> Iterator[Block]:
+def frame_blocks(frame: pl.DataFrame, names: tuple[str, ...], form: str) -> Iterator[CellBlock]:
     yield from _blocks(frame.lazy(), len(frame), names, form)
 
 
-def stored_blocks(stream: IO[bytes], form: str) -> Iterator[Block]:
+def frame_file_blocks(stream: IO[bytes], form: str) -> Iterator[CellBlock]:
     scan = pl.scan_parquet if form == "Parquet" else pl.scan_ipc
     try:
         rows = scan(stream.read())
@@ -82,14 +81,16 @@ def stored_blocks(stream: IO[bytes], form: str) -> Iterator[Block]:
         raise ValueError(f"It begins like {form}, but cannot be read: {cause}") from None
 
 
-def _blocks(rows: pl.LazyFrame, length: int, names: tuple[str, ...], form: str) -> Iterator[Block]:
+def _blocks(
+    rows: pl.LazyFrame, length: int, names: tuple[str, ...], form: str
+) -> Iterator[CellBlock]:
     types = rows.collect_schema().dtypes()
-    cells = [_cells(pl.nth(place), kind).alias(str(place)) for place, kind in enumerate(types)]
+    cells = [_cells(pl.nth(index), kind).alias(str(index)) for index, kind in enumerate(types)]
     step = max(_CELLS_AT_ONCE // max(len(types), 1), 10_000)
     for start in range(0, max(length, 1), step):
         block = rows.slice(start, step).select(cells).with_row_index(LINE, start + 1)
-        yield Block(
-            names, block.with_columns(pl.lit(Kind.ROW, pl.UInt8).alias(KIND)).collect(), form
+        yield CellBlock(
+            names, block.with_columns(pl.lit(LineKind.ROW, pl.UInt8).alias(KIND)).collect(), form
         )
 
 

@@ -4,24 +4,32 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from runcontrol.files.cells import GAPS, SEPARATORS, SPACES, count_up, is_figure, is_number, is_word
-from runcontrol.files.header import (
-    ASIDE,
-    SOLID,
-    Header,
+from runcontrol.files.column_names import name_key
+from runcontrol.files.formats.cells import (
+    GAPS,
+    SEPARATORS,
+    SPACES,
+    are_consecutive,
+    is_figure,
+    is_number,
+    is_word,
+)
+from runcontrol.files.infer.header import (
+    COMMENT_LINE,
+    MIN_TABLE_ROWS,
+    TableHeader,
     body_lines,
-    legends,
+    header_with_rows,
+    legend_header,
     titles,
     uncommented,
-    under,
 )
 from runcontrol.files.layout import Layout
-from runcontrol.files.names import plain
 
 _MOST_CANDIDATES = 50
 
 
-def by_name(lines: list[str], names: list[str], layout: Layout) -> Header | None:
+def header_by_name(lines: list[str], names: list[str], layout: Layout) -> TableHeader | None:
     """Of the lines that have these names, the one that is most like a header."""
     ranked = []
     for header in islice(_candidates(lines, names), _MOST_CANDIDATES):
@@ -37,19 +45,19 @@ def by_name(lines: list[str], names: list[str], layout: Layout) -> Header | None
     return next((h for h in same if h.above < best.above), best)
 
 
-def header_at(lines: list[str], layout: Layout, separator: str) -> Header | None:
+def header_at(lines: list[str], layout: Layout, separator: str) -> TableHeader | None:
     """The first line as the header of a table that has the wanted columns, if it is one."""
     names = [name for name in layout.columns if not name.isdecimal()]
-    readings = _readings(lines, 0, names)
+    readings = _as_headers(lines, 0, names)
     return next((h for h in readings if h.separator == separator and _fits(h, layout)), None)
 
 
-def _rank(header: Header, lines: list[str]) -> tuple[int, ...]:
+def _rank(header: TableHeader, lines: list[str]) -> tuple[int, ...]:
     """A title may have the names too, and so may a short summary above the table."""
     several = len(header.names) > 1
     delimited = several and not header.spaced
     tabular = not any(map(is_figure, header.names)) and len(header.numeric) == len(header.names)
-    solid = len(header.sample) >= SOLID or (header.spaced and several and tabular)
+    solid = len(header.sample) >= MIN_TABLE_ROWS or (header.spaced and several and tabular)
     fullness = sum(map(bool, header.names)) if delimited and not solid else 0
     first_row = next((n for n, line in body_lines(lines, header.above) if _has_figure(line)), 0)
     gaps = header.separator == GAPS
@@ -60,52 +68,56 @@ def _has_figure(line: str) -> bool:
     return any(map(is_figure, re.split(r'[\s;,|"]+', line[:10_000])))
 
 
-def _candidates(lines: list[str], names: list[str]) -> Iterator[Header]:
-    if (listed := legends(lines)) and {*map(plain, names)} <= {*map(plain, listed.names)}:
+def _candidates(lines: list[str], names: list[str]) -> Iterator[TableHeader]:
+    if (listed := legend_header(lines)) and {*map(name_key, names)} <= {
+        *map(name_key, listed.names)
+    }:
         yield listed
-    keys = [plain(name) for name in names if any(map(str.isalnum, name))]
+    keys = [name_key(name) for name in names if any(map(str.isalnum, name))]
     for number, line in enumerate(lines):
-        bare = plain.__wrapped__(line)
+        bare = name_key.__wrapped__(line)
         if all(key in bare for key in keys):
-            yield from _readings(lines, number, names)
+            yield from _as_headers(lines, number, names)
 
 
-def _readings(lines: list[str], number: int, names: list[str]) -> Iterator[Header]:
+def _as_headers(lines: list[str], number: int, names: list[str]) -> Iterator[TableHeader]:
     """The ways to take a line as a header with these names."""
-    text, keys = lines[number], set(map(plain, names))
+    text, keys = lines[number], set(map(name_key, names))
     for separator in (*SEPARATORS, GAPS):
         cells = titles(text, separator)
-        if keys <= set(map(plain, cells)):
+        if keys <= set(map(name_key, cells)):
             # numpy.savetxt writes whatever header it is given, however it splits the rows.
-            loose = ASIDE.match(text) and len(cells) > 1
+            loose = COMMENT_LINE.match(text) and len(cells) > 1
             for between in dict.fromkeys([separator, *(SEPARATORS if loose else ())]):
-                header = under(lines, number + 1, cells, between, text)
+                header = header_with_rows(lines, number + 1, cells, between, text)
                 if between == separator or header.width == len(cells):
                     yield header
 
 
-def _fits(header: Header, layout: Layout) -> bool:
+def _fits(header: TableHeader, layout: Layout) -> bool:
     """Whether rows of its width follow, with numbers in the measured columns."""
     extra = header.width - len(header.names)
     if header.separator == GAPS:
         spaced = (cell.split() for row in header.sample for cell in row if " " in cell)
         if extra or len(header.names) == 1 or all(all(map(is_number, parts)) for parts in spaced):
             return False
-    if header.separator == SPACES and extra not in ((0,) if ASIDE.match(header.text) else (0, 1)):
+    if header.separator == SPACES and extra not in (
+        (0,) if COMMENT_LINE.match(header.text) else (0, 1)
+    ):
         return False
     if extra > 0 and len(header.names) == 1 and header.separator in (",", SPACES):
         # One column of 1,5 or of 12 min, unless its rows have names.
-        return extra == 1 and (header.quoted or _counted(header))
-    keys = [plain(name) for name in header.names]
-    if not header.sample or not all(plain(n) in keys or n.isdecimal() for n in layout.columns):
+        return extra == 1 and (header.quoted or _rows_are_numbered(header))
+    keys = [name_key(name) for name in header.names]
+    if not header.sample or not all(name_key(n) in keys or n.isdecimal() for n in layout.columns):
         return False
-    places = [keys.index(plain(name)) for name in layout.measured if plain(name) in keys]
+    indices = [keys.index(name_key(name)) for name in layout.measured if name_key(name) in keys]
     return (extra >= 0 or header.width > 1) and all(
         any(not is_word(cell) for row in header.sample for cell in row[at : at + 1 + (extra > 0)])
-        for at in places
+        for at in indices
     )
 
 
-def _counted(header: Header) -> bool:
+def _rows_are_numbered(header: TableHeader) -> bool:
     firsts = [row[0] for row in header.sample]
-    return len(firsts) > 2 and firsts[0] in ("0", "1") and count_up(firsts)
+    return len(firsts) > 2 and firsts[0] in ("0", "1") and are_consecutive(firsts)

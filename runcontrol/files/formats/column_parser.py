@@ -5,9 +5,9 @@ from typing import NoReturn
 
 import polars as pl
 
-from runcontrol.files.account import Account
-from runcontrol.files.cells import MISSING, NUMBER
+from runcontrol.files.formats.cells import MISSING, NUMBER
 from runcontrol.files.layout import Layout
+from runcontrol.files.read_log import ReadLog
 from runcontrol.tools.checks import MAX_VALUE
 
 DATES, DURATIONS = "dates", "durations"
@@ -24,17 +24,17 @@ _MONTH_FIRST = ("%m/%d/%Y", "%m-%d-%Y")
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 
 
-def tidy(names: pl.Series) -> pl.Series:
+def clean_labels(names: pl.Series) -> pl.Series:
     """Names trimmed, with one spelling for accents, and 21.0 or 2.1e+01 as 21."""
     trimmed = names.str.strip_chars().str.strip_chars("\0 ").str.normalize("NFC")
     if (exponents := trimmed.str.contains(r"^-?\d(\.\d+)?e[-+]\d+$")).any():
-        plain = trimmed.cast(pl.Float64, strict=False).cast(pl.String)
-        trimmed = plain.zip_with(exponents.fill_null(False), trimmed)
+        spelled_out = trimmed.cast(pl.Float64, strict=False).cast(pl.String)
+        trimmed = spelled_out.zip_with(exponents.fill_null(False), trimmed)
     return trimmed.str.replace(r"^(-?\d+)\.0+$", "$1").replace("", None)
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnParser:
     """One column's cells, with the line of each for error messages.
 
     `semicolons` separate the file's cells, and in a `comma_file` some have a decimal comma.
@@ -43,7 +43,7 @@ class Column:
     name: str
     cells: pl.Series
     lines: pl.Series
-    account: Account
+    log: ReadLog
     semicolons: bool
     comma_file: bool
 
@@ -51,12 +51,12 @@ class Column:
         row = int(where.fill_null(False).arg_max() or 0)
         cell = str(self.cells[row])[:60]
         raise ValueError(
-            f"{self.account.opening(self.lines[row])}: {self.name!r} is {cell!r}, {problem}"
+            f"{self.log.prefix(self.lines[row])}: {self.name!r} is {cell!r}, {problem}"
         )
 
     def names(self) -> pl.Series:
         distinct = self.cells.unique().drop_nulls().cast(pl.String)
-        if (names := tidy(distinct)).equals(distinct):
+        if (names := clean_labels(distinct)).equals(distinct):
             return self.cells
         return self.cells.replace_strict(distinct, names, return_dtype=self.cells.dtype)
 

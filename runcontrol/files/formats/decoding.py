@@ -5,17 +5,19 @@ import re
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from runcontrol.files.packing import peek
+from runcontrol.files.formats.compression import peek
 from runcontrol.tools.disk import marked_encoding
 
-BLOCK = 4_000_000
+CHUNK_SIZE = 4_000_000
 _PART = re.compile(r"[,;\t|.]|\d[eE][-+]\d\d")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def blocks(stream: IO[bytes], encoding: str | None, warn: Callable[[str], None]) -> Iterator[bytes]:
+def text_chunks(
+    stream: IO[bytes], encoding: str | None, warn: Callable[[str], None]
+) -> Iterator[bytes]:
     """Every line ends in a bare line feed."""
-    name, lines, warned = encoding or _evident(peek(stream)), 0, False
+    name, lines, warned = encoding or _detect_encoding(peek(stream)), 0, False
     for block in _decoded(stream, name):
         if not block.isascii() and (stray := _UNDECODED.search(block)):
             line = lines + block.count("\n", 0, stray.start()) + 1
@@ -40,7 +42,7 @@ def _is_cut_short(text: str) -> bool:
     return last < min(above, default=0) and bool(re.search(r"\d[.eE+-]*$", text[-4:]))
 
 
-def _evident(head: bytes) -> str:
+def _detect_encoding(head: bytes) -> str:
     found = marked_encoding(head)
     if found != "utf-8-sig":
         return found
@@ -59,7 +61,7 @@ def _evident(head: bytes) -> str:
 def _decoded(stream: IO[bytes], encoding: str) -> Iterator[str]:
     try:
         with io.TextIOWrapper(stream, encoding, errors="surrogateescape") as text:
-            while block := text.read(BLOCK) + text.readline():
+            while block := text.read(CHUNK_SIZE) + text.readline():
                 yield block
     except LookupError:
         raise ValueError(f"There is no encoding called {encoding!r}.") from None

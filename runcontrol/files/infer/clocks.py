@@ -1,0 +1,187 @@
+"""Which column is the clock, if the user has not said.
+
+Shuffled rows look independent and give far too narrow an interval, while rows sorted by a count or
+a duration seem to drift. So a name only proposes a clock, and the rows confirm or refute it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from runcontrol.files.formats.blocks import LINE
+from runcontrol.files.formats.column_parser import DATES
+from runcontrol.files.infer import ordering
+from runcontrol.files.infer.name_hints import (
+    NameHint,
+    calendar_rank,
+    clock_hint,
+    is_counter,
+    is_plural,
+)
+from runcontrol.files.table import RUN, TIME, VALUE, DataTable
+
+_NEARLY = 0.9
+_LONGEST_ROUND = 60
+
+
+class ClockColumn(NamedTuple):
+    column: int
+    how: str
+
+
+def clock_candidates(table: DataTable) -> list[int]:
+    """The given clock; or else the columns with such a name, and with numbers that vary."""
+    if given := table.layout.time or table.layout.end:
+        return [table.index(given)]
+    found = []
+    for index in table.clocks:
+        sure = clock_hint(table.title(index)) is NameHint.SURE
+        try:
+            times = table.numbers(index)
+        except ValueError as error:
+            if sure and not table.layout.file_order:
+                table.log.warn(f"{table.title(index)!r} was not used to order the rows. {error}")
+            continue
+        if times.null_count() < (len(times) / 2 if sure else 1) and times.min() != times.max():
+            found.append(index)
+    return found
+
+
+def wraps_around(table: DataTable, index: int, others: list[int]) -> bool:
+    """Whether a column may start again within one run, as the hour does each day."""
+    rank = calendar_rank(table.title(index))
+    if rank == calendar_rank("hour") and table.numbers(index).is_between(0, 24).all():
+        return True
+    return bool(rank) and any(calendar_rank(table.title(other)) > rank for other in others)
+
+
+def find_clock(table: DataTable, labels: pl.DataFrame, taken: int | None) -> ClockColumn | None:
+    """`labels` has each row's line, run and product. The column `taken` numbers the runs."""
+    layout, indices = table.layout, [index for index in clock_candidates(table) if index != taken]
+    if layout.time or layout.end:
+        return ClockColumn(table.index(layout.time or layout.end or ""), "")
+    timed = {index: _with_times(table, labels, index) for index in indices}
+    indices = [index for index in indices if ordering.moves(timed[index])]
+    ordered = [index for index in indices if ordering.in_order(timed[index])]
+    for index in set(table.counters) - {taken} if not ordered else ():
+        _check_counter(table, labels, index)
+    # A fine clock comes before a coarse one, and best is one that the rows follow.
+    for index in sorted(indices, key=lambda p: (not _is_fine(timed[p]), p not in ordered)):
+        if index in ordered:
+            return ClockColumn(index, "guessed; the rows are in its order")
+        if (line := ordering.find_restart(timed[index])) is not None:
+            if not wraps_around(table, index, indices):
+                check_restart(table, timed[index], index, line)
+        elif not layout.file_order and _should_sort(table, labels, index, bool(ordered)):
+            name = table.title(index)
+            table.log.warn(f"The rows were put in order of {name!r}. To choose, give --time.")
+            return ClockColumn(index, "guessed; the rows were sorted by it")
+    return None
+
+
+def check_restart(table: DataTable, rows: pl.DataFrame, index: int, line: int) -> None:
+    """Refuse a clock that starts again at `line`; or warn of it, if that may well be harmless."""
+    layout, where = table.layout, table.log.location(line)
+    if layout.one_run:
+        return
+    name = table.title(index)
+    what = f"{name!r} rises, and then" if index in table.counters else f"Time ({name!r})"
+    if RUN in rows.columns:
+        table.log.warn(
+            f"{what} starts again within a run, at {where}. If the file mixes scenarios or "
+            "stations, choose with --where or --product."
+        )
+        return
+    doubt = (
+        f"{what} starts again at {where}, as if the file held several runs. Name the column of "
+        "their numbers with --run, or that of its stations with --product; or give --one-run if "
+        "it is one."
+        + " If each block of rows is a run, give --table each."
+        * bool(table.second_block)
+    )
+    if not _may_take_turns(table, index, rows[TIME]):
+        raise ValueError(doubt)
+    table.log.warn(doubt)
+
+
+def _may_take_turns(table: DataTable, index: int, cells: pl.Series) -> bool:
+    """Such as a few machines, or the months. Runs so short do little harm if they are joined."""
+    name = table.header[index]
+    if not name or table.layout.time or table.layout.end or clock_hint(name) is NameHint.SURE:
+        return False
+    possible = calendar_rank(name) or not is_counter(name)
+    return bool(possible and cells.is_in(np.arange(_LONGEST_ROUND + 1.0)).all())
+
+
+def _check_counter(table: DataTable, labels: pl.DataFrame, index: int) -> None:
+    try:
+        rows = _with_times(table, labels, index)
+    except ValueError:  # Ids that are not all numbers.
+        return
+    if (line := ordering.find_restart(rows)) is not None:
+        check_restart(table, rows, index, line)
+
+
+def _with_times(table: DataTable, labels: pl.DataFrame, index: int) -> pl.DataFrame:
+    return labels.with_columns(table.numbers(index).alias(TIME)).drop_nulls(TIME)
+
+
+def _is_fine(rows: pl.DataFrame) -> bool:
+    some = rows.head(ordering.SAMPLE)
+    return some.n_unique([*ordering.series_keys(some), TIME]) > len(some) / 5
+
+
+def _should_sort(table: DataTable, labels: pl.DataFrame, index: int, other_in_order: bool) -> bool:
+    """Whether the rows, which do not follow this column, should be sorted by it."""
+    values = table.numbers(table.index(table.layout.value[0]))
+    rows = _with_times(table, labels.with_columns(values.alias(VALUE)), index)
+    sure = clock_hint(table.title(index)) is NameHint.SURE
+    name, flag = table.title(index), table.flag(index)
+    verdict = not _is_count(name, rows[TIME]) and _is_shuffled_clock(
+        rows, sure, table.forms[index] == DATES, other_in_order
+    )
+    if verdict is None:
+        raise ValueError(
+            f"{name!r} could be the clock of rows that are out of order, or a measure that goes "
+            f"with the value. If it is the clock, give --time {flag}. If not, give --file-order."
+        )
+    if not verdict and sure and not other_in_order:
+        table.log.warn(
+            f"{name!r} seems to be no clock, so the rows stay in the file's order. If it is one, "
+            f"give --time {flag}."
+        )
+    return verdict
+
+
+def _is_count(name: str, cells: pl.Series) -> bool:
+    """Such as the `arrivals` of each hour: whole numbers that recur."""
+    some = cells.head(ordering.SAMPLE)
+    return is_plural(name) and (some % 1 == 0).all() and some.n_unique() < 0.8 * len(some)
+
+
+def _is_shuffled_clock(
+    rows: pl.DataFrame, sure: bool, dates: bool, other_in_order: bool
+) -> bool | None:
+    """`None` if the rows fit a clock and a measure alike."""
+    noise_level, even = ordering.noise_level(rows), dates or ordering.is_uniform(rows[TIME])
+    ranked = ordering.earliest(rows)
+    before, after = ordering.autocorrelation(rows), ordering.autocorrelation(ranked)
+    if even and abs(ordering.rank_correlation(rows, LINE, VALUE)) > 0.99:
+        before = 0  # A table that was sorted by its values.
+    if before > max(after, 0) + noise_level:
+        return False
+    if abs(ordering.rank_correlation(rows, LINE, TIME)) > _NEARLY:
+        return True
+    if other_in_order or (before > noise_level and not even):
+        return False
+    # Sorting by a measure makes a trend in the values, and no other likeness of neighbours.
+    tie = ordering.rank_correlation(rows, TIME, VALUE)
+    ranks = ranked.with_columns(ordering.per_series(ranked, pl.col(VALUE).rank()))
+    if (
+        not dates
+        and abs(tie) > min(noise_level, 0.8)
+        and tie**2 > ordering.autocorrelation(ranks) / 2
+    ):
+        return None if even and before < noise_level else False
+    return (even and sure) or after > max(before, 0) + noise_level

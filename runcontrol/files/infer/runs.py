@@ -1,0 +1,267 @@
+"""Which run each row is of: by its file, by a column, or by the header above it.
+
+Runs that are joined, and one run that is cut up, both give too narrow an interval. So a name only
+proposes a column, and where the rows fit both readings the user is asked.
+"""
+
+import enum
+from typing import NamedTuple
+
+import polars as pl
+
+from runcontrol.files.formats.blocks import LINE
+from runcontrol.files.infer import clocks, ordering
+from runcontrol.files.infer.name_hints import NameHint, is_plural, run_hint
+from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
+
+
+class RunLabels(NamedTuple):
+    """`ids` tell the runs apart, by what `how` says. `index` is that of their column, if any."""
+
+    ids: pl.Series
+    how: str
+    column: int | None = None
+
+
+class _ClockCourse(enum.Enum):
+    """What the clock does from one supposed run to the next."""
+
+    UNKNOWN = enum.auto()
+    GOES_ON = enum.auto()
+    STARTS_AGAIN = enum.auto()
+
+
+def refuse_scenarios(table: DataTable) -> None:
+    for index in table.scenarios:
+        if len(seen := table.names(index).drop_nulls().unique(maintain_order=True)) > 1:
+            flag = table.flag(index)
+            raise ValueError(
+                f"Column {table.title(index)!r} has {len(seen):,} values, and scenarios must not "
+                f"be mixed. Choose one with --where {flag}={seen[0]}, or give --product {flag}."
+            )
+
+
+def find_runs(table: DataTable, labels: pl.DataFrame) -> RunLabels | None:
+    """`labels` has each row's line and product. `None` is one run."""
+    layout, log = table.layout, table.log
+    if layout.one_run:
+        return None
+    files = log.files_of(table.lines) if len(log.files) > 1 else None
+    several_tables = table.tables[0] != table.tables[-1] and (
+        table.tables.n_unique() > (1 if files is None else files.n_unique())
+    )
+    if layout.run:
+        index = table.index(layout.run)
+        ids = _ids(table, index, table.tables if layout.table == "each" else files)
+        return RunLabels(
+            ids, f"by {table.title(index)!r}" + " in each file" * (files is not None), index
+        )
+    if found := _by_column(table, labels, files, several_tables):
+        return found
+    if several_tables:
+        if layout.table != "each":
+            _refuse_one_run_in_tables(table, labels.with_columns(table.tables.alias(RUN)))
+        return RunLabels(table.tables, "one in each table")
+    if files is None:
+        return None
+    if _course(table, labels.with_columns(files.alias(RUN))) is _ClockCourse.GOES_ON:
+        log.warn(
+            "The clock goes on from each file to the next. If they are parts of one run, the "
+            "interval is too narrow: give --one-run."
+        )
+    return RunLabels(files, "one in each file")
+
+
+def _ids(table: DataTable, index: int, parts: pl.Series | None) -> pl.Series:
+    """Run 1 of one file is not run 1 of the next."""
+    names = table.names(index)
+    if parts is None:
+        return names
+    return parts.cast(pl.Int64) * 2**32 + names.cast(pl.Categorical).to_physical()
+
+
+def _by_column(
+    table: DataTable, labels: pl.DataFrame, files: pl.Series | None, several_tables: bool
+) -> RunLabels | None:
+    found: list[RunLabels] = []
+    for index in table.runs:
+        rows = labels.with_columns(_ids(table, index, files).alias(RUN))
+        count = rows[RUN].drop_nulls().n_unique()
+        if count <= len(table.log.files) or _is_measure(table.names(index)):
+            continue
+        if found and rows.with_columns(other=found[0].ids).n_unique([RUN, "other"]) == count == (
+            found[0].ids.n_unique()
+        ):
+            continue  # Such as a seed beside the run's number.
+        if _is_run_column(table, rows, index):
+            name = table.title(index)
+            if several_tables and not _in_blocks(rows):
+                raise ValueError(
+                    f"Both the repeated header and {name!r} could mark the runs. Give --table each "
+                    f"or --run {table.flag(index)}, or both."
+                )
+            how = f"by {name!r}" + " in each file" * (files is not None)
+            found.append(RunLabels(rows[RUN], f"{how} (guessed)", index))
+    if len(found) > 1:
+        one, other = (table.flag(runs.column or 0) for runs in found[:2])
+        raise ValueError(
+            f"Both {one} and {other} could number the runs. Choose with --run. If the other "
+            "numbers scenarios, also choose one of them with --where, or give it as --product."
+        )
+    return found[0] if found else None
+
+
+def _is_measure(names: pl.Series) -> bool:
+    return bool(names.head(1000).cast(pl.String).str.contains(r"^-?\d*[.,]\d*[1-9]\d*$").any())
+
+
+def _is_run_column(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
+    name, flag = table.title(index), table.flag(index)
+    sure = run_hint(name) is NameHint.SURE
+    series = rows.n_unique(ordering.series_keys(rows))
+    if not sure and PRODUCT in rows.columns and series == rows[PRODUCT].n_unique():
+        return False  # It only tells the products apart again.
+    if series > 0.9 * len(rows):
+        return _one_row_each(table, rows, index, sure)
+    course = _course(table, rows, index)
+    if not _in_blocks(rows):
+        verdict = _interleaved(table, rows, index, sure, course)
+    elif course is _ClockCourse.UNKNOWN:
+        verdict = True if sure and not _means_correlate(table, rows) else None
+    else:
+        verdict = True if course is _ClockCourse.STARTS_AGAIN else None if sure else False
+    if verdict is None:
+        why = (
+            "the clock goes on through them"
+            if course is _ClockCourse.GOES_ON
+            else "no clock shows it"
+        )
+        raise ValueError(
+            f"{name!r} may number separate runs, but {why}. If it does, give --run {flag}. If the "
+            f"file is one run, give --one-run. If it numbers scenarios, give --product {flag}."
+        )
+    return verdict
+
+
+def _one_row_each(table: DataTable, rows: pl.DataFrame, index: int, sure: bool) -> bool:
+    name = table.title(index)
+    if _means_correlate(table, rows):
+        if sure:
+            table.log.warn(
+                f"The rows follow on from each other, so {name!r} is no run number. If they are "
+                "runs of several scenarios, choose one with --where, or give --product."
+            )
+        return False
+    if not sure and rows[RUN].n_unique() == table.names(index).n_unique():
+        table.log.remark(f"If each row is a run of its own, give --run {table.flag(index)}.")
+    return sure
+
+
+def _interleaved(
+    table: DataTable, rows: pl.DataFrame, index: int, sure: bool, course: _ClockCourse
+) -> bool | None:
+    """Runs made side by side share their times, or are alike in length and unrelated."""
+    if course is _ClockCourse.STARTS_AGAIN and _share_times(table, rows, index):
+        return True
+    if not sure:
+        return False
+    sizes = rows[RUN].drop_nulls().unique_counts().to_numpy()
+    if sizes.min() == sizes.max():
+        return True
+    unlike = sizes.min() < sizes.max() / 4
+    if is_plural(table.title(index)):  # A count, such as of trials until success.
+        return False if unlike else None
+    mixed = _with_values(table, rows).drop(RUN)
+    return (
+        None
+        if unlike or ordering.autocorrelation(mixed) > ordering.noise_level(mixed) + 0.1
+        else True
+    )
+
+
+def _in_blocks(rows: pl.DataFrame) -> bool:
+    """Whether each run's rows come together, in the whole file or within each product."""
+    rows = rows.drop_nulls(RUN)
+    if rows[RUN].rle_id()[-1] + 1 == rows[RUN].n_unique():
+        return True
+    together = pl.col(RUN).rle_id().max() + 1 == pl.col(RUN).n_unique()
+    return PRODUCT in rows.columns and bool(rows.group_by(PRODUCT).agg(together)[RUN].all())
+
+
+def _with_values(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
+    layout = table.layout
+    first, *others = (table.numbers(table.index(name)) for name in layout.measured)
+    values = others[0] - first if layout.end and others else first * (not layout.event)
+    return rows.with_columns(values.alias(VALUE))
+
+
+def _means_correlate(table: DataTable, rows: pl.DataFrame) -> bool:
+    """Whether each supposed run's mean is like that of the one before."""
+    some = _with_values(table, rows).head(10 * ordering.SAMPLE)
+    means = some.group_by(ordering.series_keys(some), maintain_order=True).agg(pl.mean(VALUE))
+    return ordering.autocorrelation(means.drop(RUN)) > ordering.noise_level(means)
+
+
+def _with_clocks(table: DataTable, rows: pl.DataFrame, taken: int | None) -> list[pl.DataFrame]:
+    """The rows with each column that runs like a clock within the supposed runs."""
+    indices = [index for index in clocks.clock_candidates(table) if index != taken]
+    given, found = table.layout.time or table.layout.end, []
+    for index in indices:
+        timed = rows.with_columns(table.numbers(index).alias(TIME)).drop_nulls([TIME, RUN])
+        some = timed.head(ordering.SAMPLE)
+        by_series = some.group_by(ordering.series_keys(some), maintain_order=True).agg(TIME)
+        rising = len(some) and ordering.rises(by_series[TIME][0].to_numpy())
+        if len(timed) and (given or (rising and not clocks.wraps_around(table, index, indices))):
+            found.append(timed)
+    return found
+
+
+def _course(table: DataTable, rows: pl.DataFrame, taken: int | None = None) -> _ClockCourse:
+    courses = {_course_of(timed) for timed in _with_clocks(table, rows, taken)}
+    return max(courses, key=lambda course: course.value, default=_ClockCourse.UNKNOWN)
+
+
+def _course_of(timed: pl.DataFrame) -> _ClockCourse:
+    times = pl.col(TIME)
+    spans = timed.group_by(RUN).agg(low=times.min(), high=times.max(), rows=pl.len()).sort("low")
+    low, high, rows = (spans[name].to_numpy() for name in ("low", "high", "rows"))
+    if len(spans) < 2 or (low == high).all():
+        return _ClockCourse.UNKNOWN
+    if (low[1:] < (low[:-1] + high[:-1]) / 2).mean() >= 0.5:
+        return _ClockCourse.STARTS_AGAIN
+    # The clock on the wall goes on between separate runs too, but with a pause.
+    pauses = low[1:] - high[:-1] > 3 * ((high - low) / rows)[:-1]
+    paused = ordering.is_wall_clock(low[0]) and pauses.mean() >= 0.5
+    return _ClockCourse.UNKNOWN if paused else _ClockCourse.GOES_ON
+
+
+def _share_times(table: DataTable, rows: pl.DataFrame, taken: int) -> bool:
+    samples = (timed.head(ordering.SAMPLE) for timed in _with_clocks(table, rows, taken))
+    return any(some.n_unique([RUN, TIME]) >= 1.8 * some[TIME].n_unique() for some in samples)
+
+
+def _refuse_one_run_in_tables(table: DataTable, rows: pl.DataFrame) -> None:
+    course = _course(table, rows)
+    if table.loader.mismatch:
+        why = table.loader.mismatch
+    elif course is _ClockCourse.GOES_ON:
+        why = "the clock goes on from one to the next"
+    elif course is _ClockCourse.UNKNOWN and _means_correlate(table, rows):
+        why = "their values follow on from each other"
+    else:
+        # Cutting up a run does harm only if its values are like their neighbours.
+        unsure = course is _ClockCourse.UNKNOWN
+        if unsure and ordering.autocorrelation(_with_values(table, rows)) > ordering.noise_level(
+            rows
+        ):
+            table.log.warn(
+                "No clock shows that the tables are separate runs. If they are pages or stages "
+                "of one run, the interval is too narrow: give --one-run."
+            )
+        return
+    second = rows[LINE].filter(rows[RUN] != rows[RUN][0])[0]
+    raise ValueError(
+        f"It has {rows[RUN].n_unique():,} tables, the second from {table.log.location(second)}, "
+        f"but {why}. Choose one with --table N (-1 is the last), join them with --one-run, or "
+        "give --table each if each is a separate run."
+    )
