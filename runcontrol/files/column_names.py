@@ -18,10 +18,10 @@ def name_key(name: str) -> str:
 
 
 def find_column(header: Sequence[str], name: str) -> int:
-    """The place of the column with this name; or else, of the one with this number, from 1."""
-    indices = [i for i, title in enumerate(header) if title == name] or [
-        i for i, title in enumerate(header) if name_key(title) == name_key(name)
-    ]
+    """The index of the column with this name, or else with this number, counted from 1."""
+    indices = [i for i, title in enumerate(header) if title == name]
+    if not indices:
+        indices = [i for i, title in enumerate(header) if name_key(title) == name_key(name)]
     if len(indices) > 1:
         numbers = ", ".join(str(index + 1) for index in indices[:_MOST_LISTED])
         raise ValueError(
@@ -37,6 +37,7 @@ def find_column(header: Sequence[str], name: str) -> int:
 
 
 def no_column(name: str, header: Sequence[str]) -> str:
+    """The message for a name that the header lacks."""
     named = [title for title in header if title]
     listed = ", ".join(repr(title[:60]) for title in named[:_MOST_LISTED])
     more = f" and {len(named) - _MOST_LISTED} more" if len(named) > _MOST_LISTED else ""

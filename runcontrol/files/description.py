@@ -12,31 +12,40 @@ from runcontrol.tools.formatting import in_words
 def describe_reading(
     table: DataTable, clock: ClockColumn | None, runs: RunLabels | None, count: int, rows: int
 ) -> Reading:
+    """`count` is the number of runs, and `rows` the number of rows that were used."""
     layout, log = table.layout, table.log
+    form = _form(table)
     values = [table.title(table.index(name)) for name in layout.measured]
-    product = table.title(table.index(layout.product)) if layout.product else None
-    time = table.title(clock.column) if clock else None
-    how = f" ({clock.how})" if clock and clock.how else ""
+    value_words = _value(table, values)
+    product = time = run = None
+    if layout.product:
+        product = table.title(table.index(layout.product))
+        value_words += f", for each {product!r}"
+    clock_words = "none, so the rows count in their own order"
+    if clock:
+        time = table.title(clock.column)
+        clock_words = f"{time!r} ({clock.how})" if clock.how else repr(time)
+    if runs and runs.column is not None:
+        run = table.title(runs.column)
     skipped = ", ".join(f"{lines:,} ({why})" for why, lines in log.skipped.items())
     words = [
-        f"Form: {(form := _form(table))}.",
-        f"Value: {_value(table, values)}" + (f", for each {product!r}." if product else "."),
-        f"Clock: {time!r}{how}." if clock else "Clock: none, so the rows count in their own order.",
+        f"Form: {form}.",
+        f"Value: {value_words}.",
+        f"Clock: {clock_words}.",
         f"Runs: {count:,}, {runs.how}." if runs else "Runs: one.",
         f"Rows used: {rows:,}. Skipped: {skipped or 'none'}.",
         *log.remarks,
-        *(
-            f"{name!r} is the name of column {table.index(name) + 1}."
-            for name in layout.columns
-            if name.isdecimal() and table.index(name) + 1 != int(name)
-        ),
     ]
+    for name in filter(str.isdecimal, layout.columns):
+        number = table.index(name) + 1
+        if number != int(name):
+            words.append(f"{name!r} is the name of column {number}.")
     return Reading(
         form=form,
         values=tuple(values),
         product=product,
         clock=time,
-        run=table.title(runs.column) if runs and runs.column is not None else None,
+        run=run,
         runs=count,
         rows=rows,
         skipped=dict(log.skipped),
@@ -59,4 +68,6 @@ def _value(table: DataTable, titles: list[str]) -> str:
         return f"the time from {layout.start!r} to {layout.end!r} of each {layout.id!r}"
     if layout.end:
         return f"{titles[1]!r} less {titles[0]!r}"
-    return in_words(titles) + ", averaged over time" * bool(layout.level)
+    if layout.level:
+        return f"{in_words(titles)}, averaged over time"
+    return in_words(titles)

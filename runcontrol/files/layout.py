@@ -16,7 +16,7 @@ def _name(given: Any) -> Any:
 
 
 class Layout(FrozenModel):
-    """`analyze_file` describes each of these."""
+    """The options that say how to read a file. `analyze_file` describes each of them."""
 
     value: tuple[str, ...] = ()
     level: tuple[str, ...] = ()
@@ -77,9 +77,8 @@ class Layout(FrozenModel):
         spans = self.start is not None or self.end is not None
         if self.level and spans:
             raise ValueError("A level is averaged from --since to --until, not --start to --end.")
-        if bool(self.value) + bool(self.level) + spans != 1 or (self.start is None) != (
-            self.end is None
-        ):
+        half_a_span = (self.start is None) != (self.end is None)
+        if half_a_span or sum([bool(self.value), bool(self.level), spans]) != 1:
             raise ValueError("Say what to measure: --value, or --level, or --start with --end.")
         if (self.event or self.id) and not (self.event and self.id and self.time and spans):
             raise ValueError("An event log needs all of --event, --id, --time, --start and --end.")
@@ -92,10 +91,9 @@ class Layout(FrozenModel):
         if self.since is not None and self.until is not None and self.since >= self.until:
             raise ValueError(f"--since {self.since:g} is not before --until {self.until:g}.")
         if self.one_run and (self.run or self.table == "each"):
-            raise ValueError(
-                f"Give {'--run' if self.run else '--table each'} or --one-run, not both."
-            )
-        if self.file_order and (self.time or self.end):
+            flag = "--run" if self.run else "--table each"
+            raise ValueError(f"Give {flag} or --one-run, not both.")
+        if self.file_order and self.clock:
             raise ValueError("--file-order is for a file without --time or --end to order it by.")
         return self
 
@@ -104,6 +102,11 @@ class Layout(FrozenModel):
         """The columns that the values come from."""
         spans = [self.time] if self.event else [self.start, self.end]
         return [*self.value, *self.level, *filter(None, spans)]
+
+    @property
+    def clock(self) -> str | None:
+        """The column that orders the rows, if the user has named one."""
+        return self.time or self.end
 
     @property
     def columns(self) -> list[str]:

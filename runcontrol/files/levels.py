@@ -1,4 +1,4 @@
-"""When a level begins. Many tools write a row only when it first changes."""
+"""The start of a level, such as a queue's length. Many tools write no row until it changes."""
 
 import polars as pl
 
@@ -26,10 +26,10 @@ def with_initial_levels(rows: pl.DataFrame, layout: Layout, log: ReadLog) -> pl.
         added = late.with_columns(pl.col(_START).alias(TIME), levels.alias(VALUE))
         added = added.with_columns(pl.lit(0, rows[LINE].dtype).alias(LINE)).select(rows.columns)
         rows = pl.concat([added, rows]).sort(TIME, maintain_order=True)
-        start = (
-            f"time {late[_START][0]:.15g}" if late[_START].n_unique() == 1 else "its run's start"
-        )
         if len(late):
+            start = "its run's start"
+            if late[_START].n_unique() == 1:
+                start = f"time {late[_START][0]:.15g}"
             log.remark(f"A level is at its initial value from {start} to its first row.")
     return rows if layout.since is None else _since(rows, layout.since, layout.until)
 
@@ -69,20 +69,23 @@ def _initial_levels(
     if not isinstance(given, dict):
         return pl.Series([given] * len(late), dtype=pl.Float64)
     names = known.unique(maintain_order=True).to_list()
-    if unknown := [name for name in given if name not in names]:
+    unknown = [name for name in given if name not in names]
+    if unknown:
         raise ValueError(
             f"--initial names {unknown[0]!r}, which is no level.{suggestion(unknown[0], names)} "
             f"The levels are {in_words(names)}."
         )
-    if lacking := [name for name in late.unique(maintain_order=True) if name not in given]:
+    lacking = [name for name in late.unique(maintain_order=True) if name not in given]
+    if lacking:
         raise ValueError(f"--initial has no level for {in_words(lacking)}, first written late.")
     return pl.Series([given[name] for name in late], dtype=pl.Float64)
 
 
 def _since(rows: pl.DataFrame, since: float, until: float | None) -> pl.DataFrame:
-    """Of the rows up to the start, only each level's last one lasts."""
+    """Drop the rows before `since`, except each level's last one, which moves to that time."""
     times = pl.col(TIME)
-    if until is None and since >= (last := rows.select(times.max()).item()):
+    last = rows.select(times.max()).item()
+    if until is None and since >= last:
         raise ValueError(f"--since {since:g} is not before the last row's time, {last:g}.")
     lasting = (times.shift(-1).over(series_keys(rows)) > since).fill_null(True)
     return rows.filter(lasting).with_columns(times.clip(lower_bound=since))

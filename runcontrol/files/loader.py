@@ -1,7 +1,6 @@
-"""The chosen columns of all blocks of all sources, held in little memory."""
+"""Loading the needed columns of all sources into one frame that takes little memory."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -18,7 +17,7 @@ from runcontrol.files.source import TableSource
 
 @dataclass
 class _LoadedColumn:
-    """`name` finds it under any header. `lost_lines` has the lines of text that it could not hold."""
+    """`name` finds the column under any header. `lost_lines` have cells that `dtype` can't hold."""
 
     name: str
     dtype: ColumnDtype
@@ -26,10 +25,18 @@ class _LoadedColumn:
 
 
 class ColumnLoader:
-    """`rows` has `LINE`, `TABLE`, and each chosen column under its place in the `first` block.
+    """Reads all sources. `choose` gets the first block, and says which columns to load.
 
-    `mismatch` says why the tables of one source cannot all be runs of one study, if they cannot.
-    `lacking` has the places of the columns that not all tables have.
+    Attributes
+    ----------
+    rows
+        `LINE`, `TABLE`, and each loaded column, named by its index in the `first` block.
+    forms
+        A description of each format that was met, as an ordered set.
+    mismatch
+        Why the tables of one source cannot be runs of one study. It is empty if they can.
+    lacking
+        The indices of the columns that some table does not have.
     """
 
     def __init__(
@@ -50,7 +57,7 @@ class ColumnLoader:
         self.rows = pl.concat([self._read(source) for source in sources])
 
     def cells(self, key: str) -> pl.Series:
-        """A column as numbers if all its remaining cells plainly are, and else as text."""
+        """A column as it was loaded, or as text if its type lost a cell that is still in use."""
         lost = self._columns[key].lost_lines
         if lost and self.rows[LINE].is_in(pl.concat(lost).implode()).any():
             return self.text(key)
@@ -69,20 +76,23 @@ class ColumnLoader:
         return whole[key].gather(whole[LINE].search_sorted(self.rows[LINE], "left"))
 
     def _read(self, source: TableSource) -> pl.DataFrame:
-        log, several = self._log, len(self._sources) > 1
+        log = self._log
+        prefix = f"{source.name}: " if len(self._sources) > 1 else ""
         log.files.append(source.name)
         log.offsets.append(self._lines)
-        with _errors_naming(source.name if several else None):
+        try:
             lines, last = self._lines_of(source)
             log.unit, self.forms[last.form] = source.unit, None
             rows = data_rows(lines, last, self._layout.table, log)
+        except ValueError as error:
+            raise ValueError(f"{prefix}{error}") from None
         for warning in source.warnings:
-            log.warn(f"{source.name}: {warning}" if several else warning)
+            log.warn(prefix + warning)
         first, self._tables = self._tables, self._tables + rows[TABLE][-1] + 1
         return rows.with_columns(pl.col(TABLE) + first) if first else rows
 
     def _lines_of(self, source: TableSource) -> tuple[pl.DataFrame, CellBlock]:
-        """All but comments and blank lines; and the last block, which says what the source is."""
+        """All lines but comments and blanks, and the last block, which describes the source."""
         pieces: dict[str, list[pl.Series]] = {}
         headers, offset = set(), self._lines
         for whole in source.blocks():
@@ -94,8 +104,10 @@ class ColumnLoader:
             self.edges.add(block)
             headers.add(tuple(map(name_key, block.names)))
         self.edges.end_source()
-        if block.scenarios > 1 or len(headers) > 1:
-            self.mismatch = "their columns differ" if len(headers) > 1 else "their scenarios differ"
+        if len(headers) > 1:
+            self.mismatch = "their columns differ"
+        elif block.scenarios > 1:
+            self.mismatch = "their scenarios differ"
         columns = [pl.concat(pieces.pop(name), rechunk=True) for name in list(pieces)]
         return pl.DataFrame(columns), block
 
@@ -129,7 +141,7 @@ class ColumnLoader:
         return block.rows[str(index)]
 
     def _compare_titles(self, name: str, titles: tuple[str, ...], title: str) -> None:
-        """A number may find another column under another header."""
+        """Check that a column given by its number has the same name under every header."""
         first = self.first.names[find_column(self.first.names, name)]
         if first and title and name_key(first) != name_key(title):
             found = f"Column {name} is {first!r} under the first header, and {title!r} later."
@@ -138,18 +150,11 @@ class ColumnLoader:
             self._log.warn(f"{found} They were taken for the same.")
 
     def _compact(self, block: CellBlock) -> Iterator[pl.Series]:
-        yield (lines := block.rows[LINE])
+        yield block.rows[LINE]
         yield block.rows[KIND]
         for key, column in self._columns.items():
             cells = self._cells_of(block, column.name).alias(key)
-            yield (held := column.dtype.convert(cells))
+            held = column.dtype.convert(cells)
+            yield held
             if held.null_count() > cells.null_count():
-                column.lost_lines.append(lines.filter(lost_cells(cells, held)))
-
-
-@contextmanager
-def _errors_naming(file: str | None) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}" if file else str(error)) from None
+                column.lost_lines.append(block.rows[LINE].filter(lost_cells(cells, held)))

@@ -14,7 +14,7 @@ ROUNDING = 1e-13
 
 
 def measure_rows(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
-    """`rows` has each row's line, and its run, product and time where the file has them."""
+    """Add `VALUE` and `PRODUCT` to `rows`, which have `LINE` and any run, product and time."""
     layout = table.layout
     if layout.event:
         rows = _nonnegative(table, _pair_events(table, rows))
@@ -35,16 +35,18 @@ def _spans(table: DataTable, rows: pl.DataFrame, start: int, end: int) -> pl.Dat
     if table.forms[start] != table.forms[end]:
         raise ValueError(f"{began!r} and {ended!r} are not times of the same kind or unit.")
     rows = _drop_incomplete(table, rows.with_columns(spans.alias(VALUE)), "start or end")
-    return _with_product(rows, f"{ended} - {began}", False)
+    return _with_product(rows, f"{ended} - {began}")
 
 
 def _nonnegative(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
-    """No span is negative, but for errors of rounding, which count as 0."""
+    """Refuse a span that ends before it starts. One that does so by a rounding error becomes 0."""
     values, slack = pl.col(VALUE), ROUNDING * pl.col(TIME).abs().max()
-    if len(backwards := rows.filter(values < -slack)):
-        index = table.log.prefix(backwards[LINE][0])
-        raise ValueError(f"{index} ends before it starts. Are the two swapped?")
-    if count := (rows[VALUE] < 0).sum():
+    backwards = rows.filter(values < -slack)
+    if len(backwards):
+        where = table.log.prefix(backwards[LINE][0])
+        raise ValueError(f"{where} ends before it starts. Are the two swapped?")
+    count = (rows[VALUE] < 0).sum()
+    if count:
         table.log.remark(f"{count:,} span(s) under 0 by an error of rounding count as 0.")
     return rows.with_columns(values.clip(lower_bound=0))
 
@@ -71,7 +73,8 @@ def _drop_incomplete(table: DataTable, rows: pl.DataFrame, what: str) -> pl.Data
     return rows
 
 
-def _with_product(rows: pl.DataFrame, measure: str, several: bool) -> pl.DataFrame:
+def _with_product(rows: pl.DataFrame, measure: str, *, several: bool = False) -> pl.DataFrame:
+    """Name each row's product after the measure, or add the measure to the product's name."""
     if PRODUCT not in rows.columns:
         return rows.with_columns(pl.lit(measure, pl.Categorical).alias(PRODUCT))
     if not several:
@@ -98,7 +101,7 @@ def _measures(table: DataTable, rows: pl.DataFrame, names: list[str]) -> list[pl
         if frame.is_empty() and len(indices) > 1:
             raise ValueError(f"No row has a value to use in {title!r}. Leave that column out.")
         name = title if titles.count(title) == 1 else f"{title} (column {index + 1})"
-        frames.append(_with_product(frame, name, len(indices) > 1))
+        frames.append(_with_product(frame, name, several=len(indices) > 1))
     return frames
 
 
@@ -108,10 +111,8 @@ def _pair_events(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     assert layout.event
     assert layout.id
     events, log = table.names(table.index(layout.event)).cast(pl.String), table.log
-    rows, sides = (
-        rows.with_columns(table.names(table.index(layout.id)).alias("id")),
-        list[pl.DataFrame](),
-    )
+    rows = rows.with_columns(table.names(table.index(layout.id)).alias("id"))
+    sides: list[pl.DataFrame] = []
     keys = [name for name in (RUN, "id") if name in rows.columns]
     chosen = 0
     for name in (layout.start or "", layout.end or ""):
@@ -120,8 +121,11 @@ def _pair_events(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
             seen = events.drop_nulls().unique(maintain_order=True).head(20).to_list()
             raise ValueError(f"There is no event {name!r}.{suggestion(name, seen)} It has {seen}.")
         chosen += len(side)
-        side = _drop_incomplete(table, side.drop(PRODUCT, strict=False) if sides else side, "time")
-        if len(twice := side.filter(~pl.struct(keys).is_first_distinct())):
+        if sides:  # An entity's product is taken from its start event.
+            side = side.drop(PRODUCT, strict=False)
+        side = _drop_incomplete(table, side, "time")
+        twice = side.filter(~pl.struct(keys).is_first_distinct())
+        if len(twice):
             raise ValueError(
                 f"{log.prefix(twice[LINE][0])}: {twice['id'][0]!r} has the event {name!r} a "
                 "second time. If the file holds several runs, name their column with --run."
@@ -130,9 +134,10 @@ def _pair_events(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     starts, ends = sides
     log.skip(starts.join(ends, keys, "anti")[LINE], f"no {layout.end!r} follows")
     log.skip(ends.join(starts, keys, "anti")[LINE], f"no {layout.start!r} came first")
-    if others := len(rows) - len(starts) - len(ends):
+    others = len(rows) - len(starts) - len(ends)
+    if others:
         log.count("other events", len(rows) - chosen)
         log.warn(f"{others:,} row(s) of other events, or incomplete, were not used.")
     pairs = ends.join(starts.drop(LINE).rename({TIME: "began"}), keys).sort(LINE)
     pairs = pairs.with_columns((pl.col(TIME) - pl.col("began")).alias(VALUE)).drop("began", "id")
-    return _with_product(pairs, f"{layout.start} to {layout.end}", False)
+    return _with_product(pairs, f"{layout.start} to {layout.end}")

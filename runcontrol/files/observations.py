@@ -1,4 +1,4 @@
-"""From files or frames to observations in order, with an account of how they were read."""
+"""From files or frames to observations in order, with a record of how they were read."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _MOST_SERIES = 100_000
 
 
 class ProductSeries(NamedTuple):
-    """One product of one run, in order. `positions` says where each value comes among the run's."""
+    """One product of one run, in order. `positions` are its indices among the run's rows."""
 
     name: str
     positions: NDArray[np.uint32]
@@ -79,9 +79,10 @@ class Observations:
     def runs(self) -> list[SavedRun]:
         if self.reading.runs == 1:
             return [SavedRun(self.rows, self.until)]
-        if (series := self.rows.n_unique([RUN, PRODUCT])) > _MOST_SERIES:
+        series = self.rows.n_unique([RUN, PRODUCT])
+        if series > _MOST_SERIES:
             raise ValueError(f"The file has {series:,} series; the limit is {_MOST_SERIES:,}.")
-        if self.rows[RUN].rle_id()[-1] >= self.reading.runs:
+        if self.rows[RUN].rle_id()[-1] >= self.reading.runs:  # The runs' rows are interleaved.
             return [SavedRun(rows, self.until) for rows in self.rows.partition_by(RUN)]
         edges = np.cumsum([0, *self.rows[RUN].rle().struct.field("len")])
         return [SavedRun(self.rows[start:stop], self.until) for start, stop in pairwise(edges)]
@@ -102,8 +103,8 @@ def _observations(table: DataTable) -> Observations:
     origins = _origins(rows) if form == DATES else None
     rows = measure_rows(table, rows)
     table.release()
-    if clock and not clock.how and (line := ordering.find_restart(rows)) is not None:
-        check_restart(table, rows, clock.column, line)
+    if clock and layout.clock:  # A guessed clock was checked when it was chosen.
+        check_restart(table, rows, clock.column)
     _refuse_mixed_lists(table, rows)
     if origins is not None:
         rows = rows.with_columns(pl.col(TIME) - origins)
@@ -126,16 +127,19 @@ def _labelled(table: DataTable) -> tuple[pl.DataFrame, RunLabels | None, ClockCo
         raise ValueError("It has no rows of data.")
     refuse_scenarios(table)
     rows = table.lines.to_frame()
-    if product := table.layout.product:
+    product = table.layout.product
+    if product:
         rows = rows.with_columns(table.names(table.index(product)).alias(PRODUCT))
-    if runs := find_runs(table, rows):
+    runs = find_runs(table, rows)
+    if runs:
         rows = rows.with_columns(runs.ids.alias(RUN))
-    if clock := find_clock(table, rows, runs.column if runs else None):
+    clock = find_clock(table, rows, runs.column if runs else None)
+    if clock:
         rows = rows.with_columns(table.used(clock.column).alias(TIME))
     if table.second_block and not (runs or clock or product or table.layout.one_run):
         table.log.warn(
-            f"The rows come in blocks, the second from {table.log.location(table.second_block)}, and "
-            "were joined. If each block is a run, give --table each; if all are one, --one-run."
+            f"The rows come in blocks, the second from {table.log.location(table.second_block)}, "
+            "and were joined. If each block is a run, give --table each; if all are one, --one-run."
         )
     return rows, runs, clock
 
@@ -146,19 +150,18 @@ def _starts(table: DataTable, rows: pl.DataFrame) -> dict[object, str]:
 
 
 def _origins(rows: pl.DataFrame) -> pl.Expr:
-    """The first date; or each run's own, if the runs were made one after another."""
+    """The date that counts as time 0: the first, or each run's own if the runs came in turn."""
     times = pl.col(TIME)
     if RUN in rows.columns:
         spans = rows.group_by(RUN).agg(low=times.min(), high=times.max()).drop_nulls()
-        if spans.select(
-            (pl.col("low").max() > pl.col("high").min()) & (pl.col("low") < pl.col("high")).any()
-        ).item():
+        low, high = pl.col("low"), pl.col("high")
+        if spans.select((low.max() > high.min()) & (low < high).any()).item():
             return pl.col(RUN).replace_strict(spans[RUN], spans["low"], default=None)
     return pl.lit(rows[TIME].min())
 
 
 def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
-    """In order of time within each run; and of lines where times are equal. This uses up `rows`."""
+    """Order each run's rows by time, and then by line. This may empty the frame that is given."""
     keys = [name for name in (TIME, LINE) if name in rows.columns]
     if rows[LINE].is_sorted() and (TIME not in keys or ordering.in_order(rows.drop(PRODUCT))):
         return rows
@@ -168,21 +171,26 @@ def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _rows_used(table: DataTable, rows: pl.DataFrame) -> int:
-    """A row gives a value to each measure, and it takes two events to give one."""
+    """How many rows of the file the observations in `rows` came from."""
     layout = table.layout
-    if (measures := len(layout.value + layout.level)) < 2:
-        return len(rows) * (2 if layout.event else 1)
-    return len(rows) // measures if len(table.listed) else rows[LINE].rle_id()[-1] + 1
+    if layout.event:
+        return 2 * len(rows)
+    measures = len(layout.value + layout.level)
+    if measures < 2:
+        return len(rows)
+    if len(table.listed):
+        return len(rows) // measures
+    return int(rows[LINE].rle_id()[-1]) + 1
 
 
 def _refuse_mixed_lists(table: DataTable, rows: pl.DataFrame) -> None:
     if table.listed.is_empty():
         return
     keys = ordering.series_keys(rows)
-    lists = rows.filter(pl.col(LINE).is_in(table.listed.implode())).unique(
-        [*keys, LINE], maintain_order=True
-    )
-    if len(again := lists.filter(~pl.struct(keys).is_first_distinct())):
+    lists = rows.filter(pl.col(LINE).is_in(table.listed.implode()))
+    lists = lists.unique([*keys, LINE], maintain_order=True)
+    again = lists.filter(~pl.struct(keys).is_first_distinct())
+    if len(again):
         raise ValueError(
             f"{table.log.prefix(again[LINE][0])} holds another whole series. Tell the series "
             "apart with --product or --run, or choose one with --where."
@@ -195,7 +203,8 @@ def _note_copies(table: DataTable, rows: pl.DataFrame) -> None:
         pl.col(LINE).max(), pl.len(), spread=values.std(), sum=values.sum(), last=values.last()
     )
     varied = marks.filter((pl.col("len") > 9) & (pl.col("spread") > 0))
-    if len(copies := varied.filter(~pl.struct("len", "spread", "sum", "last").is_first_distinct())):
+    copies = varied.filter(~pl.struct("len", "spread", "sum", "last").is_first_distinct())
+    if len(copies):
         file = table.log.files[table.log.files_of(copies[LINE])[0] - 1]
         table.log.warn(
             f"{file} repeats the values of an earlier run. A copy, or a run with the same seed, "

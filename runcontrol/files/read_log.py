@@ -8,7 +8,10 @@ import polars as pl
 
 @dataclass
 class ReadLog:
-    """Lines count on through all `files`, each of which begins after its entry in `offsets`."""
+    """The warnings, remarks and counts of skipped rows that go into the report.
+
+    Lines are numbered on through all `files`. `offsets` has the number of lines before each file.
+    """
 
     files: list[str] = field(default_factory=list)
     offsets: list[int] = field(default_factory=list)
@@ -30,25 +33,31 @@ class ReadLog:
         return f"{self.unit} {self._number(line)}"
 
     def prefix(self, line: int) -> str:
-        """The `index`, to begin a sentence."""
+        """The `location` with a capital, to begin a message."""
         return f"{self.unit.title()} {self._number(line)}"
 
     def _number(self, line: int) -> str:
         file = bisect_left(self.offsets, line) - 1
-        return f"{line - self.offsets[file]}" + f" of {self.files[file]}" * (len(self.files) > 1)
+        number = line - self.offsets[file]
+        return f"{number} of {self.files[file]}" if len(self.files) > 1 else str(number)
 
     def files_of(self, lines: pl.Series) -> pl.Series:
         """The number of each line's file."""
         return pl.Series(self.offsets, dtype=lines.dtype).search_sorted(lines, "left")
 
     def count(self, why: str, lines: int) -> None:
-        """Lines that were never rows of data, which call for no warning."""
+        """Count skipped lines without a warning, for those that were never rows of data."""
         if lines:
             self.skipped[why] = self.skipped.get(why, 0) + lines
 
     def skip(self, lines: pl.Series, why: str) -> None:
-        if count := len(lines):
-            self.count(why, count)
-            listed = ", ".join(map(self._number, lines.bottom_k(3).sort())) + ", ..." * (count > 3)
-            s = "s" * (count > 1)
-            self.warnings.append(f"Skipped {count:,} row{s}: {why} ({self.unit}{s} {listed}).")
+        """Count skipped rows, and warn of them."""
+        count = len(lines)
+        if not count:
+            return
+        self.count(why, count)
+        listed = ", ".join(map(self._number, lines.bottom_k(3).sort()))
+        if count > 3:
+            listed += ", ..."
+        s = "s" if count > 1 else ""
+        self.warnings.append(f"Skipped {count:,} row{s}: {why} ({self.unit}{s} {listed}).")

@@ -21,14 +21,14 @@ MAX_FILES = 10_000
 
 
 class TableSource:
-    """`name` stands in messages, which count its `unit`: lines or rows."""
+    """One file or frame. Messages call it by `name`, and count its `unit`: lines or rows."""
 
     def __init__(self, given: object, name: str, layout: Layout) -> None:
         self.name, self.unit, self._layout = name, "line", layout
         self.warnings: dict[str, None] = {}
         self.path = given if isinstance(given, Path) else None
         self._frame = None if self.path else frames.as_frame(given)
-        self._stored: InputFile | None = None
+        self._file: InputFile | None = None
 
     def blocks(self) -> Iterator[CellBlock]:
         if self._frame:
@@ -36,11 +36,12 @@ class TableSource:
             yield from frames.frame_blocks(*self._frame)
             return
         assert self.path
-        self._stored = stored = self._stored or InputFile(self.path)
-        with stored.opened() as stream:
-            packed = f", compressed with {stored.compression}" if stored.compression else ""
+        self._file = self._file or InputFile(self.path)
+        with self._file.opened() as stream:
+            compression = self._file.compression
+            suffix = f", compressed with {compression}" if compression else ""
             for block in self._read(stream):
-                yield replace(block, form=block.form + packed)
+                yield replace(block, form=block.form + suffix)
 
     def _read(self, stream: IO[bytes]) -> Iterator[CellBlock]:
         head, layout = peek(stream), self._layout
@@ -53,8 +54,8 @@ class TableSource:
             form = f"sheet {sheet!r} of a workbook"
             return (replace(block, form=form) for block in text_blocks(iter([text]), layout))
         refuse_other_forms(head)
-        text_of = decoding.text_chunks(stream, layout.encoding, self.warnings.setdefault)
-        return text_blocks(text_of, layout)
+        chunks = decoding.text_chunks(stream, layout.encoding, self.warnings.setdefault)
+        return text_blocks(chunks, layout)
 
 
 def list_sources(given: object, layout: Layout) -> list[TableSource]:

@@ -1,5 +1,6 @@
 """The data rows of one or more files, with a count of every row that is left out."""
 
+from collections.abc import Callable
 from itertools import groupby
 
 import numpy as np
@@ -29,16 +30,28 @@ _TELLING_ROWS = 5
 
 
 class DataTable:
-    """Gives a column by its place: those that `layout` names, and those that a guess may need.
+    """The columns that `layout` names and those that a guess may need, each found by its index.
 
-    `clocks`, `runs` and `scenarios` are named like such, and `counters` merely rise at first.
-    `listed` has the line of each row that held a whole series. If empty lines or text part the
-    rows into blocks, `second_block` is the line at which the second begins.
+    Attributes
+    ----------
+    clocks, runs, scenarios
+        The columns whose names suggest such a role.
+    counters
+        Columns whose first few cells rise, whatever their names.
+    forms
+        For each column parsed so far: `DATES`, `DURATIONS`, the unit in its cells, or None.
+    listed
+        The line of each row whose cell held a whole series.
+    second_block
+        If empty lines or text split the rows into blocks, the line at which the second begins.
     """
 
     def __init__(self, sources: list[TableSource], layout: Layout) -> None:
         self.layout, self.log = layout, ReadLog()
-        self.clocks: list[int]
+        self.clocks: list[int] = []
+        self.runs: list[int] = []
+        self.scenarios: list[int] = []
+        self.counters: list[int] = []
         self.forms: dict[int, str | None] = {}
         self._numbers: dict[int, pl.Series] = {}
         self.loader = ColumnLoader(sources, layout, self.log, self._column_roles)
@@ -48,7 +61,8 @@ class DataTable:
             first.rows[str(index)].str.contains(r"^\s*-?[\d.]+,\d+\s*$").any()
             for index in range(len(self.header))
         )
-        self._refuse_nameless_values(first)
+        if first.separator:
+            self._refuse_nameless_values(first)
         self.second_block = self._find_blocks()
         self._skip_summaries_and_units()
         for name, text in layout.where.items():
@@ -58,24 +72,25 @@ class DataTable:
         self._skip_unlabelled_totals()
 
     def _column_roles(self, first: CellBlock) -> dict[int, ColumnRole]:
+        """Choose the columns to load, and note those that may be clocks, runs or scenarios."""
         layout, self.header = self.layout, first.names
         given = {self.index(name) for name in layout.columns}
         free = {index: name for index, name in enumerate(self.header) if index not in given}
-        guess_runs = not (layout.run or layout.one_run or layout.table == "each")
-        guess_clock = not (layout.time or layout.end)
-        self.runs = _likeliest({p: run_hint(name) for p, name in free.items() if guess_runs})
-        self.clocks = _likeliest({p: clock_hint(name) for p, name in free.items() if guess_clock})
-        self.scenarios = [p for p, name in free.items() if is_scenario(name) and not layout.one_run]
-        rising = [p for p in free if guess_clock and _rises(first.rows[str(p)].head(_TELLING_ROWS))]
-        unguided = not layout.one_run and not set(rising) & set(self.clocks)
-        self.counters = [p for p in rising if unguided and not is_cyclic(free[p])][:2]
+        if not layout.one_run:
+            self.scenarios = [index for index, name in free.items() if is_scenario(name)]
+            if not layout.run and layout.table != "each":
+                self.runs = _likeliest(free, run_hint)
+        if not layout.clock:
+            self.clocks = _likeliest(free, clock_hint)
+            rising = [i for i in free if _rises(first.rows[str(i)].head(_TELLING_ROWS))]
+            if not layout.one_run and set(rising).isdisjoint(self.clocks):
+                self.counters = [index for index in rising if not is_cyclic(free[index])][:2]
         numbers = {*map(self.index, [*layout.measured, *filter(None, [layout.time])])}
         numbers |= {*self.clocks, *self.counters}
         named = filter(None, (layout.product, layout.run, layout.event, layout.id, *layout.where))
         labels = {*map(self.index, named), *self.runs, *self.scenarios}
-        roles = dict.fromkeys(numbers, ColumnRole.NUMBERS) | dict.fromkeys(
-            labels, ColumnRole.LABELS
-        )
+        roles = dict.fromkeys(numbers, ColumnRole.NUMBERS)
+        roles |= dict.fromkeys(labels, ColumnRole.LABELS)
         return roles | dict.fromkeys(numbers & labels, ColumnRole.TEXT)
 
     @property
@@ -112,7 +127,7 @@ class DataTable:
         return self._numbers[index]
 
     def used(self, index: int) -> pl.Series:
-        """The same, for a column that counts in the result, and so in the account."""
+        """`numbers`, for a column that counts in the result. Its unit is noted in the log."""
         numbers, form = self.numbers(index), self.forms[index]
         if form in (DATES, DURATIONS):
             unit = self.layout.time_unit
@@ -144,7 +159,7 @@ class DataTable:
 
     def _refuse_nameless_values(self, first: CellBlock) -> None:
         """Some tools put one name over two columns: the times, and then the values."""
-        for name in (*self.layout.value, *self.layout.level) if first.separator else ():
+        for name in (*self.layout.value, *self.layout.level):
             index = self.index(name)
             if name.isdecimal() or self.header[index + 1 : index + 2] != ("",):
                 continue
@@ -158,6 +173,7 @@ class DataTable:
                 )
 
     def _find_blocks(self) -> int | None:
+        """The line at which a second block of rows begins, unless each block becomes a table."""
         lines = self.lines
         if self.tables[-1] or lines[-1] - lines[0] < len(lines):
             return None
@@ -174,9 +190,11 @@ class DataTable:
         ends = self.loader.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
         for _, pairs in groupby(ends.iter_rows(), key=lambda pair: pair[1]):
             rows = [edges[line] for line, _ in pairs]
-            units += (unit := totals.units_line(rows))
+            unit = totals.units_line(rows)
+            units += unit
             summaries += totals.summary_lines(rows[len(unit) :])
-        if len(spelled := {" ".join(edges[line].values): line for line in units}) > 1:
+        spelled = {" ".join(edges[line].values): line for line in units}
+        if len(spelled) > 1:
             one, other, *_ = (f"{u!r} at {self.log.location(n)}" for u, n in spelled.items())
             raise ValueError(f"The unit is {one}, but {other}. Give all the same unit.")
         self._skip_lines(summaries, "a summary of the data")
@@ -186,7 +204,8 @@ class DataTable:
         product = self.index(self.layout.product) if self.layout.product else None
         edges = self.loader.edges.by_line
         kept = [edges[line] for line in self.lines.filter(self.lines.is_in(list(edges)))]
-        if lines := totals.subtotal_lines(kept, product):
+        lines = totals.subtotal_lines(kept, product)
+        if lines:
             self.log.warn(
                 f"{self.log.prefix(lines[0])} is labelled as a total, but counts like any "
                 "other row. If it is one, delete all such rows."
@@ -196,10 +215,13 @@ class DataTable:
         indices = [self.index(name) for name in self.layout.value]
         if not indices or len(self.listed):
             return
-        columns, lines, stop = [self.numbers(index).to_numpy() for index in indices], [], 0
+        columns = [self.numbers(index).to_numpy() for index in indices]
+        lines, stop = [], 0
         for size in self.tables.rle().struct.field("len"):
-            own, stop = [column[stop : stop + size] for column in columns], stop + size
-            if count := totals.unlabelled_totals(own):
+            stop += size
+            own = [column[stop - size : stop] for column in columns]
+            count = totals.unlabelled_totals(own)
+            if count:
                 lines += self.lines[stop - count : stop].to_list()
             elif totals.may_be_total(own) and size == len(self.lines):
                 self.log.warn(
@@ -219,26 +241,29 @@ class DataTable:
 
     def _explode_lists(self) -> pl.Series:
         """Make a row of each number, where a cell holds a whole series."""
-        layout, cells = self.layout, self.loader
+        layout, loader = self.layout, self.loader
         measured = [str(self.index(name)) for name in (*layout.value, *layout.level)]
-        if not measured or as_lists(cells.cells(measured[0])) is None:
+        if not measured or as_lists(loader.cells(measured[0])) is None:
             return self.lines.clear()
         clocks = [self.index(layout.time)] if layout.time else self.clocks
-        lists = {key: as_lists(cells.cells(key)) for key in (*measured, *map(str, clocks))}
+        lists = {key: as_lists(loader.cells(key)) for key in (*measured, *map(str, clocks))}
         found = {key: column for key, column in lists.items() if column is not None}
         sizes = pl.DataFrame({key: column.list.len() for key, column in found.items()})
         uneven = sizes.select(pl.any_horizontal(pl.all().ne_missing(pl.nth(0)))).to_series()
         if uneven.any():
-            index = self.log.prefix(self.lines.filter(uneven)[0])
-            raise ValueError(f"{index}: its cells hold lists of different lengths.")
+            where = self.log.prefix(self.lines.filter(uneven)[0])
+            raise ValueError(f"{where}: its cells hold lists of different lengths.")
         listed = self.lines.filter(sizes.to_series() > 1)
-        cells.rows = cells.rows.with_columns(**found).explode(list(found))
+        loader.rows = loader.rows.with_columns(**found).explode(list(found))
         self.log.remark("Each number in a cell's list is a row.")
         return listed
 
 
-def _likeliest(hints: dict[int, NameHint]) -> list[int]:
-    return sorted(filter(hints.__getitem__, hints), key=lambda p: -hints[p])[:_MOST_GUESSES]
+def _likeliest(names: dict[int, str], hint: Callable[[str], NameHint]) -> list[int]:
+    """The columns whose names suggest a role, with the strongest hint first."""
+    hints = {index: hint(name) for index, name in names.items()}
+    suggested = [index for index in hints if hints[index]]
+    return sorted(suggested, key=lambda index: -hints[index])[:_MOST_GUESSES]
 
 
 def _rises(cells: pl.Series) -> bool:

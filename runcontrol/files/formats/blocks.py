@@ -1,4 +1,4 @@
-"""What every form of file is read into."""
+"""Blocks of cells, into which every format is read."""
 
 import enum
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ LINE, KIND = "line", "kind"
 
 
 class LineKind(enum.IntEnum):
-    """What a line looks like by itself."""
+    """What a line looks like by itself. Code compares kinds, so their order matters."""
 
     ROW = 0
     RAGGED = 1  # Like a row, but with the wrong number of cells.
@@ -26,7 +26,8 @@ class LineKind(enum.IntEnum):
 class CellBlock:
     """Some rows of one table: `LINE`, `KIND`, and a column for each of `names`, from "0" on.
 
-    `above` lines of text precede the first table. So far, comments have named `scenarios`.
+    `form` describes the format in words. `above` counts the lines of text before the first table,
+    and `scenarios` the scenarios that comments have announced so far.
     """
 
     names: tuple[str, ...]

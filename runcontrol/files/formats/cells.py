@@ -3,7 +3,7 @@
 import csv
 import re
 
-# Any run of spaces or tabs; and in aligned tables whose cells hold spaces, two or more.
+# SPACES splits at any spaces or tabs. GAPS needs two spaces or a tab, so a cell may hold a space.
 SPACES, GAPS = " ", "  "
 SPACED = (SPACES, GAPS)
 SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", SPACES: "spaces"}
@@ -13,7 +13,7 @@ MISSING = r"(?i)^(|na|n/a|n\.a\.|[-+]?nan|nat|null|none|<na>|-+|\.|\?|#[a-z/0_]+
 NUMBER = r"[-+]?(?:\d[\d.,]*\d|\d\.?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 # A number, or what may become one: a date, a duration, an amount with its unit, a list, a flag.
 FIGURE = r"(?i)^[-+−$€£¥\[]{0,2} ?[.,]?\d|^[-+]?inf(inity)?$|^(true|false)$"
-# Spreadsheets write errors such as #DIV/0!, which are cells.
+# A comment begins with #, but a spreadsheet's error, such as #DIV/0!, is a cell.
 COMMENT = r"[ \t]*#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL|NAME|NV|WERT|ZAHL|BEZUG)\b)"
 
 _is_missing, _is_figure = re.compile(MISSING).match, re.compile(FIGURE).match

@@ -1,7 +1,6 @@
 """From a column of text to numbers or names."""
 
 from dataclasses import dataclass
-from typing import NoReturn
 
 import polars as pl
 
@@ -27,7 +26,8 @@ _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 def clean_labels(names: pl.Series) -> pl.Series:
     """Names trimmed, with one spelling for accents, and 21.0 or 2.1e+01 as 21."""
     trimmed = names.str.strip_chars().str.strip_chars("\0 ").str.normalize("NFC")
-    if (exponents := trimmed.str.contains(r"^-?\d(\.\d+)?e[-+]\d+$")).any():
+    exponents = trimmed.str.contains(r"^-?\d(\.\d+)?e[-+]\d+$")
+    if exponents.any():
         spelled_out = trimmed.cast(pl.Float64, strict=False).cast(pl.String)
         trimmed = spelled_out.zip_with(exponents.fill_null(False), trimmed)
     return trimmed.str.replace(r"^(-?\d+)\.0+$", "$1").replace("", None)
@@ -37,7 +37,8 @@ def clean_labels(names: pl.Series) -> pl.Series:
 class ColumnParser:
     """One column's cells, with the line of each for error messages.
 
-    `semicolons` separate the file's cells, and in a `comma_file` some have a decimal comma.
+    `semicolons` says that they separate the file's cells, and `comma_file` that some cell in such a
+    file has a decimal comma. Both help to tell a decimal mark from a mark between thousands.
     """
 
     name: str
@@ -47,16 +48,17 @@ class ColumnParser:
     semicolons: bool
     comma_file: bool
 
-    def refuse(self, where: pl.Series, problem: str) -> NoReturn:
-        row = int(where.fill_null(False).arg_max() or 0)
-        cell = str(self.cells[row])[:60]
-        raise ValueError(
-            f"{self.log.prefix(self.lines[row])}: {self.name!r} is {cell!r}, {problem}"
-        )
+    def _refuse_any(self, bad: pl.Series, problem: str) -> None:
+        """Raise an error that names the first bad cell, if there is one."""
+        if bad.any():
+            row = int(bad.fill_null(False).arg_max() or 0)
+            where, cell = self.log.prefix(self.lines[row]), str(self.cells[row])[:60]
+            raise ValueError(f"{where}: {self.name!r} is {cell!r}, {problem}")
 
     def names(self) -> pl.Series:
         distinct = self.cells.unique().drop_nulls().cast(pl.String)
-        if (names := clean_labels(distinct)).equals(distinct):
+        names = clean_labels(distinct)
+        if names.equals(distinct):
             return self.cells
         return self.cells.replace_strict(distinct, names, return_dtype=self.cells.dtype)
 
@@ -69,26 +71,23 @@ class ColumnParser:
             numbers, form = self._from_text(self.cells.cast(pl.String), layout)
         if numbers.is_nan().any():
             numbers = numbers.fill_nan(None)
-        if (infinite := numbers.is_infinite()).any():
-            self.refuse(infinite, "which is not a finite number.")
-        if (huge := ~numbers.is_between(-MAX_VALUE, MAX_VALUE, "none")).any():
-            self.refuse(huge, f"which is too large: a value must be under {MAX_VALUE:g} in size.")
+        self._refuse_any(numbers.is_infinite(), "which is not a finite number.")
+        self._refuse_any(
+            ~numbers.is_between(-MAX_VALUE, MAX_VALUE, "none"),
+            f"which is too large: a value must be under {MAX_VALUE:g} in size.",
+        )
         return numbers, form
 
     def _from_text(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
         numbers = text.cast(pl.Float64, strict=False)
-        if (
-            numbers.null_count() == text.null_count()
-            and not self.semicolons
-            and layout.decimal != ","
-        ):
+        all_parsed = numbers.null_count() == text.null_count()
+        if all_parsed and not self.semicolons and layout.decimal != ",":
             return numbers, None
         text = text.str.strip_chars()
         text = text.set(text.str.contains(MISSING).fill_null(False), None)
         numbers, form = self._parsed(text, layout)
-        if (bad := numbers.is_null() & text.is_not_null()).any():
-            like = f"like the other {form}" if form in (DATES, DURATIONS) else "a number"
-            self.refuse(bad, f"which is not {like}.")
+        like = f"like the other {form}" if form in (DATES, DURATIONS) else "a number"
+        self._refuse_any(numbers.is_null() & text.is_not_null(), f"which is not {like}.")
         return numbers, form
 
     def _parsed(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
@@ -120,59 +119,64 @@ class ColumnParser:
         if 2 * units.count() <= counted.sum():
             return text, None
         unit = units.drop_nulls()[0]
-        if (other := counted & units.ne_missing(unit)).any():
-            self.refuse(other, f"but other cells are in {unit!r}. Give all the same unit.")
+        other = counted & units.ne_missing(unit)
+        self._refuse_any(other, f"but other cells are in {unit!r}. Give all the same unit.")
         return bare.fill_null(text), unit
 
     def _decimals(self, text: pl.Series, mark: str | None) -> pl.Series:
-        def grouped(by: str) -> pl.Series:
-            return text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}([{by}]\d{{3}})+([^\d{by}]\d*)?$")
-
         commas, points = (text.str.contains(rf"^[-+]?[\d.,]*[{sign}]") for sign in ",.")
-        if mark is None:
-            # 987 beside 1.234, in a country that writes semicolons.
-            hundreds = self.semicolons and text.str.contains(r"^-?\d{3}$").any() and points.any()
-            if (commas & ~grouped(",")).any():
-                mark = ","
-            elif (points & ~grouped(".")).any() or not (
-                commas.any() or self.comma_file or hundreds
-            ):
-                mark = "."
-            elif self.comma_file and not points.any():
-                mark = ","
-            else:
-                hint = "which could have decimals or thousands. Give --decimal , or --decimal ."
-                self.refuse(commas | points, hint)
+        mark = mark or self._decimal_mark(text, commas, points)
         other, has_other = (".", points) if mark == "," else (",", commas)
         if has_other.any():
-            if (stray := has_other & ~grouped(other)).any():
-                self.refuse(stray, f"but the decimal mark seems to be {mark!r}.")
+            stray = has_other & ~_has_thousands(text, other)
+            self._refuse_any(stray, f"but the decimal mark seems to be {mark!r}.")
             text = text.str.replace_all(other, "", literal=True)
         return text.str.replace(mark, ".", literal=True).cast(pl.Float64, strict=False)
+
+    def _decimal_mark(self, text: pl.Series, commas: pl.Series, points: pl.Series) -> str:
+        """`commas` and `points` say which cells have one."""
+        if (commas & ~_has_thousands(text, ",")).any():
+            return ","
+        if (points & ~_has_thousands(text, ".")).any():
+            return "."
+        if self.comma_file and not points.any():
+            return ","
+        # Where semicolons separate the cells, 1.234 beside 987 may well be over a thousand.
+        hundreds = self.semicolons and text.str.contains(r"^-?\d{3}$").any()
+        if commas.any() or self.comma_file or hundreds:
+            hint = "which could have decimals or thousands. Give --decimal , or --decimal ."
+            self._refuse_any(commas | points, hint)
+        return "."
 
     def _dates(self, text: pl.Series, given: str | None) -> pl.Series:
         """Seconds since 1970."""
         if given:
             return _seconds(text, [given])
         text = text.str.replace(r"(\d)T(\d)", "$1 $2")
-        if (short := text.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d{1,3}($|\D)")).any():
-            self.refuse(short, 'whose year is unclear. Give --date-format, like "%y-%m-%d %H:%M".')
+        self._refuse_any(
+            text.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d{1,3}($|\D)"),
+            'whose year is unclear. Give --date-format, like "%y-%m-%d %H:%M".',
+        )
         if text.drop_nulls().head(1).str.contains(r"^\d{4}").all():
             return _seconds(text, _formats(_YEAR_FIRST))
-        by_day, by_month = (
-            _seconds(text, _formats(_DAY_FIRST)),
-            _seconds(text, _formats(_MONTH_FIRST)),
-        )
-        if by_day.null_count() == by_month.null_count() and (by_day != by_month).any():
+        by_day = _seconds(text, _formats(_DAY_FIRST))
+        by_month = _seconds(text, _formats(_MONTH_FIRST))
+        if by_day.null_count() == by_month.null_count():
             hint = 'which could be day or month first. Give --date-format, like "%d/%m/%Y %H:%M".'
-            self.refuse(by_day != by_month, hint)
+            self._refuse_any(by_day != by_month, hint)
         return by_day if by_day.null_count() <= by_month.null_count() else by_month
+
+
+def _has_thousands(text: pl.Series, mark: str) -> pl.Series:
+    """Which cells have this mark only between groups of three digits."""
+    return text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}]\d*)?$")
 
 
 def _respelled(text: pl.Series) -> pl.Series:
     """Without a typeset minus, Fortran's 1.5D+03, and spaces or apostrophes between thousands."""
     text = text.str.replace("−", "-", literal=True).str.replace(r"(\d)[dD]([-+]\d+)$", "${1}e$2")
-    if not (grouped := text.str.contains(_SPACED_THOUSANDS).fill_null(False)).any():
+    grouped = text.str.contains(_SPACED_THOUSANDS).fill_null(False)
+    if not grouped.any():
         return text
     return text.str.replace_all(r"[^-+\d.,]", "").zip_with(grouped, text)
 

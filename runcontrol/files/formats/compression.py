@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked; and the name of any form that holds no table we can read."""
+"""Opening a file that may be compressed, and refusing formats that cannot be read."""
 
 import bz2
 import gzip
@@ -101,7 +101,8 @@ def is_workbook(stream: IO[bytes]) -> bool:
     except zipfile.BadZipFile as error:
         raise ValueError(f"It is a damaged zip archive or workbook: {error}.") from None
     stream.seek(0)
-    if book := any(re.match(r"xl[/\\]|content\.xml$", m.filename) for m in members):
+    book = any(re.match(r"xl[/\\]|content\.xml$", member.filename) for member in members)
+    if book:
         refuse_size(sum(member.file_size for member in members))
     return book
 
@@ -112,7 +113,8 @@ class InputFile:
     def __init__(self, path: Path) -> None:
         if path.is_dir():
             raise ValueError(f"It is a folder. Name its files, as in {path / '*.csv'}.")
-        self._path, self._piped = path, None if path.is_file() else path.read_bytes()
+        self._path = path
+        self._piped = None if path.is_file() else path.read_bytes()
         self.compression = ""
 
     @contextmanager
@@ -155,19 +157,25 @@ def _pieces(stream: IO[bytes], compression: str) -> Iterator[bytes]:
             while piece := unpacked.read(_STEP):
                 yield piece
         return
-    # Part by part, since the libraries' own readers end in silence at a damaged part.
+    # A file may be several compressed parts, with padding between. They are unpacked one by one,
+    # since the libraries' own readers stop without an error at a damaged part.
     part: Any = None
-    # A small step, as zstd has no bound on its output, and a few bytes can stand for 128 kB.
+    # Reads are small, as zstd cannot bound its output, and a few bytes can stand for 128 kB.
     while packed := stream.read(2048):
-        while packed := packed if part and not part.eof else packed.lstrip(b"\0"):
-            part = part if part and not part.eof else _unpacker(compression)
-            yield (
-                part.decompress(packed) if compression == "zstd" else part.decompress(packed, _STEP)
-            )
-            while not (compression == "zstd" or part.eof or part.needs_input):
-                yield part.decompress(b"", _STEP)
+        while packed:
+            if part is None or part.eof:
+                packed = packed.lstrip(b"\0")
+                if not packed:
+                    break
+                part = _unpacker(compression)
+            if compression == "zstd":
+                yield part.decompress(packed)
+            else:
+                yield part.decompress(packed, _STEP)
+                while not (part.eof or part.needs_input):
+                    yield part.decompress(b"", _STEP)
             packed = part.unused_data
-    if not (part and part.eof):
+    if part is None or not part.eof:
         raise EOFError("it ends too early.")
 
 

@@ -1,4 +1,4 @@
-"""From bytes in any usual encoding to blocks of whole lines in UTF-8."""
+"""From bytes in any usual encoding to UTF-8."""
 
 import io
 import re
@@ -16,24 +16,26 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 def text_chunks(
     stream: IO[bytes], encoding: str | None, warn: Callable[[str], None]
 ) -> Iterator[bytes]:
-    """Every line ends in a bare line feed."""
-    name, lines, warned = encoding or _detect_encoding(peek(stream)), 0, False
-    for block in _decoded(stream, name):
-        if not block.isascii() and (stray := _UNDECODED.search(block)):
-            line = lines + block.count("\n", 0, stray.start()) + 1
+    """The text in chunks of whole lines. Every line ends in a bare line feed."""
+    name = encoding or _detect_encoding(peek(stream))
+    lines, warned = 0, False
+    for chunk in _decoded(stream, name):
+        stray = None if chunk.isascii() else _UNDECODED.search(chunk)
+        if stray:
+            line = lines + chunk.count("\n", 0, stray.start()) + 1
             if encoding or name != "utf-8-sig":
                 raise ValueError(f"Line {line} is not {name} text.")
             if not warned:
                 warn(f"Line {line} is not UTF-8, so cp1252 was assumed. If not, give --encoding.")
             # Bytes that are not UTF-8 can only be in names, so no number depends on this guess.
-            block, warned = _UNDECODED.sub(_as_windows_text, block), True
-        lines += block.count("\n")
-        if not block.endswith("\n"):
-            if _is_cut_short(block):
+            chunk, warned = _UNDECODED.sub(_as_windows_text, chunk), True
+        lines += chunk.count("\n")
+        if not chunk.endswith("\n"):
+            if _is_cut_short(chunk):
                 warn(f"Line {lines + 1}, the last, seems cut short. If it is, delete it.")
-            block += "\n"
-        # Files that were joined end to end have a mark at each joint.
-        yield block.replace("\ufeff", "").encode()
+            chunk += "\n"
+        # Files that were joined end to end have a byte order mark at each joint.
+        yield chunk.replace("\ufeff", "").encode()
 
 
 def _is_cut_short(text: str) -> bool:

@@ -1,6 +1,6 @@
-"""The smallest form that will hold a column, to judge by its first cells.
+"""The smallest data type that will hold a column, to judge by its first cells.
 
-Text takes four times the memory of numbers. A cell that a `parsed` form cannot hold becomes null,
+Text takes four times the memory of numbers. A cell that a `parsed` type cannot hold becomes null,
 and the column is then read again as text, so the choice never shows in a result.
 """
 
@@ -31,14 +31,15 @@ def choose_dtype(
 ) -> ColumnDtype:
     if role is ColumnRole.LABELS and sample.n_unique() <= len(sample) / 2:
         return ColumnDtype(lambda cells: cells.cast(pl.String).cast(pl.Categorical))
-    for convert in _parsers(sample, separator, layout) if role is ColumnRole.NUMBERS else ():
-        if not lost_cells(sample, convert(sample)).any():
-            return ColumnDtype(convert, parsed=True)
+    if role is ColumnRole.NUMBERS:
+        for convert in _parsers(sample, separator, layout):
+            if not lost_cells(sample, convert(sample)).any():
+                return ColumnDtype(convert, parsed=True)
     return ColumnDtype(lambda cells: cells.cast(pl.String))
 
 
 def lost_cells(cells: pl.Series, parsed: pl.Series) -> pl.Series:
-    """Where a cell says something, and that was lost."""
+    """Which cells became null in `parsed`, apart from marks of a missing value such as NA."""
     lost = parsed.is_null() & cells.is_not_null()
     if not lost.any():
         return lost
@@ -53,19 +54,19 @@ def _parsers(
         return [_with_point]
 
     def shows(mark: str) -> bool:
-        """1.234 may be a thousand, but 1.23 shows what the mark is."""
-        return (
-            layout.decimal in (None, mark)
-            and sample.str.contains(rf"[{mark}](\d\d?|\d{{4,}})$").any()
-        )
+        """Whether this is surely the decimal mark: 1.23 shows that, and 1.234 does not."""
+        if layout.decimal not in (None, mark):
+            return False
+        return sample.str.contains(rf"[{mark}](\d\d?|\d{{4,}})$").any()
 
-    points = shows(".") or (separator != ";" and layout.decimal != ",")
-    dates = () if layout.date_format or not sample.str.contains(r"^\d{4}-").any() else " T"
-    return [
-        *[_with_point] * points,
-        *[_with_comma] * shows(","),
-        *(partial(_moments, between=between) for between in dates),
-    ]
+    parsers: list[Callable[[pl.Series], pl.Series]] = []
+    if shows(".") or (separator != ";" and layout.decimal != ","):
+        parsers.append(_with_point)
+    if shows(","):
+        parsers.append(_with_comma)
+    if not layout.date_format and sample.str.contains(r"^\d{4}-").any():
+        parsers += [partial(_moments, between=" "), partial(_moments, between="T")]
+    return parsers
 
 
 def _with_point(cells: pl.Series) -> pl.Series:

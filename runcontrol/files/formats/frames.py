@@ -28,12 +28,13 @@ def as_frame(thing: Any) -> tuple[pl.DataFrame, tuple[str, ...], str]:
     if isinstance(frame, pl.DataFrame):
         return frame, tuple(frame.columns), "a polars frame"
     columns = [frame.iloc[:, index] for index in range(frame.shape[1])]
-    # The index comes last, so that the columns keep their numbers.
+    # The frame's index comes last, so that the columns keep their numbers. It also gives up a name
+    # that a column has.
     columns += [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     names = [_title(column.name) for column in columns]
-    names[frame.shape[1] :] = [
-        n * (n not in names[: frame.shape[1]]) for n in names[frame.shape[1] :]
-    ]
+    for index in range(frame.shape[1], len(names)):
+        if names[index] in names[: frame.shape[1]]:
+            names[index] = ""
     series = [_from_pandas(column).alias(str(index)) for index, column in enumerate(columns)]
     return pl.DataFrame(series), tuple(names), "a pandas frame"
 
@@ -64,26 +65,28 @@ def _text(cell: Any) -> str:
     return " ".join(map(str, cell)) if listed else str(cell)
 
 
-def frame_blocks(frame: pl.DataFrame, names: tuple[str, ...], form: str) -> Iterator[CellBlock]:
-    yield from _blocks(frame.lazy(), len(frame), names, form)
-
-
 def frame_file_blocks(stream: IO[bytes], form: str) -> Iterator[CellBlock]:
     scan = pl.scan_parquet if form == "Parquet" else pl.scan_ipc
     try:
         rows = scan(stream.read())
-        length, names = rows.select(pl.len()).collect().item(), rows.collect_schema().names()
-        refuse_size(8 * length)
+        refuse_size(8 * rows.select(pl.len()).collect().item())
+        names = rows.collect_schema().names()
         titles = tuple("" if name.startswith("__index_level_") else name for name in names)
-        yield from _blocks(rows, length, titles, form)
+        yield from frame_blocks(rows, titles, form)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = str(error).strip().partition("\n")[0][:200]
-        raise ValueError(f"It begins like {form}, but cannot be read: {cause}") from None
+        raise ValueError(f"It begins like {form}, but cannot be read: {cause_of(error)}") from None
 
 
-def _blocks(
-    rows: pl.LazyFrame, length: int, names: tuple[str, ...], form: str
+def cause_of(error: BaseException) -> str:
+    """The start of an error from polars, which goes on to advice that would not help a user."""
+    return str(error).strip().partition("\n")[0][:200]
+
+
+def frame_blocks(
+    frame: pl.DataFrame | pl.LazyFrame, names: tuple[str, ...], form: str
 ) -> Iterator[CellBlock]:
+    rows = frame.lazy()
+    length = rows.select(pl.len()).collect().item()
     types = rows.collect_schema().dtypes()
     cells = [_cells(pl.nth(index), kind).alias(str(index)) for index, kind in enumerate(types)]
     step = max(_CELLS_AT_ONCE // max(len(types), 1), 10_000)

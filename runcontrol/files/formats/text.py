@@ -10,6 +10,7 @@ import polars as pl
 from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 from runcontrol.files.formats.cells import COMMENT, GAP, GAPS, SEPARATORS, SPACES, is_figure, split
 from runcontrol.files.formats.compression import MARK_BYTES, refuse_other_forms
+from runcontrol.files.formats.frames import cause_of
 from runcontrol.files.infer.header import COMMENT_LINE, TableHeader, uncommented
 from runcontrol.files.infer.header_by_name import header_at
 from runcontrol.files.infer.header_search import HEADER_LINES, find_header
@@ -28,16 +29,19 @@ _LOG_COMMENT = rf"{COMMENT}|[ \t]*(?:@|%|!|//|(?:WARNING|Warning|INFO|DEBUG|NOTE
 _MOST_TRIES = 20
 
 
-def text_blocks(blocks: Iterator[bytes], layout: Layout) -> Iterator[CellBlock]:
+def text_blocks(chunks: Iterator[bytes], layout: Layout) -> Iterator[CellBlock]:
     head = b""
-    while len(head) < HEAD_BYTES and (more := next(blocks, b"")):
-        head += more
+    while len(head) < HEAD_BYTES:
+        chunk = next(chunks, b"")
+        if not chunk:
+            break
+        head += chunk
     refuse_other_forms(head[:MARK_BYTES])
     lines = _first_lines(head)
     header = align_header(find_header(lines, layout), layout)
     above = [line for line in lines[: header.above - bool(header.text)] if line.strip()]
     reader = _TextReader(header, layout, above)
-    yield from reader.read(chain([_after(head, header.above)], blocks))
+    yield from reader.read(chain([_after(head, header.above)], chunks))
 
 
 def _first_lines(text: bytes) -> list[str]:
@@ -49,16 +53,19 @@ def _after(text: bytes, lines: int) -> bytes:
 
 
 class _TextReader:
+    """Splits the text under a header into cells. `above` are the lines of text before it."""
+
     def __init__(self, header: TableHeader, layout: Layout, above: list[str]) -> None:
         self._layout, self._line, self._above = layout, header.above, len(above)
         self._scenarios = {name for line in above for name in announced_scenarios(line)}
         self._spaced, self._form = header.spaced, _form(header)
-        self._comments = re.compile(
-            rf"(\n(?:{_LOG_COMMENT if self._spaced else COMMENT}).*)".encode()
-        )
-        first = "".join(split(above[0], header.separator)[:1] if above else ())
-        unlike = first and not is_figure(first) and all(row[0] != first for row in header.sample)
-        self._opening = first if unlike else None
+        comment = _LOG_COMMENT if self._spaced else COMMENT
+        self._comments = re.compile(rf"(\n(?:{comment}).*)".encode())
+        # The file's first cell may come again, where the text above the header is repeated.
+        self._opening = None
+        first = "".join(split(above[0], header.separator)[:1]) if above else ""
+        if first and not is_figure(first) and all(row[0] != first for row in header.sample):
+            self._opening = first
         self._adopt(header)
 
     def _adopt(self, header: TableHeader) -> None:
@@ -67,12 +74,12 @@ class _TextReader:
             LineClassifier(header, self._layout.measured, self._opening),
         )
 
-    def read(self, blocks: Iterator[bytes]) -> Iterator[CellBlock]:
+    def read(self, chunks: Iterator[bytes]) -> Iterator[CellBlock]:
         quoting = not self._spaced or '"' in self._header.text + self._header.first_row
         held: list[bytes] = []
         open_quote = False
-        for block in blocks:
-            held.append(self._without_comments(block, open_quote))
+        for chunk in chunks:
+            held.append(self._without_comments(chunk, open_quote))
             # A cell in quotes may have line breaks, and must not be cut at one.
             open_quote ^= quoting and b'"' in held[-1] and held[-1].count(b'"') % 2 == 1
             if not open_quote:
@@ -81,9 +88,10 @@ class _TextReader:
         yield from self._parse(b"".join(held), quoting)
 
     def _without_comments(self, text: bytes, open_quote: bool) -> bytes:
+        """Put a mark in place of each comment, so that the lines keep their numbers."""
         if not self._spaced and b"#" not in text:
             return text
-        # Rows and comments come in turn. A line within a cell's quotes is no comment.
+        # The odd parts are comments, unless they lie within the quotes of a cell.
         parts = self._comments.split(b"\n" + text)
         for index in range(1, len(parts), 2):
             open_quote ^= not self._spaced and parts[index - 1].count(b'"') % 2 == 1
@@ -107,7 +115,7 @@ class _TextReader:
         if not COMMENT_LINE.match(header.text):
             return ""
         names = re.split(r"[\s,;|]+", uncommented(line))
-        return header.separator.join(names) * (sorted(names) == sorted(header.names))
+        return header.separator.join(names) if sorted(names) == sorted(header.names) else ""
 
     def _parse(self, text: bytes, quoting: bool) -> Iterator[CellBlock]:
         while True:
@@ -150,9 +158,8 @@ class _TextReader:
                 extra_columns="ignore",
             ).collect()
         except pl.exceptions.PolarsError as error:
-            cause = str(error).strip().partition("\n")[0][:200]
             raise ValueError(
-                f"It cannot be read as a table; is a quote left open? {cause}"
+                f"It cannot be read as a table; is a quote left open? {cause_of(error)}"
             ) from None
         return rows.slice(1).with_row_index(LINE, self._line + 1)
 
@@ -167,7 +174,8 @@ class _TextReader:
         )
         for line in suspects[LINE].head(_MOST_TRIES):
             lines = _first_lines(_after(text, line - self._line - 1))
-            if header := header_at(lines, self._layout, self._header.separator):
+            header = header_at(lines, self._layout, self._header.separator)
+            if header:
                 return line, header
         return None
 
@@ -180,9 +188,18 @@ def _single_spaced(text: bytes) -> bytes:
 
 
 def _form(header: TableHeader) -> str:
-    split_by = f"columns split by {SEPARATORS[header.separator[0]]}"
-    where = f"the header at line {header.above}" if header.text else "no header"
-    if not header.text and any(header.names):
-        where = "the names in its legends"
-    names = ", and a name before each row" * header.row_names
-    return f"text, {split_by if len(header.names) > 1 else 'one column'}, {where}{names}"
+    """The format in words, for the report."""
+    parts = ["text"]
+    if len(header.names) > 1:
+        parts.append(f"columns split by {SEPARATORS[header.separator[0]]}")
+    else:
+        parts.append("one column")
+    if header.text:
+        parts.append(f"the header at line {header.above}")
+    elif any(header.names):
+        parts.append("the names in its legends")
+    else:
+        parts.append("no header")
+    if header.row_names:
+        parts.append("and a name before each row")
+    return ", ".join(parts)

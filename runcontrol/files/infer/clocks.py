@@ -26,14 +26,16 @@ _LONGEST_ROUND = 60
 
 
 class ClockColumn(NamedTuple):
+    """`how` says how the column was guessed. It is empty if the user named it."""
+
     column: int
     how: str
 
 
 def clock_candidates(table: DataTable) -> list[int]:
-    """The given clock; or else the columns with such a name, and with numbers that vary."""
-    if given := table.layout.time or table.layout.end:
-        return [table.index(given)]
+    """The clock that the user named, or else the columns with a clock's name whose numbers vary."""
+    if table.layout.clock:
+        return [table.index(table.layout.clock)]
     found = []
     for index in table.clocks:
         sure = clock_hint(table.title(index)) is NameHint.SURE
@@ -43,7 +45,8 @@ def clock_candidates(table: DataTable) -> list[int]:
             if sure and not table.layout.file_order:
                 table.log.warn(f"{table.title(index)!r} was not used to order the rows. {error}")
             continue
-        if times.null_count() < (len(times) / 2 if sure else 1) and times.min() != times.max():
+        gaps_allowed = len(times) / 2 if sure else 1
+        if times.null_count() < gaps_allowed and times.min() != times.max():
             found.append(index)
     return found
 
@@ -58,21 +61,23 @@ def wraps_around(table: DataTable, index: int, others: list[int]) -> bool:
 
 def find_clock(table: DataTable, labels: pl.DataFrame, taken: int | None) -> ClockColumn | None:
     """`labels` has each row's line, run and product. The column `taken` numbers the runs."""
-    layout, indices = table.layout, [index for index in clock_candidates(table) if index != taken]
-    if layout.time or layout.end:
-        return ClockColumn(table.index(layout.time or layout.end or ""), "")
-    timed = {index: _with_times(table, labels, index) for index in indices}
-    indices = [index for index in indices if ordering.moves(timed[index])]
+    layout = table.layout
+    if layout.clock:
+        return ClockColumn(table.index(layout.clock), "")
+    timed = {i: _with_times(table, labels, i) for i in clock_candidates(table) if i != taken}
+    indices = [index for index in timed if ordering.moves(timed[index])]
     ordered = [index for index in indices if ordering.in_order(timed[index])]
-    for index in set(table.counters) - {taken} if not ordered else ():
-        _check_counter(table, labels, index)
-    # A fine clock comes before a coarse one, and best is one that the rows follow.
-    for index in sorted(indices, key=lambda p: (not _is_fine(timed[p]), p not in ordered)):
+    if not ordered:
+        for index in set(table.counters) - {taken}:
+            _check_counter(table, labels, index)
+    # A fine clock comes before a coarse one, and then one that the rows follow comes first.
+    for index in sorted(indices, key=lambda i: (not _is_fine(timed[i]), i not in ordered)):
         if index in ordered:
             return ClockColumn(index, "guessed; the rows are in its order")
-        if (line := ordering.find_restart(timed[index])) is not None:
+        line = ordering.find_restart(timed[index])
+        if line is not None:
             if not wraps_around(table, index, indices):
-                check_restart(table, timed[index], index, line)
+                _report_restart(table, timed[index], index, line)
         elif not layout.file_order and _should_sort(table, labels, index, bool(ordered)):
             name = table.title(index)
             table.log.warn(f"The rows were put in order of {name!r}. To choose, give --time.")
@@ -80,7 +85,14 @@ def find_clock(table: DataTable, labels: pl.DataFrame, taken: int | None) -> Clo
     return None
 
 
-def check_restart(table: DataTable, rows: pl.DataFrame, index: int, line: int) -> None:
+def check_restart(table: DataTable, rows: pl.DataFrame, index: int) -> None:
+    """Refuse or warn if the times of `rows`, which are from this column, start again."""
+    line = ordering.find_restart(rows)
+    if line is not None:
+        _report_restart(table, rows, index, line)
+
+
+def _report_restart(table: DataTable, rows: pl.DataFrame, index: int, line: int) -> None:
     """Refuse a clock that starts again at `line`; or warn of it, if that may well be harmless."""
     layout, where = table.layout, table.log.location(line)
     if layout.one_run:
@@ -97,18 +109,21 @@ def check_restart(table: DataTable, rows: pl.DataFrame, index: int, line: int) -
         f"{what} starts again at {where}, as if the file held several runs. Name the column of "
         "their numbers with --run, or that of its stations with --product; or give --one-run if "
         "it is one."
-        + " If each block of rows is a run, give --table each."
-        * bool(table.second_block)
     )
+    if table.second_block:
+        doubt += " If each block of rows is a run, give --table each."
     if not _may_take_turns(table, index, rows[TIME]):
         raise ValueError(doubt)
     table.log.warn(doubt)
 
 
 def _may_take_turns(table: DataTable, index: int, cells: pl.Series) -> bool:
-    """Such as a few machines, or the months. Runs so short do little harm if they are joined."""
+    """Whether a column may only cycle through a few values, such as machines or months.
+
+    If such short stretches are runs after all, joining them does little harm.
+    """
     name = table.header[index]
-    if not name or table.layout.time or table.layout.end or clock_hint(name) is NameHint.SURE:
+    if not name or table.layout.clock or clock_hint(name) is NameHint.SURE:
         return False
     possible = calendar_rank(name) or not is_counter(name)
     return bool(possible and cells.is_in(np.arange(_LONGEST_ROUND + 1.0)).all())
@@ -119,8 +134,7 @@ def _check_counter(table: DataTable, labels: pl.DataFrame, index: int) -> None:
         rows = _with_times(table, labels, index)
     except ValueError:  # Ids that are not all numbers.
         return
-    if (line := ordering.find_restart(rows)) is not None:
-        check_restart(table, rows, index, line)
+    check_restart(table, rows, index)
 
 
 def _with_times(table: DataTable, labels: pl.DataFrame, index: int) -> pl.DataFrame:
@@ -128,6 +142,7 @@ def _with_times(table: DataTable, labels: pl.DataFrame, index: int) -> pl.DataFr
 
 
 def _is_fine(rows: pl.DataFrame) -> bool:
+    """Whether few rows share a time: there is a new time at least every five rows."""
     some = rows.head(ordering.SAMPLE)
     return some.n_unique([*ordering.series_keys(some), TIME]) > len(some) / 5
 
@@ -155,7 +170,7 @@ def _should_sort(table: DataTable, labels: pl.DataFrame, index: int, other_in_or
 
 
 def _is_count(name: str, cells: pl.Series) -> bool:
-    """Such as the `arrivals` of each hour: whole numbers that recur."""
+    """Whether the column counts things, such as the arrivals of each hour."""
     some = cells.head(ordering.SAMPLE)
     return is_plural(name) and (some % 1 == 0).all() and some.n_unique() < 0.8 * len(some)
 
@@ -163,8 +178,13 @@ def _is_count(name: str, cells: pl.Series) -> bool:
 def _is_shuffled_clock(
     rows: pl.DataFrame, sure: bool, dates: bool, other_in_order: bool
 ) -> bool | None:
-    """`None` if the rows fit a clock and a measure alike."""
-    noise_level, even = ordering.noise_level(rows), dates or ordering.is_uniform(rows[TIME])
+    """Whether `TIME` is the clock of rows that are out of order, or None if that is unclear.
+
+    The values of a run are correlated in their true order, so this compares their autocorrelation
+    in the file's order with that in order of `TIME`. `sure` says that the name is a clock's.
+    """
+    noise_level = ordering.noise_level(rows)
+    even = dates or ordering.is_uniform(rows[TIME])
     ranked = ordering.earliest(rows)
     before, after = ordering.autocorrelation(rows), ordering.autocorrelation(ranked)
     if even and abs(ordering.rank_correlation(rows, LINE, VALUE)) > 0.99:

@@ -1,4 +1,7 @@
-"""The rows near the ends of each table, kept whole, since any label can mark a summary."""
+"""The first and last rows of each table, with all their cells.
+
+Only some columns of a table are loaded, but a label such as "Total" may stand in any column.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +17,7 @@ _REACH = LAST_ROWS + 200
 
 
 class EdgeRow(NamedTuple):
-    """One such row. Its measured `values` are blanked among its `labels`."""
+    """`values` are the measured cells of a row. `labels` are all its cells, with those blanked."""
 
     line: int
     labels: list[str]
@@ -32,8 +35,10 @@ class EdgeRows:
         same = block.names == self._names
         rows = pl.concat([self._recent, block.rows]) if same else block.rows
         near = np.zeros(len(rows), bool)
-        # So many rows are needed to know which labels are ordinary.
-        near[: FIRST_ROWS if not self.by_line else 0 if same else LAST_ROWS] = True
+        if not self.by_line:
+            near[:FIRST_ROWS] = True  # Many are kept at first, to learn which labels are ordinary.
+        elif not same:
+            near[:LAST_ROWS] = True
         for index in (rows[KIND] == LineKind.HEADER).arg_true():
             near[max(index - _REACH, 0) : index + LAST_ROWS] = True
         self._names, self._recent = block.names, rows.tail(_REACH)

@@ -9,7 +9,7 @@ from itertools import islice
 from runcontrol.files.formats.cells import COMMENT, SPACED, SPACES, is_figure, is_word, split
 from runcontrol.files.infer.name_hints import announces_run
 
-MIN_TABLE_ROWS = 5  # So many rows make a table, and no summary.
+MIN_TABLE_ROWS = 5  # Fewer rows than this may be only a summary.
 _SAMPLE = 100
 COMMENT_LINE = re.compile(rf"{COMMENT}(?!\d)|[ \t]*(@|%|!|//)")
 _LEAD = re.compile(r"^\s*(#! FIELDS |(#+|%+|!|//)(?=\s*[^\s,;|]))")
@@ -17,9 +17,9 @@ _LEAD = re.compile(r"^\s*(#! FIELDS |(#+|%+|!|//)(?=\s*[^\s,;|]))")
 
 @dataclass(frozen=True)
 class TableHeader:
-    """A table's `names`, empty where it has none, and a `sample` of its rows.
+    """A table's `names`, which are empty where it has none, and a `sample` of its rows.
 
-    `above` lines come before its rows, the last of which is the header's own `text`, if any.
+    `above` counts the lines before the rows. The last of them is the header's `text`, if any.
     """
 
     names: tuple[str, ...]
@@ -47,7 +47,7 @@ class TableHeader:
 
     @property
     def numeric(self) -> list[int]:
-        """The places of the columns that hold numbers."""
+        """The indices of the columns that hold numbers."""
         columns = (
             [row[index] for row in self.sample if index < len(row)]
             for index in range(len(self.names))
@@ -64,17 +64,17 @@ def uncommented(line: str) -> str:
 
 
 def titles(line: str, separator: str) -> list[str]:
-    line = (
-        uncommented(line)
-        if COMMENT_LINE.match(line) and not re.match(r"#\t|# {2,}", line)
-        else line
-    )
+    """A line split into the names of columns."""
+    # A # before a tab or a wide gap is itself the name of a column.
+    if COMMENT_LINE.match(line) and not re.match(r"#\t|# {2,}", line):
+        line = uncommented(line)
     if separator != SPACES or '"' in line:
         return split(line, separator)
     return re.findall(r"\S+(?: [\[(][^\s\])]*[\])](?!\S))?", line)  # "Time (s)" is one.
 
 
 def body_lines(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
+    """The index and text of each line from `start` on that is neither empty nor a comment."""
     for number in range(start, len(lines)):
         if lines[number].strip(" \t;,|") and not COMMENT_LINE.match(lines[number]):
             yield number, lines[number]
@@ -83,7 +83,7 @@ def body_lines(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
 def header_with_rows(
     lines: list[str], above: int, names: list[str], separator: str, text: str
 ) -> TableHeader:
-    """A header with the rows under it, from the first with a figure to the first that is unlike."""
+    """A header with a sample of its rows, from the first with a figure until the table ends."""
     sample: list[list[str]] = []
     first, spaced = "", separator in SPACED
     for count, (_, line) in enumerate(islice(body_lines(lines, above), _SAMPLE)):
@@ -105,7 +105,10 @@ def header_with_rows(
 
 
 def _respaced(header: TableHeader) -> TableHeader:
-    """In an aligned table, names may have single spaces in them; and a # may be a name or not."""
+    """Split the header in another way, if that gives one name for each column.
+
+    In an aligned table a name may hold a space, and a leading # may or may not be a name.
+    """
     bare = uncommented(header.text)
     ways = (re.split(r"\s{2,}|\t", bare.strip()), bare.split(), header.text.split())
     return next((replace(header, names=tuple(w)) for w in ways if len(w) == header.width), header)
@@ -115,7 +118,8 @@ def legend_header(lines: list[str]) -> TableHeader | None:
     """Grace's files, as GROMACS writes them, name each column on a line of its own."""
     above = next((number for number, _ in body_lines(lines, 0)), 0)
     found = re.findall(r'^@\s*(\w+)\s+(?:label|legend)\s+"(.*)"', "\n".join(lines[:above]), re.M)
-    if not (labels := dict(found)):
+    labels = dict(found)
+    if not labels:
         return None
     labels.setdefault("s0", labels.get("yaxis", ""))
     width = len(lines[above].split())

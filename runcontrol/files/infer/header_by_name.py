@@ -46,14 +46,14 @@ def header_by_name(lines: list[str], names: list[str], layout: Layout) -> TableH
 
 
 def header_at(lines: list[str], layout: Layout, separator: str) -> TableHeader | None:
-    """The first line as the header of a table that has the wanted columns, if it is one."""
+    """The first line as a header, if it heads a table that has the wanted columns."""
     names = [name for name in layout.columns if not name.isdecimal()]
     readings = _as_headers(lines, 0, names)
     return next((h for h in readings if h.separator == separator and _fits(h, layout)), None)
 
 
 def _rank(header: TableHeader, lines: list[str]) -> tuple[int, ...]:
-    """A title may have the names too, and so may a short summary above the table."""
+    """A key that is larger for a likelier header. A title or a summary may have the names too."""
     several = len(header.names) > 1
     delimited = several and not header.spaced
     tabular = not any(map(is_figure, header.names)) and len(header.numeric) == len(header.names)
@@ -69,13 +69,12 @@ def _has_figure(line: str) -> bool:
 
 
 def _candidates(lines: list[str], names: list[str]) -> Iterator[TableHeader]:
-    if (listed := legend_header(lines)) and {*map(name_key, names)} <= {
-        *map(name_key, listed.names)
-    }:
+    listed = legend_header(lines)
+    if listed and set(map(name_key, names)) <= set(map(name_key, listed.names)):
         yield listed
     keys = [name_key(name) for name in names if any(map(str.isalnum, name))]
     for number, line in enumerate(lines):
-        bare = name_key.__wrapped__(line)
+        bare = name_key.__wrapped__(line)  # Whole lines are kept out of the cache.
         if all(key in bare for key in keys):
             yield from _as_headers(lines, number, names)
 
@@ -87,8 +86,10 @@ def _as_headers(lines: list[str], number: int, names: list[str]) -> Iterator[Tab
         cells = titles(text, separator)
         if keys <= set(map(name_key, cells)):
             # numpy.savetxt writes whatever header it is given, however it splits the rows.
-            loose = COMMENT_LINE.match(text) and len(cells) > 1
-            for between in dict.fromkeys([separator, *(SEPARATORS if loose else ())]):
+            row_separators = [separator]
+            if COMMENT_LINE.match(text) and len(cells) > 1:
+                row_separators += [other for other in SEPARATORS if other != separator]
+            for between in row_separators:
                 header = header_with_rows(lines, number + 1, cells, between, text)
                 if between == separator or header.width == len(cells):
                     yield header
@@ -101,19 +102,22 @@ def _fits(header: TableHeader, layout: Layout) -> bool:
         spaced = (cell.split() for row in header.sample for cell in row if " " in cell)
         if extra or len(header.names) == 1 or all(all(map(is_number, parts)) for parts in spaced):
             return False
-    if header.separator == SPACES and extra not in (
-        (0,) if COMMENT_LINE.match(header.text) else (0, 1)
-    ):
+    # One more cell may be the row's name, as R writes it. R's header is never a comment.
+    most_extra = 0 if COMMENT_LINE.match(header.text) else 1
+    if header.separator == SPACES and not 0 <= extra <= most_extra:
         return False
     if extra > 0 and len(header.names) == 1 and header.separator in (",", SPACES):
-        # One column of 1,5 or of 12 min, unless its rows have names.
+        # This is one column of cells such as "1,5" or "12 min", unless its rows have names.
         return extra == 1 and (header.quoted or _rows_are_numbered(header))
     keys = [name_key(name) for name in header.names]
     if not header.sample or not all(name_key(n) in keys or n.isdecimal() for n in layout.columns):
         return False
     indices = [keys.index(name_key(name)) for name in layout.measured if name_key(name) in keys]
-    return (extra >= 0 or header.width > 1) and all(
-        any(not is_word(cell) for row in header.sample for cell in row[at : at + 1 + (extra > 0)])
+    if extra < 0 and header.width <= 1:
+        return False
+    reach = 2 if extra > 0 else 1  # A row's name would move its cells to the right.
+    return all(
+        any(not is_word(cell) for row in header.sample for cell in row[at : at + reach])
         for at in indices
     )
 

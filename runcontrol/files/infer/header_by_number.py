@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from itertools import islice, pairwise
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from runcontrol.files.formats.cells import (
     SEPARATORS,
@@ -26,13 +26,24 @@ from runcontrol.files.infer.header import (
 from runcontrol.files.layout import Layout
 
 
+class _Split(NamedTuple):
+    """The table that one separator finds. `first` is the index of its first row in the body."""
+
+    score: tuple[float, ...]
+    separator: str
+    first: int
+    width: int
+
+
 def header_by_number(lines: list[str], layout: Layout) -> TableHeader | None:
     """The table as its rows show it, and the line above them if that is a header."""
-    if listed := legend_header(lines):
+    listed = legend_header(lines)
+    if listed:
         return listed
     body = list(islice(body_lines(lines, 0), 1000))
-    tables = filter(None, (_table_split_by(body, separator, layout) for separator in SEPARATORS))
-    if (best := max(tables, key=lambda table: table[0], default=None)) is None:
+    splits = filter(None, (_table_split_by(body, separator, layout) for separator in SEPARATORS))
+    best = max(splits, key=lambda found: found.score, default=None)
+    if best is None:
         return None
     _, separator, first, width = best
     if separator == "," and width == 2 and _has_decimal_commas(body[first:], layout):
@@ -43,37 +54,36 @@ def header_by_number(lines: list[str], layout: Layout) -> TableHeader | None:
         return None
     if layout.header is False:
         # A first row may have a word where the others have a number.
-        row = split(lines[start - 1], separator) if start else []
-        if (
-            len(row) == width
-            and any(map(is_number, row))
-            and not COMMENT_LINE.match(lines[start - 1])
-        ):
+        above = lines[start - 1] if start else ""
+        row = split(above, separator)
+        if len(row) == width and any(map(is_number, row)) and not COMMENT_LINE.match(above):
             return header_with_rows(lines, start - 1, [""] * width, separator, "")
         return bare
     # A row of units, or comments, may stand between the header and its rows.
-    for number in (
-        *(n for n, _ in reversed(body[max(first - 2, 0) : first])),
-        start - 1,
-        start - 2,
-    ):
-        text = lines[number] if number >= 0 else ""
-        names = titles(text, separator)
-        spares = (0,) if COMMENT_LINE.match(text) or "" in names else (0, 1)
-        titled = any(map(str.isalpha, text)) and any(map(is_word, names))
-        titled &= not any(map(is_number, names[:1]))
-        if titled and width - len(names) in spares and (len(names) > 1 or width == 1):
-            figures = [
-                names[p]
-                for p in _measured_indices(layout)
-                if p < len(names) and is_number(names[p])
-            ]
-            if layout.header is None and not COMMENT_LINE.match(text) and "." in "".join(figures):
-                _ask(number + 1)
-            return header_with_rows(lines, number + 1, names, separator, text)
+    nearest = [number for number, _ in reversed(body[max(first - 2, 0) : first])]
+    for number in (*nearest, start - 1, start - 2):
+        if number >= 0 and _is_header(lines, number, separator, width, layout):
+            names = titles(lines[number], separator)
+            return header_with_rows(lines, number + 1, names, separator, lines[number])
     if layout.header or _numbers_are_names(bare, layout):
         return header_with_rows(lines, start + 1, bare.sample[0], separator, lines[start])
     return bare
+
+
+def _is_header(lines: list[str], number: int, separator: str, width: int, layout: Layout) -> bool:
+    """Whether a line has names for a table of this width."""
+    text = lines[number]
+    names, is_comment = titles(text, separator), COMMENT_LINE.match(text)
+    if not (any(map(str.isalpha, text)) and any(map(is_word, names))) or is_number(names[0]):
+        return False
+    most_extra = 0 if is_comment or "" in names else 1  # One more cell may be the row's name.
+    if not 0 <= width - len(names) <= most_extra or (len(names) == 1 and width > 1):
+        return False
+    measured = [names[index] for index in _measured_indices(layout) if index < len(names)]
+    has_decimals = any(is_number(name) and "." in name for name in measured)
+    if has_decimals and layout.header is None and not is_comment:
+        _ask(number + 1)
+    return True
 
 
 def _measured_indices(layout: Layout) -> list[int]:
@@ -84,38 +94,40 @@ def _ask(line: int) -> NoReturn:
     raise ValueError(f"Line {line} could be a header or a row. Give --header or --no-header.")
 
 
-def _table_split_by(
-    body: list[tuple[int, str]], separator: str, layout: Layout
-) -> tuple[tuple[float, ...], str, int, int] | None:
-    """How well a separator suits; itself; and the place in `body` and width of its first row."""
+def _table_split_by(body: list[tuple[int, str]], separator: str, layout: Layout) -> _Split | None:
     rows = [split(line, separator) for _, line in body]
+    # A row's shape says which of its cells are words. A line without a figure has no shape.
     shapes = [tuple(map(is_word, row)) if any(map(is_figure, row)) else () for row in rows]
-    if not (counts := Counter(filter(None, shapes))):
+    counts = Counter(filter(None, shapes))
+    if not counts:
         return None
-    # The lines of a log have their words in many ways, and rows in one.
-    shape = max(
-        counts,
-        key=lambda s: (
-            all(s[p : p + 1] == (False,) for p in _measured_indices(layout)),
-            counts[s] / (1 + 20 * sum(s) / len(s)),
-        ),
-    )
-    count = counts[shape]
+
+    def likelihood(shape: tuple[bool, ...]) -> tuple[bool, float]:
+        """The messages of a log may outnumber its rows, so a shape with words counts for less."""
+        measurable = all(shape[i : i + 1] == (False,) for i in _measured_indices(layout))
+        return measurable, counts[shape] / (1 + 20 * sum(shape) / len(shape))
+
+    shape = max(counts, key=likelihood)
+    count, width = counts[shape], len(shape)
     alike = (row for row, own in zip(rows, shapes, strict=True) if own == shape)
-    numbers = max(sum(map(is_number, row)) for row in alike) / len(shape)
-    first = _first_row(rows, shapes, shape)
-    # Commas and spaces also come inside cells.
-    plainly = len(shape) > 1 and separator not in (",", SPACES) and count > len(body) / 3
-    return (plainly, count > len(body) / 10, numbers, len(shape) > 1), separator, first, len(shape)
+    numeric_share = max(sum(map(is_number, row)) for row in alike) / width
+    # Commas and spaces also come inside cells, so other separators are stronger evidence.
+    evident = width > 1 and separator not in (",", SPACES) and count > len(body) / 3
+    score = (evident, count > len(body) / 10, numeric_share, width > 1)
+    return _Split(score, separator, _first_row(rows, shapes, shape), width)
 
 
 def _first_row(
     rows: list[list[str]], shapes: list[tuple[bool, ...]], shape: tuple[bool, ...]
 ) -> int:
-    """Up from two rows of this shape, past any with a gap or a slip, to the header or the top."""
+    """The index of the table's first row.
+
+    From two rows of this shape, the search goes up past rows with an empty or a mistyped cell.
+    """
     twice = (index for index, pair in enumerate(pairwise(shapes)) if pair == (shape, shape))
     first = next(twice, shapes.index(shape))
-    while first and len(above := rows[first - 1]) == len(shape):
+    while first and len(rows[first - 1]) == len(shape):
+        above = rows[first - 1]
         stray = any(is_word(cell) and not word for cell, word in zip(above, shape, strict=True))
         amid = first > 1 and shapes[first - 2] == shape and (shapes[first - 1] or len(shape) == 1)
         if stray and not amid and not is_number(above[0]):
@@ -126,11 +138,9 @@ def _first_row(
 
 def _has_decimal_commas(body: list[tuple[int, str]], layout: Layout) -> bool:
     """Whether rows such as 1,5 are one column."""
-    if (
-        layout.header is not None
-        or layout.columns != ["1"]
-        or not all(re.fullmatch(r"-?\d+(,\d+)?", x) for _, x in body)
-    ):
+    if layout.header is not None or layout.columns != ["1"]:
+        return False
+    if not all(re.fullmatch(r"-?\d+(,\d+)?", line) for _, line in body):
         return False
     if layout.decimal is None:
         raise ValueError(
@@ -144,7 +154,7 @@ def _numbers_are_names(bare: TableHeader, layout: Layout) -> bool:
     first, *rest = bare.sample
     numbers = [name for name in layout.columns if name.isdecimal()]
     named = bool(numbers) and set(numbers) <= set(first)
-    cells = first[not is_figure(first[0]) :]
+    cells = first if is_figure(first[0]) else first[1:]
     if named and "0" in numbers:
         return are_consecutive(cells)
     if named and any(int(name) > len(first) for name in numbers):

@@ -13,12 +13,14 @@ HEADER_LINES = 5000
 
 
 def find_header(lines: list[str], layout: Layout) -> TableHeader:
-    """From the first lines of a text."""
+    """Find the header in the first lines of a text: by the wanted names, or else by the rows."""
     if not any(line.strip(" \t;,|") for line in lines):
         raise ValueError("It is empty.")
     names = [name for name in layout.columns if not name.isdecimal()]
-    if names and layout.header is not False and (found := header_by_name(lines, names, layout)):
-        return found
+    if names and layout.header is not False:
+        found = header_by_name(lines, names, layout)
+        if found:
+            return found
     found = header_by_number(lines, layout)
     if found is None or (names and (found.text or any(found.names))):
         raise ValueError(_missing(lines, names or layout.columns, found))
@@ -34,7 +36,7 @@ def find_header(lines: list[str], layout: Layout) -> TableHeader:
 
 
 def _missing(lines: list[str], wanted: list[str], found: TableHeader | None) -> str:
-    """Which column is lacking, and what there is."""
+    """The message for a text without the wanted columns. It lists those that the text has."""
     keys = set(map(name_key, wanted))
 
     def likeness(cells: list[str]) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""What each line under a header looks like, by its cells."""
+"""Telling rows from headers, comments and other text, by the cells of each line."""
 
 import re
 
@@ -18,7 +18,7 @@ _MOST_PROBES = 8
 
 
 class LineClassifier:
-    """For rows with a column for each of `indices`, and one for a cell `EXTRA_CELL` them.
+    """Classifies rows that have a column for each of `indices`, and `EXTRA_CELL` for one more.
 
     `opening` is the first cell of the file, if that is above the header.
     """
@@ -40,8 +40,9 @@ class LineClassifier:
         )
 
     def with_kinds(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Most rows pass at a glance, and only the others get a closer look."""
+        """Add each line's `KIND`. A cheap test passes most rows, and the rest get a full one."""
         probes = {*self._numeric[:_MOST_PROBES], *self._measured}
+        # As text, a number sorts from "+" up to ":", which comes after "9".
         fine = [pl.col(str(index)).is_between(pl.lit("+"), pl.lit(":"), "left") for index in probes]
         fine.append(pl.col(EXTRA_CELL).is_null())
         if self._spaced:
@@ -90,18 +91,16 @@ class LineClassifier:
         return self._with_announcements(rows, kinds)
 
     def _with_announcements(self, rows: pl.DataFrame, kinds: pl.Series) -> pl.Series:
-        """A line such as "Replication 2" does what a header does."""
+        """Mark a line such as "Replication 2" as a header, since it too begins a table."""
+        # In a first column of labels, "Rep 3" is the name of a row that lacks its values.
+        if not self._spaced and 0 not in self._numeric:
+            return kinds
         indices = kinds.is_between(LineKind.TEXT, LineKind.OPENING).arg_true()
-        texts = rows[indices].select(
-            pl.concat_str(*self.indices[:5], EXTRA_CELL, separator=" ", ignore_nulls=True)
-        )
-        numbered = texts.to_series().str.contains(r"\d")
-        lines = zip(indices.filter(numbered), texts.to_series().filter(numbered), strict=True)
-        # In a table's first column, "Rep 3" is the name of a row that lacks its values.
-        possible = self._spaced or 0 in self._numeric
-        return kinds.scatter(
-            [p for p, text in lines if possible and announces_run(text)], LineKind.HEADER
-        )
+        joined = pl.concat_str(*self.indices[:5], EXTRA_CELL, separator=" ", ignore_nulls=True)
+        texts = rows[indices].select(joined).to_series()
+        numbered = texts.str.contains(r"\d")
+        lines = zip(indices.filter(numbered), texts.filter(numbered), strict=True)
+        return kinds.scatter([i for i, text in lines if announces_run(text)], LineKind.HEADER)
 
 
 def _is_word(cells: pl.Expr) -> pl.Expr:
@@ -109,6 +108,7 @@ def _is_word(cells: pl.Expr) -> pl.Expr:
 
 
 def _in_sheet(width: int) -> pl.Expr:
+    """The kind of a line in a table with separators, from the facts that `_kinds` lists."""
     filled, bare = pl.col("filled"), pl.col("figures") == 0
     lone = (filled == 1) & pl.col("wordy") & (width > 1)
     apart = ((filled == 0) | lone).shift() & (pl.col(LINE).diff() == 1)
@@ -124,6 +124,7 @@ def _in_sheet(width: int) -> pl.Expr:
 
 
 def _in_log(width: int, begins_with_number: bool) -> pl.Expr:
+    """The same, where spaces split the columns and any line may be a message."""
     figures, words, whole = pl.col("figures"), pl.col("words"), pl.col("filled") == width
     rowlike = (figures > words) | (words == 0)
     if begins_with_number:

@@ -1,4 +1,4 @@
-"""Finding a column by its name or number, and what a name suggests that it holds."""
+"""What the name of a column suggests that it holds, and which lines announce a run."""
 
 import enum
 import re
@@ -51,13 +51,17 @@ def run_hint(name: str) -> NameHint:
         return NameHint.SURE
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
     endings = ("".join(words[-count:]).lower() for count in (1, 2))
-    return NameHint(any(re.fullmatch(_LIKELY_RUN, ending) for ending in endings))
+    if any(re.fullmatch(_LIKELY_RUN, ending) for ending in endings):
+        return NameHint.LIKELY
+    return NameHint.NONE
 
 
 def clock_hint(name: str) -> NameHint:
     if re.fullmatch(_SURE_CLOCK, _stem(name)):
         return NameHint.SURE
-    return NameHint(bool(re.fullmatch(_LIKELY_CLOCK, _stem(name))))
+    if re.fullmatch(_LIKELY_CLOCK, _stem(name)):
+        return NameHint.LIKELY
+    return NameHint.NONE
 
 
 def is_scenario(name: str) -> bool:

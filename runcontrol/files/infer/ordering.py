@@ -1,4 +1,4 @@
-"""What the rows themselves show of their order. Each is judged within its run and product."""
+"""Statistics of the order of rows, each taken within a run and a product."""
 
 import math
 
@@ -21,6 +21,7 @@ def series_keys(rows: pl.DataFrame) -> list[str]:
 
 
 def per_series(rows: pl.DataFrame, expression: pl.Expr) -> pl.Series:
+    """Evaluate an expression separately for each run and product."""
     keys = series_keys(rows)
     return rows.select(expression.over(keys) if keys else expression).to_series()
 
@@ -37,6 +38,7 @@ def in_order(rows: pl.DataFrame) -> bool:
 
 
 def moves(rows: pl.DataFrame) -> bool:
+    """Whether the time changes within any run and product."""
     steps = pl.col(TIME) != pl.col(TIME).shift()
     return any(per_series(part, steps).any() for part in (rows.head(SAMPLE), rows))
 
@@ -49,7 +51,7 @@ def earliest(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def noise_level(rows: pl.DataFrame) -> float:
-    """A correlation that so many independent rows all but never reach."""
+    """A correlation that this many independent rows almost never reach: four standard errors."""
     return 4 / math.sqrt(min(max(len(rows), 1), SAMPLE))
 
 
@@ -74,7 +76,10 @@ def _correlation(rows: pl.DataFrame, one: pl.Expr, other: pl.Expr) -> float:
 
 
 def is_uniform(times: pl.Series) -> bool:
-    """Whether the values fill their range evenly, as moments do, and counts and durations don't."""
+    """Whether the values fill their range evenly, as moments do and counts and durations don't.
+
+    The test is on the largest gap between their quantiles and those of a uniform distribution.
+    """
     some = np.sort(times.gather_every(len(times) // SAMPLE + 1).to_numpy())
     _, ties = np.unique(some, return_counts=True)
     gap = np.abs((some - some[0]) / (some[-1] - some[0] or 1) - np.linspace(0, 1, len(some))).max()
@@ -100,14 +105,16 @@ def find_restart(rows: pl.DataFrame) -> int | None:
     for row in pl.concat(chosen).unique(LINE).sort(LINE).iter_rows(named=True):
         own = rows.filter(True, *(pl.col(key).eq_missing(row[key]) for key in keys))
         index = int(own[LINE].search_sorted(row[LINE], "left"))
-        # Where rows come entity by entity, such falls are as usual late in the run as early.
-        usual = (falls > row["fall"] / 2).sum() > 2 * (suspects["fall"] > row["fall"] / 2).sum()
+        # If rows come entity by entity, the clock often falls this far, and not only to its start.
+        half = row["fall"] / 2
+        usual = (falls > half).sum() > 2 * (suspects["fall"] > half).sum()
         if not usual and _runs_again(*np.split(own[TIME].to_numpy(), [index])):
             return int(row[LINE])
     return None
 
 
 def _runs_again(before: Floats, after: Floats) -> bool:
+    """Whether the times on both sides of a fall rise through the same stretch."""
     size = min(len(before), len(after))
     # Threads that start together fall back too, but they have not risen before.
     if size < _SHORTEST_RUN or not (rises(before[-size:]) and rises(after[:size])):

@@ -16,9 +16,9 @@ def align_header(header: TableHeader, layout: Layout) -> TableHeader:
     if not rows or any(len(row) != len(names) + 1 for row in rows):
         return header
     ends_empty = not any(row[-1] for row in rows)
-    named = (
-        _has_row_names(header, layout, ends_empty) if layout.row_names is None else layout.row_names
-    )
+    named = layout.row_names
+    if named is None:
+        named = _has_row_names(header, layout, ends_empty)
     if named:
         return replace(header, names=("", *names), row_names=True)
     return header if ends_empty else replace(header, names=(*names, ""))
@@ -38,7 +38,8 @@ def _has_row_names(header: TableHeader, layout: Layout, ends_empty: bool) -> boo
             name_key(header.names[p]) in map(name_key, layout.measured) for p in (0, -1)
         )
         # With names before the rows, the last column would be the empty one.
-        if not possible or own_ids or last or not (_rise(firsts) if whole else measured):
+        like_names = _rise(firsts) if whole else measured
+        if not possible or own_ids or last or not like_names:
             return False
         if (
             measured
@@ -50,11 +51,14 @@ def _has_row_names(header: TableHeader, layout: Layout, ends_empty: bool) -> boo
         counted = are_consecutive(firsts) and len(firsts) > 1
         if header.quoted or (counted and header.spaced) or (_rise(firsts) and not own_ids):
             return True
-    raise ValueError(
+    message = (
         f"The rows have more cells than the header's {len(header.names)}. If the first is the "
         "row's name, as R writes it, give --row-names. If the last has no name, give "
-        "--no-row-names." + " Or is there a separator inside a number or a name?" * (not ends_empty)
+        "--no-row-names."
     )
+    if not ends_empty:
+        message += " Or is there a separator inside a number or a name?"
+    raise ValueError(message)
 
 
 def _rise(cells: list[str]) -> bool:
@@ -62,6 +66,6 @@ def _rise(cells: list[str]) -> bool:
 
 
 def _commas_are_separators(header: TableHeader) -> bool:
-    """The spare cell might be the decimals of a number with a decimal comma."""
+    """False if the spare cell might be the decimals of a number with a decimal comma."""
     points = any("." in cell for row in header.sample for cell in row)
     return header.separator != "," or header.quoted or points

@@ -16,7 +16,7 @@ from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
 
 
 class RunLabels(NamedTuple):
-    """`ids` tell the runs apart, by what `how` says. `index` is that of their column, if any."""
+    """`ids` has each row's run, `how` says how they were found, and `column` is theirs, if any."""
 
     ids: pl.Series
     how: str
@@ -33,7 +33,8 @@ class _ClockCourse(enum.Enum):
 
 def refuse_scenarios(table: DataTable) -> None:
     for index in table.scenarios:
-        if len(seen := table.names(index).drop_nulls().unique(maintain_order=True)) > 1:
+        seen = table.names(index).drop_nulls().unique(maintain_order=True)
+        if len(seen) > 1:
             flag = table.flag(index)
             raise ValueError(
                 f"Column {table.title(index)!r} has {len(seen):,} values, and scenarios must not "
@@ -53,10 +54,9 @@ def find_runs(table: DataTable, labels: pl.DataFrame) -> RunLabels | None:
     if layout.run:
         index = table.index(layout.run)
         ids = _ids(table, index, table.tables if layout.table == "each" else files)
-        return RunLabels(
-            ids, f"by {table.title(index)!r}" + " in each file" * (files is not None), index
-        )
-    if found := _by_column(table, labels, files, several_tables):
+        return RunLabels(ids, _how(table, index), index)
+    found = _by_column(table, labels, files, several_tables)
+    if found:
         return found
     if several_tables:
         if layout.table != "each":
@@ -72,8 +72,13 @@ def find_runs(table: DataTable, labels: pl.DataFrame) -> RunLabels | None:
     return RunLabels(files, "one in each file")
 
 
+def _how(table: DataTable, index: int) -> str:
+    how = f"by {table.title(index)!r}"
+    return f"{how} in each file" if len(table.log.files) > 1 else how
+
+
 def _ids(table: DataTable, index: int, parts: pl.Series | None) -> pl.Series:
-    """Run 1 of one file is not run 1 of the next."""
+    """Each row's run by a column. Run 1 of one of the `parts` is not run 1 of another."""
     names = table.names(index)
     if parts is None:
         return names
@@ -89,10 +94,10 @@ def _by_column(
         count = rows[RUN].drop_nulls().n_unique()
         if count <= len(table.log.files) or _is_measure(table.names(index)):
             continue
-        if found and rows.with_columns(other=found[0].ids).n_unique([RUN, "other"]) == count == (
-            found[0].ids.n_unique()
-        ):
-            continue  # Such as a seed beside the run's number.
+        if found and count == found[0].ids.n_unique():
+            pairs = rows.with_columns(other=found[0].ids).n_unique([RUN, "other"])
+            if pairs == count:
+                continue  # It marks the same runs again, as a seed does beside the run's number.
         if _is_run_column(table, rows, index):
             name = table.title(index)
             if several_tables and not _in_blocks(rows):
@@ -100,8 +105,7 @@ def _by_column(
                     f"Both the repeated header and {name!r} could mark the runs. Give --table each "
                     f"or --run {table.flag(index)}, or both."
                 )
-            how = f"by {name!r}" + " in each file" * (files is not None)
-            found.append(RunLabels(rows[RUN], f"{how} (guessed)", index))
+            found.append(RunLabels(rows[RUN], f"{_how(table, index)} (guessed)", index))
     if len(found) > 1:
         one, other = (table.flag(runs.column or 0) for runs in found[:2])
         raise ValueError(
@@ -112,6 +116,7 @@ def _by_column(
 
 
 def _is_measure(names: pl.Series) -> bool:
+    """Whether some cell has decimals, which the number of a run would not."""
     return bool(names.head(1000).cast(pl.String).str.contains(r"^-?\d*[.,]\d*[1-9]\d*$").any())
 
 
@@ -124,12 +129,15 @@ def _is_run_column(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     if series > 0.9 * len(rows):
         return _one_row_each(table, rows, index, sure)
     course = _course(table, rows, index)
+    verdict = None  # The rows fit both readings.
     if not _in_blocks(rows):
         verdict = _interleaved(table, rows, index, sure, course)
-    elif course is _ClockCourse.UNKNOWN:
-        verdict = True if sure and not _means_correlate(table, rows) else None
-    else:
-        verdict = True if course is _ClockCourse.STARTS_AGAIN else None if sure else False
+    elif course is _ClockCourse.STARTS_AGAIN:
+        verdict = True
+    elif course is _ClockCourse.GOES_ON and not sure:
+        verdict = False
+    elif course is _ClockCourse.UNKNOWN and sure and not _means_correlate(table, rows):
+        verdict = True
     if verdict is None:
         why = (
             "the clock goes on through them"
@@ -144,6 +152,7 @@ def _is_run_column(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
 
 
 def _one_row_each(table: DataTable, rows: pl.DataFrame, index: int, sure: bool) -> bool:
+    """Whether a column that differs in nearly every row numbers runs of one row each."""
     name = table.title(index)
     if _means_correlate(table, rows):
         if sure:
@@ -160,7 +169,10 @@ def _one_row_each(table: DataTable, rows: pl.DataFrame, index: int, sure: bool) 
 def _interleaved(
     table: DataTable, rows: pl.DataFrame, index: int, sure: bool, course: _ClockCourse
 ) -> bool | None:
-    """Runs made side by side share their times, or are alike in length and unrelated."""
+    """Whether a column whose values take turns numbers runs, or None if that is unclear.
+
+    Runs made side by side share their times, or are alike in length and uncorrelated.
+    """
     if course is _ClockCourse.STARTS_AGAIN and _share_times(table, rows, index):
         return True
     if not sure:
@@ -172,11 +184,9 @@ def _interleaved(
     if is_plural(table.title(index)):  # A count, such as of trials until success.
         return False if unlike else None
     mixed = _with_values(table, rows).drop(RUN)
-    return (
-        None
-        if unlike or ordering.autocorrelation(mixed) > ordering.noise_level(mixed) + 0.1
-        else True
-    )
+    if unlike or ordering.autocorrelation(mixed) > ordering.noise_level(mixed) + 0.1:
+        return None
+    return True
 
 
 def _in_blocks(rows: pl.DataFrame) -> bool:
@@ -190,8 +200,11 @@ def _in_blocks(rows: pl.DataFrame) -> bool:
 
 def _with_values(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     layout = table.layout
-    first, *others = (table.numbers(table.index(name)) for name in layout.measured)
-    values = others[0] - first if layout.end and others else first * (not layout.event)
+    values, *others = (table.numbers(table.index(name)) for name in layout.measured)
+    if layout.event:
+        values = values * 0  # An event has no value until it is paired with another.
+    elif layout.end:
+        values = others[0] - values
     return rows.with_columns(values.alias(VALUE))
 
 
@@ -203,9 +216,9 @@ def _means_correlate(table: DataTable, rows: pl.DataFrame) -> bool:
 
 
 def _with_clocks(table: DataTable, rows: pl.DataFrame, taken: int | None) -> list[pl.DataFrame]:
-    """The rows with each column that runs like a clock within the supposed runs."""
+    """A frame of `rows` with `TIME`, for each column that rises like a clock within the runs."""
     indices = [index for index in clocks.clock_candidates(table) if index != taken]
-    given, found = table.layout.time or table.layout.end, []
+    given, found = table.layout.clock, []
     for index in indices:
         timed = rows.with_columns(table.numbers(index).alias(TIME)).drop_nulls([TIME, RUN])
         some = timed.head(ordering.SAMPLE)
@@ -236,6 +249,7 @@ def _course_of(timed: pl.DataFrame) -> _ClockCourse:
 
 
 def _share_times(table: DataTable, rows: pl.DataFrame, taken: int) -> bool:
+    """Whether the same times come in several of the supposed runs."""
     samples = (timed.head(ordering.SAMPLE) for timed in _with_clocks(table, rows, taken))
     return any(some.n_unique([RUN, TIME]) >= 1.8 * some[TIME].n_unique() for some in samples)
 

@@ -1,4 +1,7 @@
-"""From the lines of one source to its rows of data, each with the number of its table."""
+"""Which lines of a source are rows of data, and to which of its tables each belongs.
+
+In a "sheet" a separator splits the columns. In a "log" spaces do, and text may come anywhere.
+"""
 
 import enum
 from itertools import pairwise
@@ -19,12 +22,14 @@ _FEW = 3
 class LineUse(enum.IntEnum):
     KEPT = 0
     HEADER = 1
-    OUTSIDE = 2
-    AMONG_ROWS = 3
-    STRAY = 4
+    OUTSIDE = 2  # Text before or after a table.
+    AMONG_ROWS = 3  # Text between the rows of a table.
+    STRAY = 4  # Like a row, but cut short or of another table.
 
 
 class _LineRange(NamedTuple):
+    """Consecutive lines of one kind."""
+
     kind: int
     start: int
     stop: int
@@ -35,7 +40,7 @@ class _LineRange(NamedTuple):
 
 
 def filter_in_place(rows: pl.DataFrame, kept: pl.Series) -> pl.DataFrame:
-    """Takes `rows` apart column by column, so that memory never holds all of it twice."""
+    """Filter column by column, which may empty `rows`, so that memory never holds them twice."""
     if kept.all():
         return rows
     return pl.DataFrame([rows.drop_in_place(name).filter(kept) for name in rows.columns])
@@ -44,7 +49,7 @@ def filter_in_place(rows: pl.DataFrame, kept: pl.Series) -> pl.DataFrame:
 def data_rows(
     lines: pl.DataFrame, last: CellBlock, wanted: int | str | None, log: ReadLog
 ) -> pl.DataFrame:
-    """The `wanted` table, or all of them, counted from 0. This uses up `lines`."""
+    """The rows of the `wanted` table, or of all, with `TABLE` from 0. This may empty `lines`."""
     use = _line_uses(lines[KIND].to_numpy(), last.above, spaced=last.separator in SPACED)
     log.count("text around the table", last.above + int(np.sum(use == LineUse.OUTSIDE)))
     log.count("repeated headings", int(np.sum(use == LineUse.HEADER)))
@@ -57,13 +62,15 @@ def data_rows(
     rows.insert_column(0, headers.search_sorted(rows[LINE]).rle_id().alias(TABLE))
     if isinstance(wanted, int):
         rows = _chosen(rows, wanted, log)
-    if len(ragged := rows[LINE].filter(rows[KIND] == LineKind.RAGGED)):
+    ragged = rows[LINE].filter(rows[KIND] == LineKind.RAGGED)
+    if len(ragged):
         raise ValueError(_ragged(ragged[0] - log.offsets[-1], last))
     return rows.drop(KIND)
 
 
 def _chosen(rows: pl.DataFrame, wanted: int, log: ReadLog) -> pl.DataFrame:
-    if abs(wanted) > (count := rows[TABLE][-1] + 1):
+    count = rows[TABLE][-1] + 1
+    if abs(wanted) > count:
         raise ValueError(f"There is no table {wanted}: it has {count:,} with these columns.")
     chosen = rows[TABLE] == (wanted - 1 if wanted > 0 else count + wanted)
     log.count("other tables", int((~chosen).sum()))
@@ -83,17 +90,20 @@ def _ragged(line: int, block: CellBlock) -> str:
 
 
 def _line_uses(kinds: NDArray[np.uint8], preamble: int, *, spaced: bool) -> NDArray[np.uint8]:
-    """What becomes of each line. A log, which is `spaced`, may have text anywhere.
+    """The `LineUse` of each line. `spaced` says that the source is a log.
 
     The first header has `preamble` lines above it, and the others may too.
     """
     result = np.zeros(len(kinds), np.uint8)
+    if not len(kinds):
+        return result
     edges = [0, *(np.flatnonzero(kinds[1:] != kinds[:-1]) + 1).tolist(), len(kinds)]
     table: list[_LineRange] = []
-    for start, stop in pairwise(edges) if len(kinds) else ():
+    for start, stop in pairwise(edges):
         if kinds[start] == LineKind.HEADER:
             result[start:stop] = LineUse.HEADER
-            result[table[0].start if table else start : start] = LineUse.OUTSIDE
+            if table:
+                result[table[0].start : start] = LineUse.OUTSIDE
             _mark_table(
                 _before_preamble(table, start - preamble), result, spaced=spaced, last=False
             )
@@ -124,6 +134,7 @@ def _mark_table(
 
 
 def _before_preamble(table: list[_LineRange], near: int) -> list[_LineRange]:
+    """Cut the table where the file's first line comes again, at about the line `near` or later."""
     starts = (
         i for i, s in enumerate(table) if s.kind == LineKind.OPENING and s.start >= near - _FEW
     )
@@ -138,7 +149,7 @@ def _before_other_table(table: list[_LineRange]) -> list[_LineRange]:
 
 
 def _rows_of_sheet(table: list[_LineRange], last: bool) -> list[_LineRange]:
-    """All but the closing text. Text among the rows stays, to be refused by its line."""
+    """All but the closing text. Text among the rows stays, so that an error can name its line."""
     kept = list(table)
     closing = (
         (LineKind.TEXT, LineKind.OTHER) if last else (LineKind.TEXT, LineKind.OTHER, LineKind.WORDS)
@@ -160,7 +171,7 @@ def _rows_of_log(table: list[_LineRange]) -> list[_LineRange]:
             if rows_follow or stretch.size > 1:
                 kept.append(stretch)
     strays = {stretch for stretch in table if stretch.kind == LineKind.ROW} - set(kept)
-    # So many are the rows of a log that has text after each.
+    # If there are many strays, they are the rows of a log that has text after each row.
     if len(strays) >= max(_FEW, sum(stretch.size for stretch in kept) / 10):
         return sorted({*kept, *strays}, key=lambda stretch: stretch.start)
     return kept

@@ -42,7 +42,7 @@ def summary_lines(rows: list[EdgeRow]) -> list[int]:
 
 
 def subtotal_lines(rows: list[EdgeRow], product: int | None) -> list[int]:
-    """Those that a label calls a total, if they are the fewer and no product of their own."""
+    """The lines labelled as a total outside the column `product`, unless most lines are."""
     lines = [
         row.line
         for row in rows
@@ -82,10 +82,13 @@ def _leading_summaries(first: _Labels) -> list[int]:
 
 
 def _trailing_summaries(last: _Labels, ordinary: list[str], leftmost: bool) -> list[int]:
-    """The closing rows with unusual labels, from the first telling word on."""
+    """The closing lines with unusual labels, from the first label such as "Mean" on.
+
+    If the leftmost column numbers the rows, any other label in it marks a summary.
+    """
     shapes = set(map(_shape, set(ordinary)))
     block = list(takewhile(lambda row: _shape(row[1]) not in shapes, reversed(last)))[::-1]
-    if len(block) == LAST_ROWS:  # So many are a product that comes late.
+    if len(block) == LAST_ROWS:  # This many rows are no summary, but a product that comes late.
         return []
     numbered = leftmost and shapes == {"0"} and len(set(ordinary)) == len(ordinary)
     start = next(
@@ -98,10 +101,10 @@ class _TotalMatch(enum.Enum):
     """How a value compares with those above it."""
 
     NONE = enum.auto()
-    SAME = enum.auto()
-    COARSE = enum.auto()  # The mean, to so few digits that any value might be.
-    LIKELY = enum.auto()
-    SURE = enum.auto()
+    SAME = enum.auto()  # All the values are equal.
+    COARSE = enum.auto()  # The mean, to so few digits that it may well be chance.
+    LIKELY = enum.auto()  # The mean to many digits, or a sum that is not far above the values.
+    SURE = enum.auto()  # The sum, and far above every value.
 
 
 def unlabelled_totals(columns: list[Floats]) -> int:
@@ -136,13 +139,15 @@ def _matches(columns: list[Floats], closing: int, row: int) -> list[_TotalMatch]
 
 def _match(values: Floats, last: float) -> _TotalMatch:
     known = ~np.isnan(values)
-    if (count := int(known.sum())) < _FEWEST_TO_ADD:
+    count = int(known.sum())
+    if count < _FEWEST_TO_ADD:
         return _TotalMatch.NONE
     total, some = float(values.sum(where=known)), values[known.argmax() :][:FIRST_ROWS]
     some = some[~np.isnan(some)]
     step, spread = _step(np.append(some, last)), float(np.ptp(some))
-    # Values that were rounded after they were added are off by those errors.
-    slack = 1e-5 * abs(total) + _step(some) * math.sqrt(count) * (_step(some) < 1)
+    slack, rounding = 1e-5 * abs(total), _step(some)
+    if rounding < 1:  # The values may have been rounded after they were added.
+        slack += rounding * math.sqrt(count)
     if abs(last - total) <= slack and abs(total) > 20 * max(slack, step):
         return (
             _TotalMatch.SURE if abs(last) > 2.5 * np.nanmax(np.abs(values)) else _TotalMatch.LIKELY
