@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,9 @@ def test_a_row_for_each_entity():
     for name, rows in ENTITIES.dropna().sort_values("exit_date").groupby("customer_class"):
         direct = fed(rows.waiting_time).report()["a"]
         assert (report[name].mean, report[name].high) == pytest.approx((direct.mean, direct.high))
-    assert report.warnings == ("Skipped 1 row: no value in 'waiting_time' (line 242).",)
+    assert report.reading.skipped == {"no value in 'waiting_time'": 1}
+    [warning] = report.warnings
+    assert re.search(r"\b1\b.*'waiting_time'.*line 242\b", warning)
 
 
 def test_end_minus_start():
@@ -36,7 +39,8 @@ def test_an_event_log():
     assert means(report) == pytest.approx(
         (log.depart - log.arrival).groupby("pathway").mean().to_dict()
     )
-    assert "Skipped 2 rows: no 'depart' follows" in report.warnings[0]
+    assert report.reading.skipped["no 'depart' follows"] == 2
+    assert re.search(r"\b2\b.*'depart'", report.warnings[0])
 
 
 def test_a_row_for_each_change_of_state():
@@ -90,7 +94,8 @@ def test_shuffled_rows_are_put_in_order_unasked(saved):
     rows = pd.DataFrame({"time": np.arange(3000), "wait": series("mm1-0.9", 3000)})
     report = analyze_file(saved(rows.sample(frac=1, random_state=0)), value="wait")
     assert report["wait"].high == pytest.approx(fed(rows.wait).report()["a"].high)
-    assert "put in order of 'time'" in report.warnings[0]
+    assert report.reading.clock == "time"
+    assert re.search("'time'.*--time", report.warnings[0])
 
 
 def test_ids_stay_text(saved):
@@ -128,7 +133,7 @@ RUNS = pd.DataFrame(
 def test_several_runs_are_never_joined(saved):
     report = analyze_file(saved(RUNS), value="wait", warmup=50)
     assert report.values["wait"] == (74.5, 174.5, 274.5)
-    with pytest.raises(ValueError, match="starts again at line 102"):
+    with pytest.raises(ValueError, match=r"line 102\b.*--run.*--one-run"):
         analyze_file(saved(RUNS.drop(columns="rep")), value="wait")
     assert analyze_file(saved(RUNS), value="wait", one_run=True)["wait"].observations == 300
 
@@ -136,31 +141,39 @@ def test_several_runs_are_never_joined(saved):
 @pytest.mark.parametrize(
     ("rows", "flags", "message"),
     [
-        ("wait,b\n1,2\n", "--value wiat", "Did you mean 'wait'? The columns are 'wait', 'b'"),
+        ("wait,b\n1,2\n", "--value wiat", "'wiat'.*'wait'.*'wait', 'b'"),
         ("", "--value a", "empty"),
         ("a,b\n", "--value a", "no rows"),
         ("a,b\nNA,1\n", "--value a", "No row has a value"),
-        ("a\n1\n0_7\n", "--value a", "Line 3: 'a' is '0_7', which is not a number"),
-        ("a\n1\ninf\n", "--value a", "not a finite number"),
-        ("a,b\n1,2\n1,5,2\n", "--value a", "Line 3 has more cells"),
-        ('a,b\n"1,234",1\n', "--value a", "decimals or thousands"),
-        ("a;b\n1,5;1\n2.5;1\n", "--value a", "decimal mark"),
-        ("b;a\n1;1.234\n2;987\n", "--value a", "decimals or thousands"),
-        ("a,b\n24-01-15 23:00,24-01-16 01:00\n", "--start a --end b", "year is unclear"),
-        ("a,a\n1,2\n", "--value a", "2 columns are called"),
+        ("a\n1\n0_7\n", "--value a", "Line 3.*'a'.*'0_7'.*number"),
+        ("a\n1\ninf\n", "--value a", "Line 3.*'a'.*'inf'.*finite"),
+        ("a,b\n1,2\n1,5,2\n", "--value a", r"Line 3.*\b2\b.*','"),
+        ('a,b\n"1,234",1\n', "--value a", "Line 2.*'1,234'.*--decimal"),
+        ("a;b\n1,5;1\n2.5;1\n", "--value a", "Line 3.*'2.5'.*','"),
+        ("b;a\n1;1.234\n2;987\n", "--value a", "Line 2.*'1.234'.*--decimal"),
+        (
+            "a,b\n24-01-15 23:00,24-01-16 01:00\n",
+            "--start a --end b",
+            "'24-01-16 01:00'.*--date-format.*%y",
+        ),
+        ("a,a\n1,2\n", "--value a", "'a'.*1, 2"),
         ("a,scenario\n1,x\n2,y\n", "--value a", "--where scenario=x"),
         ("a,b\n01/02/2024,03/04/2024\n", "--start a --end b", "--date-format"),
-        ("a,b\n5,1\n", "--start a --end b", "ends before it starts"),
-        ("t,i,e\n0,1,x\n1,1,x\n", "--event e --id i --time t --start x --end y", "a second time"),
-        ("t,i,e\n0,1,x\n", "--event e --id i --time t --start x --end y", "no event 'y'"),
-        ("a\n1\n", "--value a --warmup-by-time 1", "needs --time"),
-        ("a\n1\n", "", "Say what to measure"),
+        ("a,b\n5,1\n", "--start a --end b", "Line 2.*swapped"),
+        (
+            "t,i,e\n0,1,x\n1,1,x\n",
+            "--event e --id i --time t --start x --end y",
+            "Line 3.*'1'.*'x'.*--run",
+        ),
+        ("t,i,e\n0,1,x\n", "--event e --id i --time t --start x --end y", r"'y'.*\['x'\]"),
+        ("a\n1\n", "--value a --warmup-by-time 1", "warm-up.*--time"),
+        ("a\n1\n", "", "--value.*--level.*--start"),
         ("PK\x03\x04rubbish", "--value a", "workbook"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(saved, capsys, rows, flags, message):
     assert main(["analyze", str(saved(rows)), *flags.split()]) == 2
-    assert message in capsys.readouterr().err
+    assert re.search(message, capsys.readouterr().err)
 
 
 def test_a_long_run_could_have_stopped_and_a_short_one_must_go_on(saved, capsys):
@@ -171,7 +184,8 @@ def test_a_long_run_could_have_stopped_and_a_short_one_must_go_on(saved, capsys)
     assert report["products"]["wait"]["observations"] == 20_000
     assert report["could_stop_at"] == fed(x).report()["a"].observations
     assert main(["analyze", path, "--value", "wait", "--tightness", "0.005"]) == 3
-    assert "times as long" in " ".join(capsys.readouterr().out.split())
+    factor = re.search(r"([\d.]+)\s+times", capsys.readouterr().out)[1]
+    assert float(factor) > 1
 
 
 def test_a_product_late_in_the_file_still_holds_the_run(saved):
@@ -222,7 +236,7 @@ def test_no_guess_hides_the_correlation(saved, rows):
 
 
 def test_a_short_run_before_a_long_one_is_noticed(saved):
-    with pytest.raises(ValueError, match="starts again at line 402"):
+    with pytest.raises(ValueError, match=r"line 402\b.*--run.*--one-run"):
         analyze_file(saved(pd.concat([QUEUE[:400], QUEUE])), value="wait")
 
 
@@ -240,14 +254,15 @@ def test_a_late_product_is_no_summary_and_a_lookalike_is_named(saved):
     rows = "kind,wait\n" + "Panel,1\n" * 99 + "PANEL,1\n" + "Circuit,2\n" * 5
     report = analyze_file(saved(rows), value="wait", product="kind")
     assert report["Circuit"].observations == 5
-    assert "'Panel' and 'PANEL' look alike" in report.warnings[0]
+    assert (report["Panel"].observations, report["PANEL"].observations) == (99, 1)
+    assert re.search("'Panel'.*'PANEL'", report.warnings[0])
 
 
 def test_a_product_missing_from_some_runs_costs_the_others_nothing(saved):
     rows = "run,kind,wait\n1,a,1\n2,a,2\n3,a,9\n3,b,5\n"
     report = analyze_file(saved(rows), value="wait", product="kind")
     assert (report["a"].mean, report["b"].observations) == (4, 1)
-    assert "'b' has a value in 1 of the 3 runs" in report.warnings[0]
+    assert re.search(r"'b'.*\b1\b.*\b3\b", report.warnings[0])
 
 
 def test_where_and_quotes_take_the_files_own_text(saved):

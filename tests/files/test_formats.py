@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import pickle
+import re
 import sys
 import tarfile
 import threading
@@ -212,15 +213,27 @@ def test_a_column_by_number(saved, text, column):
         ),
         ("start,5.5\n1,7\n2,6\n", {"value": 2}, "--no-header", {"header": False}, [5.5, 7, 6]),
         ("start,5.5\n1,7\n2,6\n", {"value": 2}, "--header", {"header": True}, [7, 6]),
-        ("# a b\n1 7\n# b a\n5 2\n", {"value": "b"}, "columns differ", {"one_run": True}, [7, 5]),
-        ("1,5\n2,25\n", {"value": 1}, "one number or two", {"decimal": ","}, [1.5, 2.25]),
+        (
+            "# a b\n1 7\n# b a\n5 2\n",
+            {"value": "b"},
+            "line 4.*columns.*--one-run",
+            {"one_run": True},
+            [7, 5],
+        ),
+        ("1,5\n2,25\n", {"value": 1}, "'1,5'.*--decimal", {"decimal": ","}, [1.5, 2.25]),
         ("a,b\n1,7,5\n2,8,6\n", {"value": "b"}, "--row-names", {"row_names": True}, [5, 6]),
         ("a,b,c\n1,7,3,\n2,8,3,\n", {"value": "b"}, "--no-row-names", {"row_names": False}, [7, 8]),
         ("a,b\n3,7,\n9,8,\n", {"value": "a"}, "--row-names", {"row_names": True}, [7, 8]),
-        ("x,\n1,7\n2,5\n3,6\n", {"value": "x"}, "Column 2 has no name", {"value": 2}, [7, 5, 6]),
-        ("a,a\n1,2\n", {"value": "a"}, "by number: 1, 2", {"value": 2}, [2]),
-        ("1 7\n2 5\n", {"value": "a"}, "no header.*from 1 to 2", {"value": 2}, [7, 5]),
-        ('m,v\na,"1 2"\nb,"3 4"\n', {"value": "v"}, "another whole", {"where": {"m": "b"}}, [3, 4]),
+        ("x,\n1,7\n2,5\n3,6\n", {"value": "x"}, "--value 2 --time 1", {"value": 2}, [7, 5, 6]),
+        ("a,a\n1,2\n", {"value": "a"}, "'a'.*1, 2", {"value": 2}, [2]),
+        ("1 7\n2 5\n", {"value": "a"}, r"'a'.*1 to 2.*\['1', '7'\]", {"value": 2}, [7, 5]),
+        (
+            'm,v\na,"1 2"\nb,"3 4"\n',
+            {"value": "v"},
+            "Line 3.*--where",
+            {"where": {"m": "b"}},
+            [3, 4],
+        ),
     ],
 )
 def test_where_two_readings_fit_a_flag_settles_it(saved, text, options, message, remedy, expected):
@@ -232,16 +245,16 @@ def test_where_two_readings_fit_a_flag_settles_it(saved, text, options, message,
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("wait\n1[min]\n2[min]\n3[h]\n", r"Line 4: 'wait' is '3\[h\]', but other cells are in"),
-        ("wait\n50%\n60%\n0.7\n", "other cells are in '%'"),
-        ("a wait b\n1 2 3\n4 5\n6 7 8\n", "Line 3 does not have the table's 3 cells"),
-        ("a wait\n1 2\n2 ****\n3 4\n", r"Line 3: 'wait' is '\*\*\*\*'"),
-        (ALIGNED.replace("wait", "weight"), "The columns are 'step', 'weight', 'load'"),
-        (NAMED["xvg"].replace("wait", "Potential"), r"are 'Time \(ps\)', 'Potential', 'x'"),
-        ('{\n "wait": [\n  1.5,\n  2.5\n ]\n}', "It is JSON"),
-        ('{"wait": 1}\n'.encode("utf-16"), "It is JSON"),
-        ('<?xml version="1.0"?>\n<testResults>', "It is XML"),
-        ("t=0 wait=1.5\nt=1 wait=2.5\n", "pairs of a name and a value"),
+        ("wait\n1[min]\n2[min]\n3[h]\n", r"Line 4.*'wait'.*'3\[h\]'.*'\[min\]'"),
+        ("wait\n50%\n60%\n0.7\n", "Line 4.*'0.7'.*'%'"),
+        ("a wait b\n1 2 3\n4 5\n6 7 8\n", "Line 3.*3 cells"),
+        ("a wait\n1 2\n2 ****\n3 4\n", r"Line 3.*'wait'.*'\*\*\*\*'"),
+        (ALIGNED.replace("wait", "weight"), "'wait'.*'step', 'weight', 'load'"),
+        (NAMED["xvg"].replace("wait", "Potential"), r"'wait'.*'Time \(ps\)', 'Potential', 'x'"),
+        ('{\n "wait": [\n  1.5,\n  2.5\n ]\n}', "JSON"),
+        ('{"wait": 1}\n'.encode("utf-16"), "JSON"),
+        ('<?xml version="1.0"?>\n<testResults>', "XML"),
+        ("t=0 wait=1.5\nt=1 wait=2.5\n", "pairs.*CSV"),
         ("version 3\nrun General-0\n", "OMNeT"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (b"SQLite format 3\0", "SQLite"),
@@ -250,23 +263,23 @@ def test_where_two_readings_fit_a_flag_settles_it(saved, text, options, message,
         (pickle.dumps([1.0]), "pickle"),
         (gzip.compress(b"X\n\0\0\0\x03"), "R data"),
         (tarred(), "tar archive"),
-        (zipped(a=CSV, b=CSV), "zip archive of 2 files"),
-        (bytes(range(256)), "binary file that begins with 00 01"),
-        (gzip.compress(CSV.encode())[:-12], "gzip, and cannot be unpacked"),
-        (NAMED["xz"][:-12], "xz, and cannot be unpacked"),
-        (NAMED["zstd, two frames"][:-3], "zstd, and cannot be unpacked"),
-        (NAMED["xz"] + NAMED["xz"][:40] + b"xx" + NAMED["xz"][42:], "xz, and cannot be"),
-        (NAMED["bzip2"] + NAMED["bzip2"][:30] + b"xx" + NAMED["bzip2"][32:], "bzip2, and cannot"),
+        (zipped(a=CSV, b=CSV), "zip.* 2 files"),
+        (bytes(range(256)), "binary.*00 01"),
+        (gzip.compress(CSV.encode())[:-12], "gzip.*unpack"),
+        (NAMED["xz"][:-12], "xz.*unpack"),
+        (NAMED["zstd, two frames"][:-3], "zstd.*unpack"),
+        (NAMED["xz"] + NAMED["xz"][:40] + b"xx" + NAMED["xz"][42:], "xz.*unpack"),
+        (NAMED["bzip2"] + NAMED["bzip2"][:30] + b"xx" + NAMED["bzip2"][32:], "bzip2.*unpack"),
         ("Run 2\n", "no column 'wait'"),
-        (zipped(), "zip archive of 0 files"),
+        (zipped(), "zip.* 0 files"),
         (written(pl.DataFrame({"wait": WAITS}).write_ipc_stream), "Arrow stream"),
         (b"ORC\n\x07\x12", "ORC file"),
-        ('<runs>\n<run wait="3"/>\n</runs>\n', "It is XML"),
-        ("wait b\n1 2\n3 4\n**** 5\n", r"Line 4: 'wait' is '\*\*\*\*'"),
+        ('<runs>\n<run wait="3"/>\n</runs>\n', "XML"),
+        ("wait b\n1 2\n3 4\n**** 5\n", r"Line 4.*'wait'.*'\*\*\*\*'"),
         ('wait\n1.5\n"no, none"\n', "Line 3.*not a number"),
-        ("# the wait by step\n" + savetxt(), "line 1 does not have one name for each column"),
-        ("wait,b\nmin,x\n1,2\nwait,b\ns,x\n60,2\n", "'min' at line 2, but 's' at line 5"),
-        (NAMED["Parquet"][:-20], "begins like Parquet"),
+        ("# the wait by step\n" + savetxt(), r"line 1\b.*'wait'.*1 to 3"),
+        ("wait,b\nmin,x\n1,2\nwait,b\ns,x\n60,2\n", "'min'.*line 2.*'s'.*line 5"),
+        (NAMED["Parquet"][:-20], "Parquet.*: "),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else value[:20],
 )
@@ -278,7 +291,7 @@ def test_what_is_not_read_is_named(saved, content, message):
 @pytest.mark.parametrize("form", ["gzip", "bzip2", "xz", "zip", "zstd, two frames", "Parquet"])
 def test_the_unpacked_size_is_limited(saved, monkeypatch, form):
     monkeypatch.setattr(compression, "MAX_UNPACKED", 50)
-    with pytest.raises(ValueError, match=r"unpacks to more than .* GB, which is the limit"):
+    with pytest.raises(ValueError, match="5e-08 GB"):
         analyze_file(saved(NAMED[form]), value="wait")
 
 
@@ -291,7 +304,7 @@ def test_a_pipe(tmp_path):
 
 @pytest.mark.parametrize("text", ["1,7\n2,x\n3,4\n4,5\n", "a,2\nb,3\nc,x\nd,4\ne,5\n"])
 def test_a_slip_near_the_top_is_no_header(saved, text):
-    with pytest.raises(ValueError, match="'column 2' is 'x'"):
+    with pytest.raises(ValueError, match=r"'column 2'.*'x'"):
         values(saved(text), value=2)
 
 
@@ -309,22 +322,30 @@ def test_text_among_the_rows_is_warned_of(saved):
     text = TOP + "".join(BODY[:5]) + "Wrote a checkpoint to disk\n" + "".join(BODY[5:])
     table, notes = read_runs(saved(text), value="wait")
     assert table.tolist() == [WAITS.tolist()]
-    assert notes == ["Skipped 1 row: text among the rows (line 7)."]
+    [note] = notes
+    assert re.search(r"\b1\b.*line 7\b", note)
+    assert analyze_file(saved(text), value="wait").reading.skipped == {"text among the rows": 1}
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "line", "skipped"),
     [
-        (savetxt(header="step wait load")[:-2], "Line 13, the last, seems cut short"),
-        (CSV + "120,1", "Line 14, the last, seems cut short"),
-        (ALIGNED + " 120 1.\n", "Skipped 1 row: cut short"),
-        (ALIGNED + "a\nb\nc\n" + BODY[0], "Skipped 1 row: cut short, or of another table"),
-        ("k,wait\na,1\na,2\nTotal,3\nb,4\nb,5\nTotal,9\n", "Line 4 is labelled as a total"),
+        (savetxt(header="step wait load")[:-2], 13, {}),
+        (CSV + "120,1", 14, {}),
+        (ALIGNED + " 120 1.\n", 14, {"cut short, or of another table": 1}),
+        (
+            ALIGNED + "a\nb\nc\n" + BODY[0],
+            17,
+            {"text around the table": 3, "cut short, or of another table": 1},
+        ),
+        ("k,wait\na,1\na,2\nTotal,3\nb,4\nb,5\nTotal,9\n", 4, {}),
     ],
     ids=range(5),
 )
-def test_a_doubtful_row_is_warned_of(saved, text, warning):
-    assert warning in read_runs(saved(text), value="wait")[1][0]
+def test_a_doubtful_row_is_warned_of(saved, text, line, skipped):
+    report = analyze_file(saved(text), value="wait")
+    assert report.reading.skipped == skipped
+    assert re.search(rf"(?i)line {line}\b", report.warnings[0])
 
 
 def test_a_last_line_needs_no_line_break(saved):
@@ -333,7 +354,7 @@ def test_a_last_line_needs_no_line_break(saved):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("a,b\n1.5,x\n2.5,3\n", "Line 2: 'b' is 'x'"), ("a,b\n1,\n2,\n", "value to use in 'b'")],
+    [("a,b\n1.5,x\n2.5,3\n", "Line 2.*'b'.*'x'"), ("a,b\n1,\n2,\n", "No row.*'b'")],
 )
 def test_one_value_does_not_hide_a_fault_in_another(saved, text, message):
     with pytest.raises(ValueError, match=message):
@@ -341,15 +362,18 @@ def test_one_value_does_not_hide_a_fault_in_another(saved, text, message):
 
 
 def test_a_number_must_find_the_same_column_in_each_file():
-    with pytest.raises(ValueError, match="Column 2 is 'wait' under the first header, and 'load'"):
+    with pytest.raises(ValueError, match=r"Column 2.*'wait'.*'load'"):
         values([ROWS, ROWS[["step", "load", "wait"]]], value=2)
     renamed = ROWS.rename(columns={"wait": "delay"})
-    assert "taken for the same" in read_runs([ROWS, renamed], value=2)[1][0]
+    table, notes = read_runs([ROWS, renamed], value=2)
+    assert table.tolist() == [WAITS.tolist()] * 2
+    assert re.search("Column 2.*'wait'.*'delay'", notes[0])
 
 
 def test_a_number_that_is_a_name_is_explained():
     report = analyze_file(pd.DataFrame(ROWS.to_numpy()), value=1)
-    assert "'1' is the name of column 2." in report.reading.words
+    assert report.reading.values == ("1",)
+    assert any(re.search("'1'.*column 2", words) for words in report.reading.words)
 
 
 def test_durations_keep_their_nanoseconds():
@@ -393,7 +417,7 @@ def test_the_index_and_the_numbered_columns_of_a_frame():
     assert values(pd.DataFrame(ROWS.to_numpy()), value=1) == [WAITS.tolist()]
     with_total = pd.concat([ROWS, ROWS.mean().to_frame("Mean").T])
     assert values(with_total, value="wait") == [WAITS.tolist()]
-    with pytest.raises(ValueError, match="The frame: Row 2: 'a' is 'x'"):
+    with pytest.raises(ValueError, match=r"frame.*Row 2.*'a'.*'x'"):
         values(pl.DataFrame({"a": ["1", "x"]}), value="a")
     with pytest.raises(TypeError, match="got dict"):
         values({"a": [1]}, value="a")
@@ -415,8 +439,11 @@ def test_what_numpy_saves_is_read_to_the_last_bit(
     names = {} if header is None else {"header": f"t{separator}x", "comments": header}
     path = tmp_path_factory.getbasetemp() / "numpy.txt"
     np.savetxt(path, rows, delimiter=separator, newline=newline, **names)
-    [read], notes = read_runs(path, value=2 if header is None else "x")
-    assert read.tolist() == table or "the sum or the mean" in notes[0]
+    column = 2 if header is None else "x"
+    [read], _ = read_runs(path, value=column)
+    if read.tolist() != table:
+        skipped = analyze_file(path, value=column).reading.skipped
+        assert read.tolist() == table[: -skipped["the sum or the mean of the rows above"]]
 
 
 @pytest.mark.parametrize("separator", [",", " "])

@@ -77,7 +77,7 @@ def test_a_preamble_and_a_header_for_each_run():
 
 
 def test_the_limit_of_a_value_is_named():
-    with pytest.raises(ValueError, match=r"Line 3.*must be under 1e\+140"):
+    with pytest.raises(ValueError, match=r"Line 3.*1e\+140"):
         analyze_file(OTHERS / "21_too_large.csv", value="v")
 
 
@@ -156,14 +156,14 @@ def test_the_rows_refute_a_run_column(rows):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (ONE.rename(columns={"x": "run"}), "clock goes on.*--run run.*--one-run"),
+        (ONE.rename(columns={"x": "run"}), "'run'.*goes on.*--run run.*--one-run"),
         (RUNS.drop(columns="time").rename(columns={"x": "iteration"}), "--run iteration"),
-        (RUNS.assign(iteration=(RUNS.x + 1) // 2, rep=RUNS.x % 2), "Both rep and iteration"),
-        (RUNS, "starts again at row 61"),
-        (RUNS.rename(columns={"time": "customer"}), "'customer' rises, and then starts again"),
-        (pd.concat([pd.DataFrame({"wait": run}) for run in WAITS]), "starts again at row 61"),
-        (RUNS.assign(time=np.arange(240) % 5), "starts again at row 6"),
-        (RUNS.assign(time=RUNS.time + RNG.exponential(2, 240)), "starts again at row 6[12]"),
+        (RUNS.assign(iteration=(RUNS.x + 1) // 2, rep=RUNS.x % 2), "rep .*iteration.*--run"),
+        (RUNS, r"row 61\b.*--run"),
+        (RUNS.rename(columns={"time": "customer"}), r"'customer' rises.*row 61\b.*--run"),
+        (pd.concat([pd.DataFrame({"wait": run}) for run in WAITS]), r"row 61\b.*--run"),
+        (RUNS.assign(time=np.arange(240) % 5), r"'time'.*row 6\b.*--run"),
+        (RUNS.assign(time=RUNS.time + RNG.exponential(2, 240)), r"'time'.*row 6[12]\b.*--run"),
     ],
 )
 def test_runs_are_neither_joined_nor_made_up_in_silence(rows, message):
@@ -204,12 +204,12 @@ def test_a_header_for_each_run(saved, text):
 
 @pytest.mark.parametrize(
     ("parts", "why"),
-    [(STAGES, "clock goes on"), ([*PARTS[:3], PARTS[3][["wait", "time"]]], "columns differ")],
+    [(STAGES, "clock"), ([*PARTS[:3], PARTS[3][["wait", "time"]]], "columns")],
 )
 @pytest.mark.parametrize("separator", [" ", ","])
 def test_tables_that_may_be_stages_of_one_run(saved, parts, why, separator):
     path = saved(pasted(parts, sep=separator))
-    with pytest.raises(ValueError, match=f"4 tables, the second from line 63, but .*{why}"):
+    with pytest.raises(ValueError, match=f"4 tables.*line 63.*{why}.*--table"):
         table(path)
     assert table(path, table="each") == WAITS.tolist()
     assert table(path, table=2) + table(path, table=-1) == WAITS[[1, 3]].tolist()
@@ -218,24 +218,28 @@ def test_tables_that_may_be_stages_of_one_run(saved, parts, why, separator):
 
 def test_blocks_between_empty_lines(saved):
     path = saved("wait\n" + pasted([part[["wait"]] for part in PARTS], "\n", header=False))
-    assert "second from line 64, and were joined" in read_runs(path, value="wait")[1][0]
+    joined, notes = read_runs(path, value="wait")
+    assert joined.shape == (1, 240)
+    assert re.search(r"line 64\b.*--table each", notes[0])
     assert table(path, table="each") == WAITS.tolist()
     path = saved("time,wait\n" + pasted(PARTS, "# next\n", header=False))
-    with pytest.raises(ValueError, match=r"starts again.*--table each"):
+    with pytest.raises(ValueError, match=r"'time'.*line 64\b.*--table each"):
         table(path)
     assert table(path, table="each") == WAITS.tolist()
 
 
 def test_a_header_on_each_page_of_one_run_is_warned_of(saved):
     pages = [pd.DataFrame({"wait": page}) for page in QUEUE.reshape(5, -1)]
-    assert "No clock shows" in read_runs(saved(pasted(pages)), value="wait")[1][0]
+    report = analyze_file(saved(pasted(pages)), value="wait")
+    assert (report.reading.runs, report.reading.clock) == (5, None)
+    assert re.search("tables.*--one-run", report.warnings[0])
 
 
 @pytest.mark.parametrize("name", ["machine", "month"])
 def test_a_column_that_takes_turns_is_only_warned_of(name):
     rows, notes = read_runs(RUNS[["wait"]].assign(**{name: np.arange(240) % 12}), value="wait")
     assert rows.shape == (1, 240)
-    assert "starts again at row 13" in notes[0]
+    assert re.search(rf"'{name}'.*row 13\b.*--run", notes[0])
 
 
 def test_a_file_without_the_guessed_clock_is_still_a_run():
@@ -246,7 +250,7 @@ def test_abbreviations_outlast_newer_flags(saved, capsys):
     assert main(["welch", str(saved(RUNS)), "--value", "wait", "--r", "x"]) in (0, 3)
     for command in (["welch"], ["plan", "--half-width", "1"]):
         main([*command, str(saved(RUNS)), "--value", "wait", "--i", "x"])
-        assert "An event log needs" in capsys.readouterr().err
+        assert "--event, --id" in capsys.readouterr().err
     for words in (["welch", "--h"], ["analyze", "--he"]):
         with pytest.raises(SystemExit, match="0"):
             main(words)
@@ -259,7 +263,7 @@ def test_a_short_first_table_counts_too(saved):
 
 def test_tables_of_several_scenarios_are_no_runs(saved):
     assert table(saved(pasted(PARTS, "## SCENARIO 1 - REPLICATION {} ##\n"))) == WAITS.tolist()
-    with pytest.raises(ValueError, match="their scenarios differ"):
+    with pytest.raises(ValueError, match=r"4 tables.*scenarios.*--table"):
         table(saved(pasted(PARTS, "## SCENARIO {} - REPLICATION 1 ##\n")))
 
 
@@ -273,7 +277,7 @@ def test_a_file_for_each_run(saved, tmp_path, capsys):
     assert [report["products"]["wait"][end] for end in ("low", "high")] == pytest.approx(interval)
     for command in (["welch"], ["plan", "--half-width", "0.1"]):
         main([*command, *paths, "--value", "wait"])
-        assert "Runs: 4, one in each file." in " ".join(capsys.readouterr().out.split())
+        assert re.search(r"Runs:\s+4\b[^.]*file", capsys.readouterr().out)
         main([*command, *paths, "--value", "wait", "--json"])
         assert json.loads(capsys.readouterr().out)["reading"]["runs"] == 4
     assert main(["analyze", *paths, "--value", "wait", "--csv", paths[2]]) == 2
@@ -287,10 +291,10 @@ def test_run_1_of_one_file_is_not_run_1_of_the_next():
 @pytest.mark.parametrize(
     ("second", "message"),
     [
-        ("wait,scenario\n1,a\nx,a\n", r"Line 3 of \S*b.csv: 'wait' is 'x'"),
-        ("delay,scenario\n1,a\n", r"b.csv: There is no column 'wait'"),
-        ("wait,scenario\n", r"b.csv: It has no rows"),
-        ("wait,scenario\n1,b\n", "scenarios must not be mixed"),
+        ("wait,scenario\n1,a\nx,a\n", r"Line 3 of \S*b.csv.*'wait'.*'x'"),
+        ("delay,scenario\n1,a\n", "b.csv.*'wait'.*'delay', 'scenario'"),
+        ("wait,scenario\n", "b.csv.*no rows"),
+        ("wait,scenario\n1,b\n", "--where scenario=a"),
     ],
 )
 def test_the_file_at_fault_is_named(saved, second, message):
@@ -299,10 +303,10 @@ def test_the_file_at_fault_is_named(saved, second, message):
 
 
 def test_files_that_are_no_separate_runs(saved):
-    assert "clock goes on" in read_runs(STAGES, value="wait")[1][0]
-    assert "frame 3 repeats" in read_runs([*PARTS[:2], PARTS[0]], value="wait")[1][0]
-    with pytest.raises(ValueError, match="given twice"):
-        table([saved(PARTS[0])] * 2)
+    assert re.search("clock.*file.*--one-run", read_runs(STAGES, value="wait")[1][0])
+    assert re.search("frame 3.*seed", read_runs([*PARTS[:2], PARTS[0]], value="wait")[1][0])
+    with pytest.raises(ValueError, match=r"a\.csv.*twice"):
+        table([saved(PARTS[0], "a.csv")] * 2)
 
 
 QUEUE = series("mm1-0.8", 1500)
@@ -359,7 +363,7 @@ def test_rows_that_come_entity_by_entity_are_one_run(visits):
     times = PLAIN[:300].cumsum()[:, None] + rng.exponential(1, (300, visits)).cumsum(axis=1)
     rows = pd.DataFrame({"time": times.ravel(), "wait": rng.random(times.size)})
     assert table(rows, time="time") == [rows.sort_values("time").wait.tolist()]
-    with pytest.raises(ValueError, match=f"starts again at row {len(rows) + 1}"):
+    with pytest.raises(ValueError, match=rf"row {len(rows) + 1}\b.*--run"):
         table(pd.concat([rows, rows]), time="time")
 
 
@@ -384,21 +388,23 @@ def test_one_sum_marks_the_row_and_one_mean_is_warned_of():
     rows = pd.DataFrame({"a": [*WAITS[0], 9], "b": [*WAITS[1], WAITS[1].sum()]})
     assert analyze_file(rows, value=["a", "b"])["a"].observations == 60
     rows = pd.DataFrame({"wait": [*WAITS[0], WAITS[0].mean().round(4)]})
-    assert "is the mean or the sum" in read_runs(rows, value="wait")[1][0]
+    report = analyze_file(rows, value="wait")
+    assert (report.reading.rows, report.reading.skipped) == (61, {})
+    assert re.search("last.*mean", report.warnings[0])
 
 
 def test_a_level_that_is_first_written_late(capsys):
     assert re.search("'spare' .* time 90.*--initial 0", analyzed(capsys, LATE)["warnings"][0])
     assert analyzed(capsys, f"{LATE} --initial 0")["warnings"] == []
     for flags, message in {
-        "--since 0": "Give its level until then",
-        "--initial desk=0": "no level for 'spare'",
-        "--initial dsk=0": "Did you mean 'desk'",
-        "--since 100 --initial 0": "not before --until",
+        "--since 0": "'spare'.*90.*--since.*--initial 0",
+        "--initial desk=0": "--initial.*'spare'",
+        "--initial dsk=0": "'dsk'.*'desk'.*'desk' and 'spare'",
+        "--since 100 --initial 0": "--since 100.*--until 100",
     }.items():
         name, *words = f"{LATE} {flags}".split()
         assert main(["analyze", str(OTHERS / name), *words]) == 2
-        assert message in capsys.readouterr().err
+        assert re.search(message, capsys.readouterr().err)
 
 
 @settings(max_examples=15)

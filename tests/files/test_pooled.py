@@ -65,7 +65,7 @@ def test_a_run_in_another_regime_is_named():
     report = pooled([one, two + 1, three], tightness=0.5)
     assert not report.converged
     assert report["x"].status is Status.UNSETTLED
-    assert "run 2 has" in report["x"].advice
+    assert re.findall(r"run \d", report["x"].advice) == ["run 2"]
     assert "missed" not in str(report)
 
 
@@ -73,7 +73,7 @@ def test_a_run_without_a_name_is_named_by_its_file(tmp_path):
     for name, run in zip("abc", queues(8000, 8000, 8000), strict=True):
         np.savetxt(tmp_path / f"{name}.csv", run + (name == "b"), header="x", comments="")
     report = analyze_file(str(tmp_path / "*.csv"), value="x", pool=True, tightness=0.5)
-    assert re.search(r"the run from line 2 of \S*b.csv has", report["x"].advice)
+    assert re.search(r"line 2 of \S*b.csv", report["x"].advice)
 
 
 def test_a_small_disagreement_widens_the_interval():
@@ -88,7 +88,7 @@ def test_a_small_disagreement_widens_the_interval():
 def test_a_run_that_ends_before_the_planned_time_is_named(others):
     report = pooled(queues(8000, 8000, 3000, *others), tightness=0.5)
     assert not report.converged
-    assert "in run 3 after time 3,000" in report["x"].advice
+    assert re.search(r"run 3\b.*time 3,000", report["x"].advice)
 
 
 def test_a_product_that_ceases_in_one_run_is_named():
@@ -96,33 +96,33 @@ def test_a_product_that_ceases_in_one_run_is_named():
     rows = rows.filter((pl.col("run") == 1) | (pl.col("kind") == 0) | (pl.col("time") < 6000))
     report = analyze_file(rows, value="x", product="kind", pool=True, tightness=0.5)
     assert not report.converged
-    assert "in run 2 after time 5,999" in str(report)
+    assert any(re.search(r"run 2\b.*time 5,999", e.advice or "") for e in report.estimates)
 
 
 def test_runs_of_unlike_lengths_pool_with_a_warning():
     report = pooled(queues(40_000, 10_000, 25_000), tightness=0.5)
     assert report.converged
-    assert "longest run: run 2." in report.warnings[0]
+    assert re.findall(r"run \d", report.warnings[0]) == ["run 2"]
 
 
 @pytest.mark.parametrize(
     ("runs", "words"),
     [
-        (queues(300, 300, 300), "must be longer"),
-        (queues(8000, 8000) + queues(8000), "run 1 and run 3 is the same"),
+        (queues(300, 300, 300), "longer"),
+        (queues(8000, 8000) + queues(8000), "run 1 and run 3.*same"),
     ],
 )
 def test_runs_that_cannot_stand_for_one_long_run(runs, words):
     report = pooled(runs, tightness=0.9)
     assert not report.converged
-    assert words in report["x"].advice
+    assert re.search(words, report["x"].advice)
 
 
 @pytest.mark.parametrize(
     ("runs", "options", "words"),
     [
-        (np.ones((5, 1)), {}, "one row for each run"),
-        (np.ones((1001, 2)), {}, "at most 1,000"),
+        (np.ones((5, 1)), {}, "one row.*--pool"),
+        (np.ones((1001, 2)), {}, "1,001.*1,000.*--pool"),
         (np.ones((2, 9)), {"rule": "classic"}, "guarded"),
     ],
 )
