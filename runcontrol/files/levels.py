@@ -42,9 +42,8 @@ def _series(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     else:
         start = first if is_wall_clock(rows[TIME][0]) else first.clip(upper_bound=0)
     by_run = rows.group_by(RUN, maintain_order=True).agg if RUN in keys else rows.select
-    every = by_run(start.alias(_START)).join(
-        rows.select(PRODUCT).unique(maintain_order=True), how="cross"
-    )
+    products = rows.select(PRODUCT).unique(maintain_order=True)
+    every = by_run(start.alias(_START)).join(products, how="cross")
     return every.join(rows.group_by(keys).agg(first), keys, "left", maintain_order="left")
 
 

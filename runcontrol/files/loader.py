@@ -8,8 +8,8 @@ import polars as pl
 from runcontrol.files.column_names import find_column, name_key
 from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 from runcontrol.files.formats.dtypes import ColumnDtype, ColumnRole, choose_dtype, lost_cells
-from runcontrol.files.infer.edge_rows import FIRST_ROWS, EdgeRows
 from runcontrol.files.infer.sections import TABLE, data_rows
+from runcontrol.files.infer.totals import FIRST_ROWS, EdgeRows
 from runcontrol.files.layout import Layout
 from runcontrol.files.read_log import ReadLog
 from runcontrol.files.source import TableSource

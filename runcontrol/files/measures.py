@@ -19,9 +19,8 @@ def measure_rows(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     if layout.event:
         rows = _nonnegative(table, _pair_events(table, rows))
     elif layout.start and layout.end:
-        rows = _nonnegative(
-            table, _spans(table, rows, *map(table.index, (layout.start, layout.end)))
-        )
+        start, end = table.index(layout.start), table.index(layout.end)
+        rows = _nonnegative(table, _spans(table, rows, start, end))
     else:
         rows = pl.concat(_measures(table, rows, [*layout.value, *layout.level]))
     if rows.is_empty():
@@ -95,9 +94,8 @@ def _measures(table: DataTable, rows: pl.DataFrame, names: list[str]) -> list[pl
             raise ValueError(
                 f"{title!r} has dates. For the time between two, give --start and --end."
             )
-        frame = _drop_incomplete(
-            table, rows.with_columns(values.alias(VALUE)), f"value in {title!r}"
-        )
+        frame = rows.with_columns(values.alias(VALUE))
+        frame = _drop_incomplete(table, frame, f"value in {title!r}")
         if frame.is_empty() and len(indices) > 1:
             raise ValueError(f"No row has a value to use in {title!r}. Leave that column out.")
         name = title if titles.count(title) == 1 else f"{title} (column {index + 1})"

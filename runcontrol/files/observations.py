@@ -43,13 +43,13 @@ class SavedRun:
     until: float | None
 
     def products(self) -> Iterator[ProductSeries]:
-        names = self.rows[PRODUCT]
-        for own in names.to_frame().with_row_index("place").partition_by(PRODUCT):
-            rows = self.rows if len(own) == len(names) else self.rows.drop(PRODUCT)[own["place"]]
+        for own in self.rows.select(PRODUCT).with_row_index("position").partition_by(PRODUCT):
+            positions, rows = own["position"], self.rows
+            if len(positions) < len(rows):
+                rows = rows.drop(PRODUCT)[positions]
+            values = rows[VALUE].to_numpy()
             times = rows[TIME].to_numpy() if TIME in rows.columns else None
-            yield ProductSeries(
-                own[PRODUCT][0], own["place"].to_numpy(), rows[VALUE].to_numpy(), times
-            )
+            yield ProductSeries(own[PRODUCT][0], positions.to_numpy(), values, times)
 
     def end(self) -> float:
         last, until = float(self.rows[TIME][-1]), self.until

@@ -66,9 +66,8 @@ def list_sources(given: object, layout: Layout) -> list[TableSource]:
     found: list[TableSource] = []
     for number, item in enumerate(items, 1):
         if frames.is_frame(item):
-            found.append(
-                TableSource(item, f"frame {number}" if len(items) > 1 else "The frame", layout)
-            )
+            name = f"frame {number}" if len(items) > 1 else "The frame"
+            found.append(TableSource(item, name, layout))
         elif isinstance(item, str | os.PathLike):
             found += [TableSource(path, str(path), layout) for path in matching(item)]
         else:

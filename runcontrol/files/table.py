@@ -116,6 +116,10 @@ class DataTable:
             return str(index + 1)
         return name if name.replace(".", "_").isidentifier() else f"'{name}'"
 
+    def with_times(self, rows: pl.DataFrame, index: int) -> pl.DataFrame:
+        """The `rows` that have a number in this column, with that as their `TIME`."""
+        return rows.with_columns(self.numbers(index).alias(TIME)).drop_nulls(TIME)
+
     def names(self, index: int) -> pl.Series:
         return self._parser(index, self.loader.text(str(index))).names()
 
@@ -143,9 +147,8 @@ class DataTable:
 
     def _parser(self, index: int, cells: pl.Series) -> ColumnParser:
         semicolons = self.loader.first.separator == ";"
-        return ColumnParser(
-            self.title(index), cells, self.lines, self.log, semicolons, self._comma_file
-        )
+        title = self.title(index)
+        return ColumnParser(title, cells, self.lines, self.log, semicolons, self._comma_file)
 
     def _skip(self, where: pl.Series, why: str) -> None:
         if where.any():
@@ -232,9 +235,8 @@ class DataTable:
     def _select(self, name: str, text: str) -> None:
         names = self.names(self.index(name))
         seen = names.drop_nulls().unique(maintain_order=True).cast(pl.String)
-        fitting = seen.filter(
-            seen.str.to_lowercase() == clean_labels(pl.Series([text])).str.to_lowercase()
-        )
+        wanted = clean_labels(pl.Series([text])).str.to_lowercase()
+        fitting = seen.filter(seen.str.to_lowercase() == wanted)
         if fitting.is_empty():
             raise ValueError(f"No row has {name}={text!r}. It has {seen.head(10).to_list()}.")
         self._skip(~names.is_in(fitting.to_list()).fill_null(False), f"{name} is not {text!r}")

@@ -72,10 +72,8 @@ class ColumnParser:
         if numbers.is_nan().any():
             numbers = numbers.fill_nan(None)
         self._refuse_any(numbers.is_infinite(), "which is not a finite number.")
-        self._refuse_any(
-            ~numbers.is_between(-MAX_VALUE, MAX_VALUE, "none"),
-            f"which is too large: a value must be under {MAX_VALUE:g} in size.",
-        )
+        huge = ~numbers.is_between(-MAX_VALUE, MAX_VALUE, "none")
+        self._refuse_any(huge, f"which is too large: a value must be under {MAX_VALUE:g} in size.")
         return numbers, form
 
     def _from_text(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
@@ -97,9 +95,8 @@ class ColumnParser:
         def mostly(pattern: str) -> bool:
             return 2 * int(sample.str.contains(pattern).sum()) > len(sample)
 
-        if mostly(_DATE) or (
-            layout.date_format and not mostly(r"^[-+\d.,eE]+$") and not mostly(_DURATION)
-        ):
+        own_format = layout.date_format and not (mostly(r"^[-+\d.,eE]+$") or mostly(_DURATION))
+        if own_format or mostly(_DATE):
             return self._dates(text, layout.date_format) / per_unit, DATES
         if mostly(_DURATION):
             return _durations(text) / per_unit, DURATIONS
@@ -153,10 +150,8 @@ class ColumnParser:
         if given:
             return _seconds(text, [given])
         text = text.str.replace(r"(\d)T(\d)", "$1 $2")
-        self._refuse_any(
-            text.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d{1,3}($|\D)"),
-            'whose year is unclear. Give --date-format, like "%y-%m-%d %H:%M".',
-        )
+        short = text.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d{1,3}($|\D)")
+        self._refuse_any(short, 'whose year is unclear. Give --date-format, like "%y-%m-%d %H:%M".')
         if text.drop_nulls().head(1).str.contains(r"^\d{4}").all():
             return _seconds(text, _formats(_YEAR_FIRST))
         by_day = _seconds(text, _formats(_DAY_FIRST))
@@ -207,10 +202,7 @@ def _parse(text: pl.Series, form: str) -> pl.Series:
 
 def _durations(text: pl.Series) -> pl.Series:
     parts = text.str.extract_groups(_DURATION).struct.unnest().cast(pl.Float64)
-    weighted = [
-        pl.col(name) * weight
-        for name, weight in zip(parts.columns, (86_400, 3600, 60, 1), strict=True)
-    ]
+    weighted = [pl.nth(i) * seconds for i, seconds in enumerate((86_400, 3600, 60, 1))]
     found = pl.any_horizontal(pl.all().is_not_null())
     return parts.select(pl.when(found).then(pl.sum_horizontal(weighted))).to_series()
 

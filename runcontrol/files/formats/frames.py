@@ -92,9 +92,8 @@ def frame_blocks(
     step = max(_CELLS_AT_ONCE // max(len(types), 1), 10_000)
     for start in range(0, max(length, 1), step):
         block = rows.slice(start, step).select(cells).with_row_index(LINE, start + 1)
-        yield CellBlock(
-            names, block.with_columns(pl.lit(LineKind.ROW, pl.UInt8).alias(KIND)).collect(), form
-        )
+        block = block.with_columns(pl.lit(LineKind.ROW, pl.UInt8).alias(KIND))
+        yield CellBlock(names, block.collect(), form)
 
 
 def _cells(column: pl.Expr, kind: pl.DataType) -> pl.Expr:

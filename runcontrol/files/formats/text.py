@@ -31,15 +31,15 @@ _MOST_TRIES = 20
 
 def text_blocks(chunks: Iterator[bytes], layout: Layout) -> Iterator[CellBlock]:
     head = b""
-    while len(head) < HEAD_BYTES:
-        chunk = next(chunks, b"")
-        if not chunk:
-            break
+    for chunk in chunks:
         head += chunk
+        if len(head) >= HEAD_BYTES or not chunk:
+            break
     refuse_other_forms(head[:MARK_BYTES])
     lines = _first_lines(head)
     header = align_header(find_header(lines, layout), layout)
-    above = [line for line in lines[: header.above - bool(header.text)] if line.strip()]
+    start = header.above - 1 if header.text else header.above
+    above = [line for line in lines[:start] if line.strip()]
     reader = _TextReader(header, layout, above)
     yield from reader.read(chain([_after(head, header.above)], chunks))
 
@@ -69,10 +69,8 @@ class _TextReader:
         self._adopt(header)
 
     def _adopt(self, header: TableHeader) -> None:
-        self._header, self._classifier = (
-            header,
-            LineClassifier(header, self._layout.measured, self._opening),
-        )
+        self._header = header
+        self._classifier = LineClassifier(header, self._layout.measured, self._opening)
 
     def read(self, chunks: Iterator[bytes]) -> Iterator[CellBlock]:
         quoting = not self._spaced or '"' in self._header.text + self._header.first_row
@@ -169,9 +167,8 @@ class _TextReader:
             return None
         kind = pl.col(KIND)
         heads = kind.is_between(LineKind.WORDS, LineKind.OTHER) & (kind.shift(-1) <= LineKind.WORDS)
-        suspects = rows.filter(heads).unique(
-            self._classifier.indices, keep="first", maintain_order=True
-        )
+        cells = self._classifier.indices
+        suspects = rows.filter(heads).unique(cells, keep="first", maintain_order=True)
         for line in suspects[LINE].head(_MOST_TRIES):
             lines = _first_lines(_after(text, line - self._line - 1))
             header = header_at(lines, self._layout, self._header.separator)

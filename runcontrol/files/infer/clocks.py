@@ -19,6 +19,7 @@ from runcontrol.files.infer.name_hints import (
     is_counter,
     is_plural,
 )
+from runcontrol.files.infer.ordering import autocorrelation, noise_level, rank_correlation
 from runcontrol.files.table import RUN, TIME, VALUE, DataTable
 
 _NEARLY = 0.9
@@ -64,7 +65,7 @@ def find_clock(table: DataTable, labels: pl.DataFrame, taken: int | None) -> Clo
     layout = table.layout
     if layout.clock:
         return ClockColumn(table.index(layout.clock), "")
-    timed = {i: _with_times(table, labels, i) for i in clock_candidates(table) if i != taken}
+    timed = {i: table.with_times(labels, i) for i in clock_candidates(table) if i != taken}
     indices = [index for index in timed if ordering.moves(timed[index])]
     ordered = [index for index in indices if ordering.in_order(timed[index])]
     if not ordered:
@@ -131,14 +132,10 @@ def _may_take_turns(table: DataTable, index: int, cells: pl.Series) -> bool:
 
 def _check_counter(table: DataTable, labels: pl.DataFrame, index: int) -> None:
     try:
-        rows = _with_times(table, labels, index)
+        rows = table.with_times(labels, index)
     except ValueError:  # Ids that are not all numbers.
         return
     check_restart(table, rows, index)
-
-
-def _with_times(table: DataTable, labels: pl.DataFrame, index: int) -> pl.DataFrame:
-    return labels.with_columns(table.numbers(index).alias(TIME)).drop_nulls(TIME)
 
 
 def _is_fine(rows: pl.DataFrame) -> bool:
@@ -150,12 +147,12 @@ def _is_fine(rows: pl.DataFrame) -> bool:
 def _should_sort(table: DataTable, labels: pl.DataFrame, index: int, other_in_order: bool) -> bool:
     """Whether the rows, which do not follow this column, should be sorted by it."""
     values = table.numbers(table.index(table.layout.value[0]))
-    rows = _with_times(table, labels.with_columns(values.alias(VALUE)), index)
+    rows = table.with_times(labels.with_columns(values.alias(VALUE)), index)
     sure = clock_hint(table.title(index)) is NameHint.SURE
     name, flag = table.title(index), table.flag(index)
-    verdict = not _is_count(name, rows[TIME]) and _is_shuffled_clock(
-        rows, sure, table.forms[index] == DATES, other_in_order
-    )
+    verdict: bool | None = False
+    if not _is_count(name, rows[TIME]):
+        verdict = _is_shuffled_clock(rows, sure, table.forms[index] == DATES, other_in_order)
     if verdict is None:
         raise ValueError(
             f"{name!r} could be the clock of rows that are out of order, or a measure that goes "
@@ -183,25 +180,21 @@ def _is_shuffled_clock(
     The values of a run are correlated in their true order, so this compares their autocorrelation
     in the file's order with that in order of `TIME`. `sure` says that the name is a clock's.
     """
-    noise_level = ordering.noise_level(rows)
+    noise = noise_level(rows)
     even = dates or ordering.is_uniform(rows[TIME])
     ranked = ordering.earliest(rows)
-    before, after = ordering.autocorrelation(rows), ordering.autocorrelation(ranked)
-    if even and abs(ordering.rank_correlation(rows, LINE, VALUE)) > 0.99:
+    before, after = autocorrelation(rows), autocorrelation(ranked)
+    if even and abs(rank_correlation(rows, LINE, VALUE)) > 0.99:
         before = 0  # A table that was sorted by its values.
-    if before > max(after, 0) + noise_level:
+    if before > max(after, 0) + noise:
         return False
-    if abs(ordering.rank_correlation(rows, LINE, TIME)) > _NEARLY:
+    if abs(rank_correlation(rows, LINE, TIME)) > _NEARLY:
         return True
-    if other_in_order or (before > noise_level and not even):
+    if other_in_order or (before > noise and not even):
         return False
     # Sorting by a measure makes a trend in the values, and no other likeness of neighbours.
-    tie = ordering.rank_correlation(rows, TIME, VALUE)
+    tie = rank_correlation(rows, TIME, VALUE)
     ranks = ranked.with_columns(ordering.per_series(ranked, pl.col(VALUE).rank()))
-    if (
-        not dates
-        and abs(tie) > min(noise_level, 0.8)
-        and tie**2 > ordering.autocorrelation(ranks) / 2
-    ):
-        return None if even and before < noise_level else False
-    return (even and sure) or after > max(before, 0) + noise_level
+    if not dates and abs(tie) > min(noise, 0.8) and tie**2 > autocorrelation(ranks) / 2:
+        return None if even and before < noise else False
+    return (even and sure) or after > max(before, 0) + noise

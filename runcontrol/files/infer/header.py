@@ -48,15 +48,12 @@ class TableHeader:
     @property
     def numeric(self) -> list[int]:
         """The indices of the columns that hold numbers."""
-        columns = (
-            [row[index] for row in self.sample if index < len(row)]
-            for index in range(len(self.names))
-        )
-        return [
-            index
-            for index, cells in enumerate(columns)
-            if any(map(is_figure, cells)) and not any(map(is_word, cells))
-        ]
+        indices = []
+        for index in range(len(self.names)):
+            cells = [row[index] for row in self.sample if index < len(row)]
+            if any(map(is_figure, cells)) and not any(map(is_word, cells)):
+                indices.append(index)
+        return indices
 
 
 def uncommented(line: str) -> str:

@@ -35,9 +35,8 @@ class LineClassifier:
         if 0 in self._numeric or not re.match(r"\s*\w" if self._spaced else r"\s*#[^\s#]", line):
             return False
         cells = split(line, self._header.separator)
-        return len(cells) == len(self.indices) and not any(
-            is_word(cells[p]) for p in self._measured
-        )
+        whole = len(cells) == len(self.indices)
+        return whole and not any(is_word(cells[index]) for index in self._measured)
 
     def with_kinds(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add each line's `KIND`. A cheap test passes most rows, and the rest get a full one."""

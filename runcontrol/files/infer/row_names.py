@@ -34,18 +34,14 @@ def _has_row_names(header: TableHeader, layout: Layout, ends_empty: bool) -> boo
     if possible and whole and re.match(r'\s*"\d+".*[\s,;]-?[\d.]+([\s,;]|$)', header.first_row):
         return True
     if ends_empty:
-        measured, last = (
-            name_key(header.names[p]) in map(name_key, layout.measured) for p in (0, -1)
-        )
+        keys = set(map(name_key, layout.measured))
+        measured, last = name_key(header.names[0]) in keys, name_key(header.names[-1]) in keys
         # With names before the rows, the last column would be the empty one.
         like_names = _rise(firsts) if whole else measured
         if not possible or own_ids or last or not like_names:
             return False
-        if (
-            measured
-            and firsts[:MIN_TABLE_ROWS] == list("12345")
-            and not is_counter(header.names[0])
-        ):
+        from_one = firsts[:MIN_TABLE_ROWS] == list("12345")
+        if measured and from_one and not is_counter(header.names[0]):
             return True
     elif possible and _commas_are_separators(header):
         counted = are_consecutive(firsts) and len(firsts) > 1

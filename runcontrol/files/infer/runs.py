@@ -12,6 +12,7 @@ import polars as pl
 from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.infer import clocks, ordering
 from runcontrol.files.infer.name_hints import NameHint, is_plural, run_hint
+from runcontrol.files.infer.ordering import autocorrelation, noise_level
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
 
 
@@ -139,11 +140,8 @@ def _is_run_column(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     elif course is _ClockCourse.UNKNOWN and sure and not _means_correlate(table, rows):
         verdict = True
     if verdict is None:
-        why = (
-            "the clock goes on through them"
-            if course is _ClockCourse.GOES_ON
-            else "no clock shows it"
-        )
+        goes_on = course is _ClockCourse.GOES_ON
+        why = "the clock goes on through them" if goes_on else "no clock shows it"
         raise ValueError(
             f"{name!r} may number separate runs, but {why}. If it does, give --run {flag}. If the "
             f"file is one run, give --one-run. If it numbers scenarios, give --product {flag}."
@@ -184,7 +182,7 @@ def _interleaved(
     if is_plural(table.title(index)):  # A count, such as of trials until success.
         return False if unlike else None
     mixed = _with_values(table, rows).drop(RUN)
-    if unlike or ordering.autocorrelation(mixed) > ordering.noise_level(mixed) + 0.1:
+    if unlike or autocorrelation(mixed) > noise_level(mixed) + 0.1:
         return None
     return True
 
@@ -212,7 +210,7 @@ def _means_correlate(table: DataTable, rows: pl.DataFrame) -> bool:
     """Whether each supposed run's mean is like that of the one before."""
     some = _with_values(table, rows).head(10 * ordering.SAMPLE)
     means = some.group_by(ordering.series_keys(some), maintain_order=True).agg(pl.mean(VALUE))
-    return ordering.autocorrelation(means.drop(RUN)) > ordering.noise_level(means)
+    return autocorrelation(means.drop(RUN)) > noise_level(means)
 
 
 def _with_clocks(table: DataTable, rows: pl.DataFrame, taken: int | None) -> list[pl.DataFrame]:
@@ -220,7 +218,7 @@ def _with_clocks(table: DataTable, rows: pl.DataFrame, taken: int | None) -> lis
     indices = [index for index in clocks.clock_candidates(table) if index != taken]
     given, found = table.layout.clock, []
     for index in indices:
-        timed = rows.with_columns(table.numbers(index).alias(TIME)).drop_nulls([TIME, RUN])
+        timed = table.with_times(rows, index).drop_nulls(RUN)
         some = timed.head(ordering.SAMPLE)
         by_series = some.group_by(ordering.series_keys(some), maintain_order=True).agg(TIME)
         rising = len(some) and ordering.rises(by_series[TIME][0].to_numpy())
@@ -265,9 +263,7 @@ def _refuse_one_run_in_tables(table: DataTable, rows: pl.DataFrame) -> None:
     else:
         # Cutting up a run does harm only if its values are like their neighbours.
         unsure = course is _ClockCourse.UNKNOWN
-        if unsure and ordering.autocorrelation(_with_values(table, rows)) > ordering.noise_level(
-            rows
-        ):
+        if unsure and autocorrelation(_with_values(table, rows)) > noise_level(rows):
             table.log.warn(
                 "No clock shows that the tables are separate runs. If they are pages or stages "
                 "of one run, the interval is too narrow: give --one-run."

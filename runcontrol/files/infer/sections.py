@@ -104,9 +104,8 @@ def _line_uses(kinds: NDArray[np.uint8], preamble: int, *, spaced: bool) -> NDAr
             result[start:stop] = LineUse.HEADER
             if table:
                 result[table[0].start : start] = LineUse.OUTSIDE
-            _mark_table(
-                _before_preamble(table, start - preamble), result, spaced=spaced, last=False
-            )
+            table = _before_preamble(table, start - preamble)
+            _mark_table(table, result, spaced=spaced, last=False)
             table = []
         else:
             table.append(_LineRange(int(kinds[start]), start, stop))
@@ -135,10 +134,10 @@ def _mark_table(
 
 def _before_preamble(table: list[_LineRange], near: int) -> list[_LineRange]:
     """Cut the table where the file's first line comes again, at about the line `near` or later."""
-    starts = (
-        i for i, s in enumerate(table) if s.kind == LineKind.OPENING and s.start >= near - _FEW
-    )
-    return table[: next(starts, None)]
+    for index, lines in enumerate(table):
+        if lines.kind == LineKind.OPENING and lines.start >= near - _FEW:
+            return table[:index]
+    return table
 
 
 def _before_other_table(table: list[_LineRange]) -> list[_LineRange]:
@@ -151,9 +150,9 @@ def _before_other_table(table: list[_LineRange]) -> list[_LineRange]:
 def _rows_of_sheet(table: list[_LineRange], last: bool) -> list[_LineRange]:
     """All but the closing text. Text among the rows stays, so that an error can name its line."""
     kept = list(table)
-    closing = (
-        (LineKind.TEXT, LineKind.OTHER) if last else (LineKind.TEXT, LineKind.OTHER, LineKind.WORDS)
-    )
+    closing = [LineKind.TEXT, LineKind.OTHER]
+    if not last:
+        closing.append(LineKind.WORDS)
     while kept and kept[-1].kind in closing:
         kept.pop()
     return kept

@@ -3,15 +3,20 @@
 import enum
 import math
 import re
-from itertools import takewhile
+from itertools import dropwhile, takewhile
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
-from runcontrol.files.column_names import name_key
+from runcontrol.files.column_names import find_column, name_key
+from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 from runcontrol.files.formats.cells import is_figure, is_number, is_word
-from runcontrol.files.infer.edge_rows import FIRST_ROWS, LAST_ROWS, EdgeRow
 from runcontrol.stats.arrays import Floats
 
+FIRST_ROWS, LAST_ROWS = 1000, 30
+# Text may stand between a table's last rows and the next header.
+_REACH = LAST_ROWS + 200
 _FEWEST_TO_ADD = 4
 _TOTAL = re.compile(r"(?i)(grand |sub.?)?totals?:?$")
 _WORD = re.compile(
@@ -23,21 +28,64 @@ _WORD = re.compile(
 _Labels = list[tuple[int, str]]
 
 
+class EdgeRow(NamedTuple):
+    """`values` are the measured cells of a row. `labels` are all its cells, with those blanked."""
+
+    line: int
+    labels: list[str]
+    values: list[str]
+
+
+class EdgeRows:
+    """The first and last rows of each table, whole, since a label may stand in any column."""
+
+    def __init__(self, measured: list[str]) -> None:
+        self.by_line: dict[int, EdgeRow] = {}
+        self._measured = measured
+        self._names: tuple[str, ...] | None = None
+        self._recent = pl.DataFrame()
+
+    def add(self, block: CellBlock) -> None:
+        same = block.names == self._names
+        rows = pl.concat([self._recent, block.rows]) if same else block.rows
+        near = np.zeros(len(rows), bool)
+        if not self.by_line:
+            near[:FIRST_ROWS] = True  # Many are kept at first, to learn which labels are ordinary.
+        elif not same:
+            near[:LAST_ROWS] = True
+        for index in (rows[KIND] == LineKind.HEADER).arg_true():
+            near[max(index - _REACH, 0) : index + LAST_ROWS] = True
+        self._names, self._recent = block.names, rows.tail(_REACH)
+        self._keep(rows.filter(near))
+
+    def end_source(self) -> None:
+        self._keep(self._recent)
+        self._names = None
+
+    def _keep(self, rows: pl.DataFrame) -> None:
+        if rows.is_empty():
+            return
+        measured = [find_column(self._names or (), name) for name in self._measured]
+        for line, *cells in rows.select(LINE, pl.exclude(LINE, KIND).cast(pl.String)).iter_rows():
+            labels = [(cell or "").strip() for cell in cells]
+            values = [labels[index] for index in measured]
+            for index in measured:
+                labels[index] = ""
+            self.by_line[line] = EdgeRow(line, labels, values)
+
+
 def summary_lines(rows: list[EdgeRow]) -> list[int]:
     """The lines of one table that a label marks as a summary."""
     lines = []
     for index, (top, bottom) in enumerate(zip(rows[0].labels, rows[-1].labels, strict=False)):
         if is_number(top) and is_number(bottom):
             continue
-        first, last = (
-            [(row.line, row.labels[index]) for row in part]
-            for part in (rows[:FIRST_ROWS], rows[-LAST_ROWS:])
-        )
+        first = [(row.line, row.labels[index]) for row in rows[:FIRST_ROWS]]
+        last = [(row.line, row.labels[index]) for row in rows[-LAST_ROWS:]]
         above = _leading_summaries(first)
         ordinary = [text for _, text in first[len(above) :]]
-        lines += above + _trailing_summaries(
-            last, ordinary[: max(len(ordinary) // 2, 1)], index == 0
-        )
+        ordinary = ordinary[: max(len(ordinary) // 2, 1)]
+        lines += above + _trailing_summaries(last, ordinary, leftmost=index == 0)
     return lines
 
 
@@ -75,10 +123,8 @@ def _shape(text: str) -> str:
 
 def _leading_summaries(first: _Labels) -> list[int]:
     texts = [text for _, text in first]
-    block = takewhile(
-        lambda row: _is_summary_label(row[1]) and texts.count(row[1]) == 1, first[:-1]
-    )
-    return [line for line, _ in block]
+    labels = takewhile(lambda text: _is_summary_label(text) and texts.count(text) == 1, texts[:-1])
+    return [line for line, _ in first[: len(list(labels))]]
 
 
 def _trailing_summaries(last: _Labels, ordinary: list[str], leftmost: bool) -> list[int]:
@@ -91,13 +137,11 @@ def _trailing_summaries(last: _Labels, ordinary: list[str], leftmost: bool) -> l
     if len(block) == LAST_ROWS:  # This many rows are no summary, but a product that comes late.
         return []
     numbered = leftmost and shapes == {"0"} and len(set(ordinary)) == len(ordinary)
-    start = next(
-        (i for i, (_, text) in enumerate(block) if numbered or _is_summary_label(text)), len(block)
-    )
-    return [line for line, _ in block[start:]]
+    summaries = dropwhile(lambda row: not (numbered or _is_summary_label(row[1])), block)
+    return [line for line, _ in summaries]
 
 
-class _TotalMatch(enum.Enum):
+class _Total(enum.Enum):
     """How a value compares with those above it."""
 
     NONE = enum.auto()
@@ -113,11 +157,9 @@ def unlabelled_totals(columns: list[Floats]) -> int:
         if len(columns[0]) >= count + _FEWEST_TO_ADD:
             rows = [_matches(columns, count, row) for row in range(-count, 0)]
             found = [match for row in rows for match in row]
-            fitting = all(
-                _TotalMatch.SURE in row or (row and _TotalMatch.NONE not in row) for row in rows
-            )
+            fitting = all(_Total.SURE in row or (row and _Total.NONE not in row) for row in rows)
             # One mean alone can be chance.
-            if fitting and (_TotalMatch.SURE in found or found.count(_TotalMatch.LIKELY) > count):
+            if fitting and (_Total.SURE in found or found.count(_Total.LIKELY) > count):
                 return count
     return 0
 
@@ -127,21 +169,19 @@ def may_be_total(columns: list[Floats]) -> bool:
     if not 5 < len(columns[0]) < FIRST_ROWS:
         return False
     found = _matches(columns, 1, -1)
-    return _TotalMatch.LIKELY in found or (
-        _TotalMatch.NONE not in found and found.count(_TotalMatch.COARSE) > 1
-    )
+    return _Total.LIKELY in found or (_Total.NONE not in found and found.count(_Total.COARSE) > 1)
 
 
-def _matches(columns: list[Floats], closing: int, row: int) -> list[_TotalMatch]:
+def _matches(columns: list[Floats], closing: int, row: int) -> list[_Total]:
     filled = (column for column in columns if not math.isnan(column[row]))
     return [_match(column[:-closing], column[row]) for column in filled]
 
 
-def _match(values: Floats, last: float) -> _TotalMatch:
+def _match(values: Floats, last: float) -> _Total:
     known = ~np.isnan(values)
     count = int(known.sum())
     if count < _FEWEST_TO_ADD:
-        return _TotalMatch.NONE
+        return _Total.NONE
     total, some = float(values.sum(where=known)), values[known.argmax() :][:FIRST_ROWS]
     some = some[~np.isnan(some)]
     step, spread = _step(np.append(some, last)), float(np.ptp(some))
@@ -149,15 +189,13 @@ def _match(values: Floats, last: float) -> _TotalMatch:
     if rounding < 1:  # The values may have been rounded after they were added.
         slack += rounding * math.sqrt(count)
     if abs(last - total) <= slack and abs(total) > 20 * max(slack, step):
-        return (
-            _TotalMatch.SURE if abs(last) > 2.5 * np.nanmax(np.abs(values)) else _TotalMatch.LIKELY
-        )
+        return _Total.SURE if abs(last) > 2.5 * np.nanmax(np.abs(values)) else _Total.LIKELY
     error = abs(last - total / count)
     if error > max(step * 0.75, 1e-9 * abs(last)):
-        return _TotalMatch.NONE
+        return _Total.NONE
     if spread == 0:
-        return _TotalMatch.SAME
-    return _TotalMatch.LIKELY if step < 1 and error <= spread / 2000 else _TotalMatch.COARSE
+        return _Total.SAME
+    return _Total.LIKELY if step < 1 and error <= spread / 2000 else _Total.COARSE
 
 
 def _step(values: Floats) -> float:
