@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,37 @@ def fed(values, **settings):
 
 def means(report):
     return {e.name: e.mean for e in report.estimates}
+
+
+def jam(analyzer, *_):
+    analyzer.observe_event("jam")
+
+
+def beside(constant):
+    return lambda rng: {"wait": rng.normal(10), "servers": constant}
+
+
+def noisy(rng, mean, sd=1.0):
+    """Its own noise, in spite of the common random numbers."""
+    return mean + sd * rng.normal(size=int(7 * abs(mean)) % 13 + 1)[-1]
+
+
+def around(*means, sd=1.0):
+    return {f"s{n}": partial(noisy, mean=mean, sd=sd) for n, mean in enumerate(means)}
+
+
+def shifted(by):
+    return lambda rng: {"cost": rng.exponential(10) + by * rng.exponential(), "count": 3}
+
+
+def naming(*facts):
+    """A pattern for a message that has each fact as a whole word or number, in any order."""
+    each = (rf"(?=.*(?<![\w.]){re.escape(str(fact))}(?!\w|[.,]\d))" for fact in facts)
+    return r"(?s)\A" + "".join(each)
+
+
+def names(message, *facts):
+    return bool(re.match(naming(*facts), message))
 
 
 def assert_covers(hits, level):

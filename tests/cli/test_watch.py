@@ -10,7 +10,7 @@ import pytest
 
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.process import ProcessAdapter
-from tests.helpers import command
+from tests.helpers import command, names
 
 FOREVER = """
 import random
@@ -21,9 +21,8 @@ while True:
 
 
 def watch(program, *flags):
-    result = command(
-        "watch", "--json", "--tightness", 0.1, *flags, "--", sys.executable, "-c", program
-    )
+    words = ["watch", "--json", "--tightness", 0.1, *flags, "--", sys.executable, "-c", program]
+    result = command(*words)
     return result, json.loads(result.stdout or "null")
 
 
@@ -61,7 +60,7 @@ child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"])
 print("pids", os.getpid(), child.pid)
 """
     result, report = watch(stubborn + FOREVER, "--grace", 0.3)
-    assert "was killed" in report["warnings"][-1]
+    assert names(report["warnings"][-1], "SIGTERM", 0.3)
     [line] = [line for line in result.stderr.splitlines() if line.startswith("log: pids")]
     assert all(gone(int(pid)) for pid in line.split()[2:])
 
@@ -83,7 +82,7 @@ def test_a_crash_with_a_half_written_line():
     result, report = watch("import sys; print('a,1\\na,3\\na,12', end=''); sys.exit(7)")
     assert (result.returncode, report["products"]["a"]["mean"]) == (3, 2)
     assert "'a,12'" in report["warnings"][0]
-    assert "status 7" in report["warnings"][1]
+    assert names(report["warnings"][1], 7)
 
 
 def test_a_pipe_with_log_lines():
@@ -91,7 +90,7 @@ def test_a_pipe_with_log_lines():
     result = command("watch", "--json", input=lines)
     report = json.loads(result.stdout)
     assert {name: e["mean"] for name, e in report["products"].items()} == {"a, b": 1.5}
-    assert report["warnings"][0].startswith("4 line(s)")
+    assert names(report["warnings"][0], 4)
     assert "log: \\x1b[31mred" in result.stderr
 
 
@@ -103,29 +102,27 @@ def test_times_give_a_warmup_by_time():
 def test_no_shell_is_involved(tmp_path):
     result = command("watch", "--", f"echo a,1 > {tmp_path / 'made'}")
     assert result.returncode == 2
-    assert "Cannot start" in result.stderr
+    assert "echo a,1" in result.stderr
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("lines", "message"), [("a,1\na,nan\n", "Line 2"), ("hello\n", "No product,value")]
-)
-def test_bad_output(lines, message):
+@pytest.mark.parametrize(("lines", "fact"), [("a,1\na,nan\n", 2), ("hello\n", "product,value")])
+def test_bad_output(lines, fact):
     result = command("watch", input=lines)
     assert result.returncode == 2
-    assert message in result.stderr
+    assert names(result.stderr, fact)
 
 
 def test_a_sentence_that_ends_in_a_number_is_no_product():
     result = command("watch", "--json", input="On Dec 20, 2026\nhot band, 1\nhot band, 3\n")
     report = json.loads(result.stdout)
     assert {name: e["mean"] for name, e in report["products"].items()} == {"hot band": 2}
-    assert report["warnings"] == ["1 line(s) were no observations, such as 'On Dec 20, 2026'."]
+    assert [names(warning, 1, "'On Dec 20, 2026'") for warning in report["warnings"]] == [True]
 
 
 def test_the_cap_is_named_as_a_flag():
     result = command("watch", "--json", "--max-until", 2, input="a,1\n" * 5)
-    assert "raise --max-until (now 2)" in json.loads(result.stdout)["verdict"]
+    assert names(json.loads(result.stdout)["verdict"], "--max-until", 2)
 
 
 @pytest.mark.parametrize(("size", "hinted"), [(0, True), (4096, True), (700, False)])
@@ -148,4 +145,4 @@ def test_torn_lines_make_no_products(tmp_path, log):
     with (tmp_path / "output").open() as source:
         report = ProcessAdapter(source, OutputAnalyzer()).run()
     assert {e.name: e.mean for e in report.estimates} == {"hot coil": 2.5, "oil": 7}
-    assert "torn" in report.warnings[-1]
+    assert "flush" in report.warnings[-1]

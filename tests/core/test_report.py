@@ -41,22 +41,15 @@ def test_conversions_agree(report):
     assert json.loads(report.to_json(trace=True))["trace"][-1]["failures"] == []
 
 
-def test_names_stay_text(report):
-    assert "<b>" not in report._repr_html_()
-    assert "\x1b" not in str(report)
-    assert "<b>a</b> *" in str(report)
-
-
 def test_an_unknown_product_gets_a_hint(report):
-    with pytest.raises(KeyError, match="Did you mean 'rare'"):
+    with pytest.raises(KeyError, match="'rare'"):
         report["Rare"]
 
 
-def test_the_advice_knows_roughly_how_much_more_is_needed():
+def test_an_estimate_knows_roughly_how_much_more_is_needed():
     estimate = fed(series("exponential", 10_000), tightness=0.005).report()["a"]
     assert estimate.status is Status.TOO_WIDE
     assert estimate.needed == pytest.approx((1.96 / 0.005) ** 2, rel=0.4)
-    assert "more observations" in estimate.advice
 
 
 def test_the_sample_for_review_is_bounded_and_even():

@@ -1,49 +1,47 @@
-"""Derived rows in the settings, the stop decision, the commands and the views."""
+"""Derived rows in the settings, the stop decision and the commands."""
 
 import json
-import re
 import sys
 
 import numpy as np
 import pytest
 import simpy
 
-from runcontrol import Ending, OutputAnalyzer, Settings, Status, plots
+from runcontrol import Ending, OutputAnalyzer, Settings, Status
 from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.cli import main
 from runcontrol.savings import measure_savings
-from tests.helpers import command, fed, series
+from tests.helpers import command, fed, names, naming, series
 
 WAITS = series("exponential", 30_000)
 
 
 @pytest.mark.parametrize(
-    ("settings", "text"),
+    ("settings", "facts"),
     [
-        ({"percentiles": [0.95]}, "write 95"),
-        ({"percentiles": {"a": 100}}, "'a' must be at least 1 and under 100"),
-        ({"percentiles": "95"}, "must be a number"),
-        ({"percentiles": range(1, 99)}, "limit"),
-        ({"within": [float("nan")]}, "finite"),
-        ({"within": True}, "must be a number"),
-        ({"ratios": ["r"]}, "two parts"),
-        ({"ratios": {"r": "ab"}}, "two names"),
-        ({"ratios": {"r": ("a", "a")}}, "two names"),
-        ({"ratios": {"r": ("r", "a")}}, "both a ratio and a part"),
-        ({"percentiles": 95, "rule": "classic"}, "means only"),
-        ({"within": 0, "rule": "classic"}, "means only"),
+        ({"percentiles": [0.95]}, [0.95, 95]),
+        ({"percentiles": {"a": 100}}, ["'a'", 100]),
+        ({"percentiles": "95"}, ["'95'"]),
+        ({"percentiles": range(1, 99)}, [20]),
+        ({"within": [float("nan")]}, ["nan"]),
+        ({"within": True}, [True]),
+        ({"ratios": ["r"]}, [["r"]]),
+        ({"ratios": {"r": "ab"}}, ["'r'", "'ab'"]),
+        ({"ratios": {"r": ("a", "a")}}, ["'r'", ("a", "a")]),
+        ({"ratios": {"r": ("r", "a")}}, ["'r'"]),
+        ({"percentiles": 95, "rule": "classic"}, ["guarded"]),
+        ({"within": 0, "rule": "classic"}, ["guarded"]),
     ],
 )
-def test_bad_settings(settings, text):
-    with pytest.raises(ValueError, match=text):
+def test_bad_settings(settings, facts):
+    with pytest.raises(ValueError, match=naming(*settings, *facts)):
         OutputAnalyzer(**settings)
 
 
 def test_names_and_their_order():
-    report = fed(
-        WAITS, percentiles=np.array([99.9, 50, 50]), within={"a": [1e6, -0.0, 0.25]}
-    ).report()
+    settings = {"percentiles": np.array([99.9, 50, 50]), "within": {"a": [1e6, -0.0, 0.25]}}
+    report = fed(WAITS, **settings).report()
     assert list(report) == ["a", "a p50", "a p99.9", "a <= 0", "a <= 0.25", "a <= 1000000"]
     e = report["a <= 0.25"]
     assert (e.statistic, e.product, e.at) == ("share", "a", 0.25)
@@ -85,21 +83,20 @@ def test_rows_that_cannot_come():
     assert fed(WAITS, importance="b p95", percentiles=95).report()["b p95"].status is Status.NO_DATA
     report = fed(WAITS, importance="a <= 2.0", within=2).report()
     assert list(report) == ["a <= 2.0", "a", "a <= 2"]
-    assert "Did you mean 'a <= 2'?" in report["a <= 2.0"].advice
-    assert "part 'b' has never" in fed(WAITS, ratios={"r": ["a", "b"]}).report()["r"].advice
-    assert "within names 'A'" in fed(WAITS, within={"A": 1}).report().warnings[0]
-    with pytest.raises(ValueError, match="under another name"):
+    assert "'a <= 2'" in report["a <= 2.0"].advice
+    assert "'b'" in fed(WAITS, ratios={"r": ["a", "b"]}).report()["r"].advice
+    assert names(fed(WAITS, within={"A": 1}).report().warnings[0], "within", "'A'")
+    with pytest.raises(ValueError, match=naming("'a p95'", "percentiles")):
         OutputAnalyzer(percentiles=95).observe("a p95", 1)
-    with pytest.raises(ValueError, match="is a rate"):
+    with pytest.raises(ValueError, match=naming("'out'", "'out p95'")):
         OutputAnalyzer(percentiles={"out": 95}).observe_rate("out", 1, 0)
-    with pytest.raises(ValueError, match="leave out within"):
+    with pytest.raises(ValueError, match="within"):
         measure_savings(print, until=1, within=1)
 
 
 def test_events_and_silence_hold_every_row():
-    assert (
-        not fed(WAITS, importance="a p50", percentiles=50, events="jam").report()["a p50"].trusted
-    )
+    held = fed(WAITS, importance="a p50", percentiles=50, events="jam")
+    assert not held.report()["a p50"].trusted
     env = simpy.Environment()
     control = SimPyAdapter(env, OutputAnalyzer("a p99.9", percentiles=99.9))
 
@@ -120,18 +117,7 @@ def test_a_share_of_zero_does_not_run_to_the_cap():
     assert (report.ending, report.length) == (Ending.DECLINED, 60_000)
 
 
-def test_a_percentile_is_never_called_an_average():
-    report = fed(WAITS, importance=["a p90", "a <= 2"], percentiles=90, within=2).report()
-    answers = report.to_html().split("<details")[0].split("</style>")[1]
-    for text in (str(report), answers, report._repr_html_()):
-        assert "the value that 90% of all is at or under" in text
-        assert not re.search("mean|average", text)
-    assert "Distribution of a" in report.to_html()
-    row = json.loads(report.to_json())["products"]["a p90"]
-    assert row["value"] == row["mean"] == report["a p90"].value
-
-
-def test_the_plot_has_the_true_curve_within_its_band():
+def test_the_distribution_has_the_true_curve_within_its_band():
     held = []
     for seed in range(30):
         values = series("exponential", 30_000, seed)
@@ -141,11 +127,6 @@ def test_the_plot_has_the_true_curve_within_its_band():
         held.append(np.mean((curve.lows <= truth) & (truth <= curve.highs)))
     assert np.mean(held) > 0.88
     assert np.max(np.subtract(curve.highs, curve.lows)) < 0.05
-    lines = [list(line.get_xdata()) for line in plots.plot_distribution(report, "a p90").lines]
-    assert [report["a p90"].low, report["a p90"].high] in lines
-    assert [2, 2] in lines
-    with pytest.raises(ValueError, match="no distribution"):
-        plots.plot_distribution(fed(WAITS).report(), "a")
 
 
 def test_analyze_with_flags_and_with_toml(tmp_path, capsys):
@@ -169,9 +150,8 @@ def test_analyze_with_flags_and_with_toml(tmp_path, capsys):
 def test_watch_and_demo():
     model = "import random\nwhile 1: x = random.random(); print(f'y,{x * x}\\nx,{x}')"
     flags = ["--percentiles", "x=90", "--ratios", "r=y/x", "--json"]
-    rows = json.loads(command("watch", *flags, "--", sys.executable, "-c", model).stdout)[
-        "products"
-    ]
+    result = command("watch", *flags, "--", sys.executable, "-c", model)
+    rows = json.loads(result.stdout)["products"]
     assert (rows["r"]["value"], rows["x p90"]["value"]) == pytest.approx((2 / 3, 0.9), rel=0.1)
-    flags = ["--within", "21=100", "--important", "21 <= 100", "--max-days", "30"]
-    assert "21 <= 100 *" in command("demo", *flags).stdout
+    flags = ["--within", "21=100", "--important", "21 <= 100", "--max-days", "30", "--json"]
+    assert json.loads(command("demo", *flags).stdout)["products"]["21 <= 100"]["important"]

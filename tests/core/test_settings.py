@@ -2,32 +2,32 @@ import numpy as np
 import pytest
 
 from runcontrol import OutputAnalyzer, Settings
-from tests.helpers import ROOT, fed
+from tests.helpers import ROOT, fed, names, naming
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "facts"),
     [
-        ({"importance": {"a": 0}}, "no product is important"),
-        ({"importance": []}, "no product is important"),
-        ({"importance": {"a": 2}}, "must be 1"),
-        ({"importance": {21: 1, "21": 0}}, "twice"),
-        ({"confidence": 95}, "write 0.95"),
-        ({"confidence": 0.05}, "Did you mean 0.95"),
-        ({"tightness": 5}, "write 0.05"),
-        ({"tightness": {"a": 0}}, "'a' must be between"),
-        ({"tightness": float("nan")}, "finite"),
-        ({"tightness": "5%"}, "must be a number"),
-        ({"tolerance": -1}, "above 0"),
-        ({"tightnes": 0.1}, "Did you mean 'tightness'"),
-        ({"rule": "fast"}, "'guarded' or 'classic'"),
-        ({"warmup": 2.5}, "time"),
-        ({"warmup": -1}, "0 or more"),
-        ({"cycle": {"time": 0}}, "above 0"),
+        ({"importance": {"a": 0}}, [1]),
+        ({"importance": []}, [1]),
+        ({"importance": {"a": 2}}, ["'a'", 2]),
+        ({"importance": {21: 1, "21": 0}}, [21, "'21'"]),
+        ({"confidence": 95}, [95, 0.95]),
+        ({"confidence": 0.05}, [0.05, 0.95]),
+        ({"tightness": 5}, [5, 0.05]),
+        ({"tightness": {"a": 0}}, ["'a'", 0]),
+        ({"tightness": float("nan")}, ["nan"]),
+        ({"tightness": "5%"}, ["'5%'"]),
+        ({"tolerance": -1}, [-1]),
+        ({"tightnes": 0.1}, ["'tightness'"]),
+        ({"rule": "fast"}, ["fast", "guarded", "classic"]),
+        ({"warmup": 2.5}, [2.5, '"time"']),
+        ({"warmup": -1}, [-1]),
+        ({"cycle": {"time": 0}}, [0]),
     ],
 )
-def test_errors_say_what_was_likely_meant(settings, message):
-    with pytest.raises(ValueError, match=message):
+def test_errors_name_the_setting_the_value_and_what_was_likely_meant(settings, facts):
+    with pytest.raises(ValueError, match=naming(*settings, *facts)):
         OutputAnalyzer(**settings)
 
 
@@ -60,24 +60,24 @@ def test_a_file_as_windows_saves_it(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "facts"),
     [
-        (b"tightness = ", "not valid TOML"),
-        (b'review = ["\xe9"]', "line 1: not UTF-8"),
-        (b"confidence = 95", "a.toml: confidence"),
-        (b"joint = true\n[analyzer]\n", "outside the"),
+        (b"tightness = ", ["TOML"]),
+        (b'review = ["\xe9"]', [1, "UTF-8"]),
+        (b"confidence = 95", ["confidence"]),
+        (b"joint = true\n[analyzer]\n", ["'joint'", "[analyzer]"]),
     ],
 )
-def test_a_bad_file_is_named(tmp_path, content, message):
+def test_a_bad_file_is_named(tmp_path, content, facts):
     (tmp_path / "a.toml").write_bytes(content)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=naming("a.toml", *facts)):
         Settings.from_config(tmp_path / "a.toml")
 
 
 def test_a_target_for_an_unknown_product_gets_a_warning():
-    assert "'aa', which has not been" in fed([1], tightness={"aa": 0.1}).report().warnings[0]
+    assert names(fed([1], tightness={"aa": 0.1}).report().warnings[0], "tightness", "'aa'")
 
 
 def test_only_targets_can_change_during_a_run():
-    with pytest.raises(ValueError, match="rule cannot change"):
+    with pytest.raises(ValueError, match=naming("rule", "tightness")):
         OutputAnalyzer().retarget(rule="classic")

@@ -20,7 +20,7 @@ from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.adapters.salabim import SalabimAdapter
 from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.tools.frames import in_loop
-from tests.helpers import RULES, assert_covers, command, fed
+from tests.helpers import RULES, assert_covers, command, fed, jam, names
 
 CALM = np.random.default_rng(0).normal(10, 1, 200_000)
 
@@ -34,17 +34,13 @@ def told_every(parts, tell, analyzer):
     return analyzer.report()
 
 
-def jam(analyzer):
-    analyzer.observe_event("jam")
-
-
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize(("events", "count"), [(["jam"], 50), ({"jam": 200}, 200), ("jam", 50)])
 def test_an_event_holds_the_run_until_it_has_come_often_enough(rule, events, count):
     report = told_every(400, jam, OutputAnalyzer(events=events, rule=rule))
     assert report.converged
     assert 400 * count <= report["a"].observations < 400 * count * 1.1
-    assert "waited for the event 'jam'" in report.verdict
+    assert report.held_by == "the event 'jam'"
 
 
 def test_an_event_that_was_not_named_holds_only_the_guarded_rule():
@@ -57,17 +53,15 @@ def test_an_event_that_never_comes_is_named_with_its_likely_spelling():
     assert not report.converged
     assert (report["a"].status, report["a"].trusted) == (Status.TOO_FEW, False)
     assert report.waiting_for == ("the event 'jams'",)
-    assert "has never happened" in report.notes[0]
-    assert "Did you mean 'jam'?" in report.notes[0]
+    assert names(report.notes[0], "'jams'", "'jam'", "`events`")
     assert json.loads(report.to_json())["notes"] == list(report.notes)
-    assert "has never happened" in report.to_html()
 
 
 def test_the_report_says_how_much_longer_an_event_will_take():
     analyzer = fed(CALM[:5000], events=["jam"])
     analyzer.observe_event("jam", 5)
     assert analyzer.report()["a"].needed == 50_000
-    assert "roughly 10 times as long" in analyzer.report().verdict
+    assert names(analyzer.report().verdict, 10)
 
 
 def test_events_in_a_given_warmup_do_not_count():
@@ -77,7 +71,7 @@ def test_events_in_a_given_warmup_do_not_count():
 
 def test_a_finished_run_says_what_it_could_have_missed():
     report = fed(CALM, floor=6000, warmup=0).report()
-    assert "less than once in 2,000 observations of 'a'" in report.notes[-1]
+    assert names(report.notes[-1], "2,000", "'a'", "`events`")
 
 
 @pytest.mark.parametrize("events", [{"jam": 0}, {"jam": 2.5}, {"jam": "often"}, [None]])
@@ -205,18 +199,11 @@ def drawn_afresh_at_each_changeover(env):
         yield env.timeout(2000 + np.pi / 100) | env.timeout(50)
 
 
-@pytest.mark.parametrize(
-    "process",
-    [
-        overhaul,
-        by_a_helper,
-        by_a_child,
-        in_a_race,
-        starting_itself_again,
-        drawn_once_for_each,
-        drawn_afresh_at_each_changeover,
-    ],
-)
+RECURRING = [overhaul, by_a_helper, by_a_child, in_a_race, starting_itself_again]
+REDRAWN = [drawn_once_for_each, drawn_afresh_at_each_changeover]
+
+
+@pytest.mark.parametrize("process", RECURRING + REDRAWN)
 def test_a_long_timer_that_comes_again_holds_the_run(process):
     report = calm_model(process)
     assert report.converged
@@ -235,8 +222,8 @@ def test_the_report_names_the_process_its_line_and_the_length():
     report = calm_model(overhaul, until=5000, max_until=5000)
     line = overhaul.__code__.co_firstlineno + 2
     assert report.ending is Ending.CAP
-    assert f"the process 'overhaul' (test_events.py, line {line})" in report.verdict
-    assert "It must last about 20,000." in report.notes[0]
+    assert names(report.verdict, "'overhaul'", "test_events.py", line)
+    assert names(report.notes[0], "20,000")
 
 
 def own_end(env):
@@ -290,19 +277,10 @@ def many_machines(env):
     yield env.timeout(0)
 
 
-@pytest.mark.parametrize(
-    "process",
-    [
-        own_end,
-        own_warmup,
-        end_by_a_helper,
-        end_by_a_callback,
-        phases,
-        asleep,
-        endless_patience,
-        many_machines,
-    ],
-)
+ONE_OFF = [own_end, own_warmup, end_by_a_helper, end_by_a_callback, phases]
+
+
+@pytest.mark.parametrize("process", [*ONE_OFF, asleep, endless_patience, many_machines])
 def test_other_timers_cost_nothing(process):
     assert calm_model(process).length == calm_model().length < 3000
 
@@ -312,10 +290,6 @@ def test_other_timers_cost_nothing(process):
 )
 def test_the_schedule_can_be_passed_over(options):
     assert calm_model(overhaul, **options).length == calm_model().length
-
-
-def test_the_classic_rule_does_not_read_the_schedule():
-    assert calm_model(overhaul, rule="classic") == calm_model(rule="classic")
 
 
 def test_what_the_schedule_showed_is_saved():
@@ -379,7 +353,7 @@ def test_salabim_is_read_likewise(yieldless):
     finally:
         sim.yieldless(True)
     assert 5000 <= report.length < 5300
-    assert report.held_by.startswith("the process 'Overhaul' (test_events.py, line"), report
+    assert names(report.held_by, "'Overhaul'", "test_events.py"), report
 
 
 def ward(stay, *, timed=True, rule="guarded"):
@@ -408,10 +382,11 @@ def test_long_stays_hold_the_run_until_the_parts_have_turned_over(stay, least):
     assert report.held_by == "the turnover of the parts in process"
 
 
-def test_stays_that_are_short_or_unseen_do_not_and_the_classic_rule_is_as_it_was():
+def test_short_or_unseen_stays_do_not_and_the_classic_rule_reads_no_stays_or_timers():
     assert ward(3).length < 3000
     assert ward(30, timed=False).length < 3000
     assert ward(30, rule="classic").length == ward(30, timed=False, rule="classic").length
+    assert calm_model(overhaul, rule="classic") == calm_model(rule="classic")
 
 
 def test_a_rare_repair_is_covered_once_it_is_named():

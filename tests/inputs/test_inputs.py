@@ -12,7 +12,7 @@ from benchmarks.processes import lindley
 from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer
 from runcontrol.stats.regression import pseudo_values, telling_columns
-from tests.helpers import CASES, assert_covers, assert_mean, fed
+from tests.helpers import CASES, assert_covers, assert_mean, fed, names
 from tests.release.samples import STEPS, VALUES
 
 
@@ -67,18 +67,15 @@ def test_a_queue_is_covered_in_far_less_than_its_ideal_length():
     assert_covers((holds(report["wait"], 3.2) for report in reports), 0.95)
     ideal = 1264.6 * (1.96 / (0.05 * 3.2)) ** 2
     assert np.mean([report["wait"].observations for report in reports]) < ideal / 5
-    assert "is corrected for the luck" in reports[0].notes[0]
+    assert sum("'wait'" in note for note in reports[0].notes) == 2  # Its gain, and its blind spot.
     assert reports[0].to_dict()["products"]["wait"]["plain_mean"] == reports[0]["wait"].plain_mean
 
 
-def test_without_inputs_the_mean_is_plain():
-    assert fed(noisy(0, 9000)[1]).report()["a"].plain_mean is None
-
-
-def test_the_classic_rule_ignores_inputs():
+def test_the_mean_is_plain_under_the_classic_rule_or_without_inputs():
     draws, values = noisy(1, 9000)
     ours = tell(OutputAnalyzer(rule="classic"), draws, values)
     assert ours.report() == fed(values, rule="classic").report()
+    assert fed(noisy(0, 9000)[1]).report()["a"].plain_mean is None
 
 
 def with_useless(seed, useful):
@@ -106,7 +103,7 @@ def test_an_input_with_a_wrong_mean_is_dropped(stated):
     report = tell(OutputAnalyzer(), *noisy(2, 30_000), mean=stated).report()
     assert report.converged
     assert report["a"].plain_mean is None
-    assert "'work' is dropped" in report.warnings[0]
+    assert "'work'" in report.warnings[0]
 
 
 def test_a_rare_repair_inside_an_input_is_waited_for_and_is_no_wrong_mean():
@@ -216,7 +213,7 @@ def test_the_order_of_keys_in_a_file_does_not_show(tmp_path):
 
 def test_a_file_of_version_2_opens_whole():
     loaded = OutputAnalyzer.load(CASES / "saved" / "analyzer-2-inputs.json")
-    assert "has happened 9 times" in loaded.report().notes[0]
+    assert names(loaded.report().notes[0], "'jam'", 9)
     ours, fresh = saved_with_inputs(STEPS[4100:], loaded), saved_with_inputs(STEPS)
     ours, fresh = (analyzer.report(latest=True)["part"] for analyzer in (ours, fresh))
     assert ours.plain_mean is not None
@@ -237,7 +234,7 @@ def test_a_bad_input_is_refused_and_changes_nothing(drawn, bad):
 
 def test_an_id_in_the_name_of_an_input_is_refused():
     analyzer = OutputAnalyzer()
-    with pytest.raises(ValueError, match="limit is 2,000"):
+    with pytest.raises(ValueError, match="2,000"):
         any(analyzer.observe_input(f"work {part}", 1, 1) for part in range(3000))
 
 

@@ -195,7 +195,7 @@ def test_a_stand_in_that_is_not_used_is_pointed_out():
     rng = random.Random(1)
     control = LoopAdapter(iter(rng.random, None), OutputAnalyzer())
     control.watch_random(rng)
-    assert "Draw from what it returns" in control.run(10_000).warnings[0]
+    assert "watch_random" in control.run(10_000).warnings[0]
 
 
 @pytest.mark.parametrize("rng", [np.random, np.random.RandomState(1), 5])

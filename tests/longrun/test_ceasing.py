@@ -2,7 +2,6 @@
 
 import copy
 import math
-import re
 
 import numpy as np
 import pytest
@@ -12,11 +11,7 @@ from hypothesis import strategies as st
 from runcontrol import Ending, OutputAnalyzer, Status
 from runcontrol.adapters.loop import LoopAdapter
 from tests.helpers import RULES, assert_covers
-
-
-def named_time(report, product):
-    (warning,) = (w for w in report.warnings if w.startswith(f"{product!r}: nothing"))
-    return float(re.search(r"since time ([\d,.]*\d)", warning)[1].replace(",", ""))
+from tests.views.silences import named_time, silences
 
 
 def two_lines(seed=0, end=3000, length=60_000):
@@ -43,7 +38,7 @@ def test_a_bare_analyzer_that_is_told_the_time(rule):
     report = analyzer.report()
     assert (report.converged, report["b"].status) == (False, Status.CEASED)
     assert named_time(report, "b") == pytest.approx(last_time(rows, "b"), abs=1)
-    assert "ceased for 'b'" in report.verdict
+    assert "'b'" in report.verdict
     assert analyzer.ceased() == ("b",)
 
 
@@ -162,6 +157,6 @@ def test_a_pause_is_no_alarm(pattern):
     def calm(seed):
         analyzer = OutputAnalyzer(list("abc") if pattern == "campaigns" else ["a"], tightness=0.1)
         report = LoopAdapter(paused(pattern, seed), analyzer).run(100 + 50 * seed, max_until=1e6)
-        return report.converged and not any("nothing" in w for w in report.warnings)
+        return report.converged and not silences(report)
 
     assert_covers(map(calm, range(15)), 0.999)

@@ -49,12 +49,8 @@ def slow_rule(data, tightness, confidence):
 @pytest.mark.parametrize("case", EXPECTED)
 def test_reference_cases(case):
     expected = EXPECTED[case]
-    analyzer = OutputAnalyzer(
-        list(expected["products"]),
-        rule="classic",
-        tightness=expected["tightness"],
-        confidence=expected["confidence"],
-    )
+    targets = {name: expected[name] for name in ("tightness", "confidence")}
+    analyzer = OutputAnalyzer(list(expected["products"]), rule="classic", **targets)
     with open(CASES / "classic" / f"{case}.csv") as file:
         for row in csv.DictReader(file):
             analyzer.observe(row["product"], float(row["value"]))
@@ -102,11 +98,8 @@ def test_agrees_with_a_slow_rule_however_the_stream_is_cut(
 
 def test_the_trace_says_which_test_failed_and_by_how_much():
     x = series("cycle-time", 20_000, seed=3)
-    failures = [
-        (check, failure)
-        for check in fed(x, rule="classic", tightness=0.02).report().trace
-        for failure in check.failures
-    ]
+    trace = fed(x, rule="classic", tightness=0.02).report().trace
+    failures = [(check, failure) for check in trace for failure in check.failures]
     assert {failure.test for _, failure in failures} == {"lag", "fishman", "width"}
     for check, failure in failures:
         slow = slow_statistics(x, check.batch_size, 0.95)
@@ -137,7 +130,7 @@ def test_warns_only_where_the_guards_would_not_trust_the_interval():
     hasty = fed(series("cycle-time", 20_000), rule="classic").report()
     sound = fed(series("exponential", 100_000), rule="classic", tightness=0.02).report()
     assert hasty.converged
-    assert "would not have trusted" in hasty.warnings[0]
+    assert 'rule="guarded"' in hasty.warnings[0]
     assert sound.converged
     assert not sound.warnings
 

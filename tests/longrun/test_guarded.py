@@ -94,10 +94,8 @@ def test_the_mean_is_that_of_what_was_kept():
 def test_each_product_gets_its_own_cut():
     analyzer = OutputAnalyzer(["short", "long"])
     for name, length in (("short", 50), ("long", 5000)):
-        x = series("exponential", 60_000, length) + 20 * np.maximum(
-            1 - np.arange(60_000) / length, 0
-        )
-        analyzer.observe_many(name, x)
+        start = 20 * np.maximum(1 - np.arange(60_000) / length, 0)
+        analyzer.observe_many(name, series("exponential", 60_000, length) + start)
     report = analyzer.report()
     assert report.converged
     assert 50 <= report["short"].discarded < 4500 < report["long"].discarded < 10_000

@@ -107,11 +107,12 @@ def test_a_limit_that_nothing_reaches_takes_the_memory_of_the_values():
     assert 3.6 * 29_080 / 80 / 2 < slow.half_width * 200_000 < 3.7 * 29_080 / 80 * 4
 
 
-def test_a_share_of_zero_asks_for_a_tolerance():
+def test_a_share_of_zero_or_a_median_at_the_edge_of_the_zeros_asks_for_a_tolerance():
     e = fed(series("exponential", 5000), within=-1).report()["a <= -1"]
     assert (e.status, e.value, e.low) == (Status.NEAR_ZERO, 0, 0)
     assert "tolerance" in e.advice
     assert fed(series("exponential", 5000), within=-1, tolerance=0.1).done
+    assert "tolerance" in fed(series("mm1-0.5", 50_000), percentiles=50).report()["a p50"].advice
 
 
 @pytest.mark.parametrize("noise", [0, 1e-12])
@@ -136,10 +137,13 @@ def test_whole_numbers_near_a_step_are_covered():
     assert {e.value for e in found} <= {3, 4}
 
 
-def test_a_percentile_between_two_whole_numbers_says_so():
+def test_a_percentile_between_two_whole_numbers_or_too_extreme_says_what_it_needs():
     e = fed(np.random.default_rng(0).integers(1, 3, 20_000), percentiles=50).report()["a p50"]
     assert (e.status, e.low, e.high) == (Status.TOO_WIDE, 1, 2)
-    assert "two neighbouring values" in e.advice
+    assert "`within`" in e.advice
+    e = fed(series("exponential", 5000), percentiles=99.99).report()["a p99.99"]
+    assert (e.status, e.trusted) == (Status.TOO_FEW, False)
+    assert e.needed > 37_000  # Fewer have no value beyond it, one time in forty.
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 1e9), (1, -50), (1e-100, 0), (1e100, 0)])
@@ -157,13 +161,6 @@ def test_the_warm_up_is_left_out():
     e = fed(series("backlog", 900_000), percentiles=99, tightness=0.2).report()["a p99"]
     assert e.discarded > 8000
     assert e.value == pytest.approx(4 * math.log(80), rel=0.25)
-
-
-def test_a_percentile_too_extreme_says_how_much_more():
-    e = fed(series("exponential", 5000), percentiles=99.99).report()["a p99.99"]
-    assert (e.status, e.trusted) == (Status.TOO_FEW, False)
-    assert e.needed > 37_000  # Fewer have no value beyond it, one time in forty.
-    assert "more observations" in e.advice
 
 
 def test_output_that_does_not_settle_has_no_percentile():
@@ -200,10 +197,6 @@ def test_rounding_does_not_take_a_value_over_its_limit():
     share = fed(rounded, within=0, warmup=0).report(latest=True)["a <= 0"].value
     assert share == pytest.approx(np.mean(waits == 0), abs=1e-3)
     assert fed(np.float32([0.1, 0.2]), within=0.1).report()["a <= 0.1"].value == 0.5
-
-
-def test_a_median_at_the_edge_of_the_zeros_asks_for_a_tolerance():
-    assert "tolerance" in fed(series("mm1-0.5", 50_000), percentiles=50).report()["a p50"].advice
 
 
 def test_a_constant_off_a_clock():
@@ -256,10 +249,8 @@ SERVICE = {"percentiles": 90, "within": 5, "ratios": {"r": ("sold", "made")}, "t
 def test_saved_with_all_kinds_of_row(tmp_path):
     original = with_service(OutputAnalyzer(**SERVICE), range(301))
     original.save(tmp_path / "run.json")
-    others = [
-        OutputAnalyzer.load(p)
-        for p in (tmp_path / "run.json", CASES / "saved" / "analyzer-2-service.json")
-    ]
+    paths = tmp_path / "run.json", CASES / "saved" / "analyzer-2-service.json"
+    others = [OutputAnalyzer.load(path) for path in paths]
     others += [copy.copy(original), pickle.loads(pickle.dumps(original))]
     expected = with_service(original, range(301, 1300)).report()
     for other in others:

@@ -9,7 +9,7 @@ from benchmarks.lines.playing import play
 from benchmarks.lines.truths import named, truths
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
-from tests.helpers import assert_covers, series
+from tests.helpers import assert_covers, jam, series
 
 WAITS = series("breakdowns", 60_000)
 
@@ -20,10 +20,6 @@ def estimate(tell, values=WAITS, every=500, **settings):
         tell(analyzer, start)
         analyzer.observe_many("a", values[start : start + every])
     return analyzer.report()["a"]
-
-
-def jam(analyzer, _):
-    analyzer.observe_event("jam")
 
 
 PLAIN = estimate(lambda *_: None)

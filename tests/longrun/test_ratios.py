@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from runcontrol import OutputAnalyzer, Status
-from tests.helpers import assert_covers, series
+from tests.helpers import assert_covers, naming, series
 
 PARTS = {"ratios": {"r": ("y", "x")}}
 
@@ -100,9 +100,9 @@ def test_denominators_that_come_to_nothing(below):
 def test_parts_that_do_not_come_in_pairs():
     e = paired(np.ones(99_000), np.ones(100_000), tightness=0.01).report()["r"]
     assert e.status is Status.TOO_FEW
-    assert "equally often" in e.advice
+    assert "observe_ratio" in e.advice
     analyzer = paired([], np.ones(1_000_000))
-    with pytest.raises(ValueError, match="ahead of the other part of 'r'"):
+    with pytest.raises(ValueError, match=naming("'x'", "'r'", "1,000,000")):
         analyzer.observe("x", 1)
     assert analyzer.report()["x"].observations == 1_000_000
 
@@ -121,9 +121,9 @@ def test_a_bad_pair_changes_nothing(pair, before):
 
 def test_misuse():
     analyzer = OutputAnalyzer(**PARTS)
-    with pytest.raises(ValueError, match="as a ratio, and now as a value"):
+    with pytest.raises(ValueError, match=naming("'r'", "ratio", "value")):
         analyzer.observe("r", 1)
-    with pytest.raises(ValueError, match="part of a ratio"):
+    with pytest.raises(ValueError, match=naming("'x'", "observe")):
         analyzer.observe_rate("x", 1, 0)
-    with pytest.raises(ValueError, match="means only"):
+    with pytest.raises(ValueError, match=naming("'r'", "guarded")):
         OutputAnalyzer(rule="classic").observe_ratio("r", 1, 2)

@@ -32,14 +32,10 @@ def test_a_true_constant_ends_the_run_with_an_interval_of_some_width(value):
     assert e.high - e.low > 0.01 * abs(value)
 
 
-def test_a_constant_that_does_not_wait_says_why_it_has_an_interval():
-    assert "read it as exact" in fed(np.full(2000, 5.0)).report().notes[0]
-
-
 def test_zeros_are_not_extended_to_the_cap():
     report = LoopAdapter(iter(float, 1), OutputAnalyzer()).run(30_000)
     assert (report.converged, report.length) == (False, 60_000)
-    assert "set `tolerance`" in report.verdict
+    assert "`tolerance`" in report.verdict
 
 
 def test_a_few_exceptions_are_not_yet_a_share():

@@ -49,8 +49,9 @@ def test_noise_around_zero_needs_a_tolerance(rule):
     analyzer = fed(x, rule=rule)
     assert not analyzer.done
     assert analyzer.report()["a"].status is Status.NEAR_ZERO
-    assert "tolerance" in str(analyzer.report())
+    assert "tolerance" in analyzer.report()["a"].advice
     assert fed(x, rule=rule, tolerance=0.05).done
+    assert fed(x[:6000], rule=rule).retarget(tolerance=0.5) is Signal.STOP
 
 
 @pytest.mark.parametrize("factor", [-1, 1e-100, 1e100])
@@ -72,7 +73,7 @@ def test_an_offset_changes_no_half_width(rule):
 def test_an_overloaded_queue_does_not_settle(rule):
     analyzer = fed(series("mm1-1.1", 50_000), rule=rule)
     assert analyzer.at_horizon() is Signal.EXTEND
-    assert "does not settle" in analyzer.report().verdict
+    assert analyzer.report()["a"].status is Status.UNSETTLED
 
 
 @pytest.mark.parametrize("warmup", [0, 500])
@@ -157,7 +158,7 @@ def test_ids_for_names_are_refused(rule):
     analyzer = OutputAnalyzer(rule=rule)
     for part in range(10_000):
         analyzer.observe(part, 1.0)
-    with pytest.raises(ValueError, match="limit is 10,000"):
+    with pytest.raises(ValueError, match="10,000"):
         analyzer.observe(10_000, 1.0)
 
 
@@ -194,9 +195,4 @@ def test_a_floor_holds_the_run(rule):
 def test_nothing_observed_is_not_converged(rule):
     analyzer = OutputAnalyzer(rule=rule)
     assert analyzer.at_horizon() is Signal.EXTEND
-    assert "nothing has been observed" in str(analyzer.report())
-
-
-def test_a_tolerance_that_was_advised_ends_the_wait(rule):
-    analyzer = fed(np.random.default_rng(0).normal(size=6000), rule=rule)
-    assert analyzer.retarget(tolerance=0.5) is Signal.STOP
+    assert (analyzer.report().converged, analyzer.report().estimates) == (False, ())

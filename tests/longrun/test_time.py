@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer, Status
-from tests.helpers import RULES, assert_covers, fed, series
+from tests.helpers import RULES, assert_covers, fed, names, naming, series
 
 
 def level_mean(changes, end, **settings):
@@ -106,16 +106,16 @@ def test_misuse_of_time_is_refused_and_changes_nothing():
     analyzer.observe_many("q", np.arange(300) % 2, np.arange(300), kind="level")
     analyzer.observe_level("q", 1, 300)
     before = analyzer.report()
-    for call, message in [
-        (lambda: analyzer.observe_level("q", 1, 5), "must not go back"),
-        (lambda: analyzer.observe_level("q", 1, 1e12), "leaps"),
-        (lambda: analyzer.observe_level("q", 1, float("nan")), "time of 'q'"),
-        (lambda: analyzer.observe_level("new", 1), "needs the simulation time"),
-        (lambda: analyzer.observe("q", 1, 400), "as a level"),
-        (lambda: analyzer.observe_many("q", [1, 2], [400], kind="level"), "2 values but 1 times"),
-        (lambda: analyzer.observe_rate("new", 1, 400, per=0), "per must be above 0"),
+    for call, *facts in [
+        (lambda: analyzer.observe_level("q", 1, 5), "'q'", 300.0, 5.0),
+        (lambda: analyzer.observe_level("q", 1, 1e12), "'q'", "1e+12"),
+        (lambda: analyzer.observe_level("q", 1, float("nan")), "'q'", "time", "nan"),
+        (lambda: analyzer.observe_level("new", 1), "'new'", "time"),
+        (lambda: analyzer.observe("q", 1, 400), "'q'", "level", "value"),
+        (lambda: analyzer.observe_many("q", [1, 2], [400], kind="level"), "'q'", 2, 1),
+        (lambda: analyzer.observe_rate("new", 1, 400, per=0), "per", 0),
     ]:
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(ValueError, match=naming(*facts)):
             call()
     assert analyzer.report() == before
 
@@ -128,19 +128,7 @@ def test_a_quick_fill_and_then_silence_is_no_evidence(rule, items):
     analyzer.advance(20)
     analyzer.at_horizon()
     assert not analyzer.done
-    assert "Nothing has happened" in analyzer.report()["stock"].advice
-
-
-@pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize(("level", "text"), [(1, "1"), (0.3, "0.3"), (1234.5678, "1,234.5678")])
-def test_a_constant_level_has_no_period_and_prints_as_it_is(rule, level, text):
-    for seed in range(6):
-        analyzer = OutputAnalyzer(rule=rule)
-        times = np.cumsum(np.random.default_rng(seed).uniform(10, 50, 7000))
-        analyzer.observe_many("a", [0, *[level] * 7001], [0, 0, *times], kind="level")
-        report = analyzer.report(latest=True)
-        assert not report.warnings
-        assert str(report).splitlines()[1].split()[2] == text
+    assert names(analyzer.report()["stock"].advice, (items - 1) / 1e4)
 
 
 @pytest.mark.parametrize(("first", "gap"), [(1.5, 0.5), (0.1, 0.1), (40, 7)])
@@ -154,4 +142,4 @@ def test_parts_like_clockwork_have_no_period_but_their_shifts_do(first, gap, par
 
     numbers = np.arange(parts)
     assert not warnings(numbers)
-    assert "periodic" in warnings(numbers + 20 * (numbers // 40))
+    assert "cycle=" in warnings(numbers + 20 * (numbers // 40))

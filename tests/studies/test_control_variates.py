@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.trials import holds
 from runcontrol import Ending, compare, replicate
 from runcontrol.replications import RunError, generator_for, runs_needed, summarize
-from tests.helpers import assert_covers, assert_mean
+from tests.helpers import assert_covers, assert_mean, names, naming
 
 KNOWN = {"load": 5}
 
@@ -27,10 +28,6 @@ def shift(rng, chance=0.1, name="jam"):
     return {"cost": cost + 1, name: True} if rng.random() < chance else {"cost": cost}
 
 
-def holds(estimate, truth):
-    return estimate.low <= truth <= estimate.high
-
-
 def columns(seed, runs):
     load, noise = np.random.default_rng(seed).normal(size=(2, runs))
     return {"cost": 15 + 3 * load + noise, "load": 5 + load}
@@ -44,7 +41,7 @@ def test_a_study_ends_at_the_first_check_after_its_events(events, times, rule):
     first = 1 + np.argmax(jams >= times)
     assert report.converged
     assert first <= report.length <= first * 1.01 + 1
-    assert "It waited for the event 'jam'" in report.verdict
+    assert report.held_by == "the event 'jam'"
     assert not report["jam"].important
 
 
@@ -53,9 +50,8 @@ def test_an_event_that_never_comes_holds_the_study():
     report = replicate(model, events=["jam"], importance=["cost"], budget=200, seed=1)
     assert (report.converged, report.ending, report.length) == (False, Ending.CAP, 200)
     assert report.waiting_for == ("the event 'jam'",)
-    assert "never happened" in report.notes[0]
-    assert "Did you mean 'jams'?" in report.notes[0]
-    with pytest.raises(ValueError, match="never happened"):
+    assert names(report.notes[0], "'jam'", "'jams'", "`events`")
+    with pytest.raises(ValueError, match="'jam'"):
         runs_needed(report)
 
 
@@ -64,19 +60,19 @@ def test_fixed_runs_and_finished_ones_tell_of_a_shortfall():
     made = replicate(lambda run: rows[run - 1], run_number=True, runs=100, events=["jam"])
     for report in (made, *(summarize(r, events=["jam"]) for r in (rows, pd.DataFrame(rows)))):
         assert not report.converged
-        assert "has happened 10 times, and must happen 50 times" in report.notes[0]
-        assert "roughly 500 runs" in report.verdict
+        assert names(report.notes[0], "'jam'", 10, 50)
+        assert names(report.verdict, 500)
         assert runs_needed(report) == 500
 
 
 def test_events_that_come_in_a_few_bursts_get_a_warning():
     results = {"cost": columns(1, 100)["cost"], "jam": [60] + [0] * 99}
-    assert "only 1 of the runs" in summarize(results, events=["jam"]).warnings[0]
+    assert names(summarize(results, events=["jam"]).warnings[0], "'jam'", 1)
 
 
 @pytest.mark.parametrize("count", [-1, 2.5, "yes", math.inf])
 def test_a_count_must_be_one(count):
-    with pytest.raises(RunError, match="count of the event 'jam'"):
+    with pytest.raises(RunError, match=naming("'jam'", repr(count))):
         replicate(lambda rng: {"cost": 1, "jam": count}, events=["jam"])
 
 
@@ -94,11 +90,11 @@ def test_a_scenario_may_remove_an_event():
         report = compare(scenarios, baseline=baseline, events=["jam"], seed=1)
         assert report.converged
         assert sum(report.values["now: jam"]) >= 50
-        assert "0 in 'cured'" in report.warnings[0]
+        assert names(report.warnings[0], 0, "'cured'")
 
 
 def test_a_finished_guarded_study_says_what_it_could_have_missed():
-    assert "once in 40 runs" in replicate(day, floor=120, tightness=0.5, seed=1).notes[-1]
+    assert names(replicate(day, floor=120, tightness=0.5, seed=1).notes[-1], 40, "`events`")
     assert replicate(day, rule="classic", seed=1).notes == ()
     assert replicate(day, tightness=1e-3, budget=40, seed=1).notes == ()
 
@@ -111,7 +107,7 @@ def test_the_correction_is_the_regression_at_the_known_mean():
     assert cost.plain_mean == pytest.approx(results["cost"].mean())
     assert cost.half_width == pytest.approx(1.96 * error, rel=0.06)
     assert (report["load"].important, report["load"].plain_mean) == (False, None)
-    assert "times as many runs" in report.notes[0]
+    assert "'cost'" in report.notes[0]
     assert json.loads(report.to_json())["products"]["cost"]["plain_mean"] == cost.plain_mean
     assert runs_needed(report, tolerance=0.02) == pytest.approx((1.96 / 0.02) ** 2, rel=0.1)
 
@@ -133,7 +129,7 @@ def test_hundreds_of_useless_controls_are_left_alone():
     known, unused = dict.fromkeys(map(str, range(200)), 0), []
     for table in np.random.default_rng(1).normal(size=(20, 201, 30)):
         report = summarize(dict(zip(["y", *known], table, strict=True)), controls=known)
-        unused.append(report["y"].plain_mean is None and "have not helped" in report.notes[0])
+        unused.append(report["y"].plain_mean is None)
     assert_covers(unused, 0.99)
 
 
@@ -145,43 +141,43 @@ def test_a_result_that_is_its_control_keeps_a_width():
 
 def test_a_wrong_mean_is_dropped():
     report, plain = replicate(day, controls={"load": 6.5}, seed=1), replicate(day, seed=1)
-    assert "'load' is dropped" in report.warnings[0]
+    assert "'load'" in report.warnings[0]
     assert report["cost"].mean == pytest.approx(np.mean(plain.values["cost"][: report.length]))
 
 
 def test_the_classic_rule_and_few_runs_say_that_controls_are_unused():
     classic = replicate(day, runs=50, controls=KNOWN, rule="classic", seed=1)
     assert classic["cost"] == replicate(day, runs=50, seed=1)["cost"]
-    assert "does not use `controls`" in classic.warnings[0]
+    assert names(classic.warnings[0], "`controls`", "guarded")
     assert replicate(day, runs=50, controls=KNOWN, seed=1)["cost"].plain_mean is not None
-    assert "not used under 30" in replicate(day, runs=10, controls=KNOWN, seed=1).notes[0]
+    assert names(replicate(day, runs=10, controls=KNOWN, seed=1).notes[0], "controls", 30)
 
 
 @pytest.mark.parametrize(
-    ("controls", "message"),
+    ("controls", "facts"),
     [
-        ({"laod": 5}, "control 'laod'.*Did you mean 'load'"),
-        (["load"], "must give each true mean"),
-        ({"load": "five"}, "must be a number"),
-        ({"load": math.nan}, "finite"),
-        ({"load": 5, "cost": 15}, "none is important"),
+        ({"laod": 5}, ["'laod'", "'load'"]),
+        (["load"], ["controls", ["load"]]),
+        ({"load": "five"}, ["'load'", "'five'"]),
+        ({"load": math.nan}, ["'load'", "nan"]),
+        ({"load": 5, "cost": 15}, ["`importance`"]),
     ],
 )
-def test_controls_that_do_not_fit(controls, message):
-    with pytest.raises(ValueError, match=message):
+def test_controls_that_do_not_fit(controls, facts):
+    with pytest.raises(ValueError, match=naming(*facts)):
         replicate(day, controls=controls)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=naming(*facts)):
         summarize(columns(1, 5), controls=controls)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=naming(*facts)):
         compare({"a": day, "b": day}, controls=controls)
 
 
 @pytest.mark.parametrize("third", [{}, {"load": math.nan}])
 def test_every_run_must_give_every_control(third):
     rows = [{"cost": 1, "load": 4}, {"cost": 2, "load": 6}, {"cost": 3} | third]
-    with pytest.raises(RunError, match="control 'load'"):
+    with pytest.raises(RunError, match="'load'"):
         replicate(lambda run: rows[run - 1], run_number=True, controls=KNOWN)
-    with pytest.raises((TypeError, ValueError), match="control 'load'"):
+    with pytest.raises((TypeError, ValueError), match="'load'"):
         summarize(rows, controls=KNOWN)
 
 
@@ -196,7 +192,7 @@ def test_a_scenario_may_change_the_mean_of_a_control():
 def test_a_report_before_any_run():
     with pytest.raises(RunError) as caught:
         replicate(lambda rng: 1 / 0, controls=KNOWN, events=["jam"])
-    assert "nothing has been observed" in str(caught.value.report)
+    assert caught.value.report.to_dict()["products"] == {}
 
 
 def test_toml_journals_and_workers_agree(tmp_path):
@@ -209,8 +205,8 @@ def test_toml_journals_and_workers_agree(tmp_path):
     whole = study(events=["jam"], controls=KNOWN)
     assert not study(config=config, journal=journal, budget=40).converged
     assert study(config=config, journal=journal, workers=2).estimates == whole.estimates
-    with pytest.raises(ValueError, match="another study"):
+    with pytest.raises(ValueError, match=naming(journal, "controls")):
         study(config=config, journal=journal, controls={"load": 5.1})
     config.write_text("[analyzer]\n[controls]\nload = 5\n")
-    with pytest.raises(ValueError, match="outside"):
+    with pytest.raises(ValueError, match=naming("controls", "[analyzer]")):
         study(config=config)

@@ -16,7 +16,7 @@ from benchmarks.pooled.schedule import on_paper
 from runcontrol import Ending, replicate, run_pooled
 from runcontrol.cli import main
 from runcontrol.replications import RunError
-from tests.helpers import CASES
+from tests.helpers import CASES, naming
 from tests.pooled_models import dies_once, draws_from, of_chunks, process, seeds_the_module
 
 QUEUE = process("mm1-0.5")
@@ -75,7 +75,7 @@ def test_dask_with_a_model_that_seeds_the_module():
 
 def test_a_lost_worker_is_replaced(tmp_path):
     found = answer(partial(dies_once, str(tmp_path / "mark")), workers=2)
-    assert "worker was lost" in found["warnings"].pop()
+    assert "worker" in found["warnings"].pop()
     assert found == ALONE
 
 
@@ -118,13 +118,13 @@ def test_copies_that_finish_ahead_of_a_failing_one_are_kept(tmp_path):
 
     with ThreadPoolExecutor(2) as pool, pytest.raises(RunError, match="out of disk") as caught:
         answer(model, executor=pool, workers=2, journal=path)
-    assert f"its own seed is {seeds[0]}" in str(caught.value)
+    assert str(seeds[0]) in str(caught.value)
     assert answer(rest := Counted(), journal=path, trust_journal=True) == ALONE
     assert set(seeds[:3]) & set(rest.seeds) == {seeds[0]}
 
 
 def test_a_generator_that_each_worker_has_a_copy_of_is_refused():
-    with pytest.raises(RunError, match="each worker has a copy"):
+    with pytest.raises(RunError, match=naming("generator", "workers")):
         answer(partial(draws_from, np.random.default_rng(1)), workers=2)
 
 
@@ -135,7 +135,7 @@ def test_a_model_that_runs_until_it_is_told_to_stop_is_refused(chunk):
         while not analyzer.done:
             analyzer.observe_many("a", rng.random(chunk)) if chunk > 1 else analyzer.observe("a", 1)
 
-    with pytest.raises(RunError, match=r"without returning.*LoopAdapter"):
+    with pytest.raises(RunError, match=naming("1,000,000", "LoopAdapter")):
         run_pooled(own_loop, 10**6)
 
 
@@ -149,7 +149,7 @@ def test_copies_may_begin_alike():
 
 def test_a_journal_is_of_one_kind_of_study(tmp_path):
     answer(journal=(path := tmp_path / "copies.jsonl"))
-    with pytest.raises(ValueError, match="from another"):
+    with pytest.raises(ValueError, match=naming(path, "pooled")):
         replicate(lambda rng: rng.random(), journal=path, seed=3)
     with pytest.raises(ValueError, match="until=100000"):
         run_pooled(QUEUE, 1e6, journal=path, seed=3)

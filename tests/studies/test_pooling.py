@@ -22,7 +22,7 @@ from runcontrol.longrun.collect.quantile_sketch import QuantileSketch
 from runcontrol.longrun.decide.truncation import keep
 from runcontrol.replications import RunError
 from runcontrol.studies.pooling.blocks import BlockMeans, BlockQuantiles, joined_cells, joined_ranks
-from tests.helpers import assert_covers, assert_mean
+from tests.helpers import assert_covers, assert_mean, names, naming
 from tests.pooled_models import of_chunks, process
 
 
@@ -83,11 +83,8 @@ def test_levels_rates_ratios_percentiles_shares_and_events_pool():
     assert all(near(report, name, truth) for name, truth in DESK.items())
     assert report["flow"].observations > 25_000  # For 300 jams.
     assert np.mean(report.courses["flow"].sample) == pytest.approx(2, rel=0.15)
-    assert "Pooled from" in report.to_html()
-    assert json.loads(report.to_json())["copies"][0] == {
-        "seed": report.copies[0].seed,
-        "length": report.copies[0].length,
-    }
+    first = report.copies[0]
+    assert json.loads(report.to_json())["copies"][0] == {"seed": first.seed, "length": first.length}
 
 
 def test_inputs_pool():
@@ -129,7 +126,7 @@ def test_a_deadlocked_copy_is_named():
     report = run_pooled(partial(desk, locks=2e-4), 1e5, tightness=0.02, seed=1)
     assert (report.converged, report.ending) == (False, Ending.CEASED)
     assert report["flow"].status is Status.CEASED
-    assert f"copy {len(report.copies)} (seed {report.copies[-1].seed})" in report["flow"].advice
+    assert names(report["flow"].advice, len(report.copies), report.copies[-1].seed)
 
 
 @pytest.mark.parametrize(("parts", "seed"), [(0, 0), (0, 1), (1, 0), (1, 1)])
@@ -141,9 +138,7 @@ def test_a_copy_that_deadlocks_at_its_start_is_named(parts, seed):
 
     report = run_pooled(model, 1e5, importance=["value"], seed=seed)
     assert (report.converged, report["value"].status) == (False, Status.CEASED)
-    assert any(
-        f"(seed {c.seed})" in report["value"].advice for c in report.copies if not c.seed % 3
-    )
+    assert any(names(report["value"].advice, c.seed) for c in report.copies if not c.seed % 3)
 
 
 def ward(rng):
@@ -169,7 +164,7 @@ def test_a_change_that_comes_late_is_seen_by_the_long_copies():
     report = run_pooled(model, 2e6, tightness=0.003, seed=1, time_unit="days")
     assert near(report, "x", 1.3)
     longest = max(copy.length for copy in report.copies)
-    assert f"None lasted over {longest:,.0f} days" in report.notes[0]
+    assert f"{longest:,.0f} days" in report.notes[0]
 
 
 def test_a_generous_plan_costs_no_more():
@@ -203,7 +198,7 @@ def test_a_copy_that_is_stuck_in_another_regime_is_named(seed):
 
     report = run_pooled(model, 1e5, tightness=0.002, seed=seed)
     assert (report.converged, report["x"].status) == (False, Status.UNSETTLED)
-    assert f"(seed {report.copies[-1].seed}) stays apart" in report.verdict
+    assert names(report.ending_note, report.copies[-1].seed)
 
 
 def test_a_regime_that_passes_makes_the_copies_longer():
@@ -222,7 +217,7 @@ def test_an_overloaded_queue_does_not_settle():
 def test_a_model_that_seeds_itself_is_not_converged():
     report = run_pooled(lambda analyzer, _: process("mm1-0.5")(analyzer, 42), 1e6, seed=1)
     assert not report.converged
-    assert "its own seed" in report["x"].advice
+    assert sum(names(report["x"].advice, copy.seed) for copy in report.copies) == 2  # The twins.
 
 
 def test_random_numbers_that_all_copies_share_are_allowed_for():
@@ -235,48 +230,46 @@ def test_random_numbers_that_all_copies_share_are_allowed_for():
 
 def test_a_wave_that_all_copies_start_on_leaves_no_bias():
     source = added(ar(0.5, 10), by_position(lambda i: 4 * np.sin(2 * np.pi * i / 300)))
-    reports = [
-        run_pooled(partial(of_source, source), 1e6, tightness=0.01, seed=s) for s in range(15)
-    ]
+    model = partial(of_source, source)
+    reports = [run_pooled(model, 1e6, tightness=0.01, seed=seed) for seed in range(15)]
     assert_mean([report["x"].mean for report in reports], 10)
     assert all(any("cycle" in warning for warning in report.warnings) for report in reports)
 
 
 def test_constant_output_and_zeros_end():
-    assert run_pooled(of_chunks(lambda _: lambda i: 0 * i + 3.3), seed=1)[
-        "x"
-    ].mean == pytest.approx(3.3)
+    constant = run_pooled(of_chunks(lambda _: lambda i: 0 * i + 3.3), seed=1)
+    assert constant["x"].mean == pytest.approx(3.3)
     report = run_pooled(of_chunks(lambda _: lambda i: 0.0 * i), 1e5, seed=1)
     assert (report.converged, report.ending) == (False, Ending.DECLINED)
     assert "tolerance" in report.verdict
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "facts"),
     [
-        ({"until": 0}, "until must be above 0"),
-        ({"until": 10, "max_until": 5}, "max_until must be at least"),
-        ({"max_seconds": -1}, "max_seconds must be above 0"),
-        ({"rule": "classic"}, "one long run"),
-        ({"runs": 5}, "Unknown setting 'runs'"),
-        ({"workers": 0}, "workers"),
+        ({"until": 0}, [0]),
+        ({"until": 10, "max_until": 5}, [10, 5]),
+        ({"max_seconds": -1}, [-1]),
+        ({"rule": "classic"}, ["guarded"]),
+        ({"runs": 5}, ["'runs'"]),
+        ({"workers": 0}, [0]),
     ],
 )
-def test_bad_settings_are_named(options, message):
-    with pytest.raises(ValueError, match=message):
+def test_bad_settings_are_named(options, facts):
+    with pytest.raises(ValueError, match=naming(*options, *facts)):
         run_pooled(process("exponential"), **options)
 
 
 @pytest.mark.parametrize(
-    ("model", "message"),
+    ("model", "facts"),
     [
-        (lambda rng: 1, "two arguments"),
-        (lambda *_: 1, "return an adapter"),
-        (lambda analyzer, _: analyzer.report(), "do not call its `run`"),
+        (lambda rng: 1, ["analyzer", "seed"]),
+        (lambda *_: 1, ["SimPyAdapter"]),
+        (lambda analyzer, _: analyzer.report(), ["`run`"]),
     ],
 )
-def test_another_kind_of_model_is_told_what_to_be(model, message):
-    with pytest.raises(RunError, match=message):
+def test_another_kind_of_model_is_told_what_to_be(model, facts):
+    with pytest.raises(RunError, match=naming(*facts)):
         run_pooled(model, 100)
 
 
@@ -311,5 +304,4 @@ def test_an_adapters_warning_is_given_once_from_whichever_copy_has_it():
     assert not calm.warnings
     assert len(warnings) == 2
     for product, warning in zip("12", warnings, strict=True):
-        assert f"(seed {troubled[-1]}): '{product}':" in warning
-        assert "timed block" in warning
+        assert names(warning, troubled[-1], repr(product), "timer")

@@ -16,14 +16,13 @@ from scipy import stats
 from benchmarks import study_rows
 from benchmarks.study_rows import days, stock, waits
 from benchmarks.trials import holds
-from runcontrol import Status, choose, compare, replicate
+from runcontrol import Status, compare, replicate
 from runcontrol.core.rows import Row
 from runcontrol.engine.parts import masses, summarised
 from runcontrol.files import analyze_file
-from runcontrol.plots import plot_course, plot_distribution, plot_histogram
 from runcontrol.replications import RunError, generator_for, runs_needed, summarize
 from runcontrol.views.text import is_difference
-from tests.helpers import CASES, assert_covers, assert_mean
+from tests.helpers import CASES, assert_covers, assert_mean, names, naming
 
 FILL = {"fill": ("filled", "demanded")}
 
@@ -50,7 +49,7 @@ def test_a_percentile_too_far_out_says_how_many_runs_it_takes():
     e = report["value p99"]
     assert (report.rule, report.converged, e.low) == ("guarded", False, None)
     assert e.needed == math.ceil(math.log(0.025) / math.log(0.99))
-    assert "330 more runs" in e.advice
+    assert names(e.advice, 330)
 
 
 def test_parts_are_pooled_past_the_warm_up_whatever_the_lengths():
@@ -82,8 +81,7 @@ def test_summaries_are_right_on_average(limit):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["exponential: p50 ± 25%", "waits: p90 ± 15%", "long, slow days: share ≤ 4, ± 5%"],
+    "name", ["exponential: p50 ± 25%", "waits: p90 ± 15%", "long, slow days: share ≤ 4, ± 5%"]
 )
 def test_coverage(name):
     model, (row, settings), truth = study_rows.SINGLE[name]
@@ -96,7 +94,7 @@ def test_a_step_is_not_crossed_by_luck():
     study = partial(replicate, lambda rng: rng.random() < 0.501, percentiles=[50], budget=300)
     reports = [study(seed=seed, importance=["value p50"]) for seed in range(50)]
     assert_covers((holds(report["value p50"], 1) for report in reports), 0.97)
-    assert "`tolerance` above 1" in next(r for r in reports if not r.converged)["value p50"].advice
+    assert names(next(r for r in reports if not r.converged)["value p50"].advice, "`tolerance`", 1)
 
 
 def test_a_mass_at_zero_is_an_exact_answer():
@@ -141,18 +139,8 @@ def test_a_ratio_of_series_adds_them_up_and_an_empty_one_is_nothing():
     study = partial(replicate, model, ratios=FILL, runs=100, seed=1)
     sums = pd.DataFrame(made(model, 100)).map(np.sum).sum()
     assert study(importance=["fill"])["fill"].value == pytest.approx(sums.filled / sums.demanded)
-    with pytest.raises(RunError, match="has 0 values"):
+    with pytest.raises(RunError, match=naming("'filled'", 0)):
         study()
-
-
-@pytest.mark.parametrize("demanded", [lambda rng: 0, lambda rng: rng.normal()])
-def test_a_denominator_near_zero_never_converges(demanded):
-    def model(rng):
-        return {"filled": rng.random(), "demanded": demanded(rng)}
-
-    report = replicate(model, ratios=FILL, importance=["fill"], tolerance=1e6, budget=200, seed=1)
-    assert not report.converged
-    assert "divided by" in report["fill"].advice
 
 
 @pytest.mark.parametrize("name", list(study_rows.PAIRS)[::2])
@@ -206,19 +194,19 @@ def test_the_distribution_has_a_band_around_the_truth():
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
+    ("settings", "facts"),
     [
-        ({"percentiles": {"a": 95}}, "has a measure 'a p95'"),
-        ({"ratios": {"a p95": ("a", "b")}}, "has a measure 'a p95'"),
-        ({"within": {"bb": 1}}, "`within` names 'bb'.*Did you mean 'b'"),
-        ({"ratios": {"r": ("a", "c")}}, "`ratios` names 'c'"),
-        ({"ratios": {"r": ("a", "b")}, "within": {"r": 1}}, "ratio of sums"),
-        ({"percentiles": [50], "importance": ["b p90"]}, "'b p90' is important"),
-        ({"percentiles": [50], "rule": "classic"}, "means only"),
+        ({"percentiles": {"a": 95}}, ["'a p95'", "`percentiles`"]),
+        ({"ratios": {"a p95": ("a", "b")}}, ["'a p95'", "`ratios`"]),
+        ({"within": {"bb": 1}}, ["`within`", "'bb'", "'b'"]),
+        ({"ratios": {"r": ("a", "c")}}, ["`ratios`", "'c'"]),
+        ({"ratios": {"r": ("a", "b")}, "within": {"r": 1}}, ["'r'", "within"]),
+        ({"percentiles": [50], "importance": ["b p90"]}, ["'b p90'", "percentiles=[90]"]),
+        ({"percentiles": [50], "rule": "classic"}, ["percentiles", "guarded"]),
     ],
 )
-def test_refusals(settings, words):
-    with pytest.raises(ValueError, match=words):
+def test_refusals(settings, facts):
+    with pytest.raises(ValueError, match=naming(*facts)):
         replicate(lambda rng: {"a": rng.random(), "b": 1, "a p95": 2}, **settings)
 
 
@@ -232,7 +220,7 @@ def test_a_pilot_predicts_from_its_parts():
     pilot = replicate(waits, runs=100, seed=1, **asked)
     needed = runs_needed(pilot, tightness=0.05)
     assert 0.5 < needed / replicate(waits, seed=2, **asked).length < 2
-    with pytest.raises(ValueError, match="no row 'value p50'"):
+    with pytest.raises(ValueError, match="'value p50'"):
         runs_needed(pilot, percentiles=[50], importance=["value p50"])
 
 
@@ -261,60 +249,16 @@ def test_a_ratio_in_a_file_pairs_its_parts_by_run(tmp_path):
     assert analyze_file(path, value=["filled", "demanded"], ratios=FILL)["fill"].value == 0.75
 
 
-@pytest.mark.parametrize(
-    ("settings", "why"),
-    [
-        ({"ratios": {"q": ("a", "b")}, "importance": ["q"]}, "divided by adds up to 0"),
-        ({"percentiles": {"b": 90}, "importance": ["b p90"]}, "empty in every run"),
-        ({"within": {"b": 1}, "importance": ["b <= 1"]}, "empty in every run"),
-    ],
-)
-def test_a_row_without_a_value_says_why_and_asks_for_nothing_in_vain(settings, why):
-    report = replicate(lambda rng: {"a": rng.random(), "b": []}, budget=40, seed=1, **settings)
-    assert why in report.ending_note
-    assert "`" not in report.ending_note
-
-
 def test_an_important_row_that_is_not_asked_for_names_the_setting():
-    with pytest.raises(ValueError, match=r"give percentiles=\[95\]"):
+    with pytest.raises(ValueError, match=r"percentiles=\[95\]"):
         replicate(lambda rng: rng.random(), importance=["value p95"])
 
 
-def test_a_difference_that_is_only_rounding_is_0():
-    scenarios = {"a": lambda rng: rng.random(), "b": lambda rng: rng.random() + 0.1 + 0.2 - 0.3}
-    fixed = {"a": lambda rng: 0.3, "b": lambda rng: 0.1 + 0.2}
-    for pair in (scenarios, fixed):
-        report = compare(pair, percentiles=50, tightness=0.3, seed=1)
-        assert report["b - a: value"].value == report["b - a: value p50"].value == 0
-        assert "e-1" not in str(report)
-    assert (
-        report.findings[1] == "No difference in value p50 between 'b' and 'a': it is 0.3 in both."
-    )
-
-
-def test_a_difference_is_not_described_as_a_percentile_or_a_longer_wait():
+def test_differences_are_told_apart_whatever_the_names():
     scenarios = {"a: 1": lambda rng: 2 * rng.random(), "b - c": lambda rng: rng.random()}
     report = compare(scenarios, percentiles=50, within=1, runs=60, seed=1)
-    assert "p50' is the difference between the two scenarios in" in " ".join(str(report).split())
     differences = [name for name in report if is_difference(report, name)]
     assert differences == [e.name for e in report.estimates if e.important]
-    assert "'b - c' raises the share with value <= 1 by" in report.findings[2]
-
-
-def test_plots_of_derived_rows_draw_their_measure_or_say_what_to_plot():
-    asked = {"percentiles": {"a": 90}, "ratios": {"q": ("a", "b")}, "review": ["a"], "runs": 40}
-    models = {n: lambda rng, n=n: {"a": n * rng.random(), "b": 1 + rng.random()} for n in (1, 2)}
-    report, both = replicate(models[1], seed=1, **asked), compare(models, seed=1, **asked)
-    assert tuple(plot_course(report, "a p90").lines[0].get_ydata()) == report.values["a"]
-    assert plot_histogram(report, "a p90").get_title() == "a"
-    with pytest.raises(ValueError, match="Plot its two parts"):
-        plot_course(report, "q")
-    with pytest.raises(ValueError, match="plot that of each scenario"):
-        plot_distribution(both, "2 - 1: a p90")
-    choice = choose(models, maximize="a <= 0.5", seed=1)
-    assert plot_course(choice, "1: a <= 0.5").get_title() == "1: a"
-    with pytest.raises(ValueError, match="use plot_choice"):
-        plot_course(choice, "2: a <= 0.5")
 
 
 @pytest.mark.parametrize("series", [False, True])

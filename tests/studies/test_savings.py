@@ -44,7 +44,7 @@ def test_coverage_is_judged_against_long_runs(savings):
     assert abs(savings.truth["common"] - 1) < 4 * savings.truth_error["common"] < 0.03
     assert all(outcome.coverage > 0.75 for outcome in savings.outcomes)
     assert [row["met"] for row in savings.to_rows()][:2] == [0, 1]
-    assert "900 of every product" in str(savings)
+    assert all(outcome.policy in str(savings) for outcome in savings.outcomes)
 
 
 def test_a_wrong_truth_shows_as_no_coverage():
@@ -55,7 +55,7 @@ def test_a_wrong_truth_shows_as_no_coverage():
 
 
 def test_a_model_must_return_its_adapter():
-    with pytest.raises(RunError, match="must return an adapter"):
+    with pytest.raises(RunError, match="SimPyAdapter"):
         measure_savings(lambda analyzer, seed: None, until=10)
 
 

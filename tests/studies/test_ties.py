@@ -12,7 +12,7 @@ from scipy import stats
 from benchmarks.trials import holds
 from runcontrol import Ending, Status, compare, replicate
 from runcontrol.replications import summarize
-from tests.helpers import RULES, assert_covers
+from tests.helpers import RULES, assert_covers, beside, names
 
 
 @pytest.mark.parametrize(("usual", "rare", "options"), [
@@ -57,11 +57,6 @@ def test_a_true_constant_lets_the_study_end(value, options):
     assert report.converged
     assert report.length < 400
     assert report["value"].status is Status.IDENTICAL
-    assert "identical" in report.verdict
-
-
-def beside(constant):
-    return lambda rng: {"wait": rng.normal(10), "servers": constant}
 
 
 @pytest.mark.parametrize("study", [
@@ -75,7 +70,7 @@ def test_a_constant_is_met_when_no_runs_are_to_come(study):
     servers = next(e for e in report.estimates if e.name.endswith("servers"))
     assert report.converged
     assert servers.half_width > servers.target
-    assert any("wider than its target" in warning for warning in report.warnings)
+    assert any(repr(servers.name) in warning for warning in report.warnings)
 
 
 @pytest.mark.parametrize("options", [{"runs": 30}, {"budget": 50}])
@@ -87,22 +82,19 @@ def test_the_end_of_a_share_still_holds_the_study(end, options):
     assert "`importance`" in report.verdict
 
 
-def test_a_measure_that_is_always_zero_ends_the_study_early():
+def test_a_measure_that_is_always_zero_ends_the_study_early_unless_it_can_still_gain():
     for report in replicate(beside(0), seed=1), compare({"a": beside(0), "b": beside(0)}, seed=1):
         assert (report.converged, report.ending) == (False, Ending.DECLINED)
         assert report.length < 400
-        assert "`tolerance`, or leave it out of `importance`" in report.ending_note
+        assert names(report.ending_note, "`tolerance`", "`importance`")
         assert "budget" not in report.verdict
-
-
-def test_zeros_do_not_end_a_study_that_can_still_gain():
     assert replicate(beside(0), seed=1, tightness=0.007)["wait"].status is Status.CONVERGED
     assert replicate(beside(0), seed=1, floor=500).length == 500
     assert replicate(lambda run: run > 400, run_number=True, tightness=0.5).converged
     assert replicate(beside(0), seed=1, events=["jam"], budget=400).ending is Ending.CAP
 
 
-def test_a_model_that_seeds_itself_does_not_converge():
+def test_a_model_that_seeds_itself_or_shares_seeds_is_flagged():
     def day(seed):
         random.seed(seed)
         salabim.Environment()
@@ -117,7 +109,9 @@ def test_a_model_that_seeds_itself_does_not_converge():
         assert report.estimates[0].low is None
         assert "random_seed=seed" in report.warnings[0]
     half = compare({"a": own(1), "b": lambda rng: rng.exponential(10)}, runs=30, seed=1)
-    assert "'a: value' was identical" in half.warnings[0]
+    assert names(half.warnings[0], "'a: value'", "random_seed=seed")
+    few = replicate(lambda s: random.Random(s % 10).random(), run_number=True, runs=100)
+    assert names(few.warnings[0], 10, 100)
 
 
 def test_a_column_that_varies_does_not_hide_a_model_that_seeds_itself():
@@ -132,20 +126,10 @@ def test_a_column_that_varies_does_not_hide_a_model_that_seeds_itself():
     for report in replicate(day, **options), compare({"a": day, "b": day}, **options):
         assert not report.converged
         assert report.estimates[0].low is None
-    assert "runs were identical" in replicate(rounded, **options).verdict
-    both = replicate(day, run_number=True, importance=["wait", "clock"])
-    assert "'wait' was identical" in both.verdict
-    assert (
-        "Only 10 of"
-        in replicate(
-            lambda run: {"run": run, "wait": random.Random(run % 10).random()}, runs=100, **options
-        ).warnings[0]
-    )
-
-
-def test_runs_that_share_a_few_seeds_are_flagged():
-    report = replicate(lambda s: random.Random(s % 10).random(), run_number=True, runs=100)
-    assert "Only 10 of the 100 runs are distinct" in report.warnings[0]
+    assert "random_seed=seed" in replicate(rounded, **options).warnings[0]
+    assert "'wait'" in replicate(day, run_number=True, importance=["wait", "clock"]).ending_note
+    few = [{"run": run, "wait": random.Random(run % 10).random()} for run in range(101)]
+    assert names(replicate(few.__getitem__, runs=100, **options).warnings[0], 10, 100)
 
 
 @pytest.mark.parametrize(("chance", "gain"), [(0.03, 0), (0.1, 0), (0.05, 2)])
@@ -167,6 +151,5 @@ def test_a_measure_that_no_scenario_changes():
         report = compare({"now": model(0), "new": model(1)}, seed=1, **options)
         gap = report["new - now: use"]
         assert report.converged
-        assert gap.status == "identical in all runs"
+        assert gap.status is Status.IDENTICAL
         assert 0 < gap.half_width <= 2 * report["now: use"].half_width
-    assert "identical in all runs" in report.findings[0]

@@ -11,10 +11,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from runcontrol import OutputAnalyzer, compare, plots, replicate
+from runcontrol import OutputAnalyzer, choose, compare, plots, replicate, run_pooled
 from runcontrol.models import bank
 from runcontrol.replications import VarianceLaw, welch
-from tests.helpers import fed, series
+from tests.helpers import around, fed, series
+from tests.pooled_models import process
 
 NAMES = ["<script>document.title='run'</script>", "[bold]", "$x$", "$\\nope$", "=1+1", "_a", "鋼"]
 
@@ -71,6 +72,8 @@ def test_the_page_needs_nothing_from_outside(report):
     [
         (lambda: OutputAnalyzer().report(), "nothing has been observed"),
         (lambda: OutputAnalyzer(["a"]).report(), "never been observed"),
+        (lambda: fed([1, 2], events="jam").report(), "has never happened"),
+        (lambda: run_pooled(process("exponential"), 1e4, tightness=0.2, seed=1), "Pooled from"),
         (lambda: fed([5] * 2000, review="a").report(), "constant"),
         (lambda: fed(series("mm1-1.1", 9000)).report(), "does not settle"),
         (
@@ -114,6 +117,43 @@ def test_plots_show_the_reports_figures(report):
     assert max(report.courses["$x$"].sample) < 100  # The wild first value is warm-up.
 
 
+def test_the_distribution_marks_its_rows():
+    report = fed(series("exponential", 9000), percentiles=90, within=2).report()
+    lines = [list(line.get_xdata()) for line in plots.plot_distribution(report, "a p90").lines]
+    assert [report["a p90"].low, report["a p90"].high] in lines
+    assert [2, 2] in lines
+    with pytest.raises(ValueError, match="no distribution"):
+        plots.plot_distribution(fed(series("exponential", 9000)).report(), "a")
+
+
+def test_the_page_and_the_plot_of_a_choice():
+    scenarios = dict(zip([1, "<script>$x$\x1b", 3], around(1, 4, 8).values(), strict=True))
+    report = choose(scenarios, minimize="value", at_least={"value": 2}, seed=1)
+    assert "<script>" not in (page := report.to_html())
+    assert "The scenarios in value" in page
+    assert "\x1b" not in str(report)
+    drawn = [list(line.get_xdata()) for line in plots.plot_choice(report).lines]
+    e = report.estimates[1]
+    assert [2, 2] in drawn
+    assert [e.low, e.mean, e.high] in drawn
+
+
+def test_plots_of_derived_rows_draw_their_measure_or_say_what_to_plot():
+    asked = {"percentiles": {"a": 90}, "ratios": {"q": ("a", "b")}, "review": ["a"], "runs": 40}
+    models = {n: lambda rng, n=n: {"a": n * rng.random(), "b": 1 + rng.random()} for n in (1, 2)}
+    report, both = replicate(models[1], seed=1, **asked), compare(models, seed=1, **asked)
+    assert tuple(plots.plot_course(report, "a p90").lines[0].get_ydata()) == report.values["a"]
+    assert plots.plot_histogram(report, "a p90").get_title() == "a"
+    with pytest.raises(ValueError, match="Plot its two parts"):
+        plots.plot_course(report, "q")
+    with pytest.raises(ValueError, match="plot that of each scenario"):
+        plots.plot_distribution(both, "2 - 1: a p90")
+    choice = choose(models, maximize="a <= 0.5", seed=1)
+    assert plots.plot_course(choice, "1: a <= 0.5").get_title() == "1: a"
+    with pytest.raises(ValueError, match="use plot_choice"):
+        plots.plot_course(choice, "2: a <= 0.5")
+
+
 def test_a_few_runs_are_counted_in_whole_numbers():
     ax = plots.plot_convergence(replicate(lambda rng: rng.normal(), seed=1, runs=4))
     assert {2, 3, 4} <= set(ax.get_xticks())
@@ -130,7 +170,7 @@ def test_no_name_is_a_formula_in_the_csv(report, tmp_path):
 
 def test_the_live_display_keeps_names_as_text(capsys):
     replicate(lambda rng: {"[bold]\x1b[2J": rng.random()}, runs=2, progress=True)
-    assert "[bold]\\x1b[2J" in capsys.readouterr().err
+    assert "held by measure [bold]\\x1b[2J" in capsys.readouterr().err
 
 
 def test_a_missing_extra_names_the_command(report, monkeypatch):
