@@ -1,5 +1,7 @@
-"""One module for each simulator, and the two names that a new adapter builds on."""
+"""An adapter for each simulator, and the names that a new adapter builds on."""
 
-from runcontrol.adapters.base import Adapter, Simulator
+from runcontrol.adapters.base import Adapter
+from runcontrol.adapters.run_loop import Simulator
+from runcontrol.longrun.collect.schedule import PendingTimer, Place
 
-__all__ = ["Adapter", "Simulator"]
+__all__ = ["Adapter", "PendingTimer", "Place", "Simulator"]

@@ -16,13 +16,15 @@ _END = object()
 WAITING = object()
 
 
-class _Loop:
+class _LoopStepper:
+    """A `Simulator` whose events are the items of an iterable."""
+
     def __init__(self, items: Iterable[Any], analyzer: OutputAnalyzer) -> None:
         self.items, self.analyzer = iter(items), analyzer
         self.events = analyzer.settings.events or {}
         self.clock = 0.0
         self.limit = -math.inf
-        # An item from beyond the horizon waits here for the next leg.
+        # An item that is later than `until` waits here for the next `advance`.
         self.held: tuple[Any, Any, float] | None = None
 
     def now(self) -> float:
@@ -38,7 +40,8 @@ class _Loop:
         self.limit = until
         while self.clock < self.limit:
             if self.held is None:
-                if (item := next(self.items, _END)) is _END:
+                item = next(self.items, _END)
+                if item is _END:
                     return False
                 if item is WAITING:
                     pulse()
@@ -69,7 +72,8 @@ class _Loop:
                 "An item must be a value, (product, value) or (product, value, time); "
                 f"got {reprlib.repr(item)}."
             )
-        if (time := finite_number(parts[2], f"The time of {parts[0]!r}")) < self.clock:
+        time = finite_number(parts[2], f"The time of {parts[0]!r}")
+        if time < self.clock:
             raise ValueError(
                 f"Time must not go back, but {parts[0]!r} comes at {time}, after {self.clock}."
             )
@@ -95,4 +99,4 @@ class LoopAdapter(Adapter):
     """
 
     def __init__(self, items: Iterable[Any], analyzer: OutputAnalyzer) -> None:
-        super().__init__(_Loop(items, analyzer), analyzer)
+        super().__init__(_LoopStepper(items, analyzer), analyzer)

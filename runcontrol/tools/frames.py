@@ -10,11 +10,11 @@ from types import CodeType, FrameType
 _LIBRARIES = {"runcontrol", "simpy", "salabim", "ciw", "scipy", "numpy", "random", "sim_tools"}
 _OWN_MODELS = "runcontrol.models."
 _JUMPS = {*dis.hasjrel, *dis.hasjabs}
-_NO_WAY_ON = ("JUMP", "RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS", "RERAISE")
+_NO_FALL_THROUGH = ("JUMP", "RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS", "RERAISE")
 
 
 def in_library(frame: FrameType) -> bool:
-    """Whether the frame is of a simulator, or of what models draw through, and not of a model."""
+    """Whether the frame runs the code of a simulator or a random generator, not of a model."""
     module = str(frame.f_globals.get("__name__"))
     return module.partition(".")[0] in _LIBRARIES and not module.startswith(_OWN_MODELS)
 
@@ -23,8 +23,8 @@ def where(frame: FrameType) -> str:
     return f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}"
 
 
-class _Itself:
-    """Any object as a key. It is kept alive, so that no later one can take its `id`."""
+class _IdentityKey:
+    """Makes any object a key by its `id`, and keeps it alive so that the `id` is not reused."""
 
     __slots__ = ("thing",)
 
@@ -35,14 +35,14 @@ class _Itself:
         return id(self.thing)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Itself) and other.thing is self.thing
+        return isinstance(other, _IdentityKey) and other.thing is self.thing
 
 
 def arguments(frame: FrameType) -> Hashable:
-    """Equal for frames that were given the same objects, numbers and names."""
+    """A key that is equal for frames whose arguments are the same objects, numbers and strings."""
     code = frame.f_code
     given = map(frame.f_locals.get, code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])
-    return tuple(x if isinstance(x, int | float | str) else _Itself(x) for x in given)
+    return tuple(x if isinstance(x, int | float | str) else _IdentityKey(x) for x in given)
 
 
 def in_loop(frame: FrameType) -> bool:
@@ -52,28 +52,38 @@ def in_loop(frame: FrameType) -> bool:
 
 @lru_cache(maxsize=4096)
 def _comes_back(code: CodeType, offset: int) -> bool:
-    # A jump backwards is not enough: the compiler makes those for exception handlers too.
-    ways = _ways_on(code)
-    start = list(ways)[max(bisect_right(list(ways), offset) - 1, 0)]
-    seen, ahead = set[int](), list(ways[start])
-    while ahead and start not in seen:
-        if (step := ahead.pop()) not in seen:
+    """Whether some path leads from the instruction at `offset` back to it.
+
+    Looking for a jump backwards would not do: the compiler makes those for exception handlers too.
+    """
+    successors = _successors(code)
+    offsets = list(successors)
+    start = offsets[max(bisect_right(offsets, offset) - 1, 0)]
+    seen: set[int] = set()
+    to_visit = list(successors[start])
+    while to_visit and start not in seen:
+        step = to_visit.pop()
+        if step not in seen:
             seen.add(step)
-            ahead += ways.get(step, ())
+            to_visit += successors.get(step, ())
     return start in seen
 
 
-def _ways_on(code: CodeType) -> dict[int, list[int]]:
+def _successors(code: CodeType) -> dict[int, list[int]]:
     """The offsets of the instructions that can follow each one."""
     bytecode = dis.Bytecode(code)
-    steps, handlers = list(bytecode), getattr(bytecode, "exception_entries", ())
-    # `yield from` spins around a SEND, which is no loop of the model's.
+    steps = list(bytecode)
+    handlers = getattr(bytecode, "exception_entries", ())
+    # `yield from` compiles to a loop around a SEND, which is no loop of the model's. So a jump
+    # to a SEND is taken to go where that loop ends.
     exits = {step.offset: step.argval for step in steps if step.opname == "SEND"}
-    ways = {}
+    successors = {}
     for step, following in zip(steps, [*steps[1:], None], strict=True):
-        ways[step.offset] = [h.target for h in handlers if h.start <= step.offset < h.end]
+        targets = [h.target for h in handlers if h.start <= step.offset < h.end]
         if step.opcode in _JUMPS:
-            ways[step.offset].append(exits.get(step.argval, step.argval))
-        if following and ("_IF_" in step.opname or not step.opname.startswith(_NO_WAY_ON)):
-            ways[step.offset].append(following.offset)
-    return ways
+            targets.append(exits.get(step.argval, step.argval))
+        falls_through = "_IF_" in step.opname or not step.opname.startswith(_NO_FALL_THROUGH)
+        if following and falls_through:
+            targets.append(following.offset)
+        successors[step.offset] = targets
+    return successors

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from runcontrol.adapters._lines import MAX_LINE
+from runcontrol.adapters.process.pipe import MAX_LINE
 from runcontrol.tools.checks import MAX_PRODUCTS, MAX_VALUE
 
 # Stricter than `float`, which reads 1_0 as 10.
@@ -16,7 +16,7 @@ _EXAMPLES = 3
 _RECENT_LOGS = 100
 
 
-class Sieve:
+class LineParser:
     """Passes on the lines with `fields` fields, and counts the others in `log_lines`.
 
     The name of one of the `events` will do on a line of its own.
@@ -32,20 +32,24 @@ class Sieve:
         self.log_lines = 0
         self._fields, self._products, self._on_log = fields, {*products, *events}, on_log
         self._events = set(events)
-        self._number = self._torn = 0
+        self._line_number = self._torn = 0
         self._examples: list[str] = []
         self._doubted: dict[str, tuple[float, str]] = {}
         self._logs_since_item: deque[str] = deque(maxlen=_RECENT_LOGS)
 
     def items(self, line: str) -> list[tuple[Any, ...]]:
-        """The observations that `line` brings: none, its own, or also one that was doubted."""
-        self._number += 1
-        if line in self._events:
-            items: list[tuple[Any, ...]] = [(line, 1)]
-        elif (item := self._parsed(line)) is None:
+        """The observations that `line` brings.
+
+        There are two if it repeats the name of an earlier line that was taken for a sentence.
+        """
+        self._line_number += 1
+        item = (line, 1) if line in self._events else self._parsed(line)
+        if item is None:
             items = []
+        elif item[0] in self._products:
+            items = [item]
         else:
-            items = [item] if item[0] in self._products else self._of_new_product(item, line)
+            items = self._of_new_product(item, line)
         if items:
             self._products.add(items[0][0])
             self._logs_since_item.clear()
@@ -71,16 +75,20 @@ class Sieve:
         if not _PROSE.match(line):
             return [item]
         # "Started on Dec 20, 2026" is no product. A name like it counts once it comes again.
-        if first := self._doubted.pop(name, None):
+        if name in self._doubted:
+            first_value, first_line = self._doubted.pop(name)
             self.log_lines -= 1
-            self._examples = [text for text in self._examples if text != first[1][:60]]
-            return [(name, first[0], *item[2:]), item]
+            self._examples = [text for text in self._examples if text != first_line[:60]]
+            return [(name, first_value, *item[2:]), item]
         if len(self._doubted) < MAX_PRODUCTS:
             self._doubted[name] = item[1], line
         return []
 
     def _is_torn(self, name: str) -> bool:
-        """Whether this is the "il" of "coil", whose "co" has just begun a line of the log."""
+        """Whether `name` is the end of a known name, whose start began a recent log line.
+
+        Other output can tear "coil,3" into "co<other output>" and "il,3".
+        """
         if not self._logs_since_item:
             return False
         heads = tuple(
@@ -90,7 +98,8 @@ class Sieve:
 
     def _log(self, line: str) -> None:
         self.log_lines += 1
-        self._examples += [line[:60]] * (len(self._examples) < _EXAMPLES)
+        if len(self._examples) < _EXAMPLES:
+            self._examples.append(line[:60])
         self._logs_since_item.append(line[:1000])
         if self._on_log:
             self._on_log(line)
@@ -104,5 +113,7 @@ class Sieve:
             return None
         values = [float(text) for text in numbers]
         if not all(abs(value) < MAX_VALUE for value in values):
-            raise ValueError(f"Line {self._number:,} has a value that is not finite: {line!r}.")
+            raise ValueError(
+                f"Line {self._line_number:,} has a value that is not finite: {line!r}."
+            )
         return name, *values

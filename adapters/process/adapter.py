@@ -1,19 +1,17 @@
-"""Run control for a simulator in any language that prints `product,value` lines."""
+"""`ProcessAdapter`, the public class of this package."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any, Self
 
-from runcontrol.adapters._child import Child
-from runcontrol.adapters._lines import Lines
-from runcontrol.adapters._observations import Sieve
 from runcontrol.adapters.loop import WAITING, LoopAdapter
+from runcontrol.adapters.process.child import ChildProcess
+from runcontrol.adapters.process.parser import LineParser
+from runcontrol.adapters.process.pipe import PipeReader
 from runcontrol.core.report import Ending, Report
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.checks import positive_number
-
-__all__ = ["ProcessAdapter"]
 
 FLUSH_HINT = (
     "The simulator may be holding its output back, as most languages do in a pipe. Have it flush "
@@ -58,14 +56,15 @@ class ProcessAdapter(LoopAdapter):
         self.killed = False
         super().__init__(self._observations(), analyzer)
         settings = analyzer.settings
-        self._sieve = Sieve(2 + times, settings.products_named(), settings.events or (), on_log)
+        fields = 3 if times else 2
+        self._parser = LineParser(fields, settings.products_named(), settings.events or (), on_log)
         self._child = None
         if isinstance(source, Sequence):
-            self._child = Child([os.fspath(word) for word in source])
+            self._child = ChildProcess([os.fspath(word) for word in source])
             with self._child.output as pipe:
-                self._lines = Lines(pipe.fileno())
+                self._lines = PipeReader(pipe.fileno())
         else:
-            self._lines = Lines(source.fileno())
+            self._lines = PipeReader(source.fileno())
 
     def __enter__(self) -> Self:
         return self
@@ -75,8 +74,8 @@ class ProcessAdapter(LoopAdapter):
 
     def close(self) -> None:
         """End the command. `killed` then says whether it ignored the request."""
-        if child := self._child:
-            self._child = None
+        if self._child:
+            child, self._child = self._child, None
             self._lines.discard()
             self._lines.ended = True
             self.killed = child.end(self._grace)
@@ -84,7 +83,7 @@ class ProcessAdapter(LoopAdapter):
     @property
     def log_lines(self) -> int:
         """How many lines were no observations."""
-        return self._sieve.log_lines
+        return self._parser.log_lines
 
     def run(self, until: float | None = None, **options: Any) -> Report:
         """As `Adapter.run`. The report warns of skipped lines, and of a command that failed."""
@@ -93,11 +92,14 @@ class ProcessAdapter(LoopAdapter):
             self.report = report = replace(report, warnings=(*report.warnings, FLUSH_HINT))
         return report
 
-    def _warnings(self) -> list[str]:
-        warnings, lines = list(self._sieve.warnings()), self._lines
-        if lines.ended and not lines.ready and lines.torn.strip():
-            warnings.append(f"The last line was unfinished, and left out: {lines.torn[:60]!r}.")
-        if status := self.exit_status:
+    def warnings(self) -> list[str]:
+        warnings, lines = list(self._parser.warnings()), self._lines
+        if lines.ended and not lines.ready and lines.unfinished.strip():
+            warnings.append(
+                f"The last line was unfinished, and left out: {lines.unfinished[:60]!r}."
+            )
+        status = self.exit_status
+        if status:
             how = f"signal {-status}" if status < 0 else f"status {status}"
             warnings.append(f"The simulator crashed, with {how}.")
         return warnings
@@ -107,7 +109,7 @@ class ProcessAdapter(LoopAdapter):
         while lines.ready or not lines.ended:
             if lines.ready:
                 line = lines.ready.popleft().strip()
-                items: list[Any] = self._sieve.items(line) if line else []
+                items: list[Any] = self._parser.items(line) if line else []
                 yield from items or [WAITING]
                 continue
             gone = self._child is not None and self._child.status() is not None

@@ -12,13 +12,16 @@ MAX_LINE = 100_000
 _SMALLEST_BUFFER = 512
 
 
-class Lines:
-    """A thread reads the descriptor, a little ahead. `torn` is a last line without its end."""
+class PipeReader:
+    """A thread reads the descriptor a little ahead, and `fetch` splits what it read into lines.
+
+    `ready` has the whole lines, and `unfinished` a last line whose end has not come.
+    """
 
     def __init__(self, descriptor: int) -> None:
         self.ready: deque[str] = deque()
         self.ended = False
-        self.torn = ""
+        self.unfinished = ""
         self._size = 0
         self._waited = False
         self._chunks: queue.Queue[bytes] = queue.Queue(maxsize=4)
@@ -37,15 +40,15 @@ class Lines:
         self.ended = not chunk
         if self._decoder is None:
             self._decoder = codecs.getincrementaldecoder(marked_encoding(chunk))("backslashreplace")
-        text = self.torn + self._decoder.decode(chunk, self.ended)
-        *whole, torn = text.replace("\r", "\n").split("\n")
-        self.torn = torn[: MAX_LINE + 1]
+        text = self.unfinished + self._decoder.decode(chunk, self.ended)
+        *whole, rest = text.replace("\r", "\n").split("\n")
+        self.unfinished = rest[: MAX_LINE + 1]
         self.ready.extend(whole)
         return True
 
     def seems_held_back(self) -> bool:
-        """Whether we have had to wait, and nothing has come but whole buffers, if any."""
-        whole_buffers = self._size % _SMALLEST_BUFFER == 0 and (self.torn or not self._size)
+        """Whether the writer seems not to flush: we waited, and got nothing or whole buffers."""
+        whole_buffers = self._size % _SMALLEST_BUFFER == 0 and (self.unfinished or not self._size)
         return bool(self._waited and whole_buffers and not self.ended)
 
     def discard(self) -> None:

@@ -7,25 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
-from runcontrol.adapters._intercept import PLAIN_RUN
 from runcontrol.adapters.base import RunOptions
+from runcontrol.adapters.simpy.intercept import PLAIN_RUN
 from runcontrol.core.report import Report
-from runcontrol.tools.formatting import number
 
 if TYPE_CHECKING:
-    from runcontrol.adapters.simpy import SimPyAdapter
+    from runcontrol.adapters.simpy.adapter import SimPyAdapter
 
 Until = float | simpy.Event | None
-
-_SEVERAL_CALLS = (
-    'If the earlier call was a warm-up, give the analyzer warmup={"time": ...} to its end. '
-    "Otherwise use SimPyAdapter.take_over, with the end of the model's last call as until."
-)
 
 
 def time_of(until: Until) -> float | None:
     """The planned end in an argument of `env.run`, if it has one."""
-    return None if isinstance(until, simpy.Event) or until == math.inf else until
+    if isinstance(until, simpy.Event) or until == math.inf:
+        return None
+    return until
 
 
 @dataclass
@@ -33,10 +29,13 @@ class TakeOver:
     """Controls the call that reaches `plan`, and lets those before it run as they are.
 
     `attach` gives the adapter for an environment, or `None` for one that is not ours.
-    `by_model` is false where the user called `control.run`, and only a subclass is in between.
+    `run_controlled` makes a call under the control of that adapter, and returns its result.
+    `by_model` is false if the calls come from the `run` method of a subclass of `Environment`,
+    which the user has started through `control.run`.
     """
 
     attach: Callable[[simpy.Environment], "SimPyAdapter | None"]
+    run_controlled: Callable[["SimPyAdapter", Until, RunOptions, bool], Any]
     plan: float | None
     options: RunOptions
     by_model: bool = True
@@ -46,7 +45,8 @@ class TakeOver:
     @property
     def report(self) -> Report:
         """The report on the model's run."""
-        if (control := self.control) is None:
+        control = self.control
+        if control is None:
             raise RuntimeError("The model did not call env.run within the `with` block.")
         if self.controlled and control.report:
             return control.report
@@ -56,7 +56,7 @@ class TakeOver:
             "The run could be neither stopped nor extended: no call of simpy.Environment.run "
             "went past the warm-up and as far as the planned end."
         )
-        return replace(report, warnings=(*report.warnings, *control._warnings(), warning))
+        return replace(report, warnings=(*report.warnings, *control.warnings(), warning))
 
     def handle(self, env: simpy.Environment, until: Until) -> Any:
         """Returns what `env.run` would."""
@@ -64,28 +64,12 @@ class TakeOver:
         self.control = control or self.control
         if control is None or self._ends_early(control, time_of(until)):
             return PLAIN_RUN(env, until)
-        if self.by_model:
-            _check_earlier_call(control, time_of(until))
-        control._controlled(until, self.options)
+        result = self.run_controlled(control, until, self.options, self.by_model)
         self.controlled = True
-        if isinstance(until, simpy.Event) and until.processed:
-            return until.value
-        stopped = control._stepper.stopped
-        return stopped.args[0] if stopped and stopped.args else None
+        return result
 
     def _ends_early(self, control: "SimPyAdapter", time: float | None) -> bool:
         if time is None:
             return False
         warming = self.by_model and time <= control.analyzer.settings.warmup_end
         return warming or (self.plan is not None and time < self.plan)
-
-
-def _check_earlier_call(control: "SimPyAdapter", time: float | None) -> None:
-    """Speak up if an earlier call was taken for the whole run, and its end was moved."""
-    if control.report is None or not control.report.saved:
-        return
-    moved = f"its earlier call of env.run was ended at time {number(control.now)}"
-    if time is not None and time <= control.now:
-        raise ValueError(f"The model runs until {number(time)}, but {moved}. {_SEVERAL_CALLS}")
-    if control.analyzer.done:
-        control._called_again = f"The model ran on after {moved}. {_SEVERAL_CALLS}"

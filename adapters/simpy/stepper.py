@@ -7,19 +7,20 @@ from collections.abc import Callable
 import simpy
 from simpy.core import StopSimulation
 
-from runcontrol.adapters._intercept import PLAIN_RUN
+from runcontrol.adapters.simpy.intercept import PLAIN_RUN
+from runcontrol.adapters.simpy.internals import Reader, make_steps
 from runcontrol.longrun.collect.stall_detection import next_call
 
-Reader = Callable[[], None]
-
-_MOST_STEPS_A_PULSE = 1024
+# Events are made in blocks between two pulses. A block doubles while it takes under this long.
 _PULSE_SECONDS = 0.02
+_MOST_STEPS_A_PULSE = 1024
 
 
-class Stepper:
+class SimPyStepper:
     """Steps the environment itself, so nothing of ours ever stands in the model's schedule.
 
-    `stopped` is what the model raised to end the last leg, if it did.
+    `stopped` is what the model raised to end the last `advance`, if it did. `turns` has an item
+    for each step of the present block, and emptying it ends the block.
     """
 
     def __init__(self, env: simpy.Environment) -> None:
@@ -59,22 +60,23 @@ class Stepper:
 
     def after_each_step(self, read: Reader) -> None:
         if not self.readers:
-            # For the steps that a plain `env.run` makes.
+            # The levels must also be read when a plain `env.run` makes the steps.
             self.bare_step = self.env.step
             self.env.step = self._step_and_read  # type: ignore[method-assign]
         self.readers.append(read)
         self.read = read if len(self.readers) == 1 else self._read_all
-        self.turns.clear()  # Called from a process, it ends the steps that leave this one out.
+        self.turns.clear()  # A block that is under way would not call the new reader.
         read()
 
     def _step_in_blocks(self, until: float, pulse: Callable[[], None]) -> None:
         env, steps = self.env, 1
         while not self.halted and env.peek() < until:
-            # The size of a block depends on the machine, and a roll call's moment must not.
-            # So the event that makes one due is a block by itself.
-            roll_call, began = next_call(self.start, env.now), time.monotonic()
-            if env.peek() < roll_call:
-                self._step(steps, min(roll_call, until))
+            # The size of a block depends on the computer's speed, and the moment at which a pulse
+            # checks for ceased output must not. So the event that makes a check due is made alone.
+            stall_check = next_call(self.start, env.now)
+            began = time.monotonic()
+            if env.peek() < stall_check:
+                self._step(steps, min(stall_check, until))
             else:
                 self._step(1, until)
             self.read()
@@ -83,21 +85,11 @@ class Stepper:
             steps = min(2 * steps, _MOST_STEPS_A_PULSE) if quick else 1
 
     def _step(self, steps: int, until: float) -> None:
-        # Every event pays for these loops. So they read the schedule without `peek`, and
-        # are ended from outside by emptying `turns`, not by a flag to test at every event.
-        step, schedule, self.turns = self.env.step, self.env._queue, [None] * steps
-        if step == self._step_and_read:
-            step, read = self.bare_step, self.read
-            for _ in self.turns:
-                if not (schedule and schedule[0][0] < until):
-                    return
-                step()
-                read()
+        self.turns = [None] * steps
+        if self.env.step == self._step_and_read:
+            make_steps(self.env, self.bare_step, self.read, self.turns, until)
         else:
-            for _ in self.turns:
-                if not (schedule and schedule[0][0] < until):
-                    return
-                step()
+            make_steps(self.env, self.env.step, None, self.turns, until)
 
     def _step_and_read(self) -> None:
         self.bare_step()

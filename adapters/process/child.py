@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 
 
-class Child:
+class ChildProcess:
     """Runs `command` in a process group of its own, with its output on a pipe."""
 
     def __init__(self, command: Sequence[str]) -> None:
@@ -34,7 +34,10 @@ class Child:
         return self._process.returncode
 
     def end(self, grace: float) -> bool:
-        """Ask the group to end, and kill what is left after `grace`. True if the child was."""
+        """Ask the group to end, and kill what is left after `grace` seconds.
+
+        True if the command itself had to be killed.
+        """
         try:
             self._signal(signal.SIGTERM)
             deadline = time.monotonic() + grace

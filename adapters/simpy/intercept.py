@@ -20,7 +20,7 @@ _before: list[Handler] = []
 
 def _run(self: simpy.Environment, until: Any = None) -> Any:
     handler = _handler.get(PLAIN_RUN)
-    # An environment that a process makes and runs is the model's own affair.
+    # An environment that the model makes and runs during this call is not intercepted.
     token = _handler.set(PLAIN_RUN)
     try:
         return handler(self, until)

@@ -1,5 +1,6 @@
-"""Run control for SimPy models."""
+"""`SimPyAdapter`, the public class of this package."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
@@ -8,19 +9,31 @@ from typing import Any, Unpack
 import simpy
 from simpy.core import StopSimulation
 
-from runcontrol.adapters._blocks import Blocks, Timer, Visit
-from runcontrol.adapters._intercept import intercepted
-from runcontrol.adapters._readers import closed_warning, level_reader, resource_reader
-from runcontrol.adapters._stepper import Reader, Stepper
-from runcontrol.adapters._takeover import TakeOver, Until, time_of
-from runcontrol.adapters._timers import simpy_timers
-from runcontrol.adapters.base import Adapter, Ignored, Policy, Progress, RunOptions
+from runcontrol.adapters.base import Adapter, Ignored, RunOptions
+from runcontrol.adapters.run_loop import Policy, Progress
+from runcontrol.adapters.simpy.intercept import intercepted
+from runcontrol.adapters.simpy.internals import (
+    Reader,
+    TimedBlocks,
+    TimerBlock,
+    VisitBlock,
+    check_version,
+    in_another_environment,
+    pending_timers,
+    resource_reader,
+)
+from runcontrol.adapters.simpy.stepper import SimPyStepper
+from runcontrol.adapters.simpy.take_over import TakeOver, Until, time_of
 from runcontrol.core.report import Report
 from runcontrol.longrun.analyzer import OutputAnalyzer
-
-__all__ = ["SimPyAdapter"]
+from runcontrol.tools.formatting import number
 
 Watchable = simpy.Resource | simpy.Store | simpy.Container | Callable[[], float]
+
+_SEVERAL_CALLS = (
+    'If the earlier call was a warm-up, give the analyzer warmup={"time": ...} to its end. '
+    "Otherwise use SimPyAdapter.take_over, with the end of the model's last call as until."
+)
 
 
 class SimPyAdapter(Adapter):
@@ -59,14 +72,20 @@ class SimPyAdapter(Adapter):
     ) -> None:
         if not isinstance(env, simpy.Environment):
             raise TypeError(f"env must be a simpy.Environment, got {env!r}.")
+        check_version(env)
         self.env = env
-        self._stepper = Stepper(env)
-        super().__init__(self._stepper, analyzer)
-        self._blocks = Blocks(env, self.observe)
-        timers = partial(simpy_timers, env) if schedule else None
-        self._see_model(timers, ignore, lambda: self._blocks.open)
+        self._stepper = SimPyStepper(env)
+        self._blocks = TimedBlocks(env)
+        super().__init__(
+            self._stepper,
+            analyzer,
+            pending_timers=partial(pending_timers, env) if schedule else None,
+            in_process=lambda: self._blocks.open,
+            ignore=ignore,
+        )
+        self._blocks.observe = self.observe
         self._closed: set[str] = set()
-        self._called_again = ""
+        self._second_call_warning = ""
 
     def run(
         self,
@@ -92,11 +111,18 @@ class SimPyAdapter(Adapter):
             progress=progress,
             time_unit=time_unit,
         )
-        # Not by `vars(env)`, after which CPython reads all its attributes more slowly.
+        # Looking in `vars(env)` instead would make CPython read all its attributes more slowly.
         assigned = self.env.run == self.run
         if not assigned and type(self.env).run is simpy.Environment.run:
-            return self._controlled(until, options)
-        calls = TakeOver(self._if_own, time_of(until), options, by_model=assigned, control=self)
+            return self._run_controlled(until, options)
+        calls = TakeOver(
+            self._if_own,
+            SimPyAdapter._in_place_of_env_run,
+            time_of(until),
+            options,
+            by_model=assigned,
+            control=self,
+        )
         with intercepted(calls.handle):
             type(self.env).run(self.env, until)
         self.report = calls.report
@@ -140,7 +166,7 @@ class SimPyAdapter(Adapter):
                 )
             return calls.control
 
-        calls = TakeOver(attach, until, options)
+        calls = TakeOver(attach, SimPyAdapter._in_place_of_env_run, until, options)
         with intercepted(calls.handle):
             yield calls
 
@@ -149,7 +175,7 @@ class SimPyAdapter(Adapter):
 
         A block that an exception or an interrupt ends is not observed. The report counts those.
         """
-        block = Timer()
+        block = TimerBlock()
         block.blocks = self._blocks
         block.product = product
         return block
@@ -158,7 +184,7 @@ class SimPyAdapter(Adapter):
         self, machine: simpy.Resource, product: object, **request: Any
     ) -> AbstractContextManager[Any]:
         """`with machine.request()`, and observe the time at the machine: wait plus work."""
-        block = Visit()
+        block = VisitBlock()
         block.blocks = self._blocks
         block.product = product
         block.machine = machine
@@ -172,23 +198,43 @@ class SimPyAdapter(Adapter):
         `Container` gives "<name> level". A function without arguments is called after every
         event, and gives "<name>".
         """
-        label = self._new_label(name)
-        read = self._reader(resource, label)
-        if getattr(resource, "_env", self.env) is not self.env:
-            raise ValueError(f"{label!r} belongs to another simpy.Environment.")
-        read()  # A function that fails does so before it is taken on.
-        self._watched.add(label)
+        with self.watching(name) as label:
+            read = self._reader(resource, label)
+            if in_another_environment(resource, self.env):
+                raise ValueError(f"{label!r} belongs to another simpy.Environment.")
+            read()  # A function that raises an error does so here, and is not watched.
         self._stepper.after_each_step(read)
+
+    def warnings(self) -> list[str]:
+        warnings = [
+            f"{name!r}: {count:,} timed block(s) ended in an interrupt or an exception, and are "
+            "left out. Long ones are the likeliest to be hit, so the mean may be too low. To "
+            "count them, put a timer around the whole job, and catch the interrupt inside it."
+            for name, count in self._blocks.broken.items()
+        ]
+        for label in sorted(self._closed):
+            name = f"{label} utilisation"
+            warnings.append(
+                f"{name!r} counts the time with no capacity and no job as idle. For the share of "
+                "the open hours, watch the resource's count and its capacity as two functions, "
+                "and divide their means."
+            )
+        if self._second_call_warning:
+            warnings.append(self._second_call_warning)
+        return warnings
+
+    def ended_itself(self) -> bool:
+        return self._stepper.stopped is not None
 
     def _reader(self, resource: Watchable, label: str) -> Reader:
         if isinstance(resource, simpy.Resource):
             return resource_reader(resource, label, self.analyzer, self._closed)
         if isinstance(resource, simpy.Store):
-            return level_reader(lambda: len(resource.items), f"{label} level", self.analyzer)
+            return _level_reader(lambda: len(resource.items), f"{label} level", self.analyzer)
         if isinstance(resource, simpy.Container):
-            return level_reader(lambda: resource.level, f"{label} level", self.analyzer)
+            return _level_reader(lambda: resource.level, f"{label} level", self.analyzer)
         if callable(resource):
-            return level_reader(resource, label, self.analyzer)
+            return _level_reader(resource, label, self.analyzer)
         raise TypeError(
             f"resource must be a Resource, Store or Container, or a function; got {resource!r}."
         )
@@ -196,7 +242,7 @@ class SimPyAdapter(Adapter):
     def _if_own(self, env: simpy.Environment) -> "SimPyAdapter | None":
         return self if env is self.env else None
 
-    def _controlled(self, until: Until, options: RunOptions) -> Report:
+    def _run_controlled(self, until: Until, options: RunOptions) -> Report:
         if not isinstance(until, simpy.Event):
             return super().run(time_of(until), **options)
         # An event that is over already ends the run at once.
@@ -208,9 +254,35 @@ class SimPyAdapter(Adapter):
             if StopSimulation.callback in (event.callbacks or ()):
                 event.callbacks.remove(StopSimulation.callback)
 
-    def _ended_itself(self) -> bool:
-        return self._stepper.stopped is not None
+    def _in_place_of_env_run(self, until: Until, options: RunOptions, by_model: bool) -> Any:
+        """Make a controlled run, and return what `env.run` would."""
+        if by_model:
+            self._check_earlier_call(time_of(until))
+        self._run_controlled(until, options)
+        if isinstance(until, simpy.Event) and until.processed:
+            return until.value
+        stopped = self._stepper.stopped
+        return stopped.args[0] if stopped and stopped.args else None
 
-    def _warnings(self) -> list[str]:
-        closed = map(closed_warning, sorted(self._closed))
-        return [*self._blocks.warnings(), *closed, *filter(None, [self._called_again])]
+    def _check_earlier_call(self, time: float | None) -> None:
+        """Raise an error or warn if an earlier call was taken for the whole run, and was moved."""
+        if self.report is None or not self.report.saved:
+            return
+        moved = f"its earlier call of env.run was ended at time {number(self.now)}"
+        if time is not None and time <= self.now:
+            raise ValueError(f"The model runs until {number(time)}, but {moved}. {_SEVERAL_CALLS}")
+        if self.analyzer.done:
+            self._second_call_warning = f"The model ran on after {moved}. {_SEVERAL_CALLS}"
+
+
+def _level_reader(level: Callable[[], Any], name: str, analyzer: OutputAnalyzer) -> Reader:
+    last = math.nan
+
+    def read() -> None:
+        nonlocal last
+        present = level()
+        if present != last:
+            analyzer.observe_level(name, present)
+            last = present
+
+    return read

@@ -1,0 +1,5 @@
+"""Run control for Ciw networks."""
+
+from runcontrol.adapters.ciw.adapter import CiwAdapter
+
+__all__ = ["CiwAdapter"]
