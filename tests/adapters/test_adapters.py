@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import signal
 import sys
 import time
@@ -119,7 +120,7 @@ def test_stops_where_the_analyzer_says(build, rule):
     assert report["part"].observations == expected.observations == control.now
     assert report["part"].mean == pytest.approx(expected.mean, rel=0.01)
     assert report.saved == pytest.approx(1 - expected.observations / 50_000)
-    assert "saved" in report.verdict
+    assert f"{report.saved:.0%}" in report.verdict
 
 
 def test_extends_until_it_is_long_enough(build):
@@ -127,20 +128,22 @@ def test_extends_until_it_is_long_enough(build):
     assert report.ending is Ending.CONVERGED
     assert report.length == report["part"].observations >= 1500
     assert report.saved < -10
-    assert "added" in report.verdict
+    assert f"{report.length:,.0f}" in report.verdict
 
 
 @pytest.mark.parametrize(("options", "length"), [({}, 1000), ({"max_until": 55}, 55)])
 def test_the_cap(build, options, length):
     report = build().run(10, **options)
     assert (report.ending, report.converged, report.length) == (Ending.CAP, False, length)
-    assert f"raise max_until (now {length:,})" in report.verdict
+    assert re.search(f"max_until.* {length:,}\\b", report.ending_note)
+    assert report.ending_note in report.verdict
 
 
 def test_the_cap_on_wall_time(build):
     report = build(tightness=1e-9).run(1e12, max_seconds=0.2)
     assert report.ending is Ending.CAP
-    assert "raise max_seconds (now 0.2)" in report.verdict
+    assert re.search(r"max_seconds.* 0\.2\b", report.ending_note)
+    assert report.ending_note in report.verdict
 
 
 def test_without_a_plan(build):
@@ -183,7 +186,8 @@ def test_callbacks_decide(build):
 def test_a_prompt_without_a_terminal_keeps_the_plan(build):
     report = build().run(100, extend="ask")
     assert (report.ending, report.length) == (Ending.DECLINED, 100)
-    assert "no terminal" in report.warnings[-1]
+    (warning,) = set(report.warnings) - set(build().run(100, extend="never").warnings)
+    assert "200" in warning  # The extension that could not be offered.
 
 
 def test_a_prompt_is_answered(build, monkeypatch):
@@ -201,6 +205,7 @@ def test_no_events_left(build):
         150,
         150,
     )
+    assert not report.ending_note
 
 
 def test_a_warmup_by_time_uses_the_simulators_clock(build):
@@ -230,11 +235,11 @@ def test_an_error_in_the_model_comes_through(model):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"until": 0}, "later than"),
-        ({"until": float("inf")}, "finite"),
-        ({"until": 10, "max_until": 5}, "at least"),
-        ({"until": 10, "max_seconds": 0}, "above 0"),
-        ({"until": 10, "stop": True}, "'auto', 'ask', 'never'"),
+        ({"until": 0}, "^until .* 0"),
+        ({"until": float("inf")}, "^until .*inf"),
+        ({"until": 10, "max_until": 5}, "^max_until .*10.* 5"),
+        ({"until": 10, "max_seconds": 0}, "^max_seconds .* 0"),
+        ({"until": 10, "stop": True}, "^stop .*'auto', 'ask', 'never'.* True"),
     ],
 )
 def test_bad_arguments(options, message):

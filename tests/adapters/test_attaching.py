@@ -56,7 +56,9 @@ def test_an_event_ends_the_run_and_leaves_nothing_behind():
     env, control = assigned()
     report = env.run(until=(event := env.timeout(50.5)))
     assert (report.ending, env.now, report.planned) == (Ending.NO_EVENTS, 50.5, None)
-    assert "ended the run itself" in report.verdict
+    assert control.ended_itself()
+    assert report.ending_note
+    assert report.ending_note in report.verdict
     assert env.run(event).length == 50.5
     assert env.run(env.timeout(5000)).converged
     PLAIN_RUN(env, 6000)
@@ -111,11 +113,12 @@ def test_a_model_that_is_taken_over_gets_the_value_of_its_event():
 def test_what_cannot_be_taken_over():
     model = Model(analyzer := OutputAnalyzer(), 100)
     with SimPyAdapter.take_over(analyzer, until=500) as run:
-        with pytest.raises(RuntimeError, match="did not call"):
+        with pytest.raises(RuntimeError, match=r"env\.run"):
             _ = run.report
         model.run()
-        assert "neither stopped nor extended" in run.report.warnings[-1]
-        with pytest.raises(ValueError, match="second"):
+        assert run.report.ending is None
+        assert "simpy.Environment.run" in run.report.warnings[-1]
+        with pytest.raises(ValueError, match="replicate"):
             model.run()
 
 
@@ -181,5 +184,5 @@ def test_a_subclass_with_a_loop_of_its_own_runs_as_planned_and_says_so():
                 self.step()
 
     report = assigned(Stepping)[1].run(100)
-    assert report["job"].observations == 99
-    assert "neither stopped nor extended" in report.warnings[-1]
+    assert (report.ending, report["job"].observations) == (None, 99)
+    assert "simpy.Environment.run" in report.warnings[-1]

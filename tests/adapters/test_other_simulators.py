@@ -1,5 +1,8 @@
 """What is special to salabim, Ciw and loops, against their own statistics."""
 
+from functools import partial
+from operator import attrgetter
+
 import ciw
 import numpy as np
 import pytest
@@ -74,14 +77,16 @@ def test_ciw_in_legs_is_ciw_in_one_go():
 def test_a_loop_with_times_keeps_the_item_beyond_the_horizon():
     control = LoopAdapter([("a", 1, 2.5), ("a", 3, 12), ("a", 5, 11)], OutputAnalyzer())
     assert control.run(10, extend="never")["a"].mean == 1
-    with pytest.raises(ValueError, match="must not go back"):
+    with pytest.raises(ValueError, match=r"'a'.* 11.* 12"):
         control.run(20)
     assert control.analyzer.report()["a"].mean == 2
 
 
-@pytest.mark.parametrize("adapter", [SalabimAdapter, CiwAdapter])
-def test_the_wrong_kind_of_simulator(adapter):
-    with pytest.raises(TypeError, match="must be a"):
+@pytest.mark.parametrize(
+    ("adapter", "wanted"), [(SalabimAdapter, "salabim.Environment"), (CiwAdapter, "ciw.Simulation")]
+)
+def test_the_wrong_kind_of_simulator(adapter, wanted):
+    with pytest.raises(TypeError, match=wanted):
         adapter(object(), OutputAnalyzer())
 
 
@@ -131,7 +136,9 @@ def test_a_salabim_model_that_ends_itself(ahead, until):
     control = salabim_process(process, tightness=1e-4)
     report = control.run(until)
     assert (report.ending, control.env.now()) == ("no events left", 2000)
-    assert "ended the run itself" in report.verdict
+    assert control.ended_itself()
+    assert report.ending_note
+    assert report.ending_note in report.verdict
     control = salabim_process(process)
     report = control.run(100_000, stop="never")
     assert (report.converged, control.env.now()) == (True, 2000)
@@ -246,6 +253,66 @@ def test_ciw_losses_are_those_of_its_own_records():
     unaware = run(measure=lambda record: record.exit_date - record.arrival_date)
     assert unaware["Customer"].observations == np.sum(types == "service")
     assert f"{np.sum(types == 'baulk')} baulked" in unaware.warnings[-1]
+
+
+def is_lost(record, field="record_type"):
+    return getattr(record, field) != "service"
+
+
+class IsLost:
+    def __call__(self, record):
+        return record.record_type != "service"
+
+
+def run_losing(measure, **options):
+    analyzer = OutputAnalyzer(warmup={"time": 0.5})
+    return CiwAdapter(losing(), analyzer, measure=measure, **options).run(200, extend="never")
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda record: record.record_type != "service",
+        lambda record: is_lost(record),
+        partial(is_lost, field="record_type"),
+        IsLost(),
+        lambda record: attrgetter("record_type")(record) != "service",
+        lambda record: record._asdict()["record_type"] != "service",
+        lambda record: record._asdict().get("record_type") != "service",
+    ],
+)
+def test_ciw_losses_do_not_depend_on_how_the_type_is_read(measure):
+    assert run_losing(measure) == run_losing("lost")
+
+
+def test_a_ciw_measure_that_never_reads_the_type_never_sees_a_loss():
+    seen = []
+
+    def measure(record):
+        seen.append(record)
+        return record._asdict()["waiting_time"] if seen else record.record_type
+
+    assert run_losing(measure) == run_losing("waiting_time") == run_losing(measure, losses=False)
+    assert {record.record_type for record in seen} == {"service"}
+
+
+def test_ciw_losses_before_the_first_service_ends_are_kept():
+    def run(measure):
+        every, slow = ciw.dists.Deterministic(1), ciw.dists.Deterministic(20.5)
+        analyzer = OutputAnalyzer(warmup={"time": 10.5})
+        control = CiwAdapter(one_node(every, slow, queue_capacities=[0]), analyzer, measure=measure)
+        return control.run(100, extend="never")
+
+    assert run(is_lost) == run("lost")
+    assert run(is_lost)["Customer"].discarded == 9
+
+
+def test_ciw_losses_that_a_measure_has_missed_are_counted_in_a_warning():
+    def asks_only_of_losses(record):
+        return np.isnan(record.service_time) and record.record_type != "service"
+
+    assert "losses=True" in run_losing(asks_only_of_losses).warnings[-1]
+    assert run_losing(asks_only_of_losses, losses=True) == run_losing("lost")
 
 
 def test_a_ciw_deadlock_is_named():

@@ -1,9 +1,10 @@
-"""What is special to SimPy. tests/test_adapters.py has what all adapters share."""
+"""What is special to SimPy. test_adapters.py has what all adapters share."""
 
 import contextlib
 import math
 import pickle
 import random
+from unittest import mock
 
 import pytest
 import simpy
@@ -78,11 +79,14 @@ def test_the_timers():
     assert (report["machine"].mean, report["factory"].mean) == (4.5, 14.5)
     assert (report.ending, env.now) == (Ending.NO_EVENTS, 100)
     for name in ("machine", "factory"):
-        assert any(w.startswith(f"'{name}': 1 timed block(s)") for w in report.warnings)
+        assert any(w.startswith(f"'{name}': 1 ") for w in report.warnings)
 
 
 def test_open_blocks_are_counted():
-    env, control = controlled()
+    with mock.patch.object(
+        OutputAnalyzer, "attach", autospec=True, side_effect=OutputAnalyzer.attach
+    ) as attach:
+        env, control = controlled()
     machine = simpy.Resource(env)
 
     def part():
@@ -92,12 +96,15 @@ def test_open_blocks_are_counted():
         with control.timer("cooling"):
             yield env.timeout(10)
 
-    parts = [env.process(part()) for _ in range(3)]
+    parts = [part() for _ in range(3)]
+    for generator in parts:
+        env.process(generator)
+    in_process = attach.call_args.kwargs["in_process"]
     for until, blocks in [(1, 3), (13, 2), (15, 1)]:
         control.run(until, extend="never")
-        assert control._blocks.open == blocks
-    parts[-1]._generator.close()
-    assert (control._blocks.open, control._blocks.warnings()) == (0, [])
+        assert in_process() == blocks
+    parts[-1].close()
+    assert (in_process(), control.warnings()) == (0, [])
 
 
 def use(env, resource, start, duration, patience=1000):
@@ -173,12 +180,13 @@ def test_short_stays_that_end_first_do_not_pull_the_mean_down():
 def test_what_cannot_be_watched():
     env, control = controlled()
     control.watch(simpy.Store(env), "a")
-    with pytest.raises(ValueError, match="already watched"):
+    with pytest.raises(ValueError, match="'a'"):
         control.watch(simpy.Store(env), "a")
-    with pytest.raises(ValueError, match="another"):
+    with pytest.raises(ValueError, match=r"'b'.*Environment"):
         control.watch(simpy.Store(simpy.Environment()), "b")
-    with pytest.raises(TypeError, match="Resource, Store or Container"):
+    with pytest.raises(TypeError, match=r"^resource .*'b'"):
         control.watch("b", simpy.Store(env))
+    control.watch(simpy.Store(env), "b")  # A refusal leaves the name free.
 
 
 def test_watching_from_inside_a_process():
@@ -220,7 +228,8 @@ def test_a_capacity_that_changes_by_shift(kind, night, busy):
     env.process(shifts())
     report = control.run(480 * 20, extend="never")
     assert report["staff utilisation"].mean == pytest.approx((10 / 4 + busy) / 480)
-    assert any("no capacity" in warning for warning in report.warnings) == (night == 0)
+    warned = [w for w in control.warnings() if "'staff utilisation'" in w and w in report.warnings]
+    assert bool(warned) == (night == 0)
 
 
 def test_a_function_is_watched_also_under_a_plain_run():
@@ -290,7 +299,7 @@ def test_the_speed_of_the_machine_does_not_show(monkeypatch):
         return control.run(900)
 
     quick = report()
-    monkeypatch.setattr("runcontrol.adapters._stepper._MOST_STEPS_A_PULSE", 7)
+    monkeypatch.setattr("runcontrol.adapters.simpy.stepper._MOST_STEPS_A_PULSE", 7)
     assert report() == quick
 
 
