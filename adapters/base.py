@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import TypedDict
+from typing import TypedDict, cast
 
-from runcontrol.adapters.run_loop import ONLY_ZEROS as ONLY_ZEROS
 from runcontrol.adapters.run_loop import Policy, Progress, RunLoop, Simulator
-from runcontrol.adapters.run_loop import only_zeros as only_zeros
 from runcontrol.core.report import Ending, Report
 from runcontrol.inputs.generators import WatchedRandom, module_watched
-from runcontrol.longrun.analyzer import OutputAnalyzer, Rng
+from runcontrol.longrun.analyzer import OutputAnalyzer
+from runcontrol.longrun.collect.collector import Collector, Rng
 from runcontrol.longrun.collect.schedule import PendingTimers
 from runcontrol.tools.checks import finite_number, positive_number, product_name, unboxed
 from runcontrol.tools.formatting import number
@@ -63,7 +62,7 @@ class Adapter:
         in_process: Callable[[], float] | None = None,
         ignore: Ignored = (),
     ) -> None:
-        if not isinstance(analyzer, OutputAnalyzer):
+        if not isinstance(analyzer, Collector):
             raise TypeError(f"analyzer must be an OutputAnalyzer, got {analyzer!r}.")
         self.analyzer = analyzer
         # Bound directly: a method in between would double the cost of an observation.
@@ -226,8 +225,9 @@ class Adapter:
 Builder = Callable[[OutputAnalyzer, int], Adapter]
 
 
-def built(model: Builder, analyzer: OutputAnalyzer, seed: int) -> Adapter:
-    adapter = model(analyzer, seed)
+def built(model: Builder, analyzer: Collector, seed: int) -> Adapter:
+    """A model is written for an analyzer, but it and its adapter only use it to collect."""
+    adapter = model(cast(OutputAnalyzer, analyzer), seed)
     if not isinstance(adapter, Adapter) or adapter.analyzer is not analyzer:
         got = "a report: do not call its `run`" if isinstance(adapter, Report) else repr(adapter)
         raise TypeError(

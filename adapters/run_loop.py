@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, Protocol
 
-from runcontrol.core.calibration import QUIET_RUN
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.report import Ending, Report, Status
 from runcontrol.longrun.analyzer import OutputAnalyzer, Signal
 from runcontrol.longrun.collect.stall_detection import PATIENCE, next_call
@@ -48,12 +48,12 @@ class Simulator(Protocol):
         """Make a running `advance` return after the present event, able to go on later."""
 
 
-def only_zeros(report: Report) -> bool:
+def only_zeros(report: Report, calibration: Calibration) -> bool:
     """Whether all that holds the run has long been zero, which meets no relative target."""
     return bool(report.holding) and all(
         e.status is Status.NEAR_ZERO
         and (e.low is None or (e.statistic == "share" and e.mean == 0))
-        and e.observations >= QUIET_RUN
+        and e.observations >= calibration.quiet_run
         for e in report.holding
     )
 
@@ -116,7 +116,7 @@ class RunLoop:
                 return Ending.CONVERGED
             elif not events_left:
                 return Ending.NO_EVENTS
-            elif only_zeros(self._latest_report()):
+            elif only_zeros(self._latest_report(), self.analyzer.settings.calibration):
                 self.note = ONLY_ZEROS
                 return Ending.DECLINED
             elif horizon >= cap:

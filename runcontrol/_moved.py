@@ -1,12 +1,16 @@
-"""Where released pickles look for classes that have moved since.
+"""Opening the pickles of earlier releases, whose classes have moved or gained fields since.
 
 A pickle names a class by its module. Each old module gets a stand-in in `sys.modules`, so plain
 `pickle.load` finds the class.
 """
 
 import importlib
+import re
 import sys
+from dataclasses import replace
+from itertools import product
 from types import ModuleType
+from typing import Any
 
 _NOW_IN = {
     "analyzer": "longrun.analyzer",
@@ -62,3 +66,22 @@ def keep_old_names() -> None:
         stand_in = ModuleType(f"runcontrol.{package}")
         stand_in.__path__ = []
         sys.modules[stand_in.__name__] = stand_in
+
+
+def with_baselines(report: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a pickled report, where earlier comparisons marked differences by name alone.
+
+    Such a name is "<scenario> - <baseline>: <measure>", and each part may contain the separators.
+    """
+    rows = {row.name: row for row in report["estimates"]}
+    compares = "difference_tightness" in report["settings"]
+    if not compares or any(row.scenario is not None for row in rows.values()):
+        return report
+    for name, row in rows.items():
+        for dash, colon in product(re.finditer(" - ", name), re.finditer(": ", name)):
+            scenario, baseline = name[: dash.start()], name[dash.end() : colon.start()]
+            measure = name[colon.start() :]
+            if baseline + measure in rows and scenario + measure in rows:
+                rows[name] = replace(row, scenario=scenario, baseline=baseline)
+    kept = {name: value for name, value in report.items() if name != "_by_name"}
+    return {**kept, "estimates": tuple(rows.values())}

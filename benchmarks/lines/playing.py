@@ -31,10 +31,13 @@ class Player:
         self.timers = Timers(line) if way in ("events", "watched") and line.by_clock else None
         self.now, self.inside = 0.0, 0.0
         if self.timers or way == "watched":
-            self.analyzer.attach(lambda: self.now, lambda: None)
-            self.analyzer._see_model(self.timers and self.timers.pending, set(), None)
-            # Where waits are measured, the SimPy model has two values for each part.
-            self.analyzer._open_timers = lambda: self.inside / (1 + (line.measure == "wait"))
+            self.analyzer.attach(
+                lambda: self.now,
+                lambda: None,
+                pending_timers=self.timers and self.timers.pending,
+                # Where waits are measured, the SimPy model has two values for each part.
+                in_process=lambda: self.inside / (1 + (line.measure == "wait")),
+            )
         sight = {"watched": watched, "apart": apart, "stated": stated}.get(way)
         self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs())
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.lines.compiled import FAILURE, GAP, PATTERN, REPAIR, WORK
 from benchmarks.lines.family import BATCH, REGULAR_SHAPE, SPELL_GAPS
-from runcontrol.core.calibration import EVENTS
+from runcontrol.core.calibration import DEFAULT
 from runcontrol.longrun.collect.schedule import PendingTimer, Place
 
 _UNIFORM = 12**-0.5
@@ -95,9 +95,9 @@ class Draws:
             piece = slice(self.given, min(self.given + inputs.room, end))
             places, self.given = self.places[piece], piece.stop
             scaled = self.deviations[piece] / self.scales[places]
-            inputs.take(np.array([self.codes[places], scaled, self.weights[piece]]))
+            inputs.take(np.array([self.codes[places], scaled, self.weights[piece]]), DEFAULT)
             if not inputs.room:
-                inputs.mark(np.array([self._left(self.given - 1)], float))
+                inputs.mark(np.array([self._left(self.given - 1)], float), DEFAULT)
 
     def _left(self, draw):
         return self.parts + int(self.drawn.searchsorted(draw, side="right"))
@@ -112,7 +112,7 @@ class Draws:
                     source.coin = True
                     self.inputs.follow(source)
                 self.codes[place], self.scales[place] = source.code, source.scale
-            if source.drawn < EVENTS:
+            if source.drawn < DEFAULT.events:
                 own = np.flatnonzero(places == place)
                 source.drawn, source.last = source.drawn + len(own), self._left(start + own[-1])
 

@@ -3,8 +3,10 @@
 Percentiles rest on shares, and have no fitted constant of their own.
 """
 
+from dataclasses import replace
+from functools import partial
 from itertools import product
-from unittest import mock
+from types import NoneType
 
 import numpy as np
 from scipy.stats import gmean
@@ -13,12 +15,14 @@ from benchmarks.common import generator, in_parallel, table
 from benchmarks.processes import HARDER
 from benchmarks.service.trials import Question, truths
 from benchmarks.tuning.recording import GRID, TUNING_SEED
-from runcontrol.core import calibration as constants
+from runcontrol import Settings
+from runcontrol.core.calibration import DEFAULT
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import Subject
-from runcontrol.longrun.decide.guarded import GuardedSeries
-from runcontrol.longrun.decide.mean import standing
-from runcontrol.longrun.decide.shares import Borrowed, Share
+from runcontrol.longrun.collect.batch_means import Cells
+from runcontrol.longrun.collect.series import GuardedSeries
+from runcontrol.longrun.decide.diagnosis import diagnose, warmup_of
+from runcontrol.longrun.decide.output_series import OutputSeries, floor_of
+from runcontrol.longrun.decide.shares import ClusteredShare
 from runcontrol.stats.arrays import in_rows
 
 NAMES = ("network", "bursts", "heavy-service", "regimes", "noisy-queue", "slower-scale", "slack")
@@ -31,41 +35,63 @@ RUNS, LOWEST = 150, 0.93
 def record(name, limits, run):
     """For each limit, its share at each length of a grid, until any rule would have stopped."""
     series, found = GuardedSeries(), [[] for _ in limits]
-    subject = Subject(name, series, Goal(0.95, 0.05, None), 0, 0, 1, (0, 0))
     going, values = set(range(len(limits))), np.empty(0)
     source = HARDER[name].source(generator(name, run, TUNING_SEED))
     for length in GRID:
         while len(values) < length:
             values = np.concatenate((values, next(source)))
         series.extend(values[series.count : length])
-        lent = Borrowed(standing(subject, series.cells, series.shortest_batch(), True), 1)
-        kept = in_rows(values[lent.cut : length], width := series.cells.width)
+        raw = _diagnosis(series)
+        kept = in_rows(values[raw.cut : length], width := series.cells.width)
         for i in list(going):
             cells = np.count_nonzero(kept <= limits[i], axis=1) / width
-            found[i].append(share := Share.of(cells.mean(), cells, width, lent))
-            with mock.patch.multiple(constants, BORROWED_MARGIN=3, BORROWED_EPISODES=80):
-                going -= {i} if _stops(share, QUESTIONS[i]) else set()
+            found[i].append(share := ClusteredShare.of(cells.mean(), cells, width, raw, 1))
+            if _stops(_borrowing(share, max(MARGINS), max(EPISODES)), QUESTIONS[i]):
+                going.remove(i)
         if not going:
             break
     return found
+
+
+def _diagnosis(series):
+    """Of the series as it is now, without the arrays that a record has no use for."""
+    output = OutputSeries(
+        cells=series.cells,
+        goal=Goal(0.95, 0.05, None),
+        calibration=DEFAULT,
+        floor=floor_of(Settings(), 1),
+        shortest_batch=series.shortest_batch(),
+        find_warmup=True,
+        density=1,
+        rarest=NoneType,
+    )
+    raw, counted = diagnose(output, warmup_of(output)), Cells(partial=(series.count, 0.0, 0.0))
+    return replace(
+        raw, series=replace(output, cells=counted), kept=raw.kept._replace(deviations=None)
+    )
+
+
+def _borrowing(share, margin, episodes):
+    calibration = replace(DEFAULT, borrowed_margin=margin, borrowed_episodes=episodes)
+    series = replace(share.raw.series, calibration=calibration)
+    return replace(share, raw=replace(share.raw, series=series))
 
 
 def _stops(share, question):
     return not share.failures and max(share.arms(0.95)) < question.tolerance
 
 
-def judged(shares, question, truth):
+def judged(shares, question, truth, margin, episodes):
+    shares = [_borrowing(share, margin, episodes) for share in shares]
     share = next((share for share in shares if _stops(share, question)), shares[-1])
     low, high = share.arms(0.95)
-    return -low <= truth.share - share.share <= high, share.borrowed.standing.length
+    return -low <= truth.share - share.share <= high, share.raw.series.count
 
 
 def rows(recorded, margin, episodes):
     """The coverage and the mean length, by process and question."""
-    with mock.patch.multiple(constants, BORROWED_MARGIN=margin, BORROWED_EPISODES=episodes):
-        found = [
-            [list(map(judged, run, QUESTIONS, known)) for run in runs] for known, runs in recorded
-        ]
+    judge = partial(judged, margin=margin, episodes=episodes)
+    found = [[list(map(judge, run, QUESTIONS, known)) for run in runs] for known, runs in recorded]
     return np.moveaxis(np.mean(found, axis=1), -1, 0)
 
 
@@ -84,7 +110,7 @@ def report(recorded):
     ]
     print(table(["margin", "episodes", "lowest coverage", "mean", "typical length"], lines))
     enough = {pair: gmean(n, None) for pair, (held, n) in results.items() if held.min() >= LOWEST}
-    print("BORROWED_MARGIN, BORROWED_EPISODES =", min(enough, key=enough.get, default=None))
+    print("borrowed_margin, borrowed_episodes =", min(enough, key=enough.get, default=None))
 
 
 if __name__ == "__main__":

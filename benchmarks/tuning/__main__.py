@@ -1,11 +1,11 @@
 """Fits the guarded rule's constants on the tuning lines and the processes of known mean.
 
 It looks for the shortest runs at which no row falls short of 95%, one constant at a time, and
-prints what belongs into `runcontrol/rules/constants.py`. It never sees the lines to report on.
+prints what belongs into `runcontrol/core/calibration.py`. It never sees the lines to report on.
 The room for pile-ups is fitted on top of these, by `benchmarks.tuning.pileups`.
 """
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,31 +16,31 @@ from benchmarks.lines.truths import truths
 from benchmarks.processes import HARDER, TEST_BED
 from benchmarks.tuning.recording import record_line, record_process
 from benchmarks.tuning.replay import columns, intervals, stops
-from runcontrol.core import calibration as constants
+from runcontrol.core.calibration import DEFAULT
 
 # Where the search starts, its step, and the most that makes sense.
 START = {
-    "CORRECTED_MARGIN": (1.0, 0.05, 2),
-    "OWN_PULL": (0.0, 0.5, 4),
-    "CARRIED_PULL": (0.0, 0.25, 4),
-    "CORRECTED_LEAN": (1.0, 0.5, 6),
-    "CARRIED_STRETCH": (0.5, 0.25, 1),
-    "MOST_CORRECTED_STRETCH": (2.0, 0.5, 3),
-    "MODEST_RUN": (0, 1000, 20_000),
-    "MIDDLE_WEIGHT": (0.75, 0.1, 1),
-    "LONG_WEIGHT": (0.6, 0.1, 1),
-    "BIAS": (50, 15, 200),
-    "SKEW_BOOST": (5, 1, 10),
-    "STRETCH": (5, 1, 10),
-    "STRETCH_POWER": (2.5, 0.25, 4),
-    "MOST_STRETCH": (3, 1, 3),
-    "SHORT_ARM_SHARE": (0.75, 0.25, 0.75),
-    "SYMMETRIC": (0.5, 0.15, 1),
-    "SPANS_FOR_EACH_EFFECTIVE": (0.8, 0.2, 2),
-    "FEWEST_SPANS": (50, 15, 200),
-    "MOST_SPANS": (100, 25, 400),
-    "MOST_SPANS_SHORT_RUN": (1500, 500, 5000),
-    "AMPLE_SPANS": (600, 150, 2000),
+    "corrected_margin": (1.0, 0.05, 2),
+    "own_pull": (0.0, 0.5, 4),
+    "carried_pull": (0.0, 0.25, 4),
+    "corrected_lean": (1.0, 0.5, 6),
+    "carried_stretch": (0.5, 0.25, 1),
+    "most_corrected_stretch": (2.0, 0.5, 3),
+    "modest_run": (0, 1000, 20_000),
+    "middle_weight": (0.75, 0.1, 1),
+    "long_weight": (0.6, 0.1, 1),
+    "bias": (50, 15, 200),
+    "skew_boost": (5, 1, 10),
+    "stretch": (5, 1, 10),
+    "stretch_power": (2.5, 0.25, 4),
+    "most_stretch": (3, 1, 3),
+    "short_arm_share": (0.75, 0.25, 0.75),
+    "symmetric": (0.5, 0.15, 1),
+    "spans_for_each_effective": (0.8, 0.2, 2),
+    "fewest_spans": (50, 15, 200),
+    "most_spans": (100, 25, 400),
+    "most_spans_short_run": (1500, 500, 5000),
+    "ample_spans": (600, 150, 2000),
 }
 # How much the shortfall of each group of rows counts. Output alone cannot cover on every line.
 WEIGHTS = {"processes": 1, "output": 0.02, "events": 1, "watched": 1, "stated": 0.5}
@@ -73,7 +73,7 @@ class Search:
 
     def rows(self, values):
         """For each group of rows, their coverage, mean length, modesty and bias in arms."""
-        k, runs = SimpleNamespace(**{**vars(constants), "PILE_UP": 0, **values}), self.runs
+        k, runs = replace(DEFAULT, pile_up=0, **values), self.runs
         known = np.repeat([(p.mean, p.tightness) for p in self.processes.values()], runs, axis=0)
         found = intervals(self.of_processes, k)["output"]
         rows = {"processes": self._judged(*stops(found, self.of_processes, k, *known.T), 1)}
@@ -140,7 +140,7 @@ def main():
     values = search.best()
     print(search.summary(values))
     for name, value in values.items():
-        now = getattr(constants, name)
+        now = getattr(DEFAULT, name)
         print(f"{name} = {value}" + f"  # It is {now} now." * (now != value))
 
 

@@ -1,7 +1,7 @@
-"""Fits `PILE_UP`: the least at which each line that piles up covers 0.93, over ways and targets."""
+"""Fits `pile_up`: the least at which each line that piles up covers 0.93, over ways and targets."""
 
+from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 from scipy.stats import gmean
@@ -11,7 +11,7 @@ from benchmarks.lines.truths import truths
 from benchmarks.tuning.__main__ import recorded
 from benchmarks.tuning.recording import record_line
 from benchmarks.tuning.replay import intervals, stops
-from runcontrol.core import calibration as constants
+from runcontrol.core.calibration import DEFAULT
 
 WAYS, TARGETS = ("events", "watched"), (0.1, 0.05)
 FAILURES = 600
@@ -19,7 +19,7 @@ FAILURES = 600
 
 def judged(x, means, runs, value):
     """For each way and target, each line's coverage and mean length."""
-    k = SimpleNamespace(**{**vars(constants), "PILE_UP": value})
+    k = replace(DEFAULT, pile_up=value)
     found = intervals(x, k)
     each = np.array([stops(found[way], x, k, means, g)[:2] for way in WAYS for g in TARGETS])
     lengths, errors = np.moveaxis(each.reshape(len(each), 2, -1, runs), 1, 0)
@@ -34,7 +34,7 @@ def main():
     means = np.repeat([truth.mean for truth in lines.values()], runs)
     results = {value: judged(x, means, runs, value) for value in range(9)}
     header = [
-        "PILE_UP",
+        "pile_up",
         *(f"{way}, {g:.0%}" for way in WAYS for g in TARGETS),
         "worst line",
         "typical length",
@@ -50,7 +50,7 @@ def main():
     ]
     print(table(header, rows))
     enough = (value for value, (held, _) in results.items() if held.mean(axis=0).min() >= 0.93)
-    print(f"PILE_UP = {next(enough, None)}  # It is {constants.PILE_UP} now.")
+    print(f"pile_up = {next(enough, None)}  # It is {DEFAULT.pile_up} now.")
 
 
 if __name__ == "__main__":

@@ -11,17 +11,21 @@ from benchmarks.lines.family import streams
 from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
 from benchmarks.lines.truths import named
 from benchmarks.processes import ALL
-from runcontrol.core import calibration as c
-from runcontrol.holds.base import rare_draws, recurring_draws
+from runcontrol import Settings
+from runcontrol.core.calibration import DEFAULT
+from runcontrol.holds.base import Observed
+from runcontrol.holds.rare_inputs import RareInputs
 from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import InputTotals
 from runcontrol.longrun.collect.schedule import Schedule
-from runcontrol.longrun.decide.guarded import GuardedSeries
-from runcontrol.longrun.decide.standard_error import weigh
-from runcontrol.longrun.decide.truncation import keep, warmup_cells
+from runcontrol.longrun.collect.series import GuardedSeries
+from runcontrol.longrun.decide.corrected_mean import fit_to
+from runcontrol.longrun.decide.standard_error import StandardError
+from runcontrol.longrun.decide.truncation import truncate, warmup_cells
 
 TUNING_SEED = 7
-GRID = (c.FLOOR * 1.12 ** np.arange(62)).astype(int)
+GRID = (DEFAULT.floor * 1.12 ** np.arange(62)).astype(int)
 PLAIN = ("n", "cut", "mean", "spread", "screened", "lagged", "middle", "long", "probe", "probes")
 PLAIN += ("batch_skew", "events_held", "events_times")
 CORRECTED = ("held", "shift", "independent", "lagged", "batched", "skew", "rows", "times")
@@ -32,15 +36,17 @@ _LONGEST_LINE, _SHORTEST = 600_000, 30_000
 
 def read(series, tightness):
     """The columns of the plain mean; what was kept; and whether any rule would have stopped."""
-    kept = keep(series.cells, warmup_cells(series.cells, past_floor=True))
+    kept = truncate(series.cells, warmup_cells(series.cells, DEFAULT, past_floor=True))
     batch = series.shortest_batch()
     if not kept.spread:
         return [series.count, series.count, kept.mean, 1, 0, 1, 1, 1, 1, 1, 0], None, False
-    r = kept.readings(batch or 1)
+    r = kept.variance_estimates(batch or 1, DEFAULT)
     row = [series.count, kept.cut, kept.mean, kept.spread, batch is not None, *r.variances]
-    evidence = weigh(r)
+    evidence = StandardError.of(r, DEFAULT)
     ample = max(evidence.arms(0.95)) * kept.spread < 0.85 * tightness * abs(kept.mean)
-    ample &= evidence.spans > 1.5 * c.MOST_SPANS and evidence.stretch < c.MOST_STRETCH / 2
+    ample &= (
+        evidence.spans > 1.5 * DEFAULT.most_spans and evidence.stretch < DEFAULT.most_stretch / 2
+    )
     return [*row, r.probe, r.probes, r.batch_skew], kept, ample and series.count > _SHORTEST
 
 
@@ -76,7 +82,7 @@ def record_line(name, run, failures=0):
     line, series, rows, current = named(name), GuardedSeries(), [], None
     sights = [Draws(line, sight, InputTotals()) for sight in SIGHTS[: 1 + (run % 3 == 0)]]
     timers, repairs = Timers(line), np.zeros(14)
-    schedule = Schedule(timers.pending, lambda: timers.now, set())
+    schedule = Schedule(timers.pending, lambda: timers.now, set(), DEFAULT)
     for stretch, done, on_grid in _pieces(stretches(line, streams(name, run)), series):
         if stretch is not current:
             current, counted = stretch, 0
@@ -92,7 +98,7 @@ def record_line(name, run, failures=0):
         row, kept, ample = read(series, 0.05)
         timers.now = stretch.times[done - 1]
         scheduled = bool(schedule.look(series.count))
-        row.append(scheduled if line.by_clock else any(repairs[failing(line)] < c.EVENTS))
+        row.append(scheduled if line.by_clock else any(repairs[failing(line)] < DEFAULT.events))
         slowest = schedule.slowest(series.count)
         timed = series.count / slowest[1] if slowest else np.inf
         fewest = repairs[failing(line)].min(initial=np.inf)
@@ -106,15 +112,16 @@ def record_line(name, run, failures=0):
 
 
 def _corrected(draws, kept, count, held, timed):
-    summary = draws.inputs.summary()
-    held = held or any(rare_draws(summary, count))
+    summary = InputSummary(draws.inputs, DEFAULT)
+    observed = Observed(Settings(), count, {}, inputs=summary)
+    held = held or any(RareInputs().shortages(observed))
     found = (
         not held
         and kept
-        and kept.correction(Controls(summary.progress("part", count), summary.totals))
+        and fit_to(kept, Controls(summary.progress("part", count), summary.totals), DEFAULT)
     )
     return [
         held,
         *([found.shift, *found.variances, found.skew, found.rows] if found else [np.nan] * 6),
-        min([timed, *(rare.times for rare in recurring_draws(summary))]),
+        min([timed, *(rare.times for rare in RareInputs().recurrences(observed))]),
     ]

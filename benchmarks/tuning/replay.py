@@ -25,46 +25,46 @@ def columns(table):
 
 
 def intervals(x, k):
-    """For each way to attach, under the constants `k`, from the recorded columns `x`."""
-    variance = np.maximum(x["lagged"], k.MIDDLE_WEIGHT * x["middle"])
-    variance = np.maximum(variance, np.maximum(k.LONG_WEIGHT * x["long"], x["probe"] / 4))
+    """For each way to attach, under the calibration `k`, from the recorded columns `x`."""
+    variance = np.maximum(x["lagged"], k.middle_weight * x["middle"])
+    variance = np.maximum(variance, np.maximum(k.long_weight * x["long"], x["probe"] / 4))
     caught = np.minimum(x["probe"] / variance, 1)
     probes = x["probes"] * caught
     spans = probes / (1.01 - caught)
-    skew = abs(x["batch_skew"]) / probes**0.5 * (1 + k.SKEW_BOOST * (1 - caught))
-    stretch, wanted = k.STRETCH * skew**k.STRETCH_POWER, k.SPANS_FOR_EACH_EFFECTIVE / variance
-    least = np.maximum(k.FEWEST_SPANS, wanted)
-    early = np.where(abs(x["batch_skew"]) >= k.SYMMETRIC, np.inf, least)
+    skew = abs(x["batch_skew"]) / probes**0.5 * (1 + k.skew_boost * (1 - caught))
+    stretch, wanted = k.stretch * skew**k.stretch_power, k.spans_for_each_effective / variance
+    least = np.maximum(k.fewest_spans, wanted)
+    early = np.where(abs(x["batch_skew"]) >= k.symmetric, np.inf, least)
     least = np.where(
-        x["n"] <= k.SHORT_RUN,
-        np.minimum(early, k.MOST_SPANS_SHORT_RUN),
-        np.minimum(least, k.MOST_SPANS),
+        x["n"] <= k.short_run,
+        np.minimum(early, k.most_spans_short_run),
+        np.minimum(least, k.most_spans),
     )
-    trusted = (x["screened"] > 0) & (x["cut"] <= k.LONGEST_WARMUP * x["n"])
+    trusted = (x["screened"] > 0) & (x["cut"] <= k.longest_warmup * x["n"])
     steady = trusted & (spans >= least)
-    trusted = steady & (stretch <= k.MOST_STRETCH)
-    faintness, bias = np.maximum(np.minimum(wanted, k.AMPLE_SPANS) / spans, 1), 1 + k.BIAS / spans
+    trusted = steady & (stretch <= k.most_stretch)
+    faintness, bias = np.maximum(np.minimum(wanted, k.ample_spans) / spans, 1), 1 + k.bias / spans
     t = _T[np.minimum(spans, 1000).round().astype(int)]
     arm = x["spread"] * t * (faintness * bias * variance) ** 0.5
-    capped = np.minimum(stretch, k.MOST_STRETCH)
-    short, long = arm * (1 + k.SHORT_ARM_SHARE * capped), arm * (1 + capped)
+    capped = np.minimum(stretch, k.most_stretch)
+    short, long = arm * (1 + k.short_arm_share * capped), arm * (1 + capped)
     plain = Intervals(trusted, x["mean"], short, long, x["batch_skew"] >= 0)
     events = plain._replace(trusted=trusted & (x["events_held"] == 0))
     ways = {"output": plain, "events": _with_room(events, x["events_times"], x, k)}
     for sight in ("watched", "stated"):
         own = {name.partition(" ")[2]: v for name, v in x.items() if name.startswith(sight)}
-        left = np.maximum(own["lagged"], k.MIDDLE_WEIGHT * own["batched"])
+        left = np.maximum(own["lagged"], k.middle_weight * own["batched"])
         left = np.maximum(
-            np.maximum(left, own["independent"] / 2) / variance, k.LEAST_VARIANCE_LEFT
+            np.maximum(left, own["independent"] / 2) / variance, k.least_variance_left
         )
         t = _T[np.nan_to_num(own["rows"] - 1).astype(int)]
-        arm = x["spread"] * k.CORRECTED_MARGIN * t * (left * bias * variance) ** 0.5
+        arm = x["spread"] * k.corrected_margin * t * (left * bias * variance) ** 0.5
         carried = np.minimum(left, 1) ** 0.5
-        more = k.CARRIED_STRETCH * stretch * carried + k.CORRECTED_LEAN * abs(own["skew"])
+        more = k.carried_stretch * stretch * carried + k.corrected_lean * abs(own["skew"])
         pull = (
-            k.OWN_PULL * own["skew"] + k.CARRIED_PULL * np.copysign(skew, x["batch_skew"]) * carried
+            k.own_pull * own["skew"] + k.carried_pull * np.copysign(skew, x["batch_skew"]) * carried
         )
-        better = (arm * (1 + more) < long) & (more <= k.MOST_CORRECTED_STRETCH)
+        better = (arm * (1 + more) < long) & (more <= k.most_corrected_stretch)
         ways[sight] = Intervals(
             (trusted | steady & better) & (own["held"] == 0),
             np.where(better, x["mean"] + own["shift"] * x["spread"] + pull * arm, x["mean"]),
@@ -79,10 +79,10 @@ def intervals(x, k):
 def _with_room(found, times, x, k):
     """For a pile-up of what has come so many `times`."""
     size = x["n"] - x["cut"]
-    room = k.PILE_UP / np.maximum(np.maximum(times, k.EVENTS), size / k.LONGEST_GAP)
-    room *= np.minimum(abs(x["mean"]), k.LARGEST_PILE * x["spread"])
-    room *= np.interp(abs(x["batch_skew"]), k.PILING_SKEW, (0, 1))
-    room = np.where(times * k.ORDINARY_GAP <= size, room, 0)
+    room = k.pile_up / np.maximum(np.maximum(times, k.events), size / k.longest_gap)
+    room *= np.minimum(abs(x["mean"]), k.largest_pile * x["spread"])
+    room *= np.interp(abs(x["batch_skew"]), (k.least_piling_skew, k.full_piling_skew), (0, 1))
+    room = np.where(times * k.ordinary_gap <= size, room, 0)
     return found._replace(short=found.short + room, long=found.long + room)
 
 
@@ -97,7 +97,7 @@ def stops(found, x, k, truth, tightness):
     done = met.any(axis=1)
     at = np.arange(len(met)), np.where(done, met.argmax(axis=1), -1)
     n, long, slack = x["n"][at], found.long[at], allowed[at] / found.long[at]
-    modesty = np.maximum(np.minimum(1 + (k.MODEST_RUN / n) ** 2, 0.99 * slack), 1)
+    modesty = np.maximum(np.minimum(1 + (k.modest_run / n) ** 2, 0.99 * slack), 1)
     error = truth - found.mean[at]
     arm = modesty * np.where((error > 0) == found.upward[at], long, found.short[at])
     lengths = np.where(done, n, n * np.clip(slack**-2.0, 1.1, 3))

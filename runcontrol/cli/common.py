@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from runcontrol.core.report import Reading, Report
 from runcontrol.core.settings import DEFAULT_EVENTS, Settings
+from runcontrol.core.statistics import DERIVED
 from runcontrol.tools.disk import matching
 from runcontrol.tools.extras import require
 from runcontrol.tools.formatting import printable
@@ -37,10 +38,10 @@ def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
     add("--rule", choices=("guarded", "classic"), help="the stopping rule (guarded)")
     add("--floor", type=int, metavar="N", help="fewest observations to accept of a product")
     add("--review", action="append", metavar="PRODUCT", help="gets a histogram; repeatable")
-    about = "adds a row such as 'wait p95', for one product or all; repeatable"
-    add("--percentiles", action="append", type=_numbers, metavar="[PRODUCT=]P,...", help=about)
-    about = "adds the share at or under a limit, for one product or all; repeatable"
-    add("--within", action="append", type=_numbers, metavar="[PRODUCT=]L,...", help=about)
+    for statistic in DERIVED:
+        about = f"adds the row 'PRODUCT {statistic.symbol}N', for one product or all; repeatable"
+        flag = f"--{statistic.setting}"
+        add(flag, action="append", type=_numbers, metavar="[PRODUCT=]N,...", help=about)
     about = "the sum of product A over that of B; repeatable"
     add("--ratios", action="append", type=_ratio, metavar="NAME=A/B", help=about)
     if live:
@@ -88,12 +89,12 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     flags = {**vars(arguments), "importance": arguments.important}
     for name in ("events", "ratios"):
         flags[name] = dict(flags[name]) if flags.get(name) else None
-    for name in ("percentiles", "within"):
+    for name in (statistic.setting for statistic in DERIVED):
         flags[name] = flags[name] and _for_all_or_by_product(name, flags[name])
     for name in ("warmup", "cycle"):
         if (time := flags[f"{name}_by_time"]) is not None:
             flags[name] = {"time": time}
-    return {name: flags[name] for name in Settings.model_fields if flags[name] is not None}
+    return {name: flags[name] for name in Settings.model_fields if flags.get(name) is not None}
 
 
 def read_settings(arguments: argparse.Namespace) -> Settings:

@@ -1,12 +1,12 @@
 """The sentence that goes with each status."""
 
-from runcontrol.core.report import Status
-from runcontrol.core.rows import Statistic
-from runcontrol.core.settings import Goal
+from runcontrol.core.report import Status, Unit
 from runcontrol.core.verdict import Finding
-from runcontrol.tools.formatting import roughly
+from runcontrol.tools.formatting import number, roughly
 
-_FIXED = {
+IF_CONSTANT = "If it is a constant, leave it out of `importance`."
+
+_BY_STATUS = {
     Status.CONVERGED: "The interval meets its target.",
     Status.CONSTANT: (
         "It has not varied, so it does not hold the run. The interval allows for a share whose "
@@ -24,7 +24,7 @@ _FIXED = {
         "very slow to settle and needs a run many times as long."
     ),
 }
-_CAUSES = {
+_BY_FAILURE = {
     "pairs": (
         "Its two parts are not observed equally often. Observe both each time, also where one is "
         "0, or use observe_ratio."
@@ -43,36 +43,65 @@ _CAUSES = {
 _TOLERANCE = "Set `tolerance`, the half-width that you can accept in its own unit."
 
 
-def advice(
-    finding: Finding,
-    goal: Goal,
-    missing: int | None,
-    unit: str = "observations",
-    statistic: Statistic = "mean",
-) -> str:
-    """What holds a product back, what to do, and how much more data it needs."""
-    if finding.status in _FIXED:
-        return _FIXED[finding.status]
-    if finding.status is Status.NEAR_ZERO:
-        if finding.arms is None or (finding.mean == 0 and statistic == "share"):
+def advice(finding: Finding, missing: int | None, unit: Unit) -> str:
+    """What holds a row back and what to do, where it lacks `missing` observations or runs."""
+    status, interval, goal = finding.status, finding.interval, finding.goal
+    statistic = finding.key.statistic
+    if unit == "runs" and statistic != "mean":
+        sentence = _on_a_derived_row_of_a_study(finding, missing)
+        if sentence:
+            return sentence
+    if status in _BY_STATUS:
+        return _BY_STATUS[status]
+    if status is Status.NEAR_ZERO:
+        if interval.arms is None or (interval.value == 0 and statistic == "share"):
             return f"It has only been zero, which may hide a rare event. {_TOLERANCE}"
         return (
             f"It cannot be told from zero, so no share of it is in reach. {_TOLERANCE} "
             "If a wild start is the cause, set `warmup`."
         )
-    more = "Go on" if unit == "runs" else "Run longer"
-    more += f": roughly {roughly(missing)} more {unit}" if missing else ""
-    more += "." if finding.trusted or not missing else ", perhaps many more."
-    if cause := next((_CAUSES[f.test] for f in finding.failures if f.test in _CAUSES), None):
-        return cause.format(more=more)
-    if finding.status is Status.TOO_WIDE:
-        wanted = goal.allowed(finding.mean or 0.0)
+    more = _how_much_more(missing, unit, trusted=interval.trusted)
+    for failure in interval.failures:
+        if failure.test in _BY_FAILURE:
+            return _BY_FAILURE[failure.test].format(more=more)
+    if status is Status.TOO_WIDE:
+        wanted = goal.allowed(interval.value or 0.0)
         return (
-            f"The half-width is {finding.half_width:.3g} and the target {wanted:.3g}. "
+            f"The half-width is {interval.half_width:.3g} and the target {wanted:.3g}. "
             f"{more} Or accept a looser target."
         )
-    if finding.status is Status.CORRELATED:
+    if status is Status.CORRELATED:
         return f"Its batches still resemble their neighbours, so they must grow. {more}"
-    if finding.mean == 0 and goal.tolerance is None and statistic != "percentile":
+    if interval.value == 0 and goal.tolerance is None and statistic != "percentile":
         return f"It has only been zero so far. {more} If it stays so: {_TOLERANCE}"
     return f"There is too little independent information to trust an interval. {more}"
+
+
+def _how_much_more(missing: int | None, unit: Unit, *, trusted: bool) -> str:
+    go_on = "Go on" if unit == "runs" else "Run longer"
+    if not missing:
+        return f"{go_on}."
+    doubt = "" if trusted else ", perhaps many more"
+    return f"{go_on}: roughly {roughly(missing)} more {unit}{doubt}."
+
+
+def _on_a_derived_row_of_a_study(finding: Finding, missing: int | None) -> str | None:
+    interval = finding.interval
+    more = _how_much_more(missing, "runs", trusted=False) if missing else ""
+    if interval.failure("tail"):
+        return f"Too few runs have gone beyond this percentile to give it an interval. {more}"
+    if interval.failure("denominator"):
+        if interval.value is None:
+            return "What it is divided by adds up to 0, so it has no value."
+        return f"What it is divided by varies too much between runs for so few. {more}"
+    step = interval.failure("step")
+    if step and interval.trusted:
+        size = number(step.value)
+        return (
+            f"It lies at a step of {size} between two values, and the runs cannot yet tell on "
+            f"which side. Go on, or accept either with a `tolerance` above {size}."
+        )
+    if finding.status is Status.NEAR_ZERO:
+        whose = "It" if finding.key.baseline is None else "The baseline's"
+        return f"{whose} cannot be told from zero, so no share of it is in reach. {_TOLERANCE}"
+    return None

@@ -9,12 +9,13 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Literal
 
+from runcontrol._moved import with_baselines
 from runcontrol._version import VERSION
-from runcontrol.core.rows import Statistic
 from runcontrol.tools.checks import product_name, suggestion, unboxed
 from runcontrol.tools.disk import FilePath, write_atomically
 
 Kind = Literal["value", "level", "rate"]
+Unit = Literal["observations", "runs"]
 
 
 class Status(enum.StrEnum):
@@ -108,6 +109,8 @@ class Estimate(Interval):
         What is estimated: a "mean", a "percentile", a "share" from 0 to 1, or a "ratio" of sums.
     product, at
         For a percentile or a share, the product that it is of; and the percent, or the limit.
+    scenario, baseline
+        In a comparison or a choice, whose row it is; and for a difference, from which scenario.
     """
 
     name: str
@@ -122,9 +125,11 @@ class Estimate(Interval):
     kind: Kind = "value"
     since: float | None = None
     plain_mean: float | None = None
-    statistic: Statistic = "mean"
+    statistic: str = "mean"
     product: str | None = None
     at: float | None = None
+    scenario: str | None = None
+    baseline: str | None = None
 
     @property
     def value(self) -> float | None:
@@ -252,7 +257,7 @@ class Report:
     joint_confidence: float
     rule: str
     settings: Mapping[str, Any]
-    unit: Literal["observations", "runs"] = "observations"
+    unit: Unit = "observations"
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     waiting_for: tuple[str, ...] = ()
@@ -405,6 +410,9 @@ class StudyReport(Report):
     """A `Report` on many runs. `values[name]` has a measure's result in each of them."""
 
     values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_baselines(state))
 
 
 @dataclass(frozen=True, slots=True)

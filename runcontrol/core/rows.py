@@ -1,50 +1,81 @@
-"""The rows of a report that are derived from a product: its percentiles and its shares."""
+"""Which row of a report is which. Names are made from keys, and the code passes keys around."""
 
-import re
+import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-from runcontrol.tools.fields import as_number
+from runcontrol.core.statistics import BY_NAME, DERIVED
+from runcontrol.core.statistics.base import Estimator, Output
 
-Statistic = Literal["mean", "percentile", "share", "ratio"]
-
-DERIVING = ("percentiles", "within", "ratios")
-MOST_ROWS = 20
-_NAME = re.compile(r"(.*) (p|<= )([-+\d.e]+)", re.DOTALL)
+# The settings that ask for more than means.
+DERIVING = (*(statistic.setting for statistic in DERIVED), "ratios")
 
 
-class Row(NamedTuple):
-    """The percentile `at` of a product, or the share of it that is at or under the limit `at`."""
+class RowKey(NamedTuple):
+    """A `statistic` of a `product`. A derived one is `at` a percent or a limit.
+
+    In a comparison or a choice it is of a `scenario`, or of its difference from a `baseline`.
+    """
 
     product: str
-    statistic: Literal["percentile", "share"]
-    at: float
+    statistic: str = "mean"
+    at: float | None = None
+    scenario: str | None = None
+    baseline: str | None = None
+
+    @property
+    def measure(self) -> str:
+        """Its name in the settings, such as "wait p95"."""
+        if self.at is None:
+            return self.product
+        return f"{self.product} {BY_NAME[self.statistic].symbol}{self.at:.15g}"
 
     @property
     def name(self) -> str:
-        sign = "p" if self.statistic == "percentile" else "<= "
-        return f"{self.product} {sign}{self.at:.15g}"
+        """Its name in a report, such as "new - old: wait p95"."""
+        if self.scenario is None:
+            return self.measure
+        if self.baseline is None:
+            return f"{self.scenario}: {self.measure}"
+        return f"{self.scenario} - {self.baseline}: {self.measure}"
 
     @property
     def setting(self) -> str:
-        """The setting that asks for it."""
-        return "percentiles" if self.statistic == "percentile" else "within"
+        """The setting that asks for a derived row."""
+        return BY_NAME[self.statistic].setting
 
     @property
     def fields(self) -> dict[str, Any]:
-        """What an `Estimate` says of it."""
-        return {"name": self.name, **self._asdict()}
+        """What an `Estimate` says of it. Its `product` names the row that it is derived from."""
+        source = None if self.at is None else self._replace(statistic="mean", at=None).name
+        return {**self._asdict(), "name": self.name, "product": source}
+
+    def estimator(self, output: Output[Estimator]) -> Estimator:
+        return BY_NAME[self.statistic].estimator(output, self.at or 0.0)
 
 
-def read_row(name: str) -> Row | None:
-    """The row that `name` spells, whether or not a setting asks for it."""
-    if not (match := _NAME.fullmatch(name)):
-        return None
-    try:
-        row = Row(match[1], "percentile" if match[2] == "p" else "share", float(match[3]))
-    except ValueError:
-        return None
-    return row if row.name == name else None
+def requested_row(text: str) -> RowKey | None:
+    """The derived row that a user means by this text in the settings, if it spells one."""
+    for statistic in DERIVED:
+        product, _, number = text.rpartition(f" {statistic.symbol}")
+        try:
+            at = float(number)
+        except ValueError:
+            continue
+        key = RowKey(product, statistic.name, at)
+        if math.isfinite(at) and key.name == text:
+            return key
+    return None
+
+
+def ranks_of(rows: Iterable[RowKey]) -> tuple[float, ...]:
+    """The ranks near which these rows need their product's distribution most finely."""
+    return tuple(rank for row in rows for rank in BY_NAME[row.statistic].ranks(row.at or 0.0))
+
+
+def limits_of(rows: Iterable[RowKey]) -> list[float]:
+    """The limits at which these rows need their product's values counted."""
+    return [limit for row in rows for limit in BY_NAME[row.statistic].limits(row.at or 0.0)]
 
 
 def parts_of(ratios: Mapping[str, tuple[str, str]] | None) -> frozenset[str]:
@@ -52,28 +83,10 @@ def parts_of(ratios: Mapping[str, tuple[str, str]] | None) -> frozenset[str]:
     return frozenset(part for parts in (ratios or {}).values() for part in parts)
 
 
-def checked_limits(given: Any) -> tuple[float, ...]:
-    """One number or several, in order, and as their rows' names spell them."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    numbers = set()
-    for item in given if several else [given]:
-        number = as_number(item, "a number or a list of numbers")
-        numbers.add(float(f"{number:.15g}") + 0.0)
-        if len(numbers) > MOST_ROWS:
-            raise ValueError(f"has more than {MOST_ROWS} numbers, which is the limit.")
-    return tuple(sorted(numbers))
-
-
-def checked_percentiles(given: Any) -> tuple[float, ...]:
-    for percent in (percents := checked_limits(given)):
-        if not 1 <= percent < 100:
-            hint = f" For {100 * percent:g}%, write {100 * percent:g}." * (0.01 <= percent < 1)
-            hint += " A maximum has no interval: it grows with the run." * (percent == 100)
-            raise ValueError(f"must be at least 1 and under 100, got {percent:g}.{hint}")
-    return percents
-
-
 def deriving(given: Mapping[str, Any]) -> list[str]:
     """Those of some unchecked settings that ask for more than means. A bare limit of 0 does."""
-    asked = ((name, given.get(name)) for name in DERIVING)
-    return [n for n, x in asked if x is not None and (not hasattr(x, "__len__") or len(x) > 0)]
+
+    def asks(value: Any) -> bool:
+        return len(value) > 0 if hasattr(value, "__len__") else value is not None
+
+    return [setting for setting in DERIVING if asks(given.get(setting))]

@@ -3,24 +3,24 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
+    PlainSerializer,
+    PlainValidator,
+    create_model,
     field_validator,
     model_validator,
 )
 
-from runcontrol.core.rows import (
-    DERIVING,
-    Row,
-    checked_limits,
-    checked_percentiles,
-    parts_of,
-    read_row,
-)
+from runcontrol.core.calibration import DEFAULT, Calibration
+from runcontrol.core.rows import DERIVING, RowKey, parts_of, requested_row
+from runcontrol.core.statistics import DERIVED
+from runcontrol.core.statistics.base import Statistic
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.disk import FilePath, read_toml
 from runcontrol.tools.fields import (
@@ -38,7 +38,8 @@ from runcontrol.tools.fields import (
 )
 
 DEFAULT_TIGHTNESS = 0.05
-DEFAULT_EVENTS = 50
+DEFAULT_EVENTS = DEFAULT.events
+MOST_ROWS = 20
 # So wide a tolerance says nothing of a share, and must be meant in its product's own unit.
 _NO_SHARE = 0.2
 
@@ -61,8 +62,14 @@ def checked_confidence(confidence: float) -> float:
     return Targets(confidence=confidence).confidence
 
 
+class Time(FrozenModel):
+    """A stretch of simulation time, written `{"time": 480}`."""
+
+    time: Annotated[float, BeforeValidator(as_number), Field(ge=0)]
+
+
 class Targets(FrozenModel):
-    """The settings that one long run and a study of many runs have in common."""
+    """The settings that say which output counts, and how precise it must be."""
 
     importance: dict[str, bool] | None = None
     tightness: float | dict[str, float] | None = None
@@ -71,6 +78,10 @@ class Targets(FrozenModel):
     joint: bool = False
     floor: Count = 0
     review: tuple[str, ...] = ()
+    rule: Literal["guarded", "classic"] = "guarded"
+    warmup: int | Time | None = None
+    cycle: int | Time | None = None
+    events: dict[str, int] | None = None
 
     @field_validator("importance", mode="before")
     @classmethod
@@ -101,114 +112,6 @@ class Targets(FrozenModel):
     def _review(cls, given: Any) -> Any:
         return () if given is None else tuple(as_names(given))
 
-    @classmethod
-    def from_config(cls, path: FilePath, **overrides: Any) -> Self:
-        """Read a TOML file: its `[analyzer]` table, or its top level if it has none."""
-        document = read_toml(path)
-        try:
-            return cls(**{**analyzer_table(document), **overrides})
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-
-    def is_important(self, name: str) -> bool:
-        """Whether this product can hold the run."""
-        return self.importance is None or self.importance.get(name, False)
-
-    def level(self, important: int) -> float:
-        """The confidence of each interval, when `important` products matter."""
-        return 1 - (1 - self.confidence) / max(important, 1) if self.joint else self.confidence
-
-    def joint_level(self, important: int) -> float:
-        """Bonferroni's bound on the chance that all important intervals hold together."""
-        return max(0.0, round(1 - max(important, 1) * (1 - self.level(important)), 12))
-
-    def goal(self, name: str, important: int) -> Goal:
-        """The goal of one product, when `important` products matter."""
-        tightness, tolerance = (
-            target.get(name) if isinstance(target, dict) else target
-            for target in (self.tightness, self.tolerance)
-        )
-        if tightness is None and tolerance is None:
-            tightness = DEFAULT_TIGHTNESS
-        return Goal(self.level(important), tightness, tolerance)
-
-    def stray_names(self, known: Iterable[str]) -> list[str]:
-        """A warning for each product that has a setting but is not among `known`."""
-        names = set(known)
-        return [
-            f"{setting} names {name!r}, which has not been observed.{suggestion(name, names)}"
-            for setting in ("tightness", "tolerance", "review", "percentiles", "within")
-            if isinstance(table := getattr(self, setting, None), dict | tuple)
-            for name in table
-            if isinstance(name, str) and name not in names
-        ]
-
-
-def analyzer_table(document: Mapping[str, Any]) -> dict[str, Any]:
-    """The analyzer's settings in a TOML document, which may hold other tables beside them."""
-    table = document.get("analyzer")
-    if not isinstance(table, dict):
-        return dict(document)
-    for key, value in document.items():
-        if key in Settings.model_fields or not isinstance(value, dict):
-            raise ValueError(f"{key!r} stands outside the [analyzer] table. Move it inside.")
-    return table
-
-
-class Time(FrozenModel):
-    """A stretch of simulation time, written `{"time": 480}`."""
-
-    time: Annotated[float, BeforeValidator(as_number), Field(ge=0)]
-
-
-class Settings(Targets):
-    """The frozen settings of an `OutputAnalyzer`, which describes each of them.
-
-    Examples
-    --------
-    >>> Settings(importance=[2, 21], warmup={"time": 480}).importance
-    {'2': True, '21': True}
-    """
-
-    rule: Literal["guarded", "classic"] = "guarded"
-    warmup: int | Time | None = None
-    cycle: int | Time | None = None
-    events: dict[str, int] | None = None
-    percentiles: tuple[float, ...] | dict[str, tuple[float, ...]] | None = None
-    within: tuple[float, ...] | dict[str, tuple[float, ...]] | None = None
-    ratios: dict[str, tuple[str, str]] | None = None
-
-    @field_validator("percentiles", "within", mode="before")
-    @classmethod
-    def _for_all_or_by_product(cls, given: Any, info: Any) -> Any:
-        check = checked_limits if info.field_name == "within" else checked_percentiles
-        if given is None:
-            return None
-        return (checked_table(given, check) if hasattr(given, "items") else check(given)) or None
-
-    @field_validator("ratios", mode="before")
-    @classmethod
-    def _ratios(cls, given: Any) -> Any:
-        if given is None:
-            return None
-        if not hasattr(given, "items"):
-            example = '{"fill rate": ["filled", "demanded"]}'
-            raise ValueError(f"must give the two parts of each, as in {example}, got {given!r}.")
-        ratios = checked_table(given, as_pair)
-        if nested := ratios.keys() & parts_of(ratios):
-            raise ValueError(f"{min(nested)!r} is both a ratio and a part of one. Rename it.")
-        return ratios or None
-
-    @model_validator(mode="after")
-    def _means_only_if_classic(self) -> Self:
-        for setting in DERIVING:
-            if self.rule == "classic" and getattr(self, setting):
-                raise ValueError(
-                    f"The classic rule is published for means only, and has no {setting!r}. "
-                    'Use rule="guarded".'
-                )
-        return self
-
     @field_validator("events", mode="before")
     @classmethod
     def _events(cls, given: Any) -> Any:
@@ -234,51 +137,172 @@ class Settings(Targets):
             raise ValueError("must be above 0, got 0.")
         return span
 
-    def rows(self, product: str) -> tuple[Row, ...]:
-        """The percentiles and the shares that are asked of a product. A ratio has none."""
-        if not (self.percentiles or self.within) or product in (self.ratios or ()):
-            return ()
-        percents, limits = (
-            asked.get(product, ()) if isinstance(asked, dict) else asked or ()
-            for asked in (self.percentiles, self.within)
-        )
-        return (
-            *(Row(product, "percentile", percent) for percent in percents),
-            *(Row(product, "share", limit) for limit in limits),
-        )
 
-    def row(self, name: str) -> Row | None:
-        """The derived row of that name, if one is asked for."""
-        row = read_row(name) if self.percentiles or self.within else None
+# The numbers that a statistic is asked for at: for all products, or by product.
+Asked = tuple[float, ...] | dict[str, tuple[float, ...]] | None
+
+
+def _asked(statistic: Statistic, given: Any) -> Asked:
+    if given is None:
+        return None
+    if hasattr(given, "items"):
+        return checked_table(given, partial(_numbers, statistic)) or None
+    return _numbers(statistic, given) or None
+
+
+def _numbers(statistic: Statistic, given: Any) -> tuple[float, ...]:
+    """One number or several, in order, and rounded as the names of their rows are."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    numbers = set()
+    for item in given if several else [given]:
+        number = as_number(item, "a number or a list of numbers")
+        numbers.add(float(f"{number:.15g}") + 0.0)
+        if len(numbers) > MOST_ROWS:
+            raise ValueError(f"has more than {MOST_ROWS} numbers, which is the limit.")
+    for number in sorted(numbers):
+        statistic.check(number)
+    return tuple(sorted(numbers))
+
+
+# Each derived statistic brings its own setting.
+if TYPE_CHECKING:
+
+    class _WithStatistics(Targets):
+        percentiles: Asked = None
+        within: Asked = None
+
+else:
+    _WithStatistics = create_model(
+        "_WithStatistics",
+        __base__=Targets,
+        **{
+            each.setting: (Annotated[Asked, BeforeValidator(partial(_asked, each))], None)
+            for each in DERIVED
+        },
+    )
+
+
+class Settings(_WithStatistics):
+    """The frozen settings of an `OutputAnalyzer`, which describes each of them.
+
+    Examples
+    --------
+    >>> Settings(importance=[2, 21], warmup={"time": 480}).importance
+    {'2': True, '21': True}
+    """
+
+    ratios: dict[str, tuple[str, str]] | None = None
+    calibration: Annotated[
+        Calibration, PlainValidator(Calibration.checked), PlainSerializer(Calibration.changes)
+    ] = DEFAULT
+
+    @field_validator("ratios", mode="before")
+    @classmethod
+    def _ratios(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not hasattr(given, "items"):
+            example = '{"fill rate": ["filled", "demanded"]}'
+            raise ValueError(f"must give the two parts of each, as in {example}, got {given!r}.")
+        ratios = checked_table(given, as_pair)
+        if nested := ratios.keys() & parts_of(ratios):
+            raise ValueError(f"{min(nested)!r} is both a ratio and a part of one. Rename it.")
+        return ratios or None
+
+    @model_validator(mode="after")
+    def _means_only_if_classic(self) -> Self:
+        for setting in DERIVING:
+            if self.rule == "classic" and getattr(self, setting):
+                raise ValueError(
+                    f"The classic rule is published for means only, and has no {setting!r}. "
+                    'Use rule="guarded".'
+                )
+        return self
+
+    @classmethod
+    def from_config(cls, path: FilePath, **overrides: Any) -> Self:
+        """Read a TOML file: its `[analyzer]` table, or its top level if it has none."""
+        document = read_toml(path)
+        try:
+            return cls(**{**analyzer_table(document), **overrides})
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def rows(self, product: str) -> tuple[RowKey, ...]:
+        """The derived rows that are asked of a product, such as percentiles. A ratio has none."""
+        if product in (self.ratios or ()):
+            return ()
+        rows: list[RowKey] = []
+        for statistic in DERIVED:
+            asked = getattr(self, statistic.setting)
+            if isinstance(asked, dict):
+                asked = asked.get(product)
+            rows += [RowKey(product, statistic.name, at) for at in asked or ()]
+        return tuple(rows)
+
+    def row(self, name: str) -> RowKey | None:
+        """The derived row that a user means by this name, if one is asked for."""
+        row = requested_row(name)
         return row if row and row in self.rows(row.product) else None
 
-    def is_important(self, name: str) -> bool:
-        """Whether this product, or this derived row, can hold the run."""
-        row = None if name in (self.importance or ()) else self.row(name)
-        return self.is_important(row.product) if row else super().is_important(name)
+    def _key(self, name: str | RowKey) -> RowKey:
+        if isinstance(name, RowKey):
+            return name
+        return self.row(name) or RowKey(name)
+
+    def is_important(self, name: str | RowKey) -> bool:
+        """Whether a row can hold the run. A derived one follows its product, unless it is named."""
+        if self.importance is None:
+            return True
+        key = self._key(name)
+        return self.importance.get(key.measure, self.importance.get(key.product, False))
 
     def important_rows(self, product: str) -> list[str]:
         """The names of a product's rows that can hold the run, its own among them."""
-        return list(filter(self.is_important, (product, *(r.name for r in self.rows(product)))))
+        rows = (RowKey(product), *self.rows(product))
+        return [row.name for row in rows if self.is_important(row)]
 
     def products_named(self) -> list[str]:
         """The products that `importance` names, be it by a derived row."""
-        rows = ((name, self.row(name)) for name in self.importance or ())
-        return list(dict.fromkeys(row.product if row else name for name, row in rows))
+        return list(dict.fromkeys(self._key(name).product for name in self.importance or ()))
 
-    def goal(self, name: str, important: int) -> Goal:
-        """The goal of a product, or of a derived row: its product's, unless it is named itself."""
-        if not (row := self.row(name)):
-            return super().goal(name, important)
-        own = [
-            t.get(name) if isinstance(t, dict) else None for t in (self.tightness, self.tolerance)
-        ]
-        if any(own):
-            return Goal(self.level(important), *own)
-        goal = super().goal(row.product, important)
-        if row.statistic == "share" and (goal.tolerance or 0) >= _NO_SHARE:
-            return Goal(goal.confidence, goal.tightness or DEFAULT_TIGHTNESS, None)
-        return goal
+    def level(self, important: int) -> float:
+        """The confidence of each interval, when `important` products matter."""
+        return 1 - (1 - self.confidence) / max(important, 1) if self.joint else self.confidence
+
+    def joint_level(self, important: int) -> float:
+        """Bonferroni's bound on the chance that all important intervals hold together."""
+        return max(0.0, round(1 - max(important, 1) * (1 - self.level(important)), 12))
+
+    def goal(self, name: str | RowKey, important: int) -> Goal:
+        """The goal of a row, when `important` rows matter.
+
+        A derived row has the goal of its product, unless it is named itself.
+        """
+        key, confidence = self._key(name), self.level(important)
+        targets = (self.tightness, self.tolerance)
+        own = [each.get(key.measure) if isinstance(each, dict) else None for each in targets]
+        if key.at is not None and any(own):
+            return Goal(confidence, *own)
+        tightness, tolerance = (
+            each.get(key.product) if isinstance(each, dict) else each for each in targets
+        )
+        if key.statistic == "share" and (tolerance or 0) >= _NO_SHARE:
+            tolerance = None
+        if tightness is None and tolerance is None:
+            tightness = DEFAULT_TIGHTNESS
+        return Goal(confidence, tightness, tolerance)
+
+    def stray_names(self, known: Iterable[str]) -> list[str]:
+        """A warning for each product that has a setting but is not among `known`."""
+        names, warnings = set(known), []
+        for setting in ("tightness", "tolerance", "review", *(each.setting for each in DERIVED)):
+            table = getattr(self, setting)
+            for name in table if isinstance(table, dict | tuple) else ():
+                if isinstance(name, str) and name not in names:
+                    hint = suggestion(name, names)
+                    warnings.append(f"{setting} names {name!r}, which has not been observed.{hint}")
+        return warnings
 
     @property
     def warmup_count(self) -> int:
@@ -287,3 +311,14 @@ class Settings(Targets):
     @property
     def warmup_end(self) -> float:
         return self.warmup.time if isinstance(self.warmup, Time) else -math.inf
+
+
+def analyzer_table(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The analyzer's settings in a TOML document, which may hold other tables beside them."""
+    table = document.get("analyzer")
+    if not isinstance(table, dict):
+        return dict(document)
+    for key, value in document.items():
+        if key in Settings.model_fields or not isinstance(value, dict):
+            raise ValueError(f"{key!r} stands outside the [analyzer] table. Move it inside.")
+    return table

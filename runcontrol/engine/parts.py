@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from runcontrol.core.rows import Row
+from runcontrol.core.rows import RowKey, limits_of, ranks_of
 from runcontrol.stats import ranks
 from runcontrol.stats.arrays import Floats
 
@@ -29,17 +29,18 @@ class Parts(TypedDict):
 
 
 def summarised(
-    values: Floats, rows: Sequence[Row], run: int, durations: Floats | None = None
+    values: Floats, rows: Sequence[RowKey], run: int, durations: Floats | None = None
 ) -> Parts:
     """What the `rows` need of the values of run number `run`. A level's have `durations`."""
     weights = np.ones(len(values)) if durations is None else durations
-    if not (weight := float(weights.sum())):
+    weight = float(weights.sum())
+    if not weight:
         return Parts(
-            mean=None, total=0.0, weight=0.0, under=[0.0] * len(limits(rows)), size=0, points=[]
+            mean=None, total=0.0, weight=0.0, under=[0.0] * len(limits_of(rows)), size=0, points=[]
         )
     total = float((values * weights).sum())
     sizes = ranks.largest_so_far(values)
-    overs = (~ranks.at_or_under(values, at, sizes) for at in limits(rows))
+    overs = (~ranks.at_or_under(values, at, sizes) for at in limits_of(rows))
     under = [weight - float(weights[over].sum()) for over in overs]
     # A level's few values do not weigh the same, so they cannot stand for themselves.
     size = len(values) if durations is None else max(len(values), _MOST_POINTS + 1)
@@ -49,19 +50,15 @@ def summarised(
     )
 
 
-def limits(rows: Sequence[Row]) -> list[float]:
-    return [row.at for row in rows if row.statistic == "share"]
-
-
-def masses(parts: Parts, rows: Sequence[Row]) -> Floats:
+def masses(parts: Parts, rows: Sequence[RowKey]) -> Floats:
     """How much of the run's weight each of its points stands for."""
     if not parts["points"]:
         return np.empty(0)
     return parts["weight"] * np.diff(_edges(parts["size"], rows))
 
 
-def _edges(size: int, rows: Sequence[Row]) -> Floats:
-    focus = tuple(row.at / 100 for row in rows if row.statistic == "percentile")
+def _edges(size: int, rows: Sequence[RowKey]) -> Floats:
+    focus = ranks_of(rows)
     count = min(_POINTS + _POINTS_A_PERCENTILE * len(focus), _MOST_POINTS)
     # Runs of like length share their strata, which are slow to make.
     return ranks.strata(count, size if size <= count else 2 ** math.ceil(math.log2(size)), focus)

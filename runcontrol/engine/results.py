@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.core.rows import Row
+from runcontrol.core.rows import RowKey
 from runcontrol.engine.parts import Parts, summarised
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
@@ -66,7 +66,7 @@ class ResultReader:
     cycle: int | None = None
     events: tuple[str, ...] = ()
     controls: frozenset[str] = frozenset()
-    rows: Callable[[str], tuple[Row, ...]] | None = None
+    rows: Callable[[str], tuple[RowKey, ...]] | None = None
     summed: frozenset[str] = frozenset()
     sources: frozenset[str] = frozenset()
 

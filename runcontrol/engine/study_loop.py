@@ -79,7 +79,7 @@ class Study(Generic[Made]):
         first, last = numbers[0], numbers[-1]
         return f"run {first}" if first == last else f"one of runs {first} to {last}"
 
-    def conduct(self, progress: Progress) -> Made:
+    def run(self, progress: Progress) -> Made:
         """Run the study to its end, to Ctrl-C or to its time limit, and report on it."""
         results = self.results()
         try:

@@ -38,7 +38,7 @@ class Runs:
         self.workers, self.executor = checked_executor(workers, executor)
         self.here = self.executor is None and self.workers == 1
         self.warnings: list[str] = []
-        self.on_landing: Callable[[int, Any], object] | None = None
+        self.on_result: Callable[[int, Any], object] | None = None
         """Gets each result from a worker at once, whether or not its turn has come."""
         self.unfinished: list[int] = []
         """After an interruption: the run that was awaited, or the batch that holds it."""
@@ -101,7 +101,7 @@ class Runs:
             work = WorkerTask(self.task, self.limits.run_seconds, str(progress), self.spare)
             is_local = self.executor is None
             scheduler = Scheduler(
-                work, executor, workers, self.limits, self.on_landing, detect_hangs=is_local
+                work, executor, workers, self.limits, self.on_result, detect_hangs=is_local
             )
             if not is_local:
                 stack.callback(scheduler.cancel)

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from runcontrol.core.report import Report
+from runcontrol.core.rows import deriving
 from runcontrol.core.settings import Settings, Time
 from runcontrol.engine.parts import summarised
 from runcontrol.engine.results import Value
@@ -17,6 +18,9 @@ from runcontrol.files.observations import Observations, SavedRun, read_observati
 from runcontrol.files.pooled import pooled, pooling_fits
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
 from runcontrol.longrun.analyzer import OutputAnalyzer
+from runcontrol.longrun.collect.collector import Collector
+from runcontrol.longrun.decide.constant_output import at_share_end
+from runcontrol.longrun.decide.truncation import truncate
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.planning.welch import as_table
 from runcontrol.studies.replications.summarize import Finished, report_on, summarize
@@ -151,7 +155,7 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
         if len(results.get(name, ())) < runs
     )
     given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
-    if settings.percentiles or settings.within or settings.ratios:
+    if deriving(dict(settings)):
         by_run = _by_run(found, layout, settings, series=series)
         report = report_on(Finished(results, by_run, runs), {**given, "warmup": 0})
     else:
@@ -183,17 +187,26 @@ def _by_run(
     return table
 
 
+class _Averager(Collector):
+    def means(self) -> Iterator[tuple[str, float]]:
+        """The plain mean of each product that has one past the warm-up."""
+        for name, stream in self._run.streams.items():
+            stream.flush()
+            cells, (share_done, last) = stream.series.guarded().cells, stream.tail
+            if cells.count:
+                yield name, at_share_end(truncate(cells, 0, stream.tail).mean)
+            elif share_done:
+                yield name, last
+
+
 def _run_means(
     runs: list[SavedRun], layout: Layout, settings: Settings
 ) -> Iterator[tuple[str, float]]:
-    # Never done and cutting nothing by itself, this analyzer only averages.
-    averaging = Settings(warmup=settings.warmup or 0, cycle=settings.cycle, floor=10**15)
+    averaging = Settings(warmup=settings.warmup, cycle=settings.cycle)
     for run in runs:
-        analyzer = OutputAnalyzer(averaging)
+        collector = _Averager(averaging)
         for series in run.products():
-            feed(analyzer, series, layout, slice(None))
+            feed(collector, series, layout, slice(None))
         if layout.level:
-            analyzer.advance(run.end())
-        for estimate in analyzer.report().estimates:
-            if estimate.mean is not None:
-                yield estimate.name, estimate.mean
+            collector.advance(run.end())
+        yield from collector.means()

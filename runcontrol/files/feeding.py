@@ -8,19 +8,19 @@ from runcontrol.core.report import Kind
 from runcontrol.files.layout import Layout
 from runcontrol.files.observations import ProductSeries, SavedRun
 from runcontrol.files.table import TIME
-from runcontrol.longrun.analyzer import OutputAnalyzer
+from runcontrol.longrun.collect.collector import Collector
 
 _FIRST_SLAB = 100
 _LARGEST_SLAB = 500_000
 
 
-def feed(analyzer: OutputAnalyzer, series: ProductSeries, layout: Layout, part: slice) -> None:
+def feed(analyzer: Collector, series: ProductSeries, layout: Layout, part: slice) -> None:
     times = None if series.times is None else series.times[part]
     kind: Kind = "level" if layout.level else "value"
     analyzer.observe_many(series.name, series.values[part], times, kind=kind)
 
 
-def in_slabs(analyzer: OutputAnalyzer, run: SavedRun, layout: Layout) -> Iterator[int]:
+def in_slabs(analyzer: Collector, run: SavedRun, layout: Layout) -> Iterator[int]:
     """Products take turns by slabs of rows. After each slab, how many rows have been fed."""
     products = list(run.products())
     for series in products:  # Named first, so that none is missed by an early stop.

@@ -2,19 +2,17 @@
 
 from dataclasses import replace
 
-from runcontrol.core.calibration import FLOOR
 from runcontrol.core.report import Check, Report
 from runcontrol.core.settings import Settings
 from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
 from runcontrol.files.observations import Observations, SavedRun
 from runcontrol.files.table import TIME
-from runcontrol.studies.pooling import guards
-from runcontrol.studies.pooling.joining import Member
 from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.pool import Pool, listed, poolable
-from runcontrol.studies.pooling.run_copy import BLOCKS, Gatherer
+from runcontrol.studies.pooling.run_copy import BLOCKS, CopyCollector
 from runcontrol.studies.pooling.summary import CopySummary
+from runcontrol.studies.pooling.truncation import Member
 
 MOST_RUNS = 1000
 # A few runs must give the rule as fine a series as many copies do.
@@ -26,7 +24,9 @@ _ALIKE = 0.02
 def pooling_fits(found: Observations, settings: Settings) -> bool:
     """Whether the runs are long enough to pool, and no more than can be."""
     runs = found.reading.runs
-    return settings.rule != "classic" and runs <= min(MOST_RUNS, len(found.rows) / FLOOR)
+    return settings.rule != "classic" and runs <= min(
+        MOST_RUNS, len(found.rows) / settings.calibration.floor
+    )
 
 
 def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
@@ -52,30 +52,33 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     for place, run in enumerate(runs):
         summary = _summary(run, layout, settings, blocks, place, planned)
         members.append(Member(found.name(run), summary, CopyId(0, place).luck))
-    pool, trace = Pool(members, settings, guards.LENIENT), list[Check]()
+    pool, trace = Pool(members, settings, passed=True), list[Check]()
     decided = pool.decide(trace) is None and pool.sound
     unit = found.time_unit if timed else "observations"
-    report = pool.report(trace, decided=decided, noun="runs", unit=unit)
+    builder = pool.reporting(decided=decided, noun="runs", unit=unit)
+    short = [member.label for member in members if member.summary.length < longest / 2]
     if any(member.summary.ceased for member in members):
         found.notes.append("If a run was only stopped before the others, leave it out.")
-    elif short := [m.label for m in members if m.summary.length < longest / 2]:
+    elif short:
         found.notes.append(
             f"Under half as long as the longest run: {listed(short)}. If it stopped by itself, "
             "look for a deadlock."
         )
-    return replace(report, length=sum(lengths))
+    return builder.finish(
+        Report, decided=decided, length=sum(lengths), time_unit=unit, trace=tuple(trace)
+    )
 
 
 def _summary(
     run: SavedRun, layout: Layout, settings: Settings, blocks: int, salt: int, planned: float
 ) -> CopySummary:
     """Output that ends well before the `planned` length has ceased."""
-    gatherer, (first, last) = Gatherer(settings), span(run, layout)
-    for _ in in_slabs(gatherer, run, layout):
+    collector, (first, last) = CopyCollector(settings), span(run, layout)
+    for _ in in_slabs(collector, run, layout):
         pass
     if TIME not in run.rows.columns:
-        return gatherer.summary(last - first, blocks, salt)
-    gatherer.advance(last)
-    summary = gatherer.summary(last - first, blocks, salt)
-    gatherer.advance(max(last, first + (1 - 5 * _ALIKE) * planned))
-    return replace(summary, ceased=gatherer.silent())
+        return collector.summary(last - first, blocks, salt)
+    collector.advance(last)
+    summary = collector.summary(last - first, blocks, salt)
+    collector.advance(max(last, first + (1 - 5 * _ALIKE) * planned))
+    return replace(summary, ceased=collector.silent())

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from runcontrol.core import calibration as c
+from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.tools.stored import Stored
 
@@ -76,23 +76,21 @@ class BranchRange:
     before: int
     count: int = 1
 
-    @property
-    def narrow(self) -> bool:
-        return self.high - self.low <= c.WIDEST_OUTCOME
+    def narrow(self, c: Calibration) -> bool:
+        return self.high - self.low <= c.widest_branch
 
-    @property
-    def settled(self) -> bool:
-        return not self.narrow or self.count >= c.SETTLED_OUTCOME
+    def settled(self, c: Calibration) -> bool:
+        return not self.narrow(c) or self.count >= c.settled_branch
 
     @property
     def gap(self) -> float:
         """The usual distance between its draws, and so from the last to the true end."""
         return (self.high - self.low) / max(self.count - 1, 1)
 
-    def end(self, *, upper: bool) -> float | None:
+    def end(self, c: Calibration, *, upper: bool) -> float | None:
         """That end of the range, if it is further inside than chance would put it."""
         reach = self.high if upper else 1 - self.low
-        if not (self.narrow and self.gap and reach**self.count < c.CUT_BY_CHANCE):
+        if not (self.narrow(c) and self.gap and reach**self.count < c.branch_by_chance):
             return None
         return self.high + self.gap if upper else self.low - self.gap
 
@@ -161,10 +159,10 @@ class BranchLearner:
             for deviation, side in ((odds, under), (-1 / odds, own ^ under)):
                 yield Side(cut.code, deviation, int(np.count_nonzero(side)), tosses.weights @ side)
 
-    def take(self, draws: Floats, tosses: Tosses) -> None:
+    def take(self, draws: Floats, tosses: Tosses, c: Calibration) -> None:
         if self.waiting:
             self.states[self.latest] = sequel = int(draws[0, 0])
-            self._note(self.latest, *self.waiting, sequel)
+            self._note(c, self.latest, *self.waiting, sequel)
         coins, values, _, before, states, sequels = tosses
         self.states[coins] = sequels
         self.latest, self.waiting = int(draws[0, -1]), None
@@ -177,38 +175,40 @@ class BranchLearner:
         at = np.flatnonzero(news & (sequels != _ANY))
         columns = (x[at].tolist() for x in (coins, values, before, states, sequels))
         for toss in zip(*columns, strict=True):
-            self._note(*toss)
+            self._note(c, *toss)
 
     def _unsettled(self, numbers: Codes) -> NDArray[np.bool_]:
         found: NDArray[np.bool_] = self.settled[self.settled.searchsorted(numbers)] != numbers
         return found
 
-    def _note(self, coin: int, value: float, before: int, state: int, sequel: int) -> None:
+    def _note(
+        self, c: Calibration, coin: int, value: float, before: int, state: int, sequel: int
+    ) -> None:
         # What comes next after a coin with many sequels is up to other processes, and no state.
         stateful = state not in (_ANY, sequel) and self.sequels.item(coin) <= _MOST_STATES
         for known in (_ANY, state)[: 1 + stateful]:
             outcome = self.outcomes.get(number := _number(coin, known, sequel))
-            if outcome and not outcome.settled:
+            if outcome and not outcome.settled(c):
                 outcome.low, outcome.high = min(outcome.low, value), max(outcome.high, value)
                 outcome.before = before if before == outcome.before else _ANY
                 outcome.count += 1
                 self.changed.add(number)
-                if outcome.settled:
+                if outcome.settled(c):
                     self.settled = np.sort(np.append(self.settled, number))
             elif not outcome and len(self.outcomes) < _MOST_OUTCOMES:
                 self.outcomes[number] = BranchRange(value, value, before)
                 self.sequels[coin] += known == _ANY
 
-    def recut(self, opened: Callable[[Key, bool], int | None]) -> None:
+    def recut(self, opened: Callable[[Key, bool], int | None], c: Calibration) -> None:
         """Bring the cuts up to date. A new one gets its code from `opened`, if there is room."""
         cuts = {(cut.number, cut.upper): cut for cut in self.cuts}
         for number in sorted(self.changed):
             key, outcome = Key.numbered(number), self.outcomes[number]
-            if key.state != _ANY and self.outcomes[_number(key.coin, _ANY, key.sequel)].narrow:
+            if key.state != _ANY and self.outcomes[_number(key.coin, _ANY, key.sequel)].narrow(c):
                 continue
             before = outcome.before if key.state == _ANY else _ANY
             for upper in (False, True):
-                at = outcome.end(upper=upper)
+                at = outcome.end(c, upper=upper)
                 if cut := cuts.get((number, upper)):
                     cut.at, cut.before = at, before
                 elif at and self._is_new(key, outcome, at, before) and (code := opened(key, upper)):

@@ -1,11 +1,28 @@
-"""The way of a model's events and draws into the state of its run."""
+"""Takes a model's draws into the totals of its run, each with a weight."""
 
 from collections.abc import Callable
+from typing import Protocol
 
-from runcontrol.core import calibration as c
+from runcontrol.core.settings import Settings
 from runcontrol.inputs.totals import Input, InputTotals
-from runcontrol.longrun.collect.run_data import RunData
-from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, product_name, whole_number
+from runcontrol.tools.checks import finite_number, product_name
+
+
+class DrawingRun(Protocol):
+    """What the intake needs of the run that the draws belong to."""
+
+    settings: Settings
+    inputs: InputTotals | None
+
+    @property
+    def observations(self) -> int: ...
+
+    @property
+    def warm(self) -> bool: ...
+
+    def flush_inputs(self) -> None: ...
+
+    def lead_output(self) -> Callable[[], float] | None: ...
 
 
 class Intake:
@@ -15,29 +32,24 @@ class Intake:
     An input that is named in `ignore`, or drawn in a function that is, holds no run.
     """
 
-    def __init__(self, run: RunData) -> None:
-        self.run = run
+    def __init__(self, run: DrawingRun) -> None:
+        self.run, self.calibration = run, run.settings.calibration
+        # The classic rule has no use for inputs.
+        self.wanted = run.settings.rule == "guarded"
         self.usual: dict[object, Input] = {}
         self.ignore: set[str] = set()
-        self._latest: Callable[[], float] | None = None
+        self._lead: Callable[[], float] | None = None
         self.weight: Callable[[], float]
         self.weigh_by(None)
 
     def latest_output(self) -> float:
-        """The latest value of the first important product that is no rate."""
-        if self._latest is None:
-            inputs, streams = self.inputs(), self.run.streams
-            leads = filter(self.run.matters, streams)
-            if inputs.lead is None:
-                inputs.lead = next((name for name in leads if streams[name].kind != "rate"), None)
-            if inputs.lead is None:
-                return 0.0
-            self._latest = streams[inputs.lead].latest_value
-        return self._latest()
+        """What stands in for the work in process: the latest value of the leading product."""
+        self._lead = self._lead or self.run.lead_output()
+        return self._lead() if self._lead else 0.0
 
     def tell_in_process(self, parts: float) -> None:
         number = finite_number(parts, "in_process")
-        if self.run.guarded:
+        if self.wanted:
             self.inputs().in_process, self.weight = number, self._told
 
     def _told(self) -> float:
@@ -57,17 +69,6 @@ class Intake:
         else:
             self.weight = until_first_part if in_process else self.latest_output
 
-    def event(self, event: object, count: int) -> None:
-        name, events = product_name(event), self.run.events
-        count = whole_number(finite_number(count, what := f"The count of {name!r}"), what)
-        if name not in events and len(events) >= MAX_PRODUCTS:
-            raise ValueError(
-                f"{name!r} would be event number {MAX_PRODUCTS + 1:,}; the limit is "
-                f"{MAX_PRODUCTS:,}. Was a part's id put into the name?"
-            )
-        if count and self.run.warm:
-            events[name] = events.get(name, 0) + count
-
     def unusual_draw(
         self, key: object, value: float, mean: float, spread: float | None, in_process: float | None
     ) -> None:
@@ -79,7 +80,7 @@ class Intake:
             raise ValueError(f"The sd of the input {name!r} must be 0 or more, got {spread!r}.")
         if in_process is not None:
             self.tell_in_process(in_process)
-        if not self.run.guarded:
+        if not self.wanted:
             return
         if (source := self.inputs().named.get(name)) is None:
             scale = float(spread or abs(centre) or abs(deviation) or 1.0)
@@ -97,9 +98,9 @@ class Intake:
 
     def count(self, source: Input, draws: int) -> bool:
         """Count draws of an input that may be seldom. True once it is known not to be."""
-        if source.drawn < c.EVENTS and self.run.warm:
+        if source.drawn < self.calibration.events and self.run.warm:
             source.drawn, source.last = source.drawn + draws, self.run.observations
-        return source.drawn >= c.EVENTS
+        return source.drawn >= self.calibration.events
 
     def add(self, source: Input, deviation: float) -> None:
         inputs = self.run.inputs

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.core.calibration import EVENTS
+from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.intake import Intake
 from runcontrol.inputs.laws import COINS, UNIFORM, Law
 from runcontrol.inputs.totals import MAX_INPUTS, Input
@@ -22,8 +22,6 @@ from runcontrol.tools.frames import in_library, where
 # One line may serve several stations, with other arguments for each. More than this many, and
 # the arguments change from part to part.
 _MOST_VARIANTS = 16
-# Arguments that come seldom are something rare only if their draws are this much the larger.
-_FAR_LARGER = 5
 # Stands in the table of usual draws for a place that must be told apart by its caller.
 _BY_CALLER = (-1.0, 0.0, 0.0)
 
@@ -41,12 +39,12 @@ class _Site:
     variants: dict[tuple[float, float], Input] = field(default_factory=dict)
     mixed: Input | None = None
 
-    def mark_rare_variants(self) -> None:
+    def mark_rare_variants(self, c: Calibration) -> None:
         """Only those hold the run that are drawn seldom for being rare, such as a long repair."""
         sizes = {v: abs(mean) + v.scale for (mean, _), v in self.variants.items()}
-        usual = max((size for v, size in sizes.items() if v.drawn >= EVENTS), default=0.0)
+        usual = max((size for v, size in sizes.items() if v.drawn >= c.events), default=0.0)
         for variant, size in sizes.items():
-            minor = variant.drawn < EVENTS and size < _FAR_LARGER * usual
+            minor = variant.drawn < c.events and size < c.rare_variant_size * usual
             variant.ignored = self.ignored or minor or self.mixed is not None
 
 
@@ -120,10 +118,10 @@ class Sites:
         site = self._site(frame, method)
         if not (source := self._source(site, method, mean, variance, alike=count == 1)):
             return None
-        counting = source.drawn < EVENTS
+        counting = source.drawn < self.intake.calibration.events
         usual = self.intake.count(source, count)
         if counting:
-            site.mark_rare_variants()
+            site.mark_rare_variants(self.intake.calibration)
         self.intake.add(source, deviation)
         plain = single and not isinstance(value, np.ndarray | np.float32) and frame is caller
         known = float(source.code), mean, source.scale

@@ -2,22 +2,19 @@
 
 import struct
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from runcontrol.core import calibration as c
+from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.branch_probabilities import BranchLearner, Key, Tosses
 from runcontrol.stats.arrays import Floats, no_values
-from runcontrol.stats.intervals import z_quantile
 from runcontrol.tools.stored import GrowingTable, Stored
 
 MAX_INPUTS = 2000
 _FIRST_WIDTH, _MOST_MARKS, _PIECE = 64, 192, 4096
 
 # The sums that are kept of each input's deviations d, with w the weight at each draw.
-_COUNT, _PLAIN, _WEIGHTED, _SQUARES, _FOURTH_POWERS = range(_SUMS := 5)
+COUNT, PLAIN, WEIGHTED, SQUARES, FOURTH_POWERS = range(_SUMS := 5)
 
 
 @dataclass(slots=True, eq=False)
@@ -84,24 +81,24 @@ class InputTotals:
         self.coins = self.coins or BranchLearner()
         self.coins.follow(source.code)
 
-    def flush(self) -> None:
+    def flush(self, c: Calibration) -> None:
         """Only when the log is full, so that the sums never depend on who looked, and when."""
         draws = self._logged()
         self.log.clear()
-        self.take(draws)
+        self.take(draws, c)
 
-    def take(self, draws: Floats) -> None:
+    def take(self, draws: Floats, c: Calibration) -> None:
         """Add columns of code, deviation and weight, no more of them than there is `room` for."""
-        tosses = self.coins.tosses(draws) if self.coins else None
+        tosses = self._tosses(draws)
         self.sums, self.weight = self._with(draws, tosses).ravel(), draws.item(2, -1)
         if self.coins and tosses:
-            self.coins.take(draws, tosses)
+            self.coins.take(draws, tosses, c)
         self.room -= draws.shape[1]
         self.full = 3 * min(self.room, _PIECE)
 
-    def mark(self, progress: Floats) -> None:
+    def mark(self, progress: Floats, c: Calibration) -> None:
         """There is no room left: note the totals, and each stream's `progress`."""
-        self.marks.append(_mark(self.sums.reshape(-1, _SUMS), self.weight))
+        self.marks.append(mark_of(self.sums.reshape(-1, _SUMS), self.weight))
         self.progress.append(progress)
         if self.marks.rows > _MOST_MARKS:
             self.marks.thin()
@@ -110,7 +107,7 @@ class InputTotals:
         self.room = self.width
         self.full = 3 * min(self.room, _PIECE)
         if self.coins and self.coins.changed:
-            self.coins.recut(self._derive)
+            self.coins.recut(self._derive, c)
 
     def _derive(self, key: Key, upper: bool) -> int | None:
         """It is named for what it stands for, so that it is the same input in all pooled copies."""
@@ -123,14 +120,15 @@ class InputTotals:
         source.derived = source.ignored = True
         return source.code
 
-    def summary(self) -> "InputSummary":
-        """All the draws so far, also those that wait in the log."""
-        sums, weight = self.sums.reshape(-1, _SUMS), self.weight
-        if self.log:
-            draws = self._logged()
-            sums = self._with(draws, self.coins.tosses(draws) if self.coins else None)
-            weight = self.log[-1]
-        return InputSummary(self, sums, weight)
+    def so_far(self) -> tuple[Floats, float]:
+        """The sums of each input and the latest weight, with the draws that wait in the log."""
+        if not self.log:
+            return self.sums.reshape(-1, _SUMS), self.weight
+        draws = self._logged()
+        return self._with(draws, self._tosses(draws)), self.log[-1]
+
+    def _tosses(self, draws: Floats) -> Tosses | None:
+        return self.coins.tosses(draws) if self.coins else None
 
     def _logged(self) -> Floats:
         # Several times as fast as `np.array`.
@@ -148,10 +146,10 @@ class InputTotals:
         return self.sums.reshape(-1, _SUMS) + added.T
 
 
-def _mark(sums: Floats, weight: float) -> Floats:
+def mark_of(sums: Floats, weight: float) -> Floats:
     """The weight, and then each input's totals of d, of d·w and of d² − 1."""
-    row = np.concatenate(([weight], sums[:, _PLAIN:_FOURTH_POWERS].ravel()))
-    row[3::3] -= sums[:, _COUNT]
+    row = np.concatenate(([weight], sums[:, PLAIN:FOURTH_POWERS].ravel()))
+    row[3::3] -= sums[:, COUNT]
     return row
 
 
@@ -167,70 +165,3 @@ def rescaled_marks(marks: Floats, codes: list[int], scales: Floats, inputs: int)
     table = np.zeros((len(marks), inputs, 3))
     table[:, codes] = marks[:, 1:].reshape(len(marks), -1, 3) * scales[:, None]
     return np.column_stack((marks[:, 0], table.reshape(len(marks), -1)))
-
-
-class InputSummary:
-    """What the draws so far say of each input, and the controls that they give.
-
-    `errors` is how far each one's draws lie from its stated mean on average, and `wrong` whether
-    that is beyond chance. `large` is about how many draws make up most of its variance, and
-    `unshown` whether most of its known variance has yet to come. `spreads` are in its own unit.
-    """
-
-    def __init__(self, inputs: InputTotals, sums: Floats, weight: float) -> None:
-        self.inputs, self.now, self.counts = inputs, _mark(sums, weight), sums[:, _COUNT]
-        self.sums = sums
-        means = sums[:, _PLAIN] / np.maximum(self.counts, 1)
-        noise = np.sqrt(np.maximum(sums[:, _SQUARES] - means * sums[:, _PLAIN], 0))
-        self.exact = np.array([source.exact for source in inputs.named.values()], bool)
-        # Draws that have not yet shown their known spread are judged by that.
-        noise = np.maximum(noise, np.sqrt(self.counts) * self.exact)
-        self.unshown = self.exact & (sums[:, _SQUARES] < c.UNSHOWN_VARIANCE * self.counts)
-        limit = z_quantile(1 - c.FALSE_ALARMS / max(len(sums), 1))
-        scales = np.array([source.scale for source in inputs.named.values()])
-        self.errors = means * scales
-        self.spreads = np.sqrt(sums[:, _SQUARES] / np.maximum(self.counts, 1)) * scales
-        self.wrong = (np.abs(sums[:, _PLAIN]) > limit * noise) & (np.abs(means) > 1e-13)
-        self.wrong &= self.counts >= c.FEWEST_DRAWS
-        self.large = sums[:, _SQUARES] ** 2 / np.maximum(sums[:, _FOURTH_POWERS], 1e-300)
-
-    @property
-    def still_drawn(self) -> NDArray[np.bool_]:
-        """Whether each input has been drawn in the later half of the run."""
-        marks, halfway = self.inputs.marks, np.zeros(len(self.now))
-        if marks.rows:
-            halfway[: marks.columns] = marks.values[marks.rows // 2]
-        changed: NDArray[np.bool_] = (self.now != halfway)[1::3]
-        return changed
-
-    def progress(self, name: str, now: float) -> Floats:
-        """How far a stream had come at each mark, and `now`."""
-        table, stream = self.inputs.progress, [*self.inputs.followed, name].index(name)
-        marked = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
-        return np.append(marked, now)
-
-    @property
-    def marks(self) -> Floats:
-        """The inputs' marks, and one for now."""
-        earlier = self.inputs.marks
-        marks = np.zeros((earlier.rows + 1, len(self.now)))
-        marks[:-1, : earlier.columns], marks[-1] = earlier.values, self.now
-        return marks
-
-    @cached_property
-    def totals(self) -> Floats:
-        """A column for each control, with its running total at each mark and now."""
-        marks = self.marks
-        return self.controls(marks, marks[len(marks) // 2 :, 0].mean())
-
-    def controls(self, marks: Floats, centre: float) -> Floats:
-        """The controls at some `marks`, where the weight is usually at `centre`.
-
-        The weight and its square are among them, since they do not grow either. They account
-        for the luck that is still on its way to the output when a row ends.
-        """
-        weights, totals = marks[:, 0], marks[:, 1:].copy()
-        totals[:, 1::3] -= centre * totals[:, ::3]
-        usable = np.repeat(~self.wrong & (self.counts >= c.FEWEST_DRAWS), 3)
-        usable[2::3] &= self.exact
-        return np.column_stack((totals[:, usable], weights, (weights - centre) ** 2))

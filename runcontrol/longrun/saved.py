@@ -14,43 +14,47 @@ from pydantic import BaseModel, TypeAdapter
 
 from runcontrol._moved import PickledState
 from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.longrun.decide.decision import Decision
 from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
 from runcontrol.tools.stored import encoded
 
 FORMAT = "runcontrol analyzer"
-FORMAT_VERSION = 2
-# Version 2 only added fields, whose defaults are right for a state of version 1.
-_READABLE = (1, 2)
+FORMAT_VERSION = 3
+# Later versions only added fields, whose defaults are right for the earlier ones.
+_READABLE = (1, 2, 3)
+
+State = tuple[RunData, Decision]
 
 
 @cache
-def _adapter() -> TypeAdapter[RunData]:
-    return TypeAdapter(RunData)
+def _adapters() -> tuple[TypeAdapter[RunData], TypeAdapter[Decision]]:
+    return TypeAdapter(RunData), TypeAdapter(Decision)
 
 
-def as_document(run: RunData) -> dict[str, Any]:
-    """The state as plain data, which names no class."""
+def as_document(run: RunData, decision: Decision) -> dict[str, Any]:
+    """The fields of both, side by side, as plain data that names no class."""
     for stream in run.streams.values():
         stream.flush()
-    state = _adapter().dump_python(run, mode="json")
+    of_run, of_decision = _adapters()
+    state = of_run.dump_python(run, mode="json") | of_decision.dump_python(decision, mode="json")
     return {"format": FORMAT, "version": FORMAT_VERSION, "state": state}
 
 
-def from_pickle(held: dict[str, Any] | PickledState) -> RunData:
-    """The run that a pickle holds. The first release pickled the objects of version 1."""
+def from_pickle(held: dict[str, Any] | PickledState) -> State:
+    """The state that a pickle holds. The first release pickled the objects of version 1."""
     document = {"version": 1, "state": _plain(held)} if isinstance(held, PickledState) else held
     _check_version(document, "The pickle")
     return _restored(document, "The pickle")
 
 
-def save_run(run: RunData, path: FilePath) -> None:
-    document = as_document(run)
+def save_state(run: RunData, decision: Decision, path: FilePath) -> None:
+    document = as_document(run, decision)
     state = document.pop("state")
     text = json.dumps({**document, "checksum": _checksum(state), "state": state}, allow_nan=False)
     write_atomically(path, text.encode() + b"\n")
 
 
-def load_run(path: FilePath) -> RunData:
+def load_state(path: FilePath) -> State:
     raw = Path(path).read_bytes()
     try:
         document = json.loads(raw.decode(marked_encoding(raw)))
@@ -65,16 +69,19 @@ def load_run(path: FilePath) -> RunData:
 
 
 def _check_version(document: Mapping[str, Any], source: object) -> None:
-    if (version := document.get("version")) not in _READABLE:
+    version = document.get("version")
+    if version not in _READABLE:
         raise ValueError(
             f"{source} has format version {version!r}, and this runcontrol reads up to "
             f"version {FORMAT_VERSION}. If a newer runcontrol saved it, upgrade."
         )
 
 
-def _restored(document: Mapping[str, Any], source: object) -> RunData:
+def _restored(document: Mapping[str, Any], source: object) -> State:
     try:
-        return _adapter().validate_python(document["state"])
+        of_run, of_decision = _adapters()
+        state = document["state"]
+        return of_run.validate_python(state), of_decision.validate_python(state)
     except (ValueError, KeyError) as error:
         raise ValueError(f"{source} is damaged: {error}") from None
 

@@ -96,6 +96,14 @@ class EmpiricalDistribution:
         self.shares = weights.ravel()[order].cumsum()
         self.shares /= self.shares[-1]
 
+    @property
+    def mean(self) -> float:
+        return float(np.diff(self.shares, prepend=0) @ self.values)
+
+    @property
+    def standard_deviation(self) -> float:
+        return float(np.sqrt(np.diff(self.shares, prepend=0) @ (self.values - self.mean) ** 2))
+
     def quantile(self, share: float) -> float:
         """The least value that this share of all is at or under."""
         place = int(np.searchsorted(self.shares, share - 1e-12))

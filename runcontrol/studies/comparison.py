@@ -1,11 +1,15 @@
-"""Scenarios on common random numbers, judged by their differences from a baseline."""
+"""Scenarios on common random numbers, judged by their differences from a baseline.
 
-from collections.abc import Collection, Iterator, Mapping
+These are paired-t intervals, held together by Bonferroni's inequality (Law and Kelton, 2000).
+"""
+
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 from runcontrol.core.report import Estimate, Status, StudyReport
+from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.engine.results import (
     IF_UNIMPORTANT,
@@ -18,12 +22,11 @@ from runcontrol.engine.results import (
 from runcontrol.engine.seeds import Model
 from runcontrol.engine.study_loop import Progress
 from runcontrol.stats.arrays import Floats
-from runcontrol.studies.replications import seed_checks as sameness
-from runcontrol.studies.replications.mean import Measure
+from runcontrol.studies.replications.output import ResultTable
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.replicate import StudyPlan, read_settings
+from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.studies.replications.settings import ComparisonSettings
-from runcontrol.studies.replications.ties import Sides
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.disk import FilePath
 from runcontrol.tools.formatting import number, percent
@@ -72,8 +75,8 @@ def compare(
     models = {base: models[base], **models}
     checked = read_settings(ComparisonSettings, config, settings)
     plan = StudyPlan(models, checked, seed, journal, trust_journal=trust_journal)
-    summary = _Differences(checked, plan.seed, list(models))
-    return plan.conduct(_Paired(plan.tasks), summary, workers, executor, progress)
+    procedure = PairedComparison(checked, plan.seed, list(models))
+    return plan.run(_Paired(plan.tasks), procedure, workers, executor, progress)
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,9 @@ class _Paired:
         numbers = {scenario: as_numbers(result) for scenario, result in results.items()}
         whole = {name: self._in_all(name, numbers, results) for r in results.values() for name in r}
         return {
-            f"{scenario}: {name}": result[name] if paired else _unpaired(result.get(name))
+            RowKey(name, scenario=scenario).name: result[name]
+            if paired
+            else _unpaired(result.get(name))
             for scenario, result in results.items()
             for name, paired in whole.items()
         }
@@ -103,9 +108,8 @@ class _Paired:
         """A measure counts in a run only if every scenario has it, so that pairs stay pairs."""
         meanless = [scenario for scenario, result in numbers.items() if result.get(name) is None]
         lacking = [s for s in meanless if not isinstance(results[s].get(name), dict)]
-        if 0 < len(lacking) < len(results) and (reading := self.tasks[lacking[0]].reading).needs(
-            name
-        ):
+        reading = next(iter(self.tasks.values())).reading
+        if 0 < len(lacking) < len(results) and reading.needs(name):
             hint = "It is a control." if name in reading.controls else IF_UNIMPORTANT
             raise ValueError(
                 f"All scenarios must give the same measures, but {lacking[0]!r} has no {name!r}. "
@@ -121,107 +125,96 @@ def _unpaired(value: Value) -> Value:
     return value if is_numeral(value) else None
 
 
-class _Differences(SequentialProcedure):
+class PairedComparison(SequentialProcedure):
+    """Judges the difference of each scenario from the first, run by run."""
+
     settings: ComparisonSettings
 
-    def __init__(self, settings: ComparisonSettings, seed: int, scenarios: list[str]) -> None:
-        super().__init__(settings, seed)
-        self.base, *self.others = self.scenarios = scenarios
+    def by_scenario(self, results: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+        """A journal holds a run of all scenarios as one table, by the names of the rows."""
+        start = len(self.table.label(""))
+        measures = [name[start:] for name in list(results)[: len(results) // len(self.tables)]]
+        return [{name: results[table.label(name)] for name in measures} for table in self.tables]
 
-    def names_in(self, columns: Collection[str]) -> list[str]:
-        names = dict.fromkeys(column.removeprefix(f"{self.base}: ") for column in columns)
-        return [n for n in names if all(f"{s}: {n}" in columns for s in self.scenarios)]
-
-    def column_of(self, name: str) -> str:
-        return f"{self.base}: {name}"
-
-    def by_scenario(self, name: str) -> dict[str, str]:
-        return {scenario: f"{scenario}: {name}" for scenario in self.scenarios}
-
-    def _pairs(self, names: list[str]) -> Iterator[tuple[str, str, str]]:
-        for scenario in self.others:
-            for name in names:
-                yield f"{scenario} - {self.base}: {name}", scenario, name
-
-    def measures(self, *, every: bool = True) -> Iterator[Measure]:
-        settings, names = self.settings, self.names_in(self.columns)
-        important = len(self.others) * sum(map(settings.is_important, self.row_names()))
-        values = {name: column.values for name, column in self.columns.items()}
-        luck = self.luck()
-        for label, scenario, name in self._pairs(names):
-            sides = values[f"{self.base}: {name}"], values[f"{scenario}: {name}"]
-            goal = self._goal(settings.goal(name, important), sides[0])
-            important_here, own = settings.is_important(name), self.luck_for(name, luck)
-            yield Measure(label, sides[1] - sides[0], important_here, goal, Sides(*sides), own)
-        derived = [self._derived(name, important) for name in self.derived_names(every=every)]
-        yield from (row for rows in derived for row in rows[: len(self.others)])
-        for scenario in self.scenarios:
-            for name in names:
-                label, own = f"{scenario}: {name}", self.luck_for(name, luck)
-                yield Measure(
-                    label, values[label], False, settings.goal(name, important), None, own
-                )
-        yield from (row for rows in derived for row in rows[len(self.others) :])
-
-    def _derived(self, name: str, important: int) -> list[Measure]:
-        """A derived row's differences, and then each scenario's own."""
-        assert self.derived
-        derived, goal = self.derived, self.settings.goal(name, important)
-        own = {s: derived.statistic(name, self.runs, f"{s}: ") for s in self.scenarios}
-        base = own[self.base]
-        relative = self._goal(goal, base.values)
-        return [
-            *(
-                derived.measure(name, f"{s} - {self.base}: ", own[s], relative, base)
-                for s in self.others
-            ),
-            *(derived.measure(name, f"{s}: ", own[s], goal)._replace(important=False) for s in own),
-        ]
+    def rows(self, *, only_important: bool = False) -> Iterator[StudyRow]:
+        """The differences, and then each scenario's own rows, which hold nothing."""
+        settings, keys, controls = self.settings, self.row_keys(), self.controls()
+        base, *others = self.tables
+        intervals = len(others) * sum(map(settings.is_important, keys))
+        if only_important:
+            keys = list(filter(settings.is_important, keys))
+        bases = {key: base.estimator(key, controls) for key in keys}
+        for table, key in _in_report_order(others, keys):
+            important = settings.is_important(key)
+            yield StudyRow(
+                key._replace(scenario=table.scenario, baseline=base.scenario),
+                self._goal(settings.goal(key, intervals), bases[key].values),
+                important,
+                table.estimator(key, controls, important=important),
+                bases[key],
+            )
+        for table, key in () if only_important else _in_report_order(self.tables, keys):
+            own = table.estimator(key, controls, important=False)
+            key = key._replace(scenario=table.scenario)
+            yield StudyRow(key, settings.goal(key, intervals), important=False, own=own)
 
     def _goal(self, own: Goal, base: Floats) -> Goal:
+        """That of a difference: what the baseline's mean is allowed, or a share of itself."""
         share = self.settings.difference_tightness
         if share and self.settings.adjust:
             share /= 1 + share
-        return Goal(
-            own.confidence, share, own.allowed(float(base.mean()) if len(base) else 0) or None
-        )
+        allowed = own.allowed(float(base.mean()) if len(base) else 0)
+        return Goal(own.confidence, share, allowed or None)
 
-    def reviewed(self, name: str) -> bool:
-        return any(name.endswith(f": {measure}") for measure in self.settings.review)
-
-    def findings(self, estimates: Mapping[str, Estimate]) -> tuple[str, ...]:
+    def findings(self, estimates: Mapping[RowKey, Estimate]) -> tuple[str, ...]:
+        base, *others = (table.scenario for table in self.tables)
+        copies_of_one = self.ignores_seed()
         return tuple(
-            self._in_words(estimates[label], scenario, name, estimates[f"{self.base}: {name}"])
-            for label, scenario, name in self._pairs(self.row_names())
-            if estimates[label].important
+            _in_words(
+                estimates[key._replace(scenario=scenario, baseline=base)],
+                estimates[key._replace(scenario=base)],
+                key.measure,
+                copies_of_one=copies_of_one,
+            )
+            for scenario in others
+            for key in filter(self.settings.is_important, self.row_keys())
         )
 
-    def _in_words(self, gap: Estimate, scenario: str, name: str, base: Estimate) -> str:
-        if gap.statistic == "share":  # "Raises wait <= 4" would read as a longer wait.
-            name = f"the share with {name}"
-        if gap.advice == sameness.REMEDY:
-            return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
-        if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
-            return f"Too few runs to tell how {scenario!r} changes {name}."
-        if gap.status is Status.IDENTICAL and abs(gap.mean) <= 1e-6 * (gap.high - gap.low):
-            return (
-                f"No clear difference in {name} between {scenario!r} and {self.base!r}: it was "
-                f"identical in all runs, {gap.observations:,} of them."
-            )
-        if gap.low == 0 == gap.high:
-            return (
-                f"No difference in {name} between {scenario!r} and {self.base!r}: it is "
-                f"{number(base.mean)} in both."
-            )
-        if gap.low <= 0 <= gap.high:
-            return (
-                f"No clear difference in {name} between {scenario!r} and {self.base!r}: it lies "
-                f"between {number(gap.low, gap.half_width)} and {number(gap.high, gap.half_width)}."
-            )
-        least, most = (number(end, gap.half_width) for end in sorted(map(abs, (gap.low, gap.high))))
-        share = f", or {percent(float(f'{abs(gap.mean / base.mean):.2g}'))}" if base.mean else ""
+
+def _in_report_order(
+    tables: list[ResultTable], keys: list[RowKey]
+) -> list[tuple[ResultTable, RowKey]]:
+    means = [(table, key) for table in tables for key in keys if key.statistic == "mean"]
+    return means + [(table, key) for key in keys if key.statistic != "mean" for table in tables]
+
+
+def _in_words(gap: Estimate, base: Estimate, name: str, *, copies_of_one: bool) -> str:
+    scenario, baseline = gap.scenario, gap.baseline
+    if gap.statistic == "share":  # "Raises wait <= 4" would read as a longer wait.
+        name = f"the share with {name}"
+    if copies_of_one:
+        return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
+    if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
+        return f"Too few runs to tell how {scenario!r} changes {name}."
+    if gap.status is Status.IDENTICAL and abs(gap.mean) <= 1e-6 * (gap.high - gap.low):
         return (
-            f"{scenario!r} {'raises' if gap.mean > 0 else 'lowers'} {name} by "
-            f"{number(abs(gap.mean), gap.half_width)} ({least} to {most}){share}, "
-            f"against {self.base!r}."
+            f"No clear difference in {name} between {scenario!r} and {baseline!r}: it was "
+            f"identical in all runs, {gap.observations:,} of them."
         )
+    if gap.low == 0 == gap.high:
+        return (
+            f"No difference in {name} between {scenario!r} and {baseline!r}: it is "
+            f"{number(base.mean)} in both."
+        )
+    if gap.low <= 0 <= gap.high:
+        return (
+            f"No clear difference in {name} between {scenario!r} and {baseline!r}: it lies "
+            f"between {number(gap.low, gap.half_width)} and {number(gap.high, gap.half_width)}."
+        )
+    least, most = (number(end, gap.half_width) for end in sorted(map(abs, (gap.low, gap.high))))
+    share = f", or {percent(float(f'{abs(gap.mean / base.mean):.2g}'))}" if base.mean else ""
+    return (
+        f"{scenario!r} {'raises' if gap.mean > 0 else 'lowers'} {name} by "
+        f"{number(abs(gap.mean), gap.half_width)} ({least} to {most}){share}, "
+        f"against {baseline!r}."
+    )

@@ -21,9 +21,10 @@ _COLOURS = {Status.TOO_CLOSE: ORANGE, Status.TOO_FEW: ORANGE, Status.MEETS: "bla
 
 def deciding(report: Report) -> list[str]:
     """The measures that a choice rests on."""
-    first = f"{report.scenarios[0]}: "
-    rows = [e.name for e in report.estimates if e.important]
-    return [name.removeprefix(first) for name in rows[: len(rows) // len(report.scenarios)]]
+    settings = report.settings
+    targets = (*(settings["at_least"] or ()), *(settings["at_most"] or ()))
+    names = dict.fromkeys((settings["minimize"], settings["maximize"], *targets))
+    return [name for name in names if name is not None]
 
 
 def height_of(report: Report) -> float:

@@ -2,7 +2,7 @@
 
 from runcontrol.core.report import Estimate, Report
 from runcontrol.views.axes import BLUE, GREY, ORANGE, Axes, axes_or_new, label
-from runcontrol.views.text import figures, heading, is_difference
+from runcontrol.views.text import figures, heading
 
 _COLOURS = (ORANGE, "#3a8a5c", "#8a6fb3", "#a8861f", "#b03a6e", "black")
 _MOST_NAMED = 6
@@ -21,7 +21,8 @@ def plot_distribution(report: Report, product: object, *, ax: "Axes | None" = No
         curve.values, curve.lows, curve.highs, step="post", color=BLUE, alpha=0.25, lw=0
     )
     ax.step([curve.values[0], *curve.values], [0, *curve.shares], where="post", color=BLUE, lw=1)
-    rows = [e for e in report.estimates if e.product == name and e.mean is not None]
+    derived = (e for e in report.estimates if e.product == name and e.mean is not None)
+    rows = [e for e in derived if e.statistic in ("percentile", "share")]
     for number, e in enumerate(rows):
         named = number < _MOST_NAMED
         _mark(ax, e, _COLOURS[number] if named else GREY, named=named)
@@ -37,7 +38,7 @@ def plot_distribution(report: Report, product: object, *, ax: "Axes | None" = No
 
 
 def _remedy(report: Report, name: str) -> str:
-    if is_difference(report, name):
+    if report[name].baseline is not None:
         return "It is a difference: plot that of each scenario."
     if report.scenarios and name not in report.courses:
         return "Only the chosen scenario has one."

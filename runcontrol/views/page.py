@@ -147,7 +147,7 @@ def _row(report: Report, e: Estimate) -> str:
     if e.plain_mean is not None:
         answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
     tone = "minor" if not e.important or e.status in OUT else "met" if e.status.met else "short"
-    about = f"<small>{words}</small><br>" if (words := meaning(report, e)) else ""
+    about = f"<small>{words}</small><br>" if (words := meaning(e)) else ""
     return (
         f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>{about}'
         f"<small>{e.observations:,} {report.unit}</small></div><div>{answer}</div>"

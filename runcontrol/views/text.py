@@ -1,11 +1,11 @@
 """A report in words and a plain table, for a terminal or a notebook cell."""
 
 import html
-import re
 import textwrap
 from functools import partial
 
 from runcontrol.core.report import Ending, Estimate, Reading, Report, Status
+from runcontrol.core.statistics import BY_NAME
 from runcontrol.tools.formatting import (
     aligned,
     in_words,
@@ -122,36 +122,13 @@ def only_means(report: Report) -> bool:
     return all(e.statistic == "mean" for e in report.estimates)
 
 
-def is_difference(report: Report, name: str) -> bool:
-    """Whether a row is "<scenario> - <baseline>: <measure>", whatever those names contain."""
-    if "difference_tightness" not in report.settings:
-        return False
-    splits = (
-        (name[: dash.start()], name[dash.end() :], name[colon.start() :])
-        for dash in re.finditer(" - ", name)
-        for colon in re.finditer(": ", name)
-        if colon.start() > dash.end()
-    )
-    return any(
-        base in report and scenario + measure in report for scenario, base, measure in splits
-    )
-
-
-def meaning(report: Report, e: Estimate) -> str:
+def meaning(e: Estimate) -> str:
     """What a row is, in words, unless it is a mean."""
-    words = _statistic(e)
-    if words and is_difference(report, e.name):
+    of = "the time" if e.kind == "level" else "all"
+    words = BY_NAME[e.statistic].meaning(e.at or 0.0, of)
+    if words and e.baseline is not None:
         return f"the difference between the two scenarios in {words}"
     return words
-
-
-def _statistic(e: Estimate) -> str:
-    of = "the time" if e.kind == "level" else "all"
-    if e.statistic == "percentile":
-        return f"the value that {e.at:.15g}% of {of} is at or under"
-    if e.statistic == "share":
-        return f"the share of {of} that is at or under {e.at:,.15g}"
-    return "one sum over another" if e.statistic == "ratio" else ""
 
 
 def table(report: Report) -> list[list[str]]:
@@ -205,9 +182,9 @@ def notes(report: Report) -> list[str]:
     if any(e.low is not None and not e.trusted for e in report.estimates):
         key += " An interval in brackets rests on too little information to be trusted."
     # The first of each kind explains the others.
-    firsts = {e.statistic: e for e in reversed(in_order(report)) if _statistic(e)}
+    firsts = {e.statistic: e for e in reversed(in_order(report)) if meaning(e)}
     key += "".join(
-        f" {e.name!r} is {meaning(report, e)}." for e in report.estimates if e in firsts.values()
+        f" {e.name!r} is {meaning(e)}." for e in report.estimates if e in firsts.values()
     )
     advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]

@@ -11,7 +11,7 @@ from benchmarks.lines.truths import named, truths
 from benchmarks.tuning.recording import GRID, record_line
 from benchmarks.tuning.replay import columns, intervals
 from runcontrol import OutputAnalyzer
-from runcontrol.core import calibration as constants
+from runcontrol.core.calibration import DEFAULT
 from tests.helpers import assert_covers, assert_mean
 
 
@@ -36,7 +36,7 @@ def test_simpy_stops_where_the_compiled_line_does(name):
 
 @pytest.mark.parametrize("way", ["output", "watched", "stated"])
 def test_the_tuning_program_replays_the_real_rule(way, monkeypatch):
-    found = intervals(columns(record_line("tune-0", 0)), constants)[way]
+    found = intervals(columns(record_line("tune-0", 0)), DEFAULT)[way]
     for place in (20, 28):
         monkeypatch.setattr("benchmarks.lines.playing.CAP", GRID[place])
         ((stop,),) = play(named("tune-0"), streams("tune-0", 0), [way], [1e-4])

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer, run_pooled
+from runcontrol.core.calibration import DEFAULT
+from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import InputTotals
 from tests.helpers import CASES, assert_covers, assert_mean
 from tests.pooled_models import jam, jamming
@@ -119,9 +121,9 @@ def taken(draws, most):
             for _, deviation, weight in piece.T[piece[0] == 1]:
                 d = ((0.5 + deviation / 12**0.5 < p) - p) / (p - p * p) ** 0.5
                 expected += d, d * weight
-        inputs.take(piece)
+        inputs.take(piece, DEFAULT)
         if not inputs.room:
-            inputs.mark(np.zeros(1))
+            inputs.mark(np.zeros(1), DEFAULT)
     return inputs, expected
 
 
@@ -129,7 +131,7 @@ def taken(draws, most):
 def test_the_sums_are_those_of_each_toss_in_pieces_of_any_size(seed, most):
     (whole, _), (pieces, expected) = (taken(logged(seed, 500), n) for n in (64, most))
     assert len(pieces.named) == 4
-    assert pieces.summary().sums[3, 1:3] == pytest.approx(expected)
+    assert InputSummary(pieces, DEFAULT).sums[3, 1:3] == pytest.approx(expected)
     assert pieces.sums == pytest.approx(whole.sums)
 
 
@@ -140,10 +142,10 @@ def test_memory_is_bounded_where_many_coins_follow_each_other_at_random():
     for _ in range(2):
         for _ in range(10):
             codes, values = rng.integers(150, size=4000), rng.uniform(-1, 1, 4000) * 3**0.5
-            inputs.take(np.array([codes, values, np.ones(4000)]))
+            inputs.take(np.array([codes, values, np.ones(4000)]), DEFAULT)
         sizes.append(len(pickle.dumps(inputs)))
     assert sizes[1] < 1.1 * sizes[0]
-    inputs.mark(np.zeros(1))
+    inputs.mark(np.zeros(1), DEFAULT)
     assert len(inputs.named) == 150
 
 

@@ -13,7 +13,9 @@ from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.adapters.simpy import SimPyAdapter
+from runcontrol.core.calibration import DEFAULT
 from runcontrol.inputs.laws import NUMPY, STANDARD
+from runcontrol.inputs.summary import InputSummary
 from tests.helpers import assert_covers, assert_mean
 
 STANDARD_CALLS = {
@@ -75,7 +77,7 @@ def test_each_law_has_the_mean_and_variance_of_its_draws(make, laws, method, arg
     mean, variance = laws[method](*arguments)
     assert_mean(draws, mean)
     assert_mean((draws - mean) ** 2, variance)
-    summary = analyzer._run.inputs.summary()
+    summary = InputSummary(analyzer._run.inputs, DEFAULT)
     assert (summary.counts[0], summary.errors[0]) == pytest.approx((20_000, draws.mean() - mean))
 
 

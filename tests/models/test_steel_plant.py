@@ -9,6 +9,8 @@ from benchmarks.plant import array_plant, finished
 from runcontrol import OutputAnalyzer, Settings
 from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.cli import main
+from runcontrol.core.calibration import DEFAULT
+from runcontrol.inputs.summary import InputSummary
 from runcontrol.models import steel_plant
 from tests.helpers import ROOT, assert_mean
 
@@ -89,7 +91,7 @@ def test_the_plant_tells_its_draws_with_their_true_means():
     env, analyzer = simpy.Environment(), OutputAnalyzer()
     steel_plant.start(env, analyzer.observe, seed=3, control=analyzer)
     env.run(300)
-    draws = analyzer._run.inputs.summary()
+    draws = InputSummary(analyzer._run.inputs, DEFAULT)
     scales = np.array([source.scale for source in analyzer._run.inputs.named.values()])
     assert len(scales) == 9
     assert np.all(np.abs(draws.errors) < 4 * scales / np.sqrt(draws.counts))

@@ -1,70 +1,285 @@
-"""The way of an observation through a run, up to the signal to stop."""
+"""Takes the output of one run, and only keeps it."""
 
-import enum
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import fabs
-from typing import Any
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from runcontrol.core.report import Kind
-from runcontrol.core.rows import parts_of
+from runcontrol.core.report import Report
+from runcontrol.core.report_builder import ReportBuilder
+from runcontrol.core.settings import Settings
+from runcontrol.inputs.generators import watch
 from runcontrol.inputs.intake import Intake
+from runcontrol.inputs.sites import Sites
+from runcontrol.inputs.totals import Input
+from runcontrol.longrun.collect.feed import Feed, Signal
+from runcontrol.longrun.collect.model_watch import ModelWatch
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.longrun.collect.schedule import PendingTimers, Schedule
-from runcontrol.longrun.collect.stall_detection import StallDetector
-from runcontrol.longrun.collect.stream import Stream, usable_time
-from runcontrol.longrun.decide.reporting import build_report
-from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.longrun.collect.stall_detection import PATIENCE
+from runcontrol.longrun.collect.stream import Stream
+from runcontrol.stats.arrays import no_values
 from runcontrol.tools.checks import (
     MAX_VALUE,
     finite_number,
+    finite_numbers,
+    positive_number,
     product_name,
 )
 
-# Long enough to make numpy's overhead vanish, short enough to stay in the processor's cache.
-_CHUNK = 1 << 15
+Rng = TypeVar("Rng")
 
 
-class Signal(enum.IntEnum):
-    """What the simulation should do. Only `CONTINUE` is falsy."""
+class Collector(Feed):
+    """All the ways in for a model and its adapter. `OutputAnalyzer` adds the decision to stop.
 
-    CONTINUE = 0
-    STOP = 1
-    EXTEND = 2
+    A bare collector is what the copies of a pool get, whose output is judged elsewhere.
+    """
 
-    __str__ = enum.Enum.__str__
-
-
-class Flow:
-    """The inside of an `OutputAnalyzer`, which adds the public methods and their fast paths."""
+    def __init__(self, settings: Settings) -> None:
+        self._adopt(RunData.begin(settings))
 
     def _adopt(self, run: RunData) -> None:
-        self._run = run
-        self._signal = Signal.CONTINUE if run.decision is None else Signal.STOP
-        # Streams by the very key that the model uses, where nothing is needed but to append.
-        self._plain: dict[object, Stream] = {}
-        self._timed: dict[object, Stream] = {}
-        self._ratios: dict[object, Stream] = {}
-        self._parts = parts_of(run.settings.ratios)
-        self._clock: Callable[[], float] | None = None
-        self._on_stop: Callable[[], object] | None = None
+        super()._adopt(run)
         self._intake = Intake(run)
-        self._schedule: Schedule | None = None
-        self._open_timers: Callable[[], float] | None = None
+        self._sites: Sites | None = None
+        self._on_stop: Callable[[], object] | None = None
 
-    def _see_model(
+    @property
+    def settings(self) -> Settings:
+        """The frozen settings."""
+        return self._run.settings
+
+    @property
+    def done(self) -> bool:
+        """True from the first STOP on, until `retarget`."""
+        return self._signal is Signal.STOP
+
+    def observe(self, product: object, value: float, time: float | None = None) -> Signal:
+        """Take one observation, such as a part's time in the factory.
+
+        `time` is needed for a warm-up or a cycle by time, and to notice output that ceases.
+        Adapters supply it.
+        A value that is not a finite number raises an error and changes nothing.
+        """
+        try:
+            stream: Stream | None = self._plain[product]
+            if not fabs(value) < MAX_VALUE:
+                stream = None
+        except (KeyError, TypeError, ValueError, OverflowError):
+            stream = None
+        if stream is None:
+            return self._observe_one("value", product, value, time)
+        stream.values.append(value)
+        stream.stamp = time
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, time)
+        return self._signal
+
+    def observe_level(self, name: object, level: float, time: float | None = None) -> Signal:
+        """Say that a level, such as a queue's length, is `level` from `time` on.
+
+        The estimate is its average over time. Give the level at the start too.
+        """
+        return self._observe_one("level", name, level, time)
+
+    def observe_rate(
+        self, name: object, amount: float = 1, time: float | None = None, *, per: float = 1
+    ) -> Signal:
+        """Count `amount`, such as one finished part, at `time`.
+
+        The estimate is the amount per `per` units of time: `per=60` gives parts an hour
+        on a clock in minutes.
+        """
+        if per != 1:
+            amount = finite_number(amount, f"A value of {name!r}") * positive_number(per, "per")
+        return self._observe_one("rate", name, amount, time)
+
+    def observe_ratio(
+        self, name: object, numerator: float, denominator: float, time: float | None = None
+    ) -> Signal:
+        """Take one pair, such as the units filled and the units demanded of an order.
+
+        The estimate is the sum of the numerators over that of the denominators, so a large order
+        counts for more than a small one. Either may be 0.
+        """
+        try:
+            stream = self._ratios[name]
+            usual = fabs(numerator) < MAX_VALUE and fabs(denominator) < MAX_VALUE
+        except (KeyError, TypeError, ValueError, OverflowError):
+            usual = False
+        if not usual:
+            below = finite_number(denominator, f"A denominator of {product_name(name)!r}")
+            return self._observe_unusual("value", name, numerator, time, np.array([below]))
+        stream.ratio.waiting.append(denominator)  # type: ignore[union-attr]
+        stream.values.append(numerator)
+        stream.stamp = time
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, time)
+        return self._signal
+
+    def observe_many(
         self,
-        pending: PendingTimers | None,
-        ignore: set[str],
-        in_process: Callable[[], float] | None,
+        product: object,
+        values: Iterable[float],
+        times: Iterable[float] | None = None,
+        *,
+        kind: Literal["value", "level", "rate"] = "value",
+    ) -> Signal:
+        """Take many observations, with the same result as one at a time.
+
+        With `kind`, they are levels or amounts as for `observe_level` and `observe_rate`.
+        One bad value refuses them all.
+        """
+        if kind not in ("value", "level", "rate"):
+            raise ValueError(f"kind must be 'value', 'level' or 'rate', got {kind!r}.")
+        name = product_name(product)
+        numbers = finite_numbers(values, f"The values of {name!r}")
+        if times is not None:
+            moments = finite_numbers(times, f"The times of {name!r}")
+            if len(moments) != len(numbers):
+                raise ValueError(f"{name!r} has {len(numbers)} values but {len(moments)} times.")
+        elif self._run.needs_times(name, kind):
+            moments = np.full(len(numbers), self._time(name, None)) if len(numbers) else numbers
+        else:
+            moments = no_values()
+        self._feed(name, kind, numbers, moments)
+        return self._signal
+
+    def observe_event(self, name: object, count: int = 1) -> Signal:
+        """Say that something rare has happened, such as a jam.
+
+        The run is held until each of `events` has happened often enough past a given warm-up.
+        Without that setting, an event holds it too, but only once it has first happened.
+        """
+        self._run.count_event(name, count)
+        return self._signal
+
+    def observe_input(
+        self,
+        name: object,
+        value: float,
+        mean: float,
+        *,
+        sd: float | None = None,
+        in_process: float | None = None,
+    ) -> Signal:
+        """Take a random draw of the model, with the true `mean` that it was drawn with.
+
+        Each product's mean is then corrected for the luck of the draws, which shortens the run.
+        Give every draw, whatever its value, when it is made or first used. An input that is drawn
+        seldom holds the run like an event. The classic rule ignores inputs.
+
+        Parameters
+        ----------
+        mean
+            It must be exact, after any clipping or rounding: an error of a few percent may go
+            unseen, and bias the answer. It may differ from draw to draw.
+        sd
+            The true standard deviation of the draws. It helps, if it is always the same.
+        in_process
+            How many parts are in the model now, since luck matters more when it is full. If this
+            is never given, SimPy's open timers count, or else the latest output stands in.
+        """
+        intake = self._intake
+        try:
+            source: Input | None = intake.usual[name]
+            if not (fabs(value) < MAX_VALUE and fabs(mean) < MAX_VALUE):
+                source = None
+        except (KeyError, TypeError, ValueError, OverflowError):
+            source = None
+        if source is None or (source.exact and sd != source.scale):
+            intake.unusual_draw(name, value, mean, sd, in_process)
+            return self._signal
+        if in_process is not None:
+            intake.tell_in_process(in_process)
+        intake.add(source, float(value) - float(mean))
+        return self._signal
+
+    def watch_random(self, rng: Rng) -> Rng:
+        """A stand-in for a generator: it gives the same numbers, and observes them as inputs.
+
+        `rng` is the module `random`, a `random.Random`, or a numpy `Generator`, through which
+        scipy may draw. Each place that draws is an input, as for `observe_input`. A draw with no
+        known mean, such as `choice`, passes through.
+        """
+        if self._intake.wanted and self._sites is None:
+            self._sites = Sites(self._intake)
+        stand_in: Rng = watch(rng, self._sites)
+        return stand_in
+
+    def advance(self, time: float) -> None:
+        """Say that the simulation has reached `time`, so that levels and rates count up to it.
+
+        Call it at the start, from where rates are counted, and before a report. Adapters do.
+        """
+        self._advance(finite_number(time, "time"))
+
+    def ceased(self, patience: float = PATIENCE) -> tuple[str, ...]:
+        """The important products whose output has ceased, so that running on is of no use.
+
+        Each has been silent for over `patience` times as long as the run before that, and for
+        far longer than it ever paused, and no pending timer accounts for that. Only an analyzer
+        that is told the time can know.
+        """
+        return self._watch.ceased(patience)
+
+    def at_horizon(self) -> Signal:
+        """The planned end is here. Only a decision can answer anything but EXTEND."""
+        self._watch.call_roll(None)
+        return Signal.EXTEND
+
+    def report(self, *, latest: bool = False) -> Report:
+        """A report without estimates, to which an adapter adds how the run ended."""
+        builder = ReportBuilder(self.settings, "observations", self._run.observations, ())
+        return builder.build(Report, decided=False, intervals=self._run.important)
+
+    def attach(
+        self,
+        clock: Callable[[], float],
+        on_stop: Callable[[], object],
+        *,
+        pending_timers: PendingTimers | None = None,
+        in_process: Callable[[], float] | None = None,
+        ignore: Iterable[str] = (),
     ) -> None:
-        """For adapters: the model's timers, what not to wait for, and its work in process."""
-        assert self._clock
-        self._intake.ignore, self._run.scheduled, self._run.slowest_timer = ignore, [], None
-        self._schedule = Schedule(pending, self._clock, ignore) if pending else None
+        """For adapters: where to read the simulation's time, and whom to tell of a STOP.
+
+        Parameters
+        ----------
+        pending_timers
+            Gives the model's pending timers that are no shorter than its argument. The run is
+            held while one is too long for it, as that of a rare breakdown is.
+        in_process
+            Gives the number of parts in process. The run is held until they have turned over, and
+            the intervals allow for those that are unfinished.
+        ignore
+            The names of the processes and inputs not to wait for.
+        """
+        run, ignored, schedule = self._run, set(ignore), None
+        if pending_timers:
+            schedule = Schedule(pending_timers, clock, ignored, run.settings.calibration)
+        self._clock, self._on_stop = clock, on_stop
+        self._watch = ModelWatch(run, clock, schedule, in_process)
+        self._intake.ignore = ignored
         self._intake.weigh_by(in_process)
-        self._open_timers, self._run.unfinished = in_process, 0.0
+        run.scheduled, run.slowest_timer, run.unfinished = [], None, 0.0
+        if run.roll and clock() < run.roll.now:
+            run.roll = None  # A new model, whose clock starts again.
+        self.advance(clock())
+
+    def plan(self, until: float) -> None:
+        """For adapters: the planned end. A timer that is due then is the model's own end."""
+        if self._watch.schedule:
+            self._watch.schedule.planned_end = until
+
+    @property
+    def generator_unused(self) -> bool:
+        """Whether `watch_random` was called, and has seen no draw."""
+        return self._sites is not None and not self._sites.drew
 
     def level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.
@@ -94,133 +309,3 @@ class Flow:
                 self._visit(two, now)
 
         return observe
-
-    def _observe_one(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
-        try:
-            stream = self._timed[product]
-            now = self._clock() if time is None else time  # type: ignore[misc]
-            usual = (
-                stream.kind == kind
-                and fabs(value) < MAX_VALUE
-                and 0 <= now - stream.last_time <= stream.longest_gap
-            )
-        except (KeyError, TypeError, ValueError, OverflowError):
-            usual = False
-        if not usual:
-            return self._observe_unusual(kind, product, value, time)
-        stream.values.append(value)
-        stream.times.append(now := float(now))
-        stream.last_time = now
-        stream.room -= 1
-        if not stream.room:
-            self._visit(stream, now)
-        return self._signal
-
-    def _observe_unusual(
-        self, kind: Kind, product: object, value: Any, time: Any, below: Floats | None = None
-    ) -> Signal:
-        """The first observations of a product, those of its warm-up, and bad ones."""
-        name = product_name(product)
-        number = finite_number(value, f"A value of {name!r}")
-        known = time is not None or self._run.needs_times(name, kind)
-        times = np.array([self._time(name, time)]) if known else no_values()
-        stream = self._feed(name, kind, np.array([number]), times, below)
-        if stream.warm and name not in self._parts and not (stream.ratio and stream.timed):
-            # An object that prints as the name may be a new one each time, or change.
-            key = product if isinstance(product, str | int | float | np.generic) else name
-            (self._ratios if stream.ratio else self._timed if stream.timed else self._plain)[
-                key
-            ] = stream
-        return self._signal
-
-    def _time(self, name: str, time: Any) -> float:
-        if time is None and self._clock is None:
-            raise ValueError(
-                f"{name!r} needs the simulation time of each observation, for a level, a rate, "
-                "or a warm-up or cycle by time. Pass it, or observe through an adapter."
-            )
-        now = self._clock() if time is None and self._clock else time
-        return finite_number(now, f"The time of {name!r}")
-
-    def _feed(
-        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
-    ) -> Stream:
-        """With `below`, the values are the numerators of a ratio, and those its denominators."""
-        ratios = self._run.ratios_of(name) if name in self._parts else {}
-        timed = len(values) and self._run.needs_times(name, kind)
-        if timed:
-            self._run.check_times(name, times)
-        stream = self._run.open(name, kind if below is None else "ratio")
-        if len(times) and self._run.roll is None:
-            self._run.roll = StallDetector(times.item(0), times.item(0))
-        position = 0 if stream.warm or not len(values) else self._run.warm_up(stream, values, times)
-        if position:
-            stream.stamp = times.item(position - 1) if len(times) else None
-        while position < len(values):
-            wait = stream.room + stream.spare
-            part = slice(position, min(position + wait, position + _CHUNK, len(values)))
-            if stream.ratio and below is not None:
-                stream.ratio.waiting.frombytes(below[part].tobytes())
-            stream.take(values[part], times[part])
-            stream.wait(wait - (part.stop - position))
-            position = part.stop
-            stream.stamp = times.item(position - 1) if len(times) else None
-            if not stream.room:
-                self._visit(stream, stream.stamp)
-        if timed:
-            stream.last_time = times.item(-1)
-        for ratio, above in ratios.items():
-            tops, bottoms = self._run.pairs[ratio].add(values, above=above)
-            self._feed(ratio, "value", tops, times[: len(tops)], bottoms)
-        return stream
-
-    def _visit(self, stream: Stream, time: float | None) -> None:
-        if stream.spare:
-            stream.flush()
-            stream.wait(stream.spare)
-        elif self._run.visit(stream):
-            self._decide(time)
-        else:
-            self._keep_watch(time)
-
-    def _keep_watch(self, time: float | None) -> None:
-        if (roll := self._run.roll) and (now := self._now(time)) is not None and roll.due(now):
-            self._call_roll(now)
-        if self._schedule and self._schedule.due:
-            self._look_at_schedule()
-
-    def _look_at_schedule(self) -> None:
-        if self._schedule and self._run.guarded and not self._signal:
-            self._run.scheduled = self._schedule.look(count := self._run.observations)
-            self._run.slowest_timer = self._schedule.slowest(count)
-
-    def _now(self, time: float | None) -> float | None:
-        return usable_time(self._clock() if self._clock else time)
-
-    def _call_roll(self, time: float | None) -> None:
-        self._run.call_roll(self._now(time), "clock" if self._clock else "observation")
-        if self._open_timers:
-            through = sum(s.observations for s in self._run.streams.values() if s.kind == "value")
-            self._run.unfinished = self._open_timers() / (through or 1)
-
-    def _decide(self, time: float | None) -> None:
-        self._call_roll(time)
-        self._look_at_schedule()
-        now = self._clock() if self._clock else None
-        if not self._run.decide(now):
-            return
-        if now is not None:
-            self._advance(now)  # The unimportant levels and rates too.
-        moment = now if time is None else time
-        decided_at = float(moment) if isinstance(moment, int | float | np.number) else None
-        self._run.decision = build_report(self._run, deciding=True, now=decided_at)
-        self._signal = Signal.STOP
-        if self._on_stop:
-            self._on_stop()
-
-    def _advance(self, now: float) -> None:
-        if self._run.origin is None:
-            self._run.origin = now
-        for stream in self._run.streams.values():
-            stream.advance(now)
-        self._run.call_roll(now, "clock" if self._clock else "user")

@@ -1,20 +1,16 @@
-"""What a stream keeps for its percentiles and its shares, or for being a ratio."""
+"""What a stream keeps of a product's distribution, for its percentiles and its shares."""
 
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from runcontrol.core.rows import Row
+from runcontrol.core.rows import RowKey, limits_of, ranks_of
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.quantile_sketch import QuantileSketch
 from runcontrol.longrun.collect.snapshots import Snapshots
 from runcontrol.longrun.collect.time_slices import TimeSlices
-from runcontrol.longrun.decide.ratios import RatioCells
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.ranks import at_or_under, largest_so_far
-from runcontrol.tools.stored import Buffer, new_buffer
 
 _MOST_SNAPSHOTS_A_CYCLE = 1024
 
@@ -47,11 +43,8 @@ class DistributionData:
     snapshots: Snapshots | None = None
 
     @classmethod
-    def begin(cls, rows: Sequence[Row]) -> "DistributionData":
-        focus = tuple(row.at / 100 for row in rows if row.statistic == "percentile")
-        return cls(
-            QuantileSketch(focus), [Within(row.at) for row in rows if row.statistic == "share"]
-        )
+    def begin(cls, rows: Sequence[RowKey]) -> "DistributionData":
+        return cls(QuantileSketch(ranks_of(rows)), [Within(limit) for limit in limits_of(rows)])
 
     def follow(self, slices: TimeSlices) -> None:
         """The product is a level, and these are its `slices`, still empty."""
@@ -70,15 +63,3 @@ class DistributionData:
         for within in self.limits:
             assert within.slices
             within.cells.extend(within.slices.advance(now))
-
-
-@dataclass(slots=True, eq=False)
-class RatioData:
-    """The stream's values are the numerators. Their denominators are `waiting` for them."""
-
-    waiting: Buffer = field(default_factory=new_buffer)
-    quotient: RatioCells = field(default_factory=RatioCells)
-
-    def take(self, numerators: Floats) -> None:
-        self.quotient.extend(numerators, np.array(self.waiting[: len(numerators)]))
-        del self.waiting[: len(numerators)]

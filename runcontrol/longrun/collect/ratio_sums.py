@@ -1,24 +1,52 @@
-"""Ratios that the settings make of two products: the nth of one goes with the nth of the other."""
+"""What is kept of a ratio: its numerators and its denominators, in step."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from runcontrol.core.report import Failure, Status
-from runcontrol.core.verdict import Finding
-from runcontrol.longrun.decide.ratios import RatioCells
-from runcontrol.longrun.decide.truncation import keep
+from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.stored import Buffer, new_buffer
 
 MAX_UNPAIRED = 1_000_000
-# By how much of its half-width the values that wait for a partner may be able to move a ratio.
-_MOST_SHIFT = 0.25
+
+
+@dataclass(slots=True, eq=False)
+class RatioCells:
+    """The cells of the numerators, the denominators, and the `gaps` between the two."""
+
+    above: Cells = field(default_factory=Cells)
+    below: Cells = field(default_factory=Cells)
+    gaps: Cells = field(default_factory=Cells)
+
+    @property
+    def parts(self) -> tuple[Cells, Cells, Cells]:
+        return self.above, self.below, self.gaps
+
+    def extend(self, above: Floats, below: Floats) -> None:
+        self.above.extend(above)
+        self.below.extend(below)
+        self.gaps.extend(above - below)
+
+
+@dataclass(slots=True, eq=False)
+class RatioData:
+    """The stream's values are the numerators. Their denominators are `waiting` for them."""
+
+    waiting: Buffer = field(default_factory=new_buffer)
+    quotient: RatioCells = field(default_factory=RatioCells)
+
+    def take(self, numerators: Floats) -> None:
+        self.quotient.extend(numerators, np.array(self.waiting[: len(numerators)]))
+        del self.waiting[: len(numerators)]
 
 
 @dataclass(slots=True, eq=False)
 class Unpaired:
-    """The values of each part that wait for a partner."""
+    """For a ratio of two products, the values of each that wait for a partner.
+
+    The nth value of one goes with the nth of the other.
+    """
 
     above: Buffer = field(default_factory=new_buffer)
     below: Buffer = field(default_factory=new_buffer)
@@ -37,16 +65,3 @@ class Unpaired:
         pairs = np.array(self.above[:count]), np.array(self.below[:count])
         del self.above[:count], self.below[:count]
         return pairs
-
-    def guarded(self, finding: Finding, quotient: RatioCells) -> Finding:
-        """A ratio is not trusted while what is left out of it could matter."""
-        if not (finding.trusted and finding.mean is not None and (self.above or self.below)):
-            return finding
-        total = abs(keep(quotient.below, 0).mean) * quotient.below.count
-        shift = abs(float(np.sum(self.above) - finding.mean * np.sum(self.below))) / total
-        if shift <= (limit := _MOST_SHIFT * (finding.half_width or 0.0)):
-            return finding
-        failures = (*finding.failures, Failure("pairs", shift, limit))
-        return replace(
-            finding, status=Status.TOO_FEW, trusted=False, failures=failures, needed=None
-        )

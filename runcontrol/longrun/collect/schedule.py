@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from runcontrol.core import calibration as c
-from runcontrol.holds.base import IGNORE_IT, Shortage
+from runcontrol.core.calibration import Calibration
+from runcontrol.core.shortages import Shortage
+from runcontrol.holds.base import IGNORE_IT
 from runcontrol.longrun.collect.stall_detection import next_call
 from runcontrol.tools.formatting import number, roughly
 
@@ -54,17 +55,19 @@ PendingTimers = Callable[[float], Iterable[PendingTimer]]
 class _Spans:
     """`alike` is the most timers that were pending together and about as long as the `longest`."""
 
+    calibration: Calibration
     longest: float = 0.0
     alike: int = 1
 
     @property
     def wanted(self) -> float:
         """The length of run in which timers that repeat come about 50 times."""
-        return c.TIMER_REPEATS * self.longest / self.alike
+        return self.calibration.timer_repeats * self.longest / self.alike
 
     def note(self, spans: list[float]) -> None:
         self.longest = max(self.longest, *spans)
-        self.alike = max(self.alike, sum(c.ALIKE_TIMERS * span >= self.longest for span in spans))
+        factor = self.calibration.alike_timers
+        self.alike = max(self.alike, sum(factor * span >= self.longest for span in spans))
 
 
 @dataclass(slots=True)
@@ -77,7 +80,7 @@ class _Record:
     latest: PendingTimer
     seen: float
     repeats: bool
-    spans: _Spans = field(default_factory=_Spans)
+    spans: _Spans
     owners: dict[Hashable, _Spans] | None = field(default_factory=dict)
     called_off: bool = False
 
@@ -89,7 +92,7 @@ class _Record:
         """
         wanted = self.spans.wanted
         own = max((spans.wanted for spans in (self.owners or {}).values()), default=wanted)
-        return min(max(own, wanted), c.ALIKE_TIMERS * wanted)
+        return min(max(own, wanted), self.spans.calibration.alike_timers * wanted)
 
     def check_on(self, timers: list[PendingTimer], now: float, shortest: float) -> None:
         """Of a fixed timer that is called off, such as a customer's patience, only its age counts.
@@ -111,7 +114,7 @@ class _Record:
         for timer in timers:
             delays[timer.owner].append(timer.delay)
         for owner, own in delays.items():
-            self.owners.setdefault(owner, _Spans()).note(own)
+            self.owners.setdefault(owner, _Spans(self.spans.calibration)).note(own)
         if len(self.owners) > _MOST_OWNERS:
             self.owners = None
 
@@ -122,7 +125,14 @@ class Schedule:
     A timer that is due at the `planned_end` is taken for the model's own end.
     """
 
-    def __init__(self, pending: PendingTimers, now: Callable[[], float], ignore: set[str]) -> None:
+    def __init__(
+        self,
+        pending: PendingTimers,
+        now: Callable[[], float],
+        ignore: set[str],
+        calibration: Calibration,
+    ) -> None:
+        self._calibration = calibration
         self._timers, self._clock, self._ignore = pending, now, ignore
         self._start = self._now()
         self.planned_end, self._longest_sleep = math.inf, 0.0
@@ -145,10 +155,10 @@ class Schedule:
     def look(self, observations: int) -> list[Shortage]:
         """The places that hold a run which has that many `observations` by now."""
         now, places = self._now(), defaultdict[Place, list[PendingTimer]](list)
-        self._next_look = next_call(self._start, now)
+        self._next_look, c = next_call(self._start, now), self._calibration
         if (length := now - self._start) <= 0:
             return []
-        shortest = length / (c.TIMER_REPEATS * c.ALIKE_TIMERS)  # No shorter one can matter again.
+        shortest = length / (c.timer_repeats * c.alike_timers)  # No shorter one can matter again.
         for timer in self._pending(shortest):
             if (
                 timer.due not in (math.inf, self.planned_end)
@@ -158,14 +168,16 @@ class Schedule:
         for place, record in self._records.items():
             record.check_on(places.get(place, []), now, shortest)
         for place, timers in places.items():
-            self._records.setdefault(place, _Record(timers[0], now, place.repeats)).note(
-                timers, now
-            )
-        return [
-            Shortage(_named(place), found[0], observations * found[1] / length, record.repeats)
-            for place, record in self._records.items()
-            if (found := self._wanted(place, place in places)) and found[1] > length
-        ]
+            if place not in self._records:
+                self._records[place] = _Record(timers[0], now, place.repeats, _Spans(c))
+            self._records[place].note(timers, now)
+        shortages = []
+        for place, record in self._records.items():
+            reason, wanted = self._wanted(place, place in places) or ("", 0.0)
+            if wanted > length:
+                enough = observations * wanted / length
+                shortages.append(Shortage(_named(place), reason, enough, record.repeats))
+        return shortages
 
     def slowest(self, observations: int) -> tuple[str, float] | None:
         """The place whose drawn timers come most seldom, and the observations between them."""
@@ -174,7 +186,7 @@ class Schedule:
             return None
         place = max(drawn, key=lambda place: drawn[place].slowest)
         share = drawn[place].slowest / (self._now() - self._start)
-        return _named(place), observations * share / c.EVENTS
+        return _named(place), observations * share / self._calibration.events
 
     def explains(self, silence: float) -> bool:
         """Whether a process has gone to sleep for half as long or more, since the run began."""
@@ -192,7 +204,8 @@ class Schedule:
             what = f"waits for as long as {longest} at a time, which is too rare"
         elif pending and not record.latest.fixed:
             # A fixed one is the model's own warm-up or end. This one was drawn at random.
-            wanted = min(record.latest.due - self._start, c.TIMER_REPEATS * record.latest.delay)
+            repeated = self._calibration.timer_repeats * record.latest.delay
+            wanted = min(record.latest.due - self._start, repeated)
             what = f"waits until {number(record.latest.due)}, which is too late"
         else:
             return None

@@ -8,15 +8,13 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.longrun.collect.stream import Stream
 
 # Where a roll call's time is from: a simulator, `advance`, or just one product's observation.
 Source = Literal["clock", "user", "observation"]
 
 _GROWTH_BETWEEN_CALLS = 1.01
-# A silence is unusual if it is this many times the longest pause so far, and this share of the
-# product's life, and if arrivals at random would leave it only at these odds.
-_PAUSES, _SHARE, _ODDS = 3, 0.03, 1e4
 # For how many times its life a product must be silent to be given up. A first night is twice
 # as long as the shift before it.
 PATIENCE = 3
@@ -72,15 +70,17 @@ class StallDetector:
         roll.now = max([self.now, *(pace.heard for pace in roll.paces.values())])
         return roll
 
-    def silent(self, stream: Stream, patience: float = _SHARE) -> bool:
+    def silent(self, stream: Stream, c: Calibration, patience: float | None = None) -> bool:
         """Whether a product's silence is unusual, and over `patience` times its life before."""
         pace = self.paces.get(stream.name)
         if pace is None or pace.observations < stream.observations or pace.heard == self.start:
             return False
-        if (silence := self.now - pace.heard) <= _PAUSES * pace.pause:
+        silence = self.now - pace.heard
+        if silence <= c.silent_pauses * pace.pause:
             return False
-        lives = max(patience, _ODDS ** (1 / pace.moments) - 1)
-        return silence > lives * (pace.heard - self.start)
+        by_chance = c.silent_odds ** (1 / pace.moments) - 1
+        lives = max(c.silent_share if patience is None else patience, by_chance)
+        return bool(silence > lives * (pace.heard - self.start))
 
     def _time_of_news(self, stream: Stream, now: float, source: Source) -> float | None:
         told = stream.latest_time

@@ -8,15 +8,16 @@ from pydantic import Field
 
 from runcontrol.core.report import Kind
 from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
-from runcontrol.longrun.collect.distribution import DistributionData, RatioData
+from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
+from runcontrol.longrun.collect.ratio_sums import RatioData
+from runcontrol.longrun.collect.series import ClassicSeries, GuardedSeries
 from runcontrol.longrun.collect.time_slices import MOST_SLICES_AT_ONCE, TimeSlices
-from runcontrol.longrun.decide.classic import ClassicSeries
-from runcontrol.longrun.decide.guarded import GuardedSeries
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import MAX_VALUE, unboxed
 from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
 
+NEVER = 10**15
 Converter = CountCycles | TimeCycles | TimeSlices
 
 _BUFFER = 4096

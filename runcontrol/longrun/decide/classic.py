@@ -1,186 +1,192 @@
-"""The rule of Mullarkey, Gavirneni and Morrice: ten batches, and one batch size for all."""
+"""The classic rule: ten batch means, and one batch size for all products.
+
+It is that of Mullarkey, Gavirneni and Morrice (2000). Batches count as independent once they pass
+a t-test on values one batch apart, and the test of Fishman (1978) on their means.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
-from runcontrol.core.report import Check, Failure, Status
-from runcontrol.core.verdict import (
-    Finding,
-    Subject,
-    constant_finding,
-    growth_to_target,
-    is_constant,
-)
-from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, LagMemo, Prefixes, fishman_failure
-from runcontrol.longrun.decide.guarded import GuardedRule, GuardedSeries
-from runcontrol.stats.arrays import Floats
+from runcontrol.core.report import Check, Status
+from runcontrol.core.rows import RowKey
+from runcontrol.core.verdict import ConfidenceInterval, Finding, growth_to_target, is_constant
+from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, LagMemo, fishman_failure
+from runcontrol.longrun.collect.series import ClassicSeries
+from runcontrol.longrun.collect.stream import Stream
+from runcontrol.longrun.decide.constant_output import with_single_exceptions
+from runcontrol.longrun.decide.diagnosis import diagnose
+from runcontrol.longrun.decide.mean import mean_interval
+from runcontrol.longrun.decide.output import ProductOutput
+from runcontrol.longrun.decide.run_output import RunOutput
 from runcontrol.stats.intervals import t_quantile
 
 
 @dataclass(slots=True, eq=False)
-class ClassicSeries:
-    """Every value of a product."""
-
-    rule: Literal["classic"] = "classic"
-    due: int = BATCHES * STEP
-    prefixes: Prefixes = field(default_factory=Prefixes)
-    memo: LagMemo = field(default_factory=LagMemo)
-
-    @property
-    def count(self) -> int:
-        return self.prefixes.shifted.size
-
-    def extend(self, values: Floats) -> None:
-        self.prefixes.extend(values)
-
-    def outline(self) -> tuple[Floats, int]:
-        return self.guarded(self.count).outline()
-
-    def period(self) -> int | None:
-        return self.guarded(self.count).period()
-
-    def guarded(self, count: int) -> GuardedSeries:
-        """The first `count` values, as the guarded rule would have kept them."""
-        series = GuardedSeries()
-        series.extend(self.prefixes.shifted.values[:count] + self.prefixes.origin)
-        return series
-
-
-@dataclass(slots=True, eq=False)
 class ClassicRule:
-    """Judges every important product on its first 10·B values, so their order cannot matter."""
+    """Judges every important product on its first ten batches, so their order cannot matter.
+
+    `passed` has the products of the decision to stop. `Rule` describes the methods.
+    """
+
+    detect_warmup: ClassVar[bool] = False
 
     name: Literal["classic"] = "classic"
     batch_size: int = STEP
     passed: set[str] = field(default_factory=set)
 
-    def open(self) -> ClassicSeries:
-        return ClassicSeries()
+    def ready(self, output: RunOutput, stream: Stream, trace: list[Check]) -> bool:
+        self.postpone(stream, output.settings.floor)
+        return stream.series.count >= stream.series.due
 
-    def ready(self, subject: Subject, trace: list[Check]) -> bool:
-        self.batch_size = max(self.batch_size, -(-subject.floor // (BATCHES * STEP)) * STEP)
-        subject.series.due = BATCHES * self.batch_size
-        return subject.series.count >= subject.series.due
+    def holding(self, output: RunOutput, streams: Sequence[Stream], trace: list[Check]) -> set[str]:
+        while True:
+            short = {stream.name for stream in streams if not self.ready(output, stream, trace)}
+            if short or self._step(output, streams, trace):
+                return short
 
-    def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:
-        while not (short := [s.name for s in subjects if not self.ready(s, trace)]):
-            if self._step(subjects, trace):
-                break
-        return short
+    def postpone(self, stream: Stream, count: int) -> None:
+        self.batch_size = max(self.batch_size, math.ceil(count / (BATCHES * STEP)) * STEP)
+        stream.series.due = BATCHES * self.batch_size
 
-    def postpone(self, subject: Subject, count: int) -> None:
-        self.ready(subject._replace(floor=count), [])
+    def findings(
+        self, output: RunOutput, product: ProductOutput, *, deciding: bool, holding: bool
+    ) -> list[Finding]:
+        key, stream = RowKey(product.name), output.run.streams[product.name]
+        if product.state:
+            return [product.finding(key, output.goal(key))]
+        interval = self._reported(output, stream, deciding=deciding, holding=holding)
+        return [Finding(key, interval, output.goal(key))]
 
-    def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
-        series = _series(subject)
+    def _reported(
+        self, output: RunOutput, stream: Stream, *, deciding: bool, holding: bool
+    ) -> ConfidenceInterval:
+        """The interval for a report, with what the guarded rule has to say of the same data."""
+        series = _series(stream)
         size = series.count // BATCHES
-        if decided:
+        if deciding:
             size = min(size, self.batch_size)
-        wanted = max(BATCHES * self.batch_size, subject.floor)
+        wanted = max(BATCHES * self.batch_size, output.settings.floor)
         if size < STEP:
-            return Finding(Status.TOO_FEW, _mean_so_far(subject), needed=wanted)
-        guarded = subject._replace(series=series.guarded(BATCHES * size))
-        guards = GuardedRule(detect_warmup=False).judge(guarded)
+            return ConfidenceInterval(_mean_so_far(stream), needed=wanted)
         # Batches no shorter than those that have passed need no second chance to fail.
-        if subject.name in self.passed and not holding:
-            finding = _judge(subject, size, tested=False)
-        else:
-            finding = _with_lag_test(_judge(subject, size), subject, size, None)
-        if not decided:  # The few values that fill no batch count towards the mean too.
-            finding = replace(finding, mean=_mean_so_far(subject))
-        finding = replace(finding, bounds=guards.bounds)
-        if guards.status is Status.UNSETTLED and not (decided and finding.status.met):
-            return guards
-        if finding.status.met and not holding:
-            return replace(finding, doubt=_doubt(guards))
-        status = Status.TOO_FEW if finding.status.met else finding.status
-        if guards.status is Status.NEAR_ZERO and not finding.status.met:
-            status = guards.status
-        needed = max(finding.needed or 0, wanted, series.count + 1)
-        return replace(finding, status=status, needed=needed, trusted=guards.trusted)
+        tested = holding or stream.name not in self.passed
+        own = _batch_means(output, stream, size, tested=tested)
+        if tested:
+            own = _with_lag_test(own, stream, size, None)
+        same_data = output.series(stream, series.guarded(BATCHES * size))
+        guarded = own._replace(interval=mean_interval(diagnose(same_data, 0)))
+        status = own.status
+        if guarded.status is Status.UNSETTLED and not (deciding and status.met):
+            return guarded.interval
+        interval = replace(own.interval, bounds=guarded.interval.bounds, state=status)
+        if not deciding:  # The few values that fill no batch count towards the mean too.
+            interval = replace(interval, value=_mean_so_far(stream))
+        if status.met and not holding:
+            return replace(interval, doubt=_doubt(guarded))
+        if status.met:
+            status = Status.TOO_FEW
+        elif guarded.status is Status.NEAR_ZERO:
+            status = Status.NEAR_ZERO
+        needed = max(interval.needed or 0, wanted, series.count + 1)
+        return replace(interval, state=status, needed=needed, trusted=guarded.interval.trusted)
 
-    def _step(self, subjects: Sequence[Subject], trace: list[Check]) -> bool:
-        """Judge at the present batch size: stop, or move to the next one."""
+    def _step(self, output: RunOutput, streams: Sequence[Stream], trace: list[Check]) -> bool:
+        """Judge at the present batch size. True to stop; otherwise it moves to the next size."""
         size = self.batch_size
-        findings = [_judge(subject, size) for subject in subjects]
+        findings = [_batch_means(output, stream, size) for stream in streams]
         following = size + STEP
-        if all(finding.status is not Status.CORRELATED for finding in findings):
-            jump = max(map(_batch_size_needed, subjects, findings))
+        if _independent(findings):
+            jump = max(map(_batch_size_needed, findings))
             # The lag test takes a pass over the data. Where the next batch size is the same
             # whatever it says, it is left out.
             if jump > following or all(finding.status.met for finding in findings):
                 findings = [
-                    _with_lag_test(finding, subject, size, _series(subject).memo)
-                    for finding, subject in zip(findings, subjects, strict=True)
+                    _with_lag_test(finding, stream, size, _series(stream).memo)
+                    for finding, stream in zip(findings, streams, strict=True)
                 ]
-                if all(finding.status is not Status.CORRELATED for finding in findings):
+                if _independent(findings):
                     following = max(following, jump)
-        for finding, subject in zip(findings, subjects, strict=True):
-            unused = round((subject.series.count - BATCHES * size) * subject.density)
-            trace.append(finding.check(subject.name, subject.goal, subject.observations - unused))
+        for finding, stream in zip(findings, streams, strict=True):
+            unused = round((stream.series.count - BATCHES * size) * stream.density)
+            trace.append(finding.check(stream.observations - unused))
         if all(finding.status.met for finding in findings):
-            self.passed = {subject.name for subject in subjects}
+            self.passed = {stream.name for stream in streams}
             return True
         self.batch_size = following
         return False
 
 
-def _series(subject: Subject) -> ClassicSeries:
-    assert isinstance(subject.series, ClassicSeries)
-    return subject.series
+def _series(stream: Stream) -> ClassicSeries:
+    assert isinstance(stream.series, ClassicSeries)
+    return stream.series
 
 
-def _mean_so_far(subject: Subject) -> float | None:
-    count, (share, last) = subject.series.count, subject.tail
+def _independent(findings: list[Finding]) -> bool:
+    return all(finding.interval.state is not Status.CORRELATED for finding in findings)
+
+
+def _mean_so_far(stream: Stream) -> float | None:
+    count, (share, last) = stream.series.count, stream.tail
     if not count:
         return last if share else None
-    mean, _ = _series(subject).prefixes.moments(count)
+    mean, _ = _series(stream).prefixes.moments(count)
     return mean + (last - mean) * share / (count + share)
 
 
-def _judge(subject: Subject, size: int, *, tested: bool = True) -> Finding:
-    """Fishman's test and the width of the interval, at one batch size."""
-    prefixes, goal, count = _series(subject).prefixes, subject.goal, BATCHES * size
+def _batch_means(output: RunOutput, stream: Stream, size: int, *, tested: bool = True) -> Finding:
+    """Student's interval on ten batches of that size. They may be `tested` by Fishman's test."""
+    key, prefixes, count = RowKey(stream.name), _series(stream).prefixes, BATCHES * size
+    goal = output.goal(key)
     mean, spread = prefixes.moments(count)
     if is_constant(mean, spread, goal):
-        return replace(constant_finding(mean, spread, count, 0, goal), batch_size=size)
+        constant = with_single_exceptions(mean, spread, count, 0, goal)
+        return Finding(key, replace(constant, batch_size=size), goal)
     means = prefixes.batch_means(size)
     centre = sum(means) / BATCHES
     variance = sum([(y - centre) ** 2 for y in means]) / (BATCHES - 1)
     arm = t_quantile(goal.confidence, BATCHES - 1) * math.sqrt(variance / BATCHES)
     failures = fishman_failure(means, goal.confidence) if tested else ()
-    status, needed = Status.CORRELATED if failures else Status.CONVERGED, None
-    if arm >= (allowed := goal.allowed(mean)):
-        needed = count * growth_to_target(arm, allowed)
-        if not failures:
-            status = Status.TOO_WIDE
-        failures += (Failure("width", arm, allowed),)
-    return Finding(status, mean, spread, (arm, arm), True, 0, size, needed, failures)
+    allowed = goal.allowed(mean)
+    interval = ConfidenceInterval(
+        mean,
+        (arm, arm),
+        trusted=True,
+        failures=failures,
+        needed=count * growth_to_target(arm, allowed) if arm >= allowed else None,
+        spread=spread,
+        state=Status.CORRELATED if failures else None,
+        batch_size=size,
+    )
+    return Finding(key, interval, goal)
 
 
-def _with_lag_test(finding: Finding, subject: Subject, size: int, memo: LagMemo | None) -> Finding:
-    if not finding.trusted or finding.status is Status.CONSTANT:
+def _with_lag_test(finding: Finding, stream: Stream, size: int, memo: LagMemo | None) -> Finding:
+    interval = finding.interval
+    if not interval.trusted or interval.state is Status.CONSTANT:
         return finding
-    failures = _series(subject).prefixes.lag_failure(size, subject.goal.confidence, memo)
+    failures = _series(stream).prefixes.lag_failure(size, finding.goal.confidence, memo)
     if not failures:
         return finding
-    return replace(finding, status=Status.CORRELATED, failures=failures + finding.failures)
+    failed = replace(interval, state=Status.CORRELATED, failures=failures + interval.failures)
+    return finding._replace(interval=failed)
 
 
-def _batch_size_needed(subject: Subject, finding: Finding) -> int:
+def _batch_size_needed(finding: Finding) -> int:
     """The first multiple of ten above the size that independent values would need."""
-    if not (allowed := subject.goal.allowed(finding.mean or 0.0)):
+    interval, goal = finding.interval, finding.goal
+    allowed = goal.allowed(interval.value or 0.0)
+    if not allowed:
         return 0
-    arm = t_quantile(subject.goal.confidence, BATCHES - 1) * finding.spread / math.sqrt(BATCHES)
+    arm = t_quantile(goal.confidence, BATCHES - 1) * interval.spread / math.sqrt(BATCHES)
     return (int(min(growth_to_target(arm, allowed), 1e15)) // STEP + 1) * STEP
 
 
-def _doubt(guards: Finding) -> str | None:
-    if guards.trusted:
+def _doubt(guarded: Finding) -> str | None:
+    if guarded.interval.trusted:
         return None
     return (
-        f"the guarded rule would not have trusted this interval ({guards.status.value}), "
+        f"the guarded rule would not have trusted this interval ({guarded.status.value}), "
         'so it may be far too narrow. Use rule="guarded" for intervals that keep their level.'
     )

@@ -1,59 +1,60 @@
-"""Output that has not varied, or hardly: it may be a share whose exceptions come in clusters."""
+"""The interval for output that has not varied.
+
+It may be a true constant, or a share whose exceptions have not come yet. The interval allows for
+the highest chance of an exception at which seeing none is no surprise: the "rule of three"
+(Hanley and Lippman-Hand, 1983), at any confidence.
+"""
 
 import math
+from dataclasses import replace
 
-import numpy as np
-
-from runcontrol.core import calibration as c
 from runcontrol.core.report import Failure, Status
-from runcontrol.core.verdict import SHARE_ENDS, Finding, Subject, constant_finding
-from runcontrol.longrun.decide.truncation import Truncated
-from runcontrol.stats.arrays import Floats, in_rows
+from runcontrol.core.settings import Goal
+from runcontrol.core.verdict import SHARE_ENDS, ConfidenceInterval, is_constant
+from runcontrol.longrun.decide.output_series import OutputSeries
+from runcontrol.longrun.decide.truncation import TruncatedSeries, truncate
 
 
-def unvarying(kept: Truncated, subject: Subject, least: float) -> Finding:
-    """The finding on values that are all the same, of which there must be the `least`.
-
-    Its interval reaches as far as the clusters that so long a run could have missed.
-    """
-    goal, count, mean = subject.goal, subject.series.count, _rounded(kept.mean)
+def with_single_exceptions(
+    mean: float, spread: float, count: int, floor: float, goal: Goal, cut: int = 0
+) -> ConfidenceInterval:
+    """For `count` values that are all the same past the `cut`, where exceptions come singly."""
     allowed = goal.allowed(mean)
-    missed = -math.log(1 - goal.confidence) * abs(mean) * max(c.CLUSTER / subject.density, 1)
+    if not allowed:
+        return ConfidenceInterval(mean, cut=cut, spread_known=True)
+    unseen = -math.log(1 - goal.confidence) * max(1, mean) if mean in SHARE_ENDS else 0.0
+    needed = max(floor, cut + min(unseen / allowed, 1e18) + 1)
+    if count < needed:
+        failures = (Failure("floor", count, needed),)
+        return ConfidenceInterval(mean, cut=cut, needed=needed, failures=failures)
+    arm = spread + unseen / (count - cut)
+    return ConfidenceInterval(
+        mean, (arm, arm), trusted=True, spread=spread, state=Status.CONSTANT, cut=cut
+    )
+
+
+def with_clustered_exceptions(series: OutputSeries, kept: TruncatedSeries) -> ConfidenceInterval:
+    """As that, but reaching as far as the clusters that so long a run could have missed."""
+    c, goal = series.calibration, series.goal
+    least: float = series.floor
+    # What passed for a warm-up may have been the one rare event so far.
+    if kept.cut and not is_constant(kept.mean, truncate(series.cells, 0, series.tail).spread, goal):
+        least = max(least, round(c.short_run / series.density), 5 * kept.cut)
+    mean = at_share_end(kept.mean)
+    allowed = goal.allowed(mean)
+    missed = -math.log(1 - goal.confidence) * abs(mean) * max(c.cluster / series.density, 1)
     if mean in SHARE_ENDS and allowed:
         # Zeros do not show the unit, so they get the longest wait whatever the target.
-        wait = min(missed / allowed if mean else math.inf, c.QUIET_RUN / subject.density)
+        wait = min(missed / allowed if mean else math.inf, c.quiet_run / series.density)
         least = max(least, kept.cut + wait + 1)
         missed = allowed * wait
-    finding = constant_finding(mean, kept.spread, count, least, goal, kept.cut)
-    if finding.status is not Status.CONSTANT or not finding.arms:
-        return finding
-    arm = max(missed / kept.size, finding.arms[0])
-    arms = (arm, kept.spread) if mean > 0 else (kept.spread, arm)
-    return Finding(Status.CONSTANT, mean, kept.spread, arms, trusted=True, cut=kept.cut)
+    interval = with_single_exceptions(mean, kept.spread, series.count, least, goal, kept.cut)
+    if interval.arms is None:
+        return interval
+    arm = max(missed / kept.size, interval.arms[0])
+    return replace(interval, arms=(arm, kept.spread) if mean > 0 else (kept.spread, arm))
 
 
-def variety_guard(
-    kept: Truncated, subject: Subject, levels: Floats | None = None
-) -> tuple[tuple[Failure, ...], float]:
-    """A failure if the output has left its usual value too seldom, and the growth to pass."""
-    patience = c.SPARSE_RUN / subject.density / kept.size
-    levels = kept.deviations if levels is None else levels
-    if patience <= 1 or not len(levels):
-        return (), 1.0
-    middle = len(levels) // 2
-    usual = np.partition(levels, middle)[middle]
-    odd = np.abs(levels - usual) > 1e-6 * kept.spread
-    blocks = in_rows(odd.astype(float), max(len(odd) // c.QUIET_BLOCKS, 1))
-    episodes = int(np.count_nonzero(blocks.any(axis=1)))
-    # A strict pattern cancels within every cell, and has no usual value. A first exception that
-    # has come after the last whole cell leaves them alike too, but is all of the spread.
-    pattern = not odd.any() and kept.spread > 2 * abs(kept.ragged) * math.sqrt(kept.size)
-    if episodes >= c.FEWEST_EPISODES or pattern:
-        return (), 1.0
-    growth = min(c.FEWEST_EPISODES / max(episodes, 1), patience)
-    return (Failure("variety", episodes, c.FEWEST_EPISODES),), growth
-
-
-def _rounded(mean: float) -> float:
-    """The end of a share, where that is what `mean` is but for rounding."""
+def at_share_end(mean: float) -> float:
+    """0, 1 or 100, where that is what `mean` is but for rounding; or else `mean`."""
     return next((float(end) for end in SHARE_ENDS if math.isclose(mean, end)), mean)

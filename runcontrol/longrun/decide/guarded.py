@@ -1,118 +1,72 @@
-"""The default rule: the classic tests as a screen, then guards, in bounded memory."""
+"""The default rule: when it checks a product, and when it looks again."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from runcontrol.core import calibration as c
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.report import Check
-from runcontrol.core.verdict import Finding, Subject
-from runcontrol.longrun.collect.batch_means import Cells
-from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, Prefixes, fishman_failure
-from runcontrol.longrun.decide.mean import assess, floor
-from runcontrol.stats.arrays import Floats, no_values
-from runcontrol.stats.periods import period
-from runcontrol.tools.stored import Stored
+from runcontrol.core.settings import Settings
+from runcontrol.core.shortages import Shortage
+from runcontrol.core.verdict import Finding
+from runcontrol.longrun.collect.stream import Stream
+from runcontrol.longrun.decide.output import ProductOutput
+from runcontrol.longrun.decide.run_output import RunOutput
 
 
-@dataclass(slots=True, eq=False)
-class GuardedSeries:
-    """A product's cells, and its first values until the screen has seen enough of them."""
+def check(
+    product: ProductOutput, settings: Settings, important: int, trace: list[Check]
+) -> tuple[bool, int]:
+    """Whether a product's important rows are all met, and the count at which to look again."""
+    c, count = settings.calibration, product.series.count
+    if count < product.series.floor:
+        return False, product.series.floor
+    keys = filter(settings.is_important, product.rows(settings))
+    findings = [product.finding(key, settings.goal(key, important)) for key in keys]
+    for finding in findings:
+        entry = finding.check(product.observations)
+        if entry not in trace[-1:]:
+            trace.append(entry)
+    unmet = [finding for finding in findings if not finding.status.met]
+    # Far from the target, look again well short of it; near it, often.
+    needs = [finding.interval.needed for finding in unmet or findings]
+    growth = max((needed / count) ** 0.25 if needed else c.most_growth for needed in needs)
+    return not unmet, _grown(count, growth, c)
 
-    rule: Literal["guarded"] = "guarded"
-    due: int = c.FEWEST_CYCLES
-    cells: Cells = field(default_factory=Cells)
-    first: Stored = field(default_factory=no_values)
-    batch_size: int = STEP
-    passed: bool = False
-    early_period: int | None = None
 
-    @property
-    def count(self) -> int:
-        return self.cells.count
+def next_look_for(shortage: Shortage, observations: int, count: int, c: Calibration) -> int:
+    """The count at which to look at a series again, when only a shortage holds the run.
 
-    def extend(self, values: Floats) -> None:
-        if (room := c.SCREEN_LIMIT - self.count) > 0:
-            self.first = np.concatenate((self.first, values[:room]))
-            if len(self.first) == c.SCREEN_LIMIT:
-                self.shortest_batch()
-                self.early_period = period(self.first)
-                self.first = no_values()
-        self.cells.extend(values)
+    How long that lasts is a rough guess, so the look comes well before its end.
+    """
+    return _grown(count, ((shortage.enough or math.inf) / observations) ** 0.5, c)
 
-    def shortest_batch(self) -> int | None:
-        """The batch size that passed the screen, or `None` while the screen goes on."""
-        if not self.passed and len(self.first) >= BATCHES * self.batch_size:
-            self._screen()
-        if self.passed:
-            return self.batch_size
-        return STEP if BATCHES * self.batch_size > c.SCREEN_LIMIT else None
 
-    def outline(self) -> tuple[Floats, int]:
-        return self.cells.means, self.cells.width
-
-    def period(self) -> int | None:
-        if short := self.early_period or period(self.first):
-            return short
-        cells = period(self.cells.means)
-        return cells * self.cells.width if cells and cells >= 4 else None
-
-    def _screen(self) -> None:
-        prefixes = Prefixes()
-        prefixes.extend(self.first)
-        for size in range(self.batch_size, len(self.first) // BATCHES + 1, STEP):
-            self.passed = not (
-                fishman_failure(prefixes.batch_means(size), c.SCREEN_LEVEL)
-                or prefixes.lag_failure(size, c.SCREEN_LEVEL)
-            )
-            if self.passed:
-                return
-            self.batch_size = size + STEP
+def _grown(count: int, growth: float, c: Calibration) -> int:
+    return math.ceil(count * min(max(growth, c.least_growth), c.most_growth))
 
 
 @dataclass(slots=True, eq=False)
 class GuardedRule:
-    """Checks each product on its own, and all together once none seems to hold the run."""
+    """Checks each product on its own, on all its data. `Rule` describes the methods."""
 
     name: Literal["guarded"] = "guarded"
     detect_warmup: bool = True
 
-    def open(self) -> GuardedSeries:
-        return GuardedSeries()
-
-    def ready(self, subject: Subject, trace: list[Check]) -> bool:
-        count = subject.series.count
-        if count < (least := floor(subject)):
-            subject.series.due = least
-            return False
-        rows = (
-            subject.rows() if subject.rows else [(subject.name, subject.goal, self.judge(subject))]
+    def ready(self, output: RunOutput, stream: Stream, trace: list[Check]) -> bool:
+        met, stream.series.due = check(
+            output.product(stream), output.settings, output.run.important, trace
         )
-        findings = []
-        for name, goal, finding in rows:
-            findings.append(finding)
-            if (check := finding.check(name, goal, subject.observations)) not in trace[-1:]:
-                trace.append(check)
-        # Far from the target, look again well short of it; near it, often.
-        short = [finding for finding in findings if not finding.status.met] or findings
-        growth = max((f.needed / count) ** 0.25 if f.needed else c.MOST_GROWTH for f in short)
-        subject.series.due = math.ceil(count * min(max(growth, c.LEAST_GROWTH), c.MOST_GROWTH))
-        return all(finding.status.met for finding in findings)
+        return met
 
-    def decide(self, subjects: Sequence[Subject], trace: list[Check]) -> list[str]:
-        return [subject.name for subject in subjects if not self.ready(subject, trace)]
+    def holding(self, output: RunOutput, streams: Sequence[Stream], trace: list[Check]) -> set[str]:
+        return {stream.name for stream in streams if not self.ready(output, stream, trace)}
 
-    def postpone(self, subject: Subject, count: int) -> None:
-        subject.series.due = count
+    def postpone(self, stream: Stream, count: int) -> None:
+        stream.series.due = count
 
-    def find(self, subject: Subject, *, decided: bool, holding: bool) -> Finding:
-        return self.judge(subject)
-
-    def judge(self, subject: Subject) -> Finding:
-        """Where a product stands, on all its data."""
-        series = subject.series
-        assert isinstance(series, GuardedSeries)
-        return assess(subject, series.cells, series.shortest_batch(), self.detect_warmup)
+    def findings(
+        self, output: RunOutput, product: ProductOutput, *, deciding: bool, holding: bool
+    ) -> list[Finding]:
+        return [product.finding(key, output.goal(key)) for key in product.rows(output.settings)]

@@ -1,74 +1,116 @@
-"""The findings on the percentiles and the shares that a stream has beside its mean."""
+"""One product's output from a long run or a pool, and the intervals for its rows."""
 
-from functools import cached_property
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 
-from runcontrol.core.report import Distribution
-from runcontrol.core.rows import Row, parts_of
+from runcontrol.core.report import Kind, Status
+from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal, Settings
-from runcontrol.core.verdict import Finding, Subject
+from runcontrol.core.statistics.base import Score
+from runcontrol.core.verdict import ConfidenceInterval, Finding
+from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.distribution import DistributionData
-from runcontrol.longrun.collect.quantile_sketch import TruncatedSketch
-from runcontrol.longrun.decide.guarded import GuardedSeries
-from runcontrol.longrun.decide.mean import standing
-from runcontrol.longrun.decide.percentiles import distribution, percentile_finding
-from runcontrol.longrun.decide.shares import Borrowed, share_finding
+from runcontrol.longrun.collect.histogram import HistogramSample
+from runcontrol.longrun.collect.ratio_sums import RatioCells, Unpaired
+from runcontrol.longrun.collect.time_slices import TimeSlices
+from runcontrol.longrun.decide.diagnosis import Diagnosis, diagnose, warmup_of
+from runcontrol.longrun.decide.mean import in_cycles, mean_interval
+from runcontrol.longrun.decide.output_series import OutputSeries
+from runcontrol.longrun.decide.percentiles import SteadyDistribution, percentile_interval
+from runcontrol.longrun.decide.ratios import ratio_interval
+from runcontrol.longrun.decide.shares import share_interval
+
+# A long run's estimator gives the interval for a goal.
+IntervalFor = Callable[[Goal], ConfidenceInterval]
 
 
-def rows_for(settings: Settings, name: str, kind: str) -> tuple[Row, ...]:
-    """The rows of a product that is first observed as that `kind`, if the settings allow it."""
-    if row := settings.row(name):
-        raise ValueError(
-            f"{name!r} is the name of a row that `{row.setting}` derives from {row.product!r}. "
-            "Observe this under another name."
-        )
-    if kind == "ratio" and settings.rule == "classic":
-        raise ValueError(
-            f"The classic rule is published for means only, not for the ratio {name!r}. "
-            'Use rule="guarded".'
-        )
-    if kind != "value" and name in parts_of(settings.ratios):
-        raise ValueError(f"{name!r} is a part of a ratio, so give it to observe, not as a {kind}.")
-    if kind in ("value", "level"):
-        return settings.rows(name)
-    for row in settings.rows(name):
-        if row.name in (settings.importance or ()) or isinstance(
-            getattr(settings, row.setting), dict
-        ):
-            raise ValueError(
-                f"{name!r} is a {kind}, which has no single values and so no {row.name!r}. "
-                "Observe its amount in each hour or day as a value, or take it out of the settings."
-            )
-    return ()
+@dataclass(frozen=True)
+class ProductOutput:
+    """The `Output` that statistics are given. The data must not change while it is in use.
 
+    Of all `observations`, a warm-up has `dropped` some, and it is `warm` if that is over. A ratio
+    has `ratio_cells`, and a product with derived rows has a `distribution`. A level or a rate has
+    `slices` of time, and was first observed at `first_time`. `sample` is for a histogram.
+    """
 
-class Rows:
-    """One look at a product's percentiles and shares, which have much of their work in common."""
+    name: str
+    kind: Kind
+    observations: int
+    dropped: int
+    warm: bool
+    series: OutputSeries
+    distribution: DistributionData | None = None
+    ratio_cells: RatioCells | None = None
+    unpaired: Unpaired | None = None
+    sample: HistogramSample | None = None
+    slices: TimeSlices | None = None
+    first_time: float = 0.0
 
-    def __init__(self, derived: DistributionData, subject: Subject, detect: bool) -> None:
-        series = subject.series
-        assert isinstance(series, GuardedSeries)
-        self._derived, self._count = derived, series.count
-        self._standing = standing(subject, series.cells, series.shortest_batch(), detect)
+    def rows(self, settings: Settings) -> list[RowKey]:
+        if self.ratio_cells:
+            return [RowKey(self.name, "ratio")]
+        return [RowKey(self.name), *(settings.rows(self.name) if self.distribution else ())]
 
-    def finding(self, row: Row, goal: Goal) -> Finding:
-        derived = self._derived
-        if row.statistic == "share":
-            within = next(within for within in derived.limits if within.limit == row.at)
-            tail = within.slices.tail() if within.slices else (0.0, 0.0)
-            return share_finding(within.cells, tail, self._lent(within.cells.count), goal)
-        if derived.ranks.count:
-            lent = self._lent(derived.ranks.count)
-            return percentile_finding(row.at / 100, self._kept, lent, goal)
-        pool = derived.snapshots.so_far() if derived.snapshots else None
-        return self._standing.too_few(pool.quantile(row.at / 100) if pool else None)
+    def finding(self, key: RowKey, goal: Goal) -> Finding:
+        if self.state:
+            return Finding(key, ConfidenceInterval(state=self.state), goal)
+        return Finding(key, key.estimator(self)(goal), goal)
 
-    def distribution(self, confidence: float) -> Distribution | None:
-        count = self._derived.ranks.count
-        return distribution(self._kept, self._lent(count), confidence) if count else None
-
-    def _lent(self, count: int) -> Borrowed:
-        return Borrowed(self._standing, count / max(self._count, 1))
+    @property
+    def state(self) -> Status | None:
+        """Why there is nothing to estimate from, if so."""
+        if not self.observations:
+            return Status.NO_DATA
+        if not (self.warm or self.series.count or self.series.tail[0]):
+            return Status.WARMING_UP
+        return None
 
     @cached_property
-    def _kept(self) -> TruncatedSketch:
-        return self._derived.ranks.past(self._lent(self._derived.ranks.count).cut)
+    def diagnosis(self) -> Diagnosis:
+        return diagnose(self.series, warmup_of(self.series))
+
+    @cached_property
+    def steady(self) -> SteadyDistribution | None:
+        """Its distribution past the warm-up, once a sketch of that has begun."""
+        if self.distribution is None or not self.distribution.ranks.count:
+            return None
+        return SteadyDistribution(self.distribution.ranks, self.diagnosis)
+
+    def mean(self) -> IntervalFor:
+        return lambda _: mean_interval(self.diagnosis)
+
+    def ratio(self) -> IntervalFor:
+        cells = self.ratio_cells
+        assert cells
+        return lambda _: ratio_interval(cells, self.unpaired, self.series)
+
+    def share(self, limit: float) -> IntervalFor:
+        assert self.distribution
+        within = next(each for each in self.distribution.limits if each.limit == limit)
+        return partial(share_interval, within, self.diagnosis)
+
+    def percentile(self, rank: float) -> IntervalFor:
+        assert self.distribution
+        if self.steady:
+            return partial(percentile_interval, rank, self.steady)
+        snapshots = self.distribution.snapshots
+        so_far = snapshots.so_far() if snapshots else None
+        return lambda _: self.diagnosis.without_interval(so_far.quantile(rank) if so_far else None)
+
+    def mean_of(self, score: Score) -> IntervalFor:
+        return partial(self._mean_of, score)
+
+    def _mean_of(self, score: Score, goal: Goal) -> ConfidenceInterval:
+        """Each row of the sketch gives a cell of scores, and those are judged as any series."""
+        if self.distribution is None or self.steady is None or self.diagnosis.too_short:
+            return self.diagnosis.without_interval(None)
+        sketch = self.distribution.ranks
+        table, weights, _ = sketch.parts()[0]
+        scores = score(table, self.steady.distribution)
+        means = scores @ weights
+        squares = (scores - means[:, None]) ** 2 @ weights * sketch.width
+        series = self.series.of_observations(Cells(sketch.width, means, squares), goal)
+        skip = math.ceil(self.steady.cut / sketch.width)
+        return in_cycles(mean_interval(diagnose(series, skip)), self.series.density)

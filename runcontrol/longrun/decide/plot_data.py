@@ -1,45 +1,49 @@
 """A product's run in brief, for plots."""
 
+import math
+
 import numpy as np
 
 from runcontrol.core.report import Course
-from runcontrol.longrun.collect.stream import Stream
-from runcontrol.longrun.collect.time_slices import TimeSlices
-from runcontrol.longrun.decide.ratios import RatioCells
+from runcontrol.longrun.collect.ratio_sums import RatioCells
+from runcontrol.longrun.decide.output import ProductOutput
 from runcontrol.stats.arrays import in_rows
 from runcontrol.tools.checks import MAX_VALUE
 
-_COURSE_POINTS = 128
+_POINTS = 128
 
 
-def course(stream: Stream, cut: int) -> Course:
-    if stream.ratio:
-        return _ratio_course(stream, stream.ratio.quotient, cut)
-    means, width = stream.series.outline()
-    group = -(-len(means) // _COURSE_POINTS) or 1
-    points = in_rows(means, group).mean(axis=1).tolist()
-    slices = stream.converter if isinstance(stream.converter, TimeSlices) else None
-    start, step = (
-        (slices.start, slices.width or 0.0) if slices else (stream.dropped, stream.density)
-    )
-    skipped = cut if slices else round(cut * step)
+def course(product: ProductOutput, cut: int, confidence: float) -> Course:
+    """The first `cut` values of its series are the warm-up."""
+    if product.ratio_cells:
+        return _of_ratio(product, product.ratio_cells, cut)
+    cells, slices = product.series.cells, product.slices
+    if slices:
+        start, step, skipped = slices.start, slices.width or 0.0, cut
+    else:
+        start, step = product.dropped, product.series.density
+        skipped = round(cut * step)
+    group = math.ceil(len(cells.means) / _POINTS) or 1
+    means = in_rows(cells.means, group).mean(axis=1).tolist()
     return Course(
         axis="time" if slices else "observations",
-        positions=tuple(start + (i + 0.5) * group * width * step for i in range(len(points))),
-        means=tuple(points),
-        start=min(start, stream.first_time) if slices else 0,
+        positions=tuple(start + (i + 0.5) * group * cells.width * step for i in range(len(means))),
+        means=tuple(means),
+        start=min(start, product.first_time) if slices else 0,
         warmup=start + cut * step,
-        sample=stream.sample.past(skipped) if stream.sample else (),
+        sample=product.sample.past(skipped) if product.sample else (),
+        distribution=product.steady.curve(confidence) if product.steady else None,
     )
 
 
-def _ratio_course(stream: Stream, quotient: RatioCells, cut: int) -> Course:
-    group = -(-len(quotient.above.means) // _COURSE_POINTS) or 1
-    above, below = (in_rows(c.means, group).sum(axis=1) for c in (quotient.above, quotient.below))
+def _of_ratio(product: ProductOutput, ratio: RatioCells, cut: int) -> Course:
+    group = math.ceil(len(ratio.above.means) / _POINTS) or 1
+    above = in_rows(ratio.above.means, group).sum(axis=1)
+    below = in_rows(ratio.below.means, group).sum(axis=1)
     shown = np.flatnonzero(np.abs(below) > np.abs(above) / MAX_VALUE)
     return Course(
         axis="observations",
-        positions=tuple((stream.dropped + (shown + 0.5) * group * quotient.above.width).tolist()),
+        positions=tuple((product.dropped + (shown + 0.5) * group * ratio.above.width).tolist()),
         means=tuple((above[shown] / below[shown]).tolist()),
-        warmup=stream.dropped + cut * stream.density,
+        warmup=product.dropped + cut * product.series.density,
     )

@@ -1,159 +1,154 @@
-"""The share of a product that is at or under a limit, judged with what its raw values show.
+"""The interval for the share of a long run's values that is at or under a limit.
 
 A share near 0 or 1 rests on a few episodes, or on none, and cannot tell how large they are. The
-raw values can: exceptions come in clusters about as long as the product's memory.
+raw values can: exceptions come in clusters about as long as the product's memory. So a share
+takes its warm-up and its guards from the raw values. Its interval is at least the exact one of
+Clopper and Pearson (1934), with a cluster as a trial.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from scipy import special
 
-from runcontrol.core import calibration as c
-from runcontrol.core.report import Failure, Status
+from runcontrol.core.report import Failure
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import Finding
-from runcontrol.longrun.collect.batch_means import Cells
-from runcontrol.longrun.decide.mean import Standing, drifting, growth_for
-from runcontrol.longrun.decide.pile_ups import WORTH_SAYING, Recurrence
-from runcontrol.longrun.decide.standard_error import StandardError, read, weigh
-from runcontrol.longrun.decide.truncation import keep
+from runcontrol.core.shortages import Recurrence
+from runcontrol.core.verdict import Arms, ConfidenceInterval
+from runcontrol.longrun.collect.distribution import Within
+from runcontrol.longrun.decide.allowances import WORTH_SAYING
+from runcontrol.longrun.decide.diagnosis import Diagnosis
+from runcontrol.longrun.decide.guards import drift_spans
+from runcontrol.longrun.decide.mean import growth_for, unsettled
+from runcontrol.longrun.decide.standard_error import StandardError, estimate_variance
+from runcontrol.longrun.decide.truncation import truncate
 from runcontrol.stats.arrays import Floats
 
 _FEWEST_CELLS = 32
 _ROUNDING = 1e-12
 
 
-class Borrowed(NamedTuple):
-    """A product's `standing`, for a series that has `scale` values for each of the product's."""
-
-    standing: Standing
-    scale: float
-
-    @property
-    def cut(self) -> int:
-        return round(self.standing.cut * self.scale)
+def scale_of(count: int, raw: Diagnosis) -> float:
+    """How many of `count` values there are for each of the raw series, which may be of cycles."""
+    return count / max(raw.series.count, 1)
 
 
 @dataclass(frozen=True, slots=True)
-class Share:
-    """A `share` of `size` values. There is `evidence` on it unless it is alike all through."""
+class ClusteredShare:
+    """A `share` of `size` values, of which there are `scale` for each of the `raw` series.
+
+    It has an `error` of its own, unless it is alike in all cells.
+    """
 
     share: float
     size: int
-    evidence: StandardError | None
-    borrowed: Borrowed
+    error: StandardError | None
+    raw: Diagnosis
+    scale: float
 
     @classmethod
-    def of(cls, share: float, cells: Floats, width: int, borrowed: Borrowed) -> "Share":
+    def of(
+        cls, share: float, cells: Floats, width: int, raw: Diagnosis, scale: float
+    ) -> "ClusteredShare":
         """From the shares in `cells` of `width` values."""
-        size, evidence = max(len(cells) * width, 1), None
-        if len(cells) >= _FEWEST_CELLS and _ROUNDING < (mean := cells.mean()) < 1 - _ROUNDING:
+        c, size, error = raw.series.calibration, max(len(cells) * width, 1), None
+        mean = cells.mean() if len(cells) >= _FEWEST_CELLS else 0.0
+        if _ROUNDING < mean < 1 - _ROUNDING:
             deviations = (cells - mean) / math.sqrt(mean * (1 - mean))
             if deviations.any():
-                evidence = weigh(read(deviations, width, size, 1))
-        return cls(min(max(share, 0.0), 1.0), size, evidence, borrowed)
+                error = StandardError.of(estimate_variance(deviations, width, size, 1, c), c)
+        return cls(min(max(share, 0.0), 1.0), size, error, raw, scale)
 
     @property
     def cluster(self) -> float:
-        """How many values count as one: by the product's memory, until its own is well known."""
-        lent = c.BORROWED_MARGIN * max(self.borrowed.standing.memory * self.borrowed.scale, 1)
-        if not self.evidence:
-            return lent
-        own = self.size / self.evidence.effective
-        episodes = self.evidence.effective * min(self.share, 1 - self.share)
-        return own + max(lent - own, 0) / (1 + episodes / c.BORROWED_EPISODES)
+        """How many values count as one: by the raw values' memory, until its own is well known."""
+        c = self.raw.series.calibration
+        borrowed = c.borrowed_margin * max(self.raw.memory * self.scale, 1)
+        if not self.error:
+            return borrowed
+        own = self.size / self.error.effective
+        episodes = self.error.effective * min(self.share, 1 - self.share)
+        return own + max(borrowed - own, 0) / (1 + episodes / c.borrowed_episodes)
 
     @property
     def failures(self) -> tuple[Failure, ...]:
         """Its own memory may be longer than noisy raw values show."""
-        spans = self.evidence.spans if self.evidence else math.inf
-        own = (Failure("memory", spans, c.FEWEST_SPANS),) * (spans < c.FEWEST_SPANS)
-        return self.borrowed.standing.failures or own
+        fewest = self.raw.series.calibration.fewest_spans
+        if not self.raw.failures and self.error and self.error.spans < fewest:
+            return (Failure("memory", self.error.spans, fewest),)
+        return self.raw.failures
 
     @property
     def growth(self) -> float:
         """Roughly the factor by which the run must grow for the guards to pass."""
-        own = c.FEWEST_SPANS / self.evidence.spans if self.evidence else 1.0
-        return max(self.borrowed.standing.growth, own)
+        own = self.raw.series.calibration.fewest_spans / self.error.spans if self.error else 1.0
+        return max(self.raw.growth, own)
 
     @property
     def drifts(self) -> bool:
-        standing = self.borrowed.standing
+        raw = self.raw
         # One long episode of a rare exception is no drift.
-        if not self.evidence or not 0.1 < self.share < 0.9 or standing.failures:
-            return standing.drifts
-        return standing.drifts or self.evidence.spans < drifting(standing.length)
+        if not self.error or not 0.1 < self.share < 0.9 or raw.failures:
+            return raw.drifts
+        fewest = drift_spans(raw.series.count, raw.series.calibration)
+        return raw.drifts or self.error.spans < fewest
 
-    def arms(self, confidence: float, growth: float = 1.0) -> tuple[float, float]:
-        """The wider of the guarded interval, and Clopper and Pearson's on the clusters."""
+    def arms(self, confidence: float, growth: float = 1.0) -> Arms:
+        """The wider of the guarded interval and the exact one, with room for a pile-up."""
         clusters, tail = self.size * growth / self.cluster, (1 - confidence) / 2
-        low, high = (_exact_arm(share, clusters, tail) for share in (self.share, 1 - self.share))
-        if self.evidence:
+        low = _exact_arm(self.share, clusters, tail)
+        high = _exact_arm(1 - self.share, clusters, tail)
+        if self.error:
             spread = math.sqrt(self.share * (1 - self.share))
-            down, up = self.evidence.arms(confidence, growth)
+            down, up = self.error.arms(confidence, growth)
             low, high = max(low, spread * down), max(high, spread * up)
         return low + self._room / growth, high + self._room / growth
 
     def pile_up(self, confidence: float) -> Recurrence | None:
         """What may pile up, if much of the interval is room for that."""
-        much = self._room > WORTH_SAYING * max(self.arms(confidence))
-        return self.borrowed.standing.rarest if much else None
+        return self.raw.rarest if self._room > WORTH_SAYING * max(self.arms(confidence)) else None
 
     @property
     def _room(self) -> float:
-        return c.PILE_UP_SHARE * self.borrowed.standing.pile_up
+        return self.raw.series.calibration.pile_up_share * self.raw.pile_up_risk
 
 
 def _exact_arm(share: float, trials: float, tail: float) -> float:
     """How far under a `share` of independent `trials` the chance may lie."""
-    if (hits := share * trials) < _ROUNDING:
+    hits = share * trials
+    if hits < _ROUNDING:
         return 0.0
     return share - float(special.betaincinv(hits, trials - hits + 1, tail))
 
 
-def share_finding(cells: Cells, tail: tuple[float, float], lent: Borrowed, goal: Goal) -> Finding:
-    """`cells` are of 1 for a value within the limit and 0 for one over it, or averages of those."""
-    standing = lent.standing
+def share_interval(within: Within, raw: Diagnosis, goal: Goal) -> ConfidenceInterval:
+    cells = within.cells
+    tail = within.slices.tail() if within.slices else (0.0, 0.0)
     if not cells.count:
-        return standing.too_few(min(max(tail[1], 0.0), 1.0) if tail[0] else None)
-    kept = keep(cells, min(-(-lent.cut // cells.width), len(cells.means) - 1), tail)
+        return raw.without_interval(min(max(tail[1], 0.0), 1.0) if tail[0] else None)
+    scale = scale_of(cells.count, raw)
+    skip = math.ceil(round(raw.cut * scale) / cells.width)
+    kept = truncate(cells, min(skip, len(cells.means) - 1), tail)
     value = round(kept.mean, 12)
-    if standing.length < c.FEWEST_FOR_INTERVAL:
-        return standing.too_few(value)
-    share = Share.of(value, kept.deviations + kept.mean - kept.ragged, kept.width, lent)
+    if raw.too_short:
+        return raw.without_interval(value)
+    shares = kept.deviations + kept.mean - kept.ragged
+    share = ClusteredShare.of(value, shares, kept.width, raw, scale)
     if share.drifts:
-        return Finding(Status.UNSETTLED, value, cut=standing.cut, failures=share.failures)
+        return unsettled(value, raw, share.failures)
+    value, growth = share.share, share.growth
     low, high = share.arms(goal.confidence)
-    arms = min(low, share.share), min(high, 1 - share.share)
-    finding = judged(share.share, arms, share.failures, share.growth, standing, goal)
-    finding = replace(finding, pile_up=share.pile_up(goal.confidence))
-    if not (allowed := goal.allowed(share.share)):
-        return replace(finding, status=Status.NEAR_ZERO) if finding.trusted else finding
-    growth = growth_for(lambda growth: share.arms(goal.confidence, growth), allowed)
-    return replace(finding, needed=standing.length * max(share.growth, growth))
-
-
-def judged(
-    value: float,
-    arms: tuple[float, float],
-    failures: tuple[Failure, ...],
-    growth: float,
-    standing: Standing,
-    goal: Goal,
-) -> Finding:
-    """The finding on a derived row, which `failures` keep from being trusted."""
-    arm, allowed, trusted = max(arms), goal.allowed(value), not failures
-    if arm and arm >= allowed:
-        failures += (Failure("width", arm, allowed),)
-    status = Status.TOO_FEW if not trusted else Status.TOO_WIDE if failures else Status.CONVERGED
-    return Finding(
-        status,
+    allowed = goal.allowed(value)
+    if allowed:
+        growth = max(growth, growth_for(lambda more: share.arms(goal.confidence, more), allowed))
+    return ConfidenceInterval(
         value,
-        arms=arms,
-        trusted=trusted,
-        cut=standing.cut,
-        needed=standing.length * growth,
-        failures=failures,
+        (min(low, value), min(high, 1 - value)),
+        trusted=not share.failures,
+        failures=share.failures,
+        needed=raw.series.count * growth,
+        spread=math.sqrt(value * (1 - value)),
+        spread_known=not share.failures,
+        cut=raw.cut,
+        pile_up=share.pile_up(goal.confidence),
     )

@@ -1,18 +1,39 @@
-"""What a product's cells say about the error of its mean."""
+"""The standard error of the mean of a correlated series, and how well that is itself known.
+
+The variance is the initial monotone sequence estimate of Geyer (1992), at three batch sizes. The
+memory comes from comparing it with overlapping batch means (Meketon and Schmeiser, 1984). The
+interval leans with the skew, for the reason that Johnson (1978) gives.
+"""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from runcontrol.core import calibration as c
-from runcontrol.stats.arrays import Floats, running_total
+from runcontrol.core.calibration import Calibration
+from runcontrol.core.verdict import Arms
+from runcontrol.stats.arrays import Floats, in_rows, running_total
 from runcontrol.stats.intervals import skewness, t_quantile
+from runcontrol.stats.periods import swing
 from runcontrol.stats.variance import (
     batched_sequence,
     initial_sequence,
     moving_sums,
     overlapping_batch_means,
 )
+
+
+class VarianceEstimates(NamedTuple):
+    """Estimates of the variance of a mean, in units of the variance of single values.
+
+    `variances` are estimated lag by lag, in middle batches and in long ones of `batch` cells.
+    `probe` is that from `probes` short batches, whose means have the skewness `batch_skew`.
+    """
+
+    variances: tuple[float, float, float]
+    probe: float
+    probes: float
+    batch_skew: float
+    batch: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,58 +57,65 @@ class StandardError:
     batch_skew: float
     skew: float
     batch: int
+    calibration: Calibration
+
+    @classmethod
+    def of(cls, estimates: VarianceEstimates, c: Calibration) -> "StandardError":
+        # Lag by lag, a small slow component drowns in noise. Longer batches bring it out, but
+        # their estimates are rough, so they count only where they are clearly larger.
+        lagged, middle, long = estimates.variances
+        variance = max(lagged, c.middle_weight * middle, c.long_weight * long, estimates.probe / 4)
+        # Short batches miss the part of the variance that reaches beyond them.
+        caught = min(estimates.probe / variance, 1.0)
+        probes = estimates.probes * caught
+        return cls(
+            effective=1 / variance,
+            spans=probes / (1.01 - caught),
+            batch_skew=estimates.batch_skew,
+            skew=estimates.batch_skew / math.sqrt(probes) * (1 + c.skew_boost * (1 - caught)),
+            batch=estimates.batch,
+            calibration=c,
+        )
 
     @property
     def stretch(self) -> float:
         """The share by which skew lengthens the longer arm."""
-        return float(c.STRETCH * abs(self.skew) ** c.STRETCH_POWER)
+        return float(self.calibration.stretch * abs(self.skew) ** self.calibration.stretch_power)
 
     @property
     def spans_wanted(self) -> float:
         """Correlation that is faint beside the noise is poorly measured, and needs more spans."""
-        return c.SPANS_FOR_EACH_EFFECTIVE * self.effective
+        return self.calibration.spans_for_each_effective * self.effective
 
-    def arms(self, confidence: float, growth: float = 1.0) -> tuple[float, float]:
+    def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """The lower and the upper arm, in standard deviations of single values.
 
         With `growth`, those to expect of a run that many times as long.
         """
-        spans = self.spans * growth
+        c, spans = self.calibration, self.spans * growth
         t = t_quantile(confidence, max(round(min(spans, 1000)), 2))
-        faintness = max(min(self.spans_wanted * growth, c.AMPLE_SPANS) / spans, 1.0)
-        plain = t * math.sqrt(faintness * (1 + c.BIAS / spans) / (self.effective * growth))
-        stretch = min(self.stretch / growth**2, c.MOST_STRETCH)
-        short, long = plain * (1 + c.SHORT_ARM_SHARE * stretch), plain * (1 + stretch)
+        faintness = max(min(self.spans_wanted * growth, c.ample_spans) / spans, 1.0)
+        plain = t * math.sqrt(faintness * (1 + c.bias / spans) / (self.effective * growth))
+        stretch = min(self.stretch / growth**2, c.most_stretch)
+        short, long = plain * (1 + c.short_arm_share * stretch), plain * (1 + stretch)
         return (short, long) if self.skew >= 0 else (long, short)
 
 
-class VarianceEstimates(NamedTuple):
-    """What the cells show before any fitted constant comes in. Variances are those of the mean.
-
-    `variances` are estimated lag by lag, in middle batches and in long ones of `batch` cells.
-    `probe` is that from `probes` short batches, whose means have the skewness `batch_skew`.
-    """
-
-    variances: tuple[float, float, float]
-    probe: float
-    probes: float
-    batch_skew: float
-    batch: int
-
-
-def read(deviations: Floats, width: int, count: int, shortest_batch: int) -> VarianceEstimates:
-    """The readings of `count` values, from the means of their cells of `width`.
+def estimate_variance(
+    deviations: Floats, width: int, count: int, shortest_batch: int, c: Calibration
+) -> VarianceEstimates:
+    """The estimates for `count` values, from the means of their cells of `width`.
 
     `deviations` are those means less their own mean, in standard deviations of single values.
     """
     cells, scale = len(deviations), width / count
-    batch = min(max(c.LONG_BATCH, -(-shortest_batch // width)), cells // c.FEWEST_BATCHES)
+    batch = min(max(c.long_batch, math.ceil(shortest_batch / width)), cells // c.fewest_batches)
     variances = (
         scale * initial_sequence(deviations),
-        scale * batched_sequence(deviations, min(c.MIDDLE_BATCH, batch)),
+        scale * batched_sequence(deviations, min(c.middle_batch, batch)),
         scale * batched_sequence(deviations, batch),
     )
-    size = max(cells // c.PROBES, 1)
+    size = max(cells // c.probes, 1)
     sums = moving_sums(running_total(deviations), size)
     # Output that alternates cancels within a batch, which must pass neither for precision
     # nor for a long memory.
@@ -96,18 +124,22 @@ def read(deviations: Floats, width: int, count: int, shortest_batch: int) -> Var
     return VarianceEstimates(variances, scale * probe, cells / size, skewness(sums), batch)
 
 
-def weigh(readings: VarianceEstimates) -> StandardError:
-    # Lag by lag, a small slow component drowns in noise. Longer batches bring it out, but
-    # their estimates are rough, so they count only where they are clearly larger.
-    lagged, middle, long = readings.variances
-    variance = max(lagged, c.MIDDLE_WEIGHT * middle, c.LONG_WEIGHT * long, readings.probe / 4)
-    # Short batches miss the part of the variance that reaches beyond them.
-    caught = min(readings.probe / variance, 1.0)
-    probes = readings.probes * caught
-    return StandardError(
-        effective=1 / variance,
-        spans=probes / (1.01 - caught),
-        batch_skew=readings.batch_skew,
-        skew=readings.batch_skew / math.sqrt(probes) * (1 + c.SKEW_BOOST * (1 - caught)),
-        batch=readings.batch,
-    )
+def estimate_variance_with_waves(
+    deviations: Floats, width: int, count: int, shortest_batch: int, c: Calibration
+) -> VarianceEstimates:
+    """As `estimate_variance`, for output that may have a repeating pattern, such as a daily wave.
+
+    That would pass for a short memory and hide a long one. So the cells are also read in whole
+    rounds of the pattern, and the more cautious estimate counts.
+    """
+    plain = estimate_variance(deviations, width, count, shortest_batch, c)
+    period = swing(deviations)
+    if not period or period * c.fewest_rounds > len(deviations):
+        return plain
+    rounds = in_rows(deviations, period).mean(axis=1)
+    whole = estimate_variance(rounds - rounds.mean(), period * width, count, shortest_batch, c)
+    of_cells, of_rounds = StandardError.of(plain, c), StandardError.of(whole, c)
+    # Rounds of whole cells leave a slow beat, which is no memory and is small beside the wave.
+    matters = of_rounds.effective < c.slight_rounds * of_cells.effective
+    wider = max(of_rounds.arms(0.95)) > max(of_cells.arms(0.95))
+    return whole._replace(batch=whole.batch * period) if matters and wider else plain

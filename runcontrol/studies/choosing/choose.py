@@ -87,7 +87,7 @@ def choose(
     contest = Contest(list(named), checked, plan.seed)
     task = _Jobs(tuple(plan.tasks.values()))
     runs = Runs(task, workers, executor, plan.limits, spare=True)
-    return _Choice(runs, _Judge(contest, Reporter(contest, named)), task, plan).conduct(progress)
+    return _Choice(runs, _Judge(contest, Reporter(contest, named)), task, plan).run(progress)
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from runcontrol.core import notes
 from runcontrol.core.report import Ending, Estimate, Status, StudyReport
+from runcontrol.core.report_builder import ReportBuilder, estimate_of
+from runcontrol.core.rows import RowKey
+from runcontrol.core.verdict import ConfidenceInterval, Finding
 from runcontrol.studies.choosing import sentences as words
 from runcontrol.studies.choosing import warnings as doubts
 from runcontrol.studies.choosing.scenario_state import Entrant
 from runcontrol.studies.choosing.scenarios import Scenario
 from runcontrol.studies.choosing.selection import Contest
+from runcontrol.studies.replications.reporting import warmup_notes
+from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.tools.formatting import roughly
 
 _ADVICE = {
@@ -29,29 +32,32 @@ _FLATTERY = (
 class Reporter:
     def __init__(self, contest: Contest, scenarios: Mapping[str, Scenario]) -> None:
         self.contest, self.scenarios = contest, scenarios
-        self._shown: dict[str, tuple[object, list[Estimate]]] = {}
+        self._shown: dict[str, tuple[object, dict[RowKey, Estimate]]] = {}
 
     def report(self, ending: Ending | None, warnings: list[str], *, exact: bool) -> StudyReport:
         """Unless it is to be `exact`, a scenario's rows are renewed only as its runs double."""
         contest, settings = self.contest, self.contest.settings
         done = ending is Ending.CONVERGED
         chosen = next((e for e in contest.entrants if e.status is Status.CHOSEN), None)
-        report = StudyReport(
-            estimates=tuple(
-                row for e in contest.entrants for row in self._rows(e, done=done, exact=exact)
-            ),
-            converged=done,
+        builder = ReportBuilder(settings, "runs", contest.runs, contest.shortages())
+        for entrant in contest.entrants:
+            for key, estimate in self._rows(entrant, done=done, exact=exact).items():
+                builder.add_row(key, estimate)
+        builder.warnings += warnings
+        builder.notes += self._notes(chosen, done=done)
+        ending_note, details = words.ending_note(contest, ending), {}
+        if exact:
+            details = self._add_details(builder, chosen)
+            ending_note = f"{ending_note} {doubts.ending_note(contest)}".strip()
+        return builder.build(
+            StudyReport,
+            decided=done,
+            intervals=1,
+            blind_spot=False,
             confidence=contest.each.confidence,
-            joint_confidence=settings.confidence,
-            rule=settings.rule,
-            settings=settings.model_dump(mode="json"),
-            unit="runs",
             findings=tuple(words.findings(contest)),
-            warnings=tuple(warnings),
-            waiting_for=tuple(rarity.name for rarity in contest.rarities()),
-            notes=tuple(self._notes(chosen, done=done)),
             ending=ending,
-            ending_note=words.ending_note(contest, ending),
+            ending_note=ending_note,
             planned=len(contest.entrants) * max(e.runs for e in contest.entrants) or None,
             length=contest.runs,
             seed=contest.seed,
@@ -59,79 +65,61 @@ class Reporter:
             decision=words.decision(contest, ending),
             choice=self.scenarios[chosen.name].key if chosen else None,
             arguments=self.scenarios[chosen.name].arguments if chosen else None,
+            **details,
         )
-        return self._with_details(report, chosen) if exact else report
 
-    def _with_details(self, report: StudyReport, chosen: Entrant | None) -> StudyReport:
-        """With each run's results, and the other measures of the chosen scenario."""
+    def _add_details(self, builder: ReportBuilder, chosen: Entrant | None) -> dict[str, Any]:
+        """Adds the chosen scenario's other measures. Gives the fields with each run's results."""
         entrants, deciding = self.contest.entrants, self.contest.settings.deciding
-        values = {
-            f"{e.name}: {name}": tuple(column.values.tolist())
-            for e in entrants
-            for name, column in e.summary.columns.items()
-            if name in deciding or e is chosen
-        }
         witness = chosen or max(entrants, key=lambda entrant: entrant.runs)
-        own, extra = witness.summary.report(), list[Estimate]()
-        if chosen:
-            aside = partial(
-                replace, status=Status.NOT_NEEDED, advice=_ADVICE[Status.NOT_NEEDED], needed=None
-            )
-            extra = [aside(_named(e, chosen)) for e in own.estimates if e.name not in deciding]
-        return replace(
-            report,
-            estimates=(*report.estimates, *extra),
-            ending_note=f"{report.ending_note} {doubts.ending_note(self.contest)}".strip(),
-            warnings=(
-                *report.warnings,
-                *doubts.warnings(self.contest, witness, chosen),
-                *(f"In {witness.name!r}: {w}" for w in own.warnings),
-            ),
-            notes=(
-                *report.notes,
-                *(witness.summary.derived.notes() if witness.summary.derived else ()),
-            ),
-            courses={f"{witness.name}: {n}": c for n, c in own.courses.items() if chosen},
-            values=values,
-        )
+        own = witness.summary.report()
+        for estimate in own.estimates if chosen else ():
+            if estimate.name not in deciding:
+                key, status = witness.key(estimate.name), Status.NOT_NEEDED
+                aside = replace(estimate, status=status, advice=_ADVICE[status], needed=None)
+                builder.add_row(key, replace(aside, **key.fields))
+        builder.warnings += doubts.warnings(self.contest, witness, chosen)
+        builder.warnings += [f"In {witness.name!r}: {warning}" for warning in own.warnings]
+        builder.notes += warmup_notes(witness.summary.tables)
+        values = {
+            entrant.key(name).name: tuple(column.values.tolist())
+            for entrant in entrants
+            for name, column in entrant.summary.table.columns.items()
+            if name in deciding or entrant is chosen
+        }
+        courses = {witness.key(name).name: course for name, course in own.courses.items() if chosen}
+        return {"values": values, "courses": courses}
 
-    def _rows(self, entrant: Entrant, *, done: bool, exact: bool) -> list[Estimate]:
+    def _rows(self, entrant: Entrant, *, done: bool, exact: bool) -> dict[RowKey, Estimate]:
         state = entrant.status, entrant.runs.bit_length()
         if exact or self._shown.get(entrant.name, (None,))[0] != state:
-            found = entrant.summary.important_estimates() if entrant.runs else {}
-            rows = [
-                self._row(entrant, n, found.get(n), done=done)
-                for n in self.contest.settings.deciding
-            ]
+            judged = entrant.summary.rows(only_important=True) if entrant.runs else ()
+            found = {row.key.name: row for row in judged}
+            rows = {
+                entrant.key(name): self._row(entrant, name, found.get(name), done=done)
+                for name in self.contest.settings.deciding
+            }
             self._shown[entrant.name] = state, rows
         return self._shown[entrant.name][1]
 
-    def _row(self, entrant: Entrant, name: str, found: Estimate | None, *, done: bool) -> Estimate:
-        contest = self.contest
+    def _row(self, entrant: Entrant, name: str, row: StudyRow | None, *, done: bool) -> Estimate:
+        contest, each = self.contest, self.contest.each
+        interval, runs = ConfidenceInterval(), entrant.runs
+        if row and contest.copied == entrant.name:
+            interval = ConfidenceInterval(row.finding(each).interval.value)
+        elif row:
+            interval, runs = row.finding(each).interval, len(row.own.values)
+        finding = Finding(entrant.key(name), interval, each.goal(name, 1))
         status = self._status(entrant, name, done=done)
-        advice = _ADVICE.get(status) or f"Out after {entrant.runs:,} runs, {words.FATES[status]}."
-        if found is None or contest.copied == entrant.name:
-            found = Estimate(
-                name=name,
-                important=True,
-                status=status,
-                advice=advice,
-                mean=found.mean if found else None,
-                confidence=contest.each.confidence,
-                observations=entrant.runs,
-                **self._kind(name),
-            )
         tolerances = (target.tolerance for target in contest.targets if target.measure == name)
-        tolerance = next(tolerances, contest.tolerance or None)
-        found = replace(found, status=status, advice=advice, target=tolerance, needed=None)
-        return _named(found, entrant)
-
-    def _kind(self, name: str) -> dict[str, Any]:
-        """What an estimate says of a row that is no mean."""
-        each = self.contest.each
-        if row := each.row(name):
-            return row._asdict()
-        return {"statistic": "ratio"} if name in (each.ratios or ()) else {}
+        return replace(
+            estimate_of(finding, "runs", important=True, observations=runs),
+            status=status,
+            advice=_ADVICE.get(status)
+            or f"Out after {entrant.runs:,} runs, {words.FATES[status]}.",
+            target=next(tolerances, contest.tolerance or None),
+            needed=None,
+        )
 
     def _status(self, entrant: Entrant, name: str, *, done: bool) -> Status:
         own = {verdict for target, verdict in entrant.verdicts.items() if target.measure == name}
@@ -150,7 +138,6 @@ class Reporter:
         return Status.NOT_NEEDED if entrant.status or done else Status.TOO_FEW
 
     def _notes(self, chosen: Entrant | None, *, done: bool) -> Iterator[str]:
-        yield from notes.rarity_notes(self.contest.rarities(), "study")
         if chosen and len(self.contest.entrants) > 1:
             yield _FLATTERY
         if done:
@@ -160,8 +147,3 @@ class Reporter:
                 f"than once in {roughly(fewest / 3)} runs. If the model has such a thing, name it "
                 "in `events`."
             )
-
-
-def _named(estimate: Estimate, entrant: Entrant) -> Estimate:
-    product = estimate.product and f"{entrant.name}: {estimate.product}"
-    return replace(estimate, name=f"{entrant.name}: {estimate.name}", product=product)

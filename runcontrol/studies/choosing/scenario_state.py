@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from runcontrol.core.report import Status
+from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
 from runcontrol.studies.choosing.sequential_test import evidence, reach_of
 from runcontrol.studies.choosing.settings import Target
-from runcontrol.studies.replications.percentiles import Percentile
+from runcontrol.studies.replications.output import StudyEstimator
+from runcontrol.studies.replications.percentiles import PercentileOfRuns
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.ratios import RatioOfSums
 
@@ -49,7 +51,7 @@ class Entrant:
 
     def constant(self, measure: str) -> float | None:
         """What a measure of the model's own has been in every run, if it has not varied."""
-        column = self.summary.columns.get(measure)
+        column = self.summary.table.columns.get(measure)
         steady = column and column.size and not np.ptp(column.values)
         return column.values.item(0) if column and steady else None
 
@@ -57,7 +59,7 @@ class Entrant:
         """Whether a mean or a ratio has kept within those in every run."""
         if isinstance(statistic := self._statistic(measure), RatioOfSums):
             return statistic.bounded
-        column = self.summary.columns.get(measure)
+        column = self.summary.table.columns.get(measure)
         values = column.values if column else np.empty(0)
         return bool(values.size and 0 <= values.min() <= values.max() <= 1)
 
@@ -66,22 +68,28 @@ class Entrant:
         statistic = self._statistic(measure) if self.runs else None
         return statistic is not None and statistic.value is None
 
-    def _statistic(self, measure: str) -> Percentile | RatioOfSums | None:
-        derived = self.summary.derived
-        if not derived or measure in self.summary.columns:
-            return None
-        return derived.statistic(measure, self.runs)
+    def key(self, measure: str) -> RowKey:
+        """This scenario's row for a name in the settings."""
+        settings = self.summary.settings
+        statistic = "ratio" if measure in (settings.ratios or ()) else "mean"
+        return (settings.row(measure) or RowKey(measure, statistic))._replace(scenario=self.name)
+
+    def _statistic(self, measure: str) -> StudyEstimator | None:
+        """That of a derived row."""
+        key = self.key(measure)
+        return None if key.statistic == "mean" else self.summary.table.estimator(key)
 
     def scores(self, measure: str) -> Scores | None:
         """`None` while the runs are too few to tell its error."""
         statistic = self._statistic(measure)
         if statistic is None:
-            return Scores(self.summary.columns[measure].values)
+            return Scores(self.summary.table.columns[measure].values)
         if isinstance(statistic, RatioOfSums):
             return self._of_quotient(statistic)
+        assert isinstance(statistic, PercentileOfRuns)
         # Strict, or one of the many looks would find it on the wrong side of a step.
         level = 1 - (1 - self.summary.settings.confidence) / _LOOKS
-        found = statistic.find(Goal(level, None, 1.0), self.summary.settings)
+        found = statistic.interval(Goal(level, None, 1.0), self.summary.settings)
         if found.half_width is None:
             return None
         spread = found.half_width * math.sqrt(self.runs) / z_quantile(level)
@@ -104,7 +112,7 @@ class Entrant:
     def _margins(self, target: Target) -> Callable[[float], tuple[Scores | None, float]]:
         """For any level, scores and a bar that their mean passes if the measure is above it."""
         statistic = self._statistic(target.measure)
-        if not isinstance(statistic, Percentile):
+        if not isinstance(statistic, PercentileOfRuns):
             scores = self.scores(target.measure)
             return lambda level: (scores, level)
 
@@ -112,7 +120,9 @@ class Entrant:
             # The 95th percentile is over 4 just if more than 5% of the parts are.
             spread = statistic.spread
             under = spread.under(math.nextafter(level, -math.inf) if target.sign > 0 else level)
-            over = RatioOfSums(spread.weights - under, spread.weights, share=True)
+            over = RatioOfSums(
+                spread.weights - under, spread.weights, statistic.calibration, share=True
+            )
             return self._of_quotient(over), 1 - statistic.rank
 
         return beyond

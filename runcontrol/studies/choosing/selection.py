@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from runcontrol import holds
 from runcontrol.core.report import Ending, Status
-from runcontrol.holds.base import Shortage
+from runcontrol.core.shortages import Shortage
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.choosing.elimination import Race
 from runcontrol.studies.choosing.scenario_state import Entrant
 from runcontrol.studies.choosing.sequential_test import PATIENCE, reach_of
 from runcontrol.studies.choosing.settings import ChoiceSettings
-from runcontrol.studies.replications.mean import floor
 from runcontrol.studies.replications.procedure import SequentialProcedure
-from runcontrol.studies.replications.rare_events import Tally
+from runcontrol.studies.replications.rare_events import observed_in
 from runcontrol.tools.checks import suggestion
 
 # After so many runs at 0, a share of the best will not become a tolerance, nor a divisor come.
@@ -40,9 +40,9 @@ class Contest:
         self._race = Race(count, risk, pass_on=not self.targets)
         self._groups = [list(range(count))] if together else [[s] for s in range(count)]
         self.field, self._group, self._turn = self._groups[0], 0, 0
-        self._least = self._due = floor(settings)
+        self._least = self._due = settings.fewest_runs
         self._patience = settings.floor or PATIENCE
-        self._awaits_events = bool(settings.events)
+        self._held = True
         self.runs, self.tolerance = 0, 0.0
         self.leader: int | None = None
         self.near_zero = self._at_zero = False
@@ -133,25 +133,24 @@ class Contest:
             return Ending.CONVERGED if settled else Ending.CAP
         if self.field and not spent:
             return None
-        if self._awaits_events or self._group + 1 == len(self._groups):
+        if self.shortages() or self._group + 1 == len(self._groups):
             return Ending.CONVERGED if all(e.status for e in self.entrants) else Ending.CAP
         self._group, self._due = self._group + 1, self._least
         self.field = self._groups[self._group]
         return None
 
-    def rarities(self) -> list[Shortage]:
-        """The events that hold all decisions. Each counts in the scenario that has it most."""
-        if not self._awaits_events or not (begun := [e for e in self.entrants if e.runs]):
+    def shortages(self) -> list[Shortage]:
+        """What the holds wait for before any decision. Once they have passed, nothing."""
+        tables = [entrant.summary.table for entrant in self.entrants if entrant.runs]
+        if not self._held or not tables:
             return []
-        wanted = self.settings.events or {}
-        counts = {n: {e.name: e.summary.columns[n].values for e in begun} for n in wanted}
-        return Tally(wanted, counts).rarities(begun[0].summary.seen, begun[0].runs)
+        return holds.shortages(observed_in(tables, self.settings))
 
     def _waits(self, runs: int) -> bool:
-        if self._awaits_events and not self.rarities():
-            # A scenario that comes later gets as long to show them.
-            self._awaits_events, self._least = False, runs
-        return self._awaits_events
+        if self._held and not self.shortages():
+            # A scenario that comes later gets as long to show what they waited for.
+            self._held, self._least = False, runs
+        return self._held
 
     def _copies(self) -> bool:
         """Looks at each scenario once, when it is first judged."""
@@ -162,7 +161,9 @@ class Contest:
     def _percents(self) -> Iterator[str]:
         """The measures that have kept from 0 to 100, with a target near the top of that."""
         for target in self.targets:
-            columns = [self.entrants[s].summary.columns.get(target.measure) for s in self.field]
+            columns = [
+                self.entrants[s].summary.table.columns.get(target.measure) for s in self.field
+            ]
             if _NEAR_TOP < target.level < 100 and all(
                 c and c.size and 0 <= c.values.min() <= c.values.max() <= 100 for c in columns
             ):

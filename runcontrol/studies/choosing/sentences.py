@@ -9,7 +9,7 @@ from runcontrol.core.report import Ending, Status
 from runcontrol.studies.choosing.scenario_state import Entrant
 from runcontrol.studies.choosing.selection import Contest
 from runcontrol.studies.replications import seed_checks as sameness
-from runcontrol.studies.replications.output import why_no_value
+from runcontrol.studies.replications.reporting import why_no_value
 from runcontrol.tools.formatting import in_words, number, percent, rough_share, roughly
 
 _MOST_LINES = 8
@@ -98,12 +98,12 @@ def _ties(contest: Contest, chosen: list[Entrant]) -> Iterator[str]:
     if not (chosen and rivals):
         return
     objective = contest.settings.objective or ""
-    ours = chosen[0].summary.columns.get(objective)
+    ours = chosen[0].summary.table.columns.get(objective)
     same = [
         e
         for e in rivals
         if ours
-        and np.allclose(e.summary.columns[objective].values, ours.values[: e.runs], 1e-12, 0)
+        and np.allclose(e.summary.table.columns[objective].values, ours.values[: e.runs], 1e-12, 0)
     ]
     if same:
         yield f"It ties with {listed(same)}: the same in every run, so the first was taken."
@@ -137,8 +137,8 @@ def _undecided(contest: Contest) -> Iterator[str]:
             f"There is no interval yet for {objective!r} in "
             f"{listed(unscored)}: it is too far out for these runs, or divided by about 0."
         )
-    if rarities := contest.rarities():
-        yield f"Too little has been seen of {rarities[0].name}."
+    if shortages := contest.shortages():
+        yield f"Too little has been seen of {shortages[0].name}."
 
 
 def _valueless(contest: Contest, running: list[Entrant]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import field_validator, model_validator
 
-from runcontrol.core.rows import Row, read_row
+from runcontrol.core.rows import RowKey, requested_row
 from runcontrol.core.settings import DEFAULT_TIGHTNESS
 from runcontrol.engine.results import UNNAMED
 from runcontrol.studies.replications.settings import StudySettings, numbers_by_name
@@ -99,7 +99,9 @@ class ChoiceSettings(StudySettings):
         A name such as "wait p95" asks for that row, unless it is among the model's `own` measures.
         """
         given = {name: getattr(self, name) for name in StudySettings.model_fields}
-        implied = [row for name in self.deciding if (row := read_row(name)) and not self.row(name)]
+        implied = [
+            row for name in self.deciding if (row := requested_row(name)) and not self.row(name)
+        ]
         # A series is summarised before it is known which of its rows the model has itself.
         kept = {*self.summed, *(row.product for row in implied if row.name not in own)}
         for row in implied:
@@ -149,7 +151,7 @@ class ChoiceSettings(StudySettings):
             )
         if scenarios < 2 and not (self.at_least or self.at_most):
             raise ValueError("There is only one scenario, so there is nothing to choose.")
-        known = [*deciding, *(row.product for name in deciding if (row := read_row(name)))]
+        known = [*deciding, *(row.product for name in deciding if (row := requested_row(name)))]
         for setting in ("tightness", "tolerance"):
             table = getattr(self, setting)
             if isinstance(table, dict) and (stray := [n for n in table if n not in known]):
@@ -159,7 +161,7 @@ class ChoiceSettings(StudySettings):
                 )
 
 
-def _with_row(asked: Any, row: Row) -> Any:
+def _with_row(asked: Any, row: RowKey) -> Any:
     if isinstance(asked, tuple):
         return (*asked, row.at)
     return {**(asked or {}), row.product: (*(asked or {}).get(row.product, ()), row.at)}

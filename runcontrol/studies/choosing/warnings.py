@@ -15,7 +15,7 @@ def warnings(contest: Contest, witness: Entrant, chosen: Entrant | None) -> Iter
     yield from _events(contest, chosen) if chosen else ()
     alike: dict[str, list[Entrant]] = {}
     for entrant in _suspects(contest):
-        for warning in entrant.summary.sameness_warnings() if entrant is not witness else ():
+        for warning in entrant.summary.seed_warnings() if entrant is not witness else ():
             alike.setdefault(warning, []).append(entrant)
     for warning, entrants in list(alike.items())[:_MOST_WARNINGS]:
         yield f"In {listed(entrants)}: {warning}"
@@ -23,7 +23,7 @@ def warnings(contest: Contest, witness: Entrant, chosen: Entrant | None) -> Iter
 
 def ending_note(contest: Contest) -> str:
     """For the verdict, since a choice among copies of single runs promises nothing."""
-    stuck = [entrant for entrant in _suspects(contest) if entrant.summary.sameness_notes()]
+    stuck = [entrant for entrant in _suspects(contest) if entrant.summary.seed_notes()]
     if not stuck or contest.copied is not None:
         return ""
     return f"Results of {listed(stuck)} were identical in all runs: see the warning."
@@ -36,7 +36,7 @@ def _suspects(contest: Contest) -> list[Entrant]:
 
 
 def _at_an_end(entrant: Entrant) -> bool:
-    needed = filter(entrant.summary.settings.is_needed, entrant.summary.columns)
+    needed = filter(entrant.summary.settings.is_needed, entrant.summary.table.columns)
     return all(entrant.constant(measure) in (0, 1, 100) for measure in needed)
 
 
@@ -55,7 +55,7 @@ def _units(contest: Contest) -> Iterator[str]:
 
 def _events(contest: Contest, chosen: Entrant) -> Iterator[str]:
     for name, least in (contest.settings.events or {}).items():
-        if (count := int(chosen.summary.columns[name].values.sum())) < least:
+        if (count := int(chosen.summary.table.columns[name].values.sum())) < least:
             yield (
                 f"The event {name!r} came {least:,} times in another scenario, but {count:,} in "
                 f"the {chosen.runs:,} runs of {chosen.name!r}. If it can happen there and do more "

@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from runcontrol.core import calibration as c
+from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import Input, InputTotals, rescaled_marks, rescaled_sums
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.stats.arrays import Floats, running_total
@@ -30,17 +31,15 @@ class Draws:
     shares: dict[str, Stored]
 
     @classmethod
-    def of(cls, run: RunData) -> Self:
-        assert run.inputs
-        summary, shares = run.inputs.summary(), {}
-        marks = summary.marks
+    def of(cls, run: RunData, summary: InputSummary) -> Self:
+        marks, shares = summary.marks, {}
         kept = np.arange(len(marks))[:: -math.ceil(len(marks) / _MOST_MARKS)][::-1]
         for name, stream in run.streams.items():
             if stream.series.count and not stream.ratio:
                 positions = stream.positions(summary.progress(name, stream.progress))[kept]
                 shares[name] = np.append(0, np.clip(positions / stream.series.count, 0, 1))
         marks = np.vstack((np.zeros(marks.shape[1]), marks[kept]))
-        return cls(run.inputs.named, summary.sums.ravel(), marks.ravel(), shares)
+        return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares)
 
     def first_mark(self, name: str, cut: float) -> int:
         """The mark nearest to that share of a product; of several there, the last."""
@@ -59,22 +58,23 @@ class Stretch(NamedTuple):
 class JoinedDraws:
     """The draws of many copies. Each may have met its inputs in another order, or not all."""
 
-    def __init__(self, copies: Sequence[Draws]) -> None:
+    def __init__(self, copies: Sequence[Draws], c: Calibration) -> None:
         self.inputs = InputTotals()
         for draws in copies:
             for name, own in draws.named.items():
                 if (source := self.inputs.named.get(name)) is None:
                     source = self.inputs.open(name, own.scale, exact=own.exact)
-                    self.inputs.named[name] = replace(own, code=source.code, drawn=c.EVENTS)
+                    self.inputs.named[name] = replace(own, code=source.code, drawn=c.events)
                 elif not (own.exact and own.scale == source.scale):
                     source.exact = False
         count = len(self.inputs.named)
         for draws in copies:
             self.inputs.sums += rescaled_sums(draws.sums, *self._mapping(draws), count)
+        self.summary = InputSummary(self.inputs, c)
 
     def controls(self, name: str, stretches: Sequence[Stretch], size: int) -> Controls:
         """For a product whose `stretches` have been joined into a series of that `size`."""
-        summary, count = self.inputs.summary(), len(self.inputs.named)
+        summary, count = self.summary, len(self.inputs.named)
         tables, spans = list[Floats](), []
         for draws, cut, span in stretches:
             if draws is None or name not in draws.shares:

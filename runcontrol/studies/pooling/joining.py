@@ -1,165 +1,171 @@
-"""The copies as one long run, past their warm-ups, for the guarded rule to judge."""
+"""The copies laid end to end, past their warm-ups, as output for the guarded rule to judge.
+
+This is replicated batch means (Argon and Andradóttir, 2006), with the batches of one long run.
+"""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from functools import cached_property, partial
 from statistics import median_high
-from typing import NamedTuple
 
 import numpy as np
 
-from runcontrol.core.settings import Settings
-from runcontrol.core.verdict import Subject
-from runcontrol.holds.base import Shortage
-from runcontrol.inputs.control_variates import Controls
+from runcontrol import holds
+from runcontrol.core.rows import RowKey
+from runcontrol.core.settings import Goal, Settings
+from runcontrol.core.shortages import Recurrence, Shortage
+from runcontrol.holds.base import Observed
 from runcontrol.longrun.collect.batch_means import Cells
-from runcontrol.longrun.collect.distribution import RatioData
+from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import MOST_VALUES, HistogramSample
-from runcontrol.longrun.collect.ratio_sums import Unpaired
-from runcontrol.longrun.collect.run_data import RunData
-from runcontrol.longrun.collect.stream import Stream
-from runcontrol.longrun.decide.guarded import GuardedRule, GuardedSeries
-from runcontrol.longrun.decide.pile_ups import Recurrence
-from runcontrol.longrun.decide.ratios import RatioCells
+from runcontrol.longrun.collect.product_rows import check_same_kind, count_important, derived_rows
+from runcontrol.longrun.collect.ratio_sums import RatioCells, Unpaired
+from runcontrol.longrun.decide.output import ProductOutput
+from runcontrol.longrun.decide.output_series import OutputSeries, floor_of
 from runcontrol.studies.pooling.blocks import BlockMeans, joined_cells, joined_ranks
 from runcontrol.studies.pooling.control_variates import JoinedDraws, Stretch
-from runcontrol.studies.pooling.residual_bias import lingering
-from runcontrol.studies.pooling.summary import CopySummary, ProductSummary
+from runcontrol.studies.pooling.summary import CopySummary
+from runcontrol.studies.pooling.truncation import Member, Part, truncated_parts
 from runcontrol.tools.stored import new_buffer
 
-# Past its warm-up, a copy drops a margin of between these shares of the usual length. That grows
-# with the work. It varies, so that copies do not all begin at the same point of a day or a week.
-MARGIN = (0.01, 0.04)
-_MOST_CUT = 0.7
 
+class PooledOutput:
+    """The output of some `members`: of `all_products`, or of those that can hold the run.
 
-class Member(NamedTuple):
-    """A copy in the pool, as the report calls it. `luck` is a number from 0 to 1 of its own.
-
-    It is `current` unless it is left from a time when copies were found too short.
+    `parts` has what counts of each product. `late` has the share of a typical copy in which its
+    start still shows. `important` counts the rows that can hold the run.
     """
 
-    label: str
-    summary: CopySummary
-    luck: float
-    current: bool = True
+    def __init__(
+        self, members: Sequence[Member], settings: Settings, *, all_products: bool
+    ) -> None:
+        self.members, self.settings = members, settings
+        self.parts: dict[str, list[Part]] = {}
+        self.late: dict[str, float] = {}
+        self._derived: dict[str, tuple[RowKey, ...]] = dict.fromkeys(settings.ratios or (), ())
+        for name in dict.fromkeys(name for m in members for name in m.summary.products):
+            if all_products or settings.important_rows(name):
+                self._add(name)
+        asked = {name: settings.rows(name) for name in settings.products_named()} | self._derived
+        self.important = sum(count_important(settings, *each) for each in asked.items())
 
-
-class Part(NamedTuple):
-    """A product of a `member`, of which the share `cut` is left out."""
-
-    member: Member
-    product: ProductSummary
-    cut: float
+    def _add(self, name: str) -> None:
+        parts, late = truncated_parts(name, self.members, self.settings)
+        if not parts:
+            return
+        first, *others = ("ratio" if p.product.quotient else p.product.kind for p in parts)
+        for other in others:
+            check_same_kind(name, first, other)
+        self.parts[name], self.late[name] = parts, late
+        self._derived[name] = derived_rows(self.settings, name, first)
 
     @property
-    def span(self) -> float:
-        size = self.product.track.size
-        return self.product.span * self.product.track.past(self.cut).size / size if size else 0.0
+    def names(self) -> list[str]:
+        """The products, among which are all the ratios of the settings, seen or not."""
+        return list(self._derived)
+
+    def goal(self, key: RowKey) -> Goal:
+        return self.settings.goal(key, self.important)
+
+    @cached_property
+    def draws(self) -> JoinedDraws | None:
+        draws = [member.summary.draws for member in self.members if member.summary.draws]
+        return JoinedDraws(draws, self.settings.calibration) if draws else None
+
+    @cached_property
+    def observed(self) -> Observed:
+        products = {
+            name: sum(part.product.observations for part in parts)
+            for name, parts in self.parts.items()
+        }
+        events = sum((Counter(member.summary.events) for member in self.members), Counter())
+        inputs = self.draws.summary if self.draws else None
+        return Observed(self.settings, sum(products.values()), products, events, inputs)
+
+    def shortages(self, of_copies: Sequence[Shortage] = ()) -> list[Shortage]:
+        """What the holds wait for in all copies together, and in the single ones."""
+        of_copies = of_copies or list(
+            usual_shortages([m.summary for m in self.members if m.current])
+        )
+        open_yet = (each for each in of_copies if self.observed.size < (each.enough or math.inf))
+        return holds.shortages(self.observed, also=open_yet)
+
+    @cached_property
+    def rarest(self) -> Recurrence | None:
+        of_all = (hold for hold in holds.HOLDS if not hold.in_each_copy)
+        found = [rare for hold in of_all for rare in hold.recurrences(self.observed)]
+        return holds.rarest(found + _recurring([member.summary for member in self.members]))
+
+    def product(self, name: str, shared_error: float = 0.0) -> ProductOutput:
+        """`shared_error` is what all copies of it have in common, as an arm."""
+        if name not in self.parts:
+            series = self._series(name, Cells(), 1, 1, 0.0)
+            return ProductOutput(name, "value", 0, 0, False, series, ratio_cells=RatioCells())
+        parts = self.parts[name]
+        products = [part.product for part in parts]
+        kind, observations = products[0].kind, self.observed.products[name]
+        dropped = sum(
+            p.dropped + int(cut * (p.observations - p.dropped) + 0.25) for _, p, cut in parts
+        )
+        cells, kept = _cells(parts, (product.track for product in products)), observations - dropped
+        one_each = kind == "value" and cells.count > 0.99 * kept
+        density = 1 if one_each else kept / (cells.count or 1) or 1
+        batch = median_high(product.batch for product in products)
+        ratio_cells = unpaired = sample = None
+        if products[0].quotient:
+            each_side = zip(*(product.quotient or () for product in products), strict=True)
+            ratio_cells = RatioCells(*(_cells(parts, side) for side in each_side))
+            above, below = np.sum([product.unpaired or (0, 0) for product in products], axis=0)
+            if products[0].unpaired:
+                unpaired = Unpaired(new_buffer([above]), new_buffer([below]))
+        elif name in self.settings.review:
+            sample = _sample(parts)
+        return ProductOutput(
+            name=name,
+            kind=kind,
+            observations=observations,
+            dropped=dropped,
+            warm=any(part.span for part in parts),
+            series=self._series(name, cells, batch, density, shared_error),
+            distribution=_distribution(parts, self._derived[name]),
+            ratio_cells=ratio_cells,
+            unpaired=unpaired,
+            sample=sample,
+        )
+
+    def _series(
+        self, name: str, cells: Cells, batch: int, density: float, shared_error: float
+    ) -> OutputSeries:
+        controls = None
+        if self.draws:
+            kept = [
+                Stretch(p.member.summary.draws, p.cut, p.span) for p in self.parts.get(name, ())
+            ]
+            controls = partial(self.draws.controls, name, kept, cells.count)
+        return OutputSeries(
+            cells=cells,
+            goal=self.goal(RowKey(name)),
+            calibration=self.settings.calibration,
+            floor=floor_of(self.settings, density),
+            shortest_batch=batch,
+            find_warmup=False,
+            density=density,
+            rarest=lambda: self.rarest,
+            controls=controls,
+            shared_error=shared_error,
+        )
 
 
-def parts_of(name: str, members: Sequence[Member], settings: Settings) -> tuple[list[Part], float]:
-    """What counts of a product, and the share of a typical copy that all together show as warm-up.
-
-    Each copy drops the longest of its own warm-up, the usual one and that share, and then a margin.
-    """
-    seen = [(m, m.summary.products[name]) for m in members if name in m.summary.products]
-    current = [(m.summary.length, p) for m, p in seen if m.current]
-    usual = median_high([p.cut * length for length, p in current] or [0.0])
-    usual_span = median_high([p.cut * p.span for _, p in current] or [0.0])
-    typical = _typical([m.summary.length for m in members if m.current])
-    typical_span = _typical([p.span for _, p in current])
-    late, parts = lingering([p for _, p in seen], usual_span, typical_span), []
-    for member, product in seen:
-        length, draws = member.summary.length, member.summary.draws
-        margin = (MARGIN[0] + member.luck * (MARGIN[1] - MARGIN[0])) * typical / length
-        margin *= settings.warmup is None
-        common = max(usual / length, late / (product.span or 1)) + margin
-        if common <= _MOST_CUT or length > _MOST_CUT * typical:
-            cut = min(max(product.cut + margin, common), _MOST_CUT)
-            if cut and draws and name in draws.shares:  # The controls begin where the series does.
-                at_mark = float(draws.shares[name][draws.first_mark(name, cut)])
-                cut = at_mark if abs(at_mark - cut) < MARGIN[1] / 2 else cut
-            parts.append(Part(member, product, cut))
-    return parts, late / (typical_span or 1)
-
-
-def _typical(sizes: Sequence[float]) -> float:
-    """The size of the copy that a moment of all the work lies in, on average."""
-    return sum(size * size for size in sizes) / (sum(sizes) or 1)
-
-
-class _Series(GuardedSeries):
-    def period(self) -> None:
-        """Each copy looks for its own. The joined series would show the length of a copy."""
-
-
-class _Stream(Stream):
-    @property
-    def density(self) -> float:
-        if self.kind == "value" and self.series.count > 0.99 * (self.taken - self.dropped):
-            return 1
-        return (self.taken - self.dropped) / (self.series.count or 1) or 1
-
-
-@dataclass(slots=True, eq=False)
-class Joined(RunData):
-    """`parts` has what went into each stream, and `recurs` what may pile up, other than events.
-
-    `hidden` has the error that all copies of a product have in common, as an arm, and `late` the
-    share of a typical copy in which its start lingers.
-    """
-
-    parts: dict[str, list[Part]] = field(default_factory=dict)
-    draws: JoinedDraws | None = None
-    recurs: list[Recurrence] = field(default_factory=list)
-    hidden: dict[str, float] = field(default_factory=dict)
-    late: dict[str, float] = field(default_factory=dict)
-
-    def subject(self, stream: Stream) -> Subject:
-        return RunData.subject(self, stream)._replace(hidden=self.hidden.get(stream.name, 0.0))
-
-    def unnamed_recurring(self) -> Iterable[Recurrence]:
-        return self.recurs
-
-    def _controls(self, stream: Stream) -> Controls:
-        assert self.draws
-        kept = [Stretch(p.member.summary.draws, p.cut, p.span) for p in self.parts[stream.name]]
-        return self.draws.controls(stream.name, kept, stream.series.count)
-
-
-def joined(members: Sequence[Member], settings: Settings, *, all_products: bool = True) -> Joined:
-    """With `all_products`, also those that cannot hold the run."""
-    run = Joined.begin(settings)
-    run.rule = GuardedRule(detect_warmup=False)
-    summaries = [member.summary for member in members]
-    for name in dict.fromkeys(name for summary in summaries for name in summary.products):
-        if not (all_products or run.matters(name)):
-            continue
-        parts, late = parts_of(name, members, settings)
-        if parts:
-            run.parts[name], run.late[name] = parts, late
-            _join(run, name, parts)
-    for summary in summaries:
-        run.events = dict(Counter(run.events) + Counter(summary.events))
-    if draws := [summary.draws for summary in summaries if summary.draws]:
-        run.draws = JoinedDraws(draws)
-        run.inputs = run.draws.inputs
-    run.recurs = _recurring(summaries)
-    run.scheduled = list(usual_rarities([member.summary for member in members if member.current]))
-    return run
-
-
-def usual_rarities(summaries: Sequence[CopySummary]) -> Iterator[Shortage]:
+def usual_shortages(summaries: Sequence[CopySummary]) -> Iterator[Shortage]:
     """What most copies are too short for, each as the middle one has it."""
-    found = defaultdict[str, list[Shortage]](list)
+    found, middle = defaultdict[str, list[Shortage]](list), len(summaries) // 2
     for summary in summaries:
-        for rarity in summary.rarities:
-            found[rarity.name].append(rarity)
+        for shortage in summary.rarities:
+            found[shortage.name].append(shortage)
     for own in found.values():
-        if len(own) > (middle := len(summaries) // 2):
-            yield sorted(own, key=lambda rarity: -(rarity.enough or math.inf))[middle]
+        if len(own) > middle:
+            yield sorted(own, key=lambda shortage: -(shortage.enough or math.inf))[middle]
 
 
 def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
@@ -174,46 +180,37 @@ def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
     return [Recurrence(name, times[name] * total / lengths[name]) for name in common]
 
 
-def _join(run: Joined, name: str, parts: list[Part]) -> None:
-    products, spans = [part.product for part in parts], [part.span for part in parts]
-
-    def cells(tracks: Iterable[BlockMeans]) -> Cells:
-        kept = [track.past(part.cut) for track, part in zip(tracks, parts, strict=True)]
-        by_time = products[0].kind != "value"
-        return joined_cells(kept, spans if by_time else [track.size for track in kept])
-
-    for kind in dict.fromkeys("ratio" if p.quotient else p.kind for p in products):
-        opened = run.open(name, kind)  # It refuses a second kind.
-    batch = median_high(product.batch for product in products)
-    series = _Series(cells=cells(p.track for p in products), batch_size=batch, passed=True)
-    stream = run.streams[name] = _Stream(name, opened.kind, series, derived=opened.derived)
-    stream.taken, stream.warm = sum(p.observations for p in products), any(spans)
-    stream.dropped = sum(
-        p.dropped + int(cut * (p.observations - p.dropped) + 0.25) for _, p, cut in parts
-    )
-    if opened.ratio:
-        tracks = zip(*(product.quotient or () for product in products), strict=True)
-        stream.ratio = RatioData(quotient=RatioCells(*map(cells, tracks)))
-        if name in run.pairs:
-            left = np.sum([product.unpaired or (0, 0) for product in products], axis=0)
-            run.pairs[name] = Unpaired(new_buffer(left[:1]), new_buffer(left[1:]))
-    if derived := stream.derived:
-        for place, within in enumerate(derived.limits):
-            within.cells = cells(product.limits[place] for product in products)
-        picked = [(p.picks.past(cut), p) for _, p, cut in parts if p.picks]
-        weights = [
-            picks.size if p.kind == "value" else p.span * picks.rows / (p.picks or picks).rows
-            for picks, p in picked
-        ]
-        derived.ranks = joined_ranks([picks for picks, _ in picked], weights, derived.ranks.focus)
-    if opened.sample:
-        stream.sample = _sample(parts, spans)
+def _cells(parts: list[Part], blocks: Iterable[BlockMeans]) -> Cells:
+    """Some blocks of each part, end to end. Those of a level or a rate weigh by their time."""
+    kept = [own.past(part.cut) for own, part in zip(blocks, parts, strict=True)]
+    if parts[0].product.kind == "value":
+        return joined_cells(kept, [own.size for own in kept])
+    return joined_cells(kept, [part.span for part in parts])
 
 
-def _sample(parts: list[Part], spans: list[float]) -> HistogramSample:
+def _distribution(parts: list[Part], rows: tuple[RowKey, ...]) -> DistributionData | None:
+    if not rows:
+        return None
+    joined = DistributionData.begin(rows)
+    for place, within in enumerate(joined.limits):
+        within.cells = _cells(parts, (part.product.limits[place] for part in parts))
+    kept, weights = [], []
+    for _, product, cut in parts:
+        if product.picks:
+            own = product.picks.past(cut)
+            kept.append(own)
+            by_time = product.span * own.rows / product.picks.rows
+            weights.append(own.size if product.kind == "value" else by_time)
+    joined.ranks = joined_ranks(kept, weights, joined.ranks.focus)
+    return joined
+
+
+def _sample(parts: list[Part]) -> HistogramSample:
     """Each copy has its share in the histogram."""
     samples = [p.sample[round(cut * len(p.sample)) :] for _, p, cut in parts]
-    drawn = [(values, span) for values, span in zip(samples, spans, strict=True) if len(values)]
+    drawn = [
+        (values, part.span) for values, part in zip(samples, parts, strict=True) if len(values)
+    ]
     total = sum(span for _, span in drawn) or 1.0
     size = min(MOST_VALUES, sum(len(values) for values, _ in drawn))
     picked = (

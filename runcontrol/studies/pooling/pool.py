@@ -4,16 +4,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 from runcontrol.core.notes import TIMES_TO_SHOW
-from runcontrol.core.report import Check, Estimate, Report, Status
-from runcontrol.core.settings import Goal, Settings
-from runcontrol.longrun.decide.reporting import build_report
+from runcontrol.core.report import Check, Status
+from runcontrol.core.rows import RowKey
+from runcontrol.core.settings import Settings
+from runcontrol.core.verdict import Finding
+from runcontrol.longrun.decide.guarded import check, next_look_for
+from runcontrol.longrun.decide.output import ProductOutput
+from runcontrol.longrun.decide.reporting import LongRunReportBuilder
 from runcontrol.studies.pooling import guards
 from runcontrol.studies.pooling.guards import Shortfall
-from runcontrol.studies.pooling.joining import Joined, Member, joined
+from runcontrol.studies.pooling.joining import PooledOutput
+from runcontrol.studies.pooling.truncation import Member
 from runcontrol.tools.formatting import number, rough_share
 
 _MOST_NAMED = 4
@@ -41,23 +45,27 @@ def poolable(settings: Settings) -> Settings:
 
 
 class Pool:
-    """Some `members` under the `settings`. The `bar` scales how long each of them must be."""
+    """Some `members` under the `settings`. Once they have `passed`, the guards are more lenient.
 
-    def __init__(self, members: Sequence[Member], settings: Settings, bar: float) -> None:
-        self.members, self.settings, self.bar = members, settings, bar
+    `important` names the products that can hold the run.
+    """
+
+    def __init__(self, members: Sequence[Member], settings: Settings, *, passed: bool) -> None:
+        self.members, self.settings, self.calibration = members, settings, settings.calibration
+        self.bar = self.calibration.copy_leniency if passed else 1.0
         self.current = [member for member in members if member.current]
         seen = (name for member in members for name in member.summary.products)
         names = dict.fromkeys([*settings.products_named(), *seen])
         self.important = list(filter(settings.important_rows, names))
 
     @cached_property
-    def run(self) -> Joined:
-        """Only what can hold the run."""
-        return joined(self.members, self.settings, all_products=False)
+    def output(self) -> PooledOutput:
+        """Only of what can hold the run."""
+        return PooledOutput(self.members, self.settings, all_products=False)
 
     @cached_property
     def scant(self) -> list[Shortfall]:
-        return list(guards.too_little(self.current, self.important, self.bar))
+        return list(guards.too_little(self.current, self.important, self.bar, self.calibration))
 
     @cached_property
     def apart(self) -> dict[str, list[Member]]:
@@ -69,21 +77,28 @@ class Pool:
 
     @cached_property
     def starved(self) -> dict[str, list[Member]]:
-        found = {name: guards.starved(self.current, name) for name in self.important}
+        found = {
+            name: guards.starved(self.current, name, self.calibration) for name in self.important
+        }
         return {name: members for name, members in found.items() if members}
 
     @cached_property
     def shortfalls(self) -> list[Shortfall]:
         """Why the copies must be longer, if they must."""
-        found = [*self.scant, *guards.too_rare(self.current, self.settings, self.bar)]
-        for name in () if self.scant else self.important:
-            found += guards.too_brief(self.current, name, self.bar)
-        if not found and len(self.current) > 1:
-            found += guards.twins(self.current, self.important)
-        for name, share in () if found else self.run.late.items():
-            found += guards.mostly_warmup(name, share, self.bar)
-        for name, shared in () if found else self._shared.items():
-            found += shared.shortfalls(name, self.settings, len(self.important))
+        c, current = self.calibration, self.current
+        found = [*self.scant, *guards.too_rare(current, self.settings, self.bar)]
+        if not self.scant:
+            for name in self.important:
+                found += guards.too_brief(current, name, self.bar, c)
+        # Each later guard means something only for copies that have passed the earlier ones.
+        if not found and len(current) > 1:
+            found += guards.twins(current, self.important)
+        if not found:
+            for name, share in self.output.late.items():
+                found += guards.mostly_warmup(name, share, self.bar, c)
+        if not found:
+            for name, shared in self._shared.items():
+                found += shared.shortfalls(name, self.settings, len(self.important))
         return found
 
     @property
@@ -93,47 +108,58 @@ class Pool:
 
     @cached_property
     def _shared(self) -> dict[str, guards.Shared]:
-        parts = self.run.parts.items()
-        return {name: guards.shared(own, self._goal(name)) for name, own in parts}
-
-    @property
-    def _hidden(self) -> dict[str, float]:
         return {
-            name: math.hypot(self._shared[name].arm, guards.scatter(parts, self._goal(name)))
-            for name, parts in self.run.parts.items()
+            name: guards.shared(parts, self.output.goal(RowKey(name)), self.calibration)
+            for name, parts in self.output.parts.items()
         }
 
-    def _goal(self, name: str) -> Goal:
-        return self.settings.goal(name, self.run.important)
+    def _product(self, output: PooledOutput, name: str) -> ProductOutput:
+        """If it is important, with the error that more copies would not average out."""
+        if name not in output.parts or name not in self._shared:
+            return output.product(name)
+        scatter = guards.scatter(output.parts[name], output.goal(RowKey(name)), self.calibration)
+        return output.product(name, math.hypot(self._shared[name].arm, scatter))
 
     def decide(self, trace: list[Check]) -> float | None:
         """`None` if all targets are met; or else the growth after which to look again."""
-        run = self.run
-        run.trace, run.hidden = trace, self._hidden
-        if run.decide(None):
-            return None
-        held = (s.series for name, s in run.streams.items() if name in run.holding)
-        return max((series.due / max(series.count, 1) for series in held), default=1.0)
+        output, c = self.output, self.calibration
+        names = list(filter(self.settings.important_rows, output.names))
+        if not names or set(self.important) - set(names):
+            return 1.0
+        products = [self._product(output, name) for name in names]
+        counts = [product.series.count for product in products]
+        checks = [check(product, self.settings, output.important, trace) for product in products]
+        growths = [due / max(n, 1) for (met, due), n in zip(checks, counts, strict=True) if not met]
+        if not growths:
+            for shortage in output.shortages()[:1]:
+                growths = [next_look_for(shortage, output.observed.size, n, c) / n for n in counts]
+        return max(growths, default=None)
 
-    def report(self, trace: Sequence[Check], *, decided: bool, noun: str, unit: str) -> Report:
-        """`noun` is what the members are called, in the plural. Their lengths are in `unit`."""
-        if not self.current:
-            return replace(build_report(Joined.begin(self.settings)), time_unit=unit)
-        run = joined(self.members, self.settings)
-        run.trace, run.hidden = list(trace), self._hidden
-        own = [short.rarity for short in self.shortfalls if short.rarity]
-        run.scheduled = own or run.scheduled
-        report = build_report(run, deciding=decided)
-        faults = self._faults()
-        estimates = tuple(self._marked(e, faults) for e in report.estimates)
-        return replace(
-            report,
-            estimates=estimates,
-            time_unit=unit,
-            converged=report.converged and all(e.status.met for e in estimates if e.important),
-            notes=(*self._how(run, noun, unit, decided=report.converged), *report.notes),
-            warnings=(*report.warnings, *self._warnings()),
+    def reporting(self, *, decided: bool, noun: str, unit: str) -> LongRunReportBuilder:
+        """The report so far. `noun` is what the members are called, and `unit` their lengths'."""
+        output = PooledOutput(
+            self.members if self.current else [], self.settings, all_products=True
         )
+        shortfalls = self.shortfalls if self.current else []
+
+        def findings(product: ProductOutput) -> list[Finding]:
+            return [product.finding(key, output.goal(key)) for key in product.rows(self.settings)]
+
+        builder = LongRunReportBuilder(
+            self.settings,
+            {name: self._product(output, name) for name in output.names},
+            findings,
+            output.important,
+            output.shortages([short.shortage for short in shortfalls if short.shortage]),
+        )
+        if not self.current:
+            return builder
+        self._distrust_faulty(builder)
+        builder.first_notes += self._how(builder, output, noun, unit, decided=decided)
+        if output.draws:
+            builder.warnings += output.draws.summary.warnings()
+        builder.warnings += self._warnings()
+        return builder
 
     def _faults(self) -> dict[str, tuple[Status, str]]:
         """The status and the advice of each product on which some copies are not like the rest."""
@@ -158,32 +184,45 @@ class Pool:
             faults[name] = Status.CEASED, f"Nothing happened to it in {listed(each)}."
         return {name: (kind, f"{what} {_FAULTS[kind]}") for name, (kind, what) in faults.items()}
 
-    def _marked(self, e: Estimate, faults: dict[str, tuple[Status, str]]) -> Estimate:
-        """An estimate that rests on faulty copies, or on too short ones, is not trusted."""
-        name = e.product or e.name
-        if fault := faults.get(name):
-            return replace(e, status=fault[0], advice=fault[1], trusted=False, needed=None)
-        if any(status is Status.CEASED for status, _ in faults.values()):
-            advice = "Some of the output has ceased, so the rest is not to be trusted."
-            return replace(e, status=Status.TOO_FEW, advice=advice, trusted=False, needed=None)
-        own = (s for s in self.shortfalls if s.reason and s.product in (None, name))
-        if (short := next(own, None)) and e.status not in (Status.NO_DATA, Status.WARMING_UP):
-            return replace(e, status=short.status, advice=short.reason, trusted=False, needed=None)
-        return e
+    def _distrust_faulty(self, builder: LongRunReportBuilder) -> None:
+        """Rows that rest on faulty copies, or on too short ones, are not trusted."""
+        faults = self._faults()
+        any_ceased = any(status is Status.CEASED for status, _ in faults.values())
+        for name in dict.fromkeys(key.product for key in builder.estimates):
+            shortfalls = [s for s in self.shortfalls if s.reason and s.product in (None, name)]
+            has_data = name in builder.products and builder.products[name].state is None
+            if name in faults:
+                builder.distrust(name, *faults[name])
+            elif any_ceased:
+                advice = "Some of the output has ceased, so the rest is not to be trusted."
+                builder.distrust(name, Status.TOO_FEW, advice)
+            elif shortfalls and has_data:
+                builder.distrust(name, shortfalls[0].status, shortfalls[0].reason)
 
-    def _how(self, run: Joined, noun: str, unit: str, *, decided: bool) -> list[str]:
-        streams = [stream for name, stream in run.streams.items() if run.matters(name)]
-        if not (taken := sum(stream.taken for stream in streams)):
+    def _how(
+        self,
+        builder: LongRunReportBuilder,
+        output: PooledOutput,
+        noun: str,
+        unit: str,
+        *,
+        decided: bool,
+    ) -> list[str]:
+        products = [builder.products[name] for name in self.important if name in output.parts]
+        taken = sum(product.observations for product in products)
+        if not taken:
             return []
-        copies = max(len(run.parts[stream.name]) for stream in streams)
-        share = rough_share(sum(stream.dropped for stream in streams) / taken)
+        copies = max(len(output.parts[product.name]) for product in products)
+        share = rough_share(sum(product.dropped for product in products) / taken)
         note = f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."
+        if not decided:
+            return [note]
         rare = rough_share(TIMES_TO_SHOW / copies).removeprefix("under ")
         longest = f"{number(max(m.summary.length for m in self.members))} {unit}".strip()
         missed = f" None lasted over {longest}, so what begins only later would be missed."
         if copies > TIMES_TO_SHOW:
             missed += f" So might a fault that strikes under {rare} of {noun}."
-        return [note + missed * decided]
+        return [note + missed]
 
     def _warnings(self) -> list[str]:
         doubts: dict[str, list[str]] = {}

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import takewhile
 from statistics import median
 from typing import Any
 
-from runcontrol.adapters.base import ONLY_ZEROS, only_zeros
-from runcontrol.core.report import Check, Copy, Ending, PooledReport, Report
+from runcontrol.adapters.run_loop import ONLY_ZEROS, only_zeros
+from runcontrol.core.report import Check, Copy, Ending, PooledReport
 from runcontrol.studies.pooling import guards
-from runcontrol.studies.pooling.joining import Member
 from runcontrol.studies.pooling.plan import (
     FEWEST_COPIES,
     LEVELS,
@@ -22,6 +21,7 @@ from runcontrol.studies.pooling.plan import (
 from runcontrol.studies.pooling.pool import Pool
 from runcontrol.studies.pooling.run_copy import CopyTask
 from runcontrol.studies.pooling.summary import CopySummary
+from runcontrol.studies.pooling.truncation import Member
 from runcontrol.tools.formatting import number
 
 _MOST_GROWTH, _GIVEN_WARMUPS = 16, 2
@@ -49,7 +49,7 @@ class PoolingProcedure:
         self._ending: Ending | None = None
         self._note, self._due, self._passed, self._spent = "", 0.0, False, 0.0
         self.plan = Plan()
-        self._pool = Pool([], self.settings, 1)
+        self._pool = Pool([], self.settings, passed=False)
 
     most_runs = LEVELS * RETRIALS * 2**40
 
@@ -96,7 +96,7 @@ class PoolingProcedure:
             self._judge(pool)
 
     def _pooled(self) -> Pool:
-        return Pool(list(self.members.values()), self.settings, guards.LENIENT**self._passed)
+        return Pool(list(self.members.values()), self.settings, passed=self._passed)
 
     def _judge(self, pool: Pool) -> None:
         if pool.apart if self.plan.level else pool.starved:
@@ -123,7 +123,9 @@ class PoolingProcedure:
             self._ending = Ending.CONVERGED
         else:
             self._due = self._spent * growth
-            if self._spent >= (self.task.until or math.inf) and only_zeros(self.report()):
+            if self._spent >= (self.task.until or math.inf) and only_zeros(
+                self.report(), self.settings.calibration
+            ):
                 self._ending, self._note = Ending.DECLINED, ONLY_ZEROS
 
     def _level_for(self, pool: Pool) -> int:
@@ -157,7 +159,7 @@ class PoolingProcedure:
         """If the copy has come back, the model has spells that are too long for the others."""
         first, name = self.members[job.origin], next(iter(self._pool.apart))
         others = [member for member in self._pool.current if member is not first]
-        if not guards.came_back(summary, first.summary, others, name):
+        if not guards.came_back(summary, first.summary, others, name, self.settings.calibration):
             self._retry(job.origin)
             return
         self.members[job.origin] = first._replace(summary=summary)
@@ -189,20 +191,22 @@ class PoolingProcedure:
 
     def report(self, *, ending: Ending | None = None) -> PooledReport:
         decided = ending is Ending.CONVERGED
-        report = self._pool.report(self.trace, decided=decided, noun="copies", unit=self.time_unit)
+        builder = self._pool.reporting(decided=decided, noun="copies", unit=self.time_unit)
+        builder.warnings += self.warnings
         if ending is Ending.CAP and not self._note:
             self._note = f"The copies reached their cap: raise max_until (now {number(self.cap)})."
-        report = replace(
-            report,
+        return builder.finish(
+            PooledReport,
+            decided=decided,
             ending=ending,
             ending_note=self._note if self._ending else "",
             planned=self.task.until,
             length=self._spent,
+            time_unit=self.time_unit,
             seed=self.task.seeded.seed,
-            warnings=(*report.warnings, *self.warnings),
+            trace=tuple(self.trace),
+            copies=tuple(self.copies),
         )
-        plain = {field.name: getattr(report, field.name) for field in fields(Report)}
-        return PooledReport(**plain, copies=tuple(self.copies))
 
 
 def _far_too_short(pool: Pool) -> bool:

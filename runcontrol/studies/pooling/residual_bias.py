@@ -8,22 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.pooling.summary import ProductSummary
 
 # Windows of doubling length, as shares of what a typical copy has left.
 _EDGES = np.array([0, *2.0 ** np.arange(-6, 0)])
-# So many standard errors show a bias. Fewer show that the start goes on past the usual warm-up, and
-# fewer still that it goes on into the next window.
-_CLEAR, _PAST_WARMUP, _GOES_ON = 3.1, 1.4, 1.0
-# A warm-up that the user gives says that there is a start, but not on which side.
-_PAST_GIVEN = 2.3
-# It fades on unseen, so the cut is this many times as late as the last window that shows it.
-_BEYOND = 2
 _BATCHES, _ROUNDING = 8, 1e-9
 
 
-def lingering(products: Sequence[ProductSummary], usual: float, typical: float) -> float:
+def residual_warmup(
+    products: Sequence[ProductSummary], usual: float, typical: float, c: Calibration
+) -> float:
     """How much of its span each copy must drop for it, or 0.
 
     A `typical` copy has that span, and its own warm-up takes the `usual` one.
@@ -44,9 +40,9 @@ def lingering(products: Sequence[ProductSummary], usual: float, typical: float) 
         return found
 
     each, so_far = scores(sums, spans), scores(sums.cumsum(axis=1), spans.cumsum(axis=1))
-    shown = {int(place): each[place] for place in np.flatnonzero(np.abs(each) > _CLEAR)}
+    shown = {int(place): each[place] for place in np.flatnonzero(np.abs(each) > c.clear_bias)}
     strongest = int(np.abs(so_far).argmax())
-    if abs(so_far[strongest]) > (_PAST_GIVEN if long[0].dropped else _CLEAR):
+    if abs(so_far[strongest]) > (c.bias_past_given if long[0].dropped else c.clear_bias):
         shown[strongest] = so_far[strongest]
     if usual:
         heads = np.array(
@@ -54,14 +50,14 @@ def lingering(products: Sequence[ProductSummary], usual: float, typical: float) 
         )
         start = scores(heads, np.full_like(heads, usual))[0]
         as_long = min(int(edges.searchsorted(2 * usual)), len(each)) - 1
-        if abs(start) > _CLEAR and np.sign(start) * so_far[as_long] > _PAST_WARMUP:
+        if abs(start) > c.clear_bias and np.sign(start) * so_far[as_long] > c.bias_past_found:
             shown[as_long] = start
     if not shown:
         return 0.0
     sign = np.sign(shown[last := max(shown)])
-    while last + 1 < len(each) and sign * each[last + 1] > _GOES_ON:
+    while last + 1 < len(each) and sign * each[last + 1] > c.bias_goes_on:
         last += 1
-    return usual + _BEYOND * (float(edges[last + 1]) - usual)
+    return usual + c.bias_reach * (float(edges[last + 1]) - usual)
 
 
 def _windows(product: ProductSummary, edges: Floats, centre: float) -> tuple[Floats, Floats]:

@@ -8,10 +8,8 @@ from runcontrol.adapters.base import Adapter, Builder, built
 from runcontrol.core.report import Ending, Kind, Report
 from runcontrol.core.settings import Settings
 from runcontrol.engine.seeds import Seeded
-from runcontrol.longrun.analyzer import OutputAnalyzer
-from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.longrun.collect.collector import Collector
 from runcontrol.longrun.collect.stream import Stream
-from runcontrol.longrun.decide.reporting import build_report
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.summary import CopySummary, summarised
@@ -23,14 +21,13 @@ _FIRST_SHARE, _FIRST_LENGTH, _PROBED, _PROBE_SHARE = 2.0**-30, 2.0**-10, 256, 1 
 _OPENING = 32
 # A model may warm itself up before it returns, but one that runs until it is told to stop never is.
 _MOST_WHILE_BUILT = 1_000_000
-_FEWEST_BETWEEN_VISITS, _GROWTH_BETWEEN_VISITS = 64, 0.25
 # A copy that has fallen silent goes on, to tell a pause from a deadlock: to so many times its
 # length, within this share of the plan.
 _PATIENCE, _PATIENT_SHARE = (10, 32), 1 / 16
 
 
-class Gatherer(OutputAnalyzer):
-    """Takes all that an analyzer does, and keeps an eye on the model, but never decides.
+class CopyCollector(Collector):
+    """Keeps the output of one copy, and hands it over in brief.
 
     `opening` has the first values that it was given. The model is `built` once it has returned.
     """
@@ -45,24 +42,12 @@ class Gatherer(OutputAnalyzer):
         return self._run.observations
 
     def summary(self, length: float, blocks: int, salt: int) -> CopySummary:
-        self._look_at_schedule()
+        self._watch.read_schedule()
         return summarised(self._run, length, blocks, salt)
 
     def silent(self) -> dict[str, float]:
         """The important products whose silence is unusual, and when each was last heard of."""
-        run = self._run
-        if run.roll is None:
-            return {}
-        roll = run.roll.brought_up(run.streams.values())
-        silent = (name for name, s in run.streams.items() if run.matters(name) and roll.silent(s))
-        return {name: roll.paces[name].heard for name in silent}
-
-    def report(self, *, latest: bool = False) -> Report:
-        """An empty one. An adapter asks for several, which would cost more than a short copy."""
-        return build_report(RunData.begin(Settings()))
-
-    def _decide(self, time: float | None) -> None:
-        self._call_roll(time)
+        return self._watch.silent()
 
     def _feed(
         self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
@@ -72,15 +57,13 @@ class Gatherer(OutputAnalyzer):
 
     def _visit(self, stream: Stream, time: float | None) -> None:
         self.opening.extend(stream.values[: _OPENING - len(self.opening)])
-        stream.flush()
+        super()._visit(stream, time)
         if not self.built and stream.taken > _MOST_WHILE_BUILT:
             raise TypeError(
                 f"The model has made {_MOST_WHILE_BUILT:,} observations without returning. It must "
                 "return an adapter that has yet to run. For a loop of your own, yield its values "
                 "from a generator, and return LoopAdapter(generator, analyzer)."
             )
-        stream.wait(max(int(_GROWTH_BETWEEN_VISITS * stream.taken), _FEWEST_BETWEEN_VISITS))
-        self._keep_watch(time)
 
 
 @dataclass(frozen=True)
@@ -108,28 +91,28 @@ class CopyTask:
         return seed
 
     def __call__(self, number: int) -> dict[str, Any]:
-        job, gatherer = CopyId.numbered(number), Gatherer(self.settings)
+        job, collector = CopyId.numbered(number), CopyCollector(self.settings)
         model: Builder = self.seeded.model  # type: ignore[assignment]
-        adapter, length = built(model, gatherer, self.seed(job)), job.length(self.base)
-        start, gatherer.built = adapter.now, True
+        adapter, length = built(model, collector, self.seed(job)), job.length(self.base)
+        start, collector.built = adapter.now, True
         report = _run_to(adapter, start + length)
         furthest = 0 if job.level else self.furthest * job.stretch
-        while gatherer.observations < _PROBED and 2 * length <= furthest and not _is_over(report):
+        while collector.observations < _PROBED and 2 * length <= furthest and not _is_over(report):
             report = _run_to(adapter, start + (length := 2 * length))
-        summary = replace(gatherer.summary(length, BLOCKS, number), warnings=report.warnings)
-        silent = gatherer.silent()
+        summary = replace(collector.summary(length, BLOCKS, number), warnings=report.warnings)
+        silent = collector.silent()
         least, most = (times * length / job.stretch for times in _PATIENCE)
         limit = start + min(max(least, _PATIENT_SHARE * (self.until or 0)), most)
         while silent and not _is_over(report) and adapter.now < limit:
             report = _run_to(adapter, min(start + 1.25 * (adapter.now - start), limit))
-            silent = {name: at for name, at in gatherer.silent().items() if silent.get(name) == at}
+            silent = {name: at for name, at in collector.silent().items() if silent.get(name) == at}
         if _is_over(report):
             silent = silent or dict.fromkeys(summary.products or [""], adapter.now)
         else:
-            silent = {name: silent[name] for name in gatherer.ceased() if name in silent}
+            silent = {name: silent[name] for name in collector.ceased() if name in silent}
         overtime = max(adapter.now - start - length, 0.0)
         summary = replace(summary, ceased=silent, overtime=overtime)
-        return {"job": number, "copy": summary.as_data(), "opening": gatherer.opening}
+        return {"job": number, "copy": summary.as_data(), "opening": collector.opening}
 
 
 def _is_over(report: Report) -> bool:

@@ -94,14 +94,22 @@ def run_pooled(
     seconds = _given(max_run_seconds, "max_run_seconds"), _given(max_seconds, "max_seconds")
     seeded, book = Seeded(model, checked_seed(seed), integer_seed=True), None  # type: ignore[arg-type]
     if journal is not None:
-        own = {"pooled": summary.VERSION, "until": until}
+        own = {"until": until}
         fixed = own | checked.model_dump(mode="json", exclude=_FREE)
         defaults = dict.fromkeys(own) | Settings().model_dump(mode="json")
-        book = Journal(journal, {"": seeded.model}, seed, fixed, defaults, trusted=trust_journal)
+        book = Journal(
+            journal,
+            {"": seeded.model},
+            seed,
+            fixed,
+            defaults,
+            trusted=trust_journal,
+            versions={"pooled": summary.VERSION},
+        )
         seeded = replace(seeded, seed=book.seed)
     task = CopyTask(seeded, checked, until, cap)
     runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
-    return _Copies(runs, PoolingProcedure(task, time_unit), book).conduct(progress)
+    return _Copies(runs, PoolingProcedure(task, time_unit), book).run(progress)
 
 
 def _given(limit: float | None, name: str) -> float | None:
@@ -118,9 +126,9 @@ class _Copies(Study[PooledReport]):
         self.pooling = pooling
         self._openings: dict[tuple[float, ...], int] = {}
         self._suspects: list[tuple[int, int, list[float]]] = []
-        runs.on_landing = self._landed
+        runs.on_result = self._on_result
 
-    def _landed(self, number: int, result: Mapping[str, Any]) -> None:
+    def _on_result(self, number: int, result: Mapping[str, Any]) -> None:
         """Each worker's first copy counts here, whether the plan still wants it or not."""
         if self.journal:
             self.journal.keep(number, result)

@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from runcontrol.core import calibration as c
+from runcontrol import holds
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.report import Kind
+from runcontrol.core.rows import RowKey
+from runcontrol.core.shortages import Recurrence, Shortage
 from runcontrol.core.verdict import is_constant
-from runcontrol.holds.base import Shortage
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.longrun.collect.series import GuardedSeries
 from runcontrol.longrun.collect.stream import Stream
 from runcontrol.longrun.collect.time_slices import TimeSlices
-from runcontrol.longrun.decide.guarded import GuardedSeries
-from runcontrol.longrun.decide.pile_ups import Recurrence
-from runcontrol.longrun.decide.reporting import period_warning
-from runcontrol.longrun.decide.standard_error import VarianceEstimates, weigh
-from runcontrol.longrun.decide.truncation import keep, warmup_cells
+from runcontrol.longrun.decide.periodicity import period_warning
+from runcontrol.longrun.decide.ratios import linearised
+from runcontrol.longrun.decide.run_output import RunOutput
+from runcontrol.longrun.decide.standard_error import StandardError, VarianceEstimates
+from runcontrol.longrun.decide.truncation import truncate, warmup_cells
 from runcontrol.stats.arrays import no_values
 from runcontrol.studies.pooling.blocks import BlockMeans, BlockQuantiles
 from runcontrol.studies.pooling.control_variates import Draws
@@ -62,10 +65,13 @@ class ProductSummary:
     sample: Stored = field(default_factory=no_values)
     doubt: str | None = None
 
-    @property
-    def variance(self) -> float:
+    def error(self, c: Calibration) -> StandardError | None:
+        return StandardError.of(self.readings, c) if self.readings else None
+
+    def variance(self, c: Calibration) -> float:
         """That of its `mean`."""
-        return self.spread**2 / weigh(self.readings).effective if self.readings else 0.0
+        error = self.error(c)
+        return self.spread**2 / error.effective if error else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,8 +122,12 @@ def summarised(run: RunData, length: float, blocks: int, salt: int) -> CopySumma
         name: _product(run, stream, blocks if run.matters(name) else blocks // _COARSER, salt)
         for name, stream in run.streams.items()
     }
-    rarities, recurring = tuple(run.unnamed_rarities()), tuple(run.unnamed_recurring())
-    draws = Draws.of(run) if run.inputs and run.inputs.marks.rows else None
+    output, own_holds = RunOutput(run), [hold for hold in holds.HOLDS if hold.in_each_copy]
+    rarities = tuple(each for hold in own_holds for each in hold.shortages(output.observed))
+    recurring = tuple(each for hold in own_holds for each in hold.recurrences(output.observed))
+    draws = (
+        Draws.of(run, output.inputs) if output.inputs and output.inputs.inputs.marks.rows else None
+    )
     return CopySummary(length, products, dict(run.events), rarities, recurring, draws)
 
 
@@ -126,7 +136,7 @@ def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSum
     assert isinstance(series, GuardedSeries)
     cells, quotient = series.cells, stream.ratio.quotient if stream.ratio else None
     if quotient and quotient.above.count:
-        cells = quotient.linearised(0) or quotient.above
+        cells = linearised(quotient, 0) or quotient.above
     # Every copy ends at about the same point of a cycle, so an unfinished one is left out.
     whole = bool(run.settings.cycle and cells.count)
     track = BlockMeans.of(cells, blocks, (0.0, 0.0) if whole else stream.tail)
@@ -135,7 +145,7 @@ def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSum
         span *= slices.width or slices.now - slices.start
     batch = series.shortest_batch() or 1
     product = ProductSummary(stream.kind, stream.observations, stream.dropped, span, track, batch)
-    if cells.count >= c.FEWEST_FOR_INTERVAL:
+    if cells.count >= run.settings.calibration.fewest_for_interval:
         product = _with_readings(product, cells, run, stream)
     if quotient:
         above, below, gaps = (BlockMeans.of(part, blocks) for part in quotient.parts)
@@ -153,15 +163,18 @@ def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSum
 def _with_readings(
     product: ProductSummary, cells: Cells, run: RunData, stream: Stream
 ) -> ProductSummary:
-    skip = warmup_cells(cells, past_floor=True) if run.settings.warmup is None else 0
-    kept = keep(cells, skip)
+    c = run.settings.calibration
+    skip = warmup_cells(cells, c, past_floor=True) if run.settings.warmup is None else 0
+    kept = truncate(cells, skip)
     product = replace(product, cut=kept.cut / cells.count, mean=kept.mean)
-    if is_constant(kept.mean, kept.spread, run.settings.goal(stream.name, 1)):
+    if is_constant(kept.mean, kept.spread, run.settings.goal(RowKey(stream.name), 1)):
         return product
     if not run.matters(stream.name):
         return product
     doubt = None if run.settings.cycle or stream.ratio else period_warning(stream)
-    return replace(product, spread=kept.spread, readings=kept.readings(product.batch), doubt=doubt)
+    return replace(
+        product, spread=kept.spread, readings=kept.variance_estimates(product.batch, c), doubt=doubt
+    )
 
 
 def _with_derived(

@@ -1,4 +1,8 @@
-"""A study's means, corrected by the luck of measures whose true means are known."""
+"""A study's means, corrected by measures whose true means are known.
+
+These are control variates (Lavenberg and Welch, 1981), with the jackknife against the bias of
+fitting them to the same runs (Nelson, 1990).
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,21 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from runcontrol.core.calibration import FALSE_ALARMS
+from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import skewness, t_quantile
 from runcontrol.stats.regression import pseudo_values, telling_columns
 from runcontrol.tools.formatting import number
-
-# Set by design.
-FEWEST_RUNS = 30
-_FEWEST_DIFFERING = 10
-_FALSE_PICKS = 0.01
-
-# Fitted on curved functions of one draw, by a program that was not kept.
-# `python -m benchmarks.controls --tuning` checks them on such models, but does not derive them.
-_MARGIN = 10
-_SKEW_BOOST = 0.6
 
 
 @dataclass(frozen=True)
@@ -37,34 +31,36 @@ class ControlledMean:
     skew: float
     extreme: float
 
-    def spread(self, runs: int) -> float:
+    def spread(self, runs: int, c: Calibration) -> float:
         """The spread to reckon with after so many runs.
 
         A fit is at its best on the runs that it has seen, and a line that suits those may not suit
         the extreme ones to come. So allow for a run that it does not explain at all.
         """
-        return math.sqrt(self.left**2 * (1 + _MARGIN / runs) + self.extreme**2 / runs)
+        return math.sqrt(self.left**2 * (1 + c.controlled_margin / runs) + self.extreme**2 / runs)
 
 
 class ControlVariates:
     """How far each control lay from its `known` mean in each run. `table` has their results."""
 
-    def __init__(self, known: Mapping[str, float], table: Mapping[str, Floats]) -> None:
-        self.known = known
+    def __init__(
+        self, known: Mapping[str, float], table: Mapping[str, Floats], c: Calibration
+    ) -> None:
+        self.known, self.calibration = known, c
         errors = np.array([table[name] - mean for name, mean in known.items()])
         self.runs, self.offsets = errors.shape[1], errors.mean(axis=1)
         self.wrong = usable = np.zeros(len(known), bool)
-        if self.runs >= FEWEST_RUNS:
+        if self.runs >= c.fewest_controlled_runs:
             middle = np.partition(errors, self.runs // 2)[:, [self.runs // 2]]
             differing = np.count_nonzero(errors != middle, axis=1)
             # A few runs that differ show neither a slope nor a spread.
-            varied = differing >= _FEWEST_DIFFERING
+            varied = differing >= c.handful
             self.wrong = self._beyond_chance(errors) & (varied | (differing == 0))
             usable = varied & ~self.wrong
         self.errors: Floats = errors[usable].T
 
     def _beyond_chance(self, errors: Floats) -> NDArray[np.bool_]:
-        limit = t_quantile(1 - FALSE_ALARMS / len(errors), self.runs - 1)
+        limit = t_quantile(1 - self.calibration.false_alarms / len(errors), self.runs - 1)
         noise = errors.std(axis=1, ddof=1) / math.sqrt(self.runs)
         rounding = 1e-10 * np.abs(list(self.known.values()))
         return np.asarray(np.abs(self.offsets) > limit * noise + rounding)
@@ -75,7 +71,8 @@ class ControlVariates:
             return None
         mean, spread = float(values.mean()), float(values.std(ddof=1))
         scaled = (values - mean) / spread
-        if not (picked := _beyond_doubt(scaled, self.errors)):
+        picked = _beyond_doubt(scaled, self.errors, self.calibration.false_picks)
+        if not picked:
             return None
         pseudo = spread * pseudo_values(scaled, self.errors[:, picked])
         mean += float(pseudo.mean())
@@ -84,7 +81,7 @@ class ControlVariates:
         left = float(pseudo.std(ddof=1))
         explained = max(1 - (left / spread) ** 2, 0.0)
         # What a line leaves of a curve has a long tail, of which a sample shows too little.
-        skew = (1 + _SKEW_BOOST * explained) * skewness(pseudo)
+        skew = (1 + self.calibration.controlled_skew_boost * explained) * skewness(pseudo)
         extreme = spread * math.sqrt(explained * (1 + skewness(values) ** 2))
         return ControlledMean(mean, left, skew, extreme)
 
@@ -101,16 +98,17 @@ class ControlVariates:
         ]
 
 
-def _beyond_doubt(deviations: Floats, columns: Floats) -> list[int]:
+def _beyond_doubt(deviations: Floats, columns: Floats, false_picks: float) -> list[int]:
     """The telling columns, up to the last that useless ones would hardly ever match.
 
     A study looks after every run, and would stop just when a useless column happened to fit.
     """
-    if not (picked := telling_columns(deviations, columns)):
+    picked = telling_columns(deviations, columns)
+    if not picked:
         return []
     chosen = columns[:, picked]
     gains = (deviations @ np.linalg.qr(chosen - chosen.mean(axis=0))[0]) ** 2
-    left, level = float(deviations @ deviations), 1 - _FALSE_PICKS / columns.shape[1]
+    left, level = float(deviations @ deviations), 1 - false_picks / columns.shape[1]
     kept = 0
     for count, gain in enumerate(gains.tolist(), 1):
         left, freedom = left - gain, len(deviations) - count - 1

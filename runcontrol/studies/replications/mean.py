@@ -1,250 +1,254 @@
-"""Both rules, for values that are independent: one from each run."""
+"""The interval for the mean of independent runs, or of their paired differences.
+
+The classic rule's is Student's, as in the sequential procedure of Law and Kelton (2000). The
+guarded rule widens that for stopping at a lucky moment, and leans it with the skew by the
+Cornish–Fisher expansion (Johnson, 1978).
+"""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
+from runcontrol.core.calibration import DEFAULT, Calibration
 from runcontrol.core.report import Failure, Status
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import Finding, growth_to_target, is_near_zero
+from runcontrol.core.verdict import SHARE_ENDS, Arms, ConfidenceInterval, growth_to_target
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.intervals import skewness, t_quantile, z_quantile
-from runcontrol.studies.replications import ties
-from runcontrol.studies.replications.control_variates import FEWEST_RUNS, ControlVariates
+from runcontrol.stats.intervals import skewness, t_quantile
+from runcontrol.studies.replications.control_variates import ControlVariates
 from runcontrol.studies.replications.settings import StudySettings
-from runcontrol.studies.replications.ties import Arms, Sides, Ties
+from runcontrol.studies.replications.ties import Sides, Ties, find_ties, top_of_share, within_bounds
 
-# Tuned on other seeds than the benchmark's. docs/replications.md gives the reasons.
-_FLOORS = {"guarded": 30, "classic": 10}
-_FEWEST = 3
-_SELECTION = 4
-_SKEW_MARGIN = 1.25
+# Under the classic rule, skew that would lengthen an arm by more than this share is warned of.
 _SLIGHT_STRETCH = 0.15
-# An outcome of 3 runs in 100 shows within so many runs, 39 times in 40.
-_FLOOR_WHILE_ALIKE = 120
-# After so many, a constant no longer holds a study for a target that is tiny beside it.
-_PATIENCE = 300
 
 
-class Measure(NamedTuple):
-    """One row of a study's report, before it is judged.
+@dataclass(frozen=True)
+class MeanOfRuns:
+    """The mean of `values`, one from each run.
 
-    A difference has its `sides`, and what may be corrected has the `luck` of the controls.
-    A row that is no mean has `fields` for its estimate, and its own way to `find` where it stands.
-    A `share` is known to lie from 0 to 1. A run not yet seen may have `leverage` times the
-    average run's weight.
+    Attributes
+    ----------
+    controls
+        Those that may correct it.
+    important
+        Whether it can hold the study. If not, it need not wait to be taken for a constant.
+    share
+        Whether it is known to lie from 0 to 1, or is a difference of two such.
+    leverage
+        A run not yet seen may have so many times the weight of the average run.
+    sides
+        For a difference, the two scenarios' own values.
     """
 
-    name: str
     values: Floats
-    important: bool
-    goal: Goal
-    sides: Sides | None = None
-    luck: ControlVariates | None = None
-    fields: Mapping[str, Any] | None = None
-    find: Callable[[StudySettings], Finding] | None = None
+    controls: ControlVariates | None = None
+    important: bool = True
     share: bool = False
     leverage: float = 1.0
+    sides: Sides | None = None
 
+    @property
+    def value(self) -> float | None:
+        return float(self.values.mean()) if len(self.values) else None
 
-def floor(settings: StudySettings) -> int:
-    """The fewest runs on which a study counts as converged."""
-    if settings.runs and settings.rule == "classic":
-        return max(settings.floor, 2)
-    return max(settings.floor, _FEWEST) if settings.floor else _FLOORS[settings.rule]
-
-
-def judge(measure: Measure, settings: StudySettings) -> Finding:
-    """Where one measure stands."""
-    return measure.find(settings) if measure.find else judge_mean(measure, settings)
-
-
-def judge_mean(measure: Measure, settings: StudySettings) -> Finding:
-    values, goal, least = measure.values, measure.goal, floor(settings)
-    if (count := len(values)) < 2:
-        return Finding(Status.TOO_FEW, values.item() if count else None, needed=least)
-    mean, spread = float(values.mean()), float((values - values[0]).std(ddof=1))
-    tied = ties.find(values, spread, goal, measure.sides)
-    if tied and tied.event:
-        tied = replace(tied, event=measure.leverage * (1.0 if measure.share else tied.event))
-    if tied and tied.handful and not (settings.floor or settings.runs):
-        least = _FLOOR_WHILE_ALIKE
-    if tied and not tied.differing:
-        # With no runs to come, there is nothing for a constant to wait for.
-        spent = settings.runs or count >= settings.budget
-        patience = floor(settings) if spent else max(least, _PATIENCE)
-        return _identical(measure, tied, least, math.inf if _may_be_share(measure) else patience)
-    skew, guarded = skewness(values), settings.rule == "guarded"
-    arms = _arms(spread, count, goal.confidence, skew if guarded else None)
-    if measure.leverage > 1:
-        # A few heavy runs decide a ratio, and its spread is known only as well as theirs.
-        worth = max(round(count / measure.leverage), 2)
-        arms = _arms(
-            spread * math.sqrt(worth / count),
-            worth,
-            goal.confidence,
-            skew * math.sqrt(worth / count),
+    def interval(
+        self, goal: Goal, settings: StudySettings, base: "MeanOfRuns | None" = None
+    ) -> ConfidenceInterval:
+        """For the mean; or for its difference from that of `base`, on the same runs."""
+        if base is None:
+            return _interval(self, goal, settings)
+        difference = replace(
+            self,
+            values=self.values - base.values,
+            share=self.share and base.share,
+            leverage=max(self.leverage, base.leverage),
+            sides=Sides(base.values, self.values),
         )
-    if tied:
-        arms = tied.widened(arms, spread, goal.confidence)
-    if measure.sides is None and (guarded or tied or ties.top_of_share(values)):
-        arms = _within_bounds(arms, measure, mean)
-    needed = runs_for(spread, goal.allowed(mean), goal.confidence, skew if guarded else None)
-    doubt = _doubt(count, tied, 0 if guarded else _stretch(skew, count, goal.confidence))
-    finding = Finding(Status.CONVERGED, mean, spread, arms, needed=max(least, needed), doubt=doubt)
-    if guarded and not tied:
-        finding = _corrected(finding, measure, skew, least)
-    return _against_target(finding, goal, count, least)
+        return _interval(difference, goal, settings)
 
 
-def _corrected(plain: Finding, measure: Measure, plain_skew: float, least: int) -> Finding:
-    """The finding with the luck of the controls taken out, where that makes it tighter."""
-    values, goal, count = measure.values, measure.goal, len(measure.values)
-    if not measure.luck or not (fit := measure.luck.correct(values)):
+def _interval(runs: MeanOfRuns, goal: Goal, settings: StudySettings) -> ConfidenceInterval:
+    c, least = settings.calibration, settings.fewest_runs
+    values, count = runs.values, len(runs.values)
+    if count < 2:
+        return ConfidenceInterval(runs.value, needed=least)
+    mean, spread = float(values.mean()), float((values - values[0]).std(ddof=1))
+    ties = find_ties(values, spread, goal, runs.sides, c)
+    if ties and ties.event:
+        ties = replace(ties, event=runs.leverage * (1.0 if runs.share else ties.event))
+    if ties and ties.handful and not (settings.floor or settings.runs):
+        least = c.floor_while_alike
+    if ties and not ties.differing:
+        return _of_identical_runs(runs, ties, goal, least, settings)
+
+    skew, guarded = skewness(values), settings.rule == "guarded"
+    if runs.leverage > 1:
+        # A few heavy runs decide a ratio, and its spread is known only as well as theirs.
+        worth = max(round(count / runs.leverage), 2)
+        scale = math.sqrt(worth / count)
+        arms = _arms(spread * scale, worth, goal.confidence, skew * scale, c)
+    else:
+        arms = _arms(spread, count, goal.confidence, skew if guarded else None, c)
+    if ties:
+        arms = ties.widened(arms, spread, goal.confidence)
+    if runs.sides is None and (guarded or ties or top_of_share(values)):
+        arms = _within_bounds(arms, runs, mean)
+    needed = runs_for(spread, goal.allowed(mean), goal.confidence, skew if guarded else None, c)
+    ignored_stretch = 0 if guarded else _stretch(skew, count, goal.confidence, c)
+    interval = ConfidenceInterval(
+        mean,
+        arms,
+        trusted=count >= least,
+        failures=floor_failure(count, least),
+        needed=max(least, needed),
+        spread=spread,
+        spread_known=count >= c.study_floor or not goal.allowed(mean),
+        doubt=_doubt(count, ties, ignored_stretch, c),
+    )
+    if guarded and not ties and runs.controls:
+        interval = _corrected(interval, runs, runs.controls, goal, skew, least)
+    width, allowed = interval.half_width or 0.0, goal.allowed(interval.value or 0.0)
+    if width >= allowed and (interval.needed or 0) <= count:
+        # What is too wide is the allowance for unseen outcomes, which falls as 1/n.
+        return replace(interval, needed=count * math.sqrt(growth_to_target(width, allowed)))
+    return interval
+
+
+def floor_failure(count: int, least: float) -> tuple[Failure, ...]:
+    return (Failure("floor", count, least),) if count < least else ()
+
+
+def _corrected(
+    plain: ConfidenceInterval,
+    runs: MeanOfRuns,
+    controls: ControlVariates,
+    goal: Goal,
+    plain_skew: float,
+    least: int,
+) -> ConfidenceInterval:
+    """The interval with the luck of the controls taken out, where that makes it tighter."""
+    c, count, fit = controls.calibration, len(runs.values), controls.correct(runs.values)
+    if fit is None:
         return plain
 
-    def arms_after(runs: int) -> Arms:
-        return _arms(fit.spread(runs), runs, goal.confidence, fit.skew)
+    def arms_after(more: int) -> Arms:
+        return _arms(fit.spread(more, c), more, goal.confidence, fit.skew, c)
 
     arms = arms_after(count)
     if max(arms) >= (plain.half_width or 0.0):
         return plain
-    gain = runs_for(plain.spread, max(arms), goal.confidence, plain_skew) / count
-    needed = max(_fewest(arms_after, goal.allowed(fit.mean)), least, FEWEST_RUNS)
-    if measure.sides is None:
-        arms = ties.within_bounds(arms, values, fit.mean)
-    return replace(plain, mean=fit.mean, arms=arms, needed=needed, plain_mean=plain.mean, gain=gain)
-
-
-def _within_bounds(arms: Arms, measure: Measure, mean: float) -> Arms:
-    if measure.share:
-        return min(arms[0], max(mean, 0.0)), min(arms[1], max(1 - mean, 0.0))
-    return ties.within_bounds(arms, measure.values, mean)
-
-
-def _stretch(skew: float, count: int, confidence: float) -> float:
-    """The first term of the Cornish–Fisher expansion of the t statistic, as a share of t."""
-    t = t_quantile(confidence, count - 1)
-    return _SKEW_MARGIN * abs(skew) / math.sqrt(count) * (2 * t * t + 1) / (6 * t)
-
-
-def _arms(spread: float, count: int, confidence: float, skew: float | None) -> Arms:
-    """The guarded rule's; or Student's, without a `skew`."""
-    short = t_quantile(confidence, count - 1) * spread / math.sqrt(count)
-    if skew is None:
-        return short, short
-    short *= math.sqrt(1 + _SELECTION / count)
-    stretch = _stretch(skew, count, confidence)
-    long = short * (1 + stretch + 2 * stretch**2)
-    return (short, long) if skew >= 0 else (long, short)
-
-
-def _doubt(count: int, tied: Ties | None, ignored_stretch: float) -> str | None:
-    doubts = []
-    if count < _FLOORS["guarded"]:
-        doubts.append(f"{count} runs are too few to show rare outcomes or skew")
-    if tied and tied.handful:
-        doubts.append(
-            f"only {tied.differing} of {count:,} runs differed from the rest, so set a higher "
-            "`floor` if larger differences can occur"
-        )
-    elif ignored_stretch > _SLIGHT_STRETCH and not tied:
-        doubts.append('the results are skewed, which rule="guarded" allows for')
-    return f"the interval may be too narrow: {', and '.join(doubts)}." if doubts else None
-
-
-def _against_target(finding: Finding, goal: Goal, count: int, least: int) -> Finding:
-    mean, width, needed = finding.mean or 0.0, finding.half_width or 0.0, finding.needed or 0
-    status, failures, allowed = Status.CONVERGED, list[Failure](), goal.allowed(mean)
-    if count < least:
-        status = Status.TOO_FEW
-        failures.append(Failure("floor", count, least))
-    if width >= allowed:
-        failures.append(Failure("width", width, allowed))
-        if needed <= count:  # It is the allowance for unseen outcomes, which falls as 1/n.
-            needed = count * math.sqrt(growth_to_target(width, allowed))
-        near_zero = count >= _FLOORS["guarded"] and is_near_zero(mean, finding.spread, width, goal)
-        if not allowed or near_zero:
-            status = Status.NEAR_ZERO
-        elif count >= least:
-            status = Status.TOO_WIDE
-    trusted = count >= least
-    return replace(finding, status=status, trusted=trusted, needed=needed, failures=tuple(failures))
-
-
-def _may_be_share(measure: Measure) -> bool:
-    """Whether runs that are all the same lie at an end of a share, in any unit."""
-    sides = measure.sides
-    levels = [side[0] for side in sides] if sides and not sides.span else [measure.values[0]]
-    return any(math.isclose(level, end) for level in levels for end in (0, 1, 100)) or (
-        measure.share and sides is not None
+    gain = runs_for(plain.spread, max(arms), goal.confidence, plain_skew, c) / count
+    needed = max(_fewest(arms_after, goal.allowed(fit.mean)), least, c.fewest_controlled_runs)
+    if runs.sides is None:
+        arms = within_bounds(arms, runs.values, fit.mean)
+    return replace(
+        plain, value=fit.mean, arms=arms, needed=needed, plain_mean=plain.value, gain=gain
     )
 
 
-def has_no_target(measure: Measure) -> bool:
-    """Whether its target is a share of something that has been 0 in every run."""
-    if measure.fields and measure.fields["statistic"] == "percentile" and not measure.sides:
-        return False  # It may yet be shown to be exactly 0.
-    base = measure.sides.base if measure.sides else measure.values
-    return not base.any() and not measure.goal.allowed(float(measure.values.mean()))
-
-
-def out_of_reach(measure: Measure, settings: StudySettings) -> bool:
-    """Whether it has no target, and what the zeros may hide is too rare to give it one in time."""
-    count, goal = len(measure.values), measure.goal
-    if count < max(floor(settings), _PATIENCE) or not has_no_target(measure):
-        return False
-    # A mean of k rare events is known to within z/√k of itself at best.
-    most_events = settings.budget * -math.log((1 - goal.confidence) / 2) / count
-    return (goal.tightness or 0.0) * math.sqrt(most_events) < z_quantile(goal.confidence)
-
-
-def _identical(measure: Measure, tied: Ties, least: int, patience: float) -> Finding:
-    """Runs that have not differed yet still may, so they too get an interval with a width.
-
-    After `patience` runs it counts as met, however wide that is.
-    """
-    values, goal, count = measure.values, measure.goal, len(measure.values)
-    mean = float(values.mean())
-    if measure.sides:
+def _of_identical_runs(
+    runs: MeanOfRuns, ties: Ties, goal: Goal, least: int, settings: StudySettings
+) -> ConfidenceInterval:
+    """Runs that have not differed yet still may, so they too get an interval with a width."""
+    c, values, sides, count = settings.calibration, runs.values, runs.sides, len(runs.values)
+    mean, arm = float(values.mean()), ties.unseen_arm(goal.confidence)
+    if sides:
         # Differences that fall on both sides of 0, and count as the same, are all rounding.
-        mean = 0.0 if values.min() < 0 < values.max() else measure.sides.beyond_rounding(mean)
-    arm = tied.unseen_arm(goal.confidence)
-    if measure.sides and not measure.share:
-        arm = min(arm, measure.sides.half_widths(goal.confidence) or arm)
-    arms = (arm, arm) if measure.sides else _within_bounds((arm, arm), measure, mean)
-    if not (allowed := goal.allowed(mean)):
-        status = Status.NEAR_ZERO if measure.important else Status.IDENTICAL
-        finding = Finding(status, mean, failures=(Failure("width", 0.0, 0.0),))
-        # Zeros show no unit, but that of a share is known.
-        return (
-            replace(finding, arms=arms, trusted=count >= _FLOORS["guarded"])
-            if measure.share
-            else finding
+        mean = 0.0 if values.min() < 0 < values.max() else sides.beyond_rounding(mean)
+        if not runs.share:
+            arm = min(arm, sides.half_widths(goal.confidence) or arm)
+    arms = (arm, arm) if sides else _within_bounds((arm, arm), runs, mean)
+    allowed, past_floor = goal.allowed(mean), count >= c.study_floor
+    if not allowed:
+        # Zeros show no unit, and so get no interval, unless they are a share.
+        return ConfidenceInterval(
+            mean,
+            arms if runs.share else None,
+            trusted=runs.share and past_floor,
+            spread_known=True,
+            state=None if runs.important else Status.IDENTICAL,
         )
-    needed = min(max(least, count * arm / allowed + 1e-6), patience, 1e18)
+    needed = min(max(least, count * arm / allowed + 1e-6), _patience(runs, least, settings), 1e18)
     met = count >= needed
     doubt = (
         f"it was the same in all {count:,} runs. The interval allows for rare runs that differ by "
-        f"up to {tied.event:.3g}. If they can differ by more, set a higher `floor`."
+        f"up to {ties.event:.3g}. If they can differ by more, set a higher `floor`."
     )
     if met and arm > allowed:
         doubt += " It is taken for a constant, although that interval is wider than its target."
-    return Finding(
-        Status.IDENTICAL if met or not measure.important else Status.TOO_FEW,
+    return ConfidenceInterval(
         mean,
-        arms=arms,
-        trusted=met or count >= least or (not measure.important and count >= _FLOORS["guarded"]),
+        arms,
+        trusted=met or count >= least or (not runs.important and past_floor),
+        failures=floor_failure(count, needed),
         needed=math.ceil(needed),
-        failures=() if met else (Failure("floor", count, needed),),
+        state=Status.IDENTICAL if met or not runs.important else Status.TOO_FEW,
         doubt=doubt,
     )
 
 
-def runs_for(spread: float, half_width: float, confidence: float, skew: float | None = None) -> int:
+def _patience(runs: MeanOfRuns, least: int, settings: StudySettings) -> float:
+    """After how many identical runs a measure is taken for a constant, whatever its target.
+
+    Never, if they lie at an end of a share in any unit, since its exceptions may yet come.
+    """
+    sides = runs.sides
+    levels = [side[0] for side in sides] if sides and not sides.span else [runs.values[0]]
+    at_an_end = any(math.isclose(level, end) for level in levels for end in SHARE_ENDS)
+    if at_an_end or (runs.share and sides):
+        return math.inf
+    if settings.runs or len(runs.values) >= settings.budget:  # No more runs are to come.
+        return settings.fewest_runs
+    return max(least, settings.calibration.patient_study)
+
+
+def _within_bounds(arms: Arms, runs: MeanOfRuns, mean: float) -> Arms:
+    if runs.share:
+        return min(arms[0], max(mean, 0.0)), min(arms[1], max(1 - mean, 0.0))
+    return within_bounds(arms, runs.values, mean)
+
+
+def _stretch(skew: float, count: int, confidence: float, c: Calibration) -> float:
+    """The first term of the Cornish–Fisher expansion of the t statistic, as a share of t."""
+    t = t_quantile(confidence, count - 1)
+    return c.skew_margin * abs(skew) / math.sqrt(count) * (2 * t * t + 1) / (6 * t)
+
+
+def _arms(spread: float, count: int, confidence: float, skew: float | None, c: Calibration) -> Arms:
+    """The guarded rule's; or Student's, without a `skew`."""
+    short = t_quantile(confidence, count - 1) * spread / math.sqrt(count)
+    if skew is None:
+        return short, short
+    short *= math.sqrt(1 + c.selection / count)
+    stretch = _stretch(skew, count, confidence, c)
+    long = short * (1 + stretch + 2 * stretch**2)
+    return (short, long) if skew >= 0 else (long, short)
+
+
+def _doubt(count: int, ties: Ties | None, ignored_stretch: float, c: Calibration) -> str | None:
+    doubts = []
+    if count < c.study_floor:
+        doubts.append(f"{count} runs are too few to show rare outcomes or skew")
+    if ties and ties.handful:
+        doubts.append(
+            f"only {ties.differing} of {count:,} runs differed from the rest, so set a higher "
+            "`floor` if larger differences can occur"
+        )
+    elif ignored_stretch > _SLIGHT_STRETCH and not ties:
+        doubts.append('the results are skewed, which rule="guarded" allows for')
+    return f"the interval may be too narrow: {', and '.join(doubts)}." if doubts else None
+
+
+def runs_for(
+    spread: float,
+    half_width: float,
+    confidence: float,
+    skew: float | None = None,
+    c: Calibration = DEFAULT,
+) -> int:
     """The fewest runs with an interval within `half_width`: guarded if there is a `skew`."""
-    return _fewest(lambda runs: _arms(spread, runs, confidence, skew), half_width)
+    return _fewest(lambda runs: _arms(spread, runs, confidence, skew, c), half_width)
 
 
 def _fewest(arms_after: Callable[[int], Arms], half_width: float) -> int:

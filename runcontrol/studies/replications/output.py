@@ -1,154 +1,146 @@
-"""The percentiles, shares and ratios that a study is asked for, as rows of its report."""
+"""The results of one scenario's runs, and the estimators that statistics get from them."""
 
-from collections.abc import Collection, Iterator
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from runcontrol.core.report import Distribution, Status
+from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import Finding
-from runcontrol.engine.results import Value
-from runcontrol.studies.replications.mean import Measure
-from runcontrol.studies.replications.percentiles import Percentile
+from runcontrol.core.statistics.base import Score
+from runcontrol.core.verdict import ConfidenceInterval
+from runcontrol.engine.results import as_number
+from runcontrol.stats.arrays import Floats
+from runcontrol.studies.replications.control_variates import ControlVariates
+from runcontrol.studies.replications.mean import MeanOfRuns
+from runcontrol.studies.replications.percentiles import PercentileOfRuns
 from runcontrol.studies.replications.ratios import RatioOfSums
 from runcontrol.studies.replications.samples import Sample, Spread
 from runcontrol.studies.replications.settings import StudySettings
-from runcontrol.studies.replications.ties import Sides
-from runcontrol.tools.checks import suggestion
-from runcontrol.tools.formatting import number, roughly
-
-Statistic = Percentile | RatioOfSums
+from runcontrol.tools.stored import Growing
 
 
-class Derived:
-    """Keeps the parts of the measures that need it. A `prefix` is a scenario's, in a comparison."""
+class StudyEstimator(Protocol):
+    """A statistic of some runs."""
 
-    def __init__(self, settings: StudySettings) -> None:
-        self.settings = settings
+    @property
+    def value(self) -> float | None: ...
+
+    @property
+    def values(self) -> Floats:
+        """A number for each run, whose mean is the `value`."""
+
+    def interval(self, goal: Goal, settings: StudySettings, base: Any = None) -> ConfidenceInterval:
+        """For it, or for its difference from a `base` of the same kind, on the same runs."""
+
+
+class ResultTable:
+    """Keeps the results of a `scenario`, in the order of the runs' numbers. It judges nothing.
+
+    `columns` has a measure's number from each run that gave one, and `samples` the parts of those
+    that rows are derived from. `seen` names every measure that was returned, number or not.
+    Only the first `runs` are judged.
+    """
+
+    def __init__(self, settings: StudySettings, scenario: str | None = None) -> None:
+        self.settings, self.scenario, self.runs = settings, scenario, 0
+        self.columns: dict[str, Growing] = {}
         self.samples: dict[str, Sample] = {}
+        self.seen: dict[str, None] = {}
+        self._derives = settings.derives
         self._spreads: dict[str, Spread] = {}
 
-    def sample(self, column: str, name: str) -> Sample | None:
-        """That of the measure `name` in a column, if anything is derived from it."""
-        if column not in self.samples:
-            self._check_name(name)
-            if not (rows := self.settings.rows(name)) and name not in self.settings.summed:
-                return None
-            self.samples[column] = Sample(rows)
-        return self.samples[column]
-
-    def add(self, column: str, name: str, value: Value, run: int) -> None:
-        if sample := self.sample(column, name):
-            sample.pad(run - 1)
-            sample.add(value)
-
-    def _check_name(self, name: str) -> None:
-        row = self.settings.row(name)
-        if row or name in (self.settings.ratios or ()):
-            raise ValueError(
-                f"The model has a measure {name!r}, and `{row.setting if row else 'ratios'}` asks "
-                "for a row of that name. Rename the measure, or leave out the setting."
-            )
-
-    def check_sources(self, measures: Collection[str]) -> None:
-        """Refuses an important row of a measure that the model lacks."""
-        for setting, name, source in self.settings.sources():
-            if source not in measures and self.settings.is_important(name):
-                raise ValueError(
-                    f"`{setting}` names {source!r}, but the measures are {list(measures)}."
-                    f"{suggestion(source, measures)}"
-                )
-
-    def stray_ratios(self, measures: Collection[str]) -> list[str]:
+    def answered(self, results: Mapping[str, Any]) -> list[str]:
+        """The measures that a run has an answer for. A series without parts is one, but no text."""
         return [
-            f"ratios names {part!r}, which has not been observed.{suggestion(part, measures)}"
-            for part in sorted(self.settings.summed)
-            if measures and part not in measures
+            name
+            for name, value in results.items()
+            if (self._derives and type(value) is dict) or as_number(value) is not None
         ]
 
-    def names(self, measures: Collection[str]) -> list[str]:
-        """The rows that these measures give."""
-        ratios = (self.settings.ratios or {}).items()
-        rows = [row.name for measure in measures for row in self.settings.rows(measure)]
-        return rows + [name for name, parts in ratios if all(p in measures for p in parts)]
+    def add(self, results: Mapping[str, Any], answered: list[str]) -> None:
+        """Take one run's `Value` for each measure, or one array of several runs."""
+        # Arrays have lost their gaps, so whoever gives them fills the samples.
+        for name, value in results.items() if self._derives else ():
+            sample = self.sample(name) if isinstance(value, float | int | dict) else None
+            if sample:
+                sample.pad(self.runs)
+                sample.add(value)
+        self.seen |= dict.fromkeys(results)
+        added = 1
+        for name in answered:
+            if name not in self.columns:
+                self.columns[name] = Growing()
+            number = as_number(results[name])
+            if number is not None:
+                numbers = np.atleast_1d(number)
+                self.columns[name].extend(numbers)
+                added = max(added, len(numbers))
+        self.runs += added
 
-    def spread(self, column: str, runs: int) -> Spread:
+    def sample(self, name: str) -> Sample | None:
+        """That of a measure, if anything is derived from it."""
+        settings = self.settings
+        if name not in self.samples:
+            taken = settings.row(name)
+            if taken or name in (settings.ratios or ()):
+                setting = taken.setting if taken else "ratios"
+                raise ValueError(
+                    f"The model has a measure {name!r}, and `{setting}` asks for a row of that "
+                    "name. Rename the measure, or leave out the setting."
+                )
+            if settings.rows(name) or name in settings.summed:
+                self.samples[name] = Sample(settings.rows(name))
+        return self.samples.get(name)
+
+    def values(self, name: str) -> Floats:
+        return self.columns[name].values[: self.runs] if name in self.columns else np.empty(0)
+
+    def spread(self, name: str) -> Spread:
         # Several rows share it, and the sorting that it has done.
-        if column not in self._spreads or len(self._spreads[column].weights) != runs:
-            self._spreads[column] = self.samples[column].first(runs)
-        return self._spreads[column]
+        if name not in self._spreads or len(self._spreads[name].weights) != self.runs:
+            self._spreads[name] = self.samples[name].first(self.runs)
+        return self._spreads[name]
 
-    def statistic(self, name: str, runs: int, prefix: str = "") -> Statistic:
-        if (row := self.settings.row(name)) is None:
-            top, bottom = (
-                self.spread(prefix + p, runs) for p in (self.settings.ratios or {})[name]
-            )
-            # A number that is missing is not 0. The sum of an empty series is.
-            known = np.all([(side.weights > 0) | side.pooled for side in (top, bottom)], axis=0)
-            return RatioOfSums(top.totals * known, bottom.totals * known)
-        spread = self.spread(prefix + row.product, runs)
-        if row.statistic == "percentile":
-            return Percentile(spread, row.at / 100)
-        return RatioOfSums(spread.under(row.at), spread.weights, share=True)
+    def label(self, name: str) -> str:
+        """What the report calls this scenario's measure."""
+        return RowKey(name, scenario=self.scenario).name
 
-    def measure(
-        self, name: str, prefix: str, own: Statistic, goal: Goal, base: Any = None
-    ) -> Measure:
-        """The row of a statistic, or of its difference from `base`, which is of the same kind."""
-        row = self.settings.row(name)
-        return Measure(
-            prefix + name,
-            own.values - base.values if base else own.values,
-            self.settings.is_important(name),
-            goal,
-            Sides(base.values, own.values) if base else None,
-            fields=(
-                {"statistic": row.statistic, "product": prefix + row.product, "at": row.at}
-                if row
-                else {"statistic": "ratio"}
-            ),
-            find=partial(own.find, goal, base=base),
-        )
-
-    def distribution(self, column: str, runs: int, confidence: float) -> Distribution | None:
-        if column not in self.samples or not self.samples[column].rows:
-            return None
-        return self.spread(column, runs).distribution(confidence)
-
-    def notes(self) -> Iterator[str]:
-        if not self.settings.reading.series and any(s.pooled for s in self.samples.values()):
-            yield (
-                "All the parts of each run are counted, from its first. If the start of a run is "
-                "not typical, give `warmup`."
-            )
+    def estimator(
+        self, key: RowKey, controls: ControlVariates | None = None, *, important: bool = True
+    ) -> StudyEstimator:
+        return key.estimator(_MeasureOutput(self, key.product, controls, important))
 
 
-def why_no_value(*, ratio: bool) -> str:
-    return "what it is divided by adds up to 0" if ratio else "the series was empty in every run"
+@dataclass(frozen=True)
+class _MeasureOutput:
+    """The `Output` that statistics are given, of the measure `name`."""
 
+    table: ResultTable
+    name: str
+    controls: ControlVariates | None
+    important: bool
 
-def own_advice(measure: Measure, finding: Finding, missing: int | None) -> str | None:
-    """The advice on a derived row, where that on a mean would not fit."""
-    failures = {failure.test: failure for failure in finding.failures}
-    more = f"Go on: roughly {roughly(missing)} more runs, perhaps many more." if missing else ""
-    if "tail" in failures:
-        return f"Too few runs have gone beyond this percentile to give it an interval. {more}"
-    if "denominator" in failures:
-        if finding.mean is None:
-            return "What it is divided by adds up to 0, so it has no value."
-        return f"What it is divided by varies too much between runs for so few. {more}"
-    if "step" in failures and finding.trusted:
-        step = number(failures["step"].value)
-        return (
-            f"It lies at a step of {step} between two values, and the runs cannot yet tell on "
-            f"which side. Go on, or accept either with a `tolerance` above {step}."
-        )
-    if finding.status is Status.NEAR_ZERO:
-        whose = "The baseline's" if measure.sides else "It"
-        return (
-            f"{whose} cannot be told from zero, so no share of it is in reach. Set `tolerance`, "
-            "the half-width that you can accept in its own unit."
-        )
-    return None
+    def mean(self) -> StudyEstimator:
+        # A control's own row stays plain, to be compared with its stated mean.
+        controls = None if self.table.settings.is_control(self.name) else self.controls
+        return MeanOfRuns(self.table.values(self.name), controls, self.important)
+
+    def ratio(self) -> StudyEstimator:
+        settings = self.table.settings
+        top, bottom = map(self.table.spread, (settings.ratios or {})[self.name])
+        # A number that is missing is not 0. The sum of an empty series is.
+        known = np.all([(side.weights > 0) | side.pooled for side in (top, bottom)], axis=0)
+        return RatioOfSums(top.totals * known, bottom.totals * known, settings.calibration)
+
+    def percentile(self, rank: float) -> StudyEstimator:
+        return PercentileOfRuns(self.table.spread(self.name), rank, self.table.settings.calibration)
+
+    def share(self, limit: float) -> StudyEstimator:
+        spread, c = self.table.spread(self.name), self.table.settings.calibration
+        return RatioOfSums(spread.under(limit), spread.weights, c, share=True)
+
+    def mean_of(self, score: Score) -> StudyEstimator:
+        spread, c = self.table.spread(self.name), self.table.settings.calibration
+        return RatioOfSums(spread.totals_of(score), spread.weights, c)

@@ -1,32 +1,27 @@
 """A percentile of all the parts of a study's runs, and the difference of two.
 
 An interval for the share at or under the estimate is mapped back through the parts' own
-distribution, as Woodruff did. For runs of one number each, that is the exact one from ranks.
+distribution (Woodruff, 1952). For runs of one number each, that is the exact one from ranks.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.report import Failure, Status
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import Finding, growth_to_target
+from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
-from runcontrol.studies.replications.mean import floor
+from runcontrol.studies.replications.mean import floor_failure
 from runcontrol.studies.replications.ratios import RatioOfSums
 from runcontrol.studies.replications.samples import Spread
 from runcontrol.studies.replications.settings import StudySettings
-from runcontrol.studies.replications.ties import Arms, Sides
-
-# Set by design. Beside a gap in the values, a study goes on until its interval happens to fall on
-# one side. Over the looks from 30 to 10,000 runs, luck does that about so many times as often.
-_LOOKS = 16
-# Runs that fall on different sides of the two percentiles, to assume beside those seen.
-_UNSEEN_DISCORD = 4
+from runcontrol.studies.replications.ties import Sides
 
 
 class _TooFarOut(Exception):
@@ -34,11 +29,12 @@ class _TooFarOut(Exception):
 
 
 @dataclass(frozen=True)
-class Percentile:
+class PercentileOfRuns:
     """The least value that the share `rank` of all parts is at or under."""
 
     spread: Spread
     rank: float
+    calibration: Calibration
 
     @cached_property
     def value(self) -> float | None:
@@ -54,7 +50,10 @@ class Percentile:
         """Those under the estimate, and at or under it."""
         spread, value = self.spread, self.value or 0.0
         limits = math.nextafter(value, -math.inf), value
-        below, upto = (RatioOfSums(spread.under(at), spread.weights, share=True) for at in limits)
+        below, upto = (
+            RatioOfSums(spread.under(at), spread.weights, self.calibration, share=True)
+            for at in limits
+        )
         return below, upto
 
     @cached_property
@@ -64,16 +63,16 @@ class Percentile:
         size = float(pulls.std())
         return np.asarray((pulls - pulls.mean()) / size) if size > 1e-12 else 0 * pulls
 
-    def find(
-        self, goal: Goal, settings: StudySettings, base: "Percentile | None" = None
-    ) -> Finding:
-        """Where it stands; or its difference from `base`, on the same runs."""
-        count, least = len(self.spread.weights), floor(settings)
+    def interval(
+        self, goal: Goal, settings: StudySettings, base: "PercentileOfRuns | None" = None
+    ) -> ConfidenceInterval:
+        """For the percentile; or for its difference from `base`, on the same runs."""
+        count, least = len(self.spread.weights), settings.fewest_runs
         if self.value is None or (base and base.value is None):
-            return Finding(Status.NO_DATA)
-        value = self.value - ((base and base.value) or 0.0)
+            return ConfidenceInterval(state=Status.NO_DATA)
+        value = self.value
         if base:
-            value = Sides(base.values, self.values).beyond_rounding(value)
+            value = Sides(base.values, self.values).beyond_rounding(value - (base.value or 0.0))
         try:
             arms = self._arms(goal.confidence, settings)
             if base:
@@ -81,18 +80,30 @@ class Percentile:
         except _TooFarOut as error:
             needed = max(error.args[0], least, count + 1)
             failures = (Failure("tail", count, needed),)
-            return Finding(Status.TOO_FEW, value, needed=needed, failures=failures)
-        finding = _against_target(value, arms, goal, count, least)
-        if finding.status.met or base or (step := self._step(arms)) < max(arms):
-            return finding
-        return replace(finding, failures=(*finding.failures, Failure("step", step, 0.0)))
+            return ConfidenceInterval(value, needed=needed, failures=failures)
+        width, allowed = max(arms), goal.allowed(value)
+        too_wide, needed = width > 0 and width >= allowed, float(least)
+        if too_wide and allowed:
+            needed = max(needed, count * growth_to_target(width, allowed))
+        failed = floor_failure(count, least)
+        if too_wide and not base and self._step(arms) >= width:
+            failed += (Failure("step", self._step(arms), 0.0),)
+        return ConfidenceInterval(
+            value,
+            arms,
+            trusted=count >= least,
+            failures=failed,
+            needed=needed,
+            spread=self.spread.pool.standard_deviation,
+            spread_known=count >= least,
+        )
 
     def _arms(self, confidence: float, settings: StudySettings) -> Arms:
         if settings.runs:
             return self._plain_arms(confidence, settings)
         # Where the values lie evenly, an interval at a stricter level scales down to this one.
         # Where it does not, there is a gap nearby, or this one is narrow by luck.
-        strict = 1 - (1 - confidence) / _LOOKS
+        strict = 1 - (1 - confidence) / self.calibration.percentile_looks
         scale = z_quantile(confidence) / z_quantile(strict)
         wide, plain = (self._plain_arms(level, settings) for level in (strict, confidence))
         values, value = self.spread.pool.values, self.value or 0.0
@@ -111,17 +122,19 @@ class Percentile:
     def _places(self, confidence: float) -> tuple[int, int]:
         """Of the interval's ends among the sorted results, from the binomial distribution."""
         count, tail = len(self.spread.points), (1 - confidence) / 2
-        if count < (fewest := math.log(tail) / math.log(max(self.rank, 1 - self.rank))):
+        fewest = math.log(tail) / math.log(max(self.rank, 1 - self.rank))
+        if count < fewest:
             raise _TooFarOut(math.ceil(fewest * len(self.spread.weights) / count))
         return _place(tail, count, self.rank), count - 1 - _place(tail, count, 1 - self.rank)
 
     def _ranks(self, confidence: float, settings: StudySettings) -> tuple[float, float]:
         goal, count = Goal(confidence, None, 1.0), len(self.spread.weights)
-        below, upto = (share.find(goal, settings) for share in self._shares)
-        if not (below.arms and upto.arms) or _failed(upto, "denominator"):
+        below, upto = (share.interval(goal, settings) for share in self._shares)
+        if not (below.arms and upto.arms) or upto.failure("denominator"):
             raise _TooFarOut(upto.needed or 0)
         down, up = below.arms[1], upto.arms[0]
-        if (excess := max(down / self.rank, up / (1 - self.rank))) >= 1:
+        excess = max(down / self.rank, up / (1 - self.rank))
+        if excess >= 1:
             raise _TooFarOut(math.ceil(count * excess))
         return self.rank - down, self.rank + up
 
@@ -133,11 +146,13 @@ class Percentile:
         last = np.searchsorted(values, value + arms[1] + slack, "right")
         return float(np.diff(values[first:last]).max(initial=0.0))
 
-    def _less(self, base: "Percentile", ours: Arms, theirs: Arms) -> Arms:
-        """The arms of a difference, recovered from those of its sides as by Zou and Donner."""
+    def _less(self, base: "PercentileOfRuns", ours: Arms, theirs: Arms) -> Arms:
+        """The arms of a difference, recovered from those of its sides (Zou and Donner, 2008)."""
         count = len(self.pulls)
         telling = min(count / max(float((side.pulls**4).mean()), 1) for side in (self, base))
-        alike = float(self.pulls @ base.pulls) / count - _UNSEEN_DISCORD / (2 * telling)
+        alike = float(self.pulls @ base.pulls) / count - self.calibration.unseen_discord / (
+            2 * telling
+        )
 
         def arm(own: float, other: float, step: float) -> float:
             # Either side may be a whole step off, however well they move together.
@@ -156,24 +171,3 @@ def _place(tail: float, count: int, rank: float) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if special.bdtr(middle, count, rank) <= tail else (low, middle)
     return low
-
-
-def _failed(finding: Finding, test: str) -> bool:
-    return any(failure.test == test for failure in finding.failures)
-
-
-def _against_target(value: float, arms: Arms, goal: Goal, count: int, least: int) -> Finding:
-    width, allowed = max(arms), goal.allowed(value)
-    status, needed, failures = Status.CONVERGED, float(least), list[Failure]()
-    # Among ties a percentile can be known exactly, even where it is 0.
-    if width and width >= allowed:
-        near_zero = not goal.tolerance and (not allowed or -arms[1] < value < arms[0])
-        status = Status.NEAR_ZERO if near_zero else Status.TOO_WIDE
-        needed = max(needed, count * growth_to_target(width, allowed)) if allowed else needed
-        failures.append(Failure("width", width, allowed))
-    if count < least:
-        status = Status.TOO_FEW
-        failures.append(Failure("floor", count, least))
-    return Finding(
-        status, value, arms=arms, trusted=count >= least, needed=needed, failures=tuple(failures)
-    )

@@ -1,24 +1,23 @@
-"""A ratio of two sums over the runs. A share of all their parts is one too."""
+"""A ratio of two sums over the runs. A share of all their parts is one too.
+
+Its error comes from the jackknife, as Iglehart (1975) advises for ratios from a simulation.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from runcontrol.core.report import Failure, Status
+from runcontrol.core.calibration import Calibration
+from runcontrol.core.report import Failure
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import Finding
+from runcontrol.core.verdict import ConfidenceInterval
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import student_half_width
-from runcontrol.studies.replications.mean import Measure, floor, judge_mean
+from runcontrol.studies.replications.mean import MeanOfRuns
 from runcontrol.studies.replications.settings import StudySettings
-from runcontrol.studies.replications.ties import Sides, mostly_alike
-
-# A ratio is far from normal until its denominator is known to within this share of itself.
-_VAGUEST = 0.5
-# Runs of unequal weight must be worth this share of the floor in equal ones.
-_WORTH = 0.9
+from runcontrol.studies.replications.ties import mostly_alike
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class RatioOfSums:
 
     tops: Floats
     bottoms: Floats
+    calibration: Calibration
     share: bool = False
 
     @cached_property
@@ -49,7 +49,7 @@ class RatioOfSums:
         usual = float(np.partition(own, len(own) // 2)[len(own) // 2])
         off = tops - usual * bottoms
         off[np.abs(off) <= 1e-12 * np.abs(tops)] = 0
-        if mostly_alike(int(np.count_nonzero(off)), len(off)):
+        if mostly_alike(int(np.count_nonzero(off)), len(off), self.calibration):
             return usual + off / float(bottoms.mean())
         # The jackknife's pseudo-values, which allow for one long run's pull on the ratio.
         rest = np.maximum(1 - bottoms / bottoms.sum(), 1 / len(tops))
@@ -69,45 +69,35 @@ class RatioOfSums:
     def runs_to_steady(
         self, confidence: float, settings: StudySettings, *, stopping: bool
     ) -> float:
-        """How many runs the denominator needs: more, where the study is `stopping` itself."""
-        if self.value is None or (count := len(self.bottoms)) < 2:
+        """How many runs the denominator needs, since a ratio is far from normal until then.
+
+        It takes more where the study is `stopping` itself, and the runs weigh unequally.
+        """
+        c, count = self.calibration, len(self.bottoms)
+        if self.value is None or count < 2:
             return math.inf
         vague = student_half_width(self.bottoms, confidence) / abs(float(self.bottoms.mean()))
-        return max(
-            count * (vague / _VAGUEST) ** 2, stopping * _WORTH * floor(settings) * self.leverage
-        )
+        for_weights = c.unequal_runs_worth * settings.fewest_runs * self.leverage if stopping else 0
+        return max(count * (vague / c.vaguest_denominator) ** 2, for_weights)
 
-    def find(
+    def interval(
         self, goal: Goal, settings: StudySettings, base: "RatioOfSums | None" = None
-    ) -> Finding:
-        """Where it stands; or its difference from `base`, on the same runs."""
-        both = (self, base) if base else (self,)
+    ) -> ConfidenceInterval:
+        """For the ratio; or for its difference from `base`, on the same runs."""
+        both, count = (self, base) if base else (self,), len(self.tops)
         if any(side.value is None for side in both):
-            return Finding(Status.TOO_FEW, failures=(Failure("denominator", 0.0, 0.0),))
-        finding = judge_mean(self._measure(goal, base), settings)
-        if (count := len(self.tops)) < 2:
-            return finding
+            return ConfidenceInterval(failures=(Failure("denominator", 0.0, 0.0),))
+        interval = self._as_mean().interval(goal, settings, base._as_mean() if base else None)
+        if count < 2:
+            return interval
         stopping = not settings.runs
         needed = max(
             side.runs_to_steady(goal.confidence, settings, stopping=stopping) for side in both
         )
         if count >= needed:
-            return finding
-        needed = max(needed, finding.needed or 0, floor(settings))
-        failures = (*finding.failures, Failure("denominator", count, needed))
-        return replace(
-            finding, status=Status.TOO_FEW, trusted=False, needed=needed, failures=failures
-        )
+            return interval
+        needed = max(needed, interval.needed or 0, settings.fewest_runs)
+        return interval.distrusted(Failure("denominator", count, needed), needed)
 
-    def _measure(self, goal: Goal, base: "RatioOfSums | None") -> Measure:
-        if base is None:
-            return Measure("", self.values, True, goal, share=self.bounded, leverage=self.leverage)
-        return Measure(
-            "",
-            self.values - base.values,
-            True,
-            goal,
-            Sides(base.values, self.values),
-            share=self.bounded and base.bounded,
-            leverage=max(self.leverage, base.leverage),
-        )
+    def _as_mean(self) -> MeanOfRuns:
+        return MeanOfRuns(self.values, share=self.bounded, leverage=self.leverage)

@@ -106,7 +106,7 @@ def replicate(
     """
     checked = read_settings(StudySettings, config, settings)
     plan = StudyPlan({"": model}, checked, seed, journal, trust_journal=trust_journal)
-    return plan.conduct(
+    return plan.run(
         plan.tasks[""], SequentialProcedure(checked, plan.seed), workers, executor, progress
     )
 
@@ -146,7 +146,7 @@ class StudyPlan:
             for name, model in models.items()
         }
 
-    def conduct(
+    def run(
         self,
         task: Task,
         method: Method[StudyReport],
@@ -155,4 +155,4 @@ class StudyPlan:
         progress: Progress,
     ) -> StudyReport:
         runs, seeded = Runs(task, workers, executor, self.limits), next(iter(self.tasks.values()))
-        return Study(runs, method, seeded.run, self.journal).conduct(progress)
+        return Study(runs, method, seeded.run, self.journal).run(progress)

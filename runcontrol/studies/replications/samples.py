@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from runcontrol.core.report import Distribution
-from runcontrol.core.rows import Row
+from runcontrol.core.rows import RowKey, limits_of
+from runcontrol.core.statistics.base import Score
 from runcontrol.engine import parts
 from runcontrol.engine.results import Value
 from runcontrol.stats.arrays import Floats
@@ -20,8 +21,8 @@ _PLOTTED = np.concatenate(([0], np.linspace(0.02, 0.9, 45), 1 - np.geomspace(0.0
 class Sample:
     """Keeps what the `rows` need of each run. One that gave no number weighs nothing."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self.rows, self.limits = rows, parts.limits(rows)
+    def __init__(self, rows: Sequence[RowKey]) -> None:
+        self.rows, self.limits = rows, limits_of(rows)
         self.runs, self.pooled, self._largest = 0, False, 0.0
         self._sums, self._points, self._masses = Growing(), Growing(), Growing()
 
@@ -97,9 +98,17 @@ class Spread:
         under, over = np.bincount(sides, self._masses, 2 * len(self.weights)).reshape(-1, 2).T
         return np.where(over > 0, under, self.weights)
 
+    def totals_of(self, score: Score) -> Floats:
+        """Each run's total of a score of its parts."""
+        scores = score(self.points, self.pool) if len(self.points) else self.points
+        return np.asarray(
+            np.bincount(self._owners, self._masses * scores, len(self.weights)), float
+        )
+
     def distribution(self, confidence: float) -> Distribution | None:
-        """For a plot. The band is Wilson's, for as many parts as the runs are worth."""
-        if (runs := int(np.count_nonzero(self.weights))) < 2:
+        """For a plot. The band is that of Wilson (1927), for as many parts as the runs are worth."""
+        runs = int(np.count_nonzero(self.weights))
+        if runs < 2:
             return None
         # Evenly along both axes, so that neither a steep part nor a long tail is coarse.
         ranked, ordered = [self.pool.quantile(rank) for rank in _PLOTTED], self.pool.values

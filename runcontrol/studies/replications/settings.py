@@ -6,8 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from runcontrol.core.rows import deriving, parts_of
+from runcontrol.core.rows import DERIVING, RowKey, deriving, parts_of
 from runcontrol.core.settings import Goal, Settings, Targets, Time
+from runcontrol.core.statistics import DERIVED
 from runcontrol.engine.results import ResultReader
 from runcontrol.engine.shapes import by_name
 from runcontrol.tools.checks import finite_number
@@ -15,6 +16,7 @@ from runcontrol.tools.disk import FilePath, read_toml
 from runcontrol.tools.fields import Count
 
 MAX_RUNS = 1_000_000
+_CLASSIC_FLOOR = 10  # As Law and Kelton (2000) advise for their sequential procedure.
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
 Seconds = Annotated[float, Field(gt=0, strict=True)]
 
@@ -64,10 +66,9 @@ class StudySettings(Settings):
             raise ValueError("In a study, warmup and cycle count the values of a run's series.")
         if self.integer_seed and self.run_number:
             raise ValueError("A model takes one argument: give integer_seed or run_number.")
-        for setting in ("percentiles", "within"):
-            table = getattr(self, setting)
-            if isinstance(table, dict) and (both := table.keys() & (self.ratios or {}).keys()):
-                raise ValueError(f"{min(both)!r} is a ratio of sums, which has no {setting!r}.")
+        for setting, product in self._asked_by_product():
+            if product in (self.ratios or ()):
+                raise ValueError(f"{product!r} is a ratio of sums, which has no {setting!r}.")
         if self.floor > self.most_runs:
             limit = "runs" if self.runs else "budget"
             raise ValueError(f"floor={self.floor} is above {limit}={self.most_runs}.")
@@ -83,16 +84,16 @@ class StudySettings(Settings):
     def is_control(self, name: str) -> bool:
         return name in (self.controls or ())
 
-    def is_important(self, name: str) -> bool:
+    def is_important(self, name: str | RowKey) -> bool:
         if self.importance is None:
-            name = row.product if (row := self.row(name)) else name
-            return not (self.is_control(name) or name in (self.events or ()))
+            measure = self._key(name).product
+            return not (self.is_control(measure) or measure in (self.events or ()))
         return super().is_important(name)
 
     @property
     def derives(self) -> bool:
         """Whether it asks for more than means."""
-        return bool(self.percentiles or self.within or self.ratios)
+        return any(getattr(self, setting) for setting in DERIVING)
 
     @property
     def summed(self) -> frozenset[str]:
@@ -103,19 +104,34 @@ class StudySettings(Settings):
         """The setting, the name and the measure of each derived row that a table spells out."""
         for name, parts in (self.ratios or {}).items():
             yield from (("ratios", name, part) for part in parts)
-        for table in (self.percentiles, self.within):
-            for product in table if isinstance(table, dict) else ():
-                yield from ((row.setting, row.name, product) for row in self.rows(product))
+        for _, product in self._asked_by_product():
+            yield from ((row.setting, row.name, product) for row in self.rows(product))
+
+    def _asked_by_product(self) -> Iterator[tuple[str, str]]:
+        for statistic in DERIVED:
+            table = getattr(self, statistic.setting)
+            if isinstance(table, dict):
+                yield from ((statistic.setting, product) for product in table)
 
     def is_needed(self, measure: str) -> bool:
         """Whether it is important, or something that is derived from it."""
         ratios = (name for name, parts in (self.ratios or {}).items() if measure in parts)
-        rows = (row.name for row in self.rows(measure))
-        return any(map(self.is_important, (measure, *rows, *ratios)))
+        return any(
+            map(self.is_important, (RowKey(measure), *self.rows(measure), *map(RowKey, ratios)))
+        )
 
     @property
     def most_runs(self) -> int:
         return self.runs or self.budget
+
+    @property
+    def fewest_runs(self) -> int:
+        """The fewest runs on which a study counts as converged."""
+        if self.runs and self.rule == "classic":
+            return max(self.floor, 2)
+        if self.floor:
+            return max(self.floor, 3)
+        return _CLASSIC_FLOOR if self.rule == "classic" else self.calibration.study_floor
 
     @property
     def reading(self) -> ResultReader:
@@ -126,13 +142,13 @@ class StudySettings(Settings):
         reading = ResultReader(important or None, warmup, cycle, events, controls)
         if not self.derives:
             return reading
-        products = (row.product for name in important or () if (row := self.row(name)))
+        products = (row.product for row in map(self.row, important or ()) if row)
         sources = frozenset(filter(self.is_needed, (*products, *self.summed)))
         return replace(reading, rows=self.rows, summed=self.summed, sources=sources)
 
-    def goal(self, name: str, important: int) -> Goal:
+    def goal(self, name: str | RowKey, important: int) -> Goal:
         goal = super().goal(name, important)
-        if self.adjust and goal.tightness:
+        if self.adjust and goal.tightness:  # The adjusted relative error of Law and Kelton (2000).
             return replace(goal, tightness=goal.tightness / (1 + goal.tightness))
         return goal
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from runcontrol.core.report import StudyReport
 from runcontrol.core.rows import DERIVING
+from runcontrol.core.shortages import Shortage
 from runcontrol.core.verdict import growth_to_target
 from runcontrol.engine.results import (
     IF_UNIMPORTANT,
@@ -19,12 +20,11 @@ from runcontrol.engine.results import (
     is_numeral,
 )
 from runcontrol.engine.shapes import by_name, columns, labelled
-from runcontrol.holds.base import Shortage
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
-from runcontrol.studies.replications.mean import Measure, floor, judge
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.result_checks import Numerals
+from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.studies.replications.settings import MAX_RUNS, StudySettings
 from runcontrol.tools.checks import finite_numbers
 
@@ -58,27 +58,27 @@ class Finished(NamedTuple):
     by_run: Mapping[str, Floats | list[Value]]
     runs: int
 
-    def summary(self, settings: StudySettings) -> SequentialProcedure:
-        summary = SequentialProcedure(settings, None)
-        if derived := summary.derived:
-            for name in self.numbers:
-                if sample := derived.sample(name, name):
-                    sample.take(self.by_run.get(name, []))
-        summary.add(self.numbers)
-        summary.runs = self.runs
-        return summary
+    def study(self, settings: StudySettings) -> SequentialProcedure:
+        study = SequentialProcedure(settings, None)
+        for name in self.numbers if settings.derives else ():
+            sample = study.table.sample(name)
+            if sample:
+                sample.take(self.by_run.get(name, []))
+        study.add(self.numbers)
+        study.table.runs = self.runs
+        return study
 
 
 def report_on(finished: Finished, settings: Mapping[str, Any]) -> StudyReport:
-    runs = finished.runs
-    summary = finished.summary(StudySettings(**{**settings, "runs": runs}))
-    due = floor(summary.settings)
-    while due < runs:  # The trace shows how the intervals closed.
-        summary.runs, due = due, due + 1 + due // 20
-        summary.check()
-    summary.runs = runs
-    summary.check()
-    return summary.report()
+    study = finished.study(StudySettings(**{**settings, "runs": finished.runs}))
+    due = study.settings.fewest_runs
+    while due < finished.runs:  # The trace shows how the intervals closed.
+        study.table.runs = due
+        study.check()
+        due += 1 + due // 20
+    study.table.runs = finished.runs
+    study.check()
+    return study.report()
 
 
 def _table(results: Any, reading: ResultReader) -> Finished:
@@ -187,15 +187,14 @@ def runs_needed(pilot: StudyReport | Mapping[Any, Any] | Iterable[Any], **settin
             raise ValueError("For a comparison, read `needed` of each difference in its report.")
         settings = _carried_over(report.settings, settings) | settings
     checked = StudySettings(**{"budget": MAX_RUNS, **settings, "runs": None})
-    summary = (_kept(report) if report else _table(pilot, checked.reading)).summary(checked)
-    needed = [
-        _scaled(m, report, checked)
-        if report and m.fields and _has_parts(report)
-        else _needed(m, checked)
-        for m in summary.measures(every=False)
-        if m.important
-    ]
-    return max(needed + [_until_seen(rarity) for rarity in summary.rarities()])
+    study = (_kept(report) if report else _table(pilot, checked.reading)).study(checked)
+    needed = []
+    for row in study.rows(only_important=True):
+        if report and row.key.statistic != "mean" and _has_parts(report):
+            needed.append(_scaled(row, report, checked))
+        else:
+            needed.append(_needed(row, checked))
+    return max(*needed, *map(_until_seen, study.shortages()), 0)
 
 
 def _kept(report: StudyReport) -> Finished:
@@ -208,18 +207,18 @@ def _has_parts(report: StudyReport) -> bool:
     return any(report.settings.get(name) is not None for name in ("warmup", "cycle", *DERIVING))
 
 
-def _scaled(measure: Measure, pilot: StudyReport, settings: StudySettings) -> int:
+def _scaled(row: StudyRow, pilot: StudyReport, settings: StudySettings) -> int:
     """For a derived row, from the width that the pilot gave it."""
-    if measure.name not in pilot:
-        raise ValueError(f"The pilot has no row {measure.name!r}. Make one that asks for it.")
-    e, goal = pilot[measure.name], measure.goal
+    if row.key.name not in pilot:
+        raise ValueError(f"The pilot has no row {row.key.name!r}. Make one that asks for it.")
+    e, goal = pilot[row.key.name], row.goal
     if e.half_width is None and e.needed:
         raise ValueError(f"The pilot is too short for {e.name!r}: give it {e.needed:,} runs.")
     if e.half_width is None or (e.half_width and not goal.allowed(e.mean or 0.0)):
         raise ValueError(f"{e.name!r} needs a tolerance, since it is 0 or has no value.")
     width = e.half_width * z_quantile(goal.confidence) / z_quantile(e.confidence)
     growth = growth_to_target(width, goal.allowed(e.mean or 0.0)) if width else 1
-    return max(math.ceil(e.observations * growth), floor(settings))
+    return max(math.ceil(e.observations * growth), settings.fewest_runs)
 
 
 def _carried_over(pilots: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -231,19 +230,18 @@ def _carried_over(pilots: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
     return {name: value for name, value in pilots.items() if name not in dropped}
 
 
-def _until_seen(rarity: Shortage) -> int:
-    if rarity.enough is None:
-        raise ValueError(f"In the pilot, {rarity.name} {rarity.reason} Or make a longer pilot.")
-    return math.ceil(rarity.enough)
+def _until_seen(shortage: Shortage) -> int:
+    if shortage.enough is None:
+        raise ValueError(f"In the pilot, {shortage.name} {shortage.reason} Or make a longer pilot.")
+    return math.ceil(shortage.enough)
 
 
-def _needed(measure: Measure, settings: StudySettings) -> int:
-    finding = judge(measure, settings)
-    aimless = not (
-        measure.goal.allowed(finding.mean or 0.0) or (measure.fields and finding.status.met)
-    )
-    if len(measure.values) < 2 or aimless:
+def _needed(row: StudyRow, settings: StudySettings) -> int:
+    finding = row.finding(settings)
+    known_exactly = row.key.statistic != "mean" and finding.status.met
+    has_target = row.goal.allowed(finding.interval.value or 0.0)
+    if len(row.values) < 2 or not (has_target or known_exactly):
         raise ValueError(
-            f"{measure.name!r} needs 2 runs or more, and a tolerance if its mean is 0."
+            f"{row.key.name!r} needs 2 runs or more, and a tolerance if its mean is 0."
         )
-    return math.ceil(finding.needed or 0)
+    return math.ceil(finding.interval.needed or 0)

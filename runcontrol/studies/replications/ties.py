@@ -6,19 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.settings import Goal
-from runcontrol.core.verdict import is_constant
+from runcontrol.core.verdict import Arms, is_constant
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import student_half_width, z_quantile
 
-Arms = tuple[float, float]
-
-# With so many runs that differ, their own spread and skew will do.
-_ENOUGH, _HANDFUL = 30, 10
-# Zeros show no unit. One run in a hundred would matter if it were so many tolerances off.
-_TOLERANCES = 100
-# The first few runs that differ may all be small ones of their kind.
-_TIMES_SEEN = 6
 _ROUNDING = 1e-14
 
 
@@ -52,23 +45,21 @@ class Ties:
     """Of `count` runs, all but `differing` gave the same.
 
     `seen` is how far those lay below and above it, and `event` how far one not yet seen may.
+    Those that differ may be a mere `handful`.
     """
 
     count: int
     differing: int
     seen: Arms
     event: float
-
-    @property
-    def handful(self) -> bool:
-        return self.differing < _HANDFUL
+    handful: bool
 
     def unseen_arm(self, confidence: float) -> float:
         """The effect of an event at the highest chance at which seeing none is no surprise."""
         return self.event * -math.expm1(math.log((1 - confidence) / 2) / self.count)
 
     def widened(self, arms: Arms, spread: float, confidence: float) -> Arms:
-        """Allow for one more large event on either side, as Poisson's exact limits do."""
+        """Allow for one more large event on either side, as Garwood's (1936) limits do."""
         z, count = z_quantile(confidence), self.count
 
         def arm(seen: float) -> float:
@@ -80,31 +71,37 @@ class Ties:
         return max(arms[0], arm(self.seen[0])), max(arms[1], arm(self.seen[1]))
 
 
-def mostly_alike(differing: int, count: int) -> bool:
-    return differing < min(_ENOUGH, count / 2)
+def mostly_alike(differing: int, count: int, c: Calibration) -> bool:
+    return differing < min(c.enough_differing, count / 2)
 
 
-def find(values: Floats, spread: float, goal: Goal, sides: Sides | None) -> Ties | None:
+def find_ties(
+    values: Floats, spread: float, goal: Goal, sides: Sides | None, c: Calibration
+) -> Ties | None:
     """The ties, if most runs are alike and only few differ."""
     count = len(values)
     usual = float(np.partition(values, count // 2)[count // 2])
     if is_constant(sides.size if sides else usual, spread, goal):
-        return Ties(count, 0, (0.0, 0.0), _scale(usual, goal, sides, unit=1.0))
+        return Ties(count, 0, (0.0, 0.0), _scale(usual, goal, sides, c, unit=1.0), handful=True)
     deviations = values - usual
     differing = int(np.count_nonzero(np.abs(deviations) > 1e-6 * spread))
-    if not mostly_alike(differing, count):
+    if not mostly_alike(differing, count, c):
         return None
-    seen = -float(deviations.min()), float(deviations.max())
-    # A yes or a no has only the one way to differ.
-    binary = not sides and (top := top_of_share(values)) and np.isin(values, (0, top)).all()
-    scale = sides.size if sides and differing < _HANDFUL else _scale(usual, goal, sides)
-    return Ties(count, differing, seen, 0.0 if binary else max(scale, _TIMES_SEEN * max(seen)))
+    seen, handful = (-float(deviations.min()), float(deviations.max())), differing < c.handful
+    top = None if sides else top_of_share(values)
+    if top and np.isin(values, (0, top)).all():  # A yes or a no has only the one way to differ.
+        return Ties(count, differing, seen, 0.0, handful)
+    scale = sides.size if sides and handful else _scale(usual, goal, sides, c)
+    # The first few runs that differ may all be small ones of their kind.
+    return Ties(count, differing, seen, max(scale, c.unseen_times * max(seen)), handful)
 
 
-def _scale(usual: float, goal: Goal, sides: Sides | None, unit: float = 0.0) -> float:
-    """The size to assume of a rare event, from whatever gives a scale."""
+def _scale(
+    usual: float, goal: Goal, sides: Sides | None, c: Calibration, unit: float = 0.0
+) -> float:
+    """The size to assume of a rare event, from whatever gives a scale. Zeros give none."""
     scale = (sides.span or sides.size) if sides else abs(usual)
-    return scale or max(unit, _TOLERANCES * (goal.tolerance or 0.0))
+    return scale or max(unit, c.unseen_tolerances * (goal.tolerance or 0.0))
 
 
 def top_of_share(values: Floats) -> float | None:

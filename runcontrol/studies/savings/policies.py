@@ -14,7 +14,7 @@ from runcontrol.longrun.collect.prefix_sums import BATCHES
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.stats.intervals import student_half_width
-from runcontrol.studies.savings.recording import Recording, ValuesOnly
+from runcontrol.studies.savings.recording import Recording, ValuesOnlyAnalyzer
 
 Bounds = tuple[float, float, float]
 
@@ -120,7 +120,7 @@ def by_rule(recording: Recording, settings: Settings) -> Stop:
 def live(model: Builder, seed: int, settings: Settings, cap: float) -> Stop:
     """Simulate anew under an analyzer, which then sees the inputs, events and schedule too."""
     began = time.perf_counter()
-    adapter = built(model, ValuesOnly(settings), seed)
+    adapter = built(model, ValuesOnlyAnalyzer(settings), seed)
     start = adapter.now
     report = adapter.run(start + cap, extend="never")
     if report.ending is Ending.INTERRUPTED:

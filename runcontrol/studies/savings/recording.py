@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from runcontrol.adapters.base import Builder, built
 from runcontrol.core.report import Ending, Kind
-from runcontrol.longrun.analyzer import OutputAnalyzer, Rng, Signal
+from runcontrol.core.settings import Settings
+from runcontrol.longrun.analyzer import OutputAnalyzer, Signal
+from runcontrol.longrun.collect.collector import Collector, Rng
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, finite_numbers, product_name
 from runcontrol.tools.stored import Growing
@@ -17,7 +19,7 @@ from runcontrol.tools.stored import Growing
 _LEG_GROWTH = 1.25
 
 
-class ValuesOnly(OutputAnalyzer):
+class _ValuesOnly(Collector):
     """Lets levels, rates and ratios pass."""
 
     def observe_ratio(self, *_: Any, **__: Any) -> Signal:
@@ -37,14 +39,18 @@ class ValuesOnly(OutputAnalyzer):
         return super().observe_many(product, values, times) if kind == "value" else self._signal
 
 
-class _Recorder(ValuesOnly):
-    """Notes values with their times, and judges nothing.
+class ValuesOnlyAnalyzer(_ValuesOnly, OutputAnalyzer):
+    """Decides on the means of values alone, as the policies that it is compared with do."""
+
+
+class _Recorder(_ValuesOnly):
+    """Keeps every value with its time.
 
     `told_more` says that the model has inputs or events, which are not noted.
     """
 
-    def __init__(self, events: object) -> None:
-        super().__init__(events=events)
+    def __init__(self, events: Any) -> None:
+        super().__init__(Settings(events=events))
         self.told_more = bool(events)
         self.names: dict[str, int] = {}
         self._codes: dict[object, int] = {}
@@ -86,6 +92,10 @@ class _Recorder(ValuesOnly):
         self.told_more = True
         return rng
 
+    @property
+    def has_schedule(self) -> bool:
+        return self._watch.schedule is not None
+
     def drain(self) -> Floats:
         """Rows of time, product code and value since the last call, in time order."""
         rows = np.concatenate([np.array(self._rows).reshape(-1, 3), *self._blocks])
@@ -103,7 +113,7 @@ class Recording:
     """Simulates only as far as it is asked. Times count from the model's start."""
 
     def __init__(
-        self, build: Builder, seed: int, first_leg: float, cap: float, events: object = None
+        self, build: Builder, seed: int, first_leg: float, cap: float, events: Any = None
     ) -> None:
         self._recorder = _Recorder(events)
         self._adapter = built(build, self._recorder, seed)
@@ -122,7 +132,7 @@ class Recording:
     @property
     def is_all(self) -> bool:
         """Whether an analyzer would see nothing of this model but what is recorded."""
-        return not self.told_more and self._recorder._schedule is None
+        return not self.told_more and not self._recorder.has_schedule
 
     @property
     def reached(self) -> float:

@@ -19,7 +19,7 @@ from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.quantile_sketch import QuantileSketch
-from runcontrol.longrun.decide.truncation import keep
+from runcontrol.longrun.decide.truncation import truncate
 from runcontrol.replications import RunError
 from runcontrol.studies.pooling.blocks import BlockMeans, BlockQuantiles, joined_cells, joined_ranks
 from tests.helpers import assert_covers, assert_mean, names, naming
@@ -46,7 +46,7 @@ def test_joined_summaries_have_the_mean_the_spread_and_the_ranks_of_all_values(s
         (ranks := QuantileSketch((0.9,))).extend(values)
         tracks.append(BlockMeans.of(cells, 192))
         picks.append(BlockQuantiles.of(ranks, 48, salt))
-    kept, values = keep(joined_cells(tracks, sizes), 0), np.concatenate(copies)
+    kept, values = truncate(joined_cells(tracks, sizes), 0), np.concatenate(copies)
     assert kept.mean - offset == pytest.approx(values.mean() - offset, abs=1e-5)
     assert kept.spread == pytest.approx(values.std(), rel=1e-4, abs=1e-5)
     p90 = joined_ranks(picks, sizes, (0.9,)).past(0).pool.quantile(0.9)

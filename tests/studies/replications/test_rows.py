@@ -17,11 +17,10 @@ from benchmarks import study_rows
 from benchmarks.study_rows import days, stock, waits
 from benchmarks.trials import holds
 from runcontrol import Status, compare, replicate
-from runcontrol.core.rows import Row
+from runcontrol.core.rows import RowKey
 from runcontrol.engine.parts import masses, summarised
 from runcontrol.files import analyze_file
 from runcontrol.replications import RunError, generator_for, runs_needed, summarize
-from runcontrol.views.text import is_difference
 from tests.helpers import CASES, assert_covers, assert_mean, names, naming
 
 FILL = {"fill": ("filled", "demanded")}
@@ -66,7 +65,10 @@ def test_parts_are_pooled_past_the_warm_up_whatever_the_lengths():
 
 @given(st.integers(1, 400), st.sampled_from([1e-100, 1, -1e100]), st.integers(1, 10**6))
 def test_a_summary_is_bounded_and_holds_only_the_runs_own_values(size, scale, run):
-    values, rows = scale * np.random.default_rng(size).poisson(3, size), [Row("", "percentile", 95)]
+    values, rows = (
+        scale * np.random.default_rng(size).poisson(3, size),
+        [RowKey("", "percentile", 95)],
+    )
     parts = summarised(values.astype(float), rows, run)
     assert len(parts["points"]) <= 66
     assert set(parts["points"]) <= set(values)
@@ -75,7 +77,7 @@ def test_a_summary_is_bounded_and_holds_only_the_runs_own_values(size, scale, ru
 
 @pytest.mark.parametrize("limit", [10, 500, 949, 998])
 def test_summaries_are_right_on_average(limit):
-    rows = [Row("", "percentile", 95)]
+    rows = [RowKey("", "percentile", 95)]
     runs = [summarised(np.arange(1.0, 1001), rows, run) for run in range(1, 301)]
     assert_mean([masses(p, rows) @ (np.array(p["points"]) <= limit) for p in runs], limit)
 
@@ -257,7 +259,9 @@ def test_an_important_row_that_is_not_asked_for_names_the_setting():
 def test_differences_are_told_apart_whatever_the_names():
     scenarios = {"a: 1": lambda rng: 2 * rng.random(), "b - c": lambda rng: rng.random()}
     report = compare(scenarios, percentiles=50, within=1, runs=60, seed=1)
-    differences = [name for name in report if is_difference(report, name)]
+    differences = [
+        e.name for e in report.estimates if (e.scenario, e.baseline) == ("b - c", "a: 1")
+    ]
     assert differences == [e.name for e in report.estimates if e.important]
 
 

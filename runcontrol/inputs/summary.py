@@ -1,0 +1,94 @@
+"""What the draws so far say of each input, and the control variates that they give."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from runcontrol.core.calibration import Calibration
+from runcontrol.inputs.totals import COUNT, FOURTH_POWERS, PLAIN, SQUARES, InputTotals, mark_of
+from runcontrol.stats.arrays import Floats
+from runcontrol.stats.intervals import z_quantile
+from runcontrol.tools.formatting import number
+
+
+class InputSummary:
+    """What the draws so far say of each input, and the controls that they give.
+
+    `errors` is how far each one's draws lie from its stated mean on average, and `wrong` whether
+    that is beyond chance. `large` is about how many draws make up most of its variance, and
+    `unshown` whether most of its known variance has yet to come. `spreads` are in its own unit.
+    """
+
+    def __init__(self, inputs: InputTotals, c: Calibration) -> None:
+        sums, weight = inputs.so_far()
+        self.inputs, self.named, self.sums = inputs, inputs.named, sums
+        self.now, self.counts = mark_of(sums, weight), sums[:, COUNT]
+        self.often_drawn = self.counts >= c.fewest_draws
+        means = sums[:, PLAIN] / np.maximum(self.counts, 1)
+        noise = np.sqrt(np.maximum(sums[:, SQUARES] - means * sums[:, PLAIN], 0))
+        self.exact = np.array([source.exact for source in inputs.named.values()], bool)
+        # Draws that have not yet shown their known spread are judged by that.
+        noise = np.maximum(noise, np.sqrt(self.counts) * self.exact)
+        self.unshown = self.exact & (sums[:, SQUARES] < c.unshown_variance * self.counts)
+        limit = z_quantile(1 - c.false_alarms / max(len(sums), 1))
+        scales = np.array([source.scale for source in inputs.named.values()])
+        self.errors = means * scales
+        self.spreads = np.sqrt(sums[:, SQUARES] / np.maximum(self.counts, 1)) * scales
+        self.wrong = (np.abs(sums[:, PLAIN]) > limit * noise) & (np.abs(means) > 1e-13)
+        self.wrong &= self.often_drawn
+        self.large = sums[:, SQUARES] ** 2 / np.maximum(sums[:, FOURTH_POWERS], 1e-300)
+
+    @property
+    def still_drawn(self) -> NDArray[np.bool_]:
+        """Whether each input has been drawn in the later half of the run."""
+        marks, halfway = self.inputs.marks, np.zeros(len(self.now))
+        if marks.rows:
+            halfway[: marks.columns] = marks.values[marks.rows // 2]
+        changed: NDArray[np.bool_] = (self.now != halfway)[1::3]
+        return changed
+
+    def progress(self, name: str, now: float) -> Floats:
+        """How far a stream had come at each mark, and `now`."""
+        table, stream = self.inputs.progress, [*self.inputs.followed, name].index(name)
+        marked = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
+        return np.append(marked, now)
+
+    @property
+    def marks(self) -> Floats:
+        """The inputs' marks, and one for now."""
+        earlier = self.inputs.marks
+        marks = np.zeros((earlier.rows + 1, len(self.now)))
+        marks[:-1, : earlier.columns], marks[-1] = earlier.values, self.now
+        return marks
+
+    @cached_property
+    def totals(self) -> Floats:
+        """A column for each control, with its running total at each mark and now."""
+        marks = self.marks
+        return self.controls(marks, marks[len(marks) // 2 :, 0].mean())
+
+    def controls(self, marks: Floats, centre: float) -> Floats:
+        """The controls at some `marks`, where the weight is usually at `centre`.
+
+        The weight and its square are among them, since they do not grow either. They account
+        for the luck that is still on its way to the output when a row ends.
+        """
+        weights, totals = marks[:, 0], marks[:, 1:].copy()
+        totals[:, 1::3] -= centre * totals[:, ::3]
+        usable = np.repeat(~self.wrong & self.often_drawn, 3)
+        usable[2::3] &= self.exact
+        return np.column_stack((totals[:, usable], weights, (weights - centre) ** 2))
+
+    def warnings(self) -> Iterator[str]:
+        """One for each input that is left out of the correction."""
+        for name, source in self.named.items():
+            if self.wrong[source.code] and not source.derived:
+                error = float(self.errors[source.code])
+                side = "above" if error > 0 else "below"
+                yield (
+                    f"The input {name!r} is dropped: its draws are {number(abs(error))} {side} the "
+                    "stated mean on average, which is beyond chance. Check that mean, and that "
+                    "every draw is observed and independent."
+                )

@@ -1,0 +1,168 @@
+"""The way of an observation into its product's stream."""
+
+import enum
+from collections.abc import Callable
+from math import fabs
+from typing import Any
+
+import numpy as np
+
+from runcontrol.core.report import Kind
+from runcontrol.core.rows import parts_of
+from runcontrol.longrun.collect.model_watch import ModelWatch
+from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.longrun.collect.stall_detection import StallDetector
+from runcontrol.longrun.collect.stream import NEVER, Stream
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.tools.checks import MAX_VALUE, finite_number, product_name
+
+# Long enough to make numpy's overhead vanish, short enough to stay in the processor's cache.
+_CHUNK = 1 << 15
+_FEWEST_BETWEEN_VISITS, _GROWTH_BETWEEN_VISITS = 64, 0.25
+
+
+class Signal(enum.IntEnum):
+    """What the simulation should do. Only `CONTINUE` is falsy."""
+
+    CONTINUE = 0
+    STOP = 1
+    EXTEND = 2
+
+    __str__ = enum.Enum.__str__
+
+
+class Feed:
+    """The inside of a `Collector`, which adds the public methods.
+
+    An observation is only appended to its stream's buffer. Each stream counts down to its next
+    visit, at which the buffer is emptied, and at which an analyzer may check the product.
+    """
+
+    def _adopt(self, run: RunData) -> None:
+        self._run = run
+        self._signal = Signal.CONTINUE
+        # The streams that need nothing but an append, by the very key that the model uses.
+        self._plain: dict[object, Stream] = {}
+        self._timed: dict[object, Stream] = {}
+        self._ratios: dict[object, Stream] = {}
+        self._ratio_parts = parts_of(run.settings.ratios)
+        self._clock: Callable[[], float] | None = None
+        self._watch = ModelWatch(run)
+
+    def _observe_one(self, kind: Kind, product: object, value: Any, time: Any) -> Signal:
+        try:
+            stream = self._timed[product]
+            now = self._clock() if time is None else time  # type: ignore[misc]
+            usual = (
+                stream.kind == kind
+                and fabs(value) < MAX_VALUE
+                and 0 <= now - stream.last_time <= stream.longest_gap
+            )
+        except (KeyError, TypeError, ValueError, OverflowError):
+            usual = False
+        if not usual:
+            return self._observe_unusual(kind, product, value, time)
+        stream.values.append(value)
+        now = float(now)
+        stream.times.append(now)
+        stream.last_time = now
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, now)
+        return self._signal
+
+    def _observe_unusual(
+        self, kind: Kind, product: object, value: Any, time: Any, below: Floats | None = None
+    ) -> Signal:
+        """The first observations of a product, those of its warm-up, and bad ones."""
+        name = product_name(product)
+        number = finite_number(value, f"A value of {name!r}")
+        known = time is not None or self._run.needs_times(name, kind)
+        times = np.array([self._time(name, time)]) if known else no_values()
+        stream = self._feed(name, kind, np.array([number]), times, below)
+        if not stream.warm or name in self._ratio_parts or (stream.ratio and stream.timed):
+            return self._signal
+        # An object that prints as the name may be a new one each time, or change.
+        key = product if isinstance(product, str | int | float | np.generic) else name
+        if stream.ratio:
+            self._ratios[key] = stream
+        elif stream.timed:
+            self._timed[key] = stream
+        else:
+            self._plain[key] = stream
+        return self._signal
+
+    def _time(self, name: str, time: Any) -> float:
+        if time is None:
+            if self._clock is None:
+                raise ValueError(
+                    f"{name!r} needs the simulation time of each observation, for a level, a rate, "
+                    "or a warm-up or cycle by time. Pass it, or observe through an adapter."
+                )
+            time = self._clock()
+        return finite_number(time, f"The time of {name!r}")
+
+    def _feed(
+        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
+    ) -> Stream:
+        """With `below`, the values are the numerators of a ratio, and those its denominators."""
+        run = self._run
+        ratios = run.ratios_of(name) if name in self._ratio_parts else {}
+        timed = len(values) and run.needs_times(name, kind)
+        if timed:
+            run.check_times(name, times)
+        is_new = name not in run.streams
+        stream = run.open(name, kind if below is None else "ratio")
+        if is_new:
+            self._opened(stream)
+        if len(times) and run.roll is None:
+            run.roll = StallDetector(times.item(0), times.item(0))
+        position = 0
+        if len(values) and not stream.warm:
+            position = run.drop_warmup(stream, values, times)
+            if position:
+                stream.stamp = times.item(position - 1) if len(times) else None
+            if stream.warm:
+                self._plan_visit(stream)
+        while position < len(values):
+            wait = stream.room + stream.spare
+            part = slice(position, min(position + wait, position + _CHUNK, len(values)))
+            if stream.ratio and below is not None:
+                stream.ratio.waiting.frombytes(below[part].tobytes())
+            stream.take(values[part], times[part])
+            stream.wait(wait - (part.stop - position))
+            position = part.stop
+            stream.stamp = times.item(position - 1) if len(times) else None
+            if not stream.room:
+                self._visit(stream, stream.stamp)
+        if timed:
+            stream.last_time = times.item(-1)
+        for ratio, above in ratios.items():
+            numerators, denominators = run.pairs[ratio].add(values, above=above)
+            self._feed(ratio, "value", numerators, times[: len(numerators)], denominators)
+        return stream
+
+    def _opened(self, stream: Stream) -> None:
+        """A product has been seen for the first time."""
+
+    def _plan_visit(self, stream: Stream) -> None:
+        stream.wait_for(stream.series.due if self._run.matters(stream.name) else NEVER)
+
+    def _visit(self, stream: Stream, time: float | None) -> None:
+        stream.flush()
+        stream.wait(max(int(_GROWTH_BETWEEN_VISITS * stream.taken), _FEWEST_BETWEEN_VISITS))
+        self._keep_watch(time)
+
+    def _keep_watch(self, time: float | None) -> None:
+        watch = self._watch
+        if watch.roll_call_is_due(time):
+            watch.call_roll(time)
+        if watch.schedule and watch.schedule.due and not self._signal:
+            watch.read_schedule()
+
+    def _advance(self, now: float) -> None:
+        if self._run.origin is None:
+            self._run.origin = now
+        for stream in self._run.streams.values():
+            stream.advance(now)
+        self._run.call_roll(now, "clock" if self._clock else "user")

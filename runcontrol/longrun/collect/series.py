@@ -1,0 +1,104 @@
+"""What each rule keeps of a product's values. How they were cut into chunks does not show.
+
+`due` is the count at which the rule wants to look at a series again.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from runcontrol.longrun.collect.batch_means import Cells
+from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, LagMemo, Prefixes, fishman_failure
+from runcontrol.stats.arrays import Floats, no_values
+from runcontrol.stats.periods import period
+from runcontrol.tools.stored import Stored
+
+_FIRST_LOOK = 200
+# So many of the first values are kept for the screen, whose tests are at their usual level.
+_SCREEN_VALUES, _SCREEN_LEVEL = 4000, 0.95
+
+
+@dataclass(slots=True, eq=False)
+class GuardedSeries:
+    """A product's cells, and its `first` values until the screen has seen enough of them.
+
+    The screen is the classic rule's two tests of independence. It lengthens `batch_size` until
+    ten batches have `passed` both.
+    """
+
+    rule: Literal["guarded"] = "guarded"
+    due: int = _FIRST_LOOK
+    cells: Cells = field(default_factory=Cells)
+    first: Stored = field(default_factory=no_values)
+    batch_size: int = STEP
+    passed: bool = False
+    early_period: int | None = None
+
+    @property
+    def count(self) -> int:
+        return self.cells.count
+
+    def extend(self, values: Floats) -> None:
+        room = _SCREEN_VALUES - self.count
+        if room > 0:
+            self.first = np.concatenate((self.first, values[:room]))
+            if len(self.first) == _SCREEN_VALUES:
+                self.shortest_batch()
+                self.early_period = period(self.first)
+                self.first = no_values()
+        self.cells.extend(values)
+
+    def guarded(self) -> "GuardedSeries":
+        return self
+
+    def shortest_batch(self) -> int | None:
+        """The batch size that passed the screen, or `None` while the screen goes on."""
+        if not self.passed and len(self.first) >= BATCHES * self.batch_size:
+            self._screen()
+        if self.passed:
+            return self.batch_size
+        return STEP if BATCHES * self.batch_size > _SCREEN_VALUES else None
+
+    def period(self) -> int | None:
+        """The length of a pattern that repeats in the series, if one is clear."""
+        short = self.early_period or period(self.first)
+        if short:
+            return short
+        cells = period(self.cells.means)
+        return cells * self.cells.width if cells and cells >= 4 else None
+
+    def _screen(self) -> None:
+        prefixes = Prefixes()
+        prefixes.extend(self.first)
+        for size in range(self.batch_size, len(self.first) // BATCHES + 1, STEP):
+            self.passed = not (
+                fishman_failure(prefixes.batch_means(size), _SCREEN_LEVEL)
+                or prefixes.lag_failure(size, _SCREEN_LEVEL)
+            )
+            if self.passed:
+                return
+            self.batch_size = size + STEP
+
+
+@dataclass(slots=True, eq=False)
+class ClassicSeries:
+    """Every value of a product."""
+
+    rule: Literal["classic"] = "classic"
+    due: int = BATCHES * STEP
+    prefixes: Prefixes = field(default_factory=Prefixes)
+    memo: LagMemo = field(default_factory=LagMemo)
+
+    @property
+    def count(self) -> int:
+        return self.prefixes.shifted.size
+
+    def extend(self, values: Floats) -> None:
+        self.prefixes.extend(values)
+
+    def guarded(self, count: int | None = None) -> GuardedSeries:
+        """The first `count` values, or all, as the guarded rule would have kept them."""
+        series = GuardedSeries()
+        series.extend(self.prefixes.shifted.values[:count] + self.prefixes.origin)
+        return series

@@ -1,0 +1,72 @@
+"""A product's series as the guarded rule is given it, be it from one run or from a pool."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from runcontrol.core.calibration import Calibration
+from runcontrol.core.settings import Goal, Settings
+from runcontrol.core.shortages import Recurrence
+from runcontrol.inputs.control_variates import Controls
+from runcontrol.longrun.collect.batch_means import Cells
+from runcontrol.stats.arrays import Floats
+
+
+def floor_of(settings: Settings, density: float) -> int:
+    """The fewest values on which to stop, where each stands for `density` observations."""
+    c = settings.calibration
+    return max(math.ceil(c.floor / density - 1e-9), c.fewest_cycles, settings.floor)
+
+
+@dataclass(frozen=True, slots=True)
+class OutputSeries:
+    """The `cells` of a product's values past the user's warm-up, and the `goal` of their mean.
+
+    Attributes
+    ----------
+    floor
+        The fewest values on which to stop.
+    shortest_batch
+        The batch size that passed the screen, or `None` while the screen goes on.
+    find_warmup
+        Whether the rule is to find a warm-up in it.
+    density
+        How many observations each value stands for: more than one for the mean of a cycle.
+    rarest
+        Gives the rare thing that may pile up, if there is one.
+    tail
+        The unfinished last value of a level or a rate: the share of it that is done, and its mean.
+    controls
+        Gives the control variates, if the model has inputs.
+    shared_error
+        An error of the mean that the series cannot show, as an arm. A pool's copies may share one.
+    unfinished
+        The parts in process, for each that is through.
+    levels
+        A number for each cell that tells whether it leaves the usual value, if its mean does not.
+    """
+
+    cells: Cells
+    goal: Goal
+    calibration: Calibration
+    floor: int
+    shortest_batch: int | None
+    find_warmup: bool
+    density: float
+    rarest: Callable[[], Recurrence | None]
+    tail: tuple[float, float] = (0.0, 0.0)
+    controls: Callable[[], Controls] | None = None
+    shared_error: float = 0.0
+    unfinished: float = 0.0
+    levels: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        return self.cells.count
+
+    def of_observations(self, cells: Cells, goal: Goal) -> "OutputSeries":
+        """Another series of the same product, with a value for each observation and no cycles."""
+        floor = round(self.floor * self.density)
+        return replace(
+            self, cells=cells, goal=goal, floor=floor, density=1, tail=(0.0, 0.0), controls=None
+        )

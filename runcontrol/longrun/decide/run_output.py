@@ -1,0 +1,96 @@
+"""One look at the data of one run, as the rules and the holds are given it."""
+
+from functools import cached_property, partial
+
+from runcontrol import holds
+from runcontrol.core.rows import RowKey
+from runcontrol.core.settings import Goal
+from runcontrol.core.shortages import Recurrence, Shortage
+from runcontrol.holds.base import Observed
+from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.summary import InputSummary
+from runcontrol.longrun.collect.run_data import RunData
+from runcontrol.longrun.collect.series import GuardedSeries
+from runcontrol.longrun.collect.stream import Stream
+from runcontrol.longrun.collect.time_slices import TimeSlices
+from runcontrol.longrun.decide.output import ProductOutput
+from runcontrol.longrun.decide.output_series import OutputSeries, floor_of
+
+
+class RunOutput:
+    """What all products share is worked out once, so it is good until the next observation.
+
+    The run may have been `decided` to be long enough already.
+    """
+
+    def __init__(self, run: RunData, *, find_warmup: bool = False, decided: bool = False) -> None:
+        self.run, self.settings = run, run.settings
+        self._find_warmup, self._decided = find_warmup, decided
+
+    @cached_property
+    def inputs(self) -> InputSummary | None:
+        totals = self.run.inputs
+        return InputSummary(totals, self.settings.calibration) if totals else None
+
+    @cached_property
+    def observed(self) -> Observed:
+        run = self.run
+        return Observed(
+            self.settings,
+            size=run.observations,
+            products={name: stream.observations for name, stream in run.streams.items()},
+            events=run.events,
+            inputs=self.inputs,
+            long_timers=run.scheduled,
+            slowest_timer=run.slowest_timer,
+            unfinished=run.unfinished,
+            decided=self._decided,
+        )
+
+    @cached_property
+    def shortages(self) -> list[Shortage]:
+        return holds.shortages(self.observed)
+
+    @cached_property
+    def rarest(self) -> Recurrence | None:
+        return holds.rarest(rare for h in holds.HOLDS for rare in h.recurrences(self.observed))
+
+    def goal(self, key: RowKey) -> Goal:
+        return self.settings.goal(key, self.run.important)
+
+    def series(self, stream: Stream, kept: GuardedSeries) -> OutputSeries:
+        """The series of a stream, of which those values are `kept`."""
+        return OutputSeries(
+            cells=kept.cells,
+            goal=self.goal(RowKey(stream.name)),
+            calibration=self.settings.calibration,
+            floor=floor_of(self.settings, stream.density),
+            shortest_batch=kept.shortest_batch(),
+            find_warmup=self._find_warmup,
+            density=stream.density,
+            rarest=lambda: self.rarest,
+            tail=stream.tail,
+            controls=partial(self._controls, stream) if self.run.inputs else None,
+            unfinished=self.run.unfinished if stream.kind == "value" else 0.0,
+        )
+
+    def product(self, stream: Stream) -> ProductOutput:
+        return ProductOutput(
+            name=stream.name,
+            kind=stream.kind,
+            observations=stream.observations,
+            dropped=stream.dropped,
+            warm=stream.warm,
+            series=self.series(stream, stream.series.guarded()),
+            distribution=stream.derived,
+            ratio_cells=stream.ratio.quotient if stream.ratio else None,
+            unpaired=self.run.pairs.get(stream.name),
+            sample=stream.sample,
+            slices=stream.converter if isinstance(stream.converter, TimeSlices) else None,
+            first_time=stream.first_time,
+        )
+
+    def _controls(self, stream: Stream) -> Controls:
+        assert self.inputs
+        progress = self.inputs.progress(stream.name, stream.progress)
+        return Controls(stream.positions(progress), self.inputs.totals)
