@@ -97,7 +97,7 @@ class Draws:
             scaled = self.deviations[piece] / self.scales[places]
             inputs.take(np.array([self.codes[places], scaled, self.weights[piece]]), DEFAULT)
             if not inputs.room:
-                inputs.mark(np.array([self._left(self.given - 1)], float), DEFAULT)
+                inputs.checkpoint(np.array([self._left(self.given - 1)], float), DEFAULT)
 
     def _left(self, draw):
         return self.parts + int(self.drawn.searchsorted(draw, side="right"))

@@ -1,7 +1,11 @@
-"""What uniform draws decide, as in `if rng.random() < 0.01`, learnt from the draws that follow.
+"""Branch probabilities, as in `if rng.random() < 0.01`, learnt from the order of the draws.
 
-The draw itself says next to nothing of so rare a thing, but whether it was under 0.01 says all.
-That has a known mean for any cut that is fixed beforehand, so a wrong guess is only useless.
+A uniform draw is a poor control variate for so rare a branch, but the indicator "it was under
+0.01" is a good one. A branch shows in its successor, the input that is drawn next, such as a repair
+time. The range of the uniform draws that had one successor gives the threshold, here called a cut.
+
+The indicator has a known mean for any cut that is fixed before the draw, so a wrong cut gains
+nothing and biases nothing. Inputs go by their codes, which are small whole numbers.
 """
 
 import math
@@ -19,44 +23,54 @@ from runcontrol.tools.stored import Stored
 Codes = NDArray[np.intp]
 Code = TypeVar("Code", int, Codes)
 
-# In place of an input's code: any or none; and, among the states, what is no coin.
-_ANY, _NO_COIN = -1, -2
+# In place of a code: any input, or none yet.
+_ANY = -1
+# In place of a state: the input is not uniform.
+_NOT_UNIFORM = -2
+# More than any code, so that three codes pack into one number.
 _CODES = 1 << 12
-_MOST_OUTCOMES, _MOST_CUTS, _MOST_STATES = 10_000, 64, 8
+_MOST_BRANCHES, _MOST_CUTS, _MOST_STATES = 10_000, 64, 8
 
 
-class Key(NamedTuple):
-    """The input `sequel` is drawn next after a `coin`, which was followed by `state` last time."""
+class Branch(NamedTuple):
+    """The input `successor` is drawn next after the input `uniform`.
 
-    coin: int
+    `state` is the successor of the same uniform input the time before, or any. It tells apart
+    the probabilities of a model that switches between spells, such as rush hours and calm ones.
+    """
+
+    uniform: int
     state: int
-    sequel: int
+    successor: int
 
     @classmethod
-    def numbered(cls, number: int) -> "Key":
-        rest, sequel = divmod(number, _CODES)
-        coin, state = divmod(rest, _CODES)
-        return cls(coin, state + _ANY, sequel)
+    def unpacked(cls, number: int) -> "Branch":
+        rest, successor = divmod(number, _CODES)
+        uniform, state = divmod(rest, _CODES)
+        return cls(uniform, state + _ANY, successor)
 
 
-def _number(coin: Code, state: Code | int, sequel: Code) -> Code:
-    number: Code = (coin * _CODES + state - _ANY) * _CODES + sequel
+def _packed(uniform: Code, state: Code | int, successor: Code) -> Code:
+    number: Code = (uniform * _CODES + state - _ANY) * _CODES + successor
     return number
 
 
-class Tosses(NamedTuple):
-    """The draws of coins, from 0 to 1, and the inputs that were drawn just `before` and next."""
+class UniformDraws(NamedTuple):
+    """Draws of uniform inputs, scaled to lie from 0 to 1, and the inputs drawn around each."""
 
-    coins: Codes
+    codes: Codes
     values: Floats
     weights: Floats
     before: Codes
     states: Codes
-    sequels: Codes
+    successors: Codes
 
 
 class Side(NamedTuple):
-    """So many draws of the input `code` have this `deviation`, and that `weight` in all."""
+    """One side of a cut: so many draws give the indicator `code` this standardised `deviation`.
+
+    `weight` is the sum of their weights.
+    """
 
     code: int
     deviation: float
@@ -66,9 +80,10 @@ class Side(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class BranchRange:
-    """The range of the draws that had one sequel, and the input that came `before` all of them.
+    """The range of the uniform draws that took one branch.
 
-    That one tells the stations apart, where a line of code serves several.
+    `before` is the input that came just before all of them, if it was always the same. It tells
+    the stations apart, where one line of code serves several.
     """
 
     low: float
@@ -97,7 +112,11 @@ class BranchRange:
 
 @dataclass(slots=True, eq=False)
 class Cut:
-    """The input `code` is whether a coin is under `at`: an end of the outcome `number`, or none."""
+    """The indicator, with the input code `code`, of whether a uniform draw is under `at`.
+
+    `at` is the `upper` or lower end of the branch that is packed in `number`. It is None while
+    that end is no longer clear.
+    """
 
     code: int
     number: int
@@ -108,11 +127,21 @@ class Cut:
 
 @dataclass(slots=True, eq=False)
 class BranchLearner:
-    """`states` has the latest sequel of each coin, and `latest` the input that was drawn last.
+    """Finds the cuts of a run's uniform inputs. The fields' names are those of saved files.
 
-    If that is a coin, its value, what came before and its state are `waiting` for the sequel.
-    `sequels` counts the kinds that each coin has had. Nothing more is learnt of the outcomes that
-    are `settled`, which are in order. The `cuts` have yet to follow those that have `changed`.
+    Attributes
+    ----------
+    states, sequels
+        By code: the latest successor of each uniform input, and how many different ones it has had.
+    latest, waiting
+        The input that was drawn last. If it is uniform, its successor is not yet known, so its
+        value, the input before it and its state are kept.
+    outcomes
+        The range of each branch, by its packed number.
+    settled
+        The branches of which nothing more is learnt, in order, and a last number above them all.
+    changed
+        The branches whose cuts are out of date.
     """
 
     states: Stored = field(default_factory=no_values)
@@ -125,102 +154,118 @@ class BranchLearner:
     cuts: list[Cut] = field(default_factory=list)
 
     def follow(self, code: int) -> None:
-        """That input is uniform."""
+        """Say that this input is uniform."""
         room = max(code + 2 - len(self.states), 0)
-        self.states = np.append(self.states, [_NO_COIN] * room)
+        self.states = np.append(self.states, [_NOT_UNIFORM] * room)
         self.sequels = np.append(self.sequels, [0] * room)
         self.states[code] = _ANY
 
-    def tosses(self, draws: Floats) -> Tosses:
-        """Those among some columns of code, deviation and weight that come next, coin by coin."""
-        codes = np.concatenate(([self.latest], draws[0], [_ANY])).astype(np.intp)
+    def uniform_draws(self, draws: Floats) -> UniformDraws:
+        """The uniform ones, input by input, among the next columns of code, deviation, weight."""
+        order = np.concatenate(([self.latest], draws[0], [_ANY])).astype(np.intp)
         known = self.states.astype(np.intp)
         if self.waiting:
-            known[self.latest] = codes[1]
-        at = np.flatnonzero(known.take(codes[1:-1], mode="clip") != _NO_COIN)
-        at = at[codes[at + 1].argsort(kind="stable")]
-        coins, sequels = codes[at + 1], codes[at + 2]
-        states = known[coins]
-        states[1:] = np.where(coins[1:] == coins[:-1], sequels[:-1], states[1:])
-        return Tosses(coins, 0.5 + draws[1, at] / 12**0.5, draws[2, at], codes[at], states, sequels)
+            known[self.latest] = order[1]
+        at = np.flatnonzero(known.take(order[1:-1], mode="clip") != _NOT_UNIFORM)
+        at = at[order[at + 1].argsort(kind="stable")]
+        codes, successors = order[at + 1], order[at + 2]
+        states = known[codes]
+        states[1:] = np.where(codes[1:] == codes[:-1], successors[:-1], states[1:])
+        values = 0.5 + draws[1, at] / 12**0.5
+        return UniformDraws(codes, values, draws[2, at], order[at], states, successors)
 
-    def sides(self, tosses: Tosses) -> Iterator[Side]:
-        """Both sides of each cut, with the `tosses` that fell there."""
+    def sides(self, uniforms: UniformDraws) -> Iterator[Side]:
+        """Both sides of each cut, with the draws that fell there."""
         for cut in self.cuts:
             if cut.at is None:
                 continue
-            key = Key.numbered(cut.number)
-            own = tosses.coins == key.coin
-            if key.state != _ANY:
-                own &= tosses.states == key.state
+            branch = Branch.unpacked(cut.number)
+            own = uniforms.codes == branch.uniform
+            if branch.state != _ANY:
+                own &= uniforms.states == branch.state
             elif cut.before != _ANY:
-                own &= tosses.before == cut.before
-            under, odds = own & (tosses.values < cut.at), math.sqrt(1 / cut.at - 1)
+                own &= uniforms.before == cut.before
+            under = own & (uniforms.values < cut.at)
+            odds = math.sqrt(1 / cut.at - 1)
             for deviation, side in ((odds, under), (-1 / odds, own ^ under)):
-                yield Side(cut.code, deviation, int(np.count_nonzero(side)), tosses.weights @ side)
+                count = int(np.count_nonzero(side))
+                yield Side(cut.code, deviation, count, uniforms.weights @ side)
 
-    def take(self, draws: Floats, tosses: Tosses, c: Calibration) -> None:
+    def take(self, draws: Floats, uniforms: UniformDraws, c: Calibration) -> None:
+        """Learn from the next `draws`, of which `uniforms` are the uniform ones."""
         if self.waiting:
-            self.states[self.latest] = sequel = int(draws[0, 0])
-            self._note(c, self.latest, *self.waiting, sequel)
-        coins, values, _, before, states, sequels = tosses
-        self.states[coins] = sequels
+            successor = int(draws[0, 0])
+            self.states[self.latest] = successor
+            self._note(c, self.latest, *self.waiting, successor)
+        codes, values, _, before, states, successors = uniforms
+        self.states[codes] = successors
         self.latest, self.waiting = int(draws[0, -1]), None
-        for i in np.flatnonzero(sequels == _ANY):
+        for i in np.flatnonzero(successors == _ANY):
             self.waiting = values.item(i), before.item(i), states.item(i)
-        # Soon only the rare outcomes are not settled.
-        news = self._unsettled(_number(coins, _ANY, sequels))
-        at = np.flatnonzero((states != sequels) & (self.sequels[coins] <= _MOST_STATES))
-        news[at] |= self._unsettled(_number(coins[at], states[at], sequels[at]))
-        at = np.flatnonzero(news & (sequels != _ANY))
-        columns = (x[at].tolist() for x in (coins, values, before, states, sequels))
-        for toss in zip(*columns, strict=True):
-            self._note(c, *toss)
+        # The common branches soon settle, which leaves few draws for the loop below.
+        telling = self._unsettled(_packed(codes, _ANY, successors))
+        at = np.flatnonzero((states != successors) & (self.sequels[codes] <= _MOST_STATES))
+        telling[at] |= self._unsettled(_packed(codes[at], states[at], successors[at]))
+        at = np.flatnonzero(telling & (successors != _ANY))
+        columns = (x[at].tolist() for x in (codes, values, before, states, successors))
+        for draw in zip(*columns, strict=True):
+            self._note(c, *draw)
 
     def _unsettled(self, numbers: Codes) -> NDArray[np.bool_]:
         found: NDArray[np.bool_] = self.settled[self.settled.searchsorted(numbers)] != numbers
         return found
 
     def _note(
-        self, c: Calibration, coin: int, value: float, before: int, state: int, sequel: int
+        self, c: Calibration, uniform: int, value: float, before: int, state: int, successor: int
     ) -> None:
-        # What comes next after a coin with many sequels is up to other processes, and no state.
-        stateful = state not in (_ANY, sequel) and self.sequels.item(coin) <= _MOST_STATES
-        for known in (_ANY, state)[: 1 + stateful]:
-            outcome = self.outcomes.get(number := _number(coin, known, sequel))
-            if outcome and not outcome.settled(c):
-                outcome.low, outcome.high = min(outcome.low, value), max(outcome.high, value)
-                outcome.before = before if before == outcome.before else _ANY
-                outcome.count += 1
+        states = [_ANY]
+        # With many successors, what comes next is up to other processes, and is no state.
+        if state not in (_ANY, successor) and self.sequels.item(uniform) <= _MOST_STATES:
+            states.append(state)
+        for given in states:
+            number = _packed(uniform, given, successor)
+            seen = self.outcomes.get(number)
+            if seen and not seen.settled(c):
+                seen.low, seen.high = min(seen.low, value), max(seen.high, value)
+                if before != seen.before:
+                    seen.before = _ANY
+                seen.count += 1
                 self.changed.add(number)
-                if outcome.settled(c):
+                if seen.settled(c):
                     self.settled = np.sort(np.append(self.settled, number))
-            elif not outcome and len(self.outcomes) < _MOST_OUTCOMES:
+            elif not seen and len(self.outcomes) < _MOST_BRANCHES:
                 self.outcomes[number] = BranchRange(value, value, before)
-                self.sequels[coin] += known == _ANY
+                if given == _ANY:
+                    self.sequels[uniform] += 1
 
-    def recut(self, opened: Callable[[Key, bool], int | None], c: Calibration) -> None:
-        """Bring the cuts up to date. A new one gets its code from `opened`, if there is room."""
+    def update_cuts(self, new_code: Callable[[Branch, bool], int | None], c: Calibration) -> None:
+        """Move the cuts to the ends of their branches. `new_code` is None if there is no room."""
         cuts = {(cut.number, cut.upper): cut for cut in self.cuts}
         for number in sorted(self.changed):
-            key, outcome = Key.numbered(number), self.outcomes[number]
-            if key.state != _ANY and self.outcomes[_number(key.coin, _ANY, key.sequel)].narrow(c):
-                continue
-            before = outcome.before if key.state == _ANY else _ANY
+            branch, seen = Branch.unpacked(number), self.outcomes[number]
+            if branch.state == _ANY:
+                before = seen.before
+            elif self.outcomes[_packed(branch.uniform, _ANY, branch.successor)].narrow(c):
+                continue  # The branch is clear without its state.
+            else:
+                before = _ANY
             for upper in (False, True):
-                at = outcome.end(c, upper=upper)
-                if cut := cuts.get((number, upper)):
+                at = seen.end(c, upper=upper)
+                cut = cuts.get((number, upper))
+                if cut:
                     cut.at, cut.before = at, before
-                elif at and self._is_new(key, outcome, at, before) and (code := opened(key, upper)):
-                    self.cuts.append(Cut(code, number, upper, at, before))
+                elif at and self._is_new(branch, seen, at, before):
+                    code = new_code(branch, upper)
+                    if code:
+                        self.cuts.append(Cut(code, number, upper, at, before))
         self.changed.clear()
 
-    def _is_new(self, key: Key, outcome: BranchRange, at: float, before: int) -> bool:
-        """The outcomes on both sides of a cut show it, and several may lie on one side."""
+    def _is_new(self, branch: Branch, seen: BranchRange, at: float, before: int) -> bool:
+        """The branches on both sides of a threshold show it, so it may have a cut already."""
         return len(self.cuts) < _MOST_CUTS and not any(
-            Key.numbered(cut.number)[:2] == key[:2]
+            Branch.unpacked(cut.number)[:2] == branch[:2]
             and (before == cut.before or _ANY in (before, cut.before))
-            and abs(cut.at - at) < 5 * (outcome.gap + self.outcomes[cut.number].gap)
+            and abs(cut.at - at) < 5 * (seen.gap + self.outcomes[cut.number].gap)
             for cut in self.cuts
             if cut.at
         )

@@ -21,7 +21,8 @@ class WatchedRandom(random.Random):
     def __init__(self, plain: Any, sites: Sites) -> None:
         self._plain = plain
         for name in dir(random.Random):
-            if not name.startswith("_") and callable(method := getattr(plain, name, None)):
+            method = getattr(plain, name, None)
+            if not name.startswith("_") and callable(method):
                 law = STANDARD.get(name) if _is_standard(method, name) else None
                 setattr(self, name, sites.watched(method, name, law) if law else method)
 

@@ -60,19 +60,22 @@ class Intake:
 
         def until_first_part() -> float:
             assert in_process
-            if parts := in_process():
+            parts = in_process()
+            if parts:
                 self.weight = in_process
             return parts or self.latest_output()
 
         if self.run.inputs and self.run.inputs.in_process is not None:
             self.weight = self._told
+        elif in_process:
+            self.weight = until_first_part
         else:
-            self.weight = until_first_part if in_process else self.latest_output
+            self.weight = self.latest_output
 
     def unusual_draw(
         self, key: object, value: float, mean: float, spread: float | None, in_process: float | None
     ) -> None:
-        """The first draws of an input, and bad ones."""
+        """Take a stated draw with every check: one of an input's first draws, or a bad one."""
         name = product_name(key)
         centre = finite_number(mean, f"The mean of the input {name!r}")
         deviation = finite_number(value, f"A draw of the input {name!r}") - centre
@@ -82,7 +85,8 @@ class Intake:
             self.tell_in_process(in_process)
         if not self.wanted:
             return
-        if (source := self.inputs().named.get(name)) is None:
+        source = self.inputs().named.get(name)
+        if source is None:
             scale = float(spread or abs(centre) or abs(deviation) or 1.0)
             source = self.inputs().open(name, scale, exact=bool(spread))
             source.ignored = name in self.ignore

@@ -15,8 +15,8 @@ from scipy import special
 Moments = tuple[Any, Any]
 Law = Callable[..., Moments]
 
-# These often decide whether something happens, as in `random() < chance`.
-COINS = {"random", "randint", "randrange", "integers"}
+# These often choose a branch, as in `random() < chance`.
+BRANCHING = {"random", "randint", "randrange", "integers"}
 # Those that are even over their range, so that the chance of any part of it is known.
 UNIFORM = {"random", "uniform"}
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.intake import Intake
-from runcontrol.inputs.laws import COINS, UNIFORM, Law
+from runcontrol.inputs.laws import BRANCHING, UNIFORM, Law
 from runcontrol.inputs.totals import MAX_INPUTS, Input
 from runcontrol.tools.checks import MAX_VALUE
 from runcontrol.tools.frames import in_library, where
@@ -39,7 +39,7 @@ class _Site:
     variants: dict[tuple[float, float], Input] = field(default_factory=dict)
     mixed: Input | None = None
 
-    def mark_rare_variants(self, c: Calibration) -> None:
+    def ignore_minor_variants(self, c: Calibration) -> None:
         """Only those hold the run that are drawn seldom for being rare, such as a long repair."""
         sizes = {v: abs(mean) + v.scale for (mean, _), v in self.variants.items()}
         usual = max((size for v, size in sizes.items() if v.drawn >= c.events), default=0.0)
@@ -67,10 +67,12 @@ class Sites:
         def look_up(frame: FrameType, value: Any, args: Any, named: Any) -> _Usual | None:
             key = id(frame.f_code), frame.f_lasti, (args, *named.items()) if named else args
             try:
-                if (found := usual[key]) is _BY_CALLER:
+                found = usual[key]
+                if found is _BY_CALLER:
                     return usual[_with_caller(key, frame)]
             except (KeyError, TypeError):
-                if taken := self._observe(frame, method, value, _moments(law, args, named)):
+                taken = self._observe(frame, method, value, _moments(law, args, named))
+                if taken:
                     _remember(usual, key, frame, taken)
                 return None
             if not named and frame.f_lasti not in first:
@@ -89,7 +91,8 @@ class Sites:
             except (KeyError, ValueError):
                 same = False
             if not same:
-                if not (found := look_up(frame, value, args, named)):
+                found = look_up(frame, value, args, named)
+                if not found:
                     return value
                 code, mean, scale = found
             log.extend((code, (value - mean) / scale, intake.weight()))
@@ -108,7 +111,8 @@ class Sites:
         self.drew, frame = True, caller
         while in_library(frame) and frame.f_back:
             frame = frame.f_back
-        if moments is None or not (count := getattr(value, "size", 1)):
+        count = getattr(value, "size", 1)
+        if moments is None or not count:
             return None
         mean, variance = moments
         single = not getattr(value, "ndim", 0)
@@ -116,21 +120,24 @@ class Sites:
         if not abs(deviation) < MAX_VALUE:
             return None
         site = self._site(frame, method)
-        if not (source := self._source(site, method, mean, variance, alike=count == 1)):
+        source = self._source(site, method, mean, variance, alike=count == 1)
+        if not source:
             return None
         counting = source.drawn < self.intake.calibration.events
         usual = self.intake.count(source, count)
         if counting:
-            site.mark_rare_variants(self.intake.calibration)
+            site.ignore_minor_variants(self.intake.calibration)
         self.intake.add(source, deviation)
         plain = single and not isinstance(value, np.ndarray | np.float32) and frame is caller
         known = float(source.code), mean, source.scale
         return known if usual and plain and source.exact else None
 
     def _site(self, frame: FrameType, method: str) -> _Site:
-        frames = [frame, back] if (back := _helped(frame)) else [frame]
+        back = _helped(frame)
+        frames = [frame, back] if back else [frame]
         key = method, *((id(f.f_code), f.f_lineno) for f in frames)
-        if (site := self._sites.get(key)) is None:
+        site = self._sites.get(key)
+        if site is None:
             label = " for ".join(f"{f.f_code.co_name} ({where(f)})" for f in frames)
             ignored = any(f.f_code.co_name in self.intake.ignore for f, _ in walk_stack(frame))
             site = self._sites[key] = _Site([f.f_code for f in frames], f"in {label}", ignored)
@@ -142,15 +149,17 @@ class Sites:
         if site.mixed:
             return site.mixed
         if alike and isinstance(mean, float):
-            if (variant := (mean, variance)) in site.variants:
+            variant = mean, variance
+            if variant in site.variants:
                 return site.variants[variant]
             if not variance:
                 return None
             if len(site.variants) < _MOST_VARIANTS:
                 name = f"{method} of mean {mean:.4g} {site.label}"
-                if source := self._open(site, name, math.sqrt(variance), exact=True):
+                source = self._open(site, name, math.sqrt(variance), exact=True)
+                if source:
                     site.variants[variant] = source
-                    source.coin = method in COINS or variant == (0.5, 1 / 12)
+                    source.coin = method in BRANCHING or variant == (0.5, 1 / 12)
                     if method in UNIFORM:
                         self.intake.inputs().follow(source)
                 return source

@@ -7,24 +7,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runcontrol.core.calibration import Calibration
-from runcontrol.inputs.totals import COUNT, FOURTH_POWERS, PLAIN, SQUARES, InputTotals, mark_of
+from runcontrol.inputs.totals import (
+    COUNT,
+    FOURTH_POWERS,
+    PLAIN,
+    SQUARES,
+    InputTotals,
+    checkpoint_row,
+)
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
 from runcontrol.tools.formatting import number
 
 
 class InputSummary:
-    """What the draws so far say of each input, and the controls that they give.
+    """What the draws so far say of each input, and the control variates that they give.
 
-    `errors` is how far each one's draws lie from its stated mean on average, and `wrong` whether
-    that is beyond chance. `large` is about how many draws make up most of its variance, and
-    `unshown` whether most of its known variance has yet to come. `spreads` are in its own unit.
+    Attributes
+    ----------
+    errors, wrong
+        How far each input's draws lie from its stated mean on average, and whether that is beyond
+        chance.
+    spreads
+        The root mean square of its deviations, in its own unit.
+    large
+        About how many draws make up most of its variance.
+    unshown
+        Whether most of its known variance has yet to come.
     """
 
     def __init__(self, inputs: InputTotals, c: Calibration) -> None:
         sums, weight = inputs.so_far()
         self.inputs, self.named, self.sums = inputs, inputs.named, sums
-        self.now, self.counts = mark_of(sums, weight), sums[:, COUNT]
+        self.now, self.counts = checkpoint_row(sums, weight), sums[:, COUNT]
         self.often_drawn = self.counts >= c.fewest_draws
         means = sums[:, PLAIN] / np.maximum(self.counts, 1)
         noise = np.sqrt(np.maximum(sums[:, SQUARES] - means * sums[:, PLAIN], 0))
@@ -43,39 +58,39 @@ class InputSummary:
     @property
     def still_drawn(self) -> NDArray[np.bool_]:
         """Whether each input has been drawn in the later half of the run."""
-        marks, halfway = self.inputs.marks, np.zeros(len(self.now))
-        if marks.rows:
-            halfway[: marks.columns] = marks.values[marks.rows // 2]
+        earlier, halfway = self.inputs.marks, np.zeros(len(self.now))
+        if earlier.rows:
+            halfway[: earlier.columns] = earlier.values[earlier.rows // 2]
         changed: NDArray[np.bool_] = (self.now != halfway)[1::3]
         return changed
 
     def progress(self, name: str, now: float) -> Floats:
-        """How far a stream had come at each mark, and `now`."""
+        """How far a stream had come at each checkpoint, and `now`."""
         table, stream = self.inputs.progress, [*self.inputs.followed, name].index(name)
-        marked = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
-        return np.append(marked, now)
+        earlier = table.values[:, stream] if stream < table.columns else np.zeros(table.rows)
+        return np.append(earlier, now)
 
     @property
-    def marks(self) -> Floats:
-        """The inputs' marks, and one for now."""
+    def checkpoints(self) -> Floats:
+        """The row of each checkpoint, and one for now."""
         earlier = self.inputs.marks
-        marks = np.zeros((earlier.rows + 1, len(self.now)))
-        marks[:-1, : earlier.columns], marks[-1] = earlier.values, self.now
-        return marks
+        rows = np.zeros((earlier.rows + 1, len(self.now)))
+        rows[:-1, : earlier.columns], rows[-1] = earlier.values, self.now
+        return rows
 
     @cached_property
     def totals(self) -> Floats:
-        """A column for each control, with its running total at each mark and now."""
-        marks = self.marks
-        return self.controls(marks, marks[len(marks) // 2 :, 0].mean())
+        """A column for each control, with its running total at each checkpoint and now."""
+        rows = self.checkpoints
+        return self.controls(rows, rows[len(rows) // 2 :, 0].mean())
 
-    def controls(self, marks: Floats, centre: float) -> Floats:
-        """The controls at some `marks`, where the weight is usually at `centre`.
+    def controls(self, checkpoints: Floats, centre: float) -> Floats:
+        """The controls at some `checkpoints`, where the weight is usually at `centre`.
 
         The weight and its square are among them, since they do not grow either. They account
         for the luck that is still on its way to the output when a row ends.
         """
-        weights, totals = marks[:, 0], marks[:, 1:].copy()
+        weights, totals = checkpoints[:, 0], checkpoints[:, 1:].copy()
         totals[:, 1::3] -= centre * totals[:, ::3]
         usable = np.repeat(~self.wrong & self.often_drawn, 3)
         usable[2::3] &= self.exact

@@ -6,25 +6,37 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from runcontrol.core.calibration import Calibration
-from runcontrol.inputs.branch_probabilities import BranchLearner, Key, Tosses
+from runcontrol.inputs.branch_probabilities import Branch, BranchLearner, UniformDraws
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.tools.stored import GrowingTable, Stored
 
 MAX_INPUTS = 2000
-_FIRST_WIDTH, _MOST_MARKS, _PIECE = 64, 192, 4096
+# The draws between two checkpoints at first, the most checkpoints, and the most draws in the log.
+_FIRST_WIDTH, _MOST_CHECKPOINTS, _PIECE = 64, 192, 4096
 
 # The sums that are kept of each input's deviations d, with w the weight at each draw.
-COUNT, PLAIN, WEIGHTED, SQUARES, FOURTH_POWERS = range(_SUMS := 5)
+_SUMS = 5
+COUNT, PLAIN, WEIGHTED, SQUARES, FOURTH_POWERS = range(_SUMS)
 
 
 @dataclass(slots=True, eq=False)
 class Input:
-    """One source of chance. Its deviations are kept in units of `scale`.
+    """One source of chance. The fields' names are those of saved files.
 
-    `exact` says that `scale` is their known standard deviation, and `coin` that they may well
-    decide whether something happens. One that is `ignored` never holds the run. The first draws
-    are counted in `drawn`, and `last` is how many observations the run had at the last of them.
-    One that is `derived` is no draw of the model's, but what a coin decides.
+    Attributes
+    ----------
+    code
+        Its place among the run's inputs.
+    scale, exact
+        The unit of its deviations, and whether that is their known standard deviation.
+    coin
+        Whether its draws may well choose a branch, as in `random() < chance`.
+    ignored
+        Whether it never holds the run.
+    drawn, last
+        A count of its first draws, and how many observations the run had at the last of those.
+    derived
+        Whether it is the indicator of a branch, and no draw of the model's.
     """
 
     code: int
@@ -39,13 +51,26 @@ class Input:
 
 @dataclass(slots=True, eq=False)
 class InputTotals:
-    """Draws wait in `log`, as code, deviation and weight, until it is `full`.
+    """The sums of a run's inputs, now and at checkpoints. The names are those of saved files.
 
-    After every `width` draws, `marks` gets a row with the latest `weight` and the totals of the
-    controls, and `progress` one with how far each stream has come. `room` draws are left until
-    then. When there are too many rows, every other one goes. `in_process` is the weight that the
-    model last gave, if it gives any; else the latest value of the product `lead` may stand in.
-    `followed` names the columns of `progress`. There are `coins` once a uniform input is known.
+    A draw's weight is how much it matters when it is made, such as the work in process.
+
+    Attributes
+    ----------
+    log, full
+        The code, deviation and weight of each draw that is not yet in `sums`, and the length at
+        which the log must be flushed.
+    marks, progress, followed
+        A row for each checkpoint: as `checkpoint_row` gives it, and with how far each of the
+        `followed` products had come. When there are too many rows, every other one goes.
+    width, room
+        The draws between two checkpoints, and those that are left until the next.
+    weight
+        That of the latest draw in `sums`.
+    in_process, lead
+        The weight that the model last gave; or the product whose latest value stands in for it.
+    coins
+        The branch probabilities, once a uniform input is known.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -77,7 +102,7 @@ class InputTotals:
         return self.named[name]
 
     def follow(self, source: Input) -> None:
-        """That input is uniform, so what it decides can be corrected for."""
+        """Say that this input is uniform, so that the branches which it chooses are learnt."""
         self.coins = self.coins or BranchLearner()
         self.coins.follow(source.code)
 
@@ -89,31 +114,33 @@ class InputTotals:
 
     def take(self, draws: Floats, c: Calibration) -> None:
         """Add columns of code, deviation and weight, no more of them than there is `room` for."""
-        tosses = self._tosses(draws)
-        self.sums, self.weight = self._with(draws, tosses).ravel(), draws.item(2, -1)
-        if self.coins and tosses:
-            self.coins.take(draws, tosses, c)
+        uniforms = self._uniform_draws(draws)
+        self.sums, self.weight = self._sums_with(draws, uniforms).ravel(), draws.item(2, -1)
+        if self.coins and uniforms:
+            self.coins.take(draws, uniforms, c)
         self.room -= draws.shape[1]
         self.full = 3 * min(self.room, _PIECE)
 
-    def mark(self, progress: Floats, c: Calibration) -> None:
+    def checkpoint(self, progress: Floats, c: Calibration) -> None:
         """There is no room left: note the totals, and each stream's `progress`."""
-        self.marks.append(mark_of(self.sums.reshape(-1, _SUMS), self.weight))
+        self.marks.append(checkpoint_row(self.sums.reshape(-1, _SUMS), self.weight))
         self.progress.append(progress)
-        if self.marks.rows > _MOST_MARKS:
+        if self.marks.rows > _MOST_CHECKPOINTS:
             self.marks.thin()
             self.progress.thin()
             self.width *= 2
         self.room = self.width
         self.full = 3 * min(self.room, _PIECE)
         if self.coins and self.coins.changed:
-            self.coins.recut(self._derive, c)
+            self.coins.update_cuts(self._open_indicator, c)
 
-    def _derive(self, key: Key, upper: bool) -> int | None:
+    def _open_indicator(self, branch: Branch, upper: bool) -> int | None:
         """It is named for what it stands for, so that it is the same input in all pooled copies."""
         names = list(self.named)
-        name = f"{names[key.coin]} {'up to' if upper else 'from'} {names[key.sequel]}"
-        name += f" after {names[key.state]}" * (key.state >= 0)
+        side = "up to" if upper else "from"
+        name = f"{names[branch.uniform]} {side} {names[branch.successor]}"
+        if branch.state >= 0:
+            name += f" after {names[branch.state]}"
         if len(names) >= MAX_INPUTS or name in self.named:
             return None
         source = self.open(name, 1.0, exact=True)
@@ -125,29 +152,29 @@ class InputTotals:
         if not self.log:
             return self.sums.reshape(-1, _SUMS), self.weight
         draws = self._logged()
-        return self._with(draws, self._tosses(draws)), self.log[-1]
+        return self._sums_with(draws, self._uniform_draws(draws)), self.log[-1]
 
-    def _tosses(self, draws: Floats) -> Tosses | None:
-        return self.coins.tosses(draws) if self.coins else None
+    def _uniform_draws(self, draws: Floats) -> UniformDraws | None:
+        return self.coins.uniform_draws(draws) if self.coins else None
 
     def _logged(self) -> Floats:
         # Several times as fast as `np.array`.
         return np.frombuffer(struct.pack(f"{len(self.log)}d", *self.log)).reshape(-1, 3).T
 
-    def _with(self, draws: Floats, tosses: Tosses | None) -> Floats:
+    def _sums_with(self, draws: Floats, uniforms: UniformDraws | None) -> Floats:
         codes, count = draws[0].astype(np.intp), len(self.named)
         d = np.minimum(np.maximum(draws[1], -1e20), 1e20)
         squares = d * d
         terms = (None, d, d * draws[2], squares, squares * squares)
         added: Floats = np.array([np.bincount(codes, term, count) for term in terms], float)
-        if self.coins and tosses:
-            for code, x, n, weight in self.coins.sides(tosses):
+        if self.coins and uniforms:
+            for code, x, n, weight in self.coins.sides(uniforms):
                 added[:, code] += (n, n * x, x * weight, n * x**2, n * x**4)
         return self.sums.reshape(-1, _SUMS) + added.T
 
 
-def mark_of(sums: Floats, weight: float) -> Floats:
-    """The weight, and then each input's totals of d, of d·w and of d² − 1."""
+def checkpoint_row(sums: Floats, weight: float) -> Floats:
+    """The weight, and then each input's three controls: the totals of d, d·w and d² − 1."""
     row = np.concatenate(([weight], sums[:, PLAIN:FOURTH_POWERS].ravel()))
     row[3::3] -= sums[:, COUNT]
     return row
@@ -160,8 +187,8 @@ def rescaled_sums(sums: Floats, codes: list[int], scales: Floats, inputs: int) -
     return table.ravel()
 
 
-def rescaled_marks(marks: Floats, codes: list[int], scales: Floats, inputs: int) -> Floats:
-    """Likewise. The totals of d² − 1 are of use only where the unit is the same."""
-    table = np.zeros((len(marks), inputs, 3))
-    table[:, codes] = marks[:, 1:].reshape(len(marks), -1, 3) * scales[:, None]
-    return np.column_stack((marks[:, 0], table.reshape(len(marks), -1)))
+def rescaled_checkpoints(rows: Floats, codes: list[int], scales: Floats, inputs: int) -> Floats:
+    """Likewise for checkpoints. The totals of d² − 1 are of use only in the same unit."""
+    table = np.zeros((len(rows), inputs, 3))
+    table[:, codes] = rows[:, 1:].reshape(len(rows), -1, 3) * scales[:, None]
+    return np.column_stack((rows[:, 0], table.reshape(len(rows), -1)))

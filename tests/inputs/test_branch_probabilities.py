@@ -123,7 +123,7 @@ def taken(draws, most):
                 expected += d, d * weight
         inputs.take(piece, DEFAULT)
         if not inputs.room:
-            inputs.mark(np.zeros(1), DEFAULT)
+            inputs.checkpoint(np.zeros(1), DEFAULT)
     return inputs, expected
 
 
@@ -145,7 +145,7 @@ def test_memory_is_bounded_where_many_coins_follow_each_other_at_random():
             inputs.take(np.array([codes, values, np.ones(4000)]), DEFAULT)
         sizes.append(len(pickle.dumps(inputs)))
     assert sizes[1] < 1.1 * sizes[0]
-    inputs.mark(np.zeros(1), DEFAULT)
+    inputs.checkpoint(np.zeros(1), DEFAULT)
     assert len(inputs.named) == 150
 
 

@@ -209,7 +209,7 @@ class RunData:
             if len(followed) < len(self.streams):
                 followed += sorted(self.streams.keys() - set(followed))
             progress = np.array([self.streams[name].progress for name in followed], float)
-            self.inputs.mark(progress, self.settings.calibration)
+            self.inputs.checkpoint(progress, self.settings.calibration)
 
     def call_roll(self, now: float | None, source: Source) -> None:
         """Note which products have had news by `now`, or by the latest time known."""

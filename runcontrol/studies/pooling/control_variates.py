@@ -10,7 +10,7 @@ import numpy as np
 from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.control_variates import Controls
 from runcontrol.inputs.summary import InputSummary
-from runcontrol.inputs.totals import Input, InputTotals, rescaled_marks, rescaled_sums
+from runcontrol.inputs.totals import Input, InputTotals, rescaled_checkpoints, rescaled_sums
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.stats.arrays import Floats, running_total
 from runcontrol.tools.stored import Stored
@@ -20,9 +20,9 @@ _MOST_MARKS, _MOST_ROWS = 64, 192
 
 @dataclass(frozen=True, slots=True)
 class Draws:
-    """The `sums` and some `marks` of an `Inputs`, from before its first draw to its last.
+    """A copy's `sums`, and in `marks` some checkpoints from before its first draw to its last.
 
-    `shares` says how much of each product's series had come at each mark.
+    `shares` says how much of each product's series had come at each checkpoint.
     """
 
     named: dict[str, Input]
@@ -32,7 +32,7 @@ class Draws:
 
     @classmethod
     def of(cls, run: RunData, summary: InputSummary) -> Self:
-        marks, shares = summary.marks, {}
+        marks, shares = summary.checkpoints, {}
         kept = np.arange(len(marks))[:: -math.ceil(len(marks) / _MOST_MARKS)][::-1]
         for name, stream in run.streams.items():
             if stream.series.count and not stream.ratio:
@@ -42,7 +42,7 @@ class Draws:
         return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares)
 
     def first_mark(self, name: str, cut: float) -> int:
-        """The mark nearest to that share of a product; of several there, the last."""
+        """The checkpoint nearest to that share of a product; of several there, the last."""
         distances = np.abs(self.shares[name][:-1] - cut)
         return len(distances) - 1 - int(distances[::-1].argmin())
 
@@ -62,7 +62,8 @@ class JoinedDraws:
         self.inputs = InputTotals()
         for draws in copies:
             for name, own in draws.named.items():
-                if (source := self.inputs.named.get(name)) is None:
+                source = self.inputs.named.get(name)
+                if source is None:
                     source = self.inputs.open(name, own.scale, exact=own.exact)
                     self.inputs.named[name] = replace(own, code=source.code, drawn=c.events)
                 elif not (own.exact and own.scale == source.scale):
@@ -83,7 +84,7 @@ class JoinedDraws:
                 continue
             first = draws.first_mark(name, cut)
             marks = draws.marks.reshape(len(draws.shares[name]), -1)[first:]
-            tables.append(rescaled_marks(marks, *self._mapping(draws), count))
+            tables.append(rescaled_checkpoints(marks, *self._mapping(draws), count))
             shares = np.concatenate(([cut], draws.shares[name][first + 1 : -1], [1]))
             spans.append(np.diff(shares) * span / (1 - cut))
         marks = np.concatenate(tables)
