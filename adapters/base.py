@@ -1,16 +1,14 @@
 """The base class of all adapters."""
 
 import math
-import random
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TypedDict, cast
 
 from runcontrol.adapters.run_loop import Policy, Progress, RunLoop, Simulator
 from runcontrol.core.report import Ending, Report
-from runcontrol.inputs.generators import WatchedRandom, module_watched
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.longrun.collect.collector import Collector, Rng
 from runcontrol.longrun.collect.schedule import PendingTimers
@@ -72,7 +70,6 @@ class Adapter:
         self.observe_ratio = analyzer.observe_ratio
         self.observe_event = analyzer.observe_event
         self.observe_input = analyzer.observe_input
-        self._random_module: WatchedRandom | None = None
         self.report: Report | None = None
         self._simulator = simulator
         self._start = self.now
@@ -93,15 +90,10 @@ class Adapter:
     def watch_random(self, rng: Rng) -> Rng:
         """As the analyzer's: `rng = control.watch_random(rng)`.
 
-        Given the module `random`, it also watches calls such as `random.expovariate` during `run`,
-        wherever they are made.
+        It takes a generator, an object with generators inside, or the module `random` or
+        `numpy.random`. A module's functions are watched during `run`, wherever they are called.
         """
-        stand_in = self.analyzer.watch_random(rng)
-        # The module shares this method with its stand-ins, and with no other generator.
-        is_module = getattr(rng, "getstate", None) == random.getstate
-        if is_module and isinstance(stand_in, WatchedRandom):
-            self._random_module = stand_in
-        return stand_in
+        return self.analyzer.watch_random(rng)
 
     def run(
         self,
@@ -152,7 +144,7 @@ class Adapter:
         self.analyzer.plan(end)
         loop = RunLoop(self._simulator, self.analyzer, self._start, end, seconds, progress)
         try:
-            with module_watched(self._random_module) if self._random_module else nullcontext():
+            with self.analyzer.watching_modules():
                 ending = loop.run(cap, stop, extend)
         except KeyboardInterrupt:
             ending = Ending.INTERRUPTED
@@ -160,8 +152,9 @@ class Adapter:
         warnings = [*report.warnings, *self.warnings()]
         if self.analyzer.generator_unused:
             warnings.append(
-                "watch_random saw no draw. Draw from what it returns: rng = watch_random(rng). For "
-                "functions that were imported by name, as Ciw's are, use observe_input."
+                "watch_random saw no draw of a known distribution. Draw from what it returns: "
+                "rng = watch_random(rng), or give it the object or the module that the model draws "
+                "from. For other draws, use observe_input."
             )
         self.report = replace(
             report,

@@ -103,6 +103,12 @@ class Calibration:
     unshown_variance: float = 0.25
     # A seldom variant of a draw is something rare only if it is so many times the usual size.
     rare_variant_size: float = 5
+    # A draw repeats a rejected one if that lay in this share at either end of their distribution,
+    # as judged by a sample of this size.
+    rejected_tail: float = 0.02
+    tail_sample: int = 1000
+    # Objects that draw alike at one line count together, unless one draws so many times as often.
+    alike_inputs: float = 10
     # A run must outlast its longest timer so many times. Timers within this factor are alike.
     timer_repeats: float = 10
     alike_timers: float = 8
@@ -160,6 +166,8 @@ class Calibration:
     fewest_draws: int = 30
     # The chance of dropping a control whose stated mean is right.
     false_alarms: float = 1e-4
+    # The chance of doubting a correction whose controls' means are all right.
+    false_doubts: float = 0.05
     # The least share of the variance that the controls are taken to leave.
     least_variance_left: float = 0.005
     # A uniform draw decides a branch if that follows it only in this much of its range, which

@@ -8,7 +8,8 @@ from runcontrol.core.calibration import Calibration
 from runcontrol.core.shortages import Recurrence, Shortage
 from runcontrol.holds.base import IGNORE_IT, Hold, Observed, times
 from runcontrol.inputs.summary import InputSummary
-from runcontrol.inputs.totals import Input
+from runcontrol.inputs.totals import Input, shared_name
+from runcontrol.stats.arrays import Floats
 
 # Why an input holds the run, and up to how many observations.
 _Wait = tuple[str, float]
@@ -22,8 +23,12 @@ class RareInputs(Hold):
         inputs, size, c = observed.inputs, observed.size, observed.settings.calibration
         if inputs is None:
             return
+        own = np.array([source.drawn for source in inputs.named.values()], float)
+        drawn = _with_alike(own, inputs, c)
+        large = _with_alike(inputs.large, inputs, c)
         for name, source in inputs.named.items():
-            wait = _seldom_drawn(source, size, c) or _may_hide_more(source, inputs, size, c)
+            wait = _seldom_drawn(int(drawn[source.code]), source.last, size, c)
+            wait = wait or _may_hide_more(source, inputs, float(large[source.code]), size, c)
             if wait is None or source.ignored:
                 continue
             reason, enough = wait
@@ -40,30 +45,50 @@ class RareInputs(Hold):
         peaks = sizes * np.sqrt(inputs.counts / np.maximum(inputs.large, 1))
         dwarfing = inputs.still_drawn & (peaks > c.far_larger_draws * usual.min(initial=np.inf))
         # Of exponential draws, one in nine counts as large.
-        counts = np.minimum(inputs.counts, 9 * inputs.large)
+        counts = _with_alike(np.minimum(inputs.counts, 9 * inputs.large), inputs, c)
         for name, source in inputs.named.items():
             if dwarfing[source.code]:
                 yield Recurrence(f"the input {name!r}", float(counts[source.code]))
 
 
-def _seldom_drawn(source: Input, size: int, c: Calibration) -> _Wait | None:
-    if not 0 < source.drawn < c.events:
+def _with_alike(counts: Floats, inputs: InputSummary, c: Calibration) -> Floats:
+    """Each input's count, together with those of the other objects that draw alike at its line.
+
+    Ten like machines show what a repair does as soon as one would that failed ten times as often.
+    An object that draws far more often is another thing, as work is beside repairs.
+    """
+    groups: dict[tuple[str, float], list[int]] = {}
+    for name, source in inputs.named.items():
+        groups.setdefault((shared_name(name), source.scale), []).append(source.code)
+    together = counts.copy()
+    for codes in groups.values():
+        if len(codes) > 1:
+            draws = inputs.counts[codes]
+            alike = draws <= c.alike_inputs * draws[:, None]
+            together[codes] = np.where(counts[codes] > 0, alike @ counts[codes], 0)
+    return together
+
+
+def _seldom_drawn(drawn: int, last: int, size: int, c: Calibration) -> _Wait | None:
+    if not 0 < drawn < c.events:
         return None
     # An input that has not come again in that long was drawn only to set something up.
-    enough = min(size * c.events / source.drawn, c.events * source.last)
-    reason = f"has been drawn {times(source.drawn)}, and must be drawn {c.events} times."
+    enough = min(size * c.events / drawn, c.events * last)
+    reason = f"has been drawn {times(drawn)}, and must be drawn {c.events} times."
     return f"{reason} {IGNORE_IT}", enough
 
 
-def _may_hide_more(source: Input, inputs: InputSummary, size: int, c: Calibration) -> _Wait | None:
+def _may_hide_more(
+    source: Input, inputs: InputSummary, large: float, size: int, c: Calibration
+) -> _Wait | None:
     """Why an input that is drawn often may still hide something rare."""
     code = source.code
-    count, large = inputs.counts[code], inputs.large[code]
+    count = inputs.counts[code]
     if count < c.fewest_draws:
         return None
     if inputs.wrong[code] or inputs.unshown[code]:
         return "is off its mean or its spread, as if its rare values had not come.", c.patient_run
-    if 0 < large < min(c.large_draws, count / c.lumpy):
+    if 0 < inputs.large[code] < count / c.lumpy and large < c.large_draws:
         enough = min(size * c.large_draws / large, c.patient_run)
         return "owes most of its spread to a few large draws, of which more must come.", enough
     if source.coin:

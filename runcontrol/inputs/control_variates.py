@@ -11,7 +11,7 @@ import numpy as np
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.intervals import skewness
+from runcontrol.stats.intervals import skewness, z_quantile
 from runcontrol.stats.regression import pseudo_values, telling_columns
 from runcontrol.stats.variance import batched_sequence, initial_sequence
 
@@ -20,10 +20,12 @@ class Controls(NamedTuple):
     """Running totals that stay near zero whatever the model does, at some moments of a run.
 
     `totals` has a row for each moment. `positions` says how far the product's series had come.
+    Unless `may_doubt`, no fit to them is doubtful.
     """
 
     positions: Floats
     totals: Floats
+    may_doubt: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,13 +33,15 @@ class ControlFit:
     """How far the mean moves, and the variance that is left, in units of single values.
 
     The variance is estimated as if the `rows` were independent, lag by lag, and in batches.
-    `skew` is that of the corrected mean.
+    `skew` is that of the corrected mean. The fit is `doubtful` if a control that it rests on is
+    further from its assumed mean than is usual, though not so far as to be dropped.
     """
 
     shift: float
     variances: tuple[float, float, float]
     skew: float
     rows: int
+    doubtful: bool
 
 
 def fit_controls(
@@ -64,4 +68,15 @@ def fit_controls(
         rows * initial_sequence(deviations),
         rows * batched_sequence(deviations, c.middle_batch),
     )
-    return ControlFit(float(pseudo.sum()), variances, skewness(pseudo) / rows**0.5, rows)
+    skew = skewness(pseudo) / rows**0.5
+    doubtful = controls.may_doubt and _off_their_means(columns[:, picked], c)
+    return ControlFit(float(pseudo.sum()), variances, skew, rows, doubtful)
+
+
+def _off_their_means(columns: Floats, c: Calibration) -> bool:
+    """A t test of each control's total against zero, at one level for them all."""
+    rows, count = columns.shape
+    limit = z_quantile(1 - c.false_doubts / count)
+    scaled = columns / np.abs(columns).max(axis=0)
+    errors = scaled.std(axis=0, ddof=1) * rows**0.5
+    return bool(np.any(np.abs(scaled.sum(axis=0)) > limit * errors))

@@ -1,81 +1,161 @@
 """Stand-ins for a model's random generators, which give the very same numbers."""
 
+import copy
 import random
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import cache, partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from runcontrol.inputs.laws import NUMPY, STANDARD
-from runcontrol.inputs.sites import Sites
+from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD, Law
+from runcontrol.inputs.recorder import plain_method
+from runcontrol.inputs.sites import Method
+
+# Gives the watched form of a generator's bound method.
+Wrap = Callable[[Callable[..., Any], Method], Callable[..., Any]]
+
+GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+# The methods of a `RandomState` that call another. Those of a `Generator` call none.
+_LEGACY_CALLS = {"random": "random_sample", "rand": "random_sample", "randn": "standard_normal"}
+# A stand-in passes attributes on to its generator, but cannot do so for these.
+_OPERATORS = ("__call__", "__iter__", "__next__", "__getitem__", "__enter__")
 
 
-class WatchedRandom(random.Random):
-    """Has no state of its own: every method is that of the generator which it stands for."""
+def is_random_module(thing: object) -> bool:
+    return thing is random or thing is np.random
+
+
+def generator_of(plain: Any) -> Any:
+    """The generator behind the functions of a module. A generator is its own."""
+    if plain is random:
+        return plain._inst
+    if plain is np.random:
+        return plain.mtrand._rand
+    return plain
+
+
+class StandIn:
+    """Has no state of its own: every attribute is that of the generator or module `_plain`."""
+
+    _base: ClassVar[type]
+    _laws: ClassVar[dict[str, Law]]
+    _spare: ClassVar[Callable[[], Any]]
+    _plain: Any
+    _wrap: Wrap
+
+    def __init__(self, plain: Any, wrap: Wrap) -> None:
+        vars(self).update(_plain=plain, _wrap=wrap)
+        self._bind()
+
+    def _bind(self) -> None:
+        for name in dir(self._base):
+            if name.startswith("_") or name in vars(type(self)):
+                continue
+            method = plain_method(getattr(self._plain, name, None))
+            if name in self._laws and self._keeps_to_law(method, name):
+                method = self._wrap(method, Method(name, self._laws[name], type(self)._spare))
+            if callable(method):
+                vars(self)[name] = method
+
+    def _keeps_to_law(self, method: Any, name: str) -> bool:
+        """Not if a subclass or a patch has replaced the method, or any that it builds on."""
+        generator = generator_of(self._plain)
+        if method != getattr(generator, name, None):
+            return False
+        return all(self._is_inherited(generator, used) for used in self._builds_on(name))
+
+    def _is_inherited(self, generator: Any, name: str) -> bool:
+        base = random.SystemRandom if isinstance(generator, random.SystemRandom) else self._base
+        return bool(getattr(generator, name) == getattr(base, name).__get__(generator))
+
+    def _builds_on(self, name: str) -> frozenset[str]:
+        """The method itself, and those of its generator that it calls."""
+        return frozenset([name])
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("_plain"), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._plain, name, plain_method(value))
+        if callable(value):
+            self._bind()
+
+    def __reduce__(self) -> Any:
+        """A copy is a plain generator."""
+        return itemgetter(0), ([generator_of(self._plain)],)
+
+    def __copy__(self) -> Any:
+        return copy.copy(generator_of(self._plain))
+
+
+class WatchedRandom(StandIn, random.Random):
+    _base, _laws, _spare = random.Random, STANDARD, partial(random.Random, 0)
 
     def __new__(cls, *_: object) -> "WatchedRandom":
         return super().__new__(cls)
 
-    def __init__(self, plain: Any, sites: Sites) -> None:
-        self._plain = plain
-        for name in dir(random.Random):
-            method = getattr(plain, name, None)
-            if not name.startswith("_") and callable(method):
-                law = STANDARD.get(name) if _is_standard(method, name) else None
-                setattr(self, name, sites.watched(method, name, law) if law else method)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.__dict__.get("_plain"), name)
-
-    def __reduce__(self) -> Any:
-        """A copy is a plain generator."""
-        return itemgetter(0), ([getattr(self._plain, "_inst", self._plain)],)
+    def _builds_on(self, name: str) -> frozenset[str]:
+        return _called_by_standard(name)
 
 
-def _is_standard(method: Any, name: str) -> bool:
-    """Of a method that a subclass or a patch has replaced, the mean is not known."""
-    owner = getattr(method, "__self__", None)
-    own = getattr(type(owner), name, None) is getattr(random.Random, name)
-    return isinstance(owner, random.Random) and (own or type(owner) is random.SystemRandom)
+class WatchedGenerator(StandIn, np.random.Generator):
+    """Being a `Generator`, it will do for scipy."""
 
+    _base, _laws, _spare = np.random.Generator, NUMPY, partial(np.random.default_rng, 0)
 
-class WatchedGenerator(np.random.Generator):
-    """Draws from the same bit generator. Being a `Generator`, it will do for scipy."""
-
-    def __init__(self, plain: np.random.Generator, sites: Sites) -> None:
-        super().__init__(plain.bit_generator)
-        self._plain, self._sites = plain, sites
-        for name in dir(plain):
-            if not name.startswith("_") and name != "spawn" and callable(getattr(plain, name)):
-                own = getattr(type(plain), name, None) is getattr(np.random.Generator, name, 0)
-                method, law = getattr(plain, name), NUMPY.get(name) if own else None
-                setattr(self, name, sites.watched(method, name, law) if law else method)
+    def __init__(self, plain: Any, wrap: Wrap) -> None:
+        np.random.Generator.__init__(self, plain.bit_generator)
+        super().__init__(plain, wrap)
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        return [WatchedGenerator(child, self._sites) for child in self._plain.spawn(n_children)]
+        return [stand_in_for(child, self._wrap) for child in self._plain.spawn(n_children)]
 
 
-def watch(rng: Any, sites: Sites | None) -> Any:
-    """The stand-in for `rng`; without `sites`, `rng` itself."""
-    plain = rng._plain if isinstance(rng, WatchedRandom | WatchedGenerator) else rng
-    if plain is random or isinstance(plain, random.Random):
-        return WatchedRandom(plain, sites) if sites else plain
-    if isinstance(plain, np.random.Generator):
-        return WatchedGenerator(plain, sites) if sites else plain
-    raise TypeError(
-        "watch_random takes the module random, a random.Random, or a numpy Generator such as "
-        f"numpy.random.default_rng(seed); got {rng!r}. For other draws, use observe_input."
-    )
+class WatchedRandomState(StandIn, np.random.RandomState):
+    _base, _laws, _spare = np.random.RandomState, LEGACY, partial(np.random.RandomState, 0)
+
+    def __init__(self, plain: Any, wrap: Wrap) -> None:
+        np.random.RandomState.__init__(self, generator_of(plain)._bit_generator)
+        super().__init__(plain, wrap)
+
+    def _builds_on(self, name: str) -> frozenset[str]:
+        return frozenset([name, _LEGACY_CALLS.get(name, name)])
 
 
-@contextmanager
-def module_watched(stand_in: WatchedRandom) -> Iterator[None]:
-    """For so long, calls such as `random.expovariate` go through the module's stand-in."""
-    before = {name: getattr(random, name) for name in STANDARD if hasattr(random, name)}
-    vars(random).update({name: getattr(stand_in, name) for name in before})
-    try:
-        yield
-    finally:
-        vars(random).update(before)
+@cache
+def _called_by_standard(name: str) -> frozenset[str]:
+    """Read from the bytecode of `random.Random`, so that it is right for every Python."""
+    found, unread = {name}, [name]
+    while unread:
+        code = getattr(getattr(random.Random, unread.pop()), "__code__", None)
+        for used in code.co_names if code else ():
+            if used not in found and callable(getattr(random.Random, used, None)):
+                found.add(used)
+                unread.append(used)
+    return frozenset(found)
+
+
+def plain_generator(rng: Any) -> Any:
+    """What a stand-in stands for. Anything else is returned as it is."""
+    return rng._plain if issubclass(type(rng), StandIn) else rng
+
+
+def is_generator(thing: object) -> bool:
+    return issubclass(type(thing), GENERATORS) or is_random_module(thing)
+
+
+def stand_in_for(plain: Any, wrap: Wrap) -> Any:
+    """For a generator, or the module `random` or `numpy.random`.
+
+    A subclass that nothing could stand in for is returned as it is.
+    """
+    if any(name in vars(base) for base in type(plain).__mro__ for name in _OPERATORS):
+        return plain
+    generator = generator_of(plain)
+    if isinstance(generator, random.Random):
+        return WatchedRandom(plain, wrap)
+    if isinstance(generator, np.random.Generator):
+        return WatchedGenerator(plain, wrap)
+    return WatchedRandomState(plain, wrap)

@@ -38,6 +38,7 @@ class Intake:
         self.wanted = run.settings.rule == "guarded"
         self.usual: dict[object, Input] = {}
         self.ignore: set[str] = set()
+        self._last_flushed: list[float] = []
         self._lead: Callable[[], float] | None = None
         self.weight: Callable[[], float]
         self.weigh_by(None)
@@ -97,7 +98,7 @@ class Intake:
         self.add(source, deviation)
 
     def inputs(self) -> InputTotals:
-        self.run.inputs = self.run.inputs or InputTotals()
+        self.run.inputs = self.run.inputs or InputTotals(may_doubt=True)
         return self.run.inputs
 
     def count(self, source: Input, draws: int) -> bool:
@@ -111,4 +112,13 @@ class Intake:
         assert inputs
         inputs.log += source.code, deviation / source.scale, self.weight()
         if len(inputs.log) >= inputs.full:
-            self.run.flush_inputs()
+            self.flush()
+
+    def flush(self) -> None:
+        self._last_flushed = self.inputs().log[-3:]
+        self.run.flush_inputs()
+
+    def latest_draw(self) -> tuple[int, float] | None:
+        """The code of the input that was drawn last, and that draw's deviation in its scale."""
+        entry = self.inputs().log[-3:] or self._last_flushed
+        return (int(entry[0]), entry[1]) if entry else None

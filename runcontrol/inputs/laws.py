@@ -1,7 +1,8 @@
 """The mean and the variance of each kind of draw, from the arguments that the model gave.
 
 The parameters have the names of the methods' own.
-A law raises `ValueError` where there is no mean that a run's draws would come close to.
+A law raises `ValueError` where there is no mean that a run's draws would come close to, or where
+the library's arithmetic is too coarse to keep to it. Such draws are not observed.
 """
 
 import math
@@ -11,14 +12,25 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from runcontrol.tools.checks import MAX_VALUE
+
 # Numbers; or arrays, where numpy was given arrays.
 Moments = tuple[Any, Any]
 Law = Callable[..., Moments]
 
+_UNIT_UNIFORM = {"random", "random_sample", "rand"}
 # These often choose a branch, as in `random() < chance`.
-BRANCHING = {"random", "randint", "randrange", "integers"}
+BRANCHING = {*_UNIT_UNIFORM, "randint", "randrange", "integers"}
 # Those that are even over their range, so that the chance of any part of it is known.
-UNIFORM = {"random", "uniform"}
+UNIFORM = {*_UNIT_UNIFORM, "uniform"}
+# These take no scale, so the model multiplies their draws by one that is not seen.
+_SCALE_FREE = {"standard_gamma", "chisquare", "weibull", "beta", "betavariate", "pareto"}
+_SCALE_FREE |= {"paretovariate"}
+
+# A draw's standard deviation must be so many times the rounding error of its mean.
+_RESOLUTION = 1e4
+# Past these, the libraries' algorithms or the formulas here lose their digits.
+_LARGEST_COUNT, _LARGEST_SHAPE, _LEAST_BETA_SHAPE = 1e10, 1e4, 0.05
 
 
 def _uniform(low: Any, high: Any) -> Moments:
@@ -46,10 +58,12 @@ def _gamma(shape: Any, scale: Any) -> Moments:
 
 
 def _beta(a: Any, b: Any) -> Moments:
+    _require(np.minimum(a, b) >= _LEAST_BETA_SHAPE)
     return a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))
 
 
 def _weibull(shape: Any, scale: Any) -> Moments:
+    _require((shape > 0) & (shape < _LARGEST_SHAPE))
     first, second = special.gamma(1 + 1 / shape), special.gamma(1 + 2 / shape)
     return scale * first, scale**2 * (second - first**2)
 
@@ -60,7 +74,18 @@ def _pareto(shape: Any, least: int) -> Moments:
 
 
 def _binomial(n: Any, p: Any) -> Moments:
+    _require((n == np.trunc(n)) & (n < _LARGEST_COUNT))
     return n * p, n * p * (1 - p)
+
+
+def _counted(mean: Any, variance: Any) -> Moments:
+    _require(mean < _LARGEST_COUNT)
+    return mean, variance
+
+
+def _wald(mean: Any, scale: Any) -> Moments:
+    _require(mean < _LARGEST_SHAPE * scale)
+    return mean, mean**3 / scale
 
 
 def _randrange(start: int, stop: int | None = None, step: int = 1) -> Moments:
@@ -71,8 +96,15 @@ def _randrange(start: int, stop: int | None = None, step: int = 1) -> Moments:
 def _integers(
     low: Any, high: Any = None, size: Any = None, dtype: Any = None, endpoint: bool = False
 ) -> Moments:
-    low, high = (0, low) if high is None else (low, high)
-    return _whole(1.0 * low, 1.0 * high - low + endpoint)
+    """numpy truncates bounds that are not whole."""
+    if high is None:
+        low, high = 0, low
+    first, last = np.trunc(1.0 * low), np.trunc(1.0 * high)
+    # Across zero, it rounds the bounds of an array in another way than single ones.
+    _require((low >= 0) | (last != 0) | (last == high))
+    count = last - first + bool(endpoint)
+    _require(count >= 1)
+    return _whole(first, count)
 
 
 def _require(condition: Any) -> None:
@@ -117,15 +149,73 @@ NUMPY: dict[str, Law] = {
     "weibull": lambda a, *_, **__: _weibull(a, 1),
     "rayleigh": lambda scale=1.0, *_, **__: _weibull(2, scale * math.sqrt(2)),
     "pareto": lambda a, *_, **__: _pareto(a, 0),
-    "wald": lambda mean, scale, *_, **__: (mean, mean**3 / scale),
+    "wald": lambda mean, scale, *_, **__: _wald(mean, scale),
     "laplace": lambda loc=0.0, scale=1.0, *_, **__: (loc, 2 * scale**2),
     "logistic": lambda loc=0.0, scale=1.0, *_, **__: (loc, (math.pi * scale) ** 2 / 3),
     "gumbel": lambda loc=0.0, scale=1.0, *_, **__: (
         loc + np.euler_gamma * scale,
         (math.pi * scale) ** 2 / 6,
     ),
-    "poisson": lambda lam=1.0, *_, **__: (lam, lam),
-    "binomial": lambda n, p, *_, **__: _binomial(n, p),
-    "geometric": lambda p, *_, **__: (1 / p, (1 - p) / p**2),
-    "negative_binomial": lambda n, p, *_, **__: (n * (1 - p) / p, n * (1 - p) / p**2),
+    "poisson": lambda lam=1.0, *_, **__: _counted(lam, lam),
+    "binomial": lambda n, p, *_, **__: _binomial(np.trunc(n), p),
+    "geometric": lambda p, *_, **__: _counted(1 / p, (1 - p) / p**2),
+    "negative_binomial": lambda n, p, *_, **__: _counted(n * (1 - p) / p, n * (1 - p) / p**2),
 }
+
+# Those of a `RandomState`, and so of the module `numpy.random`.
+LEGACY: dict[str, Law] = {name: law for name, law in NUMPY.items() if name != "integers"} | {
+    "randint": _integers,
+    "random_sample": NUMPY["random"],
+    "rand": NUMPY["random"],
+    "randn": NUMPY["standard_normal"],
+}
+
+
+def moments_of(law: Law, args: Any, named: Any, value: Any) -> Moments | None:
+    """The mean and the variance of a draw that gave `value`, if they are known.
+
+    They are two floats, or arrays if they differ within the draw.
+    """
+    # These subtract their arguments in the arguments' own type, in which that may wrap round.
+    if law in (STANDARD["uniform"], STANDARD["triangular"]) and any(
+        map(_is_narrow_integer, (*args, *named.values()))
+    ):
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            mean, variance = law(*map(_numeric, args), **{k: _numeric(named[k]) for k in named})
+            size = abs(mean) + variance
+            least_spread = _RESOLUTION * _rounding(value) * abs(mean)
+            usable = (size < MAX_VALUE) & (variance >= least_spread * least_spread)
+            if isinstance(size, np.ndarray):
+                constant = (variance == 0) & (size < MAX_VALUE)
+                return (mean + 0 * size, variance + 0 * size) if np.all(usable | constant) else None
+            return (float(mean), float(variance)) if usable else None
+    except (ArithmeticError, AttributeError, TypeError, ValueError):
+        return None
+
+
+def is_standardised(method: str, mean: float, variance: float) -> bool:
+    """Whether such a draw is likely to be scaled by the model, so that its size says nothing."""
+    return method in _SCALE_FREE or mean == 0 or (mean, variance) in ((1, 1), _uniform(0, 1))
+
+
+def _is_narrow_integer(given: Any) -> bool:
+    dtype = getattr(given, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind in "iu" and dtype != np.int64
+
+
+def _rounding(value: Any) -> float:
+    """The relative rounding error of a draw, or of the float that it is turned into."""
+    dtype = getattr(value, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8:
+        return float(np.finfo(dtype).eps)
+    return math.ulp(1.0)
+
+
+def _numeric(given: Any) -> Any:
+    """A sequence as an array, and a number as Python's own, which cannot overflow in a law."""
+    if type(given) in (float, int) or isinstance(given, type | np.dtype | str | None):
+        return given
+    array = np.asarray(given)
+    return array.item() if array.size == 1 else array.astype(float)

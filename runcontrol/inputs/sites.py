@@ -1,51 +1,98 @@
-"""Which input a draw belongs to: that of its place in the model's code, and of its arguments."""
+"""Which input a draw belongs to: by its place in the code, its arguments and its object."""
 
 import math
-import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from inspect import CO_GENERATOR
 from traceback import walk_stack
-from types import CodeType, FrameType, MethodType
-from typing import Any
+from types import CodeType, FrameType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.intake import Intake
-from runcontrol.inputs.laws import BRANCHING, UNIFORM, Law
-from runcontrol.inputs.totals import MAX_INPUTS, Input
+from runcontrol.inputs.laws import BRANCHING, UNIFORM, Law, is_standardised, moments_of
+from runcontrol.inputs.totals import MAX_INPUTS, NUMBERED, OF_OBJECT, Input
 from runcontrol.tools.checks import MAX_VALUE
-from runcontrol.tools.frames import in_library, where
+from runcontrol.tools.frames import in_library, in_runcontrol, where
 
 # One line may serve several stations, with other arguments for each. More than this many, and
 # the arguments change from part to part.
 _MOST_VARIANTS = 16
-# Stands in the table of usual draws for a place that must be told apart by its caller.
-_BY_CALLER = (-1.0, 0.0, 0.0)
+# Likewise, if more objects than this draw in one method, they are parts that come and go.
+_MOST_OBJECTS = 32
+# The most objects that go by the name under which they were found.
+_MOST_NAMED = 256
+# In place of an object's id: no object, or one that is not told from the others.
+_ANY_OBJECT = 0
 
-# An input's code, mean and scale.
-_Usual = tuple[float, float, float]
+
+class Method(NamedTuple):
+    """A method that draws. `spare` makes a generator of its kind that is not the model's."""
+
+    name: str
+    law: Law
+    spare: Callable[[], Any]
+
+
+class _Variant(NamedTuple):
+    """The draws at one site that have the same distribution, and are made by the same object."""
+
+    mean: float
+    variance: float
+    owner: int
+
+
+class _Distribution(NamedTuple):
+    """That of an input's latest draw, with the input's `scale`."""
+
+    method: str
+    mean: float
+    variance: float
+    scale: float
+    single: bool
 
 
 @dataclass(slots=True)
 class _Site:
-    """A line that draws. Its `codes` are held so that no other comes to have the same id."""
+    """A line that draws.
+
+    Its `codes` are held so that no other comes to have the same id. `mixed` has an input for each
+    object that draws arrays here, or too many variants. It `redraws` while every one of its draws
+    has replaced a rejected one.
+    """
 
     codes: list[CodeType]
+    method: str
     label: str
     ignored: bool
-    variants: dict[tuple[float, float], Input] = field(default_factory=dict)
-    mixed: Input | None = None
+    redraws: bool = True
+    variants: dict[_Variant, Input] = field(default_factory=dict)
+    mixed: dict[int, Input] = field(default_factory=dict)
 
-    def ignore_minor_variants(self, c: Calibration) -> None:
-        """Only those hold the run that are drawn seldom for being rare, such as a long repair."""
-        sizes = {v: abs(mean) + v.scale for (mean, _), v in self.variants.items()}
-        usual = max((size for v, size in sizes.items() if v.drawn >= c.events), default=0.0)
-        for variant, size in sizes.items():
-            minor = variant.drawn < c.events and size < c.rare_variant_size * usual
-            variant.ignored = self.ignored or minor or self.mixed is not None
+    def choose_holders(self, c: Calibration) -> None:
+        """Only those inputs hold the run that may be something rare, such as a long repair."""
+        harmless = self.ignored or self.redraws
+        for source in self.mixed.values():
+            source.ignored = harmless
+        common = [variant for variant, source in self.variants.items() if source.drawn >= c.events]
+        for variant, source in self.variants.items():
+            minor = source.drawn < c.events and any(self._dwarfs(x, variant, c) for x in common)
+            source.ignored = harmless or minor or variant.owner in self.mixed
+
+    def _dwarfs(self, common: _Variant, seldom: _Variant, c: Calibration) -> bool:
+        """Whether a seldom variant is too small to matter beside a common one."""
+        if common.owner != seldom.owner and is_standardised(self.method, *seldom[:2]):
+            return False
+        return _size(seldom) < c.rare_variant_size * _size(common)
+
+    def forget(self, owners: set[int]) -> None:
+        """Those objects draw as any other from now on, so their own inputs are not waited for."""
+        for variant in [v for v in self.variants if v.owner in owners]:
+            self.variants.pop(variant).ignored = True
+        for owner in owners & self.mixed.keys():
+            self.mixed.pop(owner).ignored = True
 
 
 class Sites:
@@ -55,163 +102,224 @@ class Sites:
         self.intake = intake
         self.drew = False
         self._sites: dict[object, _Site] = {}
+        self._distributions: dict[int, _Distribution] = {}
+        # Objects are held, so that no other comes to have the same id.
+        self._named: dict[int, tuple[object, str]] = {}
+        # By the id of a method's code: the objects that have drawn in it, or None if too many.
+        self._objects: dict[int, dict[int, object] | None] = {}
 
-    def watched(self, plain: Callable[..., Any], method: str, law: Law) -> Callable[..., Any]:
-        """`plain`, with each result observed as an input."""
-        usual: dict[object, _Usual] = {}
-        # By the place within its function alone, which is the cheapest key there is.
-        first: dict[int, tuple[CodeType, object, float, float, float]] = {}
-        intake, caller, inputs = self.intake, sys._getframe, self.intake.inputs()
-        log, flush = inputs.log, intake.run.flush_inputs
+    def name_object(self, holder: object, name: str) -> None:
+        """Have the inputs that this object's methods draw go by that name."""
+        if id(holder) not in self._named and len(self._named) < _MOST_NAMED:
+            taken = {name for _, name in self._named.values()}
+            self._named[id(holder)] = holder, _unused(name, " ", taken)
 
-        def look_up(frame: FrameType, value: Any, args: Any, named: Any) -> _Usual | None:
-            key = id(frame.f_code), frame.f_lasti, (args, *named.items()) if named else args
-            try:
-                found = usual[key]
-                if found is _BY_CALLER:
-                    return usual[_with_caller(key, frame)]
-            except (KeyError, TypeError):
-                taken = self._observe(frame, method, value, _moments(law, args, named))
-                if taken:
-                    _remember(usual, key, frame, taken)
-                return None
-            if not named and frame.f_lasti not in first:
-                first[frame.f_lasti] = frame.f_code, args, *found
-            return found
-
-        # Every draw pays for this, so it repeats `Intake.add`.
-        def watched(draw: Callable[..., Any], /, *args: Any, **named: Any) -> Any:
-            value = draw(*args, **named) if named else draw(*args)
-            if draw is not plain:
-                return value
-            frame = caller(1)
-            try:
-                function, given, code, mean, scale = first[frame.f_lasti]
-                same = function is frame.f_code and given == args and not named
-            except (KeyError, ValueError):
-                same = False
-            if not same:
-                found = look_up(frame, value, args, named)
-                if not found:
-                    return value
-                code, mean, scale = found
-            log.extend((code, (value - mean) / scale, intake.weight()))
-            if len(log) >= inputs.full:
-                flush()
-            return value
-
-        # So bound and so named, it copies and pickles as a method of a copy of the plain generator.
-        watched.__name__ = "__call__"
-        return MethodType(watched, plain)
-
-    def _observe(
-        self, caller: FrameType, method: str, value: Any, moments: tuple[Any, Any] | None
-    ) -> _Usual | None:
-        """Take a draw the long way. Gives what the next one needs, if that can skip this."""
-        self.drew, frame = True, caller
-        while in_library(frame) and frame.f_back:
-            frame = frame.f_back
-        count = getattr(value, "size", 1)
+    def observe(
+        self, frame: FrameType, method: Method, value: Any, args: Any, named: Any
+    ) -> tuple[float, float, float] | None:
+        """Take a draw. Gives its input's code, mean and scale, if the next can skip this."""
+        self.drew = True
+        moments, count = moments_of(method.law, args, named, value), getattr(value, "size", 1)
         if moments is None or not count:
             return None
         mean, variance = moments
-        single = not getattr(value, "ndim", 0)
-        deviation = float(value - mean if single else np.sum(value - np.asarray(mean, float)))
+        deviation = _deviation(value, mean)
         if not abs(deviation) < MAX_VALUE:
             return None
-        site = self._site(frame, method)
-        source = self._source(site, method, mean, variance, alike=count == 1)
-        if not source:
+        own_frame, owner = self._origin(frame)
+        site = self._site(frame, own_frame, method.name)
+        source = self._source(site, owner, mean, variance, single=count == 1)
+        if source is None:
             return None
-        counting = source.drawn < self.intake.calibration.events
+        c = self.intake.calibration
+        counting = source.drawn < c.events
         usual = self.intake.count(source, count)
         if counting:
-            site.ignore_minor_variants(self.intake.calibration)
+            site.redraws = site.redraws and self._is_redraw(method, mean, variance, args, named)
+            site.choose_holders(c)
+        if isinstance(mean, float):
+            latest = _Distribution(method.name, mean, variance, source.scale, count == 1)
+            self._distributions[source.code] = latest
         self.intake.add(source, deviation)
-        plain = single and not isinstance(value, np.ndarray | np.float32) and frame is caller
-        known = float(source.code), mean, source.scale
-        return known if usual and plain and source.exact else None
+        if usual and source.exact and not getattr(value, "ndim", 0):
+            return float(source.code), mean, source.scale
+        return None
 
-    def _site(self, frame: FrameType, method: str) -> _Site:
+    def context_of(self, frame: FrameType) -> Callable[[FrameType], Hashable]:
+        """A function of the frame that tells apart the inputs which one call draws."""
+        if in_library(frame):
+            return self._origin_key
+        return self._object_key if _is_method(frame.f_code) else _caller_key
+
+    def _origin_key(self, frame: FrameType) -> Hashable:
+        own_frame, owner = self._origin(frame)
+        return id(own_frame.f_code), own_frame.f_lasti, _caller_key(own_frame), owner
+
+    def _object_key(self, frame: FrameType) -> Hashable:
+        back = frame.f_back
+        return back and id(back.f_code), back and back.f_lasti, self._owner(frame)
+
+    def _origin(self, frame: FrameType) -> tuple[FrameType, int]:
+        """The model's frame that asked for a draw, and the id of the object whose method drew.
+
+        A simulator may draw with no code of the model's in between, and then the frame that drew
+        stands in. What started the run is never looked at, since that differs between workers.
+        """
+        owner, outer = None, frame
+        while not in_runcontrol(outer):
+            if owner is None and _is_method(outer.f_code):
+                owner = self._owner(outer)
+            if not in_library(outer):
+                return outer, owner or _ANY_OBJECT
+            if outer.f_back is None:
+                break
+            outer = outer.f_back
+        return frame, owner or _ANY_OBJECT
+
+    def _owner(self, frame: FrameType) -> int:
+        holder = frame.f_locals.get("self")
+        owner = id(holder)
+        if owner in self._named:
+            return owner
+        seen = self._objects.setdefault(id(frame.f_code), {})
+        if seen is None:
+            return _ANY_OBJECT
+        if owner not in seen and len(seen) == _MOST_OBJECTS:
+            self._objects[id(frame.f_code)] = None
+            for site in self._sites.values():
+                if any(code is frame.f_code for code in site.codes):
+                    site.forget(set(seen))
+            return _ANY_OBJECT
+        seen[owner] = holder
+        return owner
+
+    def _site(self, drawing: FrameType, frame: FrameType, method: str) -> _Site:
         back = _helped(frame)
         frames = [frame, back] if back else [frame]
         key = method, *((id(f.f_code), f.f_lineno) for f in frames)
         site = self._sites.get(key)
         if site is None:
             label = " for ".join(f"{f.f_code.co_name} ({where(f)})" for f in frames)
-            ignored = any(f.f_code.co_name in self.intake.ignore for f, _ in walk_stack(frame))
-            site = self._sites[key] = _Site([f.f_code for f in frames], f"in {label}", ignored)
+            stack = [f.f_code for f, _ in walk_stack(drawing)]
+            ignored = any(code.co_name in self.intake.ignore for code in stack)
+            site = self._sites[key] = _Site(stack, method, f"in {label}", ignored)
         return site
 
     def _source(
-        self, site: _Site, method: str, mean: Any, variance: Any, *, alike: bool
+        self, site: _Site, owner: int, mean: Any, variance: Any, *, single: bool
     ) -> Input | None:
-        if site.mixed:
-            return site.mixed
-        if alike and isinstance(mean, float):
-            variant = mean, variance
+        if owner in site.mixed:
+            return site.mixed[owner]
+        if single and isinstance(mean, float):
+            variant = _Variant(mean, variance, owner)
             if variant in site.variants:
                 return site.variants[variant]
             if not variance:
                 return None
-            if len(site.variants) < _MOST_VARIANTS:
-                name = f"{method} of mean {mean:.4g} {site.label}"
-                source = self._open(site, name, math.sqrt(variance), exact=True)
-                if source:
-                    site.variants[variant] = source
-                    source.coin = method in BRANCHING or variant == (0.5, 1 / 12)
-                    if method in UNIFORM:
-                        self.intake.inputs().follow(source)
-                return source
+            if sum(other.owner == owner for other in site.variants) < _MOST_VARIANTS:
+                return self._open_variant(site, variant)
         scale = math.sqrt(float(np.mean(variance))) or 1.0
-        site.mixed = self._open(site, f"{method} {site.label}", scale, exact=False)
-        return site.mixed
+        source = self._open(site, owner, site.method, scale, exact=False)
+        if source:
+            site.mixed[owner] = source
+        return source
 
-    def _open(self, site: _Site, name: str, scale: float, *, exact: bool) -> Input | None:
+    def _open_variant(self, site: _Site, variant: _Variant) -> Input | None:
+        mean, variance, owner = variant
+        what = f"{site.method} of mean {mean:.4g}"
+        source = self._open(site, owner, what, math.sqrt(variance), exact=True)
+        if source:
+            site.variants[variant] = source
+            source.coin = site.method in BRANCHING or (mean, variance) == (0.5, 1 / 12)
+            if site.method in UNIFORM:
+                self.intake.inputs().follow(source)
+        return source
+
+    def _open(
+        self, site: _Site, owner: int, what: str, scale: float, *, exact: bool
+    ) -> Input | None:
         """Past the limit, draws pass through: watching must never break a model."""
         inputs = self.intake.inputs()
         if len(inputs.named) >= MAX_INPUTS:
             return None
-        names = (f"{name}, number {n}" if n > 1 else name for n in range(1, MAX_INPUTS + 1))
-        source = inputs.open(next(n for n in names if n not in inputs.named), scale, exact=exact)
+        name = f"{what} {site.label}"
+        if owner in self._named:
+            name += OF_OBJECT + self._named[owner][1]
+        source = inputs.open(_unused(name, NUMBERED, inputs.named), scale, exact=exact)
         source.ignored = site.ignored
         return source
+
+    def _is_redraw(self, method: Method, mean: Any, variance: Any, args: Any, named: Any) -> bool:
+        """Whether a draw replaces a rejected one, as in `while time < 0: time = gauss(8, 2)`.
+
+        It does if the draw just before had the same distribution, and lay far out in a tail of it.
+        An extreme uniform draw is no sign of that, since it is how a rare branch is chosen.
+        """
+        latest = self.intake.latest_draw()
+        if latest is None or method.name in BRANCHING | UNIFORM or not isinstance(mean, float):
+            return False
+        code, deviation = latest
+        before = self._distributions.get(code)
+        if before is None or before[:3] != (method.name, mean, variance):
+            return False
+        if not before.single:
+            return True  # Some of a block are drawn again.
+        c = self.intake.calibration
+        sample = _spare_sample(method, args, named, c.tail_sample)
+        rejected = mean + deviation * before.scale
+        slack = 1e-9 * before.scale
+        tail = min(np.mean(sample <= rejected + slack), np.mean(sample >= rejected - slack))
+        return bool(tail <= c.rejected_tail)
+
+
+def _spare_sample(method: Method, args: Any, named: Any, size: int) -> Any:
+    """Draws like the model's, from a generator of our own."""
+    draw = getattr(method.spare(), method.name)
+    # An array among the arguments may be an `out`, which must not be written to.
+    args = [x.copy() if isinstance(x, np.ndarray) else x for x in args]
+    named = {name: x for name, x in named.items() if name != "out"}
+    return np.array([np.ravel(draw(*args, **named))[0] for _ in range(size)], float)
+
+
+def _deviation(value: Any, mean: Any) -> float:
+    """The sum of the draws less their means, or NaN if they are not numbers."""
+    try:
+        if getattr(value, "ndim", 0):
+            with np.errstate(all="ignore"):
+                return float(np.sum(np.asarray(value, float) - mean))
+        return float(value) - float(mean)
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+
+
+def _size(variant: _Variant) -> float:
+    return abs(variant.mean) + math.sqrt(variant.variance)
+
+
+def _unused(name: str, separator: str, taken: Any) -> str:
+    """The name, with a number after it if it is taken."""
+    free, number = name, 1
+    while free in taken:
+        number += 1
+        free = f"{name}{separator}{number}"
+    return free
+
+
+def _is_method(code: CodeType) -> bool:
+    """Whether the code may be a `sample` that serves several objects. A process is none."""
+    if code.co_flags & CO_GENERATOR or code.co_name in ("__init__", "__post_init__"):
+        return False
+    return code.co_argcount > 0 and code.co_varnames[0] == "self"
 
 
 def _helped(frame: FrameType) -> FrameType | None:
     """The model's caller of a plain function, such as a `sample` that serves work and repairs."""
     back = frame.f_back
-    return back if back and not (frame.f_code.co_flags & CO_GENERATOR or in_library(back)) else None
-
-
-def _with_caller(key: object, frame: FrameType) -> object:
-    back = frame.f_back
-    return key, back and (id(back.f_code), back.f_lasti)
-
-
-def _moments(law: Law, args: Any, named: Any) -> tuple[Any, Any] | None:
-    """The mean and the variance: two floats, or arrays if they differ within the draw."""
-    try:
-        with np.errstate(all="ignore"):
-            mean, variance = law(*map(_numeric, args), **{k: _numeric(named[k]) for k in named})
-        size = abs(mean) + variance
-    except (ArithmeticError, TypeError, ValueError):
+    if back is None or frame.f_code.co_flags & CO_GENERATOR:
         return None
-    if isinstance(size, np.ndarray):
-        return (mean + 0 * size, variance + 0 * size) if np.all(size < MAX_VALUE) else None
-    return (float(mean), float(variance)) if size < MAX_VALUE else None
+    return None if in_library(frame) or in_library(back) else back
 
 
-def _numeric(given: Any) -> Any:
-    """A sequence as an array, and a number as Python's own, which cannot overflow in a law."""
-    if type(given) in (float, int) or isinstance(given, type | np.dtype | str | None):
-        return given
-    array = np.asarray(given)
-    return array.item() if array.size == 1 else array.astype(float)
-
-
-def _remember(usual: dict[object, Any], key: object, frame: FrameType, found: object) -> None:
-    with suppress(TypeError):  # An argument that is an array makes no key.
-        if not frame.f_code.co_flags & CO_GENERATOR:
-            usual[key], key = _BY_CALLER, _with_caller(key, frame)
-        usual[key] = found
+def _caller_key(frame: FrameType) -> Hashable:
+    back = frame.f_back
+    return back and (id(back.f_code), back.f_lasti)

@@ -30,6 +30,8 @@ class InputSummary:
         chance.
     spreads
         The root mean square of its deviations, in its own unit.
+    wrong_spread
+        Whether that differs from its stated standard deviation beyond chance.
     large
         About how many draws make up most of its variance.
     unshown
@@ -53,6 +55,10 @@ class InputSummary:
         self.spreads = np.sqrt(sums[:, SQUARES] / np.maximum(self.counts, 1)) * scales
         self.wrong = (np.abs(sums[:, PLAIN]) > limit * noise) & (np.abs(means) > 1e-13)
         self.wrong &= self.often_drawn
+        excess = sums[:, SQUARES] - self.counts
+        scatter = sums[:, FOURTH_POWERS] - sums[:, SQUARES] ** 2 / np.maximum(self.counts, 1)
+        by_chance = limit * np.sqrt(np.maximum(scatter, 0)) + 1e-9 * self.counts
+        self.wrong_spread = self.exact & self.often_drawn & (np.abs(excess) > by_chance)
         self.large = sums[:, SQUARES] ** 2 / np.maximum(sums[:, FOURTH_POWERS], 1e-300)
 
     @property
@@ -93,17 +99,32 @@ class InputSummary:
         weights, totals = checkpoints[:, 0], checkpoints[:, 1:].copy()
         totals[:, 1::3] -= centre * totals[:, ::3]
         usable = np.repeat(~self.wrong & self.often_drawn, 3)
-        usable[2::3] &= self.exact
+        usable[2::3] &= self.exact & ~self.wrong_spread
         return np.column_stack((totals[:, usable], weights, (weights - centre) ** 2))
 
+    def notes(self) -> Iterator[str]:
+        found = self.inputs.generators
+        if found:
+            noun = "generator" if found == 1 else "generators"
+            yield f"watch_random found {found:,} {noun} in what it was given."
+
     def warnings(self) -> Iterator[str]:
-        """One for each input that is left out of the correction."""
+        """One for each input that is left out of the correction, or whose stated sd is."""
         for name, source in self.named.items():
-            if self.wrong[source.code] and not source.derived:
+            if source.derived:
+                continue
+            spread = float(self.spreads[source.code])
+            if self.wrong[source.code]:
                 error = float(self.errors[source.code])
                 side = "above" if error > 0 else "below"
                 yield (
                     f"The input {name!r} is dropped: its draws are {number(abs(error))} {side} the "
                     "stated mean on average, which is beyond chance. Check that mean, and that "
                     "every draw is observed and independent."
+                )
+            # Too small a spread is no sign of a mistake: a long tail is slow to show.
+            elif self.wrong_spread[source.code] and spread > source.scale:
+                yield (
+                    f"The sd of the input {name!r} is not used: its draws have {number(spread)}, "
+                    f"which is beyond chance for the stated {number(source.scale)}."
                 )

@@ -1,5 +1,6 @@
 """The model's random draws, each less its known mean, as running totals in bounded memory."""
 
+import re
 import struct
 from dataclasses import dataclass, field
 
@@ -17,6 +18,14 @@ _FIRST_WIDTH, _MOST_CHECKPOINTS, _PIECE = 64, 192, 4096
 # The sums that are kept of each input's deviations d, with w the weight at each draw.
 _SUMS = 5
 COUNT, PLAIN, WEIGHTED, SQUARES, FOURTH_POWERS = range(_SUMS)
+
+# What follows the name of an input to tell it from others of the same line and distribution.
+OF_OBJECT, NUMBERED = ", object ", ", number "
+
+
+def shared_name(name: str) -> str:
+    """The part of an input's name that is the same for all objects that draw alike at one line."""
+    return re.split(f"{OF_OBJECT}|{NUMBERED}", name, maxsplit=1)[0]
 
 
 @dataclass(slots=True, eq=False)
@@ -71,6 +80,11 @@ class InputTotals:
         The weight that the model last gave; or the product whose latest value stands in for it.
     coins
         The branch probabilities, once a uniform input is known.
+    generators
+        How many `watch_random` has found inside the objects that it was given.
+    may_doubt
+        Whether a correction can be found doubtful. Not in a run that was saved without this field,
+        since a loaded run must make the decisions that the original would.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -86,6 +100,8 @@ class InputTotals:
     followed: list[str] = field(default_factory=list)
     lead: str | None = None
     coins: BranchLearner | None = None
+    generators: int = 0
+    may_doubt: bool = False
 
     def __post_init__(self) -> None:
         # Nothing may rest on the order of a saved file's keys.

@@ -15,12 +15,35 @@ _NO_FALL_THROUGH = ("JUMP", "RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS", "RE
 
 def in_library(frame: FrameType) -> bool:
     """Whether the frame runs the code of a simulator or a random generator, not of a model."""
-    module = str(frame.f_globals.get("__name__"))
-    return module.partition(".")[0] in _LIBRARIES and not module.startswith(_OWN_MODELS)
+    return _library(str(frame.f_globals.get("__name__"))) is not None
+
+
+def in_runcontrol(frame: FrameType) -> bool:
+    """Whether the frame is this package's. Beyond it lies whatever started the run."""
+    return is_runcontrol(str(frame.f_globals.get("__name__")))
+
+
+def is_runcontrol(module: str) -> bool:
+    """Whether a module is this package's, and none of its example models."""
+    return _library(module) == "runcontrol"
+
+
+@lru_cache(maxsize=4096)
+def _library(module: str) -> str | None:
+    package = module.partition(".")[0]
+    return package if package in _LIBRARIES and not module.startswith(_OWN_MODELS) else None
 
 
 def where(frame: FrameType) -> str:
-    return f"{os.path.basename(frame.f_code.co_filename)}, line {frame.f_lineno}"
+    """The file and line, in the same words in every process.
+
+    Code that is sent to a worker by value loses the name of its file, but its globals keep
+    `__file__`. A notebook's cell has none, and the name on its code changes with the kernel.
+    """
+    file = frame.f_globals.get("__file__")
+    if not isinstance(file, str):
+        return f"line {frame.f_lineno}"
+    return f"{os.path.basename(file)}, line {frame.f_lineno}"
 
 
 class _IdentityKey:

@@ -14,7 +14,7 @@ from runcontrol import OutputAnalyzer
 from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.core.calibration import DEFAULT
-from runcontrol.inputs.laws import NUMPY, STANDARD
+from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD
 from runcontrol.inputs.summary import InputSummary
 from tests.helpers import assert_covers, assert_mean
 
@@ -62,6 +62,8 @@ NUMPY_CALLS = {
 }
 CALLS = [(random.Random, STANDARD, m, STANDARD_CALLS[m]) for m in STANDARD if hasattr(random, m)]
 CALLS += [(np.random.default_rng, NUMPY, m, NUMPY_CALLS[m]) for m in NUMPY]
+LEGACY_CALLS = NUMPY_CALLS | {"randint": (2, 9), "random_sample": (), "rand": (), "randn": ()}
+CALLS += [(np.random.RandomState, LEGACY, m, LEGACY_CALLS[m]) for m in LEGACY]
 
 
 def inputs(analyzer):
@@ -198,12 +200,6 @@ def test_a_stand_in_that_is_not_used_is_pointed_out():
     control = LoopAdapter(iter(rng.random, None), OutputAnalyzer())
     control.watch_random(rng)
     assert "watch_random" in control.run(10_000).warnings[0]
-
-
-@pytest.mark.parametrize("rng", [np.random, np.random.RandomState(1), 5])
-def test_other_generators_are_refused(rng):
-    with pytest.raises(TypeError, match="default_rng"):
-        OutputAnalyzer().watch_random(rng)
 
 
 def simpy_queue(seed, draws):

@@ -1,6 +1,7 @@
 """Takes the output of one run, and only keeps it."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from math import fabs
 from typing import Literal, TypeVar
 
@@ -9,10 +10,9 @@ import numpy as np
 from runcontrol.core.report import Report
 from runcontrol.core.report_builder import ReportBuilder
 from runcontrol.core.settings import Settings
-from runcontrol.inputs.generators import watch
 from runcontrol.inputs.intake import Intake
-from runcontrol.inputs.sites import Sites
 from runcontrol.inputs.totals import Input
+from runcontrol.inputs.watcher import Watcher
 from runcontrol.longrun.collect.feed import Feed, Signal
 from runcontrol.longrun.collect.model_watch import ModelWatch
 from runcontrol.longrun.collect.run_data import RunData
@@ -43,7 +43,7 @@ class Collector(Feed):
     def _adopt(self, run: RunData) -> None:
         super()._adopt(run)
         self._intake = Intake(run)
-        self._sites: Sites | None = None
+        self._watcher = Watcher(self._intake)
         self._on_stop: Callable[[], object] | None = None
 
     @property
@@ -200,16 +200,33 @@ class Collector(Feed):
         return self._signal
 
     def watch_random(self, rng: Rng) -> Rng:
-        """A stand-in for a generator: it gives the same numbers, and observes them as inputs.
+        """Observe a model's random draws as inputs. The model gets the same numbers.
 
-        `rng` is the module `random`, a `random.Random`, or a numpy `Generator`, through which
-        scipy may draw. Each place that draws is an input, as for `observe_input`. A draw with no
-        known mean, such as `choice`, passes through.
+        Each place that draws is an input, as for `observe_input`. A draw with no known mean, such
+        as `choice`, passes through.
+
+        Parameters
+        ----------
+        rng
+            A `random.Random`, or a numpy `Generator` or `RandomState`: draw from the stand-in
+            that is returned.
+
+            The module `random` or `numpy.random`: while an adapter runs, its functions are watched
+            wherever they are called, also if they were imported by name. The latter covers
+            scipy's `rvs`.
+
+            Any other object, such as a model, a dict or a list: the generators inside it are
+            replaced by stand-ins, and the object is returned. It is an error if there is none.
         """
-        if self._intake.wanted and self._sites is None:
-            self._sites = Sites(self._intake)
-        stand_in: Rng = watch(rng, self._sites)
-        return stand_in
+        watched: Rng = self._watcher.watch(rng)
+        return watched
+
+    def watching_modules(self) -> AbstractContextManager[None]:
+        """For adapters, and for a loop of your own: `with analyzer.watching_modules(): ...`.
+
+        Within the block, this thread's calls to the modules given to `watch_random` are observed.
+        """
+        return self._watcher.watching_modules()
 
     def advance(self, time: float) -> None:
         """Say that the simulation has reached `time`, so that levels and rates count up to it.
@@ -279,7 +296,7 @@ class Collector(Feed):
     @property
     def generator_unused(self) -> bool:
         """Whether `watch_random` was called, and has seen no draw."""
-        return self._sites is not None and not self._sites.drew
+        return self._watcher.unused
 
     def level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.

@@ -56,6 +56,15 @@ class CorrectedMean:
         arm = self._unstretched(growth) * (1 + self.stretch(growth))
         return arm, arm
 
+    def arms_around_plain_mean(self, growth: float = 1.0) -> Arms:
+        """Arms that hold both the plain and the corrected interval, for a doubtful fit.
+
+        The first is right if a control's assumed mean is wrong, and the second if it was luck.
+        """
+        low, high = self.plain.arms(self.confidence, growth)
+        shift, arm = self.shift / math.sqrt(growth), max(self.arms(growth))
+        return max(low, arm - shift), max(high, arm + shift)
+
     def _carried(self, effect: float) -> float:
         """The more the inputs explain, the less is left of the plain mean's skew."""
         return effect * math.sqrt(min(self.variance_left, 1))

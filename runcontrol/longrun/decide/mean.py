@@ -51,7 +51,9 @@ def _of_varying_output(
     plain_arms = arms = _with_room(lambda growth: error.arms(goal.confidence, growth), room)
     mean, plain_mean, gain = kept.mean, None, 1.0
     corrected = None if failures else corrected_mean(series, kept, error)
-    if corrected:
+    if corrected and corrected.fit.doubtful:
+        arms = _with_room(corrected.arms_around_plain_mean, room)
+    elif corrected:
         mean, plain_mean = kept.mean + corrected.shift * kept.spread, kept.mean
         arms = _with_room(corrected.arms, room)
         gain = growth_for(plain_arms, max(arms(1)))

@@ -93,4 +93,5 @@ class RunOutput:
     def _controls(self, stream: Stream) -> Controls:
         assert self.inputs
         progress = self.inputs.progress(stream.name, stream.progress)
-        return Controls(stream.positions(progress), self.inputs.totals)
+        may_doubt = self.inputs.inputs.may_doubt
+        return Controls(stream.positions(progress), self.inputs.totals, may_doubt)

@@ -49,6 +49,7 @@ def report_on_run(
                 doubts.append(period_warning(stream))
             builder.warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
     if output.inputs:
+        builder.notes += output.inputs.notes()
         builder.warnings += output.inputs.warnings()
     return builder
 

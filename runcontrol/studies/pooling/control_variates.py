@@ -29,6 +29,7 @@ class Draws:
     sums: Stored
     marks: Stored
     shares: dict[str, Stored]
+    generators: int = 0
 
     @classmethod
     def of(cls, run: RunData, summary: InputSummary) -> Self:
@@ -39,7 +40,8 @@ class Draws:
                 positions = stream.positions(summary.progress(name, stream.progress))[kept]
                 shares[name] = np.append(0, np.clip(positions / stream.series.count, 0, 1))
         marks = np.vstack((np.zeros(marks.shape[1]), marks[kept]))
-        return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares)
+        found = summary.inputs.generators
+        return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares, found)
 
     def first_mark(self, name: str, cut: float) -> int:
         """The checkpoint nearest to that share of a product; of several there, the last."""
@@ -59,7 +61,7 @@ class JoinedDraws:
     """The draws of many copies. Each may have met its inputs in another order, or not all."""
 
     def __init__(self, copies: Sequence[Draws], c: Calibration) -> None:
-        self.inputs = InputTotals()
+        self.inputs = InputTotals(generators=max(draws.generators for draws in copies))
         for draws in copies:
             for name, own in draws.named.items():
                 source = self.inputs.named.get(name)

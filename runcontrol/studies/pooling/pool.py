@@ -157,6 +157,7 @@ class Pool:
         self._distrust_faulty(builder)
         builder.first_notes += self._how(builder, output, noun, unit, decided=decided)
         if output.draws:
+            builder.notes += output.draws.summary.notes()
             builder.warnings += output.draws.summary.warnings()
         builder.warnings += self._warnings()
         return builder

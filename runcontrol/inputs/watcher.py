@@ -1,0 +1,102 @@
+"""What `watch_random` does for one run, with whatever it is given."""
+
+import reprlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from traceback import walk_stack
+from types import ModuleType
+from typing import Any
+from weakref import WeakSet, WeakValueDictionary
+
+from runcontrol.inputs.generators import (
+    is_generator,
+    is_random_module,
+    plain_generator,
+    stand_in_for,
+)
+from runcontrol.inputs.intake import Intake
+from runcontrol.inputs.modules import Namespace, patch_of
+from runcontrol.inputs.recorder import Recorder, watched_method
+from runcontrol.inputs.search import Search
+from runcontrol.inputs.sites import Method, Sites
+from runcontrol.tools.frames import in_library
+
+
+class Watcher:
+    """The generators and modules that one run watches."""
+
+    def __init__(self, intake: Intake) -> None:
+        self._intake, self._sites = intake, Sites(intake)
+        self._recorders: dict[Method, Recorder] = {}
+        self._modules: list[ModuleType] = []
+        self._namespaces: dict[int, Namespace] = {}
+        # Weak, since a model may make a generator for each of its parts.
+        self._stand_ins: WeakValueDictionary[int, Any] = WeakValueDictionary()
+        self._found: WeakSet[Any] = WeakSet()
+        self._count = 0
+        self._watching = False
+
+    @property
+    def unused(self) -> bool:
+        """Whether something is watched, and nothing has been drawn from it."""
+        return self._watching and not self._sites.drew
+
+    def watch(self, thing: Any) -> Any:
+        """The stand-in for a generator; or `thing` itself, with stand-ins inside it."""
+        if is_generator(thing):
+            return self._stand_in(plain_generator(thing))
+        search = Search(self._stand_in)
+        watched = search.through(thing)
+        if not search.found:
+            raise TypeError(
+                f"watch_random found no random generator in {reprlib.repr(thing)}. It takes a "
+                "generator such as random.Random(seed) or numpy.random.default_rng(seed), an "
+                "object that already holds some, or the module random or numpy.random if the model "
+                "calls their functions. For other draws, use observe_input."
+            )
+        if self._intake.wanted:
+            for holder, path in search.holders:
+                self._sites.name_object(holder, path)
+            new = [stand_in for stand_in in search.found.values() if stand_in not in self._found]
+            self._found.update(new)
+            self._count += len(new)
+            self._intake.inputs().generators = self._count
+        return watched
+
+    @contextmanager
+    def watching_modules(self) -> Iterator[None]:
+        with ExitStack() as patches:
+            for module in self._modules:
+                patch = patch_of(module)
+                patches.enter_context(patch.applied(self._recorder, self._namespaces.values()))
+            yield
+
+    def _stand_in(self, plain: Any) -> Any:
+        if not self._intake.wanted:
+            return plain
+        self._watching = True
+        if is_random_module(plain):
+            self._add_module(plain)
+        stand_in = self._stand_ins.get(id(plain))
+        if stand_in is None:
+            stand_in = stand_in_for(plain, self._wrap)
+            if stand_in is not plain:
+                self._stand_ins[id(plain)] = stand_in
+        return stand_in
+
+    def _add_module(self, module: ModuleType) -> None:
+        if module not in self._modules:
+            self._modules.append(module)
+        # In a worker, the model's globals may be no module's, and can be reached only from here.
+        for frame, _ in walk_stack(sys._getframe()):
+            if not in_library(frame):
+                self._namespaces[id(frame.f_globals)] = frame.f_globals
+
+    def _wrap(self, plain: Callable[..., Any], method: Method) -> Callable[..., Any]:
+        return watched_method(plain, self._recorder(method))
+
+    def _recorder(self, method: Method) -> Recorder:
+        if method not in self._recorders:
+            self._recorders[method] = Recorder(self._sites, method)
+        return self._recorders[method]
