@@ -12,7 +12,7 @@ from runcontrol.inputs.sites import Method, Sites
 from runcontrol.tools.frames import in_library
 
 # Matches no draw. Finding it is cheaper than a KeyError.
-_NO_SHORTCUT = (None,) * 9
+_NO_SHORTCUT = (None,) * 8
 
 
 class Route(Protocol):
@@ -52,13 +52,14 @@ class Recorder:
             self._take_new(call, frame, value, args, named)
             return
         code, mean, scale = found
-        inputs.log.extend((code, (float(value) - mean) / scale, intake.weight()))
-        if len(inputs.log) >= inputs.full:
+        log, weight = inputs.log, intake.weight
+        log.extend((code, (float(value) - mean) / scale, weight()))
+        if len(log) >= inputs.full:
             intake.flush()
 
     def _add_shortcut(self, frame: FrameType, value: Any, args: Any, found: Any) -> None:
         if type(value) in (float, int, np.float64, np.int64):
-            run = self._inputs.log, self._inputs, self._intake
+            run = self._inputs, self._intake
             self.shortcuts[frame.f_lasti] = frame.f_code, args, type(value), *found, *run
 
     def _take_new(self, call: object, frame: FrameType, value: Any, args: Any, named: Any) -> None:
@@ -81,21 +82,28 @@ def watched_method(plain: Callable[..., Any], route: Route) -> Callable[..., Any
 
     # Every draw pays for this, so it repeats `Intake.add`.
     def watched(draw: Callable[..., Any], /, *args: Any, **named: Any) -> Any:
-        value = draw(*args, **named) if named else draw(*args)
         if draw is not plain:
+            return draw(*args, **named)
+        if named:
+            value = draw(*args, **named)
+            route.take(caller(1), value, args, named)
             return value
+        value = draw(*args)
         frame = caller(1)
         try:
-            function, given, kind, code, mean, scale, log, inputs, intake = route.shortcuts[
+            function, given, kind, code, mean, scale, inputs, intake = route.shortcuts[
                 frame.f_lasti
             ]
-            same = function is frame.f_code and type(value) is kind and given == args
+            # An array of one number equals that number, but gives another kind of value.
+            other = function is not frame.f_code or type(value) is not kind or given != args
         except (KeyError, TypeError, ValueError):
-            same = False
-        if named or not same:
+            other = True
+        if other:
             route.take(frame, value, args, named)
             return value
-        log += code, (value - mean) / scale, intake.weight()
+        # Python calls a function in an attribute sooner if it is fetched first.
+        log, weight = inputs.log, intake.weight
+        log.extend((code, (value - mean) / scale, weight()))
         if len(log) >= inputs.full:
             intake.flush()
         return value

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from runcontrol.inputs.generators import is_generator, plain_generator
+from runcontrol.inputs.generators import is_generator, is_random_module, plain_generator
 from runcontrol.inputs.recorder import plain_method
 from runcontrol.tools.frames import is_runcontrol
 
@@ -83,7 +83,8 @@ class Search:
         if is_generator(value):
             plain = plain_generator(value)
             self.found[id(plain)] = self._stand_in(plain)
-            return self.found[id(plain)]
+            # A module is watched where it is, for as long as a run lasts.
+            return value if is_random_module(value) else self.found[id(plain)]
         if type(value) in (MethodType, BuiltinMethodType):
             return self._method(value, path)
         if issubclass(type(value), tuple):

@@ -135,7 +135,7 @@ class Sites:
         counting = source.drawn < c.events
         usual = self.intake.count(source, count)
         if counting:
-            site.redraws = site.redraws and self._is_redraw(method, mean, variance, args, named)
+            site.redraws = site.redraws and self._is_redraw(method, moments, count, args, named)
             site.choose_holders(c)
         if isinstance(mean, float):
             latest = _Distribution(method.name, mean, variance, source.scale, count == 1)
@@ -156,8 +156,11 @@ class Sites:
         return id(own_frame.f_code), own_frame.f_lasti, _caller_key(own_frame), owner
 
     def _object_key(self, frame: FrameType) -> Hashable:
-        back = frame.f_back
-        return back and id(back.f_code), back and back.f_lasti, self._owner(frame)
+        """Every draw in a method pays for this, so it skips `_owner` for a known object."""
+        back, owner = frame.f_back, id(frame.f_locals.get("self"))
+        if owner not in self._named and owner not in (self._objects.get(id(frame.f_code)) or ()):
+            owner = self._owner(frame)
+        return (id(back.f_code), back.f_lasti, owner) if back else owner
 
     def _origin(self, frame: FrameType) -> tuple[FrameType, int]:
         """The model's frame that asked for a draw, and the id of the object whose method drew.
@@ -249,12 +252,13 @@ class Sites:
         source.ignored = site.ignored
         return source
 
-    def _is_redraw(self, method: Method, mean: Any, variance: Any, args: Any, named: Any) -> bool:
+    def _is_redraw(self, method: Method, moments: Any, count: int, args: Any, named: Any) -> bool:
         """Whether a draw replaces a rejected one, as in `while time < 0: time = gauss(8, 2)`.
 
         It does if the draw just before had the same distribution, and lay far out in a tail of it.
         An extreme uniform draw is no sign of that, since it is how a rare branch is chosen.
         """
+        mean, variance = moments
         latest = self.intake.latest_draw()
         if latest is None or method.name in BRANCHING | UNIFORM or not isinstance(mean, float):
             return False
@@ -262,8 +266,9 @@ class Sites:
         before = self._distributions.get(code)
         if before is None or before[:3] != (method.name, mean, variance):
             return False
-        if not before.single:
-            return True  # Some of a block are drawn again.
+        if count > 1 or not before.single:
+            # A block shows no tail, so the same arguments must vouch for the same size of draw.
+            return not before.single and not is_standardised(method.name, mean, variance)
         c = self.intake.calibration
         sample = _spare_sample(method, args, named, c.tail_sample)
         rejected = mean + deviation * before.scale

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from traceback import walk_stack
 from types import ModuleType
 from typing import Any
-from weakref import WeakSet, WeakValueDictionary
+from weakref import WeakValueDictionary
 
 from runcontrol.inputs.generators import (
     is_generator,
@@ -22,6 +22,8 @@ from runcontrol.inputs.search import Search
 from runcontrol.inputs.sites import Method, Sites
 from runcontrol.tools.frames import in_library
 
+_MOST_REMEMBERED = 1000
+
 
 class Watcher:
     """The generators and modules that one run watches."""
@@ -33,7 +35,8 @@ class Watcher:
         self._namespaces: dict[int, Namespace] = {}
         # Weak, since a model may make a generator for each of its parts.
         self._stand_ins: WeakValueDictionary[int, Any] = WeakValueDictionary()
-        self._found: WeakSet[Any] = WeakSet()
+        # By id, so that none is counted twice. They are held, so that the ids stay their own.
+        self._found: dict[int, Any] = {}
         self._count = 0
         self._watching = False
 
@@ -58,9 +61,9 @@ class Watcher:
         if self._intake.wanted:
             for holder, path in search.holders:
                 self._sites.name_object(holder, path)
-            new = [stand_in for stand_in in search.found.values() if stand_in not in self._found]
-            self._found.update(new)
-            self._count += len(new)
+            self._count += len(search.found.keys() - self._found.keys())
+            if len(self._found) < _MOST_REMEMBERED:
+                self._found.update(search.found)
             self._intake.inputs().generators = self._count
         return watched
 

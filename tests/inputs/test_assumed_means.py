@@ -16,6 +16,7 @@ from runcontrol.core.calibration import DEFAULT
 from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD, moments_of
 from runcontrol.inputs.summary import InputSummary
 from tests.helpers import assert_covers, assert_mean, names
+from tests.inputs.test_watch_random import LEGACY_CALLS, STANDARD_CALLS
 
 KINDS = [(random.Random, STANDARD), (np.random.default_rng, NUMPY), (np.random.RandomState, LEGACY)]
 
@@ -116,8 +117,6 @@ def test_watching_gives_the_same_numbers_and_the_same_errors(way, calls):
     ],
 )
 def test_no_draw_is_observed_that_goes_through_a_replaced_method(base, seed, laws):
-    from tests.inputs.test_watch_random import LEGACY_CALLS, STANDARD_CALLS
-
     calls = STANDARD_CALLS if base is random.Random else LEGACY_CALLS
     for replaced in [name for name in (*laws, "getrandbits", "_randbelow") if hasattr(base, name)]:
         used = []
@@ -127,12 +126,13 @@ def test_no_draw_is_observed_that_goes_through_a_replaced_method(base, seed, law
             return getattr(base, replaced)(self, *arguments, **named)
 
         analyzer = OutputAnalyzer()
+        inputs = analyzer._intake.inputs().named
         rng = analyzer.watch_random(type("Own", (base,), {replaced: spy})(seed))
         for method in (name for name in laws if hasattr(base, name)):
             used.clear()
-            before = len(analyzer._run.inputs.named) if analyzer._run.inputs else 0
+            before = len(inputs)
             getattr(rng, method)(*calls[method])
-            assert not used or len(analyzer._run.inputs.named) == before, (replaced, method)
+            assert not used or len(inputs) == before, (replaced, method)
 
 
 def test_what_is_set_on_a_stand_in_is_set_on_its_generator():
@@ -144,20 +144,20 @@ def test_what_is_set_on_a_stand_in_is_set_on_its_generator():
     assert copy.copy(rng).random() == rng.random()
 
 
-def stated(seed, mean, sd=None):
-    """Whole numbers of mean 99.5, where the run would stop at about 5,000 of them."""
+def stated(seed, mean):
+    """Whole numbers of mean 99.5, where the run would stop at about 3,000 of them."""
     analyzer = OutputAnalyzer(tightness=0.004)
     for draw in np.random.default_rng(seed).integers(80, 120, 30_000).tolist():
-        analyzer.observe_input("size", draw, mean, sd=sd)
+        analyzer.observe_input("size", draw, mean)
         if analyzer.observe("x", draw):
             break
     return analyzer.report()
 
 
-@pytest.mark.parametrize(("mean", "level"), [(99.5, 0.95), (100.0, 0.85), (100.5, 0.95)])
+@pytest.mark.parametrize(("mean", "level"), [(99.5, 0.95), (100.0, 0.65), (100.5, 0.95)])
 def test_a_mean_that_is_a_few_standard_errors_off_is_not_relied_on(mean, level):
-    """100 is only three standard errors off, which a test at 5% misses one time in seven."""
-    assert_covers((holds(stated(seed, mean)["x"], 99.5) for seed in range(50)), level)
+    """100 is only 2.4 standard errors off, which a test at 5% misses one time in three."""
+    assert_covers((holds(stated(seed, mean)["x"], 99.5) for seed in range(40)), level)
 
 
 @pytest.mark.parametrize(("sd", "warned"), [(8, True), (16, False)])

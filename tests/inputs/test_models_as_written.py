@@ -257,7 +257,13 @@ def uniform_repair(rng, _):
         return 800 * rng.random()
 
 
-@pytest.mark.parametrize("part", [long_repair, scaled_repair, uniform_repair])
+def repair_after_a_block(rng, number):
+    rng.standard_exponential(3)
+    if number % 900 == 899:
+        return 800 * rng.standard_exponential()
+
+
+@pytest.mark.parametrize("part", [long_repair, scaled_repair, uniform_repair, repair_after_a_block])
 def test_a_rare_repair_that_looks_like_a_redraw_holds_the_run(part):
     assert len(waited_for(part)) == 1
 
