@@ -56,14 +56,25 @@ class CorrectedMean:
         arm = self._unstretched(growth) * (1 + self.stretch(growth))
         return arm, arm
 
-    def arms_around_plain_mean(self, growth: float = 1.0) -> Arms:
-        """Arms that hold both the plain and the corrected interval, for a doubtful fit.
+    def guarded_arms(self, growth: float = 1.0) -> Arms:
+        """The arms; for a doubtful fit, long enough to hold the plain mean's interval too.
 
-        The first is right if a control's assumed mean is wrong, and the second if it was luck.
+        That one is right if a control's assumed mean is wrong, and the corrected one if it is luck.
         """
+        if not self.fit.doubtful:
+            return self.arms(growth)
         low, high = self.plain.arms(self.confidence, growth)
         shift, arm = self.shift / math.sqrt(growth), max(self.arms(growth))
-        return max(low, arm - shift), max(high, arm + shift)
+        return max(arm, low + shift), max(arm, high - shift)
+
+    def arms_around_plain_mean(self, growth: float = 1.0) -> Arms:
+        """The same interval, measured from the plain mean."""
+        (low, high), shift = self.guarded_arms(growth), self.shift / math.sqrt(growth)
+        return low - shift, high + shift
+
+    def plain_mean_will_do(self, allowed: float) -> bool:
+        """Whether a doubtful fit meets the target from there, so that doubt need not hold a run."""
+        return self.fit.doubtful and max(self.arms_around_plain_mean()) <= allowed
 
     def _carried(self, effect: float) -> float:
         """The more the inputs explain, the less is left of the plain mean's skew."""

@@ -51,11 +51,11 @@ def _of_varying_output(
     plain_arms = arms = _with_room(lambda growth: error.arms(goal.confidence, growth), room)
     mean, plain_mean, gain = kept.mean, None, 1.0
     corrected = None if failures else corrected_mean(series, kept, error)
-    if corrected and corrected.fit.doubtful:
+    if corrected and corrected.plain_mean_will_do(goal.allowed(kept.mean) / kept.spread - room):
         arms = _with_room(corrected.arms_around_plain_mean, room)
     elif corrected:
         mean, plain_mean = kept.mean + corrected.shift * kept.spread, kept.mean
-        arms = _with_room(corrected.arms, room)
+        arms = _with_room(corrected.guarded_arms, room)
         gain = growth_for(plain_arms, max(arms(1)))
     elif error.stretch > c.most_stretch:
         failures += (Failure("skew", error.stretch, c.most_stretch),)
