@@ -17,7 +17,7 @@ from runcontrol.engine.seeds import Model, checked_seed
 from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
 
 FORMAT = "runcontrol journal"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _FINGERPRINT_KEYS = ("fingerprint", "first", "last")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Parts(TypedDict):
 
     `weight` is the number of parts, or the time that a level covers, and `under` how much of that
     is at or under each limit. `points` stand for the `size` values: see `masses`.
+    A series that is meant to be steady has the `trend` that is left in it.
     """
 
     mean: float | None
@@ -26,6 +27,7 @@ class Parts(TypedDict):
     under: list[float]
     size: int
     points: list[float]
+    trend: NotRequired[float]
 
 
 def summarised(

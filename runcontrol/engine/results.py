@@ -5,7 +5,7 @@ import re
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from runcontrol.engine.parts import Parts, summarised
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.shapes import NAME_THEM, by_name, labelled
 from runcontrol.stats.arrays import Floats, in_rows
+from runcontrol.stats.trend import trend_of
 from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, finite_numbers
 
 UNNAMED = "value"
@@ -22,11 +23,20 @@ IF_UNIMPORTANT = "If it does not matter, name those that do in `importance`."
 # Fewer values than this may as well be several measures as one series.
 SHORT_SERIES = 50
 _FEW = 8
+_FEWEST_FOR_TREND = 4
 _NUMERAL = re.compile(r"[$€£]?[-+]?\.?\d[\d,._]*([eE][-+]?\d+)?\s*(%|[a-zA-Z/]+)?")
+
+
+class SeriesMean(TypedDict):
+    """The mean of a series past its warm-up, and the `trend` that is left in it."""
+
+    mean: float | None
+    trend: float
+
 
 # One run cannot tell a short series from several measures, nor a numeral from a label. So those
 # stay as they are, a list and a text, for the runs together to tell.
-Value = float | list[float] | Parts | str | None
+Value = float | list[float] | SeriesMean | Parts | str | None
 Measures = dict[str, Value]
 
 
@@ -148,7 +158,10 @@ class ResultReader:
         if self.warmup or self.cycle or (self.series and hasattr(value, "__iter__")):
             kept = self._kept(value, name)
             short = 1 < kept.size < SHORT_SERIES and not self.cycle
-            return kept.ravel().tolist() if short else float(kept.mean())
+            if short:
+                return [float(each) for each in kept.ravel()]
+            mean, trend = float(kept.mean()), self.trend(kept.mean(axis=1))
+            return mean if trend is None else SeriesMean(mean=mean, trend=trend)
         if _is_sequence(value):
             raise TypeError(
                 f"The measure {name} is a series. If it is one measure over time, give warmup to "
@@ -158,7 +171,15 @@ class ResultReader:
 
     def _parts(self, series: Any, name: str, run: int) -> Parts:
         kept = self._kept(series, repr(name), may_be_empty=not self.needs_mean(name))
-        return summarised(kept.ravel(), self.rows(name) if self.rows else (), run)
+        parts = summarised(kept.ravel(), self.rows(name) if self.rows else (), run)
+        trend = self.trend(kept.mean(axis=1))
+        if trend is not None:
+            parts["trend"] = trend
+        return parts
+
+    def trend(self, cycles: Floats) -> float | None:
+        """That of a series past its warm-up. Without a warm-up, its start is meant to count."""
+        return trend_of(cycles) if self.warmup and len(cycles) >= _FEWEST_FOR_TREND else None
 
     def _kept(self, series: Any, name: str, *, may_be_empty: bool = False) -> Floats:
         lead = "With a warmup or a cycle, the" if self.series else "The"

@@ -1,8 +1,12 @@
-"""The two tests that tell whether batches are long enough to count as independent."""
+"""Tests of whether values in a row are independent."""
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
+
+from runcontrol.stats.arrays import Floats
 
 
 def correlation_t(r: float, pairs: int) -> float:
@@ -19,3 +23,10 @@ def fishman_z(means: Sequence[float]) -> float:
         return 0.0
     steps = sum([(b - a) ** 2 for a, b in pairwise(means)])
     return (1 - steps / (2 * spread)) * math.sqrt((n * n - 1) / (n - 2))
+
+
+def rank_von_neumann_z(values: Floats) -> float:
+    """The same statistic on ranks (Bartels, 1982), which no single wild value can sway."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    mean_ranks = counts.cumsum() - (counts - 1) / 2
+    return fishman_z(mean_ranks[places].tolist())

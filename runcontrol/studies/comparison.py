@@ -121,7 +121,9 @@ class _Paired:
 def _unpaired(value: Value) -> Value:
     """What still counts of a value that has no mean in some scenario."""
     if isinstance(value, dict):
-        return {**value, "mean": None}
+        without_mean = value.copy()
+        without_mean["mean"] = None
+        return without_mean
     return value if is_numeral(value) else None
 
 
@@ -194,6 +196,8 @@ def _in_words(gap: Estimate, base: Estimate, name: str, *, copies_of_one: bool) 
         name = f"the share with {name}"
     if copies_of_one:
         return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
+    if gap.status in (Status.CORRELATED, Status.UNSETTLED):
+        return f"These runs cannot tell how {scenario!r} changes {name}: see the warning."
     if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
         return f"Too few runs to tell how {scenario!r} changes {name}."
     if gap.status is Status.IDENTICAL and abs(gap.mean) <= 1e-6 * (gap.high - gap.low):

@@ -39,7 +39,8 @@ class ResultTable:
     """Keeps the results of a `scenario`, in the order of the runs' numbers. It judges nothing.
 
     `columns` has a measure's number from each run that gave one, and `samples` the parts of those
-    that rows are derived from. `seen` names every measure that was returned, number or not.
+    that rows are derived from. `trends` has, by run, the trend of each series past its warm-up.
+    `seen` names every measure that was returned, number or not.
     Only the first `runs` are judged.
     """
 
@@ -47,8 +48,9 @@ class ResultTable:
         self.settings, self.scenario, self.runs = settings, scenario, 0
         self.columns: dict[str, Growing] = {}
         self.samples: dict[str, Sample] = {}
+        self.trends: dict[str, dict[int, float]] = {}
         self.seen: dict[str, None] = {}
-        self._derives = settings.derives
+        self._derives, self._reader = settings.derives, settings.reading
         self._spreads: dict[str, Spread] = {}
 
     def answered(self, results: Mapping[str, Any]) -> list[str]:
@@ -67,6 +69,8 @@ class ResultTable:
             if sample:
                 sample.pad(self.runs)
                 sample.add(value)
+        for name, value in results.items() if self._reader.warmup else ():
+            self.note_trend(name, value, self.runs)
         self.seen |= dict.fromkeys(results)
         added = 1
         for name in answered:
@@ -78,6 +82,15 @@ class ResultTable:
                 self.columns[name].extend(numbers)
                 added = max(added, len(numbers))
         self.runs += added
+
+    def note_trend(self, name: str, value: Any, run: int) -> None:
+        trend = None
+        if isinstance(value, dict):
+            trend = value.get("trend")
+        elif isinstance(value, list):
+            trend = self._reader.trend(np.array(value))
+        if trend is not None:
+            self.trends.setdefault(name, {})[run] = trend
 
     def sample(self, name: str) -> Sample | None:
         """That of a measure, if anything is derived from it."""

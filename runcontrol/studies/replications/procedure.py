@@ -16,6 +16,7 @@ from runcontrol.studies.replications.rare_events import observed_in
 from runcontrol.studies.replications.reporting import report_on_study
 from runcontrol.studies.replications.result_checks import Numerals, ShortSeries
 from runcontrol.studies.replications.rows import StudyRow, derived_keys
+from runcontrol.studies.replications.run_checks import RunChecks
 from runcontrol.studies.replications.settings import StudySettings
 
 
@@ -38,6 +39,7 @@ class SequentialProcedure:
         self.held_by = ""
         self.short_series = ShortSeries()
         self._numerals = Numerals()
+        self._checks: RunChecks | None = None
         self._due, self._needed = settings.fewest_runs, 0.0
 
     @property
@@ -112,9 +114,14 @@ class SequentialProcedure:
 
     def check(self) -> bool:
         """Whether every important row meets its target now, and no hold waits."""
+        rows = list(self.rows(only_important=True))
+        findings = [row.finding(self.settings) for row in rows]
+        self._checks = None
+        if all(finding.status.met for finding in findings):  # Only then are they worth their cost.
+            self._checks = RunChecks(self.tables, list(self.rows()))
+            findings = list(map(self._checks.applied, findings))
         self.unmet, self._needed = [], 0.0
-        for row in self.rows(only_important=True):
-            finding = row.finding(self.settings)
+        for row, finding in zip(rows, findings, strict=True):
             self.trace.append(finding.check(len(row.own.values)))
             if not finding.status.met:
                 self.unmet.append(row)
@@ -129,6 +136,9 @@ class SequentialProcedure:
 
     def _in_vain(self) -> bool:
         """Whether all that held the last check is beyond the reach of more runs."""
+        checks = self._checks
+        if checks and (checks.hopeless or (checks.copies and checks.copies.exhausted)):
+            return True
         hopeless = all(row.out_of_reach(self.settings) for row in self.unmet)
         return hopeless and not self.shortages()
 

@@ -19,7 +19,7 @@ from runcontrol.tools.disk import FilePath
 Checked = TypeVar("Checked", bound=StudySettings)
 
 # These change neither a run nor a decision, so a study can resume with others.
-_FREE = {"budget", "review", "max_seconds", "max_run_seconds"}
+_FREE = {"budget", "review", "max_seconds", "max_run_seconds", "trust_runs"}
 
 
 def replicate(
@@ -82,6 +82,9 @@ def replicate(
     rule : {"guarded", "classic"}
         "guarded" allows for skew and for stopping at a lucky moment. "classic" is Student's
         interval, and the default where `runs` is given with only plain means to estimate.
+    trust_runs : bool
+        Leave out the checks for runs that depend on each other, that are copies of each other, or
+        whose series still rise or fall after the warm-up.
     adjust : bool
         Aim at γ/(1+γ), so that the error is within γ of the true mean, not of the estimate.
     integer_seed : bool

@@ -14,6 +14,7 @@ from runcontrol.studies.replications import seed_checks
 from runcontrol.studies.replications.output import ResultTable
 from runcontrol.studies.replications.rare_events import event_warnings
 from runcontrol.studies.replications.rows import StudyRow
+from runcontrol.studies.replications.run_checks import RunChecks
 from runcontrol.tools.checks import suggestion
 
 if TYPE_CHECKING:
@@ -26,15 +27,17 @@ _MOST_NAMES = 5
 def report_on_study(study: "SequentialProcedure", ending: Ending | None) -> StudyReport:
     settings, rows, copies_of_one = study.settings, _grouped(study.rows()), study.ignores_seed()
     builder = ReportBuilder(settings, "runs", study.runs, study.shortages())
-    builder.warnings += _warnings(study)
+    checks = RunChecks(study.tables, rows)
+    builder.warnings += (*_warnings(study), *checks.warnings())
     for row in rows:
-        finding = row.finding(settings)
+        finding = checks.applied(row.finding(settings))
         if copies_of_one:
             finding = finding._replace(interval=ConfidenceInterval(finding.interval.value))
         runs, interval = len(row.own.values), finding.interval
         estimate = estimate_of(finding, "runs", important=row.important, observations=runs)
-        if copies_of_one:
-            estimate = replace(estimate, advice=seed_checks.REMEDY)
+        remedy = seed_checks.REMEDY if copies_of_one else checks.advice(finding)
+        if remedy:
+            estimate = replace(estimate, advice=remedy, needed=None)
         builder.add(finding, estimate, waits=row.important)
         if row.important and interval.doubt and interval.trusted:
             builder.warnings.append(f"{row.key.name!r}: {interval.doubt}")

@@ -53,7 +53,7 @@ class _Positions:
 
 
 def _short_series(value: Any) -> list[float]:
-    if isinstance(value, dict) and 1 < value["size"] == len(value["points"]) < SHORT_SERIES:
+    if isinstance(value, dict) and 1 < value.get("size", 0) == len(value["points"]) < SHORT_SERIES:
         return list(value["points"])
     return value if isinstance(value, list) else []
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Sample:
 
     def add(self, value: Value) -> None:
         if isinstance(value, dict):
+            value = cast(parts.Parts, value)  # A series that has rows is always kept so.
             self.runs, self.pooled = self.runs + 1, True
             sums = [value["weight"], value["total"], len(value["points"]), *value["under"]]
             self._sums.extend(np.array(sums))

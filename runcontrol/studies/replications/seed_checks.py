@@ -1,19 +1,15 @@
-"""Signs that the runs of a study do not each have their own random numbers."""
+"""Signs that a model ignores its seed, so that all runs of a study are one and the same."""
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from runcontrol.engine.repeats import looks_drawn
 from runcontrol.stats.arrays import Floats
+from runcontrol.studies.replications.copied_runs import has_random_digits
 
 REMEDY = (
     "If the model has any randomness, it ignores its seed or sets its own, and the runs are "
     "copies of one. Draw every random number from the model's argument. salabim's Environment() "
     "sets its own: give integer_seed=True, and write Environment(random_seed=seed)."
 )
-
-_FEWEST = 30
 
 Table = Mapping[str, Floats]
 
@@ -28,7 +24,7 @@ def ignores_seed(table: Table, important: Table) -> bool:
     The `important` part is enough, since a run number or a wall time varies in any model.
     """
     return any(
-        all_identical(part) and any(looks_drawn(float(v[0])) for v in part.values())
+        all_identical(part) and any(has_random_digits(float(v[0])) for v in part.values())
         for part in (important, table)
     )
 
@@ -42,32 +38,15 @@ def ending_notes(important: Table, runs: int) -> list[str]:
 def warnings(table: Table, important: Table) -> list[str]:
     if all_identical(important):
         return [f"All runs were identical in every important measure. {REMEDY}"]
-    if stuck := _stuck(important) or _stuck(table):
+    stuck = _stuck(important) or _stuck(table)
+    if stuck:
         return [f"{stuck[0]!r} was identical in all runs, and looks like a random draw. {REMEDY}"]
-    return _few_distinct(important) or _few_distinct(table)
+    return []
 
 
 def _stuck(table: Table) -> list[str]:
-    return [n for n, v in table.items() if len(v) > 2 and _same(v) and looks_drawn(float(v[0]))]
-
-
-def _few_distinct(table: Table) -> list[str]:
-    runs = max(map(len, table.values()), default=0)
-    if runs < _FEWEST or any(len(np.unique(v)) > 0.75 * runs for v in table.values()):
-        return []
-    rows, counts = np.unique(
-        [v for v in table.values() if len(v) == runs], axis=1, return_counts=True
-    )
-    repeated = rows.T[counts > 1]
-    if (
-        len(counts) > 0.75 * runs
-        or sum(any(map(looks_drawn, r)) for r in repeated[:50].tolist()) < 3
-    ):
-        return []
     return [
-        f"Only {len(counts):,} of the {runs:,} runs are distinct. Unless the model has few "
-        "possible results, its runs share their random numbers, and the intervals are too narrow. "
-        "Draw every random number from the model's argument."
+        n for n, v in table.items() if len(v) > 2 and _same(v) and has_random_digits(float(v[0]))
     ]
 
 

@@ -44,6 +44,7 @@ class StudySettings(Settings):
     max_seconds: Seconds | None = None
     max_run_seconds: Seconds | None = None
     controls: dict[str, float] | None = None
+    trust_runs: bool = False
 
     @field_validator("controls", mode="before")
     @classmethod

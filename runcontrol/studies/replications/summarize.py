@@ -1,7 +1,7 @@
 """What runs that are already made say: their intervals, and how many more it will take."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -52,11 +52,15 @@ def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: 
 
 
 class Finished(NamedTuple):
-    """Each measure's `numbers`, without gaps; and where rows are derived from it, `by_run`."""
+    """Each measure's `numbers`, without gaps; and where rows are derived from it, `by_run`.
+
+    `trends` has the `trend_of` each run's series, for measures that are meant to be steady.
+    """
 
     numbers: Mapping[str, Floats | None]
     by_run: Mapping[str, Floats | list[Value]]
     runs: int
+    trends: Mapping[str, Sequence[float]] | None = None
 
     def study(self, settings: StudySettings) -> SequentialProcedure:
         study = SequentialProcedure(settings, None)
@@ -65,6 +69,11 @@ class Finished(NamedTuple):
             if sample:
                 sample.take(self.by_run.get(name, []))
         study.add(self.numbers)
+        for name, values in self.by_run.items():
+            for run, value in enumerate(values if isinstance(values, list) else ()):
+                study.table.note_trend(name, value, run)
+        for name, trends in (self.trends or {}).items():
+            study.table.trends[name] = dict(enumerate(trends))
         study.table.runs = self.runs
         return study
 

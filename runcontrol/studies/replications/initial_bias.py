@@ -1,0 +1,36 @@
+"""Series that still rise or fall after their warm-up. More runs do not average that out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from runcontrol.studies.replications.output import ResultTable
+
+
+class Trend(NamedTuple):
+    """The average trend of some runs, and the `chance` of so clear a one in steady series."""
+
+    size: float
+    chance: float
+
+
+def trend_in(name: str, table: ResultTable, base: ResultTable | None) -> Trend | None:
+    """That of a measure; or of its difference from a `base`, in which a common trend cancels.
+
+    It is a t-test on each run's `trend_of`, which needs no model of the memory within a run.
+    """
+    trends = table.trends.get(name, {})
+    if base:
+        others = base.trends.get(name, {})
+        trends = {run: trend - others[run] for run, trend in trends.items() if run in others}
+    values = np.array([trend for run, trend in trends.items() if run < table.runs])
+    if len(values) < 2:
+        return None
+    size = float(values.mean())
+    rounding = 1e-12 * float(np.abs(table.values(name)).max(initial=0))
+    error = max(float(values.std(ddof=1)) / math.sqrt(len(values)), rounding)
+    if not error:
+        return None
+    return Trend(size, 2 * float(special.stdtr(len(values) - 1, -abs(size) / error)))
