@@ -16,6 +16,8 @@ from runcontrol.longrun.collect.collector import Collector, Rng
 from runcontrol.longrun.collect.schedule import PendingTimers
 from runcontrol.tools.checks import finite_number, positive_number, product_name, unboxed
 from runcontrol.tools.formatting import number
+from runcontrol.tools.interrupts import end_interrupted_loop, note_interruption
+from runcontrol.views.display import check_progress, display_for
 
 # Processes and functions, or their names.
 Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
@@ -134,7 +136,8 @@ class Adapter:
             extension doubles the run. A function that declines to stop is asked again after
             each 25% more. With no terminal to ask at, the plan stands.
         progress
-            Called a few times a second with the report so far and the simulation time.
+            True for a live line in a terminal or a notebook. Or a function, which is called a few
+            times a second with the report so far and the simulation time.
         time_unit
             What the report calls the simulation's unit of time, such as "days".
         """
@@ -149,13 +152,19 @@ class Adapter:
                 raise ValueError(
                     f"{name} must be 'auto', 'ask', 'never' or a function, got {policy!r}."
                 )
+        check_progress(progress)
+        aim = (self, until, self.analyzer.settings)
+        end_interrupted_loop(aim)
         self.analyzer.plan(end)
-        loop = RunLoop(self._simulator, self.analyzer, self._start, end, seconds, progress)
-        try:
-            with module_watched(self._random_module) if self._random_module else nullcontext():
-                ending = loop.run(cap, stop, extend)
-        except KeyboardInterrupt:
-            ending = Ending.INTERRUPTED
+        with display_for(progress, time_unit or "time") as display:
+            loop = RunLoop(self._simulator, self.analyzer, self._start, end, seconds, display)
+            try:
+                with module_watched(self._random_module) if self._random_module else nullcontext():
+                    ending = loop.run(cap, stop, extend)
+            except KeyboardInterrupt:
+                ending = Ending.INTERRUPTED
+        if Ending.INTERRUPTED in (ending, loop.cut_short):
+            note_interruption(aim)
         report = loop.report(ending)
         warnings = [*report.warnings, *self.warnings()]
         if self.analyzer.generator_unused:

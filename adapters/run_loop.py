@@ -18,7 +18,7 @@ from runcontrol.tools.checks import unboxed
 from runcontrol.tools.interrupts import deferred_interrupt
 from runcontrol.tools.throttle import Throttled
 
-Progress = Callable[[Report, float], object]
+Progress = bool | Callable[[Report, float], object]
 Policy = Literal["auto", "ask", "never"] | Callable[[Report], object]
 
 ONLY_ZEROS = "It has only been zero, so going on is of no use: set `tolerance` or `importance`."
@@ -79,11 +79,11 @@ class RunLoop:
         start: float,
         until: float,
         seconds: float,
-        progress: Progress | None,
+        progress: Throttled[Report],
     ) -> None:
         self.simulator, self.analyzer = simulator, analyzer
         self.start, self.until = start, until
-        self.progress = Throttled(progress)
+        self.progress = progress
         self.deadline = time.monotonic() + seconds
         self.cut_short: Ending | None = None
         self.past_decision = analyzer.done
@@ -191,8 +191,9 @@ class RunLoop:
             return policy == "auto"
         try:
             if _can_ask():
-                print(self.report(None), end="\n\n")
-                return input(f"{question} [y/N] ").strip().lower() in ("y", "yes")
+                with self.progress.paused():
+                    print(self.report(None), end="\n\n")
+                    return input(f"{question} [y/N] ").strip().lower() in ("y", "yes")
         except (EOFError, NotImplementedError):  # The latter from a notebook run as a batch.
             pass
         self.warnings.append(f'There was no terminal to ask "{question}", so the plan stood.')

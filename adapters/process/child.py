@@ -19,6 +19,8 @@ class ChildProcess:
                 stdout=subprocess.PIPE,
                 bufsize=0,
                 start_new_session=True,
+                # Windows has no sessions. This keeps our Ctrl-C from the command there.
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 # Python holds its output back in a pipe, which would delay the stop.
                 env={"PYTHONUNBUFFERED": "1", **os.environ},
             )
@@ -57,7 +59,15 @@ class ChildProcess:
             if os.name == "posix":
                 os.killpg(self._process.pid, number)
             else:
-                self._process.terminate()
+                self._end_tree()
         except (ProcessLookupError, PermissionError):
             return False
         return True
+
+    def _end_tree(self) -> None:
+        """On Windows, `terminate` alone would end a batch file, but not what that started."""
+        if self._process.poll() is None:
+            with contextlib.suppress(OSError):
+                words = ["taskkill", "/F", "/T", "/PID", str(self._process.pid)]
+                subprocess.run(words, capture_output=True, check=False)
+            self._process.terminate()

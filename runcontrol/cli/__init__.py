@@ -1,6 +1,7 @@
 """The `runcontrol` command."""
 
 import argparse
+import errno
 import os
 import sys
 from collections.abc import Sequence
@@ -32,13 +33,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         refuse_overwriting(arguments)
         status: int = arguments.handler(arguments)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # Whoever read our output has gone. This keeps the flush at exit quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except (ValueError, OSError, ImportError) as error:
+        if _is_closed_pipe(error):
+            # Whoever read our output has gone. This keeps the flush at exit quiet too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         print("runcontrol:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
     return status
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    if os.name == "nt" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename is None  # Windows says the same of a bad file name.
+    return isinstance(error, BrokenPipeError)

@@ -13,6 +13,7 @@ from runcontrol._moved import with_baselines
 from runcontrol._version import VERSION
 from runcontrol.tools.checks import product_name, suggestion, unboxed
 from runcontrol.tools.disk import FilePath, write_atomically
+from runcontrol.tools.formatting import for_stdout
 
 Kind = Literal["value", "level", "rate"]
 Unit = Literal["observations", "runs"]
@@ -325,6 +326,9 @@ class Report:
         from runcontrol.views.text import as_text
 
         return as_text(self)
+
+    def __str__(self) -> str:
+        return for_stdout(repr(self))
 
     def _repr_html_(self) -> str:
         from runcontrol.views.text import as_html

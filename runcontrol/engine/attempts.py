@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from runcontrol.engine.limits import Limits, Overdue, call_with_timeout
+from runcontrol.tools.interrupts import interruptions
 
 Task = Callable[[int], Any]
 
@@ -43,11 +44,20 @@ def too_slow(limits: Limits, cause: BaseException, culprit: int | None = None) -
     return Failed(reason, cause, culprit)
 
 
+def _whole_run(task: Task, run: int) -> Any:
+    """A model that uses an adapter would return what it has at Ctrl-C, which is no whole run."""
+    before = interruptions()
+    result = task(run)
+    if interruptions() != before:
+        raise KeyboardInterrupt
+    return result
+
+
 def attempt(task: Task, run: int, limits: Limits) -> Any:
     """The run's result, or a `Failed`. Raises `Overdue` if the study's own time runs out."""
     left = limits.seconds_left()
     try:
-        return call_with_timeout(min(left, limits.run_seconds), partial(task, run))
+        return call_with_timeout(min(left, limits.run_seconds), partial(_whole_run, task, run))
     except Overdue as error:
         if left < limits.run_seconds:
             raise

@@ -1,28 +1,47 @@
 """A batch of runs: what is sent to a worker, and what the worker does with it."""
 
 import io
+import os
 import pickle
 import threading
 import time
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, BinaryIO
 
-from runcontrol.engine.attempts import Failed, Task, attempt
-from runcontrol.engine.fingerprint import generators_of, numbers_of
-from runcontrol.engine.generators import GeneratorStates, pickle_for_worker
+from runcontrol.engine.attempts import Failed, Task, attempt, failure
+from runcontrol.engine.cross_check import unopened
+from runcontrol.engine.fingerprint import generators_of
+from runcontrol.engine.generators import GeneratorStates
 from runcontrol.engine.limits import Limits
+from runcontrol.engine.model_state import Place
+from runcontrol.engine.parcels import Packer, Parcel
 from runcontrol.engine.subprocess_worker import call_in_subprocess
+
+# A run's mark in the progress file: begun in the study's own process, or in another.
+_BEGUN_AT_HOME, _BEGUN_AWAY = b"\1", b"\2"
+_IMPORT_ID = uuid.uuid4().hex
+
+
+def _this_process() -> str:
+    """A forked process has the same import, and one on another machine may have the same id."""
+    return f"{_IMPORT_ID} {os.getpid()}"
 
 
 @dataclass(frozen=True)
 class BatchResult:
-    """The result of each run of a batch, the seconds that they took, and the worker's warnings."""
+    """The result of each run of a batch, and the seconds that they took.
+
+    A worker that `lacks` some of the program's settings makes no run. `away` is whether the runs
+    were made outside the study's own process.
+    """
 
     results: list[Any]
     seconds: float
-    warnings: list[str] = field(default_factory=list)
+    lacks: frozenset[Place] = frozenset()
+    away: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -31,6 +50,8 @@ class WorkerTask:
 
     Attributes
     ----------
+    source
+        The task with its packer, which pickling turns into a parcel.
     progress_path
         A file with a byte for each run, set as the run begins, from which the study can tell
         which run of a batch hangs. The path is unique, so it also identifies the study. That
@@ -38,29 +59,38 @@ class WorkerTask:
         studies up.
     spare
         Whether some runs may never be used, so that a batch goes on after one fails.
-    sent_numbers
-        The numbers that the model referred to in the main program. Set by pickling.
     """
 
-    task: Task
+    source: Packer | Parcel
     run_seconds: float
     progress_path: str
     spare: bool = False
-    sent_numbers: dict[str, str] = field(default_factory=dict)
-
-    @cached_property
-    def _pickled(self) -> tuple[bytes, dict[str, str]]:
-        return pickle_for_worker(self.task), self.sent_numbers or numbers_of(self.task)
+    home: str = field(default_factory=_this_process)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        task, numbers = self._pickled
-        return _unpickle, (task, self.run_seconds, self.progress_path, self.spare, numbers)
+        parcel = self.source.parcel if isinstance(self.source, Packer) else self.source
+        return WorkerTask, (parcel, self.run_seconds, self.progress_path, self.spare, self.home)
+
+    @cached_property
+    def task(self) -> Task:
+        if isinstance(self.source, Packer):
+            return self.source.task
+        return self.source.open()
+
+    @property
+    def away(self) -> bool:
+        return self.home != _this_process()
 
     def begun(self, runs: Sequence[int]) -> list[int]:
         """Those of the runs that a worker on this machine has begun."""
         with self.open_progress() as progress:
             marks = progress.read()
         return [run for run in runs if any(marks[run : run + 1])]
+
+    def begun_away(self, run: int) -> bool:
+        with self.open_progress() as progress:
+            progress.seek(run)
+            return progress.read(1) == _BEGUN_AWAY
 
     def open_progress(self) -> BinaryIO:
         try:
@@ -69,17 +99,13 @@ class WorkerTask:
             return io.BytesIO()
 
 
-def _unpickle(task: bytes, *rest: Any) -> WorkerTask:
-    return WorkerTask(pickle.loads(task), *rest)
-
-
 @dataclass
 class _ModelChecks:
     """What this process has found out about one study's model."""
 
-    numbers_compared: bool = False
     generators: list[Any] | None = None
     shares_generator: bool = False
+    shares_settings: bool | None = None
 
 
 @lru_cache(maxsize=64)
@@ -87,24 +113,63 @@ def _checks_of(study: str) -> _ModelChecks:
     return _ModelChecks()
 
 
-def run_batch(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
-    """Make the runs.
+# Where this process differed from the program, for the last study only: each may change it.
+_differences: dict[str, frozenset[Place]] = {}
 
-    Threads that draw from one generator spoil each other's runs. So if a batch in a thread uses
-    a shared generator, it is made again in a subprocess, and so are the study's later batches.
-    """
+
+def run_batch(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
+    """Make the runs, or say which of the program's settings are needed first."""
+    lacks = _lacking(work)
+    if lacks:
+        return BatchResult([], 0.0, lacks)
     if threading.current_thread() is threading.main_thread():
         return _run_here(work, runs)
+    return _run_from_thread(work, runs)
+
+
+def _lacking(work: WorkerTask) -> frozenset[Place]:
+    parcel = work.source
+    if isinstance(parcel, Packer) or not work.away:
+        return frozenset()
+    differing = _differences.get(work.progress_path)
+    if differing is None:
+        differing = parcel.expected.differing()
+        _differences.clear()
+        _differences[work.progress_path] = differing
+    return differing - parcel.carried - parcel.left
+
+
+def _run_from_thread(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
+    """Threads spoil each other's runs if they draw from one generator, or set one setting.
+
+    So if a batch in a thread uses a shared generator, it is made again in a subprocess, and so are
+    the study's later batches. Where settings would be set, all batches are made there.
+    """
     checks = _checks_of(work.progress_path)
-    if not checks.shares_generator:
+    if checks.shares_settings is None:
+        checks.shares_settings = _assigns_settings(work)
+    carries = isinstance(work.source, Parcel) and work.source.carried
+    if not (checks.shares_generator or checks.shares_settings or carries):
         if checks.generators is None:
             checks.generators = generators_of(work.task)
         states = GeneratorStates(checks.generators)
         result = _run_here(work, runs)
-        if not states.changed():
+        if not (states.changed() or checks.shares_generator):
             return result
         checks.shares_generator = True
     return _run_in_subprocess(work, runs)
+
+
+def _assigns_settings(work: WorkerTask) -> bool:
+    if isinstance(work.source, Parcel):
+        return work.source.expected.assigns_globals
+    if not work.source.survey.assigns_globals:
+        return False
+    try:
+        pickle.dumps(work)
+    except Exception:  # It holds a lock or the like, so it was written for threads.
+        return False
+    return True
 
 
 def _run_in_subprocess(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
@@ -112,47 +177,34 @@ def _run_in_subprocess(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
         result: BatchResult = call_in_subprocess(work.progress_path, run_batch, work, runs)
     except Exception as error:
         reason = (
-            "The model uses a generator that threads share, such as that of random.seed, and it "
-            f"could not be run in a process of its own ({type(error).__name__}: {error}). Make a "
-            "generator inside the model, from its argument, or leave out the executor."
+            "The model uses a setting or a generator that threads share, such as that of "
+            "random.seed, and it could not be run in a process of its own "
+            f"({type(error).__name__}: {error}). Make a generator inside the model, from its "
+            "argument, or leave out the executor."
         )
         return BatchResult([Failed(reason, error)] * len(runs), 0.0)
     return result
 
 
 def _run_here(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
-    warnings = _changed_number_warnings(work)
+    try:
+        task = work.task
+    except Exception as error:
+        reason = f"A worker could not load the model ({failure(error).reason})."
+        if work.source.carried:
+            reason += unopened(work.source.carried)
+        return BatchResult([Failed(reason, error)] * len(runs), 0.0)
     limits, began = Limits(work.run_seconds), time.perf_counter()
+    mark = _BEGUN_AWAY if work.away else _BEGUN_AT_HOME
     results: list[Any] = []
     with work.open_progress() as progress:
         for run in runs:
             progress.seek(run)
-            progress.write(b"\1")
-            result = attempt(work.task, run, limits)
+            progress.write(mark)
+            result = attempt(task, run, limits)
             if isinstance(result, Failed) and not work.spare:
                 # The study ends at this run, so its failure stands for the rest of the batch.
                 results += [result] * (len(runs) - len(results))
                 break
             results.append(result)
-    return BatchResult(results, time.perf_counter() - began, warnings)
-
-
-def _changed_number_warnings(work: WorkerTask) -> list[str]:
-    """A warning, once, if a number of the model is not the same here as in the main program.
-
-    A worker imports modules afresh, and so misses what the program has set in them.
-    """
-    checks = _checks_of(work.progress_path)
-    if checks.numbers_compared or not work.sent_numbers:
-        return []
-    checks.numbers_compared = True
-    for label, here in numbers_of(work.task).items():
-        sent = work.sent_numbers.get(label, here)
-        if sent != here:
-            name = ".".join(label.split(".")[-2:])
-            return [
-                f"{name} is {sent} in this program, but {here} in a worker, which imports modules "
-                "afresh. If the results depend on it, they are those of another model: pass it as "
-                "an argument, with functools.partial."
-            ]
-    return []
+    return BatchResult(results, time.perf_counter() - began, away=work.away)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -66,17 +67,27 @@ def _processes(workers: int) -> Any:
     # Unlike the standard pool, loky's can send a model that was defined in a notebook.
     import loky
 
-    return loky.ProcessPoolExecutor(workers, initializer=initialize_worker, initargs=(os.getpid(),))
+    from runcontrol.engine.killable import worker_context
+
+    return loky.ProcessPoolExecutor(
+        workers, context=worker_context(), initializer=initialize_worker, initargs=(os.getpid(),)
+    )
 
 
 def initialize_worker(parent: int) -> None:
     """Make this process ignore Ctrl-C, which its parent handles, and end when the parent does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
+
+def _end_with(parent: int) -> None:
+    if sys.platform == "win32":
+        # There a process keeps its parent's id after the parent has gone.
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
         while os.getppid() == parent:
             time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    os._exit(1)

@@ -45,11 +45,6 @@ def fingerprint(model: Any, name: str) -> dict[str, str]:
     return dict(_Traversal().parts(name, model))
 
 
-def numbers_of(model: Any) -> dict[str, str]:
-    """The parts of the model that are plain numbers."""
-    return {label: text for label, text in fingerprint(model, "").items() if text[:1] != "#"}
-
-
 def generators_of(model: Any) -> list[Any]:
     """The random generators that the model refers to."""
     traversal = _Traversal()
@@ -115,18 +110,18 @@ def _hashed(thing: Any) -> str:
 
 def _kind(thing: Any) -> str:
     if isinstance(thing, FunctionType):
-        return repr(_instructions(thing.__code__, thing.__doc__))
+        return repr(instructions(thing.__code__, thing.__doc__))
     if isinstance(thing, type | ModuleType | np.ufunc | BuiltinFunctionType):
         return str(thing.__name__)
     return type(thing).__name__
 
 
-def _instructions(code: CodeType, doc: str | None = None) -> tuple[Any, ...]:
+def instructions(code: CodeType, doc: str | None = None) -> tuple[Any, ...]:
     """What a function does, without its name, its docstring or its place in a file."""
     constants: list[Any] = []
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            constants.append(_instructions(constant))
+            constants.append(instructions(constant))
         elif constant is doc:
             constants.append(_leaf_text(None))
         else:
@@ -169,7 +164,7 @@ def _of_function(function: FunctionType) -> Members:
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # The variable is not assigned yet.
             found[name] = cell.cell_contents
-    if _is_library(function.__globals__.get("__name__")):
+    if is_library(function.__globals__.get("__name__")):
         return found.items()
     names = list(dict.fromkeys(_names(code)))
     found = {n: function.__globals__[n] for n in names if n in function.__globals__} | found
@@ -179,7 +174,7 @@ def _of_function(function: FunctionType) -> Members:
 def _through_modules(found: Mapping[str, Any], names: list[str], depth: int = 3) -> Members:
     """What code reads from the user's own modules, as in `config.TELLERS`."""
     for label, module in found.items():
-        if depth and isinstance(module, ModuleType) and not _is_library(module.__name__):
+        if depth and isinstance(module, ModuleType) and not is_library(module.__name__):
             read = {f"{label}.{n}": vars(module)[n] for n in names if n in vars(module)}
             yield from read.items()
             yield from _through_modules(read, names, depth - 1)
@@ -193,7 +188,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _of_class(kind: type) -> Members:
-    own = (base for base in reversed(kind.__mro__) if not _is_library(base.__module__))
+    own = (base for base in reversed(kind.__mro__) if not is_library(base.__module__))
     members = {name: value for base in own for name, value in vars(base).items()}
     return [(n, v) for n, v in members.items() if n in ("__init__", "__call__") or n[:2] != "__"]
 
@@ -202,7 +197,7 @@ def _of_instance(thing: Any) -> Members:
     kind, state = type(thing), getattr(thing, "__dict__", {})
     if dataclasses.is_dataclass(kind):
         state = {f.name: getattr(thing, f.name, None) for f in dataclasses.fields(kind)} | state
-    elif _is_library(kind.__module__) and not _is_record(kind):
+    elif is_library(kind.__module__) and not _is_record(kind):
         return _of_library_instance(thing, state)
     slots = {name: getattr(thing, name, None) for name in getattr(kind, "__slots__", ())}
     return [("class", kind), *(slots | state).items()]
@@ -235,7 +230,7 @@ def _of_library_instance(thing: Any, state: Mapping[str, Any]) -> Members:
     return wrapped
 
 
-def _is_library(module: str | None) -> bool:
+def is_library(module: str | None) -> bool:
     top = (module or "").partition(".")[0]
     if top == "runcontrol" or top in sys.builtin_module_names:
         return True

@@ -5,12 +5,11 @@ generator, not a copy that its `seed` call cannot reach, and must not share it w
 """
 
 import importlib
-import io
 import pickle
 import random
 import sys
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -51,26 +50,25 @@ class GeneratorStates:
         return True
 
 
-def pickle_for_worker(thing: Any) -> bytes:
-    """A pickle in which a generator that belongs to a module goes by name, not as a copy."""
-    import cloudpickle  # type: ignore[import-untyped]
+@contextmanager
+def states_kept(others: Iterable[Any]) -> Iterator[None]:
+    """Leave the global generators, and some `others`, as they were found."""
+    with ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
+        for generator in others:
+            if isinstance(generator, np.random.Generator):
+                generator = generator.bit_generator
+            if isinstance(generator, np.random.BitGenerator):
+                stack.callback(setattr, generator, "state", generator.state)
+            elif isinstance(generator, np.random.RandomState):
+                stack.callback(generator.set_state, generator.get_state(legacy=False))
+            elif not isinstance(generator, random.SystemRandom):
+                stack.callback(generator.setstate, generator.getstate())
+        yield
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        @cached_property
-        def names(self) -> dict[int, tuple[str, str]]:
-            return _module_generators()
 
-        def reducer_override(self, obj: Any) -> Any:
-            if issubclass(type(obj), GENERATORS) and id(obj) in self.names:
-                return _import_member, self.names[id(obj)]
-            return super().reducer_override(obj)
-
-    file = io.BytesIO()
-    Pickler(file).dump(thing)
-    return file.getvalue()
-
-
-def _module_generators() -> dict[int, tuple[str, str]]:
+def module_generators() -> dict[int, tuple[str, str]]:
     """By its id, the first module and name under which each generator can be imported."""
     names: dict[int, tuple[str, str]] = {}
     for name, module in list(sys.modules.items()):
@@ -81,5 +79,5 @@ def _module_generators() -> dict[int, tuple[str, str]]:
     return names
 
 
-def _import_member(module: str, name: str) -> Any:
+def import_member(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)

@@ -78,9 +78,11 @@ def _in_thread(seconds: float, call: Callable[[], Any]) -> Any:
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     try:
-        if wait([future], seconds).done:
-            return future.result()
-        raise Overdue
+        limits = Limits.from_now(None, seconds)
+        # On Windows, Ctrl-C does not break into a wait, so each wait is short.
+        while not future.done():
+            wait([future], min(limits.seconds_left(), _ALARM_REPEAT))
+        return future.result()
     finally:
         if not future.done():  # End the thread, or an endless loop would keep a core busy.
             ident = ctypes.c_ulong(thread.ident or 0)

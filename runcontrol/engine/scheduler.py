@@ -1,5 +1,6 @@
 """Sending batches of runs to workers, and holding their results until they are asked for."""
 
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,16 +9,23 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from runcontrol.engine.attempts import Failed, too_slow
+from runcontrol.engine.attempts import Failed, attempt, too_slow
 from runcontrol.engine.batches import BatchResult, WorkerTask, run_batch
+from runcontrol.engine.cross_check import check_agreement, lost_settings, unchecked
 from runcontrol.engine.executors import LocalPool
+from runcontrol.engine.fingerprint import generators_of
+from runcontrol.engine.generators import states_kept
 from runcontrol.engine.limits import Limits, Overdue
+from runcontrol.engine.model_state import Place
+from runcontrol.engine.parcels import Packer
 
 _BATCH_SECONDS = 0.05
 _LARGEST_BATCH = 256
 _POLL_SECONDS = 1.0
 # A batch whose worker is lost this often is taken to be the cause, and is not sent again.
 _MOST_LOSSES = 3
+# A run that has taken this long is made here while its worker is still at it, to save the wait.
+_LONG_RUN_SECONDS = 1.0
 _LOST = "A worker was lost, and its runs were made again. If that recurs, check the memory."
 
 
@@ -31,14 +39,27 @@ class Scheduler:
         Gets each good result as soon as it arrives, with the number of its run.
     detect_hangs
         Whether to fail a run that is past its time limit although its worker has not ended it.
+    checked
+        Whether a worker's run has been compared with the same run in this process, or need not be.
+    made_away, made_here
+        The results to compare, by run.
+    excused
+        The places whose values cannot be sent, and were found to be no settings.
     """
 
     work: WorkerTask
+    packer: Packer
     executor: Executor
     workers: int
     limits: Limits
     on_result: Callable[[int, Any], object] | None
     detect_hangs: bool
+    checked: bool = False
+    made_away: dict[int, Any] = field(default_factory=dict)
+    made_here: dict[int, Any] = field(default_factory=dict)
+    excused: frozenset[Place] = frozenset()
+    first_begun: float | None = None
+    unreported: list[int] = field(default_factory=list)
     batch_size: int = 1
     pending: dict[Future[BatchResult], list[int]] = field(default_factory=dict)
     finished: dict[int, Any] = field(default_factory=dict)
@@ -59,6 +80,7 @@ class Scheduler:
             elif hung := self._wait():
                 self.finished[self._oldest_batch()[0]] = hung
             self._send_more(queue, runs)
+            self._check_and_report()
 
     def result(self, run: int, upcoming: Iterable[int]) -> Any:
         """The result of one long `run`. Meanwhile, each free worker gets one of the `upcoming`.
@@ -74,6 +96,7 @@ class Scheduler:
             hung = self._wait()
             if hung:
                 return hung
+            self._check_and_report()
         return self.finished.pop(run)
 
     def waiting_for(self) -> list[int]:
@@ -100,12 +123,15 @@ class Scheduler:
             self._send(batch)
 
     def _send(self, batch: list[int]) -> None:
+        self.pending[self._submit(batch)] = batch
+
+    def _submit(self, batch: list[int]) -> Future[BatchResult]:
         try:
             future = self.executor.submit(run_batch, self.work, batch)
         except Exception as error:  # The executor has just broken.
             future = Future()
             future.set_exception(error)
-        self.pending[future] = batch
+        return future
 
     def _wait(self) -> Failed | None:
         """Wait a moment for batches to finish. Returns the failure of a run that hangs, if any."""
@@ -126,14 +152,91 @@ class Scheduler:
                 self.warnings.append(_LOST)
                 return
         received = _batch_result(future, batch)
-        self.warnings += received.warnings
+        if received.lacks:
+            self.packer.add(received.lacks)
+            self._send(batch)
+            return
         self.finished.update(zip(batch, received.results, strict=True))
-        for run in batch:
-            if self.on_result and not isinstance(self.finished[run], Failed):
-                self.on_result(run, self.finished[run])
+        good = [run for run in batch if not isinstance(self.finished[run], Failed)]
+        self.unreported += good
+        if good and received.away and not self.checked:
+            self.made_away[good[0]] = self.finished[good[0]]
         # Quick runs go in batches, or sending them would take longer than making them.
         fitting = int(_BATCH_SECONDS * len(batch) / max(received.seconds, 1e-6))
         self.batch_size = max(min(fitting, 2 * len(batch), _LARGEST_BATCH), 1)
+
+    def _check_and_report(self) -> None:
+        """Pass on the new results, once the workers are known to run this program's model."""
+        if not self.checked:
+            self._cross_check()
+        if self.unreported and self.packer.left != self.excused:
+            self._check_unsent(self.unreported[0])
+        if self.on_result:
+            for run in self.unreported:
+                self.on_result(run, self.finished[run])
+        self.unreported.clear()
+
+    def _cross_check(self) -> None:
+        """The workers have further batches in hand, so they go on while a run is made here."""
+        if not self.made_away:
+            self._begin_early()
+            return
+        run = next(iter(self.made_here or self.made_away))
+        there = self._await(run)
+        if there is None or isinstance(there, Failed):
+            run, there = next(iter(self.made_away.items()))
+        if run not in self.made_here:
+            self.made_here[run] = self._make_here(run)
+        here = self.made_here[run]
+        self.checked = True
+        if isinstance(here, Failed):
+            self.warnings.append(unchecked(here))
+            return
+        self._check_unsent(run)
+        check_agreement(here, there, lambda: self._make_here(run), lambda: self._make_away(run))
+
+    def _begin_early(self) -> None:
+        # Where runs may hang, only one that has ended on a worker is safe to make here.
+        if self.made_here or not self.pending or self.limits.run_seconds < math.inf:
+            return
+        run = self._oldest_batch()[0]
+        if not self.work.begun_away(run):
+            return
+        if self.first_begun is None:
+            self.first_begun = time.monotonic()
+        elif time.monotonic() - self.first_begun >= _LONG_RUN_SECONDS:
+            self.made_here[run] = self._make_here(run)
+
+    def _check_unsent(self, run: int) -> None:
+        """Raises a `ValueError` if a setting that differs on the workers could not be sent."""
+        unsent = self.packer.left - self.excused
+        self.excused = self.packer.left
+        if unsent and not self.made_here:
+            self.made_here[run] = self._make_here(run)
+        lost = self.packer.untouched(unsent)
+        if lost:
+            raise lost_settings(lost)
+
+    def _await(self, run: int) -> Any:
+        while run not in self.finished and any(run in batch for batch in self.pending.values()):
+            self._wait()
+        return self.finished.get(run)
+
+    def _make_here(self, run: int) -> Any:
+        # Were a generator left as this run leaves it, a later study in threads could not see that
+        # the same run uses it.
+        with states_kept(generators_of(self.packer.task)):
+            return attempt(self.packer.task, run, self.limits)
+
+    def _make_away(self, run: int) -> Any:
+        while True:
+            future = self._submit([run])
+            while not future.done():
+                wait([future], min(self.limits.seconds_left(), _POLL_SECONDS))
+            received = _batch_result(future, [run])
+            if not received.lacks:
+                return received.results[0]
+            self.packer.add(received.lacks)
 
     def _hung_run(self) -> Failed | None:
         """The failure of a run that has gone on past its time limit.

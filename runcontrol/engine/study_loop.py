@@ -1,8 +1,7 @@
 """The loop of a study: make runs, in order, until its statistical method has enough."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
@@ -16,6 +15,7 @@ from runcontrol.engine.repeats import Repeats
 from runcontrol.engine.seeds import Seeded
 from runcontrol.engine.workers import Results, Runs
 from runcontrol.tools.throttle import Throttled
+from runcontrol.views.display import display_for, is_watched
 
 Progress = bool | Callable[[Report, float], object] | None
 Made = TypeVar("Made", bound=Report, covariant=True)
@@ -81,9 +81,11 @@ class Study(Generic[Made]):
 
     def run(self, progress: Progress) -> Made:
         """Run the study to its end, to Ctrl-C or to its time limit, and report on it."""
+        if progress is None:
+            progress = is_watched()
         results = self.results()
         try:
-            with _display(progress, self.clock) as display, closing(results):
+            with display_for(progress, self.clock) as display, closing(results):
                 ending = self._feed_method(results, display)
         except KeyboardInterrupt:
             return self._cut_short(Ending.INTERRUPTED, "The study was interrupted with Ctrl-C.")
@@ -142,16 +144,3 @@ class Study(Generic[Made]):
                 "If runs can hang, set `max_run_seconds`."
             )
         return replace(self._report(ending), ending_note=note)
-
-
-@contextmanager
-def _display(progress: Progress, clock: str) -> Iterator[Throttled[Report]]:
-    if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if callable(progress) or not progress:
-        yield Throttled(progress or None)
-        return
-    from runcontrol.views.progress import live_progress
-
-    with live_progress(clock) as show:
-        yield Throttled(show)

@@ -17,8 +17,8 @@ from runcontrol.engine.executors import initialize_worker
 
 _IDLE_SECONDS = 2.0
 _START = (
-    "import sys; sys.path[:] = sys.argv[1:]; "
-    "from runcontrol.engine.subprocess_worker import serve; serve()"
+    "import sys; sys.path[:] = sys.argv[2:]; "
+    "from runcontrol.engine.subprocess_worker import serve; serve(int(sys.argv[1]))"
 )
 
 # For each idle process: the study that it serves, and the timer that will end it.
@@ -54,7 +54,7 @@ def _take_idle(study: str) -> subprocess.Popen[bytes] | None:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-c", _START, *map(str, sys.path)]
+    command = [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
 
@@ -76,9 +76,10 @@ def _end(process: subprocess.Popen[bytes]) -> None:
         process.kill()
 
 
-def serve() -> None:
+def serve(parent: int) -> None:
     """Answer calls until the pipe closes. What the model prints goes to the standard error."""
-    initialize_worker(os.getppid())
+    # In a virtual environment on Windows, `os.getppid` gives a launcher, not the study.
+    initialize_worker(parent)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     with suppress(EOFError):

@@ -14,6 +14,7 @@ from runcontrol.engine.attempts import Task, attempt
 from runcontrol.engine.batches import WorkerTask
 from runcontrol.engine.executors import checked_executor, open_executor
 from runcontrol.engine.limits import Limits
+from runcontrol.engine.parcels import Packer
 from runcontrol.engine.scheduler import Scheduler
 
 Results = Generator[tuple[int, Any], None, None]
@@ -22,7 +23,8 @@ Results = Generator[tuple[int, Any], None, None]
 class Runs:
     """Makes runs of a task, with any workers.
 
-    With `spare`, some runs may never be used, so workers go on after one that fails.
+    With `spare`, some runs may never be used, so workers go on after one that fails. Unless they
+    are `trusted`, one of their runs is made again in this process, to see that the two agree.
     """
 
     def __init__(
@@ -33,8 +35,9 @@ class Runs:
         limits: Limits,
         *,
         spare: bool = False,
+        trusted: bool = False,
     ) -> None:
-        self.task, self.limits, self.spare = task, limits, spare
+        self.task, self.limits, self.spare, self.trusted = task, limits, spare, trusted
         self.workers, self.executor = checked_executor(workers, executor)
         self.here = self.executor is None and self.workers == 1
         self.warnings: list[str] = []
@@ -98,10 +101,18 @@ class Runs:
             progress = Path(folder, uuid.uuid4().hex)
             progress.touch()
             executor = stack.enter_context(open_executor(workers, self.executor))
-            work = WorkerTask(self.task, self.limits.run_seconds, str(progress), self.spare)
+            packer = Packer(self.task)
+            work = WorkerTask(packer, self.limits.run_seconds, str(progress), self.spare)
             is_local = self.executor is None
             scheduler = Scheduler(
-                work, executor, workers, self.limits, self.on_result, detect_hangs=is_local
+                work,
+                packer,
+                executor,
+                workers,
+                self.limits,
+                self.on_result,
+                detect_hangs=is_local,
+                checked=self.trusted,
             )
             if not is_local:
                 stack.callback(scheduler.cancel)

@@ -11,6 +11,7 @@ from typing import Any
 from runcontrol.core.report import Estimate, Status, StudyReport
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
+from runcontrol.engine.entry import study_call
 from runcontrol.engine.results import (
     IF_UNIMPORTANT,
     Measured,
@@ -32,6 +33,7 @@ from runcontrol.tools.disk import FilePath
 from runcontrol.tools.formatting import number, percent
 
 
+@study_call
 def compare(
     scenarios: Mapping[Any, Model],
     *,

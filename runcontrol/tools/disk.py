@@ -5,6 +5,7 @@ import glob
 import os
 import re
 import shutil
+import time
 import tomllib
 import uuid
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 FilePath = str | os.PathLike[str]
 
 MAX_SETTINGS_BYTES = 10_000_000
+_RETRY_SECONDS = (0.01, 0.05, 0.2, 0.7)
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -73,8 +75,19 @@ def write_atomically(path: FilePath, content: bytes) -> None:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while either file is open, as a virus scanner has a new one for a moment."""
+    for pause in _RETRY_SECONDS:
+        try:
+            draft.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    draft.replace(target)

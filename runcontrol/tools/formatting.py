@@ -1,6 +1,7 @@
 """Numbers, shares, names and tables as text."""
 
 import math
+import sys
 import unicodedata
 
 _HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
@@ -10,6 +11,23 @@ _MOST_NAMES = 4
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that a terminal cannot act on them."""
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _HIDDEN else c for c in text)
+
+
+def encodable(text: str, encoding: str | None) -> str:
+    """`text` for a stream that may lack some characters, as cp1252 lacks the Greek letters."""
+    encoding = encoding or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        if not "±".encode(encoding, "ignore"):
+            text = text.replace("±", "+/-")
+        return text.encode(encoding, "backslashreplace").decode(encoding)
+    return text
+
+
+def for_stdout(text: str) -> str:
+    """`text` such that `print` cannot fail on it, as it might in a pipe on Windows."""
+    return encodable(text, getattr(sys.stdout, "encoding", None))
 
 
 def percent(share: float) -> str:

@@ -1,6 +1,5 @@
 """Runs in parallel, and the journal."""
 
-import importlib
 import os
 import random
 import re
@@ -129,15 +128,6 @@ def test_runs_that_repeat_by_chance_go_on():
         assert replicate(model, executor=pool, seed=1) == replicate(model, seed=1)
 
 
-def test_a_setting_that_workers_do_not_see_is_named(tmp_path, monkeypatch):
-    (tmp_path / "ward.py").write_text("BEDS = 5\ndef day(rng): return BEDS + rng.random()")
-    monkeypatch.syspath_prepend(tmp_path)
-    ward = importlib.import_module("ward")
-    ward.BEDS = 7
-    report = replicate(ward.day, workers=2, runs=4)
-    assert re.search(r"BEDS\D+7\D+5\D+functools.partial", report.warnings[0])
-
-
 def hanging(run_number, hang=lambda: time.sleep(60)):
     fatal = generator_for(5, run_number).random()
     return lambda rng: hang() if (u := rng.random()) == fatal else u
@@ -249,7 +239,7 @@ def test_a_journal_of_another_study_is_refused_and_left_alone(tmp_path, change):
     ("damage", "facts"),
     [
         (lambda text: "my notes\n", "another path"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "version 3"),
+        (lambda text: re.sub(r'"version": \d+', '"version": 99', text), "version 99"),
         (lambda text: text.replace('"run": 2,', '"run": 9,'), "line 3"),
     ],
 )

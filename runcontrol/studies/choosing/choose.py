@@ -8,6 +8,7 @@ from typing import Any
 
 from runcontrol.core.report import Ending, StudyReport
 from runcontrol.engine.attempts import Failed, attempt
+from runcontrol.engine.entry import study_call
 from runcontrol.engine.errors import RunError
 from runcontrol.engine.repeats import Repeats
 from runcontrol.engine.results import Measured, Measures
@@ -22,6 +23,7 @@ from runcontrol.studies.replications.replicate import StudyPlan, read_settings
 from runcontrol.tools.disk import FilePath
 
 
+@study_call
 def choose(
     scenarios: Mapping[Any, Model] | Callable[..., Any],
     grid: Mapping[str, Iterable[Any]] | None = None,
@@ -86,7 +88,7 @@ def choose(
     )
     contest = Contest(list(named), checked, plan.seed)
     task = _Jobs(tuple(plan.tasks.values()))
-    runs = Runs(task, workers, executor, plan.limits, spare=True)
+    runs = Runs(task, workers, executor, plan.limits, spare=True, trusted=plan.trusted)
     return _Choice(runs, _Judge(contest, Reporter(contest, named)), task, plan).run(progress)
 
 

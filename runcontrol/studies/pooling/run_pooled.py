@@ -10,6 +10,7 @@ from runcontrol.adapters.base import Builder, cap_of
 from runcontrol.core.report import PooledReport
 from runcontrol.core.settings import Settings
 from runcontrol.engine.attempts import Failed
+from runcontrol.engine.entry import study_call
 from runcontrol.engine.errors import RunError
 from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
@@ -29,6 +30,7 @@ from runcontrol.tools.formatting import number
 _FREE = {"tightness", "tolerance", "confidence", "joint", "floor"}
 
 
+@study_call
 def run_pooled(
     model: Builder,
     until: float | None = None,

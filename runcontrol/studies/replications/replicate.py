@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from runcontrol.core.report import StudyReport
 from runcontrol.engine.attempts import Task
+from runcontrol.engine.entry import study_call
 from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.results import Measured, ResultReader
@@ -22,6 +23,7 @@ Checked = TypeVar("Checked", bound=StudySettings)
 _FREE = {"budget", "review", "max_seconds", "max_run_seconds", "trust_runs"}
 
 
+@study_call
 def replicate(
     model: Model,
     *,
@@ -51,7 +53,8 @@ def replicate(
     executor
         Any `concurrent.futures` executor, or a Dask `Client`. It is left open.
     journal
-        A file that keeps the finished runs. Call again with it to resume.
+        A file that keeps the finished runs. Call again with it to resume. One study at a time can
+        have it open.
     trust_journal
         Resume although the model looks different, because you know that its results are not.
     progress
@@ -83,8 +86,8 @@ def replicate(
         "guarded" allows for skew and for stopping at a lucky moment. "classic" is Student's
         interval, and the default where `runs` is given with only plain means to estimate.
     trust_runs : bool
-        Leave out the checks for runs that depend on each other, that are copies of each other, or
-        whose series still rise or fall after the warm-up.
+        Leave out the checks for runs that depend on each other, that are copies of each other,
+        whose series still rise or fall after the warm-up, or that differ on a worker.
     adjust : bool
         Aim at γ/(1+γ), so that the error is within γ of the true mean, not of the estimate.
     integer_seed : bool
@@ -135,6 +138,7 @@ class StudyPlan:
     ) -> None:
         self.limits = Limits.from_now(settings.max_run_seconds, settings.max_seconds)
         self.journal, self.seed = None, checked_seed(seed)
+        self.trusted = settings.trust_runs
         if journal is not None:
             fixed = settings.model_dump(mode="json", exclude=_FREE)
             defaults = type(settings)().model_dump(mode="json")
@@ -157,5 +161,6 @@ class StudyPlan:
         executor: Executor | None,
         progress: Progress,
     ) -> StudyReport:
-        runs, seeded = Runs(task, workers, executor, self.limits), next(iter(self.tasks.values()))
+        runs = Runs(task, workers, executor, self.limits, trusted=self.trusted)
+        seeded = next(iter(self.tasks.values()))
         return Study(runs, method, seeded.run, self.journal).run(progress)
