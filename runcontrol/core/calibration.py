@@ -226,10 +226,11 @@ class Calibration:
     # runs, for stopping at a lucky moment; and the margin on the correction for skew.
     selection: float = 4
     skew_margin: float = 1.25
-    # The chances under which runs that depend on each other, or series that have not settled, are
-    # suspected, so that a study goes on; are taken as shown, where no more runs are to come; and
-    # end a study that could go on. `benchmarks.run_checks` measures what they catch and cost.
-    suspected_fault: float = 0.03
+    # The chances under which dependent runs and unsettled series are suspected, so that a study
+    # goes on; under which either is taken as shown, where no more runs are to come; and under which
+    # it ends a study that could go on. `benchmarks.run_checks` measures what they catch and cost.
+    suspected_dependence: float = 0.01
+    suspected_trend: float = 0.03
     shown_fault: float = 1e-3
     certain_fault: float = 1e-5
     # A trend that is left after the warm-up may take up this share of the target.

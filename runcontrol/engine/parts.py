@@ -18,6 +18,7 @@ class Parts(TypedDict):
 
     `weight` is the number of parts, or the time that a level covers, and `under` how much of that
     is at or under each limit. `points` stand for the `size` values: see `masses`.
+    `top` is the largest value.
     A series that is meant to be steady has the `trend` that is left in it.
     """
 
@@ -27,6 +28,7 @@ class Parts(TypedDict):
     under: list[float]
     size: int
     points: list[float]
+    top: NotRequired[float]
     trend: NotRequired[float]
 
 
@@ -41,14 +43,20 @@ def summarised(
             mean=None, total=0.0, weight=0.0, under=[0.0] * len(limits_of(rows)), size=0, points=[]
         )
     total = float((values * weights).sum())
-    sizes = ranks.largest_so_far(values)
+    sizes = np.abs(values).max(keepdims=True)
     overs = (~ranks.at_or_under(values, at, sizes) for at in limits_of(rows))
     under = [weight - float(weights[over].sum()) for over in overs]
     # A level's few values do not weigh the same, so they cannot stand for themselves.
     size = len(values) if durations is None else max(len(values), _MOST_POINTS + 1)
     points = _points(values, durations, _edges(size, rows), run).tolist() if rows else []
     return Parts(
-        mean=total / weight, total=total, weight=weight, under=under, size=size, points=points
+        mean=total / weight,
+        total=total,
+        weight=weight,
+        under=under,
+        size=size,
+        points=points,
+        top=float(values.max()),
     )
 
 

@@ -27,6 +27,22 @@ def fishman_z(means: Sequence[float]) -> float:
 
 def rank_von_neumann_z(values: Floats) -> float:
     """The same statistic on ranks (Bartels, 1982), which no single wild value can sway."""
+    return fishman_z(_ranks(values).tolist())
+
+
+def shrinking_steps_z(values: Floats) -> float:
+    """Large if the steps between neighbours get smaller, as those of a running average do.
+
+    It is the rank correlation of their sizes with time (Spearman, 1904), standardised.
+    """
+    sizes = _ranks(np.abs(np.diff(values)))
+    if not np.ptp(sizes):
+        return 0.0
+    return -float(np.corrcoef(sizes, np.arange(len(sizes)))[0, 1]) * math.sqrt(len(sizes) - 1)
+
+
+def _ranks(values: Floats) -> Floats:
+    """Equal values share their mean rank."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    mean_ranks = counts.cumsum() - (counts - 1) / 2
-    return fishman_z(mean_ranks[places].tolist())
+    ranks: Floats = (counts.cumsum() - (counts - 1) / 2)[places]
+    return ranks

@@ -75,10 +75,9 @@ class PooledOutput:
 
     @cached_property
     def observed(self) -> Observed:
-        products = {
-            name: sum(part.product.observations for part in parts)
-            for name, parts in self.parts.items()
-        }
+        products = Counter[str]()
+        for member in self.members:
+            products.update({name: member.summary.count(name) for name in member.summary.products})
         events = sum((Counter(member.summary.events) for member in self.members), Counter())
         inputs = self.draws.summary if self.draws else None
         return Observed(self.settings, sum(products.values()), products, events, inputs)
@@ -104,7 +103,7 @@ class PooledOutput:
             return ProductOutput(name, "value", 0, 0, False, series, ratio_cells=RatioCells())
         parts = self.parts[name]
         products = [part.product for part in parts]
-        kind, observations = products[0].kind, self.observed.products[name]
+        kind, observations = products[0].kind, sum(product.observations for product in products)
         dropped = sum(
             p.dropped + int(cut * (p.observations - p.dropped) + 0.25) for _, p, cut in parts
         )
@@ -154,6 +153,7 @@ class PooledOutput:
             rarest=lambda: self.rarest,
             controls=controls,
             shared_error=shared_error,
+            unfinished=_unfinished(self.parts.get(name, [])),
         )
 
 
@@ -178,6 +178,14 @@ def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
     total = sum(summary.length for summary in summaries)
     common = (name for name in times if 2 * lengths[name] >= total)
     return [Recurrence(name, times[name] * total / lengths[name]) for name in common]
+
+
+def _unfinished(parts: list[Part]) -> float:
+    """The parts in process for each that is through. Every copy has some, so more do not help."""
+    timed = [part for part in parts if part.product.kind == "value"]
+    through = sum(part.product.observations for part in timed)
+    left = sum(part.member.summary.unfinished * part.product.observations for part in timed)
+    return left / (through or 1)
 
 
 def _cells(parts: list[Part], blocks: Iterable[BlockMeans]) -> Cells:

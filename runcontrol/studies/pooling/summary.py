@@ -30,7 +30,7 @@ from runcontrol.studies.pooling.control_variates import Draws
 from runcontrol.tools.stored import Stored
 
 # Journals hold summaries, and note this.
-VERSION = 1
+VERSION = 2
 
 _BLOCKS_FOR_EACH_ROW = 4
 # So much fewer blocks will do for a product that cannot hold the run.
@@ -80,6 +80,7 @@ class CopySummary:
 
     It has too little of its `rarities`, and has seen so much of what is `recurring`. Events are
     among neither. `ceased` has the products that fell silent for good, and the time when.
+    `unfinished` is the parts that were in process at its end, for each that was through.
     """
 
     length: float
@@ -91,6 +92,7 @@ class CopySummary:
     ceased: dict[str, float] = field(default_factory=dict)
     overtime: float = 0.0
     warnings: tuple[str, ...] = ()
+    unfinished: float = 0.0
 
     @property
     def observations(self) -> int:
@@ -128,7 +130,9 @@ def summarised(run: RunData, length: float, blocks: int, salt: int) -> CopySumma
     draws = (
         Draws.of(run, output.inputs) if output.inputs and output.inputs.inputs.marks.rows else None
     )
-    return CopySummary(length, products, dict(run.events), rarities, recurring, draws)
+    return CopySummary(
+        length, products, dict(run.events), rarities, recurring, draws, unfinished=run.unfinished
+    )
 
 
 def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSummary:

@@ -14,6 +14,8 @@ Numbers = NDArray[np.intp]
 
 # Copies that widen an interval by less than this share of its variance are passed over.
 _SLIGHT = 0.1
+# With fewer distinct results, the order of the runs says nothing: they may have been tallied.
+FEWEST_DISTINCT = 8
 _BEYOND_CHANCE = 1e-9
 _FEWEST_REPEATED, _MOST_READ, _LAGS = 3, 50, 5
 
@@ -81,6 +83,8 @@ def _repeats_in_order(kinds: Numbers, counts: Numbers) -> Numbers | None:
 
     That shows copies of coarse results too, such as counts.
     """
+    if len(counts) < FEWEST_DISTINCT:
+        return None
     runs = len(kinds)
     by_chance = float(counts @ counts) / runs**2
     order = np.argsort(kinds, kind="stable")

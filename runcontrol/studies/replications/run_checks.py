@@ -12,16 +12,13 @@ from runcontrol.core.report import Failure, Status
 from runcontrol.core.rows import RowKey
 from runcontrol.core.verdict import ConfidenceInterval, Finding
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.independence import rank_von_neumann_z
+from runcontrol.stats.independence import rank_von_neumann_z, shrinking_steps_z
 from runcontrol.stats.intervals import t_quantile
-from runcontrol.studies.replications.copied_runs import Copies, find_copies
+from runcontrol.studies.replications.copied_runs import FEWEST_DISTINCT, Copies, find_copies
 from runcontrol.studies.replications.initial_bias import Trend, trend_in
 from runcontrol.studies.replications.output import ResultTable
 from runcontrol.studies.replications.rows import StudyRow
-from runcontrol.studies.replications.ties import mostly_alike
 from runcontrol.tools.formatting import number
-
-_FEWEST_RUNS = 8
 
 DEPENDENT = (
     "The runs are not independent: each resembles the one before. Look for something that the "
@@ -41,16 +38,18 @@ class RunChecks:
     multiplied by the number of tests, so that many measures make no more false alarms than one.
     """
 
-    def __init__(self, tables: Sequence[ResultTable], rows: Sequence[StudyRow]) -> None:
+    def __init__(
+        self, tables: Sequence[ResultTable], rows: Sequence[StudyRow], *, ended: bool = False
+    ) -> None:
         self.tables, self.settings = {t.scenario: t for t in tables}, tables[0].settings
         settings, c = self.settings, self.settings.calibration
         self.runs = tables[0].runs
-        # The mean of each measure that has a row, in each scenario or between two.
-        self._means = {_mean_of(row.key): row for row in rows if row.key.statistic == "mean"}
+        self._means = {row.key: row for row in rows if row.key.statistic == "mean"}
         self._needed = [name for name in tables[0].columns if settings.is_needed(name)]
-        self._suspected, self._shown = c.suspected_fault, c.certain_fault
-        if settings.runs or self.runs >= settings.budget:
-            self._suspected = self._shown = c.shown_fault
+        # A study that could not choose its length gets no second look to clear a suspicion.
+        self._one_look = bool(settings.runs) or self.runs >= settings.budget
+        self._goes_on = not (ended or self._one_look)
+        self._shown = c.certain_fault if self._goes_on else c.shown_fault
 
     @cached_property
     def copies(self) -> Copies | None:
@@ -59,21 +58,28 @@ class RunChecks:
         return find_copies(whole) if whole and not self.settings.trust_runs else None
 
     @cached_property
+    def _in_order(self) -> list[Floats]:
+        """The results that vary enough for their order to tell."""
+        if self.settings.trust_runs or self.copies:
+            return []
+        columns = (table.values(name) for table in self.tables.values() for name in self._needed)
+        return [values for values in columns if len(np.unique(values)) >= FEWEST_DISTINCT]
+
+    @cached_property
     def dependence(self) -> float:
         """The chance that independent runs resemble their neighbours as much as these do."""
-        if self.settings.trust_runs or self.copies:
-            return 1.0
-        chances = []
-        for table in self.tables.values():
-            for values in map(table.values, self._needed):
-                if len(values) >= _FEWEST_RUNS and not self._mostly_alike(values):
-                    chances.append(float(special.ndtr(-rank_von_neumann_z(values))))
-        return min(chances, default=1.0) * max(len(chances), 1)
+        return _least_chance([rank_von_neumann_z(values) for values in self._in_order])
 
-    def _mostly_alike(self, values: Floats) -> bool:
-        """Two rare results may come in a row by chance, far more often than the test allows for."""
-        differing = int(np.count_nonzero(values != np.median(values)))
-        return mostly_alike(differing, len(values), self.settings.calibration)
+    @cached_property
+    def dependence_suspected(self) -> bool:
+        """A running average, the commonest case, shows sooner by its shrinking steps too."""
+        if not self._goes_on:
+            return False
+        both = [
+            (rank_von_neumann_z(v) + shrinking_steps_z(v)) / math.sqrt(2) for v in self._in_order
+        ]
+        chance = 2 * min(self.dependence, _least_chance(both))
+        return chance < self.settings.calibration.suspected_dependence
 
     @cached_property
     def trends(self) -> dict[RowKey, Trend]:
@@ -86,7 +92,8 @@ class RunChecks:
                 found[key] = trend
         tests = max(sum(map(self._holds_study, found)), 1)
         adjusted = {key: Trend(size, chance * tests) for key, (size, chance) in found.items()}
-        return {key: trend for key, trend in adjusted.items() if trend.chance < self._suspected}
+        level = self._shown if self._one_look else self.settings.calibration.suspected_trend
+        return {key: trend for key, trend in adjusted.items() if trend.chance < level}
 
     def _holds_study(self, key: RowKey) -> bool:
         compared = len(self.tables) == 1 or key.baseline is not None
@@ -97,9 +104,11 @@ class RunChecks:
         trend = self.trends.get(key)
         if trend is None or trend.chance >= self._shown:
             return False
+        return abs(trend.size) > self._most_trend(key)
+
+    def _most_trend(self, key: RowKey) -> float:
         row = self._means[key]
-        allowed = row.goal.allowed(float(row.values.mean()))
-        return abs(trend.size) > self.settings.calibration.most_trend * allowed
+        return self.settings.calibration.most_trend * row.goal.allowed(float(row.values.mean()))
 
     @property
     def hopeless(self) -> bool:
@@ -114,8 +123,8 @@ class RunChecks:
             return finding
         if self.copies:
             interval = self._for_distinct_runs(interval, finding.goal.confidence, self.copies)
-        if self.dependence < self._suspected:
-            failure = Failure("independence", self.dependence, self._suspected)
+        if self.dependence < self._shown or self.dependence_suspected:
+            failure = Failure("independence", self.dependence, self._shown)
             interval = interval.distrusted(failure, None)
             if self.dependence < self._shown:
                 interval = replace(interval, state=Status.CORRELATED)
@@ -145,8 +154,7 @@ class RunChecks:
     ) -> ConfidenceInterval:
         """The arm of a mean reaches further by the trend. Other rows wait, if that is large."""
         assert interval.arms
-        trend, row = self.trends[mean], self._means[mean]
-        limit = self.settings.calibration.most_trend * row.goal.allowed(float(row.values.mean()))
+        trend, limit = self.trends[mean], self._most_trend(mean)
         if key == mean:
             low, high = interval.arms
             arms = (low, high + trend.size) if trend.size > 0 else (low - trend.size, high)
@@ -178,6 +186,11 @@ class RunChecks:
                     f"perhaps by {number(abs(trend.size), abs(trend.size))} or more. Lengthen "
                     "`warmup`, and the runs."
                 )
+
+
+def _least_chance(scores: list[float]) -> float:
+    """That of the highest of some standard normal scores, by Bonferroni's bound."""
+    return len(scores) * float(special.ndtr(-max(scores))) if scores else 1.0
 
 
 def _mean_of(key: RowKey) -> RowKey:

@@ -13,7 +13,7 @@ from runcontrol.engine import parts
 from runcontrol.engine.results import Value
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import t_quantile
-from runcontrol.stats.ranks import EmpiricalDistribution, at_or_under, largest_so_far
+from runcontrol.stats.ranks import EmpiricalDistribution, at_or_under
 from runcontrol.tools.stored import Growing
 
 _PLOTTED = np.concatenate(([0], np.linspace(0.02, 0.9, 45), 1 - np.geomspace(0.09, 0.001, 20)))
@@ -24,7 +24,9 @@ class Sample:
 
     def __init__(self, rows: Sequence[RowKey]) -> None:
         self.rows, self.limits = rows, limits_of(rows)
-        self.runs, self.pooled, self._largest = 0, False, 0.0
+        self.runs, self.pooled = 0, False
+        # The largest value of each run, or NaN where that is not known.
+        self._tops = Growing()
         self._sums, self._points, self._masses = Growing(), Growing(), Growing()
 
     def add(self, value: Value) -> None:
@@ -33,6 +35,7 @@ class Sample:
             self.runs, self.pooled = self.runs + 1, True
             sums = [value["weight"], value["total"], len(value["points"]), *value["under"]]
             self._sums.extend(np.array(sums))
+            self._tops.extend(np.array([value.get("top", np.nan)]))
             self._points.extend(np.array(value["points"]))
             self._masses.extend(parts.masses(value, self.rows))
         elif isinstance(value, float | int):
@@ -50,10 +53,8 @@ class Sample:
     def _extend(self, values: Floats) -> None:
         """Take runs of one number each."""
         sums = np.ones((len(values), 3 + len(self.limits)))
-        sums[:, 1], sizes = values, largest_so_far(values, self._largest)
-        self._largest = sizes.max(initial=self._largest)
-        for column, limit in enumerate(self.limits, 3):
-            sums[:, column] = at_or_under(values, limit, sizes)
+        sums[:, 1], sums[:, 3:] = values, 0
+        self._tops.extend(values)
         self.runs += len(values)
         self._sums.extend(sums.ravel())
         self._points.extend(values)
@@ -63,11 +64,20 @@ class Sample:
         """Count the runs up to that number as having given nothing."""
         if runs > self.runs:
             self._sums.extend(np.zeros((runs - self.runs) * (3 + len(self.limits))))
+            self._tops.extend(np.full(runs - self.runs, np.nan))
             self.runs = runs
 
     def first(self, runs: int) -> "Spread":
         self.pad(runs)
-        sums = self._sums.values.reshape(self.runs, -1)[:runs]
+        sums, tops = (
+            self._sums.values.reshape(self.runs, -1)[:runs].copy(),
+            self._tops.values[:runs],
+        )
+        # What is mere rounding shows only beside the largest value, which another run may have.
+        largest = np.nanmax(np.abs(tops), initial=0.0, keepdims=True)
+        for column, limit in enumerate(self.limits, 3):
+            all_within = at_or_under(tops, limit, largest)
+            sums[all_within, column] = sums[all_within, 0]
         kept = slice(int(sums[:, 2].sum()))
         points, masses = self._points.values[kept], self._masses.values[kept]
         return Spread(sums, self.limits, points, masses, pooled=self.pooled)
@@ -108,7 +118,7 @@ class Spread:
         )
 
     def distribution(self, confidence: float) -> Distribution | None:
-        """For a plot. The band is that of Wilson (1927), for as many parts as the runs are worth."""
+        """For a plot. The band is Wilson's (1927), for as many parts as the runs are worth."""
         runs = int(np.count_nonzero(self.weights))
         if runs < 2:
             return None
