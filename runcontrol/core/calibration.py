@@ -15,7 +15,7 @@ from runcontrol.tools.checks import suggestion
 from runcontrol.tools.fields import as_count, as_number
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Calibration:
     """A number is set by design, unless its comment names the program that fits it."""
 
@@ -283,6 +283,10 @@ class Calibration:
         return {
             name: value for name, value in own.items() if value != getattr(DEFAULT, name)
         } or None
+
+    def __repr__(self) -> str:
+        changes = (f"{name}={value}" for name, value in (self.changes() or {}).items())
+        return f"Calibration({', '.join(changes)})"
 
 
 DEFAULT = Calibration()

@@ -90,8 +90,8 @@ def test_rows_that_cannot_come():
         OutputAnalyzer(percentiles=95).observe("a p95", 1)
     with pytest.raises(ValueError, match=naming("'out'", "'out p95'")):
         OutputAnalyzer(percentiles={"out": 95}).observe_rate("out", 1, 0)
-    with pytest.raises(ValueError, match="within"):
-        measure_savings(print, until=1, within=1)
+    with pytest.raises(ValueError, match="percentiles"):
+        measure_savings(print, until=1, percentiles=50)
 
 
 def test_events_and_silence_hold_every_row():

@@ -4,13 +4,15 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from runcontrol.core.rows import RowKey, limits_of, ranks_of
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.quantile_sketch import QuantileSketch
 from runcontrol.longrun.collect.snapshots import Snapshots
 from runcontrol.longrun.collect.time_slices import TimeSlices
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.ranks import at_or_under, largest_so_far
+from runcontrol.stats.ranks import MOST_ROUNDING, at_or_under, largest_so_far
 
 _MOST_SNAPSHOTS_A_CYCLE = 1024
 
@@ -28,10 +30,23 @@ class Within:
     largest: float = 0.0
 
     def take(self, values: Floats, times: Floats) -> None:
-        sizes = largest_so_far(values, self.largest)
+        before, sizes = self.largest, largest_so_far(values, self.largest)
         self.largest = sizes.item(-1)
         within = at_or_under(values, self.limit, sizes).astype(float)
+        if before <= self.limit + MOST_ROUNDING and not self.slices:
+            self._forgive_start(within, np.append(before, sizes))
         self.cells.extend(self.slices.convert(within, times) if self.slices else within)
+
+    def _forgive_start(self, within: Floats, sizes: Floats) -> None:
+        """The first real wait shows that all those before it, such as 1e-13, were only rounding."""
+        earlier, now = sizes[:-1], sizes[1:]
+        forgiven = at_or_under(earlier, self.limit, now) & ~at_or_under(
+            earlier, self.limit, earlier
+        )
+        if forgiven.any():
+            within[: np.flatnonzero(forgiven)[-1]] = 1
+            count, self.cells = self.cells.count, Cells()
+            self.cells.extend(np.ones(count))
 
 
 @dataclass(slots=True, eq=False)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from runcontrol.adapters.base import Builder, cap_of
-from runcontrol.core.rows import deriving
+from runcontrol.core.rows import RowKey, deriving
 from runcontrol.core.settings import Settings
 from runcontrol.engine.errors import run_all
 from runcontrol.engine.seeds import Seeded, checked_seed
@@ -121,18 +121,20 @@ def measure_savings(
         runs, each three times as long as the guarded rule needs at the tightest target.
     runs, seed, workers, executor
         As for `replicate`.
-    importance, confidence, joint, tolerance, warmup, cycle, floor, events
-        As for `OutputAnalyzer`.
+    importance, confidence, joint, tolerance, warmup, cycle, floor, events, within
+        As for `OutputAnalyzer`. With `within`, the classic rule is left out, and a share that
+        `truth` lacks is measured.
     """
     planned = positive_number(until, "until")
     cap = cap_of(planned, max_until)
     targets = list(tightness) if isinstance(tightness, Iterable) else [tightness]
     if not targets or isinstance(tightness, Mapping | str) or "rule" in settings:
         raise ValueError("Give tightness as one number or a list, and no rule: both are tried.")
-    if derived := deriving(settings):
-        raise ValueError(
-            f"The policies that are compared estimate means, so leave out {derived[0]}."
-        )
+    for setting in deriving(settings):
+        if setting != "within":
+            raise ValueError(
+                f"The policies that are compared estimate means and shares, so leave out {setting}."
+            )
     each = {float(g): Settings(tightness=g, **settings) for g in targets}
     count = None if count is None else whole_number(count, "count", 10)
     runs, seed = whole_number(runs, "runs", 2), checked_seed(seed)
@@ -145,17 +147,22 @@ def measure_savings(
     names = list(dict.fromkeys(n for trial in trials for s in trial.values() for n in s.intervals))
     if not names:
         raise ValueError("The model observed no value. Levels and rates do not count here.")
-    errors: dict[str, float] = {}
-    if truth is None:
+    known = {
+        product_name(name): finite_number(value, f"The truth of {name!r}")
+        for name, value in (truth or {}).items()
+    }
+    tightest, errors = each[min(each)], {}
+    unknown = [name for name in names if name not in known]
+    for name in unknown if truth is not None else ():
+        if not tightest.row(name):
+            raise ValueError(f"truth has no mean for the important product {name!r}.")
+    if unknown:
         longest = np.mean([trial["guarded", min(each)].length for trial in trials])
-        work = partial(_long_run, model, each[min(each)], names, _TRUTH_FACTOR * float(longest))
+        work = partial(_long_run, model, tightest, unknown, _TRUTH_FACTOR * float(longest))
         table = np.array(over_seeds(work, runs, _TRUTH_RUNS))
-        truth = dict(zip(names, table.mean(axis=0).tolist(), strict=True))
+        known |= zip(unknown, table.mean(axis=0).tolist(), strict=True)
         spreads = table.std(axis=0, ddof=1) / math.sqrt(_TRUTH_RUNS)
-        errors = dict(zip(names, spreads.tolist(), strict=True))
-    known = {product_name(k): finite_number(v, f"The truth of {k!r}") for k, v in truth.items()}
-    if missing := [name for name in names if name not in known]:
-        raise ValueError(f"truth has no mean for the important product {missing[0]!r}.")
+        errors = dict(zip(unknown, spreads.tolist(), strict=True))
     # A seed in which no event came has one row for the guarded rule, which stands for both.
     outcomes = (
         _outcome(p, g, [t.get((p, g), t["guarded", g]) for t in trials], each[g], known)
@@ -184,7 +191,8 @@ def _try_all(
         stops.update({(policy, target): stop for policy, stop in fixed.items()})
         for policy, afresh in (("doubling", True), ("extending", False)):
             stops[policy, target] = policies.doubling(recording, settings, planned, afresh=afresh)
-        stops["classic", target] = policies.by_rule(recording, settings.replace(rule="classic"))
+        if not settings.within:  # The classic rule is published for means only.
+            stops["classic", target] = policies.by_rule(recording, settings.replace(rule="classic"))
         if recording.told_more or recording.is_all:
             policy = "guarded" if recording.is_all else "guarded, output alone"
             stops[policy, target] = policies.by_rule(recording, settings)
@@ -199,7 +207,7 @@ def _long_run(
     """The mean of each product over a long run, less its first tenth."""
     recording, means = Recording(model, seed, length, length, settings.events), []
     for name in names:
-        values = policies.series(recording, settings, name, length)
+        values = policies.series(recording, settings, settings.row(name) or RowKey(name), length)
         if not len(values):
             raise ValueError(f"The important product {name!r} was never observed.")
         means.append(float(values[len(values) // 10 :].mean()))

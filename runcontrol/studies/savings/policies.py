@@ -8,12 +8,14 @@ import numpy as np
 
 from runcontrol.adapters.base import Builder, built
 from runcontrol.core.report import Ending, Report
+from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Settings
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.longrun.collect.prefix_sums import BATCHES
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.stats.arrays import Floats, in_rows
 from runcontrol.stats.intervals import student_half_width
+from runcontrol.stats.ranks import at_or_under
 from runcontrol.studies.savings.recording import Recording, ValuesOnlyAnalyzer
 
 Bounds = tuple[float, float, float]
@@ -35,8 +37,10 @@ class Stop(NamedTuple):
         return self.finished and bool(found) and all(b and tight(name, *b) for name, b in found)
 
 
-def important_names(recording: Recording, settings: Settings) -> list[str]:
-    return [name for name in settings.importance or recording.names if settings.is_important(name)]
+def important_rows(recording: Recording, settings: Settings) -> list[RowKey]:
+    products = settings.products_named() or recording.names
+    rows = (row for name in products for row in (RowKey(name), *settings.rows(name)))
+    return list(filter(settings.is_important, rows))
 
 
 def past_warmup(recording: Recording, settings: Settings, name: str, until: float) -> Floats:
@@ -48,9 +52,14 @@ def past_warmup(recording: Recording, settings: Settings, name: str, until: floa
     return np.array([times[own], values[own]])
 
 
-def series(recording: Recording, settings: Settings, name: str, until: float) -> Floats:
-    """What a rule would average: a product's values past the warm-up, or the means of cycles."""
-    times, values = past_warmup(recording, settings, name, until)
+def series(recording: Recording, settings: Settings, row: RowKey, until: float) -> Floats:
+    """What a rule would average: a product's values past the warm-up, or the means of cycles.
+
+    For a share, each value counts as 1 if it is within the limit, and else as 0.
+    """
+    times, values = past_warmup(recording, settings, row.product, until)
+    if row.at is not None:
+        values = at_or_under(values, row.at, np.abs(values).max(initial=0.0)).astype(float)
     if not settings.cycle or not len(values):
         return np.asarray(values)
     run = RunData.begin(settings)
@@ -63,21 +72,21 @@ def series(recording: Recording, settings: Settings, name: str, until: float) ->
 def fixed_length(recording: Recording, settings: Settings, length: float) -> Stop:
     """Run for `length`, and take ten batches of all that each product then has."""
     recording.up_to(length)
-    names = important_names(recording, settings)
-    intervals: dict[str, Bounds | None] = dict.fromkeys(names)
-    for name in names:
-        values = series(recording, settings, name, length)
+    rows = important_rows(recording, settings)
+    intervals: dict[str, Bounds | None] = {row.name: None for row in rows}
+    for row in rows:
+        values = series(recording, settings, row, length)
         if len(values) >= BATCHES:
             means = in_rows(values, len(values) // BATCHES)[:BATCHES].mean(axis=1)
-            mean, arm = float(means.mean()), student_half_width(means, settings.level(len(names)))
-            intervals[name] = (mean - arm, mean, mean + arm)
+            mean, arm = float(means.mean()), student_half_width(means, settings.level(len(rows)))
+            intervals[row.name] = (mean - arm, mean, mean + arm)
     return Stop(length, recording.seconds(length), intervals)
 
 
 def fixed_count(recording: Recording, settings: Settings, count: int, *, every: bool) -> Stop:
     """Run until `every` product seen, or each important one, has `count` observations."""
     while True:
-        names = important_names(recording, settings)
+        names = [row.product for row in important_rows(recording, settings)]
         ends = []
         # The rarest first, since one that is short settles the matter.
         totals = np.bincount(recording.up_to(recording.reached)[1])
