@@ -92,7 +92,8 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     for name in (statistic.setting for statistic in DERIVED):
         flags[name] = flags[name] and _for_all_or_by_product(name, flags[name])
     for name in ("warmup", "cycle"):
-        if (time := flags[f"{name}_by_time"]) is not None:
+        time = flags[f"{name}_by_time"]
+        if time is not None:
             flags[name] = {"time": time}
     return {name: flags[name] for name in Settings.model_fields if flags.get(name) is not None}
 

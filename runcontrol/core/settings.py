@@ -205,7 +205,8 @@ class Settings(_WithStatistics):
             example = '{"fill rate": ["filled", "demanded"]}'
             raise ValueError(f"must give the two parts of each, as in {example}, got {given!r}.")
         ratios = checked_table(given, as_pair)
-        if nested := ratios.keys() & parts_of(ratios):
+        nested = ratios.keys() & parts_of(ratios)
+        if nested:
             raise ValueError(f"{min(nested)!r} is both a ratio and a part of one. Rename it.")
         return ratios or None
 

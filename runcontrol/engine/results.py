@@ -98,7 +98,8 @@ class ResultReader:
         return given | {name: 0.0 for name in self.events if name not in given}
 
     def _given(self, result: Any, run: int) -> Measures:
-        if (pairs := labelled(result, series=self.series or self.pools(UNNAMED))) is None:
+        pairs = labelled(result, series=self.series or self.pools(UNNAMED))
+        if pairs is None:
             self._check_unnamed(result)
             return {UNNAMED: self._number(result, UNNAMED, run)}
         if not 0 < len(pairs) <= MAX_PRODUCTS:
@@ -130,7 +131,8 @@ class ResultReader:
         if value is None or (isinstance(value, float) and math.isnan(value)):
             return 0.0
         what = f"The count of the event {name!r}"
-        if (count := finite_number(value, what)) < 0 or not count.is_integer():
+        count = finite_number(value, what)
+        if count < 0 or not count.is_integer():
             raise ValueError(f"{what} must be a whole number, 0 or more, or a bool; got {value!r}.")
         return count
 

@@ -57,13 +57,15 @@ def finite_number(value: Any, what: str) -> float:
 
 
 def positive_number(value: Any, what: str) -> float:
-    if (number := finite_number(value, what)) <= 0:
+    number = finite_number(value, what)
+    if number <= 0:
         raise ValueError(f"{what} must be above 0, got {value!r}.")
     return number
 
 
 def non_negative(value: Any, what: str) -> float:
-    if (number := finite_number(value, what)) < 0:
+    number = finite_number(value, what)
+    if number < 0:
         raise ValueError(f"{what} must be 0 or more, got {value!r}.")
     return number
 

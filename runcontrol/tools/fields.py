@@ -84,13 +84,15 @@ def _confidence(share: float) -> float:
 
 
 def as_positive(value: Any) -> float:
-    if (number := as_number(value)) <= 0:
+    number = as_number(value)
+    if number <= 0:
         raise ValueError(f"must be above 0, got {number:g}.")
     return number
 
 
 def as_count(value: Any) -> int:
-    if (number := as_number(value)) < 0 or not number.is_integer():
+    number = as_number(value)
+    if number < 0 or not number.is_integer():
         raise ValueError(f"must be a whole number, 0 or more, got {number:g}.")
     return int(value)
 

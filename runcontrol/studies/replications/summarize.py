@@ -138,7 +138,8 @@ def _means(values: Floats | list[Value]) -> Floats | None:
 def _columns(results: Any) -> dict[str, Any]:
     if hasattr(results, "columns"):
         return by_name(columns(results))
-    if pairs := labelled(results, series=True):
+    pairs = labelled(results, series=True)
+    if pairs:
         return {name: _listed(name, column) for name, column in by_name(pairs).items()}
     runs = _listed(UNNAMED, results)
     records = [labelled(run, series=False) for run in runs]
