@@ -47,8 +47,8 @@ class Parcel:
 
     def open(self) -> Task:
         """Put the carried values in their places, and give the task."""
-        task: Task
-        task, values = _Unpickler(io.BytesIO(self.content)).load()
+        loaded: tuple[Task, dict[Place, Any]] = _Unpickler(io.BytesIO(self.content)).load()
+        task, values = loaded
         owners = {place: owner_at(place[:-1]) for place in self.carried}
         for place, owner in owners.items():
             if place in values and owner is not None:
