@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from runcontrol.engine.limits import Limits, Overdue, call_with_timeout
-from runcontrol.tools.interrupts import interruptions
+from runcontrol.tools.interrupts import forget_interruption, interruptions
 
 Task = Callable[[int], Any]
 
@@ -58,6 +58,9 @@ def attempt(task: Task, run: int, limits: Limits) -> Any:
     left = limits.seconds_left()
     try:
         return call_with_timeout(min(left, limits.run_seconds), partial(_whole_run, task, run))
+    except KeyboardInterrupt:
+        forget_interruption()
+        raise
     except Overdue as error:
         if left < limits.run_seconds:
             raise

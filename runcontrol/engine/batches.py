@@ -163,7 +163,7 @@ def _run_from_thread(work: WorkerTask, runs: Sequence[int]) -> BatchResult:
 def _assigns_settings(work: WorkerTask) -> bool:
     if isinstance(work.source, Parcel):
         return work.source.expected.assigns_globals
-    if not work.source.survey.assigns_globals:
+    if not work.source.survey.assigned:
         return False
     try:
         pickle.dumps(work)

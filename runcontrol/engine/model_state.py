@@ -105,8 +105,8 @@ class Survey:
         The names and texts in the code that it reaches.
     digests, values
         For each member of an owner that the code may read.
-    assigns_globals
-        Whether the code assigns to something global, as in `g.beds = beds`.
+    assigned
+        The names of global things that the code assigns to: "beds" for `g.beds = beds`.
     """
 
     packages: set[str] = field(default_factory=set)
@@ -114,7 +114,7 @@ class Survey:
     names: set[str] = field(default_factory=set)
     digests: dict[Place, str] = field(default_factory=dict)
     values: dict[Place, Any] = field(default_factory=dict)
-    assigns_globals: bool = False
+    assigned: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, task: Any) -> "Survey":
@@ -155,7 +155,7 @@ class Survey:
         texts = [constant for constant in code.co_consts if isinstance(constant, str)]
         self.names.update(texts)
         steps = list(dis.get_instructions(code))
-        self.assigns_globals = self.assigns_globals or _assigns_globals(steps)
+        self.assigned.update(_assigned_globals(steps))
         imported = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
         if "import_module" in code.co_names:
             imported += texts
@@ -193,7 +193,7 @@ class Expected:
     @classmethod
     def of(cls, survey: Survey) -> "Expected":
         held = {path: set(members(owner)) for path, owner in survey.owners.items()}
-        return cls(survey.packages, survey.digests, held, survey.names, survey.assigns_globals)
+        return cls(survey.packages, survey.digests, held, survey.names, bool(survey.assigned))
 
     def differing(self) -> frozenset[Place]:
         """The places at which this process has another value, or none, or one too many."""
@@ -223,8 +223,8 @@ def _is_left_over(survey: Survey, place: Place, value: Any) -> bool:
     return not isinstance(value, ModuleType) and survey.may_read(place, value)
 
 
-def _assigns_globals(steps: list[dis.Instruction]) -> bool:
-    """Whether code has `g.beds = n`, `G["beds"] = n` or `global BEDS; BEDS = n`.
+def _assigned_globals(steps: list[dis.Instruction]) -> Iterator[str]:
+    """The name in each `g.beds = n`, `G["beds"] = n` and `global beds; beds = n`.
 
     A counter's `+= 1` does not count.
     """
@@ -234,12 +234,12 @@ def _assigns_globals(steps: list[dis.Instruction]) -> bool:
             from_global = True
         elif before.opname not in ("LOAD_ATTR", "LOAD_CONST"):
             from_global = False
-        by_key = step.opname == "STORE_SUBSCR" and before.opname == "LOAD_CONST"
-        if from_global and (by_key or step.opname == "STORE_ATTR"):
-            return True
         if step.opname == "STORE_GLOBAL" and before.opname != "BINARY_OP":
-            return True
-    return False
+            yield step.argval
+        if from_global and step.opname == "STORE_ATTR":
+            yield step.argval
+        if from_global and step.opname == "STORE_SUBSCR" and before.opname == "LOAD_CONST":
+            yield str(before.argval)
 
 
 def _packages_of(model: Any) -> Iterator[str]:

@@ -89,14 +89,14 @@ class Packer:
         self.parcel = self._packed()
 
     def untouched(self, places: Iterable[Place]) -> list[Place]:
-        """Those of the places that the code names, and that no run in this process has written to.
+        """Those of the places that the code reads, and that neither it nor a run here writes to.
 
         The others are the model's working state, such as the last run's environment.
         """
         survey, found = self.survey, []
         for place in sorted(places):
             value = members(survey.owners[place[:-1]]).get(place[-1])
-            if place[-1] not in survey.names or value is not survey.values[place]:
+            if place[-1] not in survey.names - survey.assigned or value is not survey.values[place]:
                 continue
             if digest(value, survey.packages) == survey.digests[place]:
                 found.append(place)

@@ -65,6 +65,11 @@ def note_interruption(aim: object) -> None:
     _state.last = _Interruption(aim, _callers())
 
 
+def forget_interruption() -> None:
+    """Ctrl-C is being raised after all, which ends any loop by itself."""
+    _state.last = None
+
+
 def end_interrupted_loop(aim: object) -> None:
     """Raise `KeyboardInterrupt` if this call follows an interrupted one in the same loop."""
     last, _state.last = _state.last, None
@@ -72,7 +77,7 @@ def end_interrupted_loop(aim: object) -> None:
         return
     shared = [(frame, now) for frame, now in _callers().items() if frame in last.callers]
     for frame, now in shared:
-        if "input" in frame.f_code.co_names:  # A person has chosen to go on.
+        if _loop_asks(frame.f_code, now):  # A person has chosen to go on.
             return
         # If the innermost caller has not moved, the loop is a built-in one, such as `map`.
         unmoved = frame is shared[0][0] and now == last.callers[frame]
@@ -90,6 +95,15 @@ def _callers() -> dict[FrameType, int]:
             break
         frame = frame.f_back
     return callers
+
+
+def _loop_asks(code: CodeType, position: int) -> bool:
+    """Whether a loop around that position calls `input`."""
+    return any(
+        _leads_back(code, position, step.offset) and _leads_back(code, step.offset, position)
+        for step in dis.get_instructions(code)
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval == "input"
+    )
 
 
 def _leads_back(code: CodeType, now: int, earlier: int) -> bool:

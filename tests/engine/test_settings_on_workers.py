@@ -31,7 +31,7 @@ from ward_config import SHARED
 from runcontrol.adapters.loop import LoopAdapter
 
 LOCK, SCRATCH, FRESH = threading.Lock(), f"scratch-{os.getpid()}", np.random.default_rng()
-last = None
+last = opened = None
 
 @dataclasses.dataclass
 class Theatre:
@@ -90,7 +90,9 @@ def with_beds(rng, beds):
     return g.beds + rng.random()
 
 def measured(rng):
-    global last
+    global last, opened
+    if opened is None:
+        opened = threading.Lock()
     began, last = time.perf_counter(), (n for n in [last])
     Patient.count += 1
     return {

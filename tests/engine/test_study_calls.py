@@ -178,6 +178,12 @@ def test_a_call_after_the_loop_or_at_a_prompt_goes_ahead():
         exec(cell, {"call": CALLS["replicate"], "press": press})
 
 
+def test_a_loop_that_asks_a_person_goes_on(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("y\ny\nn\n"))
+    while input() == "y":
+        assert CALLS["run"](progress=press).ending is Ending.INTERRUPTED
+
+
 def test_a_loop_may_resume_an_adapter_or_a_journal(tmp_path):
     control = steady(OutputAnalyzer())
     for call in (partial(control.run, 50_000), partial(CALLS["replicate"], journal=tmp_path / "j")):
