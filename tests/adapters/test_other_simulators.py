@@ -180,6 +180,17 @@ def test_salabim_monitors_that_are_off():
     assert [warning.split(":")[0] for warning in report.warnings] == ["'gap'", "'never'"]
 
 
+class InTurn(ciw.dists.Distribution):
+    """As Ciw's `Sequential`, which Ciw cannot copy from Python 3.14 on."""
+
+    def __init__(self, values):
+        self.values, self.drawn = values, 0
+
+    def sample(self, t=None, ind=None):
+        self.drawn += 1
+        return self.values[(self.drawn - 1) % len(self.values)]
+
+
 def one_node(arrivals, service, **network):
     ciw.seed(1)
     network = {"number_of_servers": [1], **network}
@@ -196,7 +207,7 @@ def test_ciw_adds_up_the_pieces_of_a_service(preemption, served):
     times = {"service_time": served, "waiting_time": 2, "time_at_node": served + 2}
     for measure, truth in times.items():
         shifts = ciw.Schedule([1, 0, 1], [3.5, 5.5, 1000], preemption=preemption)
-        arrivals = ciw.dists.Sequential([0.5, 1e6])
+        arrivals = InTurn([0.5, 1e6])
         simulation = one_node(arrivals, ciw.dists.Deterministic(4), number_of_servers=[shifts])
         report = CiwAdapter(simulation, OutputAnalyzer(), measure=measure).run(50, extend="never")
         assert (report["Customer"].mean, report["Customer"].observations) == (truth, 1)
@@ -338,7 +349,7 @@ def test_a_salabim_deadlock_is_named():
 
 
 def test_a_stuck_ciw_server_is_not_a_constant_utilisation():
-    services = ciw.dists.Sequential([0.5] * 300 + [1e9])
+    services = InTurn([0.5] * 300 + [1e9])
     analyzer = OutputAnalyzer(["node 1 utilisation"])
     control = CiwAdapter(one_node(ciw.dists.Exponential(1), services), analyzer)
     control.watch(1)

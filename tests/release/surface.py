@@ -146,7 +146,8 @@ def flags():
             "action": type(action).__name__,
             "nargs": action.nargs,
             "default": repr(action.default),
-            "required": action.required,
+            # Python 3.11 calls the rest of a line required, though it may be empty.
+            "required": action.required or action.nargs == argparse.REMAINDER,
             "choices": sorted(action.choices or ()),
         }
         for command, parser in {"": top, **top._subparsers._group_actions[0].choices}.items()

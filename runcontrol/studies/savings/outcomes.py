@@ -18,7 +18,7 @@ from runcontrol.studies.savings import policies
 from runcontrol.studies.savings.policies import Stop
 from runcontrol.studies.savings.recording import Recording
 from runcontrol.tools.checks import finite_number, positive_number, product_name, whole_number
-from runcontrol.tools.formatting import aligned, number, percent, printable
+from runcontrol.tools.formatting import aligned, for_stdout, number, percent, printable
 
 _TRUTH_RUNS = 10
 _TRUTH_FACTOR = 3
@@ -60,6 +60,9 @@ class Savings:
     def to_rows(self) -> list[dict[str, Any]]:
         """One dict an outcome, ready for `pandas.DataFrame`."""
         return [asdict(outcome) for outcome in self.outcomes]
+
+    def __str__(self) -> str:
+        return for_stdout(repr(self))
 
     def __repr__(self) -> str:
         header = ["policy", "tightness", "length", "seconds", "coverage", "met the target"]
