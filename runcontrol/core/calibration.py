@@ -15,7 +15,7 @@ from runcontrol.tools.checks import suggestion
 from runcontrol.tools.fields import as_count, as_number
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Calibration:
     """A number is set by design, unless its comment names the program that fits it."""
 
@@ -234,6 +234,15 @@ class Calibration:
     # runs, for stopping at a lucky moment; and the margin on the correction for skew.
     selection: float = 4
     skew_margin: float = 1.25
+    # The chances under which dependent runs and unsettled series are suspected, so that a study
+    # goes on; under which either is taken as shown, where no more runs are to come; and under which
+    # it ends a study that could go on. `benchmarks.run_checks` measures what they catch and cost.
+    suspected_dependence: float = 0.01
+    suspected_trend: float = 0.03
+    shown_fault: float = 1e-3
+    certain_fault: float = 1e-5
+    # A trend that is left after the warm-up may take up this share of the target.
+    most_trend: float = 0.5
     # Where most runs are alike: with so many that differ, their own spread will do, and under so
     # many, they are a handful. A run not yet seen may lie so many tolerances off, or so many
     # times as far as those seen.
@@ -282,6 +291,10 @@ class Calibration:
         return {
             name: value for name, value in own.items() if value != getattr(DEFAULT, name)
         } or None
+
+    def __repr__(self) -> str:
+        changes = (f"{name}={value}" for name, value in (self.changes() or {}).items())
+        return f"Calibration({', '.join(changes)})"
 
 
 DEFAULT = Calibration()

@@ -1,8 +1,12 @@
-"""The two tests that tell whether batches are long enough to count as independent."""
+"""Tests of whether values in a row are independent."""
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
+
+from runcontrol.stats.arrays import Floats
 
 
 def correlation_t(r: float, pairs: int) -> float:
@@ -19,3 +23,26 @@ def fishman_z(means: Sequence[float]) -> float:
         return 0.0
     steps = sum([(b - a) ** 2 for a, b in pairwise(means)])
     return (1 - steps / (2 * spread)) * math.sqrt((n * n - 1) / (n - 2))
+
+
+def rank_von_neumann_z(values: Floats) -> float:
+    """The same statistic on ranks (Bartels, 1982), which no single wild value can sway."""
+    return fishman_z(_ranks(values).tolist())
+
+
+def shrinking_steps_z(values: Floats) -> float:
+    """Large if the steps between neighbours get smaller, as those of a running average do.
+
+    It is the rank correlation of their sizes with time (Spearman, 1904), standardised.
+    """
+    sizes = _ranks(np.abs(np.diff(values)))
+    if not np.ptp(sizes):
+        return 0.0
+    return -float(np.corrcoef(sizes, np.arange(len(sizes)))[0, 1]) * math.sqrt(len(sizes) - 1)
+
+
+def _ranks(values: Floats) -> Floats:
+    """Equal values share their mean rank."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks: Floats = (counts.cumsum() - (counts - 1) / 2)[places]
+    return ranks

@@ -11,6 +11,7 @@ from typing import Any
 from runcontrol.core.report import Estimate, Status, StudyReport
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
+from runcontrol.engine.entry import study_call
 from runcontrol.engine.results import (
     IF_UNIMPORTANT,
     Measured,
@@ -32,6 +33,7 @@ from runcontrol.tools.disk import FilePath
 from runcontrol.tools.formatting import number, percent
 
 
+@study_call
 def compare(
     scenarios: Mapping[Any, Model],
     *,
@@ -121,7 +123,9 @@ class _Paired:
 def _unpaired(value: Value) -> Value:
     """What still counts of a value that has no mean in some scenario."""
     if isinstance(value, dict):
-        return {**value, "mean": None}
+        without_mean = value.copy()
+        without_mean["mean"] = None
+        return without_mean
     return value if is_numeral(value) else None
 
 
@@ -194,6 +198,8 @@ def _in_words(gap: Estimate, base: Estimate, name: str, *, copies_of_one: bool) 
         name = f"the share with {name}"
     if copies_of_one:
         return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
+    if gap.status in (Status.CORRELATED, Status.UNSETTLED):
+        return f"These runs cannot tell how {scenario!r} changes {name}: see the warning."
     if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
         return f"Too few runs to tell how {scenario!r} changes {name}."
     if gap.status is Status.IDENTICAL and abs(gap.mean) <= 1e-6 * (gap.high - gap.low):
