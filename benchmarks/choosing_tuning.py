@@ -1,10 +1,11 @@
-"""How the constants of `choose` bear on right choices and runs, on results kept for tuning.
+"""How the calibration of `choose` bears on right choices and runs, on results kept for tuning.
 
-It feeds the race directly, since the engine would take most of the time. Runs are given as a share
-of those that Kim and Nelson's procedure takes on the same results.
+It feeds the elimination directly, since the engine would take most of the time. Runs are given as
+a share of those that Kim and Nelson's procedure takes on the same results.
 """
 
 import argparse
+import json
 import math
 import re
 from functools import cache
@@ -13,8 +14,9 @@ import numpy as np
 
 from benchmarks.common import generator, table
 from benchmarks.kim_nelson import kim_nelson
-from runcontrol.studies.choosing import elimination as race
-from runcontrol.studies.choosing import sequential_test as evidence
+from runcontrol.core.calibration import Calibration
+from runcontrol.studies.choosing.elimination import Elimination
+from runcontrol.studies.choosing.sequential_test import reach_of
 
 TUNING_SEED = 7
 LONGEST = 1500
@@ -66,33 +68,37 @@ CASES = {
 }
 
 
-def raced(results, tolerance):
-    count = len(results)
-    field, runs, total, contest = list(range(count)), 30, 0, race.Race(count, 0.05)
-    while len(field) > 1 and runs < LONGEST:
-        seen = results[field, :runs]
-        reach = evidence.reach_of(seen, tolerance, evidence.PATIENCE)
-        _, beaten, matched = contest.screen(
-            field, seen, reach, tolerance, np.ones(len(field), bool)
+def select(results, tolerance, c):
+    """The scenario that is chosen, and the runs of all scenarios that it took."""
+    survivors, runs, total = list(range(len(results))), c.study_floor, 0
+    elimination = Elimination(len(results), 0.05, c)
+    while len(survivors) > 1 and runs < LONGEST:
+        seen, feasible = results[survivors, :runs], np.ones(len(survivors), bool)
+        reach = reach_of(seen, tolerance, c.floor_while_alike, c)
+        _, beaten, no_better = elimination.drop_inferior(
+            survivors, seen, reach, tolerance, feasible
         )
-        total += runs * len(beaten + matched)
-        field = [s for row, s in enumerate(field) if row not in beaten + matched]
-        runs += (1 + runs // 40) * (len(field) > 1)
-    return field[0], total + runs * len(field)
+        total += runs * len(beaten + no_better)
+        survivors = [s for row, s in enumerate(survivors) if row not in beaten + no_better]
+        if len(survivors) > 1:
+            runs += 1 + runs // 40
+    return survivors[0], total + runs * len(survivors)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=500)
-    parser.add_argument("trials", nargs="*", default=[""], help="such as AIM=1.4,UNSEEN_RUNS=1")
+    parser.add_argument(
+        "trials", nargs="*", default=[""], help="such as elimination_aim=1.4,unseen_runs=1"
+    )
     parser.add_argument("--only", default="", help="words in the names of the cases")
     options, rows = parser.parse_args(), []
     cases = [name for name in CASES if re.search(options.only, name)]
     for trial in options.trials:
-        for name, value in (pair.split("=") for pair in trial.split(",") if pair):
-            setattr(race if hasattr(race, name) else evidence, name, float(value))
-        rows.append([trial or "as they are", *(row(name, options.studies) for name in cases)])
-    print(table(["constants", *cases], rows))
+        pairs = (pair.split("=") for pair in trial.split(",") if pair)
+        c = Calibration.checked({name: json.loads(value) for name, value in pairs})
+        rows.append([trial or "as they are", *(row(name, options.studies, c) for name in cases)])
+    print(table(["calibration", *cases], rows))
 
 
 @cache
@@ -102,11 +108,11 @@ def yardstick(name, studies):
     return studies * np.mean([kim_nelson(results, tolerance)[1] for results in drawn])
 
 
-def row(name, studies):
+def row(name, studies, c):
     (means, tolerance, draw), right, ours = CASES[name], 0, 0
     for study in range(studies):
         results = draw(generator(name, study, TUNING_SEED))
-        choice, runs = raced(results, tolerance)
+        choice, runs = select(results, tolerance, c)
         right += means[choice] > means.max() - 0.999 * tolerance
         ours += runs
     return f"{right / studies:.3f}, {ours / yardstick(name, studies):.2f}"

@@ -106,6 +106,8 @@ class Calibration:
     # A run must outlast its longest timer so many times. Timers within this factor are alike.
     timer_repeats: float = 10
     alike_timers: float = 8
+    # A wait of so many times the run so far stands for one without end.
+    endless_wait: float = 100
     # The parts in process must turn over so often, or the run have so many observations.
     turnovers: int = 200
     turnover_run: int = 10_000
@@ -214,6 +216,22 @@ class Calibration:
     bias_goes_on: float = 1.0
     # The bias fades on unseen, so the cut is so many times as late as the last sign of it.
     bias_reach: float = 2
+    # Copies that are too short grow by the most at one step; by these factors where nothing says
+    # how much it takes, and where they have no data; and to so many times a given warm-up.
+    most_copy_growth: float = 16
+    blind_copy_growth: float = 4
+    empty_copy_growth: float = 16
+    copy_given_warmups: float = 2
+    # An outlying copy is run again, longer, so often at most and up to this share of the plan.
+    most_retrials: int = 3
+    retrial_share: float = 0.25
+    # From so many observations in a copy, the trial copies are enough for an answer.
+    costly_copy: int = 100_000
+    # To tell a pause from a deadlock, a silent copy goes on for this share of the plan, but for
+    # between so many times its length.
+    silent_copy_share: float = 1 / 16
+    least_silent_copy: float = 10
+    most_silent_copy: float = 32
 
     # --- Replications ---
 
@@ -258,6 +276,30 @@ class Calibration:
     # variance that controls leave, over the number of runs; and the boost of their skew.
     controlled_margin: float = 10
     controlled_skew_boost: float = 0.6
+
+    # --- Choosing a scenario ---
+
+    # Tuned by `benchmarks.choosing_tuning`. The test that drops a scenario is most powerful at a
+    # gap of so many tolerances: 2 is quickest where the best leads by one, but never ends a tie. A
+    # second test fits the gap that was seen, and its log evidence is less by the penalty.
+    elimination_aim: float = 1.7
+    elimination_penalty: float = 4.0
+    # Likewise: a variance allows for so many extreme runs that have not come. They lie further out
+    # than those seen by skew_reach · (skewness − slight_skew) of that, up to the most in all.
+    unseen_runs: float = 0.5
+    skew_reach: float = 2.0
+    slight_skew: float = 0.5
+    most_reach: float = 3.0
+    # The aim and the penalty of the test against a target. The hardest case lies half a tolerance
+    # from it, but most lie further off.
+    target_aim: float = 0.6
+    target_penalty: float = 1.5
+    # A percentile's error rate is divided by this, since it is looked at many times.
+    choice_percentile_looks: float = 8
+    # The target of a share is judged to within this part of its distance from 0 or 1. A target
+    # between this and 100 may be a share in percent.
+    share_margin: float = 0.2
+    high_percent: float = 80
 
     @classmethod
     def checked(cls, given: Any) -> "Calibration":

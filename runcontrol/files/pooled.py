@@ -12,7 +12,7 @@ from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.pool import Pool, listed, poolable
 from runcontrol.studies.pooling.run_copy import BLOCKS, CopyCollector
 from runcontrol.studies.pooling.summary import CopySummary
-from runcontrol.studies.pooling.truncation import Member
+from runcontrol.studies.pooling.truncation import PooledCopy
 
 MOST_RUNS = 1000
 # A few runs must give the rule as fine a series as many copies do.
@@ -51,7 +51,7 @@ def pooled(found: Observations, layout: Layout, settings: Settings) -> Report:
     blocks, members = max(BLOCKS, _BLOCKS_IN_ALL // count), []
     for place, run in enumerate(runs):
         summary = _summary(run, layout, settings, blocks, place, planned)
-        members.append(Member(found.name(run), summary, CopyId(0, place).luck))
+        members.append(PooledCopy(found.name(run), summary, CopyId(0, place).offset))
     pool, trace = Pool(members, settings, passed=True), list[Check]()
     decided = pool.decide(trace) is None and pool.sound
     unit = found.time_unit if timed else "observations"

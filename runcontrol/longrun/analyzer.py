@@ -148,7 +148,7 @@ class OutputAnalyzer(Collector):
             self._keep_watch(time)
 
     def _decide(self, time: float | None) -> None:
-        self._watch.call_roll(time)
+        self._watch.poll_products(time)
         self._watch.read_schedule()
         now = self._clock() if self._clock else None
         if not self._decision.check_all(self._run, now):

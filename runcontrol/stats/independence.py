@@ -15,7 +15,7 @@ def correlation_t(r: float, pairs: int) -> float:
 
 
 def fishman_z(means: Sequence[float]) -> float:
-    """Fishman's C_n of batch means, standardised. Large means that neighbours are alike."""
+    """C_n of batch means (Fishman, 1978), standardised. It is large if neighbours are alike."""
     n = len(means)
     centre = sum(means) / n
     spread = sum([(y - centre) ** 2 for y in means])

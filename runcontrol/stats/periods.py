@@ -27,7 +27,8 @@ def period(values: Floats) -> int | None:
     if longest < 4:
         return None
     deviations = values - values.mean()
-    if (scale := np.abs(deviations).max()) <= _ROUNDING * np.abs(values).max():
+    scale = np.abs(deviations).max()
+    if scale <= _ROUNDING * np.abs(values).max():
         return None
     products = lag_products(deviations / scale)
     correlations = products[: 2 * longest] / products[0]
@@ -35,8 +36,10 @@ def period(values: Floats) -> int | None:
     if not dip:
         return None
     beyond = correlations[dip:longest]
+    # The standard error of an autocorrelation, by the formula of Bartlett (1946).
     noise = math.sqrt((2 * float(correlations[:dip] @ correlations[:dip]) - 1) / len(values))
-    if (peak := float(beyond.max())) < max(6 * noise, 0.1):
+    peak = float(beyond.max())
+    if peak < max(6 * noise, 0.1):
         return None
     # Multiples of the period peak about as high, so climb the first hill of that height.
     lag = dip + int(np.argmax(beyond >= 0.7 * peak))

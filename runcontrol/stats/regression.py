@@ -13,7 +13,8 @@ _ROWS_FOR_EACH_COLUMN = 6
 def telling_columns(values: Floats, columns: Floats) -> list[int]:
     """The columns that explain `values` by more than the best of so many would by chance.
 
-    They are picked one by one, each on what the earlier ones have left.
+    They are picked one by one, each on what the earlier ones have left: forward selection, with
+    the threshold of Foster and George (1994).
     """
     rows, count = columns.shape
     left, spare = values - values.mean(), _standardised(columns - columns.mean(axis=0))
@@ -36,17 +37,18 @@ def pseudo_values(values: Floats, columns: Floats) -> Floats:
 
     Their sum is that total without the bias of a fit to the same rows, and their spread shows
     its error, that of the fit included. A row that would steer the fit alone weighs less in it.
+    Lavenberg and Welch (1981) describe the jackknife for control variates.
     """
     scaled = _standardised(columns)
     design = np.column_stack((np.ones(len(values)), scaled))
     ridge = np.diag([0.0, *[_RIDGE] * scaled.shape[1]])
     leverages = np.einsum("ij,ij->i", design @ np.linalg.inv(design.T @ design + ridge), design)
     weighted = design * np.minimum(2 * leverages.mean() / leverages, 1)[:, None]
-    pulls = weighted @ np.linalg.inv(weighted.T @ design + ridge)
-    slopes = values @ pulls
-    surprises = (values - design @ slopes) / (1 - np.einsum("ij,ij->i", pulls, design))
-    # Leaving a row out moves the slopes by its pull times its surprise.
-    moved = np.einsum("ij,ij->i", pulls[:, 1:], scaled.sum(axis=0) - scaled) * surprises
+    influences = weighted @ np.linalg.inv(weighted.T @ design + ridge)
+    slopes = values @ influences
+    residuals = (values - design @ slopes) / (1 - np.einsum("ij,ij->i", influences, design))
+    # Leaving a row out moves the slopes by its influence times its residual.
+    moved = np.einsum("ij,ij->i", influences[:, 1:], scaled.sum(axis=0) - scaled) * residuals
     pseudo: Floats = values - scaled @ slopes[1:] - moved
     return pseudo
 

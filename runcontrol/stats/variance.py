@@ -13,7 +13,7 @@ def lag_products(values: Floats) -> Floats:
 
 
 def initial_sequence(deviations: Floats) -> float:
-    """Geyer's initial monotone sequence estimate, from deviations from the mean.
+    """The initial monotone sequence estimate (Geyer, 1992), from deviations from the mean.
 
     Autocovariances are added in neighbouring pairs for as long as the pairs are positive,
     each pair held to the size of the one before.
@@ -45,6 +45,6 @@ def moving_sums(totals: Floats, size: int) -> Floats:
 
 
 def overlapping_batch_means(sums: Floats, size: int) -> float:
-    """The overlapping batch means estimate, from `moving_sums` of deviations from the mean."""
+    """The estimate of Meketon and Schmeiser (1984), from `moving_sums` of deviations."""
     count = len(sums) + size - 1
     return float(sums @ sums) * count / (size * len(sums) * (count - size))

@@ -10,7 +10,7 @@ def first_crossing(values: Floats, blocks: int, unchecked: float, errors: float)
     """How many values to cut: all before the first block that crosses the later mean.
 
     The series is split into `blocks`, and the later mean is that of its second half.
-    Unlike a cut that minimises variance, this cannot be lured into dropping a busy spell.
+    Unlike MSER (White, 1997), this cannot be lured into dropping a busy spell.
     At most half is cut, and more than the share `unchecked` only if it differs from the rest
     by that many standard `errors`.
     """

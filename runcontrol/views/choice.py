@@ -42,17 +42,19 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
     if not report.scenarios:
         raise ValueError("This needs a report from `choose`. For others, use plot_intervals.")
     measures = deciding(report)
-    if (name := measures[0] if measure is None else product_name(measure)) not in measures:
+    name = measures[0] if measure is None else product_name(measure)
+    if name not in measures:
         raise ValueError(
             f"The choice rests on {measures}, not {name!r}.{suggestion(name, measures)}"
         )
-    rows = {s: e for s in report.scenarios if (e := report[f"{s}: {name}"]).mean is not None}
+    rows = {scenario: report[f"{scenario}: {name}"] for scenario in report.scenarios}
+    rows = {scenario: e for scenario, e in rows.items() if e.mean is not None}
     chosen = next((s for s in rows if report[f"{s}: {measures[0]}"].status is Status.CHOSEN), None)
     longest = set(sorted(rows, key=lambda s: (s != chosen, -rows[s].observations))[:_MOST_ROWS])
     shown = [scenario for scenario in rows if scenario in longest]
     ax = axes_or_new(ax, height_of(report))
     if shown:
-        focus = _mark_aims(
+        focus = _mark_targets(
             ax, report, name, rows[chosen or max(shown, key=lambda s: rows[s].observations)]
         )
         view = _view([rows[scenario] for scenario in shown], focus)
@@ -60,24 +62,24 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
             _draw(ax, rows[scenario], place, view, chosen=scenario == chosen)
         ax.set_xlim(view)
     ax.set_yticks(range(len(shown)), [label(s) for s in shown], fontsize="small")
-    fates = [_fate([rows[s], *(report[f"{s}: {m}"] for m in measures)]) for s in shown]
+    outcomes = [_outcome([rows[s], *(report[f"{s}: {m}"] for m in measures)]) for s in shown]
     side = ax.secondary_yaxis("right")
-    side.set_yticks(range(len(shown)), fates, fontsize="x-small", color=GREY)
+    side.set_yticks(range(len(shown)), outcomes, fontsize="x-small", color=GREY)
     side.tick_params(length=0)
     side.spines["right"].set_visible(False)
     ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=5)
-    part = f" ({len(shown)} of {len(rows):,} scenarios)" * (len(shown) < len(rows))
+    part = f" ({len(shown)} of {len(rows):,} scenarios)" if len(shown) < len(rows) else ""
     ax.set_xlabel(label(name) + part)
     return ax
 
 
-def _fate(rows: list[Estimate]) -> str:
+def _outcome(rows: list[Estimate]) -> str:
     """The status of the first row; or, if that says nothing, why the scenario is out."""
-    words = rows[0].status.value
+    text = rows[0].status.value
     if rows[0].status is Status.NOT_NEEDED:
-        words = next((_ELSEWHERE[e.status] for e in rows if e.status in _ELSEWHERE), words)
-    return f"{words}, {rows[0].observations:,} runs"
+        text = next((_ELSEWHERE[e.status] for e in rows if e.status in _ELSEWHERE), text)
+    return f"{text}, {rows[0].observations:,} runs"
 
 
 def _ends(e: Estimate) -> list[float]:
@@ -107,7 +109,7 @@ def _draw(ax: "Axes", e: Estimate, place: int, view: tuple[float, float], *, cho
     ax.text(view[right], place, text, ha=side, va="center", color=colour, size="small", bbox=box)
 
 
-def _mark_aims(ax: "Axes", report: Report, name: str, e: Estimate) -> list[float]:
+def _mark_targets(ax: "Axes", report: Report, name: str, e: Estimate) -> list[float]:
     """Returns the values that must be in view."""
     tolerance, settings = e.target or 0.0, report.settings
     levels = {side: (settings[side] or {}).get(name) for side in ("at_least", "at_most")}

@@ -14,7 +14,8 @@ def plot_distribution(report: Report, product: object, *, ax: "Axes | None" = No
     Each of its `percentiles` is a level bar, and each limit of `within` a broken line with a bar.
     """
     name = report[product].product or report[product].name
-    if name not in report.courses or not (curve := report.courses[name].distribution):
+    curve = report.courses[name].distribution if name in report.courses else None
+    if not curve:
         raise ValueError(f"There is no distribution of {name!r}. {_remedy(report, name)}")
     ax = axes_or_new(ax)
     ax.fill_between(

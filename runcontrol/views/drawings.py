@@ -25,11 +25,15 @@ def plot_intervals(
         (e, e.low - e.mean, e.high - e.mean, e.target)
         for e in chosen
         if e.low is not None and e.high is not None and e.mean is not None and e.target
-    ][: _MOST_ROWS if products is None else None]
+    ]
+    if products is None:
+        rows = rows[:_MOST_ROWS]
     ax = axes_or_new(ax, 1.2 + 0.25 * max(len(rows), 4))
     ax.axvspan(-1, 1, color=SHADE)
     for row, (e, low, high, target) in enumerate(rows):
-        colour = GREY if not e.important else BLUE if e.status.met else ORANGE
+        colour = GREY
+        if e.important:
+            colour = BLUE if e.status.met else ORANGE
         style = "-" if e.trusted else ":"
         ax.plot([low / target, high / target], [row, row], style, color=colour, linewidth=3)
         ax.plot(0, row, "o", color=colour)
@@ -49,7 +53,8 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     tightness = shares.pop() if relative and len(shares) == 1 else None
     lines, names = [], []
     for e in shown:
-        if points := _closing(report, e):
+        points = _closing(report, e)
+        if points:
             counts, ratios = np.array(points).T
             lines += ax.plot(counts, ratios * (tightness or 1), marker="o", markevery=[-1])
             names.append(label(e.name))
@@ -66,13 +71,21 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
         (ax.yaxis, lambda value, _: f"{100 * value:g}%" if tightness else f"{value:g}×"),
     ):
         low, high = axis.get_view_interval()
-        steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 300 * low else (1,)
         linear = ticker.MaxNLocator(4, integer=axis is ax.xaxis)
-        axis.set_major_locator(linear if high < 4 * low else ticker.LogLocator(subs=steps))
+        axis.set_major_locator(
+            linear if high < 4 * low else ticker.LogLocator(subs=_log_steps(low, high))
+        )
         axis.set_major_formatter(text)
         axis.set_minor_locator(ticker.NullLocator())
     ax.legend(lines, names, fontsize="small", loc="best")
     return ax
+
+
+def _log_steps(low: float, high: float) -> tuple[int, ...]:
+    """The ticks in each power of ten: the longer the axis, the fewer."""
+    if high < 40 * low:
+        return 1, 2, 5
+    return (1, 3) if high < 300 * low else (1,)
 
 
 def _noun(report: Report) -> str:
@@ -119,9 +132,10 @@ def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) ->
         ax.margins(y=0.2)
         ax.legend(fontsize="small", loc="upper right", ncols=2)
     ax.set(title=label(heading(e.name)), xlabel=course.axis.capitalize())
-    ax.set_ylabel(
-        "Result" if course.axis == "runs" else "Ratio" if e.statistic == "ratio" else "Average"
-    )
+    if course.axis == "runs":
+        ax.set_ylabel("Result")
+    else:
+        ax.set_ylabel("Ratio" if e.statistic == "ratio" else "Average")
     ax.locator_params(axis="x", nbins=5)
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:,.12g}")
     return ax
@@ -130,7 +144,8 @@ def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) ->
 def plot_histogram(report: Report, product: object, *, ax: "Axes | None" = None) -> "Axes":
     """How the single values of a product under `review` are spread, past the warm-up."""
     e = _source(report, product)
-    if e.name not in report.courses or not (sample := report.courses[e.name].sample):
+    sample = report.courses[e.name].sample if e.name in report.courses else ()
+    if not sample:
         raise ValueError(f"There are no values kept of {e.name!r}. Name it in the setting review.")
     ax, values = axes_or_new(ax), np.array(sample)
     low, high = values.min(), values.max()

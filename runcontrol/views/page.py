@@ -103,7 +103,8 @@ def _confidences(report: Report) -> list[tuple[str, str]]:
         what = "the answer" if report.converged else "all intervals together"
         return [(joint, f"confidence in {what}")]
     facts = [(percent(report.confidence), "confidence in each interval")]
-    if (important := sum(e.important for e in report.estimates)) > 1:
+    important = sum(e.important for e in report.estimates)
+    if important > 1:
         facts.append((joint, f"or more, in the {important:,} important ones together"))
     return facts
 
@@ -117,17 +118,21 @@ def _intervals(report: Report) -> str:
     important = "".join(_row(report, e) for e in estimates if e.important)
     others = [_row(report, e) for e in estimates if not e.important]
     truth = "average" if only_means(report) else "value"
-    rest = (
-        f"<details{' open' * (len(others) <= 8)}><summary>{len(others):,} more, which did not "
-        f"decide when to stop</summary>{''.join(others)}</details>"
-    )
-    bars = (
-        " Its bar must fit in the grey band, which is the target. A broken bar rests on too little "
-        "information to be trusted."
-    ) * (not report.scenarios)
+    rest = ""
+    if others:
+        rest = (
+            f"<details{' open' if len(others) <= 8 else ''}><summary>{len(others):,} more, which "
+            f"did not decide when to stop</summary>{''.join(others)}</details>"
+        )
+    bars = ""
+    if not report.scenarios:
+        bars = (
+            " Its bar must fit in the grey band, which is the target. A broken bar rests on too "
+            "little information to be trusted."
+        )
     return (
         f'<h2>The answers</h2><p class="help">The true {truth} should lie in the interval, in '
-        f"brackets.{bars}</p>{important}{rest if others else ''}"
+        f"brackets.{bars}</p>{important}{rest}"
     )
 
 
@@ -146,8 +151,10 @@ def _row(report: Report, e: Estimate) -> str:
             answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
     if e.plain_mean is not None:
         answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
-    tone = "minor" if not e.important or e.status in OUT else "met" if e.status.met else "short"
-    about = f"<small>{words}</small><br>" if (words := meaning(e)) else ""
+    tone = "met" if e.status.met else "short"
+    if not e.important or e.status in OUT:
+        tone = "minor"
+    about = f"<small>{meaning(e)}</small><br>" if meaning(e) else ""
     return (
         f'<div class="row {tone}"><div><b>{_text(heading(e.name))}</b><br>{about}'
         f"<small>{e.observations:,} {report.unit}</small></div><div>{answer}</div>"
@@ -165,21 +172,17 @@ def _held(report: Report) -> list[str]:
 
 
 def _plots(report: Report) -> str:
-    seen = [
-        e for e in in_order(report) if e.name in report.courses and report.courses[e.name].means
-    ]
+    plotted = [e for e in in_order(report) if e.name in report.courses]
     sources = {e.product or e.name for e in report.estimates if e.important}
+    seen = [e for e in plotted if report.courses[e.name].means]
     important = [e for e in seen if e.important or e.name in sources]
-    curves = [
-        e
-        for e in in_order(report)
-        if e.name in report.courses and report.courses[e.name].distribution
-    ]
+    curves = [e for e in plotted if report.courses[e.name].distribution]
     curves.sort(key=lambda e: e.name not in sources)
-    reviewed = [
-        e for e in in_order(report) if e.name in report.courses and report.courses[e.name].sample
-    ]
-    closing = [("Half-widths against the target", partial(plot_convergence, report))]
+    reviewed = [e for e in plotted if report.courses[e.name].sample]
+    closing = []
+    has_target = any(e.important and e.half_width and e.target for e in report.estimates)
+    if has_target and not report.scenarios:
+        closing.append(("Half-widths against the target", partial(plot_convergence, report)))
     shade = "" if report.unit == "runs" else " The grey start is the warm-up, which is left out."
     groups = (
         (
@@ -194,10 +197,7 @@ def _plots(report: Report) -> str:
         (
             "Closing on the target",
             "The half-width is how far off the answer may be. It shrinks as data comes in.",
-            closing
-            if any(e.important and e.half_width and e.target for e in report.estimates)
-            and not report.scenarios
-            else [],
+            closing,
         ),
         (
             "From run to run" if report.unit == "runs" else "Over the run",

@@ -43,11 +43,14 @@ def _outcome(report: Report) -> str:
     lead = "Not enough runs" if study else "Not long enough"
     if not report.estimates:
         return f"{lead}: nothing has been observed."
-    if not (holding := report.holding):
+    holding = report.holding
+    if not holding:
         return "Not decided yet: the targets look met, but no check has confirmed it."
-    if ceased := [e for e in holding if e.status is Status.CEASED]:
+    ceased = [e for e in holding if e.status is Status.CEASED]
+    if ceased:
         return f"No steady answer: the output has ceased for {_listed(ceased)}."
-    if unsettled := [e for e in holding if e.status is Status.UNSETTLED]:
+    unsettled = [e for e in holding if e.status is Status.UNSETTLED]
+    if unsettled:
         return f"No steady answer: the output does not settle for {_listed(unsettled)}."
     if report.waiting_for:
         return f"{lead}: too little has been seen of {printable(report.waiting_for[0])}."
@@ -60,13 +63,16 @@ def _listed(estimates: list[Estimate]) -> str:
 
 
 def _ending(report: Report) -> str:
+    if report.ending_note:
+        return printable(report.ending_note)
     study = report.unit == "runs"
-    return printable(report.ending_note) or {
+    by_ending: dict[Ending | None, str] = {
         Ending.CAP: "The budget of runs is used up." if study else "The run reached its cap.",
         Ending.DECLINED: "" if study else "Extending was declined.",
         Ending.NO_EVENTS: "The model had no events left.",
         Ending.INTERRUPTED: f"The {'study' if study else 'run'} was interrupted with Ctrl-C.",
-    }.get(report.ending or Ending.CONVERGED, "")
+    }
+    return by_ending.get(report.ending, "")
 
 
 def _saving(report: Report) -> str:
@@ -75,7 +81,8 @@ def _saving(report: Report) -> str:
         share = rough_share(1 - report.could_stop_at / report.length)
         lengths = f"{number(report.could_stop_at)} of its {number(report.length)}{unit}"
         return f"It could have stopped at {lengths}: {share} less."
-    if (saved := report.saved) is None:
+    saved = report.saved
+    if saved is None:
         return ""
     lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
     if saved < 0:
@@ -95,7 +102,8 @@ def _outlook(report: Report) -> str:
     needed, least = holding[0].needed or 0, "" if all(e.trusted for e in holding) else ", or more"
     if report.unit == "runs":
         return f"It needs roughly {roughly(needed)} runs in all{least}."
-    if (growth := needed / holding[0].observations) < 2:
+    growth = needed / holding[0].observations
+    if growth < 2:
         return f"It must be roughly {rough_share(max(growth - 1, 0.01))} longer{least}."
     return f"It must be roughly {roughly(growth)} times as long{least}."
 
@@ -103,7 +111,8 @@ def _outlook(report: Report) -> str:
 def confidence_line(report: Report) -> str:
     """The level of each interval, and of the important ones together."""
     line = f"Confidence: {percent(report.confidence)} for each interval"
-    if (important := sum(e.important for e in report.estimates)) > 1:
+    important = sum(e.important for e in report.estimates)
+    if important > 1:
         joint = percent(report.joint_confidence)
         line += f", at least {joint} for the {important:,} important ones together"
     return f"{line} ({report.rule} rule)."

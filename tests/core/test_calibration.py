@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from runcontrol import OutputAnalyzer, Settings, replicate, run_pooled
+from runcontrol import OutputAnalyzer, Settings, choose, replicate, run_pooled
 from runcontrol.adapters.loop import LoopAdapter
 from tests.helpers import naming
 
@@ -35,6 +35,15 @@ def test_a_study_takes_it_and_its_journal_notes_it(tmp_path):
     assert replicate(**study, calibration={"study_floor": 45}).length == 45
     with pytest.raises(ValueError, match="calibration"):
         replicate(**study)
+
+
+def test_a_choice_takes_it():
+    models = {"a": lambda rng: rng.normal(), "b": lambda rng: 0.5 - rng.normal()}
+    usual, wary = (
+        choose(models, minimize="value", tolerance=0.3, seed=1, calibration={"unseen_runs": runs})
+        for runs in (0.5, 50)
+    )
+    assert usual.length < wary.length
 
 
 def test_a_settings_file_takes_it(tmp_path):

@@ -1,4 +1,7 @@
-"""A series of any length, summarised in a bounded number of equal cells."""
+"""A series of any length, summarised in a bounded number of equal cells.
+
+The cells are batch means whose size doubles as the run grows (Yeh and Schmeiser, 2000).
+"""
 
 from dataclasses import dataclass, field
 
@@ -83,6 +86,7 @@ class Cells:
 def _joined(
     held: tuple[int, float, float], count: int, mean: float, squares: float
 ) -> tuple[int, float, float]:
+    """The count, mean and squares of two sets of values (Chan, Golub and LeVeque, 1983)."""
     total = held[0] + count
     gap = mean - held[1]
     share = count / total

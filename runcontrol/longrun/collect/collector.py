@@ -229,7 +229,7 @@ class Collector(Feed):
 
     def at_horizon(self) -> Signal:
         """The planned end is here. Only a decision can answer anything but EXTEND."""
-        self._watch.call_roll(None)
+        self._watch.poll_products(None)
         return Signal.EXTEND
 
     def report(self, *, latest: bool = False) -> Report:

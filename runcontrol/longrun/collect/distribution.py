@@ -40,9 +40,8 @@ class Within:
     def _forgive_start(self, within: Floats, sizes: Floats) -> None:
         """The first real wait shows that all those before it, such as 1e-13, were only rounding."""
         earlier, now = sizes[:-1], sizes[1:]
-        forgiven = at_or_under(earlier, self.limit, now) & ~at_or_under(
-            earlier, self.limit, earlier
-        )
+        was_within = at_or_under(earlier, self.limit, earlier)
+        forgiven = at_or_under(earlier, self.limit, now) & ~was_within
         if forgiven.any():
             within[: np.flatnonzero(forgiven)[-1]] = 1
             count, self.cells = self.cells.count, Cells()

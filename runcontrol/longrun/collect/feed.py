@@ -155,8 +155,8 @@ class Feed:
 
     def _keep_watch(self, time: float | None) -> None:
         watch = self._watch
-        if watch.roll_call_is_due(time):
-            watch.call_roll(time)
+        if watch.poll_is_due(time):
+            watch.poll_products(time)
         if watch.schedule and watch.schedule.due and not self._signal:
             watch.read_schedule()
 
@@ -165,4 +165,4 @@ class Feed:
             self._run.origin = now
         for stream in self._run.streams.values():
             stream.advance(now)
-        self._run.call_roll(now, "clock" if self._clock else "user")
+        self._run.poll_products(now, "clock" if self._clock else "user")

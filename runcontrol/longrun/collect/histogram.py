@@ -28,8 +28,9 @@ class HistogramSample:
         positions = np.concatenate((self.positions, self.seen + np.arange(float(len(values)))))
         self.seen += len(values)
         marks = positions * _GOLDEN % 1
-        while np.count_nonzero(kept := marks < self.share) > MOST_VALUES:
+        while np.count_nonzero(marks < self.share) > MOST_VALUES:
             self.share /= 2
+        kept = marks < self.share
         self.positions, self.values = positions[kept], np.concatenate((self.values, values))[kept]
 
     def past(self, position: int) -> tuple[float, ...]:

@@ -22,16 +22,16 @@ class ModelWatch:
     ) -> None:
         self.run, self.clock, self.schedule, self.in_process = run, clock, schedule, in_process
 
-    def roll_call_is_due(self, time: float | None) -> bool:
+    def poll_is_due(self, time: float | None) -> bool:
         if self.run.roll is None:
             return False
         now = self._now(time)
         return now is not None and self.run.roll.due(now)
 
-    def call_roll(self, time: float | None) -> None:
+    def poll_products(self, time: float | None) -> None:
         """Note which products have had news, and how many parts are in process."""
         run = self.run
-        run.call_roll(self._now(time), "clock" if self.clock else "observation")
+        run.poll_products(self._now(time), "clock" if self.clock else "observation")
         if self.in_process:
             through = sum(s.observations for s in run.streams.values() if s.kind == "value")
             run.unfinished = self.in_process() / (through or 1)
@@ -45,7 +45,7 @@ class ModelWatch:
     def ceased(self, patience: float) -> tuple[str, ...]:
         """The important products that are silent for so long, unless a timer accounts for that."""
         if self.clock and self.run.roll:
-            self.call_roll(None)
+            self.poll_products(None)
         silent = self.silent(patience)
         if self.schedule is None or self.run.roll is None:
             return tuple(silent)
@@ -57,7 +57,7 @@ class ModelWatch:
         run = self.run
         if run.roll is None:
             return {}
-        roll = run.roll.brought_up(run.streams.values())
+        roll = run.roll.up_to_date(run.streams.values())
         return {
             name: roll.paces[name].heard
             for name, stream in run.streams.items()

@@ -59,7 +59,8 @@ class Prefixes:
         products = memo.products(values, size) if memo else float(values[:pairs] @ values[size:])
         early, early_squares = self._centred(0, pairs)
         late, late_squares = self._centred(size, count)
-        if not (spread := math.sqrt(early_squares) * math.sqrt(late_squares)):
+        spread = math.sqrt(early_squares) * math.sqrt(late_squares)
+        if not spread:
             return ()
         t = correlation_t((products - early / pairs * late) / spread, pairs)
         limit = t_quantile(confidence, pairs - 2)
@@ -72,7 +73,7 @@ class Prefixes:
 
 
 def fishman_failure(means: list[float], confidence: float) -> tuple[Failure, ...]:
-    """Fishman's test on batch means, if it fails."""
+    """The test of Fishman (1978) on batch means, if it fails."""
     z, limit = fishman_z(means), z_quantile(confidence)
     return (Failure("fishman", z, limit),) if z > limit else ()
 

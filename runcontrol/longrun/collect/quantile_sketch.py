@@ -1,5 +1,6 @@
 """A series of any length as a bounded table of its own values, a row for each equal stretch."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -83,7 +84,8 @@ class QuantileSketch:
     def past(self, cut: int) -> TruncatedSketch:
         """All but the rows that the first `cut` values reach into."""
         whole, *rest = self.parts()
-        parts = [whole._replace(table=whole.table[-(-cut // self.width) :]), *rest]
+        first_row = math.ceil(cut / self.width)
+        parts = [whole._replace(table=whole.table[first_row:]), *rest]
         pool = EmpiricalDistribution(
             np.concatenate([part.table.ravel() for part in parts]),
             np.concatenate([np.tile(p.weights * p.width, len(p.table)) for p in parts]),
@@ -109,10 +111,8 @@ class QuantileSketch:
             self._append(picked(pieces, self._places(len(pieces))))
 
     def _add_piece(self, piece: Floats) -> None:
-        weights, summary = (
-            np.diff(self._edges(_FINER)),
-            picked(piece[None], self._places(1, _FINER)),
-        )
+        weights = np.diff(self._edges(_FINER))
+        summary = picked(piece[None], self._places(1, _FINER))
         self.pieces += 1
         whole = self.pieces * _PIECE == self.width
         if self.pieces > 1:

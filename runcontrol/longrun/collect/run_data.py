@@ -211,10 +211,10 @@ class RunData:
             progress = np.array([self.streams[name].progress for name in followed], float)
             self.inputs.mark(progress, self.settings.calibration)
 
-    def call_roll(self, now: float | None, source: Source) -> None:
+    def poll_products(self, now: float | None, source: Source) -> None:
         """Note which products have had news by `now`, or by the latest time known."""
         if now is not None:
             self.roll = self.roll or StallDetector(now, now)
-            self.roll.call(self.streams.values(), now, source)
+            self.roll.poll(self.streams.values(), now, source)
         elif self.roll:
-            self.roll = self.roll.brought_up(self.streams.values())
+            self.roll = self.roll.up_to_date(self.streams.values())

@@ -15,8 +15,6 @@ from runcontrol.tools.formatting import number, roughly
 
 # A minute in days is about the finest step in which people write a time.
 _FINEST_STEP = 1440
-# A wait of this many times the run so far stands for one without end.
-_FOR_EVER = 100
 # More owners than this at one place are parts or customers, not stations.
 _MOST_OWNERS = 256
 
@@ -52,7 +50,7 @@ PendingTimers = Callable[[float], Iterable[PendingTimer]]
 
 
 @dataclass(slots=True)
-class _Spans:
+class _Delays:
     """`alike` is the most timers that were pending together and about as long as the `longest`."""
 
     calibration: Calibration
@@ -71,7 +69,7 @@ class _Spans:
 
 
 @dataclass(slots=True)
-class _Record:
+class _PlaceHistory:
     """What has been seen at one place: the `spans` of all its timers, and those of its `owners`.
 
     `latest` is the one that was due last when the place was last seen, at the time `seen`.
@@ -80,9 +78,9 @@ class _Record:
     latest: PendingTimer
     seen: float
     repeats: bool
-    spans: _Spans
-    owners: dict[Hashable, _Spans] | None = field(default_factory=dict)
-    called_off: bool = False
+    spans: _Delays
+    owners: dict[Hashable, _Delays] | None = field(default_factory=dict)
+    cancelled: bool = False
 
     @property
     def slowest(self) -> float:
@@ -94,27 +92,30 @@ class _Record:
         own = max((spans.wanted for spans in (self.owners or {}).values()), default=wanted)
         return min(max(own, wanted), self.spans.calibration.alike_timers * wanted)
 
-    def check_on(self, timers: list[PendingTimer], now: float, shortest: float) -> None:
-        """Of a fixed timer that is called off, such as a customer's patience, only its age counts.
+    def note_cancellation(self, timers: list[PendingTimer], now: float, shortest: float) -> None:
+        """Of a fixed timer that is cancelled, such as a customer's patience, only its age counts.
 
         One that is drawn afresh each time may still come up short, and fire.
         """
         expected = self.latest.due > now and self.latest.delay >= shortest and self.latest.fixed
-        if expected and not self.called_off and all(t.key != self.latest.key for t in timers):
-            self.called_off, self.spans.longest, self.owners = True, 0.0, None
+        if expected and not self.cancelled and all(t.key != self.latest.key for t in timers):
+            self.cancelled, self.spans.longest, self.owners = True, 0.0, None
 
     def note(self, timers: list[PendingTimer], now: float) -> None:
         self.latest = max(timers, key=lambda timer: timer.due)
         self.repeats |= self.latest.due - self.latest.delay > self.seen + 1e-9 * self.latest.delay
         self.seen = now
-        self.spans.note([t.delay - (t.due - now) * self.called_off for t in timers])
+        if self.cancelled:
+            self.spans.note([timer.delay - (timer.due - now) for timer in timers])
+        else:
+            self.spans.note([timer.delay for timer in timers])
         if self.owners is None:
             return
         delays = defaultdict[Hashable, list[float]](list)
         for timer in timers:
             delays[timer.owner].append(timer.delay)
         for owner, own in delays.items():
-            self.owners.setdefault(owner, _Spans(self.spans.calibration)).note(own)
+            self.owners.setdefault(owner, _Delays(self.spans.calibration)).note(own)
         if len(self.owners) > _MOST_OWNERS:
             self.owners = None
 
@@ -137,7 +138,7 @@ class Schedule:
         self._start = self._now()
         self.planned_end, self._longest_sleep = math.inf, 0.0
         self._next_look = self._start
-        self._records: dict[Place, _Record] = {}
+        self._records: dict[Place, _PlaceHistory] = {}
 
     # A model's times may be numpy's numbers, which must not get into what is saved or sent.
     def _now(self) -> float:
@@ -156,7 +157,8 @@ class Schedule:
         """The places that hold a run which has that many `observations` by now."""
         now, places = self._now(), defaultdict[Place, list[PendingTimer]](list)
         self._next_look, c = next_call(self._start, now), self._calibration
-        if (length := now - self._start) <= 0:
+        length = now - self._start
+        if length <= 0:
             return []
         shortest = length / (c.timer_repeats * c.alike_timers)  # No shorter one can matter again.
         for timer in self._pending(shortest):
@@ -166,10 +168,10 @@ class Schedule:
             ):
                 places[timer.place].append(timer)
         for place, record in self._records.items():
-            record.check_on(places.get(place, []), now, shortest)
+            record.note_cancellation(places.get(place, []), now, shortest)
         for place, timers in places.items():
             if place not in self._records:
-                self._records[place] = _Record(timers[0], now, place.repeats, _Spans(c))
+                self._records[place] = _PlaceHistory(timers[0], now, place.repeats, _Delays(c))
             self._records[place].note(timers, now)
         shortages = []
         for place, record in self._records.items():
@@ -190,7 +192,7 @@ class Schedule:
 
     def explains(self, silence: float) -> bool:
         """Whether a process has gone to sleep for half as long or more, since the run began."""
-        for_ever = _FOR_EVER * (self._now() - self._start)
+        for_ever = self._calibration.endless_wait * (self._now() - self._start)
         for timer in self._pending(silence / 2):
             if self._start < timer.due - timer.delay * (1 + 1e-9) and timer.delay < for_ever:
                 self._longest_sleep = max(self._longest_sleep, timer.delay)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from runcontrol.longrun.collect.time_slices import CHANGES_FOR_WIDTH, MOST_SLICES_AT_ONCE
+from runcontrol.longrun.collect.time_slices import last_at_each_instant, mean_gap, slices_ended
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.stats.ranks import EmpiricalDistribution, offsets
 from runcontrol.tools.stored import BEFORE_TIME, Stored
@@ -30,11 +30,10 @@ class Snapshots:
         if not len(self.times):
             self.times, self.levels = np.array([self.start]), values[:1]
         moments = np.concatenate((self.times, np.maximum(times, self.start)))
-        # Of the changes at one instant only the last lasts.
-        lasting = np.append(moments[1:] != moments[:-1], True)
+        lasting = last_at_each_instant(moments)
         self.times, self.levels = moments[lasting], np.concatenate((self.levels, values))[lasting]
-        if self.width is None and len(self.times) > CHANGES_FOR_WIDTH:
-            gap = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
+        gap = mean_gap(self.times, self.start)
+        if self.width is None and gap is not None:
             self.width = max(gap, self.least_width)
         return self.advance(times.item(-1))
 
@@ -43,7 +42,7 @@ class Snapshots:
         self.now = max(self.now, now)
         if self.width is None:
             return no_values()
-        ended = int(min((self.now - self.start) // self.width, self.taken + MOST_SLICES_AT_ONCE))
+        ended = slices_ended(self.now - self.start, self.width, self.taken)
         if ended <= self.taken:
             return no_values()
         stretches = np.arange(self.taken, ended) + offsets(self.taken, ended - self.taken)

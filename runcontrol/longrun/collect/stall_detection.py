@@ -1,6 +1,6 @@
 """Telling output that has ceased from output that pauses, without timing each observation.
 
-Now and then the analyzer takes a roll call: which products have had news since the last one?
+Now and then the analyzer polls the products: which have been observed since the last poll?
 """
 
 import math
@@ -11,17 +11,17 @@ from typing import Literal
 from runcontrol.core.calibration import Calibration
 from runcontrol.longrun.collect.stream import Stream
 
-# Where a roll call's time is from: a simulator, `advance`, or just one product's observation.
+# Where a poll's time is from: a simulator, `advance`, or just one product's observation.
 Source = Literal["clock", "user", "observation"]
 
 _GROWTH_BETWEEN_CALLS = 1.01
-# For how many times its life a product must be silent to be given up. A first night is twice
-# as long as the shift before it.
+# The default of the public `ceased`: a product is given up after a silence of so many times the
+# run before it. A first night is twice as long as the shift before it.
 PATIENCE = 3
 
 
 def next_call(start: float, now: float) -> float:
-    """The first time after `now` at which a roll call is due. They lie on a fixed grid."""
+    """The first time after `now` at which a poll is due. They lie on a fixed grid."""
     step = math.floor(math.log(now - start, _GROWTH_BETWEEN_CALLS)) if now > start else -math.inf
     return max(start + _GROWTH_BETWEEN_CALLS ** (step + 1), math.nextafter(now, math.inf))
 
@@ -30,7 +30,7 @@ def next_call(start: float, now: float) -> float:
 class Pace:
     """A product had `observations` by the time `heard`, which came at `moments` different times.
 
-    No pause between them was longer than `pause`, as far as the roll calls can tell.
+    No pause between them was longer than `pause`, as far as the polls can tell.
     """
 
     heard: float
@@ -41,7 +41,7 @@ class Pace:
 
 @dataclass(slots=True, eq=False)
 class StallDetector:
-    """Each product's pace from `start` to the roll call at `now`."""
+    """Each product's pace from `start` to the poll at `now`."""
 
     start: float
     now: float
@@ -50,28 +50,29 @@ class StallDetector:
     def due(self, now: float) -> bool:
         return now >= next_call(self.start, self.now)
 
-    def call(self, streams: Collection[Stream], now: float, source: Source) -> None:
-        """Note who has had news."""
+    def poll(self, streams: Collection[Stream], now: float, source: Source) -> None:
+        """Note which products have been observed since the last poll."""
         for stream in streams:
             pace = self.paces.get(stream.name) or Pace(self.start)
-            news = stream.observations - pace.observations
-            if news and (told := self._time_of_news(stream, now, source)) is not None:
+            new = stream.observations - pace.observations
+            told = self._time_observed(stream, now, source) if new else None
+            if told is not None:
                 # A batch that leaves at one instant says no more about the pace than one part.
                 # Only a clock is read often enough to tell them apart.
-                moments = pace.moments + (1 if source == "clock" else news)
+                moments = pace.moments + (1 if source == "clock" else new)
                 heard, pause = max(pace.heard, told), max(pace.pause, told - pace.heard)
                 self.paces[stream.name] = Pace(heard, stream.observations, moments, pause)
         self.now = now
 
-    def brought_up(self, streams: Collection[Stream]) -> "StallDetector":
+    def up_to_date(self, streams: Collection[Stream]) -> "StallDetector":
         """A copy at the latest time known. A report must not change what is decided later."""
-        roll = StallDetector(self.start, self.now, dict(self.paces))
-        roll.call(streams, self.now, "observation")
-        roll.now = max([self.now, *(pace.heard for pace in roll.paces.values())])
-        return roll
+        latest = StallDetector(self.start, self.now, dict(self.paces))
+        latest.poll(streams, self.now, "observation")
+        latest.now = max([self.now, *(pace.heard for pace in latest.paces.values())])
+        return latest
 
     def silent(self, stream: Stream, c: Calibration, patience: float | None = None) -> bool:
-        """Whether a product's silence is unusual, and over `patience` times its life before."""
+        """Whether a product's silence is unusual, and over `patience` times the run before it."""
         pace = self.paces.get(stream.name)
         if pace is None or pace.observations < stream.observations or pace.heard == self.start:
             return False
@@ -82,7 +83,7 @@ class StallDetector:
         lives = max(c.silent_share if patience is None else patience, by_chance)
         return bool(silence > lives * (pace.heard - self.start))
 
-    def _time_of_news(self, stream: Stream, now: float, source: Source) -> float | None:
+    def _time_observed(self, stream: Stream, now: float, source: Source) -> float | None:
         told = stream.latest_time
         if source == "clock":
             return told if told is not None and self.now <= told <= now else now

@@ -83,7 +83,8 @@ class Stream:
 
     def positions(self, progress: Floats) -> Floats:
         """Some earlier values of `progress`, as positions in the series."""
-        if not isinstance(slices := self.converter, TimeSlices):
+        slices = self.converter
+        if not isinstance(slices, TimeSlices):
             return progress / self.density
         return (np.maximum(progress, slices.start) - slices.start) / (slices.width or 1.0)
 
@@ -111,7 +112,8 @@ class Stream:
 
         Its slices go on, all alike, and are no evidence that it will stay so.
         """
-        if not isinstance(slices := self.converter, TimeSlices):
+        slices = self.converter
+        if not isinstance(slices, TimeSlices):
             return False
         return slices.now - self.last_seen > self.last_seen - slices.start or self.tail[0] > 2
 

@@ -8,8 +8,25 @@ import numpy as np
 from runcontrol.stats.arrays import Floats, no_values, running_total
 from runcontrol.tools.stored import BEFORE_TIME, Stored
 
-CHANGES_FOR_WIDTH = 256
+_CHANGES_FOR_WIDTH = 256
 MOST_SLICES_AT_ONCE = 10_000_000
+
+
+def mean_gap(times: Floats, start: float) -> float | None:
+    """The mean time between the first changes from `start`, once there are enough of them."""
+    if len(times) <= _CHANGES_FOR_WIDTH:
+        return None
+    return (times.item(_CHANGES_FOR_WIDTH) - start) / _CHANGES_FOR_WIDTH
+
+
+def last_at_each_instant(times: Floats) -> np.typing.NDArray[np.intp]:
+    """The positions of the changes that last, since no other follows at the same time."""
+    return np.flatnonzero(np.append(times[1:] != times[:-1], True))
+
+
+def slices_ended(elapsed: float, width: float, before: int) -> int:
+    """How many slices of that `width` have ended, but not too many more than `before`."""
+    return int(min(elapsed // width, before + MOST_SLICES_AT_ONCE))
 
 
 @dataclass(slots=True, eq=False)
@@ -36,8 +53,8 @@ class TimeSlices:
 
     def convert(self, values: Floats, times: Floats) -> Floats:
         self._add_knots(values, np.maximum(times, self.start))
-        if self.width is None and len(self.times) > CHANGES_FOR_WIDTH:
-            self.width = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
+        if self.width is None:
+            self.width = mean_gap(self.times, self.start)
         return self.advance(times.item(-1))
 
     def advance(self, now: float) -> Floats:
@@ -45,14 +62,14 @@ class TimeSlices:
         self.now = max(self.now, now)
         if self.width is None or not len(self.times):
             return no_values()
-        ended = min((self.now - self.start) // self.width, self.closed + MOST_SLICES_AT_ONCE)
+        ended = slices_ended(max(self.now - self.start, 0), self.width, self.closed)
         if ended <= self.closed:
             return no_values()
         edges = self.start + self.width * np.arange(self.closed + 1, ended + 1)
         totals = self._total_before(edges)
         gains = totals - np.append(self.closed_total, totals[:-1])
         averages: Floats = gains / self.width + self.origin
-        self.closed, self.closed_total = int(ended), totals.item(-1)
+        self.closed, self.closed_total = ended, totals.item(-1)
         keep = max(int(np.searchsorted(self.times, edges[-1])) - 1, 0)
         self._keep(np.arange(keep, len(self.times)))
         return averages
@@ -84,8 +101,7 @@ class TimeSlices:
         else:
             self.slopes, gains = np.zeros(len(self.times)), values
         self.totals = np.concatenate((self.totals[:-1], running_total(gains, self.totals[-1])))
-        # Of the changes at one instant only the last lasts.
-        self._keep(np.append(self.times[1:] != self.times[:-1], True).nonzero()[0])
+        self._keep(last_at_each_instant(self.times))
 
     def _keep(self, knots: np.typing.NDArray[np.intp]) -> None:
         self.times, self.totals, self.slopes = (

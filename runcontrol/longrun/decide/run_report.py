@@ -24,7 +24,7 @@ def report_on_run(
 ) -> LongRunReportBuilder:
     """With the rule's `findings` on each product."""
     run, settings = output.run, output.settings
-    roll = run.roll.brought_up(run.streams.values()) if run.roll else None
+    roll = run.roll.up_to_date(run.streams.values()) if run.roll else None
     for stream in run.streams.values():
         stream.flush()
     products = {name: output.product(stream) for name, stream in run.streams.items()}

@@ -14,9 +14,9 @@ from runcontrol.engine.results import Measured, Measures
 from runcontrol.engine.seeds import Model
 from runcontrol.engine.study_loop import Progress, Study
 from runcontrol.engine.workers import Results, Runs
-from runcontrol.studies.choosing.reporting import Reporter
+from runcontrol.studies.choosing.reporting import ChoiceReporter
 from runcontrol.studies.choosing.scenarios import read_scenarios
-from runcontrol.studies.choosing.selection import Contest
+from runcontrol.studies.choosing.selection import Selection
 from runcontrol.studies.choosing.settings import ChoiceSettings
 from runcontrol.studies.replications.replicate import StudyPlan, read_settings
 from runcontrol.tools.disk import FilePath
@@ -84,15 +84,17 @@ def choose(
         trust_journal=trust_journal,
         reading=replace(each.reading, events=tuple(checked.events or ())),
     )
-    contest = Contest(list(named), checked, plan.seed)
+    selection = Selection(list(named), checked, plan.seed)
     task = _Jobs(tuple(plan.tasks.values()))
     runs = Runs(task, workers, executor, plan.limits, spare=True)
-    return _Choice(runs, _Judge(contest, Reporter(contest, named)), task, plan).run(progress)
+    return _ChoiceStudy(
+        runs, _SelectionMethod(selection, ChoiceReporter(selection, named)), task, plan
+    ).run(progress)
 
 
 @dataclass(frozen=True)
 class _Jobs:
-    """The task of making a job, numbered as by `Contest.job`."""
+    """The task of making a job, numbered as by `Selection.job`."""
 
     tasks: tuple[Measured, ...]
 
@@ -101,51 +103,53 @@ class _Jobs:
         return self.tasks[scenario](run + 1)
 
 
-class _Judge:
-    """A contest as the engine's `Method`."""
+class _SelectionMethod:
+    """A selection as the engine's `Method`."""
 
-    def __init__(self, contest: Contest, reporter: Reporter) -> None:
-        self.contest, self.reporter, self.warnings = contest, reporter, list[str]()
-        self.most_runs = len(contest.names) * contest.settings.budget
-        self.add, self.ending = contest.add, contest.ending
+    def __init__(self, selection: Selection, reporter: ChoiceReporter) -> None:
+        self.selection, self.reporter, self.warnings = selection, reporter, list[str]()
+        self.most_runs = len(selection.names) * selection.settings.budget
+        self.add, self.ending = selection.add, selection.ending
 
     @property
     def runs(self) -> int:
-        return self.contest.runs
+        return self.selection.runs
 
     def report(self, *, ending: Ending | None = None) -> StudyReport:
         return self.reporter.report(ending, self.warnings, exact=ending is not None)
 
 
-class _Choice(Study[StudyReport]):
+class _ChoiceStudy(Study[StudyReport]):
     """A study of jobs, of which workers may make some that turn out not to be wanted."""
 
-    def __init__(self, runs: Runs, judge: _Judge, task: _Jobs, plan: StudyPlan) -> None:
-        super().__init__(runs, judge, task.tasks[0].run, plan.journal)
-        self.judge, self.contest, self.tasks = judge, judge.contest, task.tasks
+    def __init__(
+        self, runs: Runs, selecting: _SelectionMethod, task: _Jobs, plan: StudyPlan
+    ) -> None:
+        super().__init__(runs, selecting, task.tasks[0].run, plan.journal)
+        self.selecting, self.selection, self.tasks = selecting, selecting.selection, task.tasks
         self._repeats: dict[int, Repeats] = {}
 
     def results(self) -> Results:
-        return self.runs.in_order(self.contest.jobs(), self.known)
+        return self.runs.in_order(self.selection.jobs(), self.known)
 
     def wants(self, number: int) -> bool:
-        return number == self.contest.wanted
+        return number == self.selection.wanted
 
     def audit(self, number: int, result: Mapping[str, Any]) -> None:
         # Scenarios may well agree with each other, on common random numbers.
-        scenario, run = self.contest.place(number)
+        scenario, run = self.selection.place(number)
         if scenario not in self._repeats:
             remake = partial(attempt, self.tasks[scenario], limits=self.runs.limits)
             self._repeats[scenario] = Repeats(remake)
         self._repeats[scenario].check(run, result)
 
     def error(self, failed: Failed, number: int) -> RunError:
-        scenario, run = self.contest.place(failed.culprit or number)
-        failed = Failed(f"In {self.contest.names[scenario]!r}: {failed.reason}", failed.cause)
-        report = self.judge.reporter.report(None, self.judge.warnings, exact=True)
+        scenario, run = self.selection.place(failed.culprit or number)
+        failed = Failed(f"In {self.selection.names[scenario]!r}: {failed.reason}", failed.cause)
+        report = self.selecting.reporter.report(None, self.selecting.warnings, exact=True)
         return RunError.of(failed, run, self.seeded, report)
 
     def described(self, numbers: list[int]) -> str:
-        scenario, run = self.contest.place(numbers[0])
-        others = ", or one soon after," * (len(numbers) > 1)
-        return f"run {run} of {self.contest.names[scenario]!r}{others}"
+        scenario, run = self.selection.place(numbers[0])
+        others = ", or one soon after," if len(numbers) > 1 else ""
+        return f"run {run} of {self.selection.names[scenario]!r}{others}"

@@ -1,9 +1,11 @@
-"""Which scenarios can no longer be the best by more than the tolerance.
+"""Where a scenario is dropped, once it can no longer be the best by more than the tolerance.
 
-As in Kim and Nelson's procedure, all that are left get each run, and are held against each other
-by their differences. They split the error rate evenly among the rivals of the best. Here a
-scenario's evidence from all rivals is added up, and what was staked on a rival that drops out
-passes to the others, much as in Frazier's procedure. That needs no independence between them.
+As in the procedure of Kim and Nelson (2001), all survivors get each run, and are compared by their
+differences. They split the error rate evenly among the rivals of the best. Here the evidence from
+all of a scenario's rivals is added up, and the weight of a rival that is dropped passes to the
+others, much as in Frazier (2014). That needs no independence between the scenarios.
+
+A scenario that misses a target is dropped by `ScenarioState.check_targets` instead.
 """
 
 import math
@@ -12,66 +14,77 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
-from runcontrol.studies.choosing.sequential_test import Reach, evidence
-
-# Tuned by `python -m benchmarks.choosing_tuning`. A bet that aims at 2 tolerances is the quickest
-# where the best leads by one, and never ends a tie. Kim and Nelson's aims at 1.
-AIM = 1.7
-BOLDNESS = 4.0
+from runcontrol.studies.choosing.sequential_test import Reach, log_evidence
 
 
 class Dropped(NamedTuple):
-    """Rows of the table. The `beaten` are shown to be worse, the `matched` only to be no better."""
+    """Rows of the table: the best so far, those shown to be worse, and those only no better."""
 
     leader: int
     beaten: list[int]
-    matched: list[int]
+    no_better: list[int]
 
 
-class Race:
-    """Among `count` scenarios. If some may miss a target, stakes do not `pass_on`."""
+class Elimination:
+    """Among `count` scenarios, with that `risk` of dropping the best.
 
-    def __init__(self, count: int, risk: float, *, pass_on: bool = True) -> None:
-        self.enough, self.rivals, self.pass_on = -math.log(risk), max(count - 1, 1), pass_on
-        self.stakes = np.full(count, -math.log(self.rivals))
+    If some may miss a target, the weights of dropped rivals do not `pass_on`.
+    """
 
-    def screen(
+    def __init__(
+        self, count: int, risk: float, calibration: Calibration, *, pass_on: bool = True
+    ) -> None:
+        self.calibration, self.pass_on = calibration, pass_on
+        self.threshold = -math.log(risk)
+        self.rivals = max(count - 1, 1)
+        self.log_weights = np.full(count, -math.log(self.rivals))
+
+    def drop_inferior(
         self,
-        field: list[int],
+        survivors: list[int],
         table: Floats,
         reach: Reach,
         tolerance: float,
-        eligible: NDArray[np.bool_],
+        feasible: NDArray[np.bool_],
     ) -> Dropped:
-        """`table` has the results of each scenario of the `field`, of which higher are better.
+        """`table` has a row of results for each of the `survivors`, and higher ones are better.
 
-        Only the `eligible` can put another out.
+        Only a `feasible` scenario, which meets all targets, can put another out.
         """
-        runs, means = table.shape[1], table.mean(axis=1)
-        leader = _leader(means, eligible)
+        c, runs, means = self.calibration, table.shape[1], table.mean(axis=1)
+        aim, penalty = c.elimination_aim * tolerance, c.elimination_penalty
+        leader = _leader(means, feasible)
+        # In row i and column j: how far j is ahead of i, and the evidence that j gives against i.
         gaps, variances = means - means[:, None], _variances(table)
         reaches = np.maximum(reach.up[:, None], reach.down)
-        against = evidence(runs, gaps + tolerance, variances, reaches, AIM * tolerance, BOLDNESS)
-        against[:, ~eligible] = -np.inf
+        against = log_evidence(runs, gaps + tolerance, variances, reaches, aim, penalty, c)
+        against[:, ~feasible] = -np.inf
         np.fill_diagonal(against, -np.inf)
         totals = _log_sums(against)
-        out = (self.stakes[field] + totals >= self.enough) & (gaps[:, leader] >= -_rounding(means))
-        out[leader] = False
-        if not out.any():
+        not_ahead = gaps[:, leader] >= -_rounding(means)
+        dropped = not_ahead & (self.log_weights[survivors] + totals >= self.threshold)
+        dropped[leader] = False
+        if not dropped.any():
             return Dropped(leader, [], [])
         if self.pass_on:
-            passed = totals - _log_sums(against[:, ~out])
-            self.stakes[field] = np.minimum(self.stakes[field] + passed, 0)
-        gap, variance, far = (cells[:, leader] for cells in (gaps, variances, reaches))
-        worse = evidence(runs, gap, variance, far, tolerance, BOLDNESS)
-        clear = worse >= self.enough + math.log(self.rivals)
-        return Dropped(leader, *(np.flatnonzero(out & side).tolist() for side in (clear, ~clear)))
+            passed = totals - _log_sums(against[:, ~dropped])
+            self.log_weights[survivors] = np.minimum(self.log_weights[survivors] + passed, 0)
+        worse = log_evidence(
+            runs, gaps[:, leader], variances[:, leader], reaches[:, leader], tolerance, penalty, c
+        )
+        clearly_worse = worse >= self.threshold + math.log(self.rivals)
+        return Dropped(
+            leader,
+            beaten=np.flatnonzero(dropped & clearly_worse).tolist(),
+            no_better=np.flatnonzero(dropped & ~clearly_worse).tolist(),
+        )
 
 
-def _leader(means: Floats, eligible: NDArray[np.bool_]) -> int:
+def _leader(means: Floats, feasible: NDArray[np.bool_]) -> int:
     """The first of the best."""
-    return int(np.argmax(eligible & (means >= means[eligible].max() - _rounding(means))))
+    return int(np.argmax(feasible & (means >= means[feasible].max() - _rounding(means))))
 
 
 def _rounding(means: Floats) -> float:
@@ -80,8 +93,8 @@ def _rounding(means: Floats) -> float:
 
 def _variances(table: Floats) -> Floats:
     """Of the difference between each two rows."""
-    off = table - table.mean(axis=1, keepdims=True)
-    products = off @ off.T / (table.shape[1] - 1)
+    deviations = table - table.mean(axis=1, keepdims=True)
+    products = deviations @ deviations.T / (table.shape[1] - 1)
     own = products.diagonal()
     return np.asarray(np.maximum(own[:, None] + own - 2 * products, 0))
 

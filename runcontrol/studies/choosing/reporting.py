@@ -8,11 +8,11 @@ from runcontrol.core.report import Ending, Estimate, Status, StudyReport
 from runcontrol.core.report_builder import ReportBuilder, estimate_of
 from runcontrol.core.rows import RowKey
 from runcontrol.core.verdict import ConfidenceInterval, Finding
-from runcontrol.studies.choosing import sentences as words
-from runcontrol.studies.choosing import warnings as doubts
-from runcontrol.studies.choosing.scenario_state import Entrant
+from runcontrol.studies.choosing import sentences
+from runcontrol.studies.choosing import warnings as choice_warnings
+from runcontrol.studies.choosing.scenario_state import ScenarioState
 from runcontrol.studies.choosing.scenarios import Scenario
-from runcontrol.studies.choosing.selection import Contest
+from runcontrol.studies.choosing.selection import Selection
 from runcontrol.studies.replications.reporting import warmup_notes
 from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.tools.formatting import roughly
@@ -23,125 +23,130 @@ _ADVICE = {
     Status.NOT_NEEDED: "The choice did not depend on it.",
     Status.TOO_FEW: "It is not decided yet.",
 }
-_FLATTERY = (
+_SELECTION_BIAS = (
     "The intervals hold for all scenarios together, and so for the chosen one. Its estimate tends "
     "to be a little too good, since luck helped it to win."
 )
 
 
-class Reporter:
-    def __init__(self, contest: Contest, scenarios: Mapping[str, Scenario]) -> None:
-        self.contest, self.scenarios = contest, scenarios
+class ChoiceReporter:
+    def __init__(self, selection: Selection, scenarios: Mapping[str, Scenario]) -> None:
+        self.selection, self.scenarios = selection, scenarios
         self._shown: dict[str, tuple[object, dict[RowKey, Estimate]]] = {}
 
     def report(self, ending: Ending | None, warnings: list[str], *, exact: bool) -> StudyReport:
         """Unless it is to be `exact`, a scenario's rows are renewed only as its runs double."""
-        contest, settings = self.contest, self.contest.settings
+        selection, settings = self.selection, self.selection.settings
         done = ending is Ending.CONVERGED
-        chosen = next((e for e in contest.entrants if e.status is Status.CHOSEN), None)
-        builder = ReportBuilder(settings, "runs", contest.runs, contest.shortages())
-        for entrant in contest.entrants:
-            for key, estimate in self._rows(entrant, done=done, exact=exact).items():
+        chosen = next((s for s in selection.states if s.status is Status.CHOSEN), None)
+        builder = ReportBuilder(settings, "runs", selection.runs, selection.shortages())
+        for state in selection.states:
+            for key, estimate in self._rows(state, done=done, exact=exact).items():
                 builder.add_row(key, estimate)
         builder.warnings += warnings
         builder.notes += self._notes(chosen, done=done)
-        ending_note, details = words.ending_note(contest, ending), {}
+        ending_note, details = sentences.ending_note(selection, ending), {}
         if exact:
             details = self._add_details(builder, chosen)
-            ending_note = f"{ending_note} {doubts.ending_note(contest)}".strip()
+            ending_note = f"{ending_note} {choice_warnings.ending_note(selection)}".strip()
         return builder.build(
             StudyReport,
             decided=done,
             intervals=1,
             blind_spot=False,
-            confidence=contest.each.confidence,
-            findings=tuple(words.findings(contest)),
+            confidence=selection.each.confidence,
+            findings=tuple(sentences.findings(selection)),
             ending=ending,
             ending_note=ending_note,
-            planned=len(contest.entrants) * max(e.runs for e in contest.entrants) or None,
-            length=contest.runs,
-            seed=contest.seed,
-            scenarios=tuple(contest.names),
-            decision=words.decision(contest, ending),
+            planned=len(selection.states) * max(s.runs for s in selection.states) or None,
+            length=selection.runs,
+            seed=selection.seed,
+            scenarios=tuple(selection.names),
+            decision=sentences.decision(selection, ending),
             choice=self.scenarios[chosen.name].key if chosen else None,
             arguments=self.scenarios[chosen.name].arguments if chosen else None,
             **details,
         )
 
-    def _add_details(self, builder: ReportBuilder, chosen: Entrant | None) -> dict[str, Any]:
+    def _add_details(self, builder: ReportBuilder, chosen: ScenarioState | None) -> dict[str, Any]:
         """Adds the chosen scenario's other measures. Gives the fields with each run's results."""
-        entrants, deciding = self.contest.entrants, self.contest.settings.deciding
-        witness = chosen or max(entrants, key=lambda entrant: entrant.runs)
-        own = witness.summary.report()
-        for estimate in own.estimates if chosen else ():
-            if estimate.name not in deciding:
-                key, status = witness.key(estimate.name), Status.NOT_NEEDED
-                aside = replace(estimate, status=status, advice=_ADVICE[status], needed=None)
-                builder.add_row(key, replace(aside, **key.fields))
-        builder.warnings += doubts.warnings(self.contest, witness, chosen)
-        builder.warnings += [f"In {witness.name!r}: {warning}" for warning in own.warnings]
-        builder.notes += warmup_notes(witness.summary.tables)
+        states, deciding = self.selection.states, self.selection.settings.deciding
+        # One scenario gives its own warnings and notes in full.
+        detailed = chosen or max(states, key=lambda state: state.runs)
+        own = detailed.summary.report()
+        for estimate in own.estimates:
+            if chosen and estimate.name not in deciding:
+                key, status = detailed.key(estimate.name), Status.NOT_NEEDED
+                row = replace(estimate, status=status, advice=_ADVICE[status], needed=None)
+                builder.add_row(key, replace(row, **key.fields))
+        builder.warnings += choice_warnings.warnings(self.selection, detailed, chosen)
+        builder.warnings += [f"In {detailed.name!r}: {warning}" for warning in own.warnings]
+        builder.notes += warmup_notes(detailed.summary.tables)
         values = {
-            entrant.key(name).name: tuple(column.values.tolist())
-            for entrant in entrants
-            for name, column in entrant.summary.table.columns.items()
-            if name in deciding or entrant is chosen
+            state.key(name).name: tuple(column.values.tolist())
+            for state in states
+            for name, column in state.summary.table.columns.items()
+            if name in deciding or state is chosen
         }
-        courses = {witness.key(name).name: course for name, course in own.courses.items() if chosen}
+        courses = {
+            detailed.key(name).name: course for name, course in own.courses.items() if chosen
+        }
         return {"values": values, "courses": courses}
 
-    def _rows(self, entrant: Entrant, *, done: bool, exact: bool) -> dict[RowKey, Estimate]:
-        state = entrant.status, entrant.runs.bit_length()
-        if exact or self._shown.get(entrant.name, (None,))[0] != state:
-            judged = entrant.summary.rows(only_important=True) if entrant.runs else ()
+    def _rows(self, state: ScenarioState, *, done: bool, exact: bool) -> dict[RowKey, Estimate]:
+        stage = state.status, state.runs.bit_length()
+        if exact or self._shown.get(state.name, (None,))[0] != stage:
+            judged = state.summary.rows(only_important=True) if state.runs else ()
             found = {row.key.name: row for row in judged}
             rows = {
-                entrant.key(name): self._row(entrant, name, found.get(name), done=done)
-                for name in self.contest.settings.deciding
+                state.key(name): self._row(state, name, found.get(name), done=done)
+                for name in self.selection.settings.deciding
             }
-            self._shown[entrant.name] = state, rows
-        return self._shown[entrant.name][1]
+            self._shown[state.name] = stage, rows
+        return self._shown[state.name][1]
 
-    def _row(self, entrant: Entrant, name: str, row: StudyRow | None, *, done: bool) -> Estimate:
-        contest, each = self.contest, self.contest.each
-        interval, runs = ConfidenceInterval(), entrant.runs
-        if row and contest.copied == entrant.name:
+    def _row(
+        self, state: ScenarioState, name: str, row: StudyRow | None, *, done: bool
+    ) -> Estimate:
+        selection, each = self.selection, self.selection.each
+        interval, runs = ConfidenceInterval(), state.runs
+        if row and selection.copied == state.name:
             interval = ConfidenceInterval(row.finding(each).interval.value)
         elif row:
             interval, runs = row.finding(each).interval, len(row.own.values)
-        finding = Finding(entrant.key(name), interval, each.goal(name, 1))
-        status = self._status(entrant, name, done=done)
-        tolerances = (target.tolerance for target in contest.targets if target.measure == name)
+        finding = Finding(state.key(name), interval, each.goal(name, 1))
+        status = self._status(state, name, done=done)
+        tolerances = (target.tolerance for target in selection.targets if target.measure == name)
         return replace(
             estimate_of(finding, "runs", important=True, observations=runs),
             status=status,
             advice=_ADVICE.get(status)
-            or f"Out after {entrant.runs:,} runs, {words.FATES[status]}.",
-            target=next(tolerances, contest.tolerance or None),
+            or f"Out after {state.runs:,} runs, {sentences.DROP_REASONS[status]}.",
+            target=next(tolerances, selection.tolerance or None),
             needed=None,
         )
 
-    def _status(self, entrant: Entrant, name: str, *, done: bool) -> Status:
-        own = {verdict for target, verdict in entrant.verdicts.items() if target.measure == name}
-        if entrant.status is Status.CHOSEN and name == self.contest.settings.deciding[0]:
+    def _status(self, state: ScenarioState, name: str, *, done: bool) -> Status:
+        own = {verdict for target, verdict in state.verdicts.items() if target.measure == name}
+        if state.status is Status.CHOSEN and name == self.selection.settings.deciding[0]:
             return Status.CHOSEN
-        if name == self.contest.settings.objective and entrant.status in (
+        if name == self.selection.settings.objective and state.status in (
             Status.BEATEN,
             Status.NO_BETTER,
         ):
-            return entrant.status
+            return state.status
         for verdict in (Status.MISSES, Status.TOO_CLOSE):
-            if verdict in own and entrant.status:
+            if verdict in own and state.status:
                 return verdict
-        if own == {Status.MEETS} and (entrant.status or name != self.contest.settings.objective):
+        if own == {Status.MEETS} and (state.status or name != self.selection.settings.objective):
             return Status.MEETS
-        return Status.NOT_NEEDED if entrant.status or done else Status.TOO_FEW
+        return Status.NOT_NEEDED if state.status or done else Status.TOO_FEW
 
-    def _notes(self, chosen: Entrant | None, *, done: bool) -> Iterator[str]:
-        if chosen and len(self.contest.entrants) > 1:
-            yield _FLATTERY
+    def _notes(self, chosen: ScenarioState | None, *, done: bool) -> Iterator[str]:
+        if chosen and len(self.selection.states) > 1:
+            yield _SELECTION_BIAS
         if done:
-            fewest = min(entrant.runs for entrant in self.contest.entrants if entrant.runs)
+            fewest = min(state.runs for state in self.selection.states if state.runs)
             yield (
                 f"A scenario that ended after {fewest:,} runs could have missed what happens less "
                 f"than once in {roughly(fewest / 3)} runs. If the model has such a thing, name it "

@@ -11,17 +11,12 @@ from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
-from runcontrol.studies.choosing.sequential_test import evidence, reach_of
+from runcontrol.studies.choosing.sequential_test import log_evidence, reach_of
 from runcontrol.studies.choosing.settings import Target
 from runcontrol.studies.replications.output import StudyEstimator
 from runcontrol.studies.replications.percentiles import PercentileOfRuns
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.ratios import RatioOfSums
-
-# Set by design. The hardest case lies half a tolerance from the target, but most lie further off,
-# so the bold bet is charged little, and has half of the risk for itself.
-_AIM, _BOLDNESS = 0.6, 1.5
-_LOOKS = 8
 
 
 class Scores(NamedTuple):
@@ -31,8 +26,8 @@ class Scores(NamedTuple):
     share: bool = False
 
 
-class Entrant:
-    """`status` is `None` while the scenario is in the running."""
+class ScenarioState:
+    """`status` is `None` while the scenario has been neither dropped nor chosen."""
 
     def __init__(self, name: str, summary: SequentialProcedure) -> None:
         self.name, self.summary = name, summary
@@ -52,12 +47,14 @@ class Entrant:
     def constant(self, measure: str) -> float | None:
         """What a measure of the model's own has been in every run, if it has not varied."""
         column = self.summary.table.columns.get(measure)
-        steady = column and column.size and not np.ptp(column.values)
-        return column.values.item(0) if column and steady else None
+        if column and column.size and not np.ptp(column.values):
+            return column.values.item(0)
+        return None
 
     def from_0_to_1(self, measure: str) -> bool:
         """Whether a mean or a ratio has kept within those in every run."""
-        if isinstance(statistic := self._statistic(measure), RatioOfSums):
+        statistic = self._statistic(measure)
+        if isinstance(statistic, RatioOfSums):
             return statistic.bounded
         column = self.summary.table.columns.get(measure)
         values = column.values if column else np.empty(0)
@@ -88,8 +85,9 @@ class Entrant:
             return self._of_quotient(statistic)
         assert isinstance(statistic, PercentileOfRuns)
         # Strict, or one of the many looks would find it on the wrong side of a step.
-        level = 1 - (1 - self.summary.settings.confidence) / _LOOKS
-        found = statistic.interval(Goal(level, None, 1.0), self.summary.settings)
+        settings = self.summary.settings
+        level = 1 - (1 - settings.confidence) / settings.calibration.choice_percentile_looks
+        found = statistic.interval(Goal(level, None, 1.0), settings)
         if found.half_width is None:
             return None
         spread = found.half_width * math.sqrt(self.runs) / z_quantile(level)
@@ -100,17 +98,23 @@ class Entrant:
         steady = self.runs >= quotient.runs_to_steady(0.95, self.summary.settings, stopping=True)
         return Scores(quotient.values, quotient.bounded) if steady else None
 
-    def judge(self, targets: list[Target], risk: float, patience: int) -> None:
-        """It drops out once it misses a target, or is too close to one and known on the rest."""
+    def check_targets(self, targets: list[Target], risk: float, floor: int) -> None:
+        """Drop the scenario if it misses a target, or is too close to one and known on the rest.
+
+        Each target is tested at that `risk`. Runs that are all alike must first reach the `floor`.
+        """
         self.judged = True
         for target in targets:
             if self.verdicts.get(target) not in (Status.MEETS, Status.MISSES):
-                self.verdicts[target] = self._verdict(target, risk, patience)
+                self.verdicts[target] = self._verdict(target, risk, floor)
         found = set(self.verdicts.values())
-        self.status = next((s for s in (Status.MISSES, None, Status.TOO_CLOSE) if s in found), None)
+        if Status.MISSES in found:
+            self.status = Status.MISSES
+        elif Status.TOO_CLOSE in found and None not in found:
+            self.status = Status.TOO_CLOSE
 
     def _margins(self, target: Target) -> Callable[[float], tuple[Scores | None, float]]:
-        """For any level, scores and a bar that their mean passes if the measure is above it."""
+        """For a level, scores whose mean passes a threshold if the measure is above that level."""
         statistic = self._statistic(target.measure)
         if not isinstance(statistic, PercentileOfRuns):
             scores = self.scores(target.measure)
@@ -127,27 +131,29 @@ class Entrant:
 
         return beyond
 
-    def _verdict(self, target: Target, risk: float, patience: int) -> Status | None:
+    def _verdict(self, target: Target, risk: float, floor: int) -> Status | None:
+        c, fixed = self.summary.settings.calibration, self.constant(target.measure)
         # Be it a share at its top or a constant, it stays under such a target.
-        if (fixed := self.constant(target.measure)) in (1, 100) and target.caps(fixed):
-            return Status.MEETS if self.runs >= patience else None
+        if fixed in (1, 100) and target.caps(fixed):
+            return Status.MEETS if self.runs >= floor else None
         margins, step = self._margins(target), target.sign * target.tolerance
         at = [margins(level) for level in (target.level - step, target.level, target.level + step)]
-        if not (known := [(s, bar) for s, bar in at if s is not None]):
+        known = [(scores, threshold) for scores, threshold in at if scores is not None]
+        if not known:
             return None
         # Turned so that higher is better: against an easier level, the target, and a harder one.
         table = target.sign * np.array([scores.values for scores, _ in known])
-        means = table.mean(axis=1) - target.sign * np.array([bar for _, bar in known])
+        means = table.mean(axis=1) - target.sign * np.array([threshold for _, threshold in known])
         tolerance = max(float(means[0] - means[2]) / 2, 0.0)
-        down, up = reach_of(table, tolerance, patience, share=known[0][0].share)
+        down, up = reach_of(table, tolerance, floor, c, share=known[0][0].share)
         if not (down[1] or up[1]):  # A constant may sit exactly on its target.
             return Status.MEETS if means[1] >= -1e-10 * abs(target.level) else Status.MISSES
+        # Four tests: above the target, under it, above the easier level, under the harder one.
         rows, signs = [1, 1, 0, 2], np.array([1, -1, 1, -1])
         reach = np.where(signs > 0, down[rows], up[rows])
         variances = table.var(axis=1, ddof=1)[rows]
-        found = evidence(
-            self.runs, signs * means[rows], variances, reach, _AIM * tolerance, _BOLDNESS
-        )
+        gaps, aim = signs * means[rows], c.target_aim * tolerance
+        found = log_evidence(self.runs, gaps, variances, reach, aim, c.target_penalty, c)
         meets, misses, above_easier, under_harder = found >= -math.log(risk / 2)
         if meets or misses:
             return Status.MEETS if meets else Status.MISSES

@@ -37,8 +37,10 @@ def read_scenarios(given: Any, grid: Any) -> dict[str, Scenario]:
         )
     named: dict[str, Scenario] = {}
     for scenario in scenarios:
-        if named.setdefault(name := product_name(scenario.key), scenario) is not scenario:
+        name = product_name(scenario.key)
+        if name in named:
             raise ValueError(f"The scenario {name!r} comes twice. Give each its own name.")
+        named[name] = scenario
     return named
 
 

@@ -1,4 +1,8 @@
-"""Which scenario to run next, which to drop, and when the choice is made."""
+"""Which scenario to run next, which to drop, and when the choice is made.
+
+This is indifference-zone selection (Bechhofer, 1954), whose zone is the `tolerance`. Scenarios are
+dropped in `Selection._drop_scenarios`.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -10,51 +14,57 @@ from runcontrol import holds
 from runcontrol.core.report import Ending, Status
 from runcontrol.core.shortages import Shortage
 from runcontrol.stats.arrays import Floats
-from runcontrol.studies.choosing.elimination import Race
-from runcontrol.studies.choosing.scenario_state import Entrant
-from runcontrol.studies.choosing.sequential_test import PATIENCE, reach_of
+from runcontrol.studies.choosing.elimination import Elimination
+from runcontrol.studies.choosing.scenario_state import ScenarioState
+from runcontrol.studies.choosing.sequential_test import reach_of
 from runcontrol.studies.choosing.settings import ChoiceSettings
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.rare_events import observed_in
 from runcontrol.tools.checks import suggestion
 
-# After so many runs at 0, a share of the best will not become a tolerance, nor a divisor come.
-_IN_VAIN = 300
-# Above it, 5% of a target in percent is over a fifth of the way to 100.
-_NEAR_TOP = 80
 
-
-class Contest:
+class Selection:
     """With an objective, all scenarios that are left get each run. Without, they go one by one.
 
     A job is one run of one scenario. Its number depends on nothing else, so that a journal and
     any workers agree on it.
+
+    Attributes
+    ----------
+    states, survivors
+        Each scenario's runs and status; and the numbers of those that are being run.
+    leader, tolerance
+        The number of the best so far, and within how much of the best the choice is promised to be.
+    unscored
+        The survivors whose objective has no interval yet.
+    copied
+        The name of a scenario whose runs are copies of one.
     """
 
     def __init__(self, names: list[str], settings: ChoiceSettings, seed: int) -> None:
         self.names, self.settings, self.seed = names, settings, seed
-        self._enter(())
+        self.calibration = settings.calibration
+        self._begin_states(())
         count, together = len(names), settings.objective is not None
         risk = (1 - settings.confidence) / (2 if together and self.targets else 1)
-        self._risk = risk / (count * max(len(self.targets), 1))
-        self._race = Race(count, risk, pass_on=not self.targets)
+        self._target_risk = risk / (count * max(len(self.targets), 1))
+        self._elimination = Elimination(count, risk, self.calibration, pass_on=not self.targets)
         self._groups = [list(range(count))] if together else [[s] for s in range(count)]
-        self.field, self._group, self._turn = self._groups[0], 0, 0
+        self.survivors, self._group, self._turn = self._groups[0], 0, 0
         self._least = self._due = settings.fewest_runs
-        self._patience = settings.floor or PATIENCE
+        self._floor_while_alike = settings.floor or self.calibration.floor_while_alike
         self._held = True
         self.runs, self.tolerance = 0, 0.0
         self.leader: int | None = None
         self.near_zero = self._at_zero = False
-        self.unscored: list[Entrant] = []
+        self.unscored: list[ScenarioState] = []
         self.copied: str | None = None
-        """A scenario whose runs are copies of one."""
 
-    def _enter(self, own: Collection[str]) -> None:
+    def _begin_states(self, own: Collection[str]) -> None:
         self.each = self.settings.for_each(len(self.names), own)
         self.targets = self.settings.targets(self.each)
-        self.entrants = [
-            Entrant(name, SequentialProcedure(self.each, self.seed)) for name in self.names
+        self.states = [
+            ScenarioState(name, SequentialProcedure(self.each, self.seed)) for name in self.names
         ]
 
     def job(self, scenario: int, run: int) -> int:
@@ -69,27 +79,28 @@ class Contest:
         """Those that may be wanted, by what is known when each is asked for."""
         for group in self._groups:
             for run in range(1, self.settings.budget + 1):
-                if not (group := [s for s in group if self.entrants[s].status is None]):
+                group = [s for s in group if self.states[s].status is None]
+                if not group:
                     break
                 yield from (self.job(scenario, run) for scenario in group)
 
     @property
     def wanted(self) -> int:
         """The job to take next."""
-        scenario = self.field[self._turn]
-        return self.job(scenario, self.entrants[scenario].runs + 1)
+        scenario = self.survivors[self._turn]
+        return self.job(scenario, self.states[scenario].runs + 1)
 
     def add(self, results: Mapping[str, Any]) -> None:
         if not self.runs:
-            self._meet(results.keys())
-        self.entrants[self.field[self._turn]].summary.add(results)
+            self._check_measures(results.keys())
+        self.states[self.survivors[self._turn]].summary.add(results)
         self.runs += 1
-        self._turn = (self._turn + 1) % len(self.field)
+        self._turn = (self._turn + 1) % len(self.survivors)
 
-    def _meet(self, measures: Collection[str]) -> None:
+    def _check_measures(self, measures: Collection[str]) -> None:
         """The first run shows which names are the model's own."""
         if self.each.derives:
-            self._enter(measures)
+            self._begin_states(measures)
         known = [*measures, *(self.each.ratios or ())]
         for name in self.settings.deciding:
             if name not in known and not self.each.row(name):
@@ -100,118 +111,130 @@ class Contest:
                 )
 
     def ending(self) -> Ending | None:
-        runs = self.entrants[self.field[0]].runs
-        spent = runs >= self.settings.budget
-        if self._turn or (runs < self._due and not spent):
+        """Check the survivors if that is due. `None` means that more runs are wanted."""
+        runs = self.states[self.survivors[0]].runs
+        out_of_budget = runs >= self.settings.budget
+        if self._turn or (runs < self._due and not out_of_budget):
             return None
         self._due = runs + 1 + runs // (20 if self.targets or self.each.derives else 40)
-        if runs >= self._least and not self._waits(runs):
-            if self._copies():
+        if runs >= self._least and not self._is_held(runs):
+            if self._find_copied_runs():
                 return Ending.DECLINED
-            self._judge()
+            self._drop_scenarios()
         if self.settings.objective is None:
-            return self._next_in_order(spent=spent)
-        if len(self.field) == 1 and self.leader == self.field[0]:
-            self.entrants[self.leader].status = Status.CHOSEN
+            return self._next_in_order(out_of_budget=out_of_budget)
+        if len(self.survivors) == 1 and self.leader == self.survivors[0]:
+            self.states[self.leader].status = Status.CHOSEN
             return Ending.CONVERGED
-        if not self.field:
+        if not self.survivors:
             return Ending.CONVERGED
-        if runs >= _IN_VAIN and (self.aimless or self._blocked()):
+        # A share of a best that is always 0 is no tolerance, and more runs will not make it one.
+        no_tolerance = self.near_zero and self._at_zero
+        if runs >= self.calibration.patient_study and (no_tolerance or self._blocked()):
             return Ending.DECLINED
-        return Ending.CAP if spent else None
+        return Ending.CAP if out_of_budget else None
 
     def _blocked(self) -> bool:
         """Whether one that has no value to be judged by stands in the way of any choice."""
-        return any(e.meets and e.lacks(self.settings.objective or "") for e in self.unscored)
+        return any(
+            state.meets and state.lacks(self.settings.objective or "") for state in self.unscored
+        )
 
-    def _next_in_order(self, *, spent: bool) -> Ending | None:
+    def _next_in_order(self, *, out_of_budget: bool) -> Ending | None:
         (scenario,) = self._groups[self._group]
-        if self.entrants[scenario].meets:
+        if self.states[scenario].meets:
             # One before it that ran out of budget may be the first that meets the targets.
-            settled = all(entrant.status for entrant in self.entrants[:scenario])
-            self.entrants[scenario].status = Status.CHOSEN if settled else Status.MEETS
+            settled = all(state.status for state in self.states[:scenario])
+            self.states[scenario].status = Status.CHOSEN if settled else Status.MEETS
             return Ending.CONVERGED if settled else Ending.CAP
-        if self.field and not spent:
+        if self.survivors and not out_of_budget:
             return None
         if self.shortages() or self._group + 1 == len(self._groups):
-            return Ending.CONVERGED if all(e.status for e in self.entrants) else Ending.CAP
+            return Ending.CONVERGED if all(state.status for state in self.states) else Ending.CAP
         self._group, self._due = self._group + 1, self._least
-        self.field = self._groups[self._group]
+        self.survivors = self._groups[self._group]
         return None
 
     def shortages(self) -> list[Shortage]:
         """What the holds wait for before any decision. Once they have passed, nothing."""
-        tables = [entrant.summary.table for entrant in self.entrants if entrant.runs]
+        tables = [state.summary.table for state in self.states if state.runs]
         if not self._held or not tables:
             return []
         return holds.shortages(observed_in(tables, self.settings))
 
-    def _waits(self, runs: int) -> bool:
+    def _is_held(self, runs: int) -> bool:
         if self._held and not self.shortages():
             # A scenario that comes later gets as long to show what they waited for.
             self._held, self._least = False, runs
         return self._held
 
-    def _copies(self) -> bool:
-        """Looks at each scenario once, when it is first judged."""
-        fresh = (e for s in self.field if not (e := self.entrants[s]).judged)
-        self.copied = next((e.name for e in fresh if e.summary.ignores_seed()), None)
-        return self.copied is not None
+    def _find_copied_runs(self) -> bool:
+        """Whether a scenario ignores its seed. Each is asked once, before it is first judged."""
+        for scenario in self.survivors:
+            state = self.states[scenario]
+            if not state.judged and state.summary.ignores_seed():
+                self.copied = state.name
+                return True
+        return False
 
     def _percents(self) -> Iterator[str]:
         """The measures that have kept from 0 to 100, with a target near the top of that."""
         for target in self.targets:
             columns = [
-                self.entrants[s].summary.table.columns.get(target.measure) for s in self.field
+                self.states[s].summary.table.columns.get(target.measure) for s in self.survivors
             ]
-            if _NEAR_TOP < target.level < 100 and all(
+            if self.calibration.high_percent < target.level < 100 and all(
                 c and c.size and 0 <= c.values.min() <= c.values.max() <= 100 for c in columns
             ):
                 yield target.measure
 
-    def _judge(self) -> None:
-        if not self.entrants[0].judged:
+    def _drop_scenarios(self) -> None:
+        """Drop the survivors that miss a target, and then those that cannot be the best."""
+        if not self.states[0].judged:
             self.targets = self.settings.targets(self.each, set(self._percents()))
-        for scenario in self.field:
-            self.entrants[scenario].judge(self.targets, self._risk, self._patience)
-        self._close_ranks()
-        if self.settings.objective is not None and any(self.entrants[s].meets for s in self.field):
-            self._screen(self.settings.objective)
-            self._close_ranks()
+        for scenario in self.survivors:
+            self.states[scenario].check_targets(
+                self.targets, self._target_risk, self._floor_while_alike
+            )
+        self._update_survivors()
+        if self.settings.objective is not None and any(
+            self.states[s].meets for s in self.survivors
+        ):
+            self._drop_inferior(self.settings.objective)
+            self._update_survivors()
 
-    def _close_ranks(self) -> None:
-        self.field = [s for s in self.field if self.entrants[s].status is None]
+    def _update_survivors(self) -> None:
+        self.survivors = [s for s in self.survivors if self.states[s].status is None]
 
-    def _screen(self, objective: str) -> None:
-        scored = {s: scores for s in self.field if (scores := self.entrants[s].scores(objective))}
-        # One that cannot be scored yet may be the best, and the stakes on it must stay.
-        self.unscored = [self.entrants[s] for s in self.field if s not in scored]
+    def _drop_inferior(self, objective: str) -> None:
+        found = {s: self.states[s].scores(objective) for s in self.survivors}
+        scored = {s: scores for s, scores in found.items() if scores}
+        # One that cannot be scored yet may be the best, so none is dropped meanwhile.
+        self.unscored = [self.states[s] for s in self.survivors if s not in scored]
         if self.unscored:
-            self.leader = self.field[0] if len(self.field) == 1 else None
+            self.leader = self.survivors[0] if len(self.survivors) == 1 else None
             return
         sign = 1 if self.settings.minimize is None else -1
         table = sign * np.array([scores.values for scores in scored.values()])
-        eligible = np.array([self.entrants[scenario].meets for scenario in self.field])
-        tolerance = self._tolerance(objective, table[eligible])
+        feasible = np.array([self.states[scenario].meets for scenario in self.survivors])
+        tolerance = self._tolerance(objective, table[feasible])
         share = all(scores.share for scores in scored.values())
-        reach = reach_of(table, tolerance, self._patience, share=share)
-        leader, beaten, matched = self._race.screen(self.field, table, reach, tolerance, eligible)
-        self.leader, self._at_zero = self.field[leader], not table[leader].any()
-        for rows, status in ((beaten, Status.BEATEN), (matched, Status.NO_BETTER)):
+        reach = reach_of(table, tolerance, self._floor_while_alike, self.calibration, share=share)
+        leader, beaten, no_better = self._elimination.drop_inferior(
+            self.survivors, table, reach, tolerance, feasible
+        )
+        self.leader, self._at_zero = self.survivors[leader], not table[leader].any()
+        for rows, status in ((beaten, Status.BEATEN), (no_better, Status.NO_BETTER)):
             for row in rows:
-                self.entrants[self.field[row]].status = status
-        # What is promised is the widest by which any was let go.
-        if matched or len(self.field) - len(beaten) == 1:
+                self.states[self.survivors[row]].status = status
+        # What is promised is the widest by which any was dropped.
+        if no_better or len(self.survivors) - len(beaten) == 1:
             self.tolerance = max(self.tolerance, tolerance)
 
     def _tolerance(self, objective: str, table: Floats) -> float:
         """A share of the best is taken of the least that its size may be."""
         best = table[np.argmax(table.mean(axis=1))]
         size = max(abs(float(best.mean())) - 2 * float(best.std()) / math.sqrt(len(best)), 0.0)
-        self.near_zero = not (tolerance := self.each.goal(objective, 1).allowed(size))
+        tolerance = self.each.goal(objective, 1).allowed(size)
+        self.near_zero = not tolerance
         return tolerance
-
-    @property
-    def aimless(self) -> bool:
-        """Whether the best has been 0 in every run, and only a share of that is asked for."""
-        return self.near_zero and self._at_zero

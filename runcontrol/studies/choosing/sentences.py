@@ -6,14 +6,14 @@ from itertools import groupby
 import numpy as np
 
 from runcontrol.core.report import Ending, Status
-from runcontrol.studies.choosing.scenario_state import Entrant
-from runcontrol.studies.choosing.selection import Contest
-from runcontrol.studies.replications import seed_checks as sameness
+from runcontrol.studies.choosing.scenario_state import ScenarioState
+from runcontrol.studies.choosing.selection import Selection
+from runcontrol.studies.replications import seed_checks
 from runcontrol.studies.replications.reporting import why_no_value
 from runcontrol.tools.formatting import in_words, number, percent, rough_share, roughly
 
 _MOST_LINES = 8
-FATES = {
+DROP_REASONS = {
     Status.MISSES: "missed a target",
     Status.TOO_CLOSE: "too close to a target to tell",
     Status.BEATEN: "clearly beaten",
@@ -21,46 +21,47 @@ FATES = {
 }
 
 
-def listed(entrants: list[Entrant]) -> str:
-    return in_words([e.name for e in entrants])
+def listed(states: list[ScenarioState]) -> str:
+    return in_words([s.name for s in states])
 
 
-def _with(contest: Contest, status: Status | None) -> list[Entrant]:
-    return [entrant for entrant in contest.entrants if entrant.status is status]
+def _with(selection: Selection, status: Status | None) -> list[ScenarioState]:
+    return [state for state in selection.states if state.status is status]
 
 
-def decision(contest: Contest, ending: Ending | None) -> str:
-    if contest.copied is not None:
+def decision(selection: Selection, ending: Ending | None) -> str:
+    if selection.copied is not None:
         return (
-            f"No choice: all runs of {contest.copied!r} were identical, and look like a random "
-            f"draw. {sameness.REMEDY} If the result really is fixed, round it."
+            f"No choice: all runs of {selection.copied!r} were identical, and look like a random "
+            f"draw. {seed_checks.REMEDY} If the result really is fixed, round it."
         )
     if ending is not Ending.CONVERGED:
-        return " ".join(_undecided(contest))
-    chosen = _with(contest, Status.CHOSEN)
-    lead = _promise(contest, chosen[0]) if chosen else _none_does(contest)
-    return " ".join((lead, *_close_calls(contest), *_ties(contest, chosen), *_saving(contest)))
+        return " ".join(_undecided(selection))
+    chosen = _with(selection, Status.CHOSEN)
+    lead = _promise(selection, chosen[0]) if chosen else _none_does(selection)
+    return " ".join(
+        (lead, *_close_calls(selection), *_ties(selection, chosen), *_saving(selection))
+    )
 
 
-def _targets(contest: Contest) -> str:
-    plural = "s" * (len(contest.targets) > 1)
-    return f"the target{plural} ({', '.join(map(str, contest.targets))})"
+def _targets(selection: Selection) -> str:
+    plural = "s" if len(selection.targets) > 1 else ""
+    return f"the target{plural} ({', '.join(map(str, selection.targets))})"
 
 
-def _promise(contest: Contest, chosen: Entrant) -> str:
-    settings, close = contest.settings, _with(contest, Status.TOO_CLOSE)
+def _promise(selection: Selection, chosen: ScenarioState) -> str:
+    settings = selection.settings
     lead = f"Choose {chosen.name!r}: with {percent(settings.confidence)} confidence,"
+    clearly = "clearly " if _with(selection, Status.TOO_CLOSE) else ""
     if settings.objective is None:
-        first = chosen is contest.entrants[0]
-        earlier = f", and none before it {'clearly ' * bool(close)}does" * (not first)
-        return f"{lead} it meets {_targets(contest)}{earlier}."
+        earlier = "" if chosen is selection.states[0] else f", and none before it {clearly}does"
+        return f"{lead} it meets {_targets(selection)}{earlier}."
     best = "highest" if settings.minimize is None else "lowest"
-    near = f"within {_rounded_up(contest.tolerance)} of the" if contest.tolerance else "the"
+    near = f"within {_rounded_up(selection.tolerance)} of the" if selection.tolerance else "the"
     objective = f"its {settings.objective!r} is {near} {best}"
-    if not contest.targets:
-        return f"{lead} {objective} of the {len(contest.entrants):,} scenarios."
-    clearly = "clearly " * bool(close)
-    return f"{lead} it meets {_targets(contest)}, and {objective} of those that {clearly}do."
+    if not selection.targets:
+        return f"{lead} {objective} of the {len(selection.states):,} scenarios."
+    return f"{lead} it meets {_targets(selection)}, and {objective} of those that {clearly}do."
 
 
 def _rounded_up(tolerance: float) -> str:
@@ -68,129 +69,142 @@ def _rounded_up(tolerance: float) -> str:
     return f"{tolerance:,.6g}" if float(f"{tolerance:.6g}") == tolerance else roughly(tolerance)
 
 
-def _none_does(contest: Contest) -> str:
-    if _with(contest, Status.TOO_CLOSE):
-        return f"No scenario clearly meets {_targets(contest)}."
-    confidence = percent(contest.settings.confidence)
-    return f"No scenario meets {_targets(contest)}, with {confidence} confidence."
+def _none_does(selection: Selection) -> str:
+    if _with(selection, Status.TOO_CLOSE):
+        return f"No scenario clearly meets {_targets(selection)}."
+    confidence = percent(selection.settings.confidence)
+    return f"No scenario meets {_targets(selection)}, with {confidence} confidence."
 
 
-def _close_calls(contest: Contest) -> Iterator[str]:
-    if close := _with(contest, Status.TOO_CLOSE):
-        target = next(t for t, verdict in close[0].verdicts.items() if verdict is Status.TOO_CLOSE)
-        if all(entrant.constant(target.measure) == target.level for entrant in close):
-            yield (
-                f"{listed(close)} had {target.level:,.10g} for {target.measure!r} in every run, "
-                "but no number of runs can show that it never does worse. Make the target the "
-                "worst that you can accept."
-            )
-            return
+def _close_calls(selection: Selection) -> Iterator[str]:
+    close = _with(selection, Status.TOO_CLOSE)
+    if not close:
+        return
+    target = next(t for t, verdict in close[0].verdicts.items() if verdict is Status.TOO_CLOSE)
+    if all(state.constant(target.measure) == target.level for state in close):
+        yield (
+            f"{listed(close)} had {target.level:,.10g} for {target.measure!r} in every run, "
+            "but no number of runs can show that it never does worse. Make the target the "
+            "worst that you can accept."
+        )
+    elif len(close) == 1 or len(selection.targets) == 1:
         yield (
             f"{listed(close)} may meet it or not, being within {number(target.tolerance)} of "
             f"{target.level:,.10g} in {target.measure!r}. A smaller `tolerance` may tell."
-            if len(close) == 1 or len(contest.targets) == 1
-            else f"{listed(close)} are too close to tell. A smaller `tolerance` may settle that."
         )
+    else:
+        yield f"{listed(close)} are too close to tell. A smaller `tolerance` may settle that."
 
 
-def _ties(contest: Contest, chosen: list[Entrant]) -> Iterator[str]:
-    rivals = [e for e in _with(contest, Status.NO_BETTER) if e.meets]
+def _ties(selection: Selection, chosen: list[ScenarioState]) -> Iterator[str]:
+    rivals = [s for s in _with(selection, Status.NO_BETTER) if s.meets]
     if not (chosen and rivals):
         return
-    objective = contest.settings.objective or ""
+    objective = selection.settings.objective or ""
     ours = chosen[0].summary.table.columns.get(objective)
     same = [
-        e
-        for e in rivals
+        s
+        for s in rivals
         if ours
-        and np.allclose(e.summary.table.columns[objective].values, ours.values[: e.runs], 1e-12, 0)
+        and np.allclose(s.summary.table.columns[objective].values, ours.values[: s.runs], 1e-12, 0)
     ]
     if same:
         yield f"It ties with {listed(same)}: the same in every run, so the first was taken."
-    if others := [e for e in rivals if e not in same]:
+    others = [s for s in rivals if s not in same]
+    if others:
         yield f"{listed(others)} may be as good."
 
 
-def _saving(contest: Contest) -> Iterator[str]:
-    most = max(entrant.runs for entrant in contest.entrants)
-    if (even := most * len(contest.entrants)) > contest.runs:
+def _saving(selection: Selection) -> Iterator[str]:
+    most = max(state.runs for state in selection.states)
+    even = most * len(selection.states)
+    if even > selection.runs:
         yield (
-            f"It took {contest.runs:,} runs, where {most:,} for every scenario would have been "
-            f"{even:,}: {rough_share(1 - contest.runs / even)} saved."
+            f"It took {selection.runs:,} runs, where {most:,} for every scenario would have been "
+            f"{even:,}: {rough_share(1 - selection.runs / even)} saved."
         )
     else:
-        yield f"It took {contest.runs:,} runs."
+        yield f"It took {selection.runs:,} runs."
 
 
-def _undecided(contest: Contest) -> Iterator[str]:
+def _undecided(selection: Selection) -> Iterator[str]:
     yield "No choice yet."
-    if running := [entrant for entrant in _with(contest, None) if entrant.runs]:
+    running = [state for state in _with(selection, None) if state.runs]
+    if running:
         yield f"{listed(running)} {'is' if len(running) == 1 else 'are'} still undecided."
-    if meeting := _with(contest, Status.MEETS):
-        yield f"{listed(meeting)} meets {_targets(contest)}, but may not be the first that does."
-    if contest.leader is not None:
-        yield f"{contest.names[contest.leader]!r} leads so far, which promises nothing."
-    yield from _valueless(contest, running)
-    objective = contest.settings.objective or ""
-    if unscored := [entrant for entrant in contest.unscored if not entrant.lacks(objective)]:
+    meeting = _with(selection, Status.MEETS)
+    if meeting:
+        yield f"{listed(meeting)} meets {_targets(selection)}, but may not be the first that does."
+    if selection.leader is not None:
+        yield f"{selection.names[selection.leader]!r} leads so far, which promises nothing."
+    yield from _valueless(selection, running)
+    objective = selection.settings.objective or ""
+    unscored = [state for state in selection.unscored if not state.lacks(objective)]
+    if unscored:
         yield (
             f"There is no interval yet for {objective!r} in "
             f"{listed(unscored)}: it is too far out for these runs, or divided by about 0."
         )
-    if shortages := contest.shortages():
+    shortages = selection.shortages()
+    if shortages:
         yield f"Too little has been seen of {shortages[0].name}."
 
 
-def _valueless(contest: Contest, running: list[Entrant]) -> Iterator[str]:
-    for measure in contest.settings.deciding:
-        if lacking := [entrant for entrant in running if entrant.lacks(measure)]:
+def _valueless(selection: Selection, running: list[ScenarioState]) -> Iterator[str]:
+    for measure in selection.settings.deciding:
+        lacking = [state for state in running if state.lacks(measure)]
+        if lacking:
             yield (
                 f"{measure!r} has no value in {listed(lacking)}: "
-                f"{why_no_value(ratio=not contest.each.row(measure))}. If that is to be expected, "
-                "leave out such scenarios."
+                f"{why_no_value(ratio=not selection.each.row(measure))}. If that is to be "
+                "expected, leave out such scenarios."
             )
 
 
-def ending_note(contest: Contest, ending: Ending | None) -> str:
-    if ending not in (Ending.CAP, Ending.DECLINED) or contest.copied is not None:
+def ending_note(selection: Selection, ending: Ending | None) -> str:
+    if ending not in (Ending.CAP, Ending.DECLINED) or selection.copied is not None:
         return ""
     said = []
     if ending is Ending.CAP:
         said.append(
-            f"A scenario has used up its budget of {contest.settings.budget:,}: raise `budget`"
-            f"{_wider(contest)}."
+            f"A scenario has used up its budget of {selection.settings.budget:,}: raise `budget`"
+            f"{_wider(selection)}."
         )
-    if contest.near_zero:
+    if selection.near_zero:
         said.append(
-            f"The best {contest.settings.objective!r} cannot be told from zero, so no share of it "
-            "is in reach: give it a `tolerance`."
+            f"The best {selection.settings.objective!r} cannot be told from zero, so no share of "
+            "it is in reach: give it a `tolerance`."
         )
     return " ".join(said)
 
 
-def _wider(contest: Contest) -> str:
+def _wider(selection: Selection) -> str:
     """Only a tolerance under its measure's name is sure to reach a target."""
-    if not (judged := [entrant for entrant in contest.entrants if entrant.judged]):
+    judged = [state for state in selection.states if state.judged]
+    if not judged:
         return ""
-    unsettled = (t for e in judged if not e.status for t, v in e.verdicts.items() if v is None)
-    if target := next(unsettled, None):
-        return f", or accept a wider `tolerance` than {{{target.measure!r}: {target.tolerance:g}}}"
+    for state in judged:
+        for target, verdict in state.verdicts.items():
+            if verdict is None and not state.status:
+                present = f"{{{target.measure!r}: {target.tolerance:g}}}"
+                return f", or accept a wider `tolerance` than {present}"
     return ", or accept a wider `tolerance`"
 
 
-def findings(contest: Contest) -> Iterator[str]:
+def findings(selection: Selection) -> Iterator[str]:
     """When each scenario dropped out, and why."""
-    out = sorted((e for e in contest.entrants if e.status in FATES), key=_fate)
-    groups = [list(group) for _, group in groupby(out, _fate)]
+    out = sorted((s for s in selection.states if s.status in DROP_REASONS), key=_when_and_why)
+    groups = [list(group) for _, group in groupby(out, _when_and_why)]
     if len(groups) > _MOST_LINES:
-        groups = [[e for e in out if e.status is status] for status in FATES]
+        groups = [[s for s in out if s.status is status] for status in DROP_REASONS]
     for group in filter(None, groups):
         first, last = group[0].runs, group[-1].runs
         span = f"{first:,}" if first == last else f"{first:,} to {last:,}"
-        yield f"Out after {span} runs, {_fate(group[0])[1]}: {listed(group)}."
-    if idle := [entrant for entrant in contest.entrants if not entrant.runs]:
+        yield f"Out after {span} runs, {_when_and_why(group[0])[1]}: {listed(group)}."
+    idle = [state for state in selection.states if not state.runs]
+    if idle:
         yield f"Not run: {listed(idle)}."
 
 
-def _fate(entrant: Entrant) -> tuple[int, str]:
-    return entrant.runs, FATES[entrant.status or Status.BEATEN]
+def _when_and_why(state: ScenarioState) -> tuple[int, str]:
+    return state.runs, DROP_REASONS[state.status or Status.BEATEN]

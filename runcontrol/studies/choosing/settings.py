@@ -16,8 +16,6 @@ _REFUSED = {
     "controls": "the common random numbers already take out most of the luck",
     "importance": "what matters is named in `minimize`, `maximize`, `at_least` and `at_most`",
 }
-# Unless told otherwise, a target of 0.95 is judged to within 0.01.
-_SHARE_MARGIN = 0.2
 
 
 class Target(NamedTuple):
@@ -77,7 +75,8 @@ class ChoiceSettings(StudySettings):
         if self.minimize is not None and self.maximize is not None:
             raise ValueError("Give `minimize` or `maximize`, and a target for the other measure.")
         for name, least in (self.at_least or {}).items():
-            if least >= (most := (self.at_most or {}).get(name, float("inf"))):
+            most = (self.at_most or {}).get(name, float("inf"))
+            if least >= most:
                 raise ValueError(
                     f"{name!r} must be at least {least:g} and at most {most:g}: leave room between."
                 )
@@ -99,9 +98,8 @@ class ChoiceSettings(StudySettings):
         A name such as "wait p95" asks for that row, unless it is among the model's `own` measures.
         """
         given = {name: getattr(self, name) for name in StudySettings.model_fields}
-        implied = [
-            row for name in self.deciding if (row := requested_row(name)) and not self.row(name)
-        ]
+        requested = (requested_row(name) for name in self.deciding if not self.row(name))
+        implied = list(filter(None, requested))
         # A series is summarised before it is known which of its rows the model has itself.
         kept = {*self.summed, *(row.product for row in implied if row.name not in own)}
         for row in implied:
@@ -125,10 +123,11 @@ class ChoiceSettings(StudySettings):
     def _tolerance(self, name: str, level: float, each: StudySettings, *, percent: bool) -> float:
         row, tables = each.row(name), (self.tightness, self.tolerance)
         if row and row.statistic == "share" and not 0 < level < 1:
-            hint = f" For {level:g}%, write {level / 100:g}." * (1 < level < 100)
+            hint = f" For {level:g}%, write {level / 100:g}." if 1 < level < 100 else ""
             raise ValueError(f"{name!r} is a share: its target must lie between 0 and 1.{hint}")
         goal = each.goal(name, 1)
-        if not (tolerance := goal.allowed(level)):
+        tolerance = goal.allowed(level)
+        if not tolerance:
             raise ValueError(f"The target of {name!r} is 0, so it needs a `tolerance`.")
         if any(isinstance(table, dict) and name in table for table in tables):
             return tolerance
@@ -140,21 +139,23 @@ class ChoiceSettings(StudySettings):
         meant = alone and any(isinstance(table, float) for table in tables) and tolerance < 2 * room
         if meant or room <= 0 or (row and row.statistic == "percentile"):
             return tolerance
-        return min(tolerance, float(f"{_SHARE_MARGIN * room:.10g}"))
+        return min(tolerance, float(f"{self.calibration.share_margin * room:.10g}"))
 
     def check_aims(self, scenarios: int) -> None:
-        """What the defaults cannot meet, and so no validator can ask."""
-        if not (deciding := self.deciding):
+        """Refuse settings with nothing to choose by. A validator would refuse the defaults."""
+        deciding = self.deciding
+        if not deciding:
             raise ValueError(
                 'Say what to choose by: minimize="cost", maximize="output", or a target such as '
                 'at_least={"on time": 0.95}.'
             )
         if scenarios < 2 and not (self.at_least or self.at_most):
             raise ValueError("There is only one scenario, so there is nothing to choose.")
-        known = [*deciding, *(row.product for name in deciding if (row := requested_row(name)))]
+        known = [*deciding, *(row.product for row in map(requested_row, deciding) if row)]
         for setting in ("tightness", "tolerance"):
             table = getattr(self, setting)
-            if isinstance(table, dict) and (stray := [n for n in table if n not in known]):
+            stray = [name for name in table if name not in known] if isinstance(table, dict) else []
+            if stray:
                 raise ValueError(
                     f"`{setting}` names {stray[0]!r}, but the choice rests on {deciding}."
                     f"{suggestion(stray[0], known)}"

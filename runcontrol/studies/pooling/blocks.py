@@ -1,5 +1,6 @@
 """A copy's series in a few blocks, and those of many copies laid end to end as one series."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -30,7 +31,8 @@ class BlockMeans:
         weights = np.full(len(cells.means), float(cells.width))
         blocks = np.column_stack(((weights, cells.means, cells.squares), cells.rest(), (*tail, 0)))
         weights, means, squares = blocks[:, blocks[0] > 0]
-        if (size := -(-len(weights) // most)) <= 1:
+        size = math.ceil(len(weights) / most)
+        if size <= 1:
             return cls(weights, means, squares)
         groups, gaps = np.arange(len(weights)) // size, means - means[0]
         added = partial(np.add.reduceat, indices=np.arange(0, len(weights), size))
@@ -55,20 +57,20 @@ class BlockMeans:
         return BlockMeans(left[kept], self.means[kept], (self.squares * left / self.weights)[kept])
 
     def sums(self, shares: Floats, centre: float) -> Floats:
-        """What the parts between those shares of the track add to its mean, about a `centre`."""
+        """What the parts between those shares of the series add to its mean, about a `centre`."""
         positions = running_total(self.weights)
         totals = running_total(self.weights * (self.means - centre))
         sums: Floats = np.diff(np.interp(shares * positions[-1], positions, totals)) / positions[-1]
         return sums
 
     def stretches(self, shares: Floats) -> Floats:
-        """The means between those shares of the track."""
+        """The means between those shares of the series."""
         means: Floats = self.means[0] + self.sums(shares, self.means[0]) / np.diff(shares)
         return means
 
 
 def joined_cells(tracks: Sequence[BlockMeans], spans: Sequence[float]) -> Cells:
-    """The tracks end to end, each with a weight in proportion to its span."""
+    """The series end to end, each with a weight in proportion to its span."""
     parts = [(track, span) for track, span in zip(tracks, spans, strict=True) if track.size]
     if not parts:
         return Cells()
@@ -137,7 +139,7 @@ def _regrouped(
     focus: tuple[float, ...],
     first: int,
 ) -> tuple[float, int, Floats, Floats]:
-    """The fields of `Picks`, for `parts` that follow each other and have that `size` in all."""
+    """The fields of `BlockQuantiles`, for `parts` in a row that have that `size` in all."""
     rows = max(min(int(size), most), 1)
     starts = running_total(np.array([len(part.table) * part.width for part in parts], float))
     starts *= rows / starts[-1]

@@ -20,11 +20,9 @@ from runcontrol.stats.intervals import t_quantile
 from runcontrol.studies.pooling.joining import usual_shortages
 from runcontrol.studies.pooling.plan import FEWEST_COPIES
 from runcontrol.studies.pooling.summary import CopySummary, ProductSummary
-from runcontrol.studies.pooling.truncation import Member, Part
+from runcontrol.studies.pooling.truncation import PooledCopy, TruncatedCopy
 from runcontrol.tools.formatting import number
 
-# The growth to ask for where nothing says how much it takes, and where there is no data at all.
-_BLIND, _NO_DATA = 4, 16
 # The copies' common course is read in so many stretches.
 _STRETCHES = 16
 
@@ -34,7 +32,7 @@ _LONGER = "Each of the pooled runs must be longer"
 class Shortfall(NamedTuple):
     """The copies must be `growth` times as long, for the `reason` that bears on a `product`.
 
-    Those so far are `spoilt` if no later start would mend them, and then a growth without end
+    Those so far are `unusable` if no later start would mend them, and then a growth without end
     means that no length would.
     """
 
@@ -42,34 +40,38 @@ class Shortfall(NamedTuple):
     reason: str
     growth: float
     status: Status = Status.TOO_FEW
-    spoilt: bool = False
+    unusable: bool = False
     shortage: Shortage | None = None
 
 
-def too_little(
-    members: Sequence[Member], names: Sequence[str], bar: float, c: Calibration
+def too_few_observations(
+    copies: Sequence[PooledCopy], names: Sequence[str], leniency: float, c: Calibration
 ) -> Iterator[Shortfall]:
-    """Copies that have too little data, or that are mostly warm-up. `bar` scales what it takes."""
-    past = median(sum(map(_past_warmup, m.summary.products.values())) for m in members)
-    if past < bar * c.floor:
-        seen = any(member.summary.observations for member in members)
-        growth = 1.2 * c.floor / past if past else _BLIND if seen else _NO_DATA
+    """Copies with too little data, or mostly warm-up. `leniency` scales the limits."""
+    past = median(sum(map(_past_warmup, copy.summary.products.values())) for copy in copies)
+    if past < leniency * c.floor:
+        seen = any(copy.summary.observations for copy in copies)
+        growth = c.blind_copy_growth if seen else c.empty_copy_growth
+        if past:
+            growth = 1.2 * c.floor / past
         yield Shortfall(None, f"{_LONGER}, with {c.floor:,} observations or more.", growth)
         return
     for name in names:
-        products = [m.summary.products.get(name) for m in members]
+        products = [copy.summary.products.get(name) for copy in copies]
         size = median(product.track.size if product else 0 for product in products)
-        if size < bar * c.fewest_for_interval:
-            growth = 1.5 * c.fewest_for_interval / size if size > 1 else _BLIND
+        if size < leniency * c.fewest_for_interval:
+            growth = 1.5 * c.fewest_for_interval / size if size > 1 else c.blind_copy_growth
             yield Shortfall(name, f"{_LONGER}, to see enough of it.", growth)
-        elif (cut := median(product.cut for product in products if product)) > c.unsettled_warmup:
-            yield _unsettled(name)
+            continue
+        cut = median(product.cut for product in products if product)
+        if cut > c.unsettled_warmup:
+            yield _unsettled(name, c)
         else:
-            yield from mostly_warmup(name, cut, bar, c)
+            yield from mostly_warmup(name, cut, leniency, c)
 
 
-def mostly_warmup(name: str, share: float, bar: float, c: Calibration) -> Iterator[Shortfall]:
-    if share * c.copy_warmups * bar > 1:
+def mostly_warmup(name: str, share: float, leniency: float, c: Calibration) -> Iterator[Shortfall]:
+    if share * c.copy_warmups * leniency > 1:
         yield Shortfall(name, f"{_LONGER} beside its warm-up.", 2)
 
 
@@ -77,20 +79,21 @@ def _past_warmup(product: ProductSummary) -> int:
     return product.observations - product.dropped
 
 
-def _unsettled(name: str) -> Shortfall:
+def _unsettled(name: str, c: Calibration) -> Shortfall:
     reason = (
         "It does not settle within one of the pooled runs: so far it drifts or wanders. Check for "
         "a station with more work than it can do. If there is none, each must be far longer."
     )
-    return Shortfall(name, reason, _BLIND, Status.UNSETTLED)
+    return Shortfall(name, reason, c.blind_copy_growth, Status.UNSETTLED)
 
 
-def too_brief(
-    members: Sequence[Member], name: str, bar: float, c: Calibration
+def too_short_for_memory(
+    copies: Sequence[PooledCopy], name: str, leniency: float, c: Calibration
 ) -> Iterator[Shortfall]:
     """Copies that do not far outlast the memory of a product, as all of them together show it."""
-    products = [p for m in members if (p := m.summary.products.get(name))]
-    if not (read := [(p.spread**2, p.readings) for p in products if p.readings]):
+    products = [copy.summary.products[name] for copy in copies if name in copy.summary.products]
+    read = [(p.spread**2, p.readings) for p in products if p.readings]
+    if not read:
         return
     weights = np.array([variance for variance, _ in read])
     rows = np.array([(*r.variances, r.probe, r.probes) for _, r in read])
@@ -99,49 +102,55 @@ def too_brief(
         VarianceEstimates((lagged, middle, long), probe, probes, 0.0, 1), c
     ).spans
     if spans < min(drift_spans(round(products[0].track.size), c), c.copy_telling_spans):
-        yield _unsettled(name)
-    elif spans < bar * c.copy_spans:
-        growth = 1.2 * c.copy_spans / spans if spans > c.copy_telling_spans else _BLIND
+        yield _unsettled(name, c)
+    elif spans < leniency * c.copy_spans:
+        growth = 1.2 * c.copy_spans / spans if spans > c.copy_telling_spans else c.blind_copy_growth
         yield Shortfall(name, f"{_LONGER} beside the memory of the output.", growth)
 
 
-def too_rare(members: Sequence[Member], settings: Settings, bar: float) -> Iterator[Shortfall]:
+def too_few_rare_events(
+    copies: Sequence[PooledCopy], settings: Settings, leniency: float
+) -> Iterator[Shortfall]:
     """Every copy starts with new machines. So each must see rare things often, not just all."""
     c = settings.calibration
-    seen = {name for member in members for name in member.summary.events}
+    seen = {name for copy in copies for name in copy.summary.events}
     for name, least in (settings.events or dict.fromkeys(sorted(seen), c.events)).items():
         wanted = c.copy_rare_share * min(c.events, least)
-        times = sum(member.summary.events.get(name, 0) for member in members) / len(members)
-        if times < bar * wanted:
+        times = sum(copy.summary.events.get(name, 0) for copy in copies) / len(copies)
+        if times < leniency * wanted:
             reason = f"has happened {number(times)} times a copy, and must {number(wanted)} times."
             shortage = Shortage(event_label(name), reason, None) if times else None
-            yield Shortfall(None, "", wanted / times if times else _NO_DATA, shortage=shortage)
-    observations = median(member.summary.observations for member in members) or 1
-    for shortage in usual_shortages([member.summary for member in members]):
+            yield Shortfall(
+                None, "", wanted / times if times else c.empty_copy_growth, shortage=shortage
+            )
+    observations = median(copy.summary.observations for copy in copies) or 1
+    for shortage in usual_shortages([copy.summary for copy in copies]):
         wanted = (shortage.enough or math.inf) * (c.copy_rare_share if shortage.repeats else 1)
-        if bar * wanted > observations:
+        if leniency * wanted > observations:
             shortage = Shortage(f"{shortage.name}, in each copy,", shortage.reason, None)
             yield Shortfall(None, "", wanted / observations, shortage=shortage)
 
 
-def starved(members: Sequence[Member], name: str, c: Calibration) -> list[Member]:
+def starved(copies: Sequence[PooledCopy], name: str, c: Calibration) -> list[PooledCopy]:
     """The copies with next to none of a product: too little to show a mean, or a silence."""
-    lengths = np.array([member.summary.length for member in members])
-    counts = np.array([member.summary.count(name) for member in members])
+    lengths = np.array([copy.summary.length for copy in copies])
+    counts = np.array([copy.summary.count(name) for copy in copies])
     order = lengths.argsort()
     no_longer = lengths[order].searchsorted(1.1 * lengths, "right") - 1
     most = np.maximum.accumulate(counts[order])[no_longer]
     short = (most >= c.plenty) & (
         counts <= np.minimum(c.starved_share * most, c.fewest_for_interval)
     )
-    return [member for member, is_short in zip(members, short, strict=True) if is_short]
+    return [copy for copy, is_short in zip(copies, short, strict=True) if is_short]
 
 
-def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Member]:
+def outliers(copies: Sequence[PooledCopy], name: str, settings: Settings) -> list[PooledCopy]:
     """The copies whose means lie too far from the middle one's, the furthest first."""
     c = settings.calibration
-    pairs = [(m, p) for m in members if (p := m.summary.products.get(name))]
-    pairs = [(m, p) for m, p in pairs if p.track.size >= c.fewest_for_interval]
+    pairs = [
+        (copy, copy.summary.products[name]) for copy in copies if name in copy.summary.products
+    ]
+    pairs = [(copy, p) for copy, p in pairs if p.track.size >= c.fewest_for_interval]
     errors = [product.error(c) for _, product in pairs]
     spans = np.array([error.spans if error else math.inf for error in errors])
     if len(pairs) < 2 or np.sort(spans)[len(pairs) // 2] < c.copy_spans / 2:
@@ -150,10 +159,8 @@ def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Memb
         [(p.mean, p.variance(c), p.span * (1 - p.cut), p.cut) for _, p in pairs]
     ).T
     middle = median_low(means.tolist())
-    gaps, adrift = (
-        np.abs(means - middle),
-        (spans < c.copy_telling_spans) | (cuts > 1 / c.copy_warmups),
-    )
+    gaps = np.abs(means - middle)
+    adrift = (spans < c.copy_telling_spans) | (cuts > 1 / c.copy_warmups)
     # A calm copy has a low mean and a small error of its own, so that of the others counts too.
     noise = own * sizes
     usual = np.maximum(noise.sum() - noise, 0) / (len(pairs) - 1) / sizes
@@ -167,24 +174,25 @@ def apart(members: Sequence[Member], name: str, settings: Settings) -> list[Memb
     return [pairs[place][0] for place in np.argsort(-gaps, kind="stable") if far[place]]
 
 
-def twins(members: Sequence[Member], names: Sequence[str]) -> Iterator[Shortfall]:
+def duplicates(copies: Sequence[PooledCopy], names: Sequence[str]) -> Iterator[Shortfall]:
     """No two copies may have the same output. The first two of a level are equally long."""
-    first = dict[tuple[bytes, ...], Member]()
-    for member in members:
-        products = filter(None, map(member.summary.products.get, names))
+    first = dict[tuple[bytes, ...], PooledCopy]()
+    for copy in copies:
+        products = filter(None, map(copy.summary.products.get, names))
         output = tuple(product.track.means.tobytes() for product in products if product.readings)
-        if not output or (twin := first.setdefault(output, member)) is member:
+        earlier = first.setdefault(output, copy)
+        if not output or earlier is copy:
             continue
         reason = (
-            f"The output of {twin.label} and {member.label} is the same. Each needs its "
+            f"The output of {earlier.label} and {copy.label} is the same. Each needs its "
             "own seed, and the model must make its generators from that. If nothing in it is "
             "random, one long run will do."
         )
-        yield Shortfall(None, reason, math.inf, Status.CORRELATED, spoilt=True)
+        yield Shortfall(None, reason, math.inf, Status.CORRELATED, unusable=True)
         return
 
 
-class Shared(NamedTuple):
+class CommonError(NamedTuple):
     """What the copies' common course adds to the error of their mean, as an `arm`.
 
     The target `allowed` that much, and `chance` is that of so common a course among independent
@@ -207,17 +215,21 @@ class Shared(NamedTuple):
                 "random numbers that the seed does not reach, a long pattern (set `cycle`), or a "
                 "slow start."
             )
-            yield Shortfall(name, reason, _BLIND, Status.CORRELATED, spoilt=True)
+            yield Shortfall(name, reason, c.blind_copy_growth, Status.CORRELATED, unusable=True)
 
 
-def shared(parts: Sequence[Part], goal: Goal, c: Calibration) -> Shared:
-    """How far the copies rise and fall together, which more of them would not average out."""
-    if len(parts := _most_alike(parts)) < 2:
-        return Shared()
-    lengths = np.array([part.member.summary.length for part in parts])
+def common_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibration) -> CommonError:
+    """How far the copies rise and fall together, which more of them would not average out.
+
+    It is the F-test for the effect of time, in an analysis of variance of copies by stretches.
+    """
+    parts = _most_alike(parts)
+    if len(parts) < 2:
+        return CommonError()
+    lengths = np.array([part.copy.summary.length for part in parts])
     start = float(np.quantile([part.cut for part in parts] * lengths, 0.9))
     if start > lengths.min() * 0.75:
-        return Shared()
+        return CommonError()
     times = np.linspace(start, lengths.min(), _STRETCHES + 1)
     table = np.array(
         [p.product.track.stretches(times / end) for p, end in zip(parts, lengths, strict=True)]
@@ -228,20 +240,21 @@ def shared(parts: Sequence[Part], goal: Goal, c: Calibration) -> Shared:
     common = float(course @ course) / freedom
     noise = float(np.sum((table - course) ** 2)) / (freedom * (len(parts) - 1) * len(parts))
     if common <= noise or is_constant(mean, math.sqrt(common), goal):
-        return Shared()
+        return CommonError()
     ratio = common / noise if noise else math.inf
     chance = float(special.fdtrc(freedom, freedom * (len(parts) - 1), ratio))
     arm = t_quantile(goal.confidence, freedom) * math.sqrt((common - noise) / _STRETCHES)
-    return Shared(arm * (chance < c.suspect_chance), goal.allowed(mean), chance)
+    return CommonError(arm if chance < c.suspect_chance else 0.0, goal.allowed(mean), chance)
 
 
-def scatter(parts: Sequence[Part], goal: Goal, c: Calibration) -> float:
+def between_copy_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibration) -> float:
     """What a few copies differ by beyond their own errors, as an arm of their mean.
 
     Between many, the joined series shows that by itself.
     """
     products = [part.product for part in parts if part.product.readings]
-    if not 1 < (count := len(products)) < FEWEST_COPIES:
+    count = len(products)
+    if not 1 < count < FEWEST_COPIES:
         return 0.0
     means, own, sizes = np.array(
         [(p.mean, p.variance(c), p.span * (1 - p.cut)) for p in products]
@@ -255,12 +268,16 @@ def scatter(parts: Sequence[Part], goal: Goal, c: Calibration) -> float:
 
 
 def came_back(
-    retrial: CopySummary, first: CopySummary, others: Sequence[Member], name: str, c: Calibration
+    retrial: CopySummary,
+    first: CopySummary,
+    others: Sequence[PooledCopy],
+    name: str,
+    c: Calibration,
 ) -> bool:
     """Whether a copy that stood apart at `first` has since been nearer to the others' level."""
     if first.count(name) <= c.fewest_for_interval:
         return retrial.count(name) > first.count(name)
-    products = (member.summary.products.get(name) for member in others)
+    products = (copy.summary.products.get(name) for copy in others)
     theirs = median_low(p.mean for p in products if p and p.track.size >= c.fewest_for_interval)
     count = min(round(retrial.length / first.length / 2), 2 * _STRETCHES)
     shares = np.linspace(first.length / retrial.length, 1, count + 1)
@@ -268,10 +285,10 @@ def came_back(
     return bool(np.any((since - (own + theirs) / 2) * (theirs - own) > 0))
 
 
-def _most_alike(parts: Sequence[Part]) -> list[Part]:
+def _most_alike(parts: Sequence[TruncatedCopy]) -> list[TruncatedCopy]:
     """Those of about one length that have the most work in them."""
     parts = [part for part in parts if part.product.track.size >= 2 * _STRETCHES]
-    lengths = np.array([part.member.summary.length for part in parts])
+    lengths = np.array([part.copy.summary.length for part in parts])
     if not parts:
         return []
     order = np.sort(lengths)

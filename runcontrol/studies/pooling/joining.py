@@ -26,7 +26,7 @@ from runcontrol.longrun.decide.output_series import OutputSeries, floor_of
 from runcontrol.studies.pooling.blocks import BlockMeans, joined_cells, joined_ranks
 from runcontrol.studies.pooling.control_variates import JoinedDraws, Stretch
 from runcontrol.studies.pooling.summary import CopySummary
-from runcontrol.studies.pooling.truncation import Member, Part, truncated_parts
+from runcontrol.studies.pooling.truncation import PooledCopy, TruncatedCopy, truncated_parts
 from runcontrol.tools.stored import new_buffer
 
 
@@ -38,10 +38,10 @@ class PooledOutput:
     """
 
     def __init__(
-        self, members: Sequence[Member], settings: Settings, *, all_products: bool
+        self, members: Sequence[PooledCopy], settings: Settings, *, all_products: bool
     ) -> None:
         self.members, self.settings = members, settings
-        self.parts: dict[str, list[Part]] = {}
+        self.parts: dict[str, list[TruncatedCopy]] = {}
         self.late: dict[str, float] = {}
         self._derived: dict[str, tuple[RowKey, ...]] = dict.fromkeys(settings.ratios or (), ())
         for name in dict.fromkeys(name for m in members for name in m.summary.products):
@@ -138,9 +138,7 @@ class PooledOutput:
     ) -> OutputSeries:
         controls = None
         if self.draws:
-            kept = [
-                Stretch(p.member.summary.draws, p.cut, p.span) for p in self.parts.get(name, ())
-            ]
+            kept = [Stretch(p.copy.summary.draws, p.cut, p.span) for p in self.parts.get(name, ())]
             controls = partial(self.draws.controls, name, kept, cells.count)
         return OutputSeries(
             cells=cells,
@@ -180,15 +178,15 @@ def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
     return [Recurrence(name, times[name] * total / lengths[name]) for name in common]
 
 
-def _unfinished(parts: list[Part]) -> float:
+def _unfinished(parts: list[TruncatedCopy]) -> float:
     """The parts in process for each that is through. Every copy has some, so more do not help."""
     timed = [part for part in parts if part.product.kind == "value"]
     through = sum(part.product.observations for part in timed)
-    left = sum(part.member.summary.unfinished * part.product.observations for part in timed)
+    left = sum(part.copy.summary.unfinished * part.product.observations for part in timed)
     return left / (through or 1)
 
 
-def _cells(parts: list[Part], blocks: Iterable[BlockMeans]) -> Cells:
+def _cells(parts: list[TruncatedCopy], blocks: Iterable[BlockMeans]) -> Cells:
     """Some blocks of each part, end to end. Those of a level or a rate weigh by their time."""
     kept = [own.past(part.cut) for own, part in zip(blocks, parts, strict=True)]
     if parts[0].product.kind == "value":
@@ -196,7 +194,7 @@ def _cells(parts: list[Part], blocks: Iterable[BlockMeans]) -> Cells:
     return joined_cells(kept, [part.span for part in parts])
 
 
-def _distribution(parts: list[Part], rows: tuple[RowKey, ...]) -> DistributionData | None:
+def _distribution(parts: list[TruncatedCopy], rows: tuple[RowKey, ...]) -> DistributionData | None:
     if not rows:
         return None
     joined = DistributionData.begin(rows)
@@ -213,7 +211,7 @@ def _distribution(parts: list[Part], rows: tuple[RowKey, ...]) -> DistributionDa
     return joined
 
 
-def _sample(parts: list[Part]) -> HistogramSample:
+def _sample(parts: list[TruncatedCopy]) -> HistogramSample:
     """Each copy has its share in the histogram."""
     samples = [p.sample[round(cut * len(p.sample)) :] for _, p, cut in parts]
     drawn = [

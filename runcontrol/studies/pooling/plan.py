@@ -52,13 +52,13 @@ class CopyId(NamedTuple):
         return 1 << RETRIAL_LEVELS * self.retrial
 
     @property
-    def luck(self) -> float:
-        """A number from 0 to 1 that is its own."""
+    def offset(self) -> float:
+        """A number from 0 to 1 that differs from copy to copy, and needs no random generator."""
         return offsets(self.place + self.level, 1).item()
 
     def length(self, base: float) -> float:
         # The first two are alike, which shows a model that does not use its seed.
-        jitter = _JITTER * (offsets(7 * self.place, 1).item() - 0.5) * (self.place > 1)
+        jitter = _JITTER * (offsets(7 * self.place, 1).item() - 0.5) if self.place > 1 else 0.0
         return base * 2.0**self.rank * (1 + jitter)
 
 

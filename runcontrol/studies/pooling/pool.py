@@ -17,7 +17,7 @@ from runcontrol.longrun.decide.reporting import LongRunReportBuilder
 from runcontrol.studies.pooling import guards
 from runcontrol.studies.pooling.guards import Shortfall
 from runcontrol.studies.pooling.joining import PooledOutput
-from runcontrol.studies.pooling.truncation import Member
+from runcontrol.studies.pooling.truncation import PooledCopy
 from runcontrol.tools.formatting import number, rough_share
 
 _MOST_NAMED = 4
@@ -45,80 +45,91 @@ def poolable(settings: Settings) -> Settings:
 
 
 class Pool:
-    """Some `members` under the `settings`. Once they have `passed`, the guards are more lenient.
+    """Some `copies` under the `settings`. Once they have `passed`, the guards are more lenient.
 
     `important` names the products that can hold the run.
     """
 
-    def __init__(self, members: Sequence[Member], settings: Settings, *, passed: bool) -> None:
-        self.members, self.settings, self.calibration = members, settings, settings.calibration
-        self.bar = self.calibration.copy_leniency if passed else 1.0
-        self.current = [member for member in members if member.current]
-        seen = (name for member in members for name in member.summary.products)
+    def __init__(self, copies: Sequence[PooledCopy], settings: Settings, *, passed: bool) -> None:
+        self.copies, self.settings, self.calibration = copies, settings, settings.calibration
+        self.leniency = self.calibration.copy_leniency if passed else 1.0
+        self.current = [copy for copy in copies if copy.current]
+        seen = (name for copy in copies for name in copy.summary.products)
         names = dict.fromkeys([*settings.products_named(), *seen])
         self.important = list(filter(settings.important_rows, names))
 
     @cached_property
     def output(self) -> PooledOutput:
         """Only of what can hold the run."""
-        return PooledOutput(self.members, self.settings, all_products=False)
+        return PooledOutput(self.copies, self.settings, all_products=False)
 
     @cached_property
-    def scant(self) -> list[Shortfall]:
-        return list(guards.too_little(self.current, self.important, self.bar, self.calibration))
+    def short_of_data(self) -> list[Shortfall]:
+        return list(
+            guards.too_few_observations(
+                self.current, self.important, self.leniency, self.calibration
+            )
+        )
 
     @cached_property
-    def apart(self) -> dict[str, list[Member]]:
+    def outliers(self) -> dict[str, list[PooledCopy]]:
         """For each product, the copies that disagree with the others."""
-        if self.starved or self.scant:
+        if self.starved or self.short_of_data:
             return self.starved
-        found = {name: guards.apart(self.current, name, self.settings) for name in self.important}
-        return {name: members for name, members in found.items() if members}
+        found = {
+            name: guards.outliers(self.current, name, self.settings) for name in self.important
+        }
+        return {name: copies for name, copies in found.items() if copies}
 
     @cached_property
-    def starved(self) -> dict[str, list[Member]]:
+    def starved(self) -> dict[str, list[PooledCopy]]:
         found = {
             name: guards.starved(self.current, name, self.calibration) for name in self.important
         }
-        return {name: members for name, members in found.items() if members}
+        return {name: copies for name, copies in found.items() if copies}
 
     @cached_property
     def shortfalls(self) -> list[Shortfall]:
         """Why the copies must be longer, if they must."""
         c, current = self.calibration, self.current
-        found = [*self.scant, *guards.too_rare(current, self.settings, self.bar)]
-        if not self.scant:
+        found = [
+            *self.short_of_data,
+            *guards.too_few_rare_events(current, self.settings, self.leniency),
+        ]
+        if not self.short_of_data:
             for name in self.important:
-                found += guards.too_brief(current, name, self.bar, c)
+                found += guards.too_short_for_memory(current, name, self.leniency, c)
         # Each later guard means something only for copies that have passed the earlier ones.
         if not found and len(current) > 1:
-            found += guards.twins(current, self.important)
+            found += guards.duplicates(current, self.important)
         if not found:
             for name, share in self.output.late.items():
-                found += guards.mostly_warmup(name, share, self.bar, c)
+                found += guards.mostly_warmup(name, share, self.leniency, c)
         if not found:
-            for name, shared in self._shared.items():
-                found += shared.shortfalls(name, self.settings, len(self.important))
+            for name, error in self._common_errors.items():
+                found += error.shortfalls(name, self.settings, len(self.important))
         return found
 
     @property
     def sound(self) -> bool:
-        """Whether the members can stand for one long run."""
+        """Whether the copies can stand for one long run."""
         return not (self._faults() or self.shortfalls)
 
     @cached_property
-    def _shared(self) -> dict[str, guards.Shared]:
+    def _common_errors(self) -> dict[str, guards.CommonError]:
         return {
-            name: guards.shared(parts, self.output.goal(RowKey(name)), self.calibration)
+            name: guards.common_error(parts, self.output.goal(RowKey(name)), self.calibration)
             for name, parts in self.output.parts.items()
         }
 
     def _product(self, output: PooledOutput, name: str) -> ProductOutput:
         """If it is important, with the error that more copies would not average out."""
-        if name not in output.parts or name not in self._shared:
+        if name not in output.parts or name not in self._common_errors:
             return output.product(name)
-        scatter = guards.scatter(output.parts[name], output.goal(RowKey(name)), self.calibration)
-        return output.product(name, math.hypot(self._shared[name].arm, scatter))
+        scatter = guards.between_copy_error(
+            output.parts[name], output.goal(RowKey(name)), self.calibration
+        )
+        return output.product(name, math.hypot(self._common_errors[name].arm, scatter))
 
     def decide(self, trace: list[Check]) -> float | None:
         """`None` if all targets are met; or else the growth after which to look again."""
@@ -136,10 +147,8 @@ class Pool:
         return max(growths, default=None)
 
     def reporting(self, *, decided: bool, noun: str, unit: str) -> LongRunReportBuilder:
-        """The report so far. `noun` is what the members are called, and `unit` their lengths'."""
-        output = PooledOutput(
-            self.members if self.current else [], self.settings, all_products=True
-        )
+        """The report so far. `noun` is what the copies are called, and `unit` their lengths'."""
+        output = PooledOutput(self.copies if self.current else [], self.settings, all_products=True)
         shortfalls = self.shortfalls if self.current else []
 
         def findings(product: ProductOutput) -> list[Finding]:
@@ -155,7 +164,7 @@ class Pool:
         if not self.current:
             return builder
         self._distrust_faulty(builder)
-        builder.first_notes += self._how(builder, output, noun, unit, decided=decided)
+        builder.first_notes += self._notes_on_pooling(builder, output, noun, unit, decided=decided)
         if output.draws:
             builder.warnings += output.draws.summary.warnings()
         builder.warnings += self._warnings()
@@ -164,22 +173,29 @@ class Pool:
     def _faults(self) -> dict[str, tuple[Status, str]]:
         """The status and the advice of each product on which some copies are not like the rest."""
         faults = {}
-        ceased = {name for member in self.members for name in member.summary.ceased}
-        for name, members in () if ceased or self.starved else self.apart.items():
-            odd = {member.label for member in members}
-            others = [m.summary.products.get(name) for m in self.current if m.label not in odd]
+        ceased = {name for copy in self.copies for name in copy.summary.ceased}
+        outliers = {} if ceased or self.starved else self.outliers
+        for name, copies in outliers.items():
+            outlying = {copy.label for copy in copies}
+            others = [
+                copy.summary.products.get(name)
+                for copy in self.current
+                if copy.label not in outlying
+            ]
             means = sorted(product.mean for product in others if product)
-            each = [f"{m.label} has {number(m.summary.products[name].mean)}" for m in members]
+            each = [
+                f"{copy.label} has {number(copy.summary.products[name].mean)}" for copy in copies
+            ]
             rest = f"the middle one of the other {len(means):,} has" if means[1:] else "another has"
             what = f"{listed(each)}, while {rest} {number(means[len(means) // 2])}"
             faults[name] = Status.UNSETTLED, f"They disagree by more than chance allows: {what}."
-        for name, members in self.starved.items():
-            each = [f"{m.label} has {m.summary.count(name):,}" for m in members]
-            most = max(member.summary.count(name) for member in self.current)
+        for name, copies in self.starved.items():
+            each = [f"{copy.label} has {copy.summary.count(name):,}" for copy in copies]
+            most = max(copy.summary.count(name) for copy in self.current)
             what = f"{listed(each)} observations, while another has {most:,}"
             faults[name] = Status.CEASED, f"Next to nothing happened to it: {what}."
         for name in ceased:
-            times = ((m.label, m.summary.ceased.get(name)) for m in self.members)
+            times = ((copy.label, copy.summary.ceased.get(name)) for copy in self.copies)
             each = [f"{label} after time {number(at)}" for label, at in times if at is not None]
             faults[name] = Status.CEASED, f"Nothing happened to it in {listed(each)}."
         return {name: (kind, f"{what} {_FAULTS[kind]}") for name, (kind, what) in faults.items()}
@@ -199,7 +215,7 @@ class Pool:
             elif shortfalls and has_data:
                 builder.distrust(name, shortfalls[0].status, shortfalls[0].reason)
 
-    def _how(
+    def _notes_on_pooling(
         self,
         builder: LongRunReportBuilder,
         output: PooledOutput,
@@ -212,34 +228,35 @@ class Pool:
         taken = sum(product.observations for product in products)
         if not taken:
             return []
-        copies = max(len(output.parts[product.name]) for product in products)
+        count = max(len(output.parts[product.name]) for product in products)
         share = rough_share(sum(product.dropped for product in products) / taken)
-        note = f"Pooled from {copies:,} independent {noun}, less their warm-ups: {share} in all."
+        note = f"Pooled from {count:,} independent {noun}, less their warm-ups: {share} in all."
         if not decided:
             return [note]
-        rare = rough_share(TIMES_TO_SHOW / copies).removeprefix("under ")
-        longest = f"{number(max(m.summary.length for m in self.members))} {unit}".strip()
+        rare = rough_share(TIMES_TO_SHOW / count).removeprefix("under ")
+        longest = f"{number(max(copy.summary.length for copy in self.copies))} {unit}".strip()
         missed = f" None lasted over {longest}, so what begins only later would be missed."
-        if copies > TIMES_TO_SHOW:
+        if count > TIMES_TO_SHOW:
             missed += f" So might a fault that strikes under {rare} of {noun}."
         return [note + missed]
 
     def _warnings(self) -> list[str]:
-        doubts: dict[str, list[str]] = {}
-        for member in self.current:
-            for name, product in member.summary.products.items():
-                doubts.setdefault(name, []).extend(filter(None, [product.doubt]))
-        common = (name for name, found in doubts.items() if 2 * len(found) > len(self.current))
-        periodic = [f"{name!r}: {Counter(doubts[name]).most_common(1)[0][0]}" for name in common]
+        periods: dict[str, list[str]] = {}
+        for copy in self.current:
+            for name, product in copy.summary.products.items():
+                periods.setdefault(name, []).extend(filter(None, [product.doubt]))
+        common = (name for name, found in periods.items() if 2 * len(found) > len(self.current))
+        periodic = [f"{name!r}: {Counter(periods[name]).most_common(1)[0][0]}" for name in common]
         # Those of the adapters differ in their counts. Each kind is given once, from the last copy.
         own = {
-            _COUNT.sub("", warning): f"In {member.label}: {warning}"
-            for member in self.current
-            for warning in member.summary.warnings
+            _COUNT.sub("", warning): f"In {copy.label}: {warning}"
+            for copy in self.current
+            for warning in copy.summary.warnings
         }
         return [*periodic, *own.values()]
 
 
 def listed(items: list[str]) -> str:
-    more = [f"{len(items) - _MOST_NAMED:,} more"] * (len(items) > _MOST_NAMED)
-    return "; ".join(items[:_MOST_NAMED] + more)
+    if len(items) > _MOST_NAMED:
+        items = [*items[:_MOST_NAMED], f"{len(items) - _MOST_NAMED:,} more"]
+    return "; ".join(items)

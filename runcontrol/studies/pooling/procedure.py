@@ -21,16 +21,11 @@ from runcontrol.studies.pooling.plan import (
 from runcontrol.studies.pooling.pool import Pool
 from runcontrol.studies.pooling.run_copy import CopyTask
 from runcontrol.studies.pooling.summary import CopySummary
-from runcontrol.studies.pooling.truncation import Member
+from runcontrol.studies.pooling.truncation import PooledCopy
 from runcontrol.tools.formatting import number
 
-_MOST_GROWTH, _GIVEN_WARMUPS = 16, 2
 # Copies this many levels under those that are long enough are left out.
 _FORGOTTEN = 3
-# A copy that stands apart is tried again, up to this share of the plan, to see if it comes back.
-_PATIENT_SHARE, _MOST_RETRIALS = 1 / 4, 3
-# Copies of this many observations are dear enough for the trial ones to make an answer.
-_DEAR = 100_000
 # Copies over this many levels longer than the one that is waited for would mostly be made in vain.
 _LEVELS_AHEAD = 3
 
@@ -40,10 +35,10 @@ class PoolingProcedure:
 
     def __init__(self, task: CopyTask, time_unit: str = "") -> None:
         self.task, self.cap, self.settings = task, task.cap, task.settings
-        self.time_unit = time_unit
+        self.time_unit, self.calibration = time_unit, task.settings.calibration
         self.warnings: list[str] = []
         self.copies: list[Copy] = []
-        self.members: dict[CopyId, Member] = {}
+        self.pooled: dict[CopyId, PooledCopy] = {}
         self.trace: list[Check] = []
         self._taken: set[CopyId] = set()
         self._ending: Ending | None = None
@@ -61,13 +56,14 @@ class PoolingProcedure:
         """The job that is wanted now, and those that idle workers may begin."""
         jobs = self._untaken()
         first = next(jobs)
-        last = first.level + _LEVELS_AHEAD * (self.plan.level > 0)
+        last = first.level + _LEVELS_AHEAD if self.plan.level else first.level
         return [job.number for job in (first, *takewhile(lambda job: job.level <= last, jobs))]
 
     def add(self, results: Mapping[str, Any]) -> None:
         self._take(CopyId.numbered(results["job"]), CopySummary.from_data(results["copy"]))
         job = next(self._untaken(), None)
-        if not (self._ending or (job and self._spent + job.length(self.task.base) <= self.cap)):
+        fits = job is not None and self._spent + job.length(self.task.base) <= self.cap
+        if not (self._ending or fits):
             self._ending = Ending.CAP
 
     def ending(self) -> Ending | None:
@@ -84,58 +80,68 @@ class PoolingProcedure:
         if job.retrial and not summary.ceased:
             self._after_retrial(job, summary)
             return
-        first = self.members.get(job.origin)
+        first = self.pooled.get(job.origin)
         label = first.label if first else f"copy {self.runs} (seed {seed})"
-        self.members[job.origin] = Member(label, summary, job.luck)
+        self.pooled[job.origin] = PooledCopy(label, summary, job.offset)
         self._pool = pool = self._pooled()
         least = self.plan.fewest if self._passed else TRIAL_COPIES
         if summary.ceased:
             self._ending = Ending.CEASED
-            self._note = f"Nothing was observed in {label}." * (not summary.products)
+            self._note = "" if summary.products else f"Nothing was observed in {label}."
         elif _far_too_short(pool) or (len(pool.current) >= least and self._spent >= self._due):
-            self._judge(pool)
+            self._check(pool)
 
     def _pooled(self) -> Pool:
-        return Pool(list(self.members.values()), self.settings, passed=self._passed)
+        return Pool(list(self.pooled.values()), self.settings, passed=self._passed)
 
-    def _judge(self, pool: Pool) -> None:
-        if pool.apart if self.plan.level else pool.starved:
-            odd = next(iter(pool.apart.values()))[0]
-            job = next(job for job, member in self.members.items() if member is odd)
+    def _check(self, pool: Pool) -> None:
+        # The first copies differ in length, so their means are not compared.
+        outliers = pool.outliers if self.plan.level else pool.starved
+        if outliers:
+            outlier = next(iter(outliers.values()))[0]
+            job = next(job for job, copy in self.pooled.items() if copy is outlier)
             if job.level > self.plan.level:  # It may only have seen further than the others.
                 self._lengthen(job.level)
             else:
                 self._retry(job)
             return
-        if any(short.growth == math.inf for short in pool.shortfalls if short.spoilt):
+        if any(short.growth == math.inf for short in pool.shortfalls if short.unusable):
             self._ending, self._note = Ending.DECLINED, "More copies would not help."
         elif pool.shortfalls or not self.plan.level:
-            self._lengthen(self._level_for(pool), spoilt=any(s.spoilt for s in pool.shortfalls))
+            self._lengthen(self._level_for(pool), unusable=any(s.unusable for s in pool.shortfalls))
         elif not self._passed:
             self._passed = True
-            dear = median(member.summary.observations for member in pool.current) >= _DEAR
-            fewest = TRIAL_COPIES if dear else FEWEST_COPIES
+            observations = median(copy.summary.observations for copy in pool.current)
+            fewest = TRIAL_COPIES if observations >= self.calibration.costly_copy else FEWEST_COPIES
             self.plan = replace(self.plan, fewest=fewest)
             if len(pool.current) >= fewest:
                 self._pool = self._pooled()
-                self._judge(self._pool)
-        elif (growth := pool.decide(self.trace)) is None:
-            self._ending = Ending.CONVERGED
+                self._check(self._pool)
         else:
-            self._due = self._spent * growth
-            if self._spent >= (self.task.until or math.inf) and only_zeros(
-                self.report(), self.settings.calibration
-            ):
-                self._ending, self._note = Ending.DECLINED, ONLY_ZEROS
+            self._check_targets(pool)
+
+    def _check_targets(self, pool: Pool) -> None:
+        growth = pool.decide(self.trace)
+        if growth is None:
+            self._ending = Ending.CONVERGED
+            return
+        self._due = self._spent * growth
+        past_plan = self._spent >= (self.task.until or math.inf)
+        if past_plan and only_zeros(self.report(), self.calibration):
+            self._ending, self._note = Ending.DECLINED, ONLY_ZEROS
 
     def _level_for(self, pool: Pool) -> int:
         """The level of copies that should make up for the shortfalls of these."""
-        summaries = [member.summary for member in pool.current]
+        summaries = [copy.summary for copy in pool.current]
         length = median(summary.length for summary in summaries)
-        growth = min(max([2, *(short.growth for short in pool.shortfalls)]), _MOST_GROWTH)
+        growth = min(
+            max([2, *(short.growth for short in pool.shortfalls)]),
+            self.calibration.most_copy_growth,
+        )
         most = median(max([1, *map(summary.count, summary.products)]) for summary in summaries)
         given = max(self.settings.warmup_end, length * self.settings.warmup_count / most)
-        return self._level_of(max(growth * length, _GIVEN_WARMUPS * given * (most > 1)))
+        past_warmup = self.calibration.copy_given_warmups * given if most > 1 else 0.0
+        return self._level_of(max(growth * length, past_warmup))
 
     def _level_of(self, length: float) -> int:
         """The next level that is about that long, or longer."""
@@ -146,26 +152,26 @@ class PoolingProcedure:
         tried = max(job for job in self._taken if job.origin == origin)
         again, until = tried._replace(retrial=tried.retrial + 1), self.task.until
         # A deadlock can pile up parts without end, so a starved copy gets one more try only.
-        patient = tried.retrial < (1 if self._pool.starved else _MOST_RETRIALS)
+        worth_trying = tried.retrial < (1 if self._pool.starved else self.calibration.most_retrials)
         if until and tried.retrial:
-            patient &= tried.length(self.task.base) < _PATIENT_SHARE * until
-        if patient and self._spent + again.length(self.task.base) <= self.cap:
+            worth_trying &= tried.length(self.task.base) < self.calibration.retrial_share * until
+        if worth_trying and self._spent + again.length(self.task.base) <= self.cap:
             self.plan = replace(self.plan, retrial=again)
         else:
             self._ending = Ending.DECLINED
-            self._note = f"More copies would not help: {self.members[origin].label} stays apart."
+            self._note = f"More copies would not help: {self.pooled[origin].label} stays apart."
 
     def _after_retrial(self, job: CopyId, summary: CopySummary) -> None:
         """If the copy has come back, the model has spells that are too long for the others."""
-        first, name = self.members[job.origin], next(iter(self._pool.apart))
-        others = [member for member in self._pool.current if member is not first]
-        if not guards.came_back(summary, first.summary, others, name, self.settings.calibration):
+        first, name = self.pooled[job.origin], next(iter(self._pool.outliers))
+        others = [copy for copy in self._pool.current if copy is not first]
+        if not guards.came_back(summary, first.summary, others, name, self.calibration):
             self._retry(job.origin)
             return
-        self.members[job.origin] = first._replace(summary=summary)
+        self.pooled[job.origin] = first._replace(summary=summary)
         self._lengthen(self._level_of(summary.length / 2))
 
-    def _lengthen(self, level: int, *, spoilt: bool = False) -> None:
+    def _lengthen(self, level: int, *, unusable: bool = False) -> None:
         """Go on with longer copies, of which enough must fit under the cap."""
         level = min(level, LEVELS - 1)
         while level > self.plan.level and not self._fits(level):
@@ -175,12 +181,12 @@ class PoolingProcedure:
             return
         # Those so far stay in, past a later start: to forget a bad spell would flatter the rest.
         shortest = (
-            math.inf if spoilt else CopyId(level - _FORGOTTEN, 0).length(self.task.base) * 1.5
+            math.inf if unusable else CopyId(level - _FORGOTTEN, 0).length(self.task.base) * 1.5
         )
-        self.members = {
-            job: member._replace(current=job.level >= level)
-            for job, member in self.members.items()
-            if member.summary.length >= shortest
+        self.pooled = {
+            job: copy._replace(current=job.level >= level)
+            for job, copy in self.pooled.items()
+            if copy.summary.length >= shortest
         }
         self._passed, self._due = False, 0.0
         self.plan = Plan(level)
@@ -211,4 +217,4 @@ class PoolingProcedure:
 
 def _far_too_short(pool: Pool) -> bool:
     """Whether two trial copies already show that, so that no more need be made."""
-    return len(pool.current) == 2 and any(short.growth > 2 for short in pool.scant)
+    return len(pool.current) == 2 and any(short.growth > 2 for short in pool.short_of_data)

@@ -1,7 +1,7 @@
 """What is left of the start after each copy's own warm-up, as all copies together show it.
 
 One copy cannot see a bias that is small beside its own noise. But the bias is the same in all, and
-does not average out.
+does not average out. So it is sought in the average over the copies, as by Welch (1983).
 """
 
 from collections.abc import Sequence
@@ -39,12 +39,13 @@ def residual_warmup(
         found: Floats = np.nan_to_num((means - level) / np.sqrt(errors + error + least))
         return found
 
+    # In standard errors: how far each window, and all up to it, lie from what comes later.
     each, so_far = scores(sums, spans), scores(sums.cumsum(axis=1), spans.cumsum(axis=1))
     shown = {int(place): each[place] for place in np.flatnonzero(np.abs(each) > c.clear_bias)}
     strongest = int(np.abs(so_far).argmax())
     if abs(so_far[strongest]) > (c.bias_past_given if long[0].dropped else c.clear_bias):
         shown[strongest] = so_far[strongest]
-    if usual:
+    if usual:  # If the warm-up is clearly biased, a weaker sign of the same bias past it counts.
         heads = np.array(
             [p.track.sums(np.array([0, usual / p.span]), centre) * p.span for p in long]
         )
@@ -54,7 +55,8 @@ def residual_warmup(
             shown[as_long] = start
     if not shown:
         return 0.0
-    sign = np.sign(shown[last := max(shown)])
+    last = max(shown)
+    sign = np.sign(shown[last])
     while last + 1 < len(each) and sign * each[last + 1] > c.bias_goes_on:
         last += 1
     return usual + c.bias_reach * (float(edges[last + 1]) - usual)

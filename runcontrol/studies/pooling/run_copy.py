@@ -21,9 +21,6 @@ _FIRST_SHARE, _FIRST_LENGTH, _PROBED, _PROBE_SHARE = 2.0**-30, 2.0**-10, 256, 1 
 _OPENING = 32
 # A model may warm itself up before it returns, but one that runs until it is told to stop never is.
 _MOST_WHILE_BUILT = 1_000_000
-# A copy that has fallen silent goes on, to tell a pause from a deadlock: to so many times its
-# length, within this share of the plan.
-_PATIENCE, _PATIENT_SHARE = (10, 32), 1 / 16
 
 
 class CopyCollector(Collector):
@@ -68,7 +65,7 @@ class CopyCollector(Collector):
 
 @dataclass(frozen=True)
 class CopyTask:
-    """The task of making a copy, by the number of its `Job`. The `cap` is on all copies."""
+    """The task of making a copy, by the number of its `CopyId`. The `cap` is on all copies."""
 
     seeded: Seeded
     settings: Settings
@@ -98,11 +95,14 @@ class CopyTask:
         report = _run_to(adapter, start + length)
         furthest = 0 if job.level else self.furthest * job.stretch
         while collector.observations < _PROBED and 2 * length <= furthest and not _is_over(report):
-            report = _run_to(adapter, start + (length := 2 * length))
+            length *= 2
+            report = _run_to(adapter, start + length)
         summary = replace(collector.summary(length, BLOCKS, number), warnings=report.warnings)
-        silent = collector.silent()
-        least, most = (times * length / job.stretch for times in _PATIENCE)
-        limit = start + min(max(least, _PATIENT_SHARE * (self.until or 0)), most)
+        # A copy that has fallen silent goes on, to tell a pause from a deadlock.
+        silent, c = collector.silent(), self.settings.calibration
+        least = c.least_silent_copy * length / job.stretch
+        most = c.most_silent_copy * length / job.stretch
+        limit = start + min(max(least, c.silent_copy_share * (self.until or 0)), most)
         while silent and not _is_over(report) and adapter.now < limit:
             report = _run_to(adapter, min(start + 1.25 * (adapter.now - start), limit))
             silent = {name: at for name, at in collector.silent().items() if silent.get(name) == at}

@@ -1,4 +1,7 @@
-"""How much of each copy is left out as its warm-up."""
+"""How much of each copy is left out as its warm-up.
+
+This is replication/deletion (Law and Kelton, 2000), with a truncation point for each copy.
+"""
 
 from collections.abc import Sequence
 from statistics import median_high
@@ -9,22 +12,23 @@ from runcontrol.studies.pooling.residual_bias import residual_warmup
 from runcontrol.studies.pooling.summary import CopySummary, ProductSummary
 
 
-class Member(NamedTuple):
-    """A copy in the pool, as the report calls it. `luck` is a number from 0 to 1 of its own.
+class PooledCopy(NamedTuple):
+    """A copy in the pool, with the `label` by which the report calls it.
 
-    It is `current` unless it is left from a time when copies were found too short.
+    `offset`, from 0 to 1, varies its truncation point. It is `current` unless it is left from a
+    time when copies were found too short.
     """
 
     label: str
     summary: CopySummary
-    luck: float
+    offset: float
     current: bool = True
 
 
-class Part(NamedTuple):
-    """A product of a `member`, of which the share `cut` is left out."""
+class TruncatedCopy(NamedTuple):
+    """A product of a `copy`, of which the share `cut` is left out."""
 
-    member: Member
+    copy: PooledCopy
     product: ProductSummary
     cut: float
 
@@ -35,36 +39,34 @@ class Part(NamedTuple):
 
 
 def truncated_parts(
-    name: str, members: Sequence[Member], settings: Settings
-) -> tuple[list[Part], float]:
+    name: str, copies: Sequence[PooledCopy], settings: Settings
+) -> tuple[list[TruncatedCopy], float]:
     """What counts of a product, and the share of a typical copy that all together show as warm-up.
 
     Each copy drops the longest of its own warm-up, the usual one and that share, and then a margin.
     That varies, so that copies do not all begin at the same point of a day or a week.
     """
     c = settings.calibration
-    seen = [(m, m.summary.products[name]) for m in members if name in m.summary.products]
-    current = [(m.summary.length, p) for m, p in seen if m.current]
+    seen = [(copy, copy.summary.products[name]) for copy in copies if name in copy.summary.products]
+    current = [(copy.summary.length, p) for copy, p in seen if copy.current]
     usual = median_high([p.cut * length for length, p in current] or [0.0])
     usual_span = median_high([p.cut * p.span for _, p in current] or [0.0])
-    typical = _typical([m.summary.length for m in members if m.current])
+    typical = _typical([copy.summary.length for copy in copies if copy.current])
     typical_span = _typical([p.span for _, p in current])
     late, parts = residual_warmup([p for _, p in seen], usual_span, typical_span, c), []
-    for member, product in seen:
-        length, draws = member.summary.length, member.summary.draws
-        margin = (
-            (c.least_copy_margin + member.luck * (c.most_copy_margin - c.least_copy_margin))
-            * typical
-            / length
-        )
-        margin *= settings.warmup is None
+    for copy, product in seen:
+        length, draws = copy.summary.length, copy.summary.draws
+        margin = 0.0
+        if settings.warmup is None:
+            share = c.least_copy_margin + copy.offset * (c.most_copy_margin - c.least_copy_margin)
+            margin = share * typical / length
         common = max(usual / length, late / (product.span or 1)) + margin
         if common <= c.most_copy_cut or length > c.most_copy_cut * typical:
             cut = min(max(product.cut + margin, common), c.most_copy_cut)
             if cut and draws and name in draws.shares:  # The controls begin where the series does.
                 at_mark = float(draws.shares[name][draws.first_mark(name, cut)])
                 cut = at_mark if abs(at_mark - cut) < c.most_copy_margin / 2 else cut
-            parts.append(Part(member, product, cut))
+            parts.append(TruncatedCopy(copy, product, cut))
     return parts, late / (typical_span or 1)
 
 

@@ -74,12 +74,11 @@ class Savings:
             ]
             for o in self.outcomes
         ]
-        truths = [
-            f"{printable(name)} = {number(mean, error)}"
-            + (f" ± {number(error, error)}" if error else "")
-            for name, mean in self.truth.items()
-            for error in [self.truth_error.get(name)]
-        ]
+        truths = []
+        for name, mean in self.truth.items():
+            error = self.truth_error.get(name)
+            margin = f" ± {number(error, error)}" if error else ""
+            truths.append(f"{printable(name)} = {number(mean, error)}{margin}")
         below = f"Means of {self.runs} runs, seed {self.seed}. Taken as true: {', '.join(truths)}."
         return "\n".join([*aligned([header, *rows]), "", below])
 
@@ -135,7 +134,7 @@ def measure_savings(
             raise ValueError(
                 f"The policies that are compared estimate means and shares, so leave out {setting}."
             )
-    each = {float(g): Settings(tightness=g, **settings) for g in targets}
+    each = {float(target): Settings(tightness=target, **settings) for target in targets}
     count = None if count is None else whole_number(count, "count", 10)
     runs, seed = whole_number(runs, "runs", 2), checked_seed(seed)
 
@@ -153,8 +152,8 @@ def measure_savings(
     }
     tightest, errors = each[min(each)], {}
     unknown = [name for name in names if name not in known]
-    for name in unknown if truth is not None else ():
-        if not tightest.row(name):
+    for name in unknown:
+        if truth is not None and not tightest.row(name):
             raise ValueError(f"truth has no mean for the important product {name!r}.")
     if unknown:
         longest = np.mean([trial["guarded", min(each)].length for trial in trials])
@@ -164,10 +163,10 @@ def measure_savings(
         spreads = table.std(axis=0, ddof=1) / math.sqrt(_TRUTH_RUNS)
         errors = dict(zip(unknown, spreads.tolist(), strict=True))
     # A seed in which no event came has one row for the guarded rule, which stands for both.
-    outcomes = (
-        _outcome(p, g, [t.get((p, g), t["guarded", g]) for t in trials], each[g], known)
-        for p, g in max(trials, key=len)
-    )
+    outcomes = []
+    for policy, target in max(trials, key=len):
+        stops = [trial.get((policy, target), trial["guarded", target]) for trial in trials]
+        outcomes.append(_outcome(policy, target, stops, each[target], known))
     return Savings(tuple(outcomes), known, errors, runs, seed)
 
 
@@ -193,10 +192,10 @@ def _try_all(
             stops[policy, target] = policies.doubling(recording, settings, planned, afresh=afresh)
         if not settings.within:  # The classic rule is published for means only.
             stops["classic", target] = policies.by_rule(recording, settings.replace(rule="classic"))
-        if recording.told_more or recording.is_all:
-            policy = "guarded" if recording.is_all else "guarded, output alone"
+        if recording.has_inputs_or_events or recording.is_complete:
+            policy = "guarded" if recording.is_complete else "guarded, output alone"
             stops[policy, target] = policies.by_rule(recording, settings)
-        if not recording.is_all:
+        if not recording.is_complete:
             stops["guarded", target] = policies.live(model, seed, settings, recording.cap)
     return stops
 
@@ -218,12 +217,7 @@ def _outcome(
     policy: str, target: float, stops: list[Stop], settings: Settings, truth: Mapping[str, float]
 ) -> Outcome:
     # The products of one run err together, so the error comes from the spread between runs.
-    held = np.array(
-        [
-            np.mean([bool(b and b[0] <= truth[n] <= b[2]) for n, b in stop.intervals.items()] or 0)
-            for stop in stops
-        ]
-    )
+    held = np.array([stop.coverage(truth) for stop in stops])
     return Outcome(
         policy,
         target,

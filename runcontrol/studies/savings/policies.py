@@ -1,7 +1,7 @@
 """Ways to choose a run length, each played on a recording."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,14 @@ class Stop(NamedTuple):
 
         found = self.intervals.items()
         return self.finished and bool(found) and all(b and tight(name, *b) for name, b in found)
+
+    def coverage(self, truth: Mapping[str, float]) -> float:
+        """The share of its intervals that hold the true mean."""
+        held = 0
+        for name, bounds in self.intervals.items():
+            if bounds and bounds[0] <= truth[name] <= bounds[2]:
+                held += 1
+        return held / max(len(self.intervals), 1)
 
 
 def important_rows(recording: Recording, settings: Settings) -> list[RowKey]:
@@ -96,7 +104,8 @@ def fixed_count(recording: Recording, settings: Settings, count: int, *, every: 
             ends.append(times[count - 1] if len(times) >= count else np.inf)
             if ends[-1] == np.inf:
                 break
-        if (end := max(ends, default=np.inf)) < np.inf or not recording.extend():
+        end = max(ends, default=np.inf)
+        if end < np.inf or not recording.extend():
             return fixed_length(recording, settings, min(float(end), recording.cap))
 
 
@@ -139,10 +148,8 @@ def live(model: Builder, seed: int, settings: Settings, cap: float) -> Stop:
 
 
 def _intervals(report: Report) -> dict[str, Bounds | None]:
-    return {
-        e.name: None
-        if e.low is None or e.mean is None or e.high is None
-        else (e.low, e.mean, e.high)
-        for e in report.estimates
-        if e.important
-    }
+    intervals: dict[str, Bounds | None] = {e.name: None for e in report.estimates if e.important}
+    for e in report.estimates:
+        if e.important and e.low is not None and e.mean is not None and e.high is not None:
+            intervals[e.name] = (e.low, e.mean, e.high)
+    return intervals

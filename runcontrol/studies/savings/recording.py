@@ -1,5 +1,6 @@
 """One run of a model, recorded, so that every way to stop it can be tried on the same output."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -46,12 +47,12 @@ class ValuesOnlyAnalyzer(_ValuesOnly, OutputAnalyzer):
 class _Recorder(_ValuesOnly):
     """Keeps every value with its time.
 
-    `told_more` says that the model has inputs or events, which are not noted.
+    `has_inputs_or_events` says that the model has inputs or events, which are not noted.
     """
 
     def __init__(self, events: Any) -> None:
         super().__init__(Settings(events=events))
-        self.told_more = bool(events)
+        self.has_inputs_or_events = bool(events)
         self.names: dict[str, int] = {}
         self._codes: dict[object, int] = {}
         self._rows: list[tuple[float, int, float]] = []
@@ -59,7 +60,7 @@ class _Recorder(_ValuesOnly):
 
     def observe(self, product: object, value: float, time: float | None = None) -> Signal:
         assert self._clock
-        if type(value) is not float or value - value:
+        if type(value) is not float or not math.isfinite(value):
             value = finite_number(value, f"A value of {product!r}")
         code = self._codes.get(product)
         now = self._clock() if time is None else time
@@ -83,13 +84,13 @@ class _Recorder(_ValuesOnly):
         return Signal.CONTINUE
 
     def observe_event(self, *_: Any, **__: Any) -> Signal:
-        self.told_more = True
+        self.has_inputs_or_events = True
         return Signal.CONTINUE
 
     observe_input = observe_event
 
     def watch_random(self, rng: Rng) -> Rng:
-        self.told_more = True
+        self.has_inputs_or_events = True
         return rng
 
     @property
@@ -126,13 +127,13 @@ class Recording:
         return list(self._recorder.names)
 
     @property
-    def told_more(self) -> bool:
-        return self._recorder.told_more
+    def has_inputs_or_events(self) -> bool:
+        return self._recorder.has_inputs_or_events
 
     @property
-    def is_all(self) -> bool:
+    def is_complete(self) -> bool:
         """Whether an analyzer would see nothing of this model but what is recorded."""
-        return not self.told_more and not self._recorder.has_schedule
+        return not self.has_inputs_or_events and not self._recorder.has_schedule
 
     @property
     def reached(self) -> float:

@@ -18,9 +18,10 @@ from benchmarks.choosing import from_table
 from benchmarks.kim_nelson import kim_nelson
 from benchmarks.trials import holds
 from runcontrol import Ending, Status, choose, compare
+from runcontrol.core.calibration import DEFAULT
 from runcontrol.models import ward
 from runcontrol.replications import RunError, generator_for
-from runcontrol.studies.choosing.sequential_test import evidence, reach_of
+from runcontrol.studies.choosing.sequential_test import log_evidence, reach_of
 from tests.helpers import around, assert_covers, assert_mean, names, naming, noisy
 
 
@@ -32,14 +33,14 @@ def test_evidence_seldom_gets_far_under_the_null():
     draws, runs = np.random.default_rng(1).normal(size=(2000, 600)), np.arange(1, 601)
     means = draws.cumsum(axis=1) / runs
     variances = ((draws**2).cumsum(axis=1) / runs - means**2)[:, 29:]
-    highest = evidence(runs[29:], means[:, 29:], variances, 2.5, 0.3, 4).max(axis=1)
+    highest = log_evidence(runs[29:], means[:, 29:], variances, 2.5, 0.3, 4, DEFAULT).max(axis=1)
     assert_covers(highest < math.log(20), 0.95)
     assert np.mean(highest >= math.log(20)) > 0.02
 
 
 def test_evidence_without_variance_is_that_of_a_run_of_successes():
     # A chance of 0.9 gives 100 successes in a row once in 0.9⁻¹⁰⁰.
-    found = evidence(100, 0.1, 0.0, 0.9, 0.1, 4)
+    found = log_evidence(100, 0.1, 0.0, 0.9, 0.1, 4, DEFAULT)
     assert 0.9 * -100 * math.log(0.9) < found <= -100 * math.log(0.9)
 
 
@@ -199,9 +200,10 @@ def test_all_yes_so_far_is_not_yet_a_share_of_99_percent():
 def test_a_few_failures_cost_a_bet_what_they_should():
     # No bet can win more from 2 failures in 60 than the likelihood ratio against a chance of 0.9.
     results = np.append(np.zeros(2), np.ones(58))
-    reach = reach_of(results[None], 0.05, 120).down
+    reach = reach_of(results[None], 0.05, 120, DEFAULT).down
     ratio = 58 * math.log(58 / 60 / 0.9) + 2 * math.log(2 / 60 / 0.1)
-    assert 0 < evidence(60, results.mean() - 0.9, results.var(ddof=1), reach, 0.05, 0) < ratio
+    found = log_evidence(60, results.mean() - 0.9, results.var(ddof=1), reach, 0.05, 0, DEFAULT)
+    assert 0 < found < ratio
 
 
 def test_an_event_holds_every_decision():
