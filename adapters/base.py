@@ -9,6 +9,8 @@ from functools import partial
 from typing import TypedDict, cast
 
 from runcontrol.adapters.run_loop import Policy, Progress, RunLoop, Simulator
+from runcontrol.adapters.waits import Wait, describe_waits
+from runcontrol.core.advice import FALLEN_SILENT, at_cap
 from runcontrol.core.report import Ending, Report
 from runcontrol.inputs.generators import WatchedRandom, module_watched
 from runcontrol.longrun.analyzer import OutputAnalyzer
@@ -39,7 +41,8 @@ class Adapter:
     """Puts a `Simulator` under the control of an analyzer.
 
     `observe` and the other `observe_...` methods are the analyzer's, and need no time.
-    `report` is what `run` last returned. A subclass may override `warnings` and `ended_itself`.
+    `report` is what `run` last returned. A subclass may override `warnings`, `waits` and
+    `ended_itself`.
 
     Parameters
     ----------
@@ -158,6 +161,8 @@ class Adapter:
             ending = Ending.INTERRUPTED
         report = loop.report(ending)
         warnings = [*report.warnings, *self.warnings()]
+        if self._has_stopped(report):
+            warnings += self.who_waits()
         if self.analyzer.generator_unused:
             warnings.append(
                 "watch_random saw no draw. Draw from what it returns: rng = watch_random(rng). For "
@@ -165,7 +170,7 @@ class Adapter:
             )
         self.report = replace(
             report,
-            ending_note=self._ending_note(ending, loop, cap, seconds),
+            ending_note=self._ending_note(report, loop, cap, seconds),
             planned=None if until is None else report.planned,
             time_unit=time_unit,
             warnings=tuple(warnings),
@@ -175,6 +180,14 @@ class Adapter:
     def warnings(self) -> list[str]:
         """What the adapter adds to the warnings of the report. For a subclass to override."""
         return []
+
+    def waits(self) -> Iterable[Wait]:
+        """The processes that wait for something other than time. For a subclass to override."""
+        return ()
+
+    def who_waits(self) -> list[str]:
+        """The warning that names the `waits`, if there are any."""
+        return describe_waits(self.waits())
 
     def ended_itself(self) -> bool:
         """Whether the model ended the run with events still to come. For a subclass to override."""
@@ -193,13 +206,20 @@ class Adapter:
         yield label
         self._watched.add(label)
 
-    def _ending_note(self, ending: Ending, loop: RunLoop, cap: float, seconds: float) -> str:
+    def _has_stopped(self, report: Report) -> bool:
+        """Whether some output has fallen silent, or all events have run out."""
+        if report.ending is Ending.NO_EVENTS and not self.ended_itself():
+            return True
+        return any(row.advice == FALLEN_SILENT for row in report.estimates)
+
+    def _ending_note(self, report: Report, loop: RunLoop, cap: float, seconds: float) -> str:
         if loop.note:
             return loop.note
-        if ending is Ending.CAP and loop.cut_short:
-            return f"The run reached its cap on real time: raise max_seconds (now {seconds:,g})."
-        if ending is Ending.CAP:
-            return f"The run reached its cap: raise max_until (now {number(cap)})."
+        if report.ending is Ending.CAP and loop.cut_short:
+            remedy = f"raise max_seconds (now {seconds:,g})"
+            return at_cap(report, "The run reached its cap on real time", remedy)
+        if report.ending is Ending.CAP:
+            return at_cap(report, "The run reached its cap", f"raise max_until (now {number(cap)})")
         return "The model ended the run itself." if self.ended_itself() else ""
 
     def _end_and_cap(self, until: float | None, max_until: float | None) -> tuple[float, float]:
@@ -235,6 +255,15 @@ def built(model: Builder, analyzer: Collector, seed: int) -> Adapter:
             f"SimPyAdapter(env, analyzer); got {got}."
         )
     return adapter
+
+
+def closed_warning(label: str) -> str:
+    """For a watched resource whose capacity has been 0."""
+    name = f"{label} utilisation"
+    return (
+        f"{name!r} counts the time with no capacity and no job as idle. For the share of the open "
+        "hours, watch the resource's count and its capacity as two levels, and divide their means."
+    )
 
 
 def cap_of(planned: float, max_until: float | None) -> float:

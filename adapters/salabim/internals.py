@@ -158,6 +158,24 @@ class MonitorListener:
         return None
 
 
+def after_each_tally(monitor: Any, read: Callable[[], object]) -> None:
+    """Call `read` whenever a monitor is told something, whether it is on or off."""
+    monitor.tally = _TallyHook(monitor, read).tally
+
+
+class _TallyHook:
+    def __init__(self, monitor: Any, read: Callable[[], object]) -> None:
+        self.monitor, self.read, self._tally = monitor, read, monitor.tally
+
+    def tally(self, value: Any, weight: float = 1) -> None:
+        self._tally(value, weight)
+        self.read()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of the monitor, such as `freeze` makes, is not followed."""
+        return _unfollowed, (self.monitor,)
+
+
 def _unfollowed(monitor: Any) -> SimpleNamespace:
     kind = type(monitor)
     return SimpleNamespace(
@@ -171,10 +189,12 @@ def pending_timers(env: Any, offset: float, shortest: float) -> Iterator[Pending
         # A component's status is tallied whenever it is scheduled.
         delay = due - component.status._ttally
         if component is not env.main() and shortest <= delay < math.inf:
-            yield PendingTimer(_place(component), due - offset, delay, number, component)
+            yield PendingTimer(
+                place_of_component(component), due - offset, delay, number, component
+            )
 
 
-def _place(component: Any) -> Place:
+def place_of_component(component: Any) -> Place:
     if hasattr(component, "component_class"):  # A ComponentGenerator is named for what it makes.
         name = component.base_name().rstrip(".")
     else:

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import simpy
 from simpy.core import StopSimulation
 
-from runcontrol.adapters.base import Adapter, Ignored, RunOptions
+from runcontrol.adapters.base import Adapter, Ignored, RunOptions, closed_warning
 from runcontrol.adapters.run_loop import Policy, Progress
 from runcontrol.adapters.simpy.intercept import intercepted
 from runcontrol.adapters.simpy.internals import (
@@ -24,6 +24,8 @@ from runcontrol.adapters.simpy.internals import (
 )
 from runcontrol.adapters.simpy.stepper import SimPyStepper
 from runcontrol.adapters.simpy.take_over import TakeOver, Until, time_of
+from runcontrol.adapters.simpy.waits import waits_in
+from runcontrol.adapters.waits import Wait
 from runcontrol.core.report import Report
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.formatting import number
@@ -85,6 +87,7 @@ class SimPyAdapter(Adapter):
         )
         self._blocks.observe = self.observe
         self._closed: set[str] = set()
+        self._labels: dict[int, str] = {}
         self._second_call_warning = ""
 
     def run(
@@ -203,6 +206,7 @@ class SimPyAdapter(Adapter):
             if in_another_environment(resource, self.env):
                 raise ValueError(f"{label!r} belongs to another simpy.Environment.")
             read()  # A function that raises an error does so here, and is not watched.
+        self._labels.setdefault(id(resource), label)
         self._stepper.after_each_step(read)
 
     def warnings(self) -> list[str]:
@@ -212,16 +216,13 @@ class SimPyAdapter(Adapter):
             "count them, put a timer around the whole job, and catch the interrupt inside it."
             for name, count in self._blocks.broken.items()
         ]
-        for label in sorted(self._closed):
-            name = f"{label} utilisation"
-            warnings.append(
-                f"{name!r} counts the time with no capacity and no job as idle. For the share of "
-                "the open hours, watch the resource's count and its capacity as two functions, "
-                "and divide their means."
-            )
+        warnings += map(closed_warning, sorted(self._closed))
         if self._second_call_warning:
             warnings.append(self._second_call_warning)
         return warnings
+
+    def waits(self) -> Iterator[Wait]:
+        return waits_in(self.env, self._labels)
 
     def ended_itself(self) -> bool:
         return self._stepper.stopped is not None

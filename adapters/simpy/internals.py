@@ -7,7 +7,7 @@ The pending timers have no public way in at all.
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from types import CodeType
+from types import CodeType, FrameType
 from typing import Any
 
 import simpy
@@ -26,7 +26,7 @@ TESTED_VERSION = "4.1.2"
 PRIVATE = {
     "Environment": ("_now", "_queue"),
     "Timeout": ("_delay",),
-    "Condition": ("_evaluate",),
+    "Condition": ("_evaluate", "_events"),
     "Process": ("_generator",),
     "Resource": ("_env", "_capacity"),
 }
@@ -227,6 +227,27 @@ def _waiters(event: Any, depth: int) -> Iterator[tuple[Place, Hashable]]:
         else:
             name = getattr(callback, "__name__", "callback")
             yield Place(name, "a callback", repeats=False), None
+
+
+def frames_of(process: simpy.Process) -> list[FrameType]:
+    """The frames of a process, the outermost first. One that has ended has none."""
+    return generator_frames(process._generator)
+
+
+def delay_of(timeout: simpy.Timeout) -> float:
+    return timeout._delay
+
+
+def awaited_events(process: simpy.Process) -> list[Any]:
+    """What a process waits for, with conditions such as `a | b` taken apart."""
+    events, unread = [], [process.target]
+    while unread:
+        event = unread.pop()
+        if isinstance(event, simpy.events.Condition):
+            unread += event._events
+        elif event is not None and not event.processed:
+            events.append(event)
+    return events
 
 
 def _names_itself(code: CodeType) -> bool:

@@ -1,10 +1,14 @@
 """The sentence that goes with each status."""
 
-from runcontrol.core.report import Status, Unit
+from runcontrol.core.report import Report, Status, Unit
 from runcontrol.core.verdict import Finding
 from runcontrol.tools.formatting import number, roughly
 
 IF_CONSTANT = "If it is a constant, leave it out of `importance`."
+# A deadlock silences many products at once, so it gets one warning, to which their rows refer.
+FALLEN_SILENT = "Its output has stopped: see the warning."
+OTHERS_SILENT = "Other output has stopped, so this is not to be trusted: see the warning."
+ON_SILENCE = (FALLEN_SILENT, OTHERS_SILENT)
 
 _BY_STATUS = {
     Status.CONVERGED: "The interval meets its target.",
@@ -75,6 +79,13 @@ def advice(finding: Finding, missing: int | None, unit: Unit) -> str:
     if interval.value == 0 and goal.tolerance is None and statistic != "percentile":
         return f"It has only been zero so far. {more} If it stays so: {_TOLERANCE}"
     return f"There is too little independent information to trust an interval. {more}"
+
+
+def at_cap(report: Report, reached: str, remedy: str) -> str:
+    """That a cap was `reached`, with the `remedy` unless the output has no steady level."""
+    if any(row.status in (Status.UNSETTLED, Status.CEASED) for row in report.holding):
+        return f"{reached}."
+    return f"{reached}: {remedy}."
 
 
 def _how_much_more(missing: int | None, unit: Unit, *, trusted: bool) -> str:

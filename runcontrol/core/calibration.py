@@ -56,6 +56,10 @@ class Calibration:
     # ignored if its variance is so many times smaller.
     fewest_rounds: int = 32
     slight_rounds: float = 4
+    # A pattern in a level or a rate is the beat of regular work, and no shift, if one round of it
+    # has at most so many changes of the level, or parts of the rate.
+    beat_changes: float = 6
+    beat_parts: float = 2.5
 
     # Fitted by `benchmarks.tuning`: the weights of the middle and the long batches' variances, and
     # the allowance for the bias of a variance, which is this over the spans.

@@ -1,10 +1,10 @@
 """The notes under a report's table: on rare things, on constants and on control variates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from runcontrol.core.report import Estimate, Status, Unit
-from runcontrol.core.shortages import Recurrence, Shortage
-from runcontrol.tools.formatting import number, roughly
+from runcontrol.core.shortages import CountedRecurrence, Recurrence, Shortage
+from runcontrol.tools.formatting import in_words, number, roughly
 
 WHOLE = {"observations": "run", "runs": "study"}
 # What comes this many times in a run of that length is missing from one such run in twenty.
@@ -21,12 +21,19 @@ def on_shortages(shortages: Sequence[Shortage], unit: Unit) -> Iterator[str]:
         yield f"The {WHOLE[unit]} waits for {len(shortages) - _MOST_NAMED:,} more like these."
 
 
-def on_pile_up(rare: Recurrence | None) -> Iterator[str]:
-    if rare:
-        yield (
-            f"{_capitalised(rare.name)} has come only about {roughly(rare.times)} times, so the "
-            "intervals leave room for several at once, which the run may not have seen."
-        )
+def on_pile_up(rare: Recurrence | None, *, past_warmup: bool) -> Iterator[str]:
+    """With `past_warmup`, nothing was counted during a warm-up that the user gave."""
+    if rare is None:
+        return
+    how_often = "comes only now and then"
+    if isinstance(rare, CountedRecurrence):
+        how_often = f"has come only {rare.times:,} times"
+        if past_warmup:
+            how_often += " past the warm-up"
+    yield (
+        f"{_capitalised(rare.name)} {how_often}, so the intervals leave room for several at once, "
+        "which the run may not have seen."
+    )
 
 
 def on_corrections(
@@ -45,17 +52,21 @@ def on_corrections(
         yield f"So are {len(corrected) - _MOST_NAMED:,} more."
 
 
-def on_constants(important: Sequence[Estimate]) -> Iterator[str]:
-    """Why a constant has an interval, where that is wider than its target."""
-    wide = [
-        repr(row.name)
-        for row in important
-        if row.status is Status.CONSTANT and (row.half_width or 0) > (row.target or 0)
-    ]
-    if wide:
+def on_constants(rows: Iterable[Estimate]) -> Iterator[str]:
+    """What is assumed of the constants that may be shares, since views show them no interval."""
+    allowances = {
+        row.name: row.half_width
+        for row in rows
+        if row.status in (Status.CONSTANT, Status.IDENTICAL)
+        and row.half_width
+        and row.half_width > 1e-9 * abs(row.mean or 0.0)
+    }
+    if allowances:
+        named = list(allowances.items())[:_MOST_NAMED]
+        moves = ", ".join(f"{name!r} by up to {roughly(arm)}" for name, arm in named)
         yield (
-            f"No variation in {', '.join(wide[:_MOST_NAMED])}. If that is fixed by the model, read "
-            "it as exact. The interval allows for a share whose exceptions have not come yet."
+            f"No variation in {in_words(list(allowances))}. If that is fixed by the model, read it "
+            f"as exact. If not, exceptions that have not come yet could move {moves}."
         )
 
 

@@ -144,9 +144,9 @@ class ReportBuilder:
         all_notes = [
             *self.first_notes,
             *notes.on_shortages(self.shortages, unit),
-            *notes.on_pile_up(self._pile_up),
+            *notes.on_pile_up(self._pile_up, past_warmup=bool(settings.warmup)),
             *notes.on_corrections(important, self._gains, unit),
-            *notes.on_constants(important),
+            *notes.on_constants(self.estimates.values()),
             *self.notes,
         ]
         if converged and blind_spot and settings.rule == "guarded":

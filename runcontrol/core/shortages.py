@@ -19,7 +19,17 @@ class Shortage:
 
 
 class Recurrence(NamedTuple):
-    """Something rare that keeps happening, and so may pile up; and how many `times` it has."""
+    """Something rare that keeps happening, and so may pile up.
+
+    `times` is how often it is taken to have come, which sets the room in an interval. That is a
+    cautious guess, and not for a report to quote.
+    """
 
     name: str
     times: float
+
+
+class CountedRecurrence(Recurrence):
+    """One whose `times` were counted."""
+
+    __slots__ = ()

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
+from runcontrol.core.advice import at_cap
 from runcontrol.core.report import Ending, Report
 from runcontrol.engine.attempts import Failed, attempt, failure
 from runcontrol.engine.errors import RunError
@@ -88,7 +89,8 @@ class Study(Generic[Made]):
         except KeyboardInterrupt:
             return self._cut_short(Ending.INTERRUPTED, "The study was interrupted with Ctrl-C.")
         except Overdue:
-            return self._cut_short(Ending.CAP, "The time is up: raise `max_seconds` to go on.")
+            note = at_cap(self.method.report(), "The time is up", "raise `max_seconds` to go on")
+            return self._cut_short(Ending.CAP, note)
         finally:
             if self.journal:
                 self.journal.note_mutable_parts()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from runcontrol.core.shortages import Recurrence, Shortage
+from runcontrol.core.shortages import CountedRecurrence, Recurrence, Shortage
 from runcontrol.holds.base import Hold, Observed, times
 from runcontrol.tools.checks import suggestion
 
@@ -39,7 +39,7 @@ class RareEvents(Hold):
                 settings.events is None
                 or settings.events.get(event, 0) >= settings.calibration.events
             ):
-                yield Recurrence(event_label(event), count)
+                yield CountedRecurrence(event_label(event), count)
 
 
 def event_label(event: str) -> str:

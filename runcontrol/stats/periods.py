@@ -8,6 +8,8 @@ from runcontrol.stats.arrays import Floats
 from runcontrol.stats.variance import lag_products
 
 _FEWEST_REPEATS = 8
+# A pattern keeps time if its swings at long lags are this share of those at short ones.
+_LASTING_SWING = 0.5
 # The rounding errors of a constant repeat too.
 _ROUNDING = 1e-10
 
@@ -45,3 +47,17 @@ def period(values: Floats) -> int | None:
     lag = dip + int(np.argmax(beyond >= 0.7 * peak))
     lag += int(np.argmax(correlations[lag : lag + lag // 3 + 1]))
     return lag if 2 * lag < len(correlations) and correlations[2 * lag] > peak / 3 else None
+
+
+def keeps_time(values: Floats, length: int) -> bool:
+    """Whether a pattern of about that `length` stays in phase, as one that a clock drives does.
+
+    Work that takes about the same time each time repeats too, but its small differences add up.
+    So the swings of its autocorrelation fade at long lags.
+    """
+    deviations, count = values - values.mean(), len(values)
+    products = lag_products(deviations / np.abs(deviations).max())
+    covariances = products / np.arange(count, 0, -1)
+    near = covariances[length : 3 * length]
+    far = covariances[count // 4 : count // 2 + length]
+    return bool(far.std() > _LASTING_SWING * near.std())

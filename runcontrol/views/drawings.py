@@ -7,7 +7,7 @@ import numpy as np
 from runcontrol.core.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import figures, heading, in_order, only_means
+from runcontrol.views.text import figures, heading, in_order, never_varied, only_means
 
 _MOST_ROWS = 40
 _MOST_LINES = 8
@@ -47,7 +47,7 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     """The half-width of the important products (eight at most) closing on the target."""
     ax = axes_or_new(ax)
     important = sorted((e for e in report.estimates if e.important), key=lambda e: e.status.met)
-    shown = important[:_MOST_LINES]
+    shown = [e for e in important if not never_varied(e)][:_MOST_LINES]
     shares = {round(e.target / abs(e.mean), 9) if e.target and e.mean else None for e in shown}
     relative = report.settings.get("tolerance") is None and not report.findings
     tightness = shares.pop() if relative and len(shares) == 1 else None
@@ -126,7 +126,7 @@ def plot_course(report: Report, product: object, *, ax: "Axes | None" = None) ->
     ax.plot(course.positions, course.means, style, color=BLUE, linewidth=1, markersize=3)
     if course.warmup > course.start:
         ax.axvspan(course.start, course.warmup, color=GREY, alpha=0.4, label="warm-up, left out")
-    if e.low is not None and e.high is not None:
+    if e.low is not None and e.high is not None and not never_varied(e):
         ax.axhspan(e.low, e.high, color=ORANGE, alpha=0.3, linewidth=0, label="interval")
     if ax.get_legend_handles_labels()[0]:
         ax.margins(y=0.2)

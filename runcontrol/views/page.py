@@ -16,7 +16,15 @@ from runcontrol.views.axes import off_screen
 from runcontrol.views.choice import OUT, deciding, height_of, plot_choice
 from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
-from runcontrol.views.text import figures, heading, in_order, meaning, only_means
+from runcontrol.views.text import (
+    advice_lines,
+    figures,
+    heading,
+    in_order,
+    meaning,
+    never_varied,
+    only_means,
+)
 
 _MOST_PLOTS = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -139,7 +147,7 @@ def _intervals(report: Report) -> str:
 def _row(report: Report, e: Estimate) -> str:
     mean, low, high, _ = figures(e)
     answer, gauge = f"<b>{mean}</b>", "<div></div>"
-    if e.mean is not None and e.low is not None and e.high is not None:
+    if e.mean is not None and e.low is not None and e.high is not None and not never_varied(e):
         answer += f" <span>({low} to {high})</span>"
         if e.target:
             left, right = (
@@ -164,7 +172,7 @@ def _row(report: Report, e: Estimate) -> str:
 
 def _held(report: Report) -> list[str]:
     if not report.converged:
-        return [f"{e.name!r}: {e.advice}" for e in report.holding]
+        return advice_lines(report)
     if report.held_by:
         return [f"It waited to see enough of {report.held_by}."]
     last = next((check for check in reversed(report.trace) if check.failures), None)
@@ -180,7 +188,9 @@ def _plots(report: Report) -> str:
     curves.sort(key=lambda e: e.name not in sources)
     reviewed = [e for e in plotted if report.courses[e.name].sample]
     closing = []
-    has_target = any(e.important and e.half_width and e.target for e in report.estimates)
+    has_target = any(
+        e.important and e.half_width and e.target and not never_varied(e) for e in report.estimates
+    )
     if has_target and not report.scenarios:
         closing.append(("Half-widths against the target", partial(plot_convergence, report)))
     shade = "" if report.unit == "runs" else " The grey start is the warm-up, which is left out."

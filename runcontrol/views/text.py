@@ -4,6 +4,7 @@ import html
 import textwrap
 from functools import partial
 
+from runcontrol.core.advice import ON_SILENCE
 from runcontrol.core.report import Ending, Estimate, Reading, Report, Status
 from runcontrol.core.statistics import BY_NAME
 from runcontrol.tools.formatting import (
@@ -152,16 +153,26 @@ def table(report: Report) -> list[list[str]]:
     return [row[:6] + row[7:] for row in rows] if study else rows
 
 
+def never_varied(e: Estimate) -> bool:
+    """Whether a row is shown as a constant, without an interval."""
+    if e.mean is None:
+        return False
+    if e.status in (Status.CONSTANT, Status.IDENTICAL):
+        return True
+    # The rows of a choice have other statuses. A percentile among ties may have no width either.
+    no_width = e.half_width is not None and e.half_width <= 1e-12 * abs(e.mean)
+    return no_width and e.statistic == "mean"
+
+
 def figures(e: Estimate) -> tuple[str, str, str, str]:
     """The mean, both ends and the half-width. A constant is given without its rounding errors."""
-    mean, low, high, half = (number(x, e.half_width) for x in (e.mean, e.low, e.high, e.half_width))
-    if e.statistic == "percentile" and e.mean is not None and _are_round(e.mean, e.low, e.high):
-        mean, low, high, half = (number(x, 10) for x in (e.mean, e.low, e.high, e.half_width))
-    if e.mean is None or e.status not in (Status.CONSTANT, Status.IDENTICAL):
-        return mean, low, high, half
-    mean = f"{e.mean:,.10g}"
-    exact = e.half_width is not None and e.half_width <= 1e-9 * abs(e.mean)
-    return (mean, mean, mean, "0") if exact else (mean, low, high, half)
+    if never_varied(e):
+        return f"{e.mean or 0:,.10g}", "-", "-", "-"
+    precision = e.half_width
+    if e.statistic == "percentile" and _are_round(e.mean, e.low, e.high):
+        precision = 10
+    mean, low, high, half = (number(x, precision) for x in (e.mean, e.low, e.high, e.half_width))
+    return mean, low, high, half
 
 
 def _are_round(*values: float | None) -> bool:
@@ -171,7 +182,7 @@ def _are_round(*values: float | None) -> bool:
 def _row(e: Estimate) -> list[str]:
     mean, low, high, half_width = figures(e)
     interval = "-"
-    if e.low is not None:
+    if e.low is not None and not never_varied(e):
         interval = f"{low} to {high}" if e.trusted else f"({low} to {high})"
     return [
         printable(e.name) + (" *" if e.important else ""),
@@ -185,6 +196,11 @@ def _row(e: Estimate) -> list[str]:
     ]
 
 
+def advice_lines(report: Report) -> list[str]:
+    """The advice on each row that holds the run. One warning speaks for all that fell silent."""
+    return [f"{e.name!r}: {e.advice}" for e in report.holding if e.advice not in ON_SILENCE]
+
+
 def notes(report: Report) -> list[str]:
     """What stands under the table: its key, advice for what holds the run, and warnings."""
     key = "* important." if report.estimates else ""
@@ -195,10 +211,9 @@ def notes(report: Report) -> list[str]:
     key += "".join(
         f" {e.name!r} is {meaning(e)}." for e in report.estimates if e in firsts.values()
     )
-    advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]
     read = reading_line(report.reading) if report.reading else ""
-    lines = [key, confidence_line(report), read, *_at_most(advice), *report.notes]
+    lines = [key, confidence_line(report), read, *_at_most(advice_lines(report)), *report.notes]
     lines += _at_most(warnings)
     return [printable(line) for line in lines if line]
 

@@ -1,12 +1,19 @@
-"""Reads the warnings on output that has ceased, whose time is in no field of a report."""
+"""Reads the warnings on output that has ceased, whose facts are in no field of a report."""
 
 import re
 
 
-def silences(report, product=""):
-    return [w for w in report.warnings if w.startswith(product) and ": nothing has been" in w]
+def silences(report):
+    return [w for w in report.warnings if w.startswith("Nothing has been observed")]
 
 
 def named_time(report, product):
-    (warning,) = silences(report, f"{product!r}:")
-    return float(re.search(r"since time ([\d,.]*\d)", warning)[1].replace(",", ""))
+    (warning,) = silences(report)
+    found = re.search(rf"{re.escape(repr(product))}.*?since time ([\d,.]*\d)", warning)
+    return float(found[1].replace(",", ""))
+
+
+def waits(report):
+    """A clause for each kind of process that still waits."""
+    (warning,) = (w for w in report.warnings if "Still waiting: " in w)
+    return warning.partition("Still waiting: ")[2].split("; ")

@@ -3,6 +3,7 @@
 `due` is the count at which the rule wants to look at a series again.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,7 +12,7 @@ import numpy as np
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, LagMemo, Prefixes, fishman_failure
 from runcontrol.stats.arrays import Floats, no_values
-from runcontrol.stats.periods import period
+from runcontrol.stats.periods import keeps_time, period
 from runcontrol.tools.stored import Stored
 
 _FIRST_LOOK = 200
@@ -19,12 +20,18 @@ _FIRST_LOOK = 200
 _SCREEN_VALUES, _SCREEN_LEVEL = 4000, 0.95
 
 
+def _pattern(values: Floats) -> tuple[int | None, bool]:
+    length = period(values)
+    return length, length is not None and not keeps_time(values, length)
+
+
 @dataclass(slots=True, eq=False)
 class GuardedSeries:
     """A product's cells, and its `first` values until the screen has seen enough of them.
 
     The screen is the classic rule's two tests of independence. It lengthens `batch_size` until
-    ten batches have `passed` both.
+    ten batches have `passed` both. `early_period` is the length of a pattern in the first values,
+    and `early_drift` says that it did not stay in phase.
     """
 
     rule: Literal["guarded"] = "guarded"
@@ -34,6 +41,7 @@ class GuardedSeries:
     batch_size: int = STEP
     passed: bool = False
     early_period: int | None = None
+    early_drift: bool = False
 
     @property
     def count(self) -> int:
@@ -45,7 +53,7 @@ class GuardedSeries:
             self.first = np.concatenate((self.first, values[:room]))
             if len(self.first) == _SCREEN_VALUES:
                 self.shortest_batch()
-                self.early_period = period(self.first)
+                self.early_period, self.early_drift = _pattern(self.first)
                 self.first = no_values()
         self.cells.extend(values)
 
@@ -60,13 +68,16 @@ class GuardedSeries:
             return self.batch_size
         return STEP if BATCHES * self.batch_size > _SCREEN_VALUES else None
 
-    def period(self) -> int | None:
-        """The length of a pattern that repeats in the series, if one is clear."""
-        short = self.early_period or period(self.first)
-        if short:
-            return short
-        cells = period(self.cells.means)
-        return cells * self.cells.width if cells and cells >= 4 else None
+    def patterns(self) -> Iterator[tuple[int, bool]]:
+        """The length of each clear pattern, short before long, and whether its phase drifts."""
+        length, drifts = self.early_period, self.early_drift
+        if not length:
+            length, drifts = _pattern(self.first)
+        if length:
+            yield length, drifts
+        cells, drifts = _pattern(self.cells.means)
+        if cells and cells >= 4:
+            yield cells * self.cells.width, drifts
 
     def _screen(self) -> None:
         prefixes = Prefixes()

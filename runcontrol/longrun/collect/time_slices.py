@@ -69,6 +69,7 @@ class TimeSlices:
         totals = self._total_before(edges)
         gains = totals - np.append(self.closed_total, totals[:-1])
         averages: Floats = gains / self.width + self.origin
+        self._correct_flat(averages, edges)
         self.closed, self.closed_total = ended, totals.item(-1)
         keep = max(int(np.searchsorted(self.times, edges[-1])) - 1, 0)
         self._keep(np.arange(keep, len(self.times)))
@@ -80,11 +81,28 @@ class TimeSlices:
         if not len(self.times) or elapsed <= 1e-9 * (self.width or 0.0):
             return 0.0, 0.0
         average = (self._total_at(self.now) - self.closed_total) / elapsed + self.origin
-        return elapsed / (self.width or elapsed), average
+        averages = np.array([average])
+        self._correct_flat(averages, np.array([self.now]))
+        return elapsed / (self.width or elapsed), averages.item()
 
     def integral(self, end: float) -> float:
         """The integral from `start` to `end`, which is no earlier than the last change."""
         return self._total_at(end) + self.origin * (end - self.start)
+
+    def _correct_flat(self, averages: Floats, ends: Floats) -> None:
+        """Give each slice in which the level stays the same just that level as its average.
+
+        The slices are the open one and those after it, up to their `ends`. Taking the `origin` out
+        and adding it back leaves rounding errors, which would make a level of 0 seem to vary.
+        """
+        if not self.origin:
+            return
+        begins = np.append(self.start + self.closed * (self.width or 0.0), ends[:-1])
+        first = np.maximum(np.searchsorted(self.times, begins, side="right") - 1, 0)
+        last = np.maximum(np.searchsorted(self.times, ends) - 1, 0)
+        changes = np.append(0, np.cumsum(self.slopes[1:] != self.slopes[:-1]))
+        flat = changes[first] == changes[last]
+        averages[flat] = self.slopes[first[flat]] + self.origin
 
     def _total_at(self, time: float) -> float:
         return self.totals.item(-1) + self.slopes.item(-1) * (time - self.times.item(-1))

@@ -2,32 +2,39 @@
 
 import numpy as np
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.stream import Stream
 from runcontrol.longrun.collect.time_slices import TimeSlices
+from runcontrol.longrun.decide.truncation import truncate
 
-_CLOCKWORK_PARTS = 2.5
 
-
-def period_warning(stream: Stream) -> str | None:
+def period_warning(stream: Stream, c: Calibration) -> str | None:
     series, slices = stream.series.guarded(), stream.converter
-    length = series.period()
-    if not length or (stream.kind == "rate" and _like_clockwork(series.cells, stream.density)):
-        return None
-    if isinstance(slices, TimeSlices):
-        every = f"{length * (slices.width or 0.0):.3g} units of time"
-        setting = 'cycle={"time": ...} to the exact length of the shift or day'
-    else:
-        every = f"{length:,} observations"
-        setting = f'cycle={length}, or cycle={{"time": ...}} for a shift or day of fixed length'
-    return f"the output looks periodic, about every {every}. To average over it, set {setting}."
+    for length, drifts in series.patterns():
+        if not isinstance(slices, TimeSlices):
+            # The observations in a day vary in number, so even a real day drifts among them.
+            every = f"{length:,} observations"
+            setting = f'cycle={length}, or cycle={{"time": ...}} for a shift or day of fixed length'
+        elif drifts or _is_beat_of_work(stream, series.cells, length, c):
+            continue
+        else:
+            every = f"{length * (slices.width or 0.0):.3g} units of time"
+            setting = 'cycle={"time": ...} to the exact length of the shift or day'
+        return f"the output looks periodic, about every {every}. To average over it, set {setting}."
+    return None
 
 
-def _like_clockwork(cells: Cells, density: float) -> bool:
-    """Whether a rate is never more than a part or two off a steady pace.
+def _is_beat_of_work(stream: Stream, cells: Cells, length: int, c: Calibration) -> bool:
+    """Whether a pattern of that `length` in a level or a rate is only that of a job or two.
 
-    The pattern in its slices of time is then only the beat of their edges against the parts.
+    The edges of the slices can beat against such jobs, and so make a far longer pattern. That one
+    is known by its size: the running total is never more than a job or two off a steady pace.
     """
-    later = cells.means[len(cells.means) // 4 :]
-    lead = np.ptp(np.cumsum(later - later.mean())) * cells.width
-    return bool(lead <= _CLOCKWORK_PARTS * abs(later.mean()) / density)
+    later = truncate(cells, len(cells.means) // 4)
+    lead = float(np.ptp(np.cumsum(later.deviations))) * cells.width
+    if stream.kind == "rate":
+        most, job = c.beat_parts, abs(later.mean) / stream.density
+    else:
+        most, job = c.beat_changes, later.spread / stream.density
+    return length * stream.density <= most or lead <= most * job

@@ -1,7 +1,9 @@
 """What the report on one long run adds to its rows: products that stall, cease or repeat."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from runcontrol.core.advice import FALLEN_SILENT, OTHERS_SILENT
 from runcontrol.core.report import Status
 from runcontrol.core.verdict import ConfidenceInterval, Finding
 from runcontrol.longrun.collect.stall_detection import PATIENCE, StallDetector
@@ -10,8 +12,9 @@ from runcontrol.longrun.decide.output import ProductOutput
 from runcontrol.longrun.decide.periodicity import period_warning
 from runcontrol.longrun.decide.reporting import LongRunReportBuilder
 from runcontrol.longrun.decide.run_output import RunOutput
-from runcontrol.tools.formatting import number
+from runcontrol.tools.formatting import in_words, number
 
+_MOST_TIMES = 3
 _CEASED = (
     "Look for a deadlock, or a source that has run out. If it is meant to end, mark it "
     "unimportant. If it only pauses, plan a run that spans several such pauses."
@@ -37,17 +40,20 @@ def report_on_run(
     builder = LongRunReportBuilder(
         settings, products, unless_stalled, run.important, output.shortages
     )
+    silent = []
     for name, own in builder.own.items():
         stream = run.streams[name]
         if name in stalled:
             builder.distrust(name, Status.TOO_FEW, _stalled_advice(stream))
         if roll and roll.silent(stream, settings.calibration):
-            _mark_silence(builder, stream, roll)
+            silent.append(stream)
         elif settings.is_important(own.key):
             doubts = [own.interval.doubt]
             if settings.cycle is None and not stream.ratio and own.status is not Status.CONSTANT:
-                doubts.append(period_warning(stream))
+                doubts.append(period_warning(stream, settings.calibration))
             builder.warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
+    if roll:
+        _mark_silence(builder, silent, roll)
     if output.inputs:
         builder.warnings += output.inputs.warnings()
     return builder
@@ -66,13 +72,36 @@ def _stalled_advice(stream: Stream) -> str:
     )
 
 
-def _mark_silence(builder: LongRunReportBuilder, stream: Stream, roll: StallDetector) -> None:
-    """A product that has ceased is always marked, and one that only pauses if it is important."""
-    ceased = roll.silent(stream, builder.settings.calibration, PATIENCE)
-    if not (ceased or any(row.important for row in builder.rows_of(stream.name))):
+def _mark_silence(builder: LongRunReportBuilder, silent: list[Stream], roll: StallDetector) -> None:
+    """A product that has ceased is always marked, and one that only pauses if it is important.
+
+    One warning names them all.
+    """
+    by_time: dict[str, list[str]] = {}
+    remedy = _PAUSED
+    for stream in sorted(silent, key=lambda stream: roll.paces[stream.name].heard):
+        if roll.silent(stream, builder.settings.calibration, PATIENCE):
+            status, remedy = Status.CEASED, _CEASED
+        elif any(row.important for row in builder.rows_of(stream.name)):
+            status = Status.TOO_FEW
+        else:
+            continue
+        builder.distrust(stream.name, status, FALLEN_SILENT)
+        by_time.setdefault(number(roll.paces[stream.name].heard), []).append(stream.name)
+    if not by_time:
         return
-    heard = roll.paces[stream.name].heard
-    since = f"since time {number(heard)}, though the run went on to {number(roll.now)}."
-    status, remedy = (Status.CEASED, _CEASED) if ceased else (Status.TOO_FEW, _PAUSED)
-    builder.distrust(stream.name, status, f"Nothing has happened to it {since} {remedy}")
-    builder.warnings.append(f"{stream.name!r}: nothing has been observed {since}")
+    if any(row.important and row.status is Status.CEASED for row in builder.estimates.values()):
+        # The queues behind a deadlock grow without end, which is no second fault.
+        for key, row in builder.estimates.items():
+            if row.status is Status.UNSETTLED:
+                builder.estimates[key] = replace(row, advice=OTHERS_SILENT)
+    groups = list(by_time.items())
+    since = [f"of {in_words(names)} since time {time}" for time, names in groups[:_MOST_TIMES]]
+    others = sum(len(names) for _, names in groups[_MOST_TIMES:])
+    if others:
+        since.append(f"of {others:,} more since time {groups[-1][0]}")
+    builder.warnings.insert(
+        0,
+        f"Nothing has been observed {', nor '.join(since)}, though the run went on to "
+        f"{number(roll.now)}. {remedy}",
+    )

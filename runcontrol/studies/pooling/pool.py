@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
+from runcontrol.core.advice import FALLEN_SILENT, OTHERS_SILENT
 from runcontrol.core.notes import TIMES_TO_SHOW
 from runcontrol.core.report import Check, Status
 from runcontrol.core.rows import RowKey
@@ -18,22 +19,20 @@ from runcontrol.studies.pooling import guards
 from runcontrol.studies.pooling.guards import Shortfall
 from runcontrol.studies.pooling.joining import PooledOutput
 from runcontrol.studies.pooling.truncation import PooledCopy
-from runcontrol.tools.formatting import number, rough_share
+from runcontrol.tools.formatting import in_words, number, rough_share
 
 _MOST_NAMED = 4
 # A number that stands by itself, and so is no part of a name in quotes.
 _COUNT = re.compile(r"(?<!\S)\d[\d,.]*%?(?!\S)")
 _STUDY = "use `replicate`, or analyze a file without --pool."
-_FAULTS = {
-    Status.CEASED: (
-        "Look for a deadlock, or a source that has run out. If the model is meant to end, it has "
-        f"no steady state: {_STUDY}"
-    ),
-    Status.UNSETTLED: (
-        "Look for a state that the model cannot leave, or for something that it draws once and "
-        f"keeps. If that is meant, each run has a level of its own: {_STUDY}"
-    ),
-}
+_IF_CEASED = (
+    "Look for a deadlock, or a source that has run out. If the model is meant to end, it has "
+    f"no steady state: {_STUDY}"
+)
+_IF_APART = (
+    "Look for a state that the model cannot leave, or for something that it draws once and "
+    f"keeps. If that is meant, each run has a level of its own: {_STUDY}"
+)
 
 
 def poolable(settings: Settings) -> Settings:
@@ -188,30 +187,43 @@ class Pool:
             ]
             rest = f"the middle one of the other {len(means):,} has" if means[1:] else "another has"
             what = f"{listed(each)}, while {rest} {number(means[len(means) // 2])}"
-            faults[name] = Status.UNSETTLED, f"They disagree by more than chance allows: {what}."
+            faults[name] = (
+                Status.UNSETTLED,
+                f"They disagree by more than chance allows: {what}. {_IF_APART}",
+            )
+        return faults | dict.fromkeys([*self.starved, *ceased], (Status.CEASED, FALLEN_SILENT))
+
+    def _silence_warning(self) -> str:
+        """One warning for all the products that have ceased in some copy, or hardly began."""
+        names: dict[str, None] = {}
+        each: dict[str, str] = {}
         for name, copies in self.starved.items():
-            each = [f"{copy.label} has {copy.summary.count(name):,}" for copy in copies]
+            names[name] = None
             most = max(copy.summary.count(name) for copy in self.current)
-            what = f"{listed(each)} observations, while another has {most:,}"
-            faults[name] = Status.CEASED, f"Next to nothing happened to it: {what}."
-        for name in ceased:
-            times = ((copy.label, copy.summary.ceased.get(name)) for copy in self.copies)
-            each = [f"{label} after time {number(at)}" for label, at in times if at is not None]
-            faults[name] = Status.CEASED, f"Nothing happened to it in {listed(each)}."
-        return {name: (kind, f"{what} {_FAULTS[kind]}") for name, (kind, what) in faults.items()}
+            for copy in copies:
+                count = f"{copy.summary.count(name):,} observations, while another has {most:,}"
+                each.setdefault(copy.label, f"{copy.label} has {count}")
+        for copy in self.copies:
+            if copy.summary.ceased:
+                names |= dict.fromkeys(filter(None, copy.summary.ceased))
+                last = max(copy.summary.ceased.values())
+                each[copy.label] = f"nothing happened in {copy.label} after time {number(last)}"
+        of = f" of {in_words(list(names))}" if names else ""
+        return f"The output{of} has stopped: {listed(list(each.values()))}. {_IF_CEASED}"
 
     def _distrust_faulty(self, builder: LongRunReportBuilder) -> None:
         """Rows that rest on faulty copies, or on too short ones, are not trusted."""
         faults = self._faults()
         any_ceased = any(status is Status.CEASED for status, _ in faults.values())
+        if any_ceased:
+            builder.warnings.insert(0, self._silence_warning())
         for name in dict.fromkeys(key.product for key in builder.estimates):
             shortfalls = [s for s in self.shortfalls if s.reason and s.product in (None, name)]
             has_data = name in builder.products and builder.products[name].state is None
             if name in faults:
                 builder.distrust(name, *faults[name])
             elif any_ceased:
-                advice = "Some of the output has ceased, so the rest is not to be trusted."
-                builder.distrust(name, Status.TOO_FEW, advice)
+                builder.distrust(name, Status.TOO_FEW, OTHERS_SILENT)
             elif shortfalls and has_data:
                 builder.distrust(name, shortfalls[0].status, shortfalls[0].reason)
 

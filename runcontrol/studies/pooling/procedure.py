@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from runcontrol.adapters.run_loop import ONLY_ZEROS, only_zeros
+from runcontrol.core.advice import at_cap
 from runcontrol.core.report import Check, Copy, Ending, PooledReport
 from runcontrol.studies.pooling import guards
 from runcontrol.studies.pooling.plan import (
@@ -199,9 +200,7 @@ class PoolingProcedure:
         decided = ending is Ending.CONVERGED
         builder = self._pool.reporting(decided=decided, noun="copies", unit=self.time_unit)
         builder.warnings += self.warnings
-        if ending is Ending.CAP and not self._note:
-            self._note = f"The copies reached their cap: raise max_until (now {number(self.cap)})."
-        return builder.finish(
+        report = builder.finish(
             PooledReport,
             decided=decided,
             ending=ending,
@@ -213,6 +212,12 @@ class PoolingProcedure:
             trace=tuple(self.trace),
             copies=tuple(self.copies),
         )
+        if self._ending is Ending.CAP and not self._note:
+            remedy = f"raise max_until (now {number(self.cap)})"
+            report = replace(
+                report, ending_note=at_cap(report, "The copies reached their cap", remedy)
+            )
+        return report
 
 
 def _far_too_short(pool: Pool) -> bool:

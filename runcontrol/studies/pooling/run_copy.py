@@ -110,6 +110,9 @@ class CopyTask:
             silent = silent or dict.fromkeys(summary.products or [""], adapter.now)
         else:
             silent = {name: silent[name] for name in collector.ceased() if name in silent}
+        if silent:
+            warnings = dict.fromkeys([*summary.warnings, *adapter.who_waits()])
+            summary = replace(summary, warnings=tuple(warnings))
         overtime = max(adapter.now - start - length, 0.0)
         summary = replace(summary, ceased=silent, overtime=overtime)
         return {"job": number, "copy": summary.as_data(), "opening": collector.opening}

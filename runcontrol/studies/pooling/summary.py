@@ -175,7 +175,7 @@ def _with_readings(
         return product
     if not run.matters(stream.name):
         return product
-    doubt = None if run.settings.cycle or stream.ratio else period_warning(stream)
+    doubt = None if run.settings.cycle or stream.ratio else period_warning(stream, c)
     return replace(
         product, spread=kept.spread, readings=kept.variance_estimates(product.batch, c), doubt=doubt
     )
