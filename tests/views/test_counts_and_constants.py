@@ -15,8 +15,13 @@ from runcontrol.views.text import table
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_note_gives_the_real_count_or_none(counted):
     env, rng, failures = simpy.Environment(), random.Random(1), []
-    crew, control = simpy.Resource(env), SimPyAdapter(env, OutputAnalyzer(), schedule=not counted)
-    control.watch(lambda: crew.count + len(crew.queue), "down")
+    analyzer = OutputAnalyzer(calibration={"pile_up": 40})
+    crew, control = simpy.Resource(env), SimPyAdapter(env, analyzer, schedule=not counted)
+
+    def count_down():
+        while True:
+            yield env.timeout(5)
+            control.observe("down", crew.count + len(crew.queue))
 
     def wear():
         while True:
@@ -28,6 +33,7 @@ def test_a_note_gives_the_real_count_or_none(counted):
                 yield turn
                 yield env.timeout(30)
 
+    env.process(count_down())
     for _ in range(10):
         env.process(wear())
     (note,) = (

@@ -9,6 +9,8 @@ from runcontrol.stats.arrays import Floats, no_values, running_total
 from runcontrol.tools.stored import BEFORE_TIME, Stored
 
 _CHANGES_FOR_WIDTH = 256
+# An error of this share of a level is too small to be printed, or to pass for variation.
+_HARMLESS_ROUNDING = 1e-11
 MOST_SLICES_AT_ONCE = 10_000_000
 
 
@@ -101,8 +103,10 @@ class TimeSlices:
         first = np.maximum(np.searchsorted(self.times, begins, side="right") - 1, 0)
         last = np.maximum(np.searchsorted(self.times, ends) - 1, 0)
         changes = np.append(0, np.cumsum(self.slopes[1:] != self.slopes[:-1]))
+        levels = self.slopes[first] + self.origin
         flat = changes[first] == changes[last]
-        averages[flat] = self.slopes[first[flat]] + self.origin
+        off = np.abs(averages - levels) > _HARMLESS_ROUNDING * np.abs(levels)
+        np.copyto(averages, levels, where=flat & off)
 
     def _total_at(self, time: float) -> float:
         return self.totals.item(-1) + self.slopes.item(-1) * (time - self.times.item(-1))

@@ -128,7 +128,7 @@ def test_a_quick_fill_and_then_silence_is_no_evidence(rule, items):
     analyzer.advance(20)
     analyzer.at_horizon()
     assert not analyzer.done
-    assert names(analyzer.report()["stock"].advice, (items - 1) / 1e4)
+    assert names(analyzer.report().warnings[0], "'stock'", (items - 1) / 1e4)
 
 
 @pytest.mark.parametrize(("first", "gap"), [(1.5, 0.5), (0.1, 0.1), (40, 7)])

@@ -126,7 +126,7 @@ def test_a_deadlocked_copy_is_named():
     report = run_pooled(partial(desk, locks=2e-4), 1e5, tightness=0.02, seed=1)
     assert (report.converged, report.ending) == (False, Ending.CEASED)
     assert report["flow"].status is Status.CEASED
-    assert names(report["flow"].advice, len(report.copies), report.copies[-1].seed)
+    assert names(report.warnings[0], len(report.copies), report.copies[-1].seed)
 
 
 @pytest.mark.parametrize(("parts", "seed"), [(0, 0), (0, 1), (1, 0), (1, 1)])
@@ -138,7 +138,7 @@ def test_a_copy_that_deadlocks_at_its_start_is_named(parts, seed):
 
     report = run_pooled(model, 1e5, importance=["value"], seed=seed)
     assert (report.converged, report["value"].status) == (False, Status.CEASED)
-    assert any(names(report["value"].advice, c.seed) for c in report.copies if not c.seed % 3)
+    assert any(names(report.warnings[0], c.seed) for c in report.copies if not c.seed % 3)
 
 
 def ward(rng):
@@ -188,7 +188,7 @@ def test_a_model_that_ends_has_no_steady_answer():
 
     report = run_pooled(model, 1e6, seed=1)
     assert not report.converged
-    assert "replicate" in report["value"].advice
+    assert "replicate" in report.warnings[0]
 
 
 @pytest.mark.parametrize("seed", range(3))
