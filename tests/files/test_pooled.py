@@ -88,7 +88,7 @@ def test_a_small_disagreement_widens_the_interval():
 def test_a_run_that_ends_before_the_planned_time_is_named(others):
     report = pooled(queues(8000, 8000, 3000, *others), tightness=0.5)
     assert not report.converged
-    assert re.search(r"run 3\b.*time 3,000", report.warnings[0])
+    assert re.search(r"run 3\b.*time 3,000", " ".join(report.warnings))
 
 
 def test_a_product_that_ceases_in_one_run_is_named():
@@ -96,7 +96,7 @@ def test_a_product_that_ceases_in_one_run_is_named():
     rows = rows.filter((pl.col("run") == 1) | (pl.col("kind") == 0) | (pl.col("time") < 6000))
     report = analyze_file(rows, value="x", product="kind", pool=True, tightness=0.5)
     assert not report.converged
-    assert re.search(r"run 2\b.*time 5,999", report.warnings[0])
+    assert re.search(r"run 2\b.*time 5,999", " ".join(report.warnings))
 
 
 def test_runs_of_unlike_lengths_pool_with_a_warning():

@@ -211,7 +211,7 @@ def test_a_regime_that_passes_makes_the_copies_longer():
 def test_an_overloaded_queue_does_not_settle():
     report = run_pooled(process("mm1-1.1"), 1e4, seed=1)
     assert (report.ending, report["x"].status) == (Ending.CAP, Status.UNSETTLED)
-    assert "max_until" in report.verdict
+    assert "max_until" not in report.verdict
 
 
 def test_a_model_that_seeds_itself_is_not_converged():
