@@ -1,9 +1,8 @@
 """The base class of all adapters."""
 
 import math
-import random
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import TypedDict, cast
@@ -12,12 +11,13 @@ from runcontrol.adapters.run_loop import Policy, Progress, RunLoop, Simulator
 from runcontrol.adapters.waits import Wait, describe_waits
 from runcontrol.core.advice import FALLEN_SILENT, at_cap
 from runcontrol.core.report import Ending, Report
-from runcontrol.inputs.generators import WatchedRandom, module_watched
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.longrun.collect.collector import Collector, Rng
 from runcontrol.longrun.collect.schedule import PendingTimers
 from runcontrol.tools.checks import finite_number, positive_number, product_name, unboxed
 from runcontrol.tools.formatting import number
+from runcontrol.tools.interrupts import end_interrupted_loop, note_interruption
+from runcontrol.views.display import check_progress, display_for
 
 # Processes and functions, or their names.
 Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
@@ -75,7 +75,6 @@ class Adapter:
         self.observe_ratio = analyzer.observe_ratio
         self.observe_event = analyzer.observe_event
         self.observe_input = analyzer.observe_input
-        self._random_module: WatchedRandom | None = None
         self.report: Report | None = None
         self._simulator = simulator
         self._start = self.now
@@ -96,15 +95,10 @@ class Adapter:
     def watch_random(self, rng: Rng) -> Rng:
         """As the analyzer's: `rng = control.watch_random(rng)`.
 
-        Given the module `random`, it also watches calls such as `random.expovariate` during `run`,
-        wherever they are made.
+        It takes a generator, an object with generators inside, or the module `random` or
+        `numpy.random`. A module's functions are watched during `run`, wherever they are called.
         """
-        stand_in = self.analyzer.watch_random(rng)
-        # The module shares this method with its stand-ins, and with no other generator.
-        is_module = getattr(rng, "getstate", None) == random.getstate
-        if is_module and isinstance(stand_in, WatchedRandom):
-            self._random_module = stand_in
-        return stand_in
+        return self.analyzer.watch_random(rng)
 
     def run(
         self,
@@ -137,7 +131,8 @@ class Adapter:
             extension doubles the run. A function that declines to stop is asked again after
             each 25% more. With no terminal to ask at, the plan stands.
         progress
-            Called a few times a second with the report so far and the simulation time.
+            True for a live line in a terminal or a notebook. Or a function, which is called a few
+            times a second with the report so far and the simulation time.
         time_unit
             What the report calls the simulation's unit of time, such as "days".
         """
@@ -152,21 +147,28 @@ class Adapter:
                 raise ValueError(
                     f"{name} must be 'auto', 'ask', 'never' or a function, got {policy!r}."
                 )
+        check_progress(progress)
+        aim = (self, until, self.analyzer.settings)
+        end_interrupted_loop(aim)
         self.analyzer.plan(end)
-        loop = RunLoop(self._simulator, self.analyzer, self._start, end, seconds, progress)
-        try:
-            with module_watched(self._random_module) if self._random_module else nullcontext():
-                ending = loop.run(cap, stop, extend)
-        except KeyboardInterrupt:
-            ending = Ending.INTERRUPTED
+        with display_for(progress, time_unit or "time") as display:
+            loop = RunLoop(self._simulator, self.analyzer, self._start, end, seconds, display)
+            try:
+                with self.analyzer.watching_modules():
+                    ending = loop.run(cap, stop, extend)
+            except KeyboardInterrupt:
+                ending = Ending.INTERRUPTED
+        if Ending.INTERRUPTED in (ending, loop.cut_short):
+            note_interruption(aim)
         report = loop.report(ending)
         warnings = [*report.warnings, *self.warnings()]
         if self._has_stopped(report):
             warnings += self.who_waits()
         if self.analyzer.generator_unused:
             warnings.append(
-                "watch_random saw no draw. Draw from what it returns: rng = watch_random(rng). For "
-                "functions that were imported by name, as Ciw's are, use observe_input."
+                "watch_random saw no draw of a known distribution. Draw from what it returns: "
+                "rng = watch_random(rng), or give it the object or the module that the model draws "
+                "from. For other draws, use observe_input."
             )
         self.report = replace(
             report,

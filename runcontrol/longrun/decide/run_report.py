@@ -55,6 +55,7 @@ def report_on_run(
     if roll:
         _mark_silence(builder, silent, roll)
     if output.inputs:
+        builder.notes += output.inputs.notes()
         builder.warnings += output.inputs.warnings()
     return builder
 

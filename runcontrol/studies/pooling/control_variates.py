@@ -10,7 +10,7 @@ import numpy as np
 from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.control_variates import Controls
 from runcontrol.inputs.summary import InputSummary
-from runcontrol.inputs.totals import Input, InputTotals, rescaled_marks, rescaled_sums
+from runcontrol.inputs.totals import Input, InputTotals, rescaled_checkpoints, rescaled_sums
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.stats.arrays import Floats, running_total
 from runcontrol.tools.stored import Stored
@@ -20,29 +20,31 @@ _MOST_MARKS, _MOST_ROWS = 64, 192
 
 @dataclass(frozen=True, slots=True)
 class Draws:
-    """The `sums` and some `marks` of an `Inputs`, from before its first draw to its last.
+    """A copy's `sums`, and in `marks` some checkpoints from before its first draw to its last.
 
-    `shares` says how much of each product's series had come at each mark.
+    `shares` says how much of each product's series had come at each checkpoint.
     """
 
     named: dict[str, Input]
     sums: Stored
     marks: Stored
     shares: dict[str, Stored]
+    generators: int = 0
 
     @classmethod
     def of(cls, run: RunData, summary: InputSummary) -> Self:
-        marks, shares = summary.marks, {}
+        marks, shares = summary.checkpoints, {}
         kept = np.arange(len(marks))[:: -math.ceil(len(marks) / _MOST_MARKS)][::-1]
         for name, stream in run.streams.items():
             if stream.series.count and not stream.ratio:
                 positions = stream.positions(summary.progress(name, stream.progress))[kept]
                 shares[name] = np.append(0, np.clip(positions / stream.series.count, 0, 1))
         marks = np.vstack((np.zeros(marks.shape[1]), marks[kept]))
-        return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares)
+        found = summary.inputs.generators
+        return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares, found)
 
     def first_mark(self, name: str, cut: float) -> int:
-        """The mark nearest to that share of a product; of several there, the last."""
+        """The checkpoint nearest to that share of a product; of several there, the last."""
         distances = np.abs(self.shares[name][:-1] - cut)
         return len(distances) - 1 - int(distances[::-1].argmin())
 
@@ -59,10 +61,11 @@ class JoinedDraws:
     """The draws of many copies. Each may have met its inputs in another order, or not all."""
 
     def __init__(self, copies: Sequence[Draws], c: Calibration) -> None:
-        self.inputs = InputTotals()
+        self.inputs = InputTotals(generators=max(draws.generators for draws in copies))
         for draws in copies:
             for name, own in draws.named.items():
-                if (source := self.inputs.named.get(name)) is None:
+                source = self.inputs.named.get(name)
+                if source is None:
                     source = self.inputs.open(name, own.scale, exact=own.exact)
                     self.inputs.named[name] = replace(own, code=source.code, drawn=c.events)
                 elif not (own.exact and own.scale == source.scale):
@@ -83,7 +86,7 @@ class JoinedDraws:
                 continue
             first = draws.first_mark(name, cut)
             marks = draws.marks.reshape(len(draws.shares[name]), -1)[first:]
-            tables.append(rescaled_marks(marks, *self._mapping(draws), count))
+            tables.append(rescaled_checkpoints(marks, *self._mapping(draws), count))
             shares = np.concatenate(([cut], draws.shares[name][first + 1 : -1], [1]))
             spans.append(np.diff(shares) * span / (1 - cut))
         marks = np.concatenate(tables)

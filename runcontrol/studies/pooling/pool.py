@@ -165,6 +165,7 @@ class Pool:
         self._distrust_faulty(builder)
         builder.first_notes += self._notes_on_pooling(builder, output, noun, unit, decided=decided)
         if output.draws:
+            builder.notes += output.draws.summary.notes()
             builder.warnings += output.draws.summary.warnings()
         builder.warnings += self._warnings()
         return builder
