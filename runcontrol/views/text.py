@@ -4,6 +4,7 @@ import html
 import textwrap
 from functools import partial
 
+from runcontrol.core.advice import ON_SILENCE
 from runcontrol.core.report import Ending, Estimate, Reading, Report, Status
 from runcontrol.core.statistics import BY_NAME
 from runcontrol.tools.formatting import (
@@ -43,11 +44,14 @@ def _outcome(report: Report) -> str:
     lead = "Not enough runs" if study else "Not long enough"
     if not report.estimates:
         return f"{lead}: nothing has been observed."
-    if not (holding := report.holding):
+    holding = report.holding
+    if not holding:
         return "Not decided yet: the targets look met, but no check has confirmed it."
-    if ceased := [e for e in holding if e.status is Status.CEASED]:
+    ceased = [e for e in holding if e.status is Status.CEASED]
+    if ceased:
         return f"No steady answer: the output has ceased for {_listed(ceased)}."
-    if unsettled := [e for e in holding if e.status is Status.UNSETTLED]:
+    unsettled = [e for e in holding if e.status is Status.UNSETTLED]
+    if unsettled:
         return f"No steady answer: the output does not settle for {_listed(unsettled)}."
     if report.waiting_for:
         return f"{lead}: too little has been seen of {printable(report.waiting_for[0])}."
@@ -60,13 +64,16 @@ def _listed(estimates: list[Estimate]) -> str:
 
 
 def _ending(report: Report) -> str:
+    if report.ending_note:
+        return printable(report.ending_note)
     study = report.unit == "runs"
-    return printable(report.ending_note) or {
+    by_ending: dict[Ending | None, str] = {
         Ending.CAP: "The budget of runs is used up." if study else "The run reached its cap.",
         Ending.DECLINED: "" if study else "Extending was declined.",
         Ending.NO_EVENTS: "The model had no events left.",
         Ending.INTERRUPTED: f"The {'study' if study else 'run'} was interrupted with Ctrl-C.",
-    }.get(report.ending or Ending.CONVERGED, "")
+    }
+    return by_ending.get(report.ending, "")
 
 
 def _saving(report: Report) -> str:
@@ -75,7 +82,8 @@ def _saving(report: Report) -> str:
         share = rough_share(1 - report.could_stop_at / report.length)
         lengths = f"{number(report.could_stop_at)} of its {number(report.length)}{unit}"
         return f"It could have stopped at {lengths}: {share} less."
-    if (saved := report.saved) is None:
+    saved = report.saved
+    if saved is None:
         return ""
     lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
     if saved < 0:
@@ -95,7 +103,8 @@ def _outlook(report: Report) -> str:
     needed, least = holding[0].needed or 0, "" if all(e.trusted for e in holding) else ", or more"
     if report.unit == "runs":
         return f"It needs roughly {roughly(needed)} runs in all{least}."
-    if (growth := needed / holding[0].observations) < 2:
+    growth = needed / holding[0].observations
+    if growth < 2:
         return f"It must be roughly {rough_share(max(growth - 1, 0.01))} longer{least}."
     return f"It must be roughly {roughly(growth)} times as long{least}."
 
@@ -103,7 +112,8 @@ def _outlook(report: Report) -> str:
 def confidence_line(report: Report) -> str:
     """The level of each interval, and of the important ones together."""
     line = f"Confidence: {percent(report.confidence)} for each interval"
-    if (important := sum(e.important for e in report.estimates)) > 1:
+    important = sum(e.important for e in report.estimates)
+    if important > 1:
         joint = percent(report.joint_confidence)
         line += f", at least {joint} for the {important:,} important ones together"
     return f"{line} ({report.rule} rule)."
@@ -143,16 +153,26 @@ def table(report: Report) -> list[list[str]]:
     return [row[:6] + row[7:] for row in rows] if study else rows
 
 
+def never_varied(e: Estimate) -> bool:
+    """Whether a row is shown as a constant, without an interval."""
+    if e.mean is None:
+        return False
+    if e.status in (Status.CONSTANT, Status.IDENTICAL):
+        return True
+    # The rows of a choice have other statuses. A percentile among ties may have no width either.
+    no_width = e.half_width is not None and e.half_width <= 1e-12 * abs(e.mean)
+    return no_width and e.statistic == "mean"
+
+
 def figures(e: Estimate) -> tuple[str, str, str, str]:
     """The mean, both ends and the half-width. A constant is given without its rounding errors."""
-    mean, low, high, half = (number(x, e.half_width) for x in (e.mean, e.low, e.high, e.half_width))
-    if e.statistic == "percentile" and e.mean is not None and _are_round(e.mean, e.low, e.high):
-        mean, low, high, half = (number(x, 10) for x in (e.mean, e.low, e.high, e.half_width))
-    if e.mean is None or e.status not in (Status.CONSTANT, Status.IDENTICAL):
-        return mean, low, high, half
-    mean = f"{e.mean:,.10g}"
-    exact = e.half_width is not None and e.half_width <= 1e-9 * abs(e.mean)
-    return (mean, mean, mean, "0") if exact else (mean, low, high, half)
+    if never_varied(e):
+        return f"{e.mean or 0:,.10g}", "-", "-", "-"
+    precision = e.half_width
+    if e.statistic == "percentile" and _are_round(e.mean, e.low, e.high):
+        precision = 10
+    mean, low, high, half = (number(x, precision) for x in (e.mean, e.low, e.high, e.half_width))
+    return mean, low, high, half
 
 
 def _are_round(*values: float | None) -> bool:
@@ -162,7 +182,7 @@ def _are_round(*values: float | None) -> bool:
 def _row(e: Estimate) -> list[str]:
     mean, low, high, half_width = figures(e)
     interval = "-"
-    if e.low is not None:
+    if e.low is not None and not never_varied(e):
         interval = f"{low} to {high}" if e.trusted else f"({low} to {high})"
     return [
         printable(e.name) + (" *" if e.important else ""),
@@ -176,6 +196,11 @@ def _row(e: Estimate) -> list[str]:
     ]
 
 
+def advice_lines(report: Report) -> list[str]:
+    """The advice on each row that holds the run. One warning speaks for all that fell silent."""
+    return [f"{e.name!r}: {e.advice}" for e in report.holding if e.advice not in ON_SILENCE]
+
+
 def notes(report: Report) -> list[str]:
     """What stands under the table: its key, advice for what holds the run, and warnings."""
     key = "* important." if report.estimates else ""
@@ -186,10 +211,9 @@ def notes(report: Report) -> list[str]:
     key += "".join(
         f" {e.name!r} is {meaning(e)}." for e in report.estimates if e in firsts.values()
     )
-    advice = [f"{e.name!r}: {e.advice}" for e in report.holding]
     warnings = [f"Warning: {warning}" for warning in report.warnings]
     read = reading_line(report.reading) if report.reading else ""
-    lines = [key, confidence_line(report), read, *_at_most(advice), *report.notes]
+    lines = [key, confidence_line(report), read, *_at_most(advice_lines(report)), *report.notes]
     lines += _at_most(warnings)
     return [printable(line) for line in lines if line]
 

@@ -8,8 +8,27 @@ import numpy as np
 from runcontrol.stats.arrays import Floats, no_values, running_total
 from runcontrol.tools.stored import BEFORE_TIME, Stored
 
-CHANGES_FOR_WIDTH = 256
+_CHANGES_FOR_WIDTH = 256
+# An error of this share of a level is too small to be printed, or to pass for variation.
+_HARMLESS_ROUNDING = 1e-11
 MOST_SLICES_AT_ONCE = 10_000_000
+
+
+def mean_gap(times: Floats, start: float) -> float | None:
+    """The mean time between the first changes from `start`, once there are enough of them."""
+    if len(times) <= _CHANGES_FOR_WIDTH:
+        return None
+    return (times.item(_CHANGES_FOR_WIDTH) - start) / _CHANGES_FOR_WIDTH
+
+
+def last_at_each_instant(times: Floats) -> np.typing.NDArray[np.intp]:
+    """The positions of the changes that last, since no other follows at the same time."""
+    return np.flatnonzero(np.append(times[1:] != times[:-1], True))
+
+
+def slices_ended(elapsed: float, width: float, before: int) -> int:
+    """How many slices of that `width` have ended, but not too many more than `before`."""
+    return int(min(elapsed // width, before + MOST_SLICES_AT_ONCE))
 
 
 @dataclass(slots=True, eq=False)
@@ -36,8 +55,8 @@ class TimeSlices:
 
     def convert(self, values: Floats, times: Floats) -> Floats:
         self._add_knots(values, np.maximum(times, self.start))
-        if self.width is None and len(self.times) > CHANGES_FOR_WIDTH:
-            self.width = (self.times.item(CHANGES_FOR_WIDTH) - self.start) / CHANGES_FOR_WIDTH
+        if self.width is None:
+            self.width = mean_gap(self.times, self.start)
         return self.advance(times.item(-1))
 
     def advance(self, now: float) -> Floats:
@@ -45,14 +64,15 @@ class TimeSlices:
         self.now = max(self.now, now)
         if self.width is None or not len(self.times):
             return no_values()
-        ended = min((self.now - self.start) // self.width, self.closed + MOST_SLICES_AT_ONCE)
+        ended = slices_ended(max(self.now - self.start, 0), self.width, self.closed)
         if ended <= self.closed:
             return no_values()
         edges = self.start + self.width * np.arange(self.closed + 1, ended + 1)
         totals = self._total_before(edges)
         gains = totals - np.append(self.closed_total, totals[:-1])
         averages: Floats = gains / self.width + self.origin
-        self.closed, self.closed_total = int(ended), totals.item(-1)
+        self._correct_flat(averages, edges)
+        self.closed, self.closed_total = ended, totals.item(-1)
         keep = max(int(np.searchsorted(self.times, edges[-1])) - 1, 0)
         self._keep(np.arange(keep, len(self.times)))
         return averages
@@ -63,11 +83,30 @@ class TimeSlices:
         if not len(self.times) or elapsed <= 1e-9 * (self.width or 0.0):
             return 0.0, 0.0
         average = (self._total_at(self.now) - self.closed_total) / elapsed + self.origin
-        return elapsed / (self.width or elapsed), average
+        averages = np.array([average])
+        self._correct_flat(averages, np.array([self.now]))
+        return elapsed / (self.width or elapsed), averages.item()
 
     def integral(self, end: float) -> float:
         """The integral from `start` to `end`, which is no earlier than the last change."""
         return self._total_at(end) + self.origin * (end - self.start)
+
+    def _correct_flat(self, averages: Floats, ends: Floats) -> None:
+        """Give each slice in which the level stays the same just that level as its average.
+
+        The slices are the open one and those after it, up to their `ends`. Taking the `origin` out
+        and adding it back leaves rounding errors, which would make a level of 0 seem to vary.
+        """
+        if not self.origin:
+            return
+        begins = np.append(self.start + self.closed * (self.width or 0.0), ends[:-1])
+        first = np.maximum(np.searchsorted(self.times, begins, side="right") - 1, 0)
+        last = np.maximum(np.searchsorted(self.times, ends) - 1, 0)
+        changes = np.append(0, np.cumsum(self.slopes[1:] != self.slopes[:-1]))
+        levels = self.slopes[first] + self.origin
+        flat = changes[first] == changes[last]
+        off = np.abs(averages - levels) > _HARMLESS_ROUNDING * np.abs(levels)
+        np.copyto(averages, levels, where=flat & off)
 
     def _total_at(self, time: float) -> float:
         return self.totals.item(-1) + self.slopes.item(-1) * (time - self.times.item(-1))
@@ -84,8 +123,7 @@ class TimeSlices:
         else:
             self.slopes, gains = np.zeros(len(self.times)), values
         self.totals = np.concatenate((self.totals[:-1], running_total(gains, self.totals[-1])))
-        # Of the changes at one instant only the last lasts.
-        self._keep(np.append(self.times[1:] != self.times[:-1], True).nonzero()[0])
+        self._keep(last_at_each_instant(self.times))
 
     def _keep(self, knots: np.typing.NDArray[np.intp]) -> None:
         self.times, self.totals, self.slopes = (
