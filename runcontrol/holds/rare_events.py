@@ -8,7 +8,10 @@ from runcontrol.tools.checks import suggestion
 
 
 class RareEvents(Hold):
-    """Waits for the `events` of the settings. Without those, it waits for all that have come."""
+    """Each of the `events` of the settings must reach its count.
+
+    Without that setting, the guarded rule requires `calibration.events` of each event seen so far.
+    """
 
     name = "rare events"
     in_classic_rule = True
@@ -32,7 +35,7 @@ class RareEvents(Hold):
                 yield Shortage(event_label(event), reason, observed.size * least / count)
 
     def recurrences(self, observed: Observed) -> Iterator[Recurrence]:
-        """An event of which the user says that a few will do is not taken to pile up."""
+        """Several of these may come close together, unless the user says that a few will do."""
         settings = observed.settings
         for event, count in observed.events.items():
             if (

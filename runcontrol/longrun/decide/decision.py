@@ -50,8 +50,8 @@ def _new_rule(settings: Settings) -> GuardedRule | ClassicRule:
 class Decision:
     """The fields are those of a saved analyzer, and keep their names.
 
-    `holding` has the important products that were not ready at their last check, and `held_by`
-    names the rare thing that made the last full check wait. `decision` is the report at the stop.
+    `holding` has the important products that were not ready at their last check. `held_by` names
+    what a `Hold` was waiting for at the last full check. `decision` is the report at the stop.
     """
 
     rule: Annotated[GuardedRule | ClassicRule, Field(discriminator="name")]
@@ -154,6 +154,6 @@ class Decision:
         return RunOutput(run, find_warmup=self.rule.detect_warmup, decided=self.made)
 
     def _note_unready(self, output: RunOutput) -> None:
-        """A product is not ready. If nothing rare is outstanding, nothing rare came last."""
+        """A product is not ready. Once no hold is waiting, the report must not blame one."""
         if self.held_by and not output.shortages:
             self.held_by = ""

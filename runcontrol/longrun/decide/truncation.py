@@ -18,7 +18,11 @@ from runcontrol.stats.warmup import first_crossing
 
 
 def warmup_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
-    """How many cells the warm-up takes. Before the floor, only a clear one is cut."""
+    """How many cells the warm-up takes. (`cells.count` is the number of values in them.)
+
+    Under the floor, which is the least length of a run, any cut must be statistically significant.
+    Past it, a small cut needs no test.
+    """
     if cells.count < c.warmup_blocks:
         return 0
     unchecked = c.doubtful_warmup if past_floor else 0.0
@@ -46,14 +50,15 @@ class TruncatedSeries(NamedTuple):
 
 
 def truncate(cells: Cells, skip: int, tail: tuple[float, float] = (0.0, 0.0)) -> TruncatedSeries:
-    """All but the first `skip` cells, with the `tail` of a level or a rate."""
+    """All but the first `skip` cells. A level or a rate adds its unfinished last slice of time."""
+    tail_weight, tail_mean = tail
     means = cells.means[skip:]
     centre = float(means.sum()) / len(means)
     deviations = means - centre
     rest, rest_mean, rest_squares = cells.rest()
     count = len(means) * cells.width + rest
     gap = rest_mean - centre
-    mean = centre + (rest * gap + tail[0] * (tail[1] - centre)) / (count + tail[0])
+    mean = centre + (rest * gap + tail_weight * (tail_mean - centre)) / (count + tail_weight)
     squares = float(cells.squares[skip:].sum()) + cells.width * float(deviations @ deviations)
     spread = math.sqrt((squares + rest_squares + rest * gap * gap) / count)
     return TruncatedSeries(

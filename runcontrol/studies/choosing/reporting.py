@@ -72,7 +72,8 @@ class ChoiceReporter:
         """Adds the chosen scenario's other measures. Gives the fields with each run's results."""
         states, deciding = self.selection.states, self.selection.settings.deciding
         # One scenario gives its own warnings and notes in full.
-        detailed = chosen or max(states, key=lambda state: state.runs)
+        unsound = next((state for state in states if state.name == self.selection.unsound), None)
+        detailed = chosen or unsound or max(states, key=lambda state: state.runs)
         own = detailed.summary.report()
         for estimate in own.estimates:
             if chosen and estimate.name not in deciding:

@@ -20,6 +20,7 @@ from runcontrol.studies.choosing.sequential_test import reach_of
 from runcontrol.studies.choosing.settings import ChoiceSettings
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.rare_events import observed_in
+from runcontrol.studies.replications.run_checks import RunChecks
 from runcontrol.tools.checks import suggestion
 
 
@@ -37,8 +38,9 @@ class Selection:
         The number of the best so far, and within how much of the best the choice is promised to be.
     unscored
         The survivors whose objective has no interval yet.
-    copied
-        The name of a scenario whose runs are copies of one.
+    copied, unsound
+        The name of a scenario whose runs are copies of one; and of a winner whose runs depend on
+        each other, repeat, or have not settled.
     """
 
     def __init__(self, names: list[str], settings: ChoiceSettings, seed: int) -> None:
@@ -51,7 +53,7 @@ class Selection:
         self._elimination = Elimination(count, risk, self.calibration, pass_on=not self.targets)
         self._groups = [list(range(count))] if together else [[s] for s in range(count)]
         self.survivors, self._group, self._turn = self._groups[0], 0, 0
-        self._least = self._due = settings.fewest_runs
+        self._fewest_runs = self._due = settings.fewest_runs
         self._floor_while_alike = settings.floor or self.calibration.floor_while_alike
         self._held = True
         self.runs, self.tolerance = 0, 0.0
@@ -59,6 +61,7 @@ class Selection:
         self.near_zero = self._at_zero = False
         self.unscored: list[ScenarioState] = []
         self.copied: str | None = None
+        self.unsound: str | None = None
 
     def _begin_states(self, own: Collection[str]) -> None:
         self.each = self.settings.for_each(len(self.names), own)
@@ -117,15 +120,16 @@ class Selection:
         if self._turn or (runs < self._due and not out_of_budget):
             return None
         self._due = runs + 1 + runs // (20 if self.targets or self.each.derives else 40)
-        if runs >= self._least and not self._is_held(runs):
+        if runs >= self._fewest_runs and self._held:
+            self._release_if_ready(runs)
+        if runs >= self._fewest_runs and not self._held:
             if self._find_copied_runs():
                 return Ending.DECLINED
             self._drop_scenarios()
         if self.settings.objective is None:
             return self._next_in_order(out_of_budget=out_of_budget)
         if len(self.survivors) == 1 and self.leader == self.survivors[0]:
-            self.states[self.leader].status = Status.CHOSEN
-            return Ending.CONVERGED
+            return self._choose(self.states[self.leader])
         if not self.survivors:
             return Ending.CONVERGED
         # A share of a best that is always 0 is no tolerance, and more runs will not make it one.
@@ -133,6 +137,20 @@ class Selection:
         if runs >= self.calibration.patient_study and (no_tolerance or self._blocked()):
             return Ending.DECLINED
         return Ending.CAP if out_of_budget else None
+
+    def _choose(self, winner: ScenarioState) -> Ending | None:
+        """The choice stands only if the winner's runs are sound. While in doubt, it runs on.
+
+        The losers are not checked: one that is overloaded, and so still rises, has rightly lost.
+        """
+        checks = RunChecks(winner.summary.tables, list(winner.summary.rows()), sequential=True)
+        if checks.hopeless or checks.copies:
+            self.unsound = winner.name
+            return Ending.DECLINED
+        if checks.in_doubt:
+            return None
+        winner.status = Status.CHOSEN
+        return Ending.CONVERGED
 
     def _blocked(self) -> bool:
         """Whether one that has no value to be judged by stands in the way of any choice."""
@@ -144,14 +162,15 @@ class Selection:
         (scenario,) = self._groups[self._group]
         if self.states[scenario].meets:
             # One before it that ran out of budget may be the first that meets the targets.
-            settled = all(state.status for state in self.states[:scenario])
-            self.states[scenario].status = Status.CHOSEN if settled else Status.MEETS
-            return Ending.CONVERGED if settled else Ending.CAP
+            if all(state.status for state in self.states[:scenario]):
+                return self._choose(self.states[scenario])
+            self.states[scenario].status = Status.MEETS
+            return Ending.CAP
         if self.survivors and not out_of_budget:
             return None
         if self.shortages() or self._group + 1 == len(self._groups):
             return Ending.CONVERGED if all(state.status for state in self.states) else Ending.CAP
-        self._group, self._due = self._group + 1, self._least
+        self._group, self._due = self._group + 1, self._fewest_runs
         self.survivors = self._groups[self._group]
         return None
 
@@ -162,11 +181,10 @@ class Selection:
             return []
         return holds.shortages(observed_in(tables, self.settings))
 
-    def _is_held(self, runs: int) -> bool:
-        if self._held and not self.shortages():
+    def _release_if_ready(self, runs: int) -> None:
+        if not self.shortages():
             # A scenario that comes later gets as long to show what they waited for.
-            self._held, self._least = False, runs
-        return self._held
+            self._held, self._fewest_runs = False, runs
 
     def _find_copied_runs(self) -> bool:
         """Whether a scenario ignores its seed. Each is asked once, before it is first judged."""
@@ -227,12 +245,12 @@ class Selection:
         for rows, status in ((beaten, Status.BEATEN), (no_better, Status.NO_BETTER)):
             for row in rows:
                 self.states[self.survivors[row]].status = status
-        # What is promised is the widest by which any was dropped.
+        # The report promises the largest tolerance under which a scenario was dropped.
         if no_better or len(self.survivors) - len(beaten) == 1:
             self.tolerance = max(self.tolerance, tolerance)
 
     def _tolerance(self, objective: str, table: Floats) -> float:
-        """A share of the best is taken of the least that its size may be."""
+        """A relative tolerance applies to the size of the best mean, less two standard errors."""
         best = table[np.argmax(table.mean(axis=1))]
         size = max(abs(float(best.mean())) - 2 * float(best.std()) / math.sqrt(len(best)), 0.0)
         tolerance = self.each.goal(objective, 1).allowed(size)

@@ -35,6 +35,10 @@ def decision(selection: Selection, ending: Ending | None) -> str:
             f"No choice: all runs of {selection.copied!r} were identical, and look like a random "
             f"draw. {seed_checks.REMEDY} If the result really is fixed, round it."
         )
+    if selection.unsound is not None:
+        return (
+            f"No choice: {selection.unsound!r} leads, but its runs are not sound. See the warning."
+        )
     if ending is not Ending.CONVERGED:
         return " ".join(_undecided(selection))
     chosen = _with(selection, Status.CHOSEN)
@@ -163,6 +167,8 @@ def _valueless(selection: Selection, running: list[ScenarioState]) -> Iterator[s
 
 def ending_note(selection: Selection, ending: Ending | None) -> str:
     if ending not in (Ending.CAP, Ending.DECLINED) or selection.copied is not None:
+        return ""
+    if selection.unsound is not None:
         return ""
     said = []
     if ending is Ending.CAP:

@@ -118,7 +118,9 @@ class SequentialProcedure:
         findings = [row.finding(self.settings) for row in rows]
         self._checks = None
         if all(finding.status.met for finding in findings):  # Only then are they worth their cost.
-            self._checks = RunChecks(self.tables, list(self.rows()))
+            self._checks = RunChecks(
+                self.tables, list(self.rows()), sequential=not self.settings.runs
+            )
             findings = list(map(self._checks.applied, findings))
         self.unmet, self._needed = [], 0.0
         for row, finding in zip(rows, findings, strict=True):

@@ -27,7 +27,7 @@ _MOST_NAMES = 5
 def report_on_study(study: "SequentialProcedure", ending: Ending | None) -> StudyReport:
     settings, rows, copies_of_one = study.settings, _grouped(study.rows()), study.ignores_seed()
     builder = ReportBuilder(settings, "runs", study.runs, study.shortages())
-    checks = RunChecks(study.tables, rows, ended=ending is not None)
+    checks = RunChecks(study.tables, rows, sequential=not settings.runs, ended=ending is not None)
     builder.warnings += (*_warnings(study), *checks.warnings())
     for row in rows:
         finding = checks.applied(row.finding(settings))

@@ -39,15 +39,20 @@ class RunChecks:
     """
 
     def __init__(
-        self, tables: Sequence[ResultTable], rows: Sequence[StudyRow], *, ended: bool = False
+        self,
+        tables: Sequence[ResultTable],
+        rows: Sequence[StudyRow],
+        *,
+        sequential: bool,
+        ended: bool = False,
     ) -> None:
         self.tables, self.settings = {t.scenario: t for t in tables}, tables[0].settings
         settings, c = self.settings, self.settings.calibration
         self.runs = tables[0].runs
         self._means = {row.key: row for row in rows if row.key.statistic == "mean"}
         self._needed = [name for name in tables[0].columns if settings.is_needed(name)]
-        # A study that could not choose its length gets no second look to clear a suspicion.
-        self._one_look = bool(settings.runs) or self.runs >= settings.budget
+        # A study that cannot choose its length gets no second look to clear a suspicion.
+        self._one_look = not sequential or self.runs >= settings.budget
         self._goes_on = not (ended or self._one_look)
         self._shown = c.certain_fault if self._goes_on else c.shown_fault
 
@@ -115,6 +120,16 @@ class RunChecks:
         """Whether more runs of the same kind would not help."""
         unsettled = any(self._holds_study(key) and self._unsettled(key) for key in self.trends)
         return unsettled or self.dependence < self._shown
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether a fault is suspected that would matter, which more runs would show or clear."""
+        large = (
+            abs(trend.size) > self._most_trend(key)
+            for key, trend in self.trends.items()
+            if self._holds_study(key)
+        )
+        return self._goes_on and (self.dependence_suspected or any(large))
 
     def applied(self, finding: Finding) -> Finding:
         """A row's finding, with its interval widened or distrusted as the checks require."""

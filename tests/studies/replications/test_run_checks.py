@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.run_checks import cost, few_seeds, gamma, left_over, never_cleared, queue
-from runcontrol import Ending, Status, compare, replicate
+from runcontrol import Ending, Status, choose, compare, replicate
 from runcontrol.replications import summarize
 from runcontrol.stats.independence import rank_von_neumann_z
 from runcontrol.stats.trend import trend_of
@@ -126,3 +126,20 @@ def test_a_journal_keeps_the_trends(tmp_path):
     study = partial(replicate, partial(rising, 20, 50), warmup=5, seed=1, journal=tmp_path / "j")
     assert study().estimates == study().estimates
     assert study()["value"].status is Status.UNSETTLED
+
+
+@pytest.mark.parametrize("aim", [{"minimize": True}, {"at_most": {"value": 12}}])
+@pytest.mark.parametrize("make", [never_cleared, partial(few_seeds, 10)])
+def test_no_choice_rests_on_faulty_runs(make, aim):
+    reports = [
+        choose({"a": make(), "b": lambda rng: rng.normal(20)}, seed=s, **aim) for s in range(10)
+    ]
+    assert_covers((r.choice is None and bool(r.warnings) for r in reports), 0.95)
+
+
+def test_a_series_that_still_rises_may_lose_but_not_win():
+    scenarios = {"steady": partial(rising, 0, 50), "rising": partial(rising, 40, 100)}
+    assert choose(scenarios, minimize="value", warmup=5, seed=1).choice == "steady"
+    report = choose(scenarios, maximize="value", warmup=5, seed=1)
+    assert (report.choice, report.ending) == (None, Ending.DECLINED)
+    assert any(names(warning, "warmup") for warning in report.warnings)
