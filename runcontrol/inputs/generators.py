@@ -11,10 +11,10 @@ import numpy as np
 
 from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD, Law
 from runcontrol.inputs.recorder import plain_method
-from runcontrol.inputs.sites import Method
+from runcontrol.inputs.sites import DrawMethod
 
 # Gives the watched form of a generator's bound method.
-Wrap = Callable[[Callable[..., Any], Method], Callable[..., Any]]
+Wrap = Callable[[Callable[..., Any], DrawMethod], Callable[..., Any]]
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 # The methods of a `RandomState` that call another. Those of a `Generator` call none.
@@ -55,7 +55,7 @@ class StandIn:
                 continue
             method = plain_method(getattr(self._plain, name, None))
             if name in self._laws and self._keeps_to_law(method, name):
-                method = self._wrap(method, Method(name, self._laws[name], type(self)._spare))
+                method = self._wrap(method, DrawMethod(name, self._laws[name], type(self)._spare))
             if callable(method):
                 vars(self)[name] = method
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from runcontrol.inputs.generators import generator_of, stand_in_for
 from runcontrol.inputs.recorder import Recorder, plain_method, watched_method
-from runcontrol.inputs.sites import Method
+from runcontrol.inputs.sites import DrawMethod
 from runcontrol.tools.frames import is_runcontrol
 
 Namespace = dict[str, Any]
@@ -58,7 +58,7 @@ class ModulePatch:
 
     def __init__(self, module: ModuleType) -> None:
         self._module, self._generator = module, generator_of(module)
-        self._routes: dict[Method, _ThreadRoute] = {}
+        self._routes: dict[DrawMethod, _ThreadRoute] = {}
         self._replacements: dict[object, object] = {}
         self._stand_in = stand_in_for(self._generator, self._wrap)
         self._runs = 0
@@ -66,14 +66,14 @@ class ModulePatch:
         self._modules_before: set[str] = set()
         self._scipy_class: Any = None
 
-    def _wrap(self, plain: Callable[..., Any], method: Method) -> Callable[..., Any]:
+    def _wrap(self, plain: Callable[..., Any], method: DrawMethod) -> Callable[..., Any]:
         route = self._routes[method] = _ThreadRoute()
         watched = self._replacements[plain] = watched_method(plain, route)
         return watched
 
     @contextmanager
     def applied(
-        self, recorder: Callable[[Method], Recorder], namespaces: Iterable[Namespace]
+        self, recorder: Callable[[DrawMethod], Recorder], namespaces: Iterable[Namespace]
     ) -> Iterator[None]:
         """For so long, this thread's draws go to the recorders.
 
@@ -98,7 +98,7 @@ class ModulePatch:
                 if not self._runs:
                     self._restore()
 
-    def _keeps_to_law(self, method: Method) -> bool:
+    def _keeps_to_law(self, method: DrawMethod) -> bool:
         """The global generator may have been patched since the replacements were made."""
         plain = getattr(self._generator, method.name)
         return bool(self._stand_in._keeps_to_law(plain, method.name))

@@ -28,7 +28,7 @@ _MOST_NAMED = 256
 _ANY_OBJECT = 0
 
 
-class Method(NamedTuple):
+class DrawMethod(NamedTuple):
     """A method that draws. `spare` makes a generator of its kind that is not the model's."""
 
     name: str
@@ -115,7 +115,7 @@ class Sites:
             self._named[id(holder)] = holder, _unused(name, " ", taken)
 
     def observe(
-        self, frame: FrameType, method: Method, value: Any, args: Any, named: Any
+        self, frame: FrameType, method: DrawMethod, value: Any, args: Any, named: Any
     ) -> tuple[float, float, float] | None:
         """Take a draw. Gives its input's code, mean and scale, if the next can skip this."""
         self.drew = True
@@ -252,7 +252,9 @@ class Sites:
         source.ignored = site.ignored
         return source
 
-    def _is_redraw(self, method: Method, moments: Any, count: int, args: Any, named: Any) -> bool:
+    def _is_redraw(
+        self, method: DrawMethod, moments: Any, count: int, args: Any, named: Any
+    ) -> bool:
         """Whether a draw replaces a rejected one, as in `while time < 0: time = gauss(8, 2)`.
 
         It does if the draw just before had the same distribution, and lay far out in a tail of it.
@@ -277,7 +279,7 @@ class Sites:
         return bool(tail <= c.rejected_tail)
 
 
-def _spare_sample(method: Method, args: Any, named: Any, size: int) -> Any:
+def _spare_sample(method: DrawMethod, args: Any, named: Any, size: int) -> Any:
     """Draws like the model's, from a generator of our own."""
     draw = getattr(method.spare(), method.name)
     # An array among the arguments may be an `out`, which must not be written to.

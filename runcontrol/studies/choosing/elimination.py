@@ -69,8 +69,9 @@ class Elimination:
         if not dropped.any():
             return Dropped(leader, [], [])
         if self.pass_on:
-            passed = totals - _log_sums(against[:, ~dropped])
-            self.log_weights[survivors] = np.minimum(self.log_weights[survivors] + passed, 0)
+            # Each weight grows, up to 1, so that its evidence is the same without the dropped.
+            boosts = totals - _log_sums(against[:, ~dropped])
+            self.log_weights[survivors] = np.minimum(self.log_weights[survivors] + boosts, 0)
         worse = log_evidence(
             runs, gaps[:, leader], variances[:, leader], reaches[:, leader], tolerance, penalty, c
         )
