@@ -10,7 +10,7 @@ from runcontrol.cli.file_flags import add_file, given_files, given_layout, keep_
 def add_parser(commands: Commands) -> None:
     about = "say whether saved output is from a long enough run"
     parser = commands.add_parser("analyze", help=about, description=about)
-    add_file(parser)
+    add_file(parser, compares=True)
     about = "join a few long runs of a steady state, each past its own warm-up"
     parser.add_argument("--pool", action="store_true", help=about)
     add_settings(parser, live=False)

@@ -12,7 +12,9 @@ _COLUMNS = {
 }
 
 
-def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+def add_file(
+    parser: argparse.ArgumentParser, *, optional: bool = False, compares: bool = False
+) -> None:
     about = "a table as text, Excel or Parquet, compressed or not"
     parser.add_argument("file", nargs="?" if optional else None, help=about)
     about = "more of them, with a run in each"
@@ -31,6 +33,11 @@ def add_file(parser: argparse.ArgumentParser, *, optional: bool = False) -> None
     add("end", metavar="NAME", help="the column (or the event) at which timing ends")
     for flag, about in _COLUMNS.items():
         add(flag, metavar="COLUMN", help=about)
+    if compares:
+        about = "the column of a setting, to compare its values run by run; repeatable"
+        add("scenario", action="append", metavar="COLUMN", help=about)
+        add("baseline", metavar="NAME", help="the scenario to compare with (the first)")
+    add("no-scenario", action="store_true", default=None, help="no column is a setting")
     add("one-run", action="store_true", default=None, help="it is one run, whatever it looks like")
     add("file-order", action="store_true", default=None, help="the rows are in order as they are")
     about = "a level's value up to its first row, for all or one product; repeatable"

@@ -1,29 +1,21 @@
 """Was a saved run long enough, and where could it have stopped?"""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import polars as pl
-
 from runcontrol.core.report import Report
-from runcontrol.core.rows import deriving
 from runcontrol.core.settings import Settings, Time
-from runcontrol.engine.parts import summarised
-from runcontrol.engine.results import Value
-from runcontrol.files.counted import counted
-from runcontrol.files.feeding import feed, in_slabs, span
+from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
-from runcontrol.files.observations import Observations, SavedRun, read_observations
-from runcontrol.files.pooled import pooled, pooling_fits
-from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE
+from runcontrol.files.observations import Observations, read_observations, read_scenarios
+from runcontrol.files.pooled import pooled
+from runcontrol.files.run_results import run_results, series_note, study_settings
+from runcontrol.files.scenarios import compared
+from runcontrol.files.table import PRODUCT, TIME, VALUE
 from runcontrol.longrun.analyzer import OutputAnalyzer
-from runcontrol.longrun.collect.collector import Collector
-from runcontrol.longrun.decide.constant_output import at_share_end
-from runcontrol.longrun.decide.truncation import truncate
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.planning.welch import as_table
-from runcontrol.studies.replications.summarize import Finished, report_on, summarize
+from runcontrol.studies.replications.summarize import report_on, summarize
 from runcontrol.tools.disk import FilePath
 
 
@@ -56,6 +48,13 @@ def analyze_file(
     product, time, run : str
         The columns of the product, of the time to order by, and of the run's number. The last
         two are guessed if omitted, unless `file_order=True` or `one_run=True`.
+    scenario : str or list
+        The column of a setting, or several. The report is then that of `compare`, with the runs
+        paired by their numbers.
+    baseline : str
+        The scenario to compare the others with: the first in the file, if omitted.
+    no_scenario : bool
+        Average all runs, though a column looks like a setting.
     table : int or "each"
         Where the header is repeated: which table to read (-1 is the last), or each as a run.
     where : dict
@@ -72,15 +71,19 @@ def analyze_file(
     """
     layout = Layout(**{k: options.pop(k) for k in list(options) if k in Layout.model_fields})
     settings = Settings.from_config(config, **options) if config else Settings(**options)
-    found = read_observations(path, layout)
-    if TIME not in found.rows.columns and Time in (type(settings.warmup), type(settings.cycle)):
-        raise ValueError("A warm-up or a cycle by time needs --time, the column of the times.")
-    judge = _one_run if found.reading.runs == 1 else pooled if pool else _many_runs
-    report = judge(found, layout, settings)
+    if layout.scenario:
+        report, notes = _scenarios(path, layout, settings, pool=pool)
+    else:
+        found = read_observations(path, layout)
+        _check_times(found, settings)
+        judge = pooled if pool else _many_runs
+        if found.reading.runs == 1:
+            judge = _one_run
+        report, notes = replace(judge(found, layout, settings), reading=found.reading), found.notes
     flags = layout.model_dump(mode="json", exclude_defaults=True) | ({"pool": True} if pool else {})
     repeat = {**report.settings, "file": flags}
-    warnings = (*found.notes, *report.warnings)
-    return replace(report, warnings=warnings, settings=repeat, reading=found.reading)
+    warnings = (*notes, *report.warnings)
+    return replace(report, warnings=warnings, settings=repeat)
 
 
 def read_runs(path: Any, **options: Any) -> tuple[Floats, list[str]]:
@@ -94,6 +97,8 @@ def read_runs(path: Any, **options: Any) -> tuple[Floats, list[str]]:
 
 def runs_table(path: Any, options: dict[str, Any]) -> tuple[Floats, Observations]:
     layout = Layout(**options)
+    if layout.scenario:
+        raise ValueError("This needs one scenario. Choose its rows with --where.")
     found = read_observations(path, layout)
     if layout.level or found.rows[PRODUCT].n_unique() > 1:
         raise ValueError("This needs one series of values. Choose its rows with --where.")
@@ -101,6 +106,26 @@ def runs_table(path: Any, options: dict[str, Any]) -> tuple[Floats, Observations
     if left := len(found.rows) - table.size:
         found.notes.append(f"{left:,} value(s) past the end of the shortest run were not used.")
     return table, found
+
+
+def _check_times(found: Observations, settings: Settings) -> None:
+    if TIME not in found.rows.columns and Time in (type(settings.warmup), type(settings.cycle)):
+        raise ValueError("A warm-up or a cycle by time needs --time, the column of the times.")
+
+
+def _scenarios(
+    path: Any, layout: Layout, settings: Settings, *, pool: bool
+) -> tuple[Report, list[str]]:
+    if pool:
+        raise ValueError("--pool is for one scenario. Choose it with --where, or give a warm-up.")
+    scenarios = read_scenarios(path, layout)
+    for found in scenarios.values():
+        _check_times(found, settings)
+    report = compared(scenarios, layout, settings, found.notes)
+    assert report.reading
+    runs = sum(own.reading.runs for own in scenarios.values())
+    report = replace(report, reading=replace(report.reading, runs=runs))
+    return _with_warmup(report, settings), found.notes
 
 
 def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
@@ -124,89 +149,27 @@ def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
 
 
 def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Report:
-    rows = found.rows
-    runs, means = found.reading.runs, rows.select(PRODUCT, VALUE)
-    if series := bool(layout.level) or rows.n_unique([RUN, PRODUCT]) < len(rows):
-        means = pl.DataFrame(
-            list(_run_means(found.runs(), layout, settings)), means.schema, orient="row"
-        )
-        note = f"The file holds {runs:,} runs, and each one's mean is an observation."
-        if settings.percentiles or settings.within:
-            note += " Percentiles and shares are of the values of all runs together."
-        if settings.warmup is None:
-            note += " No warm-up was dropped: `runcontrol welch` suggests one."
-        if pooling_fits(found, settings):
-            note += (
-                " If the model has a steady state, give --pool: that finds each run's warm-up, "
-                "and makes more of a few long runs."
+    results, runs = run_results(found, layout, settings), found.reading.runs
+    if results.series:
+        note = series_note(found, settings, may_pool=True)
+        found.notes.append(f"The file holds {runs:,} runs, and {note}")
+    for name in found.rows[PRODUCT].unique(maintain_order=True):
+        count = len(results.means.get(name, ()))
+        if count < runs:
+            found.notes.append(
+                f"{name!r} has a value in {count:,} of the {runs:,} runs, and its interval is "
+                "about such runs only."
             )
-        found.notes.append(note)
-    elif settings.warmup or settings.cycle:
-        raise ValueError(
-            "The file has one row for each run, so there is no warm-up or cycle in it."
-        )
-    results = {own[PRODUCT][0]: own[VALUE].to_numpy() for own in means.partition_by(PRODUCT)}
-    if not results:
-        raise ValueError("No run has a value past its warm-up.")
-    found.notes.extend(
-        f"{name!r} has a value in {len(results.get(name, ())):,} of the {runs:,} runs, and its "
-        "interval is about such runs only."
-        for name in rows[PRODUCT].unique(maintain_order=True)
-        if len(results.get(name, ())) < runs
-    )
-    given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
-    if deriving(dict(settings)):
-        by_run = _by_run(found, layout, settings, series=series)
-        report = report_on(Finished(results, by_run, runs), {**given, "warmup": 0})
+    given = study_settings(settings)
+    if results.parts or results.starts:
+        report = report_on(results.finished(results.runs), given)
     else:
-        report = summarize(results, **given)
+        means = {name: list(own.values()) for name, own in results.means.items()}
+        report = summarize(means, **given)
+    return _with_warmup(report, settings)
+
+
+def _with_warmup(report: Report, settings: Settings) -> Report:
+    """The study saw only what was left of each run, so its settings lack what was dropped."""
     used = settings.model_dump(mode="json", include={"warmup", "cycle"})
     return replace(report, settings={**report.settings, **used})
-
-
-def _by_run(
-    found: Observations, layout: Layout, settings: Settings, *, series: bool
-) -> dict[str, list[Value]]:
-    """What each run has of each product, in step, for the rows that are derived from them."""
-    rows = found.rows
-    if not series:
-        places = {run: place for place, run in enumerate(rows[RUN].unique(maintain_order=True))}
-        table = {name: list[Value]([None] * len(places)) for name in rows[PRODUCT].unique()}
-        for run, name, value in rows.select(RUN, PRODUCT, VALUE).iter_rows():
-            table[name][places[run]] = value
-        return table
-    runs = found.runs()
-    table = {name: list[Value]([None] * len(runs)) for name in rows[PRODUCT].unique()}
-    for place, run in enumerate(runs):
-        end = run.end() if layout.level else None
-        for own in run.products():
-            values, durations = counted(own.values, own.times, end, settings)
-            table[own.name][place] = summarised(
-                values, settings.rows(own.name), place + 1, durations
-            )
-    return table
-
-
-class _Averager(Collector):
-    def means(self) -> Iterator[tuple[str, float]]:
-        """The plain mean of each product that has one past the warm-up."""
-        for name, stream in self._run.streams.items():
-            stream.flush()
-            cells, (share_done, last) = stream.series.guarded().cells, stream.tail
-            if cells.count:
-                yield name, at_share_end(truncate(cells, 0, stream.tail).mean)
-            elif share_done:
-                yield name, last
-
-
-def _run_means(
-    runs: list[SavedRun], layout: Layout, settings: Settings
-) -> Iterator[tuple[str, float]]:
-    averaging = Settings(warmup=settings.warmup, cycle=settings.cycle)
-    for run in runs:
-        collector = _Averager(averaging)
-        for series in run.products():
-            feed(collector, series, layout, slice(None))
-        if layout.level:
-            collector.advance(run.end())
-        yield from collector.means()

@@ -27,6 +27,9 @@ class Layout(FrozenModel):
     product: str | None = None
     time: str | None = None
     run: str | None = None
+    scenario: tuple[str, ...] = ()
+    baseline: str | None = None
+    no_scenario: bool = False
     one_run: bool = False
     file_order: bool = False
     since: float | None = None
@@ -42,9 +45,11 @@ class Layout(FrozenModel):
     date_format: str | None = None
     time_unit: Literal["seconds", "minutes", "hours", "days"] = "seconds"
 
-    @field_validator("value", "level", mode="before")
+    @field_validator("value", "level", "scenario", mode="before")
     @classmethod
     def _one_or_more(cls, given: Any) -> Any:
+        if given is None:
+            return ()
         several = isinstance(given, Iterable) and not isinstance(given, str)
         return tuple(dict.fromkeys(map(_name, given if several else [given])))
 
@@ -52,6 +57,11 @@ class Layout(FrozenModel):
     @classmethod
     def _one(cls, given: Any) -> Any:
         return _name(given)
+
+    @field_validator("baseline", mode="before")
+    @classmethod
+    def _scenario_name(cls, given: Any) -> Any:
+        return None if given is None else str(given)
 
     @field_validator("initial", mode="before")
     @classmethod
@@ -93,6 +103,10 @@ class Layout(FrozenModel):
         if self.one_run and (self.run or self.table == "each"):
             flag = "--run" if self.run else "--table each"
             raise ValueError(f"Give {flag} or --one-run, not both.")
+        if self.baseline is not None and not self.scenario:
+            raise ValueError("--baseline is for --scenario: the one to compare the others with.")
+        if self.scenario and self.one_run:
+            raise ValueError("--scenario compares several runs of each, so leave out --one-run.")
         if self.file_order and self.clock:
             raise ValueError("--file-order is for a file without --time or --end to order it by.")
         return self
@@ -112,5 +126,5 @@ class Layout(FrozenModel):
     def columns(self) -> list[str]:
         """The columns that the file must have."""
         spans = (self.event, self.id) if self.event else (self.start, self.end)
-        named: Iterable[str | None] = (*spans, self.product, self.time, self.run)
+        named: Iterable[str | None] = (*spans, self.product, self.time, self.run, *self.scenario)
         return [*self.value, *self.level, *filter(None, named), *self.where]

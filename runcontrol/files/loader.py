@@ -8,6 +8,7 @@ import polars as pl
 from runcontrol.files.column_names import find_column, name_key
 from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 from runcontrol.files.formats.dtypes import ColumnDtype, ColumnRole, choose_dtype, lost_cells
+from runcontrol.files.formats.typed import as_text
 from runcontrol.files.infer.sections import TABLE, data_rows
 from runcontrol.files.infer.totals import FIRST_ROWS, EdgeRows
 from runcontrol.files.layout import Layout
@@ -70,7 +71,7 @@ class ColumnLoader:
         name, pieces = self._columns[key].name, []
         for source, offset in zip(self._sources, self._log.offsets, strict=True):
             for block in source.blocks():
-                cells = self._cells_of(block, name).cast(pl.String)
+                cells = as_text(self._cells_of(block, name))
                 pieces.append(block.rows.select(pl.col(LINE) + offset, cells.alias(key)))
         whole = pl.concat(pieces)
         return whole[key].gather(whole[LINE].search_sorted(self.rows[LINE], "left"))

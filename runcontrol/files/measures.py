@@ -7,6 +7,7 @@ import polars as pl
 from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.formats.column_parser import DATES
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
+from runcontrol.files.visits import VISIT, numbered_visits
 from runcontrol.tools.checks import MAX_PRODUCTS, suggestion
 
 # R and spreadsheets write 15 digits, so equal times may differ by this share.
@@ -30,7 +31,7 @@ def measure_rows(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _spans(table: DataTable, rows: pl.DataFrame, start: int, end: int) -> pl.DataFrame:
-    spans, began, ended = table.used(end) - table.used(start), table.title(start), table.title(end)
+    spans, began, ended = table.between(start, end), table.title(start), table.title(end)
     if table.forms[start] != table.forms[end]:
         raise ValueError(f"{began!r} and {ended!r} are not times of the same kind or unit.")
     rows = _drop_incomplete(table, rows.with_columns(spans.alias(VALUE)), "start or end")
@@ -122,14 +123,11 @@ def _pair_events(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
         if sides:  # An entity's product is taken from its start event.
             side = side.drop(PRODUCT, strict=False)
         side = _drop_incomplete(table, side, "time")
-        twice = side.filter(~pl.struct(keys).is_first_distinct())
-        if len(twice):
-            raise ValueError(
-                f"{log.prefix(twice[LINE][0])}: {twice['id'][0]!r} has the event {name!r} a "
-                "second time. If the file holds several runs, name their column with --run."
-            )
         sides.append(side)
     starts, ends = sides
+    if any(side.n_unique(keys) < len(side) for side in sides):
+        starts, ends = numbered_visits(table, starts, ends, keys)
+        keys = [*keys, VISIT]
     log.skip(starts.join(ends, keys, "anti")[LINE], f"no {layout.end!r} follows")
     log.skip(ends.join(starts, keys, "anti")[LINE], f"no {layout.start!r} came first")
     others = len(rows) - len(starts) - len(ends)
@@ -137,5 +135,6 @@ def _pair_events(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
         log.count("other events", len(rows) - chosen)
         log.warn(f"{others:,} row(s) of other events, or incomplete, were not used.")
     pairs = ends.join(starts.drop(LINE).rename({TIME: "began"}), keys).sort(LINE)
-    pairs = pairs.with_columns((pl.col(TIME) - pl.col("began")).alias(VALUE)).drop("began", "id")
+    pairs = pairs.with_columns((pl.col(TIME) - pl.col("began")).alias(VALUE))
+    pairs = pairs.drop("began", "id", VISIT, strict=False)
     return _with_product(pairs, f"{layout.start} to {layout.end}")

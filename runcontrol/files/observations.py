@@ -1,7 +1,8 @@
 """From files or frames to observations in order, with a record of how they were read."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.formats.column_parser import DATES, DURATIONS
 from runcontrol.files.infer import ordering
 from runcontrol.files.infer.clocks import ClockColumn, check_restart, find_clock
+from runcontrol.files.infer.mixed_settings import refuse_mixed_settings
+from runcontrol.files.infer.outcomes import warn_of_unserved
 from runcontrol.files.infer.runs import RunLabels, find_runs, refuse_scenarios
 from runcontrol.files.layout import Layout
 from runcontrol.files.levels import with_initial_levels
@@ -23,7 +26,7 @@ from runcontrol.files.source import list_sources
 from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
 from runcontrol.stats.arrays import Floats
 
-_MOST_SERIES = 100_000
+_MOST_SERIES, _MOST_SCENARIOS = 100_000, 200
 
 
 class ProductSeries(NamedTuple):
@@ -62,7 +65,8 @@ class SavedRun:
 class Observations:
     """`rows` has `PRODUCT` and `VALUE`; and `TIME` and `RUN` only where the file has them.
 
-    `starts` says where each run begins, if the file has no names for them.
+    `starts` says where each run begins, if the file has no names for them. For pairing the runs of
+    scenarios, `run_names` has each column that names the runs, and in it the `RUN` of each name.
     """
 
     rows: pl.DataFrame
@@ -71,6 +75,7 @@ class Observations:
     time_unit: str
     until: float | None
     starts: dict[object, str]
+    run_names: dict[str, dict[str, Hashable]]
 
     def name(self, run: SavedRun) -> str:
         key = run.rows[RUN][0]
@@ -89,19 +94,88 @@ class Observations:
 
 
 def read_observations(given: object, layout: Layout) -> Observations:
+    with _opened(given, layout) as table:
+        return _observations(table, *_labelled(table))
+
+
+def read_scenarios(given: object, layout: Layout) -> dict[str, Observations]:
+    """Each scenario is read like a file of its own. They share one `reading` and their `notes`."""
+    with _opened(given, layout) as table:
+        names, found = _scenario_names(table), {}
+        for name in names.drop_nulls().unique(maintain_order=True):
+            part = table.only(names == name)
+            rows, runs, clock = _labelled(part)
+            if runs is None or runs.ids.drop_nulls().n_unique() < 2:
+                raise ValueError(
+                    f"Scenario {name!r} has no runs to compare, or only one. Name the column of "
+                    "their numbers with --run. If each scenario is one long run, give its column "
+                    "as --product."
+                )
+            found[name] = _observations(part, rows, runs, clock)
+        count = sum(own.reading.runs for own in found.values())
+        used = sum(own.reading.rows for own in found.values())
+        whole = describe_reading(table, clock, runs, count, used)
+    return {
+        name: replace(own, reading=replace(whole, runs=own.reading.runs))
+        for name, own in found.items()
+    }
+
+
+@contextmanager
+def _opened(given: object, layout: Layout) -> Iterator[DataTable]:
+    """The table. An error that comes while it is in use is given the name of the file."""
     files = list_sources(given, layout)
     try:
-        return _observations(DataTable(files, layout))
+        table = DataTable(files, layout)
+        if table.lines.is_empty():
+            raise ValueError("It has no rows of data.")
+        warn_of_unserved(table)
+        yield table
     except ValueError as error:
         raise ValueError(f"{files[0].name}: {error}" if len(files) == 1 else str(error)) from None
 
 
-def _observations(table: DataTable) -> Observations:
+def _scenario_names(table: DataTable) -> pl.Series:
+    """Each row's scenario. With several columns, it is named like "beds=20, nurses=3"."""
+    indices = list(dict.fromkeys(map(table.index, table.layout.scenario)))
+    columns = [table.names(index).cast(pl.String) for index in indices]
+    names = columns[0]
+    if len(columns) > 1:
+        cells = zip(map(table.title, indices), columns, strict=True)
+        parts = [pl.lit(f"{title}=") + pl.lit(column) for title, column in cells]
+        names = pl.select(pl.concat_str(parts, separator=", ")).to_series()
+    table.log.skip(table.lines.filter(names.is_null()), "no scenario")
+    count = names.drop_nulls().n_unique()
+    if not 2 <= count <= _MOST_SCENARIOS:
+        raise ValueError(
+            f"It has {count:,} scenario(s) by {table.title(indices[0])!r}, and a comparison takes "
+            f"2 to {_MOST_SCENARIOS}."
+        )
+    return names
+
+
+def _run_names(
+    table: DataTable, runs: RunLabels, used: pl.Series
+) -> dict[str, dict[str, Hashable]]:
+    """The columns that give each of the `used` runs a name of its own."""
+    found = {}
+    for index in dict.fromkeys([runs.column, *table.runs]):
+        if index is not None:
+            pairs = pl.DataFrame({"name": table.names(index), RUN: runs.ids}).drop_nulls().unique()
+            pairs = pairs.filter(pl.col(RUN).is_in(used.to_list()))
+            if len(pairs) == len(used) == pairs["name"].n_unique() == pairs[RUN].n_unique():
+                found[table.title(index)] = dict(pairs.iter_rows())
+    return found
+
+
+def _observations(
+    table: DataTable, rows: pl.DataFrame, runs: RunLabels | None, clock: ClockColumn | None
+) -> Observations:
     layout, log = table.layout, table.log
-    rows, runs, clock = _labelled(table)
     form = table.forms[clock.column] if clock else None
     origins = _origins(rows) if form == DATES else None
     rows = measure_rows(table, rows)
+    names = _run_names(table, runs, rows[RUN].unique()) if runs and layout.scenario else {}
     table.release()
     if clock and layout.clock:  # A guessed clock was checked when it was chosen.
         check_restart(table, rows, clock.column)
@@ -118,13 +192,11 @@ def _observations(table: DataTable) -> Observations:
     count = rows[RUN].n_unique() if runs else 1
     reading = describe_reading(table, clock, runs if count > 1 else None, count, used)
     unit = layout.time_unit if form in (DATES, DURATIONS) else (form or "").strip("[]()")
-    return Observations(rows.drop(LINE), reading, log.warnings, unit, layout.until, starts)
+    return Observations(rows.drop(LINE), reading, log.warnings, unit, layout.until, starts, names)
 
 
 def _labelled(table: DataTable) -> tuple[pl.DataFrame, RunLabels | None, ClockColumn | None]:
     """Each row's line, and its product, run and time as far as they are known."""
-    if table.lines.is_empty():
-        raise ValueError("It has no rows of data.")
     refuse_scenarios(table)
     rows = table.lines.to_frame()
     product = table.layout.product
@@ -136,6 +208,8 @@ def _labelled(table: DataTable) -> tuple[pl.DataFrame, RunLabels | None, ClockCo
     clock = find_clock(table, rows, runs.column if runs else None)
     if clock:
         rows = rows.with_columns(table.used(clock.column).alias(TIME))
+    taken = {found.column for found in (runs, clock) if found}
+    refuse_mixed_settings(table, rows, taken)
     if table.second_block and not (runs or clock or product or table.layout.one_run):
         table.log.warn(
             f"The rows come in blocks, the second from {table.log.location(table.second_block)}, "

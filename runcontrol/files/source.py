@@ -4,15 +4,16 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from runcontrol.files.formats import decoding, frames
+from runcontrol.files.formats import decoding, frames, runs_across
 from runcontrol.files.formats.blocks import CellBlock
 from runcontrol.files.formats.compression import InputFile, is_workbook, peek, refuse_other_forms
-from runcontrol.files.formats.text import text_blocks
+from runcontrol.files.formats.text import first_lines, text_blocks
 from runcontrol.files.formats.workbook import sheet_text
 from runcontrol.files.layout import Layout
 from runcontrol.tools.disk import matching
@@ -32,8 +33,7 @@ class TableSource:
 
     def blocks(self) -> Iterator[CellBlock]:
         if self._frame:
-            self.unit = "row"
-            yield from frames.frame_blocks(*self._frame)
+            yield from self._frame_blocks(frames.frame_blocks(*self._frame))
             return
         assert self.path
         self._file = self._file or InputFile(self.path)
@@ -47,15 +47,32 @@ class TableSource:
         head, layout = peek(stream), self._layout
         for mark, form in frames.FRAME_FILE_MARKS.items():
             if head.startswith(mark) and b"\0" in head:
-                self.unit = "row"
-                return frames.frame_file_blocks(stream, form)
+                return self._frame_blocks(frames.frame_file_blocks(stream, form))
         if is_workbook(stream):
-            sheet, text = sheet_text(stream, layout)
-            form = f"sheet {sheet!r} of a workbook"
-            return (replace(block, form=form) for block in text_blocks(iter([text]), layout))
+            sheet, text = sheet_text(stream, layout, self.warnings.setdefault)
+            return self._text_blocks(iter([text]), f"sheet {sheet!r} of a workbook")
         refuse_other_forms(head)
         chunks = decoding.text_chunks(stream, layout.encoding, self.warnings.setdefault)
-        return text_blocks(chunks, layout)
+        return self._text_blocks(chunks, None)
+
+    def _text_blocks(self, chunks: Iterator[bytes], form: str | None) -> Iterator[CellBlock]:
+        head = next(chunks, b"")
+        across = runs_across.find_run_columns(first_lines(head), self._layout)
+        chunks = chain([head], chunks)
+        if across:
+            lines = b"".join(chunks).decode().split("\n")
+            chunks = iter([runs_across.stacked(lines, across, self._layout)])
+            self.unit, form = "stacked row", f"{form or 'text'}, with a column for each run"
+        for block in text_blocks(chunks, self._layout):
+            yield replace(block, form=form or block.form)
+
+    def _frame_blocks(self, blocks: Iterator[CellBlock]) -> Iterator[CellBlock]:
+        self.unit = "row"
+        first = next(blocks)
+        blocks = chain([first], blocks)
+        if not runs_across.run_columns(first.names, self._layout):
+            return blocks
+        return self._text_blocks(iter([frames.as_csv(blocks)]), first.form)
 
 
 def list_sources(given: object, layout: Layout) -> list[TableSource]:

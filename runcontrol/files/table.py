@@ -1,7 +1,7 @@
 """The data rows of one or more files, with a count of every row that is left out."""
 
+import copy
 from collections.abc import Callable
-from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -11,13 +11,22 @@ from runcontrol.files.formats.blocks import LINE, CellBlock
 from runcontrol.files.formats.column_parser import (
     DATES,
     DURATIONS,
+    SECONDS,
     ColumnParser,
     as_lists,
     clean_labels,
 )
 from runcontrol.files.formats.dtypes import ColumnRole
-from runcontrol.files.infer import totals
-from runcontrol.files.infer.name_hints import NameHint, clock_hint, is_cyclic, is_scenario, run_hint
+from runcontrol.files.formats.typed import is_typed, seconds_of
+from runcontrol.files.infer import closing_rows, totals
+from runcontrol.files.infer.name_hints import (
+    NameHint,
+    clock_hint,
+    is_cyclic,
+    is_outcome,
+    is_scenario,
+    run_hint,
+)
 from runcontrol.files.infer.sections import TABLE, filter_in_place
 from runcontrol.files.layout import Layout
 from runcontrol.files.loader import ColumnLoader
@@ -27,6 +36,7 @@ from runcontrol.files.source import TableSource
 RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
 _MOST_GUESSES = 6
 _TELLING_ROWS = 5
+_MOST_STEADY = 100
 
 
 class DataTable:
@@ -36,6 +46,10 @@ class DataTable:
     ----------
     clocks, runs, scenarios
         The columns whose names suggest such a role.
+    outcomes
+        The columns whose names suggest that they say whether an entity was served.
+    steady
+        Columns that may hold a setting, or mark runs, to judge by their first cells.
     counters
         Columns whose first few cells rise, whatever their names.
     forms
@@ -51,6 +65,9 @@ class DataTable:
         self.clocks: list[int] = []
         self.runs: list[int] = []
         self.scenarios: list[int] = []
+        self.outcomes: list[int] = []
+        self.steady: list[int] = []
+        self._origin: int | None = None
         self.counters: list[int] = []
         self.forms: dict[int, str | None] = {}
         self._numbers: dict[int, pl.Series] = {}
@@ -76,10 +93,13 @@ class DataTable:
         layout, self.header = self.layout, first.names
         given = {self.index(name) for name in layout.columns}
         free = {index: name for index, name in enumerate(self.header) if index not in given}
-        if not layout.one_run:
+        if not (layout.one_run or layout.run or layout.table == "each"):
+            self.runs = _likeliest(free, run_hint)
+        if not (layout.one_run or layout.no_scenario):
             self.scenarios = [index for index, name in free.items() if is_scenario(name)]
-            if not layout.run and layout.table != "each":
-                self.runs = _likeliest(free, run_hint)
+            self.steady = self._steady_columns(first, list(free))
+        if not (layout.level or layout.event):
+            self.outcomes = [index for index, name in free.items() if is_outcome(name)]
         if not layout.clock:
             self.clocks = _likeliest(free, clock_hint)
             rising = [i for i in free if _rises(first.rows[str(i)].head(_TELLING_ROWS))]
@@ -88,10 +108,37 @@ class DataTable:
         numbers = {*map(self.index, [*layout.measured, *filter(None, [layout.time])])}
         numbers |= {*self.clocks, *self.counters}
         named = filter(None, (layout.product, layout.run, layout.event, layout.id, *layout.where))
-        labels = {*map(self.index, named), *self.runs, *self.scenarios}
-        roles = dict.fromkeys(numbers, ColumnRole.NUMBERS)
+        labels = {*map(self.index, named), *self.runs, *self.scenarios, *self.outcomes}
+        labels |= set(map(self.index, layout.scenario))
+        roles = dict.fromkeys(self.steady, ColumnRole.LABELS)
+        numeric = [index for index in self.steady if first.rows[str(index)].dtype.is_numeric()]
+        roles |= dict.fromkeys([*numeric, *numbers], ColumnRole.NUMBERS)
         roles |= dict.fromkeys(labels, ColumnRole.LABELS)
         return roles | dict.fromkeys(numbers & labels, ColumnRole.TEXT)
+
+    def _steady_columns(self, first: CellBlock, free: list[int]) -> list[int]:
+        """Of a long file, only those with few values are worth the cost of loading."""
+        rows = first.rows
+        plain = [index for index in free if not is_typed(rows[str(index)])]
+        if len(rows) < totals.FIRST_ROWS:
+            return sorted(plain, key=lambda index: rows[str(index)].n_unique())[:_MOST_STEADY]
+        row_a_run = any(rows[str(index)].n_unique() > len(rows) / 25 for index in self.runs)
+        steady = []
+        for index in plain:
+            cells = rows[str(index)]
+            count = cells.n_unique()
+            in_blocks = cells.rle_id()[-1] < 4 * count + len(cells) / 50
+            in_turn = (cells == cells.shift(count)).all()
+            if count <= len(cells) / 2 and (row_a_run or in_blocks or in_turn):
+                steady.append(index)
+        return steady[:_MOST_STEADY]
+
+    def only(self, kept: pl.Series) -> "DataTable":
+        """A table of some of the rows. It writes to the same log."""
+        part = copy.copy(self)
+        part.loader, part._numbers = copy.copy(self.loader), {}
+        part.loader.rows = self.loader.rows.filter(kept)
+        return part
 
     @property
     def lines(self) -> pl.Series:
@@ -131,14 +178,35 @@ class DataTable:
         return self._numbers[index]
 
     def used(self, index: int) -> pl.Series:
-        """`numbers`, for a column that counts in the result. Its unit is noted in the log."""
+        """`numbers`, for a column that counts in the result. Its unit is noted in the log.
+
+        Dates count from one that the table has, which keeps their smallest digits.
+        """
         numbers, form = self.numbers(index), self.forms[index]
         if form in (DATES, DURATIONS):
             unit = self.layout.time_unit
             self.log.warn(f"Dates and durations (h:mm[:ss]) are in {unit}; see --time-unit.")
         elif form:
             self.log.remark(f"The cells of {self.title(index)!r} are in {form!r}.")
-        return numbers
+        return self._from_origin(index) if form == DATES else numbers
+
+    def _from_origin(self, index: int) -> pl.Series:
+        numbers, per_unit = self.numbers(index), SECONDS[self.layout.time_unit]
+        if self._origin is None and numbers.count():
+            self._origin = int(numbers.drop_nulls()[0] * per_unit)
+        cells, origin = self.loader.cells(str(index)), self._origin or 0
+        if cells.dtype == pl.Datetime:
+            return seconds_of(cells, origin) / per_unit
+        return numbers - origin / per_unit
+
+    def between(self, start: int, end: int) -> pl.Series:
+        """One column less another. Dates are subtracted before they are rounded to floats."""
+        spans = self.used(end) - self.used(start)
+        if self.forms[start] == self.forms[end] == DATES:
+            began, ended = self.loader.cells(str(start)), self.loader.cells(str(end))
+            if began.dtype == ended.dtype and began.dtype == pl.Datetime:
+                return seconds_of(ended - began) / SECONDS[self.layout.time_unit]
+        return spans
 
     def release(self) -> None:
         """Free the cells, once all that is needed of them has been taken."""
@@ -189,10 +257,9 @@ class DataTable:
         return int(lines.filter(starts)[0])
 
     def _skip_summaries_and_units(self) -> None:
+        self._skip_counts()
         edges, summaries, units = self.loader.edges.by_line, [], []
-        ends = self.loader.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
-        for _, pairs in groupby(ends.iter_rows(), key=lambda pair: pair[1]):
-            rows = [edges[line] for line, _ in pairs]
+        for rows in self._edges_by_table().values():
             unit = totals.units_line(rows)
             units += unit
             summaries += totals.summary_lines(rows[len(unit) :])
@@ -202,6 +269,20 @@ class DataTable:
             raise ValueError(f"The unit is {one}, but {other}. Give all the same unit.")
         self._skip_lines(summaries, "a summary of the data")
         self._skip_lines(units, "units or text under the header")
+
+    def _edges_by_table(self) -> dict[int, list[totals.EdgeRow]]:
+        edges, tables = self.loader.edges.by_line, dict[int, list[totals.EdgeRow]]()
+        ends = self.loader.rows.select(LINE, TABLE).filter(pl.col(LINE).is_in(list(edges)))
+        for line, table in ends.iter_rows():
+            tables.setdefault(table, []).append(edges[line])
+        return tables
+
+    def _skip_counts(self) -> None:
+        sizes = dict(self.tables.rle().struct.unnest().select("value", "len").iter_rows())
+        lines = []
+        for table, rows in self._edges_by_table().items():
+            lines += closing_rows.counting_lines(rows, sizes[table])
+        self._skip_lines(lines, "a count of the rows")
 
     def _warn_of_subtotals(self) -> None:
         product = self.index(self.layout.product) if self.layout.product else None
@@ -219,11 +300,12 @@ class DataTable:
         if not indices or len(self.listed):
             return
         columns = [self.numbers(index).to_numpy() for index in indices]
-        lines, stop = [], 0
-        for size in self.tables.rle().struct.field("len"):
+        lines, stop, edges = [], 0, self._edges_by_table()
+        for size, table in self.tables.rle().struct.unnest().iter_rows():
             stop += size
             own = [column[stop - size : stop] for column in columns]
-            count = totals.unlabelled_totals(own)
+            count = closing_rows.closing_statistics(own, edges.get(table, []))
+            count = count or totals.unlabelled_totals(own)
             if count:
                 lines += self.lines[stop - count : stop].to_list()
             elif totals.may_be_total(own) and size == len(self.lines):
@@ -269,5 +351,7 @@ def _likeliest(names: dict[int, str], hint: Callable[[str], NameHint]) -> list[i
 
 
 def _rises(cells: pl.Series) -> bool:
+    if is_typed(cells):
+        return False
     steps = cells.cast(pl.Float64, strict=False).diff()
     return len(cells) > 3 and (steps > 0).sum() == len(cells) - 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from runcontrol.files.formats.cells import MISSING, NUMBER
+from runcontrol.files.formats.typed import seconds_of
 from runcontrol.files.layout import Layout
 from runcontrol.files.read_log import ReadLog
 from runcontrol.tools.checks import MAX_VALUE
@@ -13,14 +14,14 @@ DATES, DURATIONS = "dates", "durations"
 _WITH_UNIT = (
     rf"^([$€£¥]?)\s?({NUMBER})\s?(\[.+\]|\(.+\)|[%‰°$€£¥\p{{L}}][\p{{L}}/·*²³°]*(?:\^?[23])?\.?)?$"
 )
-_SPACED_THOUSANDS = r"^[-+]?[1-9]\d{0,2}([ \u00a0\u202f'’]\d{3})+([.,]\d*)?$"
+_SPACED_THOUSANDS = r"^[-+]?[1-9]\d{0,2}([ \u00a0\u202f'’]\d{3}){1,5}([.,]\d*)?$"
 _DURATION = r"^(?:(-?\d+) days?,? ?\+?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?)?$"
 _DATE = r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}($|[T ])"
 _CLOCKS = ("%H:%M:%S%.f", "%H:%M", "%H:%M:%S%.f%#z", "%I:%M:%S %p", "%I:%M %p", "")
 _YEAR_FIRST = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d")
 _DAY_FIRST = ("%d/%m/%Y", "%d-%m-%Y", "%d.%m.%Y")
 _MONTH_FIRST = ("%m/%d/%Y", "%m-%d-%Y")
-_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 
 
 def clean_labels(names: pl.Series) -> pl.Series:
@@ -66,7 +67,9 @@ class ColumnParser:
         """The cells as numbers, null where missing; and `DATES`, `DURATIONS` or their unit."""
         numbers, form = self.cells, None
         if numbers.dtype == pl.Datetime:
-            return numbers.dt.epoch("us") / 1e6 / _SECONDS[layout.time_unit], DATES
+            return seconds_of(numbers) / SECONDS[layout.time_unit], DATES
+        if numbers.dtype == pl.Duration:
+            return seconds_of(numbers) / SECONDS[layout.time_unit], DURATIONS
         if numbers.dtype != pl.Float64:
             numbers, form = self._from_text(self.cells.cast(pl.String), layout)
         if numbers.is_nan().any():
@@ -90,7 +93,7 @@ class ColumnParser:
 
     def _parsed(self, text: pl.Series, layout: Layout) -> tuple[pl.Series, str | None]:
         sample = text.drop_nulls().head(101)
-        per_unit = _SECONDS[layout.time_unit]
+        per_unit = SECONDS[layout.time_unit]
 
         def mostly(pattern: str) -> bool:
             return 2 * int(sample.str.contains(pattern).sum()) > len(sample)
@@ -209,6 +212,8 @@ def _durations(text: pl.Series) -> pl.Series:
 
 def as_lists(cells: pl.Series) -> pl.Series | None:
     """The cells as lists, if they hold series such as "0.7 1.2 0.4" or "[0.7, 1.2]"."""
+    if cells.dtype == pl.List:
+        return cells
     if cells.dtype != pl.String:
         return None
     some = cells.drop_nulls().head(101).str.strip_chars()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import polars as pl
 
 from runcontrol.files.formats.cells import MISSING
+from runcontrol.files.formats.typed import as_text, in_nanoseconds, is_typed
 from runcontrol.files.layout import Layout
 
 
@@ -30,12 +31,12 @@ def choose_dtype(
     sample: pl.Series, role: ColumnRole, separator: str, layout: Layout
 ) -> ColumnDtype:
     if role is ColumnRole.LABELS and sample.n_unique() <= len(sample) / 2:
-        return ColumnDtype(lambda cells: cells.cast(pl.String).cast(pl.Categorical))
+        return ColumnDtype(lambda cells: as_text(cells).cast(pl.Categorical))
     if role is ColumnRole.NUMBERS:
         for convert in _parsers(sample, separator, layout):
             if not lost_cells(sample, convert(sample)).any():
                 return ColumnDtype(convert, parsed=True)
-    return ColumnDtype(lambda cells: cells.cast(pl.String))
+    return ColumnDtype(as_text)
 
 
 def lost_cells(cells: pl.Series, parsed: pl.Series) -> pl.Series:
@@ -43,13 +44,19 @@ def lost_cells(cells: pl.Series, parsed: pl.Series) -> pl.Series:
     lost = parsed.is_null() & cells.is_not_null()
     if not lost.any():
         return lost
-    missing = cells.filter(lost).cast(pl.String).str.strip_chars().str.contains(MISSING)
+    missing = as_text(cells.filter(lost)).str.strip_chars().str.contains(MISSING)
     return lost.scatter(lost.arg_true(), ~missing)
 
 
 def _parsers(
     sample: pl.Series, separator: str, layout: Layout
 ) -> list[Callable[[pl.Series], pl.Series]]:
+    if isinstance(sample.dtype, pl.Datetime):
+        return [partial(in_nanoseconds, kind=pl.Datetime("ns"))]
+    if isinstance(sample.dtype, pl.Duration):
+        return [partial(in_nanoseconds, kind=pl.Duration("ns"))]
+    if isinstance(sample.dtype, pl.List):
+        return [partial(_lists, kind=sample.dtype)]
     if sample.dtype != pl.String:
         return [_with_point]
 
@@ -65,18 +72,28 @@ def _parsers(
     if shows(","):
         parsers.append(_with_comma)
     if not layout.date_format and sample.str.contains(r"^\d{4}-").any():
-        parsers += [partial(_moments, between=" "), partial(_moments, between="T")]
+        # Only years near our own can be counted in nanoseconds.
+        fine = sample.str.contains(r"^(19|20)\d\d-.*\.\d{7}").any()
+        parsers += [partial(_moments, between=between, fine=fine) for between in " T"]
     return parsers
 
 
+def _lists(cells: pl.Series, kind: pl.DataType) -> pl.Series:
+    if cells.dtype == kind:
+        return cells
+    return pl.Series(cells.name, dtype=kind).extend_constant(None, len(cells))
+
+
 def _with_point(cells: pl.Series) -> pl.Series:
+    if is_typed(cells):  # One source has dates, say, where the first has numbers.
+        cells = as_text(cells)
     return cells.cast(pl.Float64, strict=False)
 
 
 def _with_comma(cells: pl.Series) -> pl.Series:
-    return _with_point(cells.cast(pl.String).str.replace_many([",", "."], [".", "?"]))
+    return _with_point(as_text(cells).str.replace_many([",", "."], [".", "?"]))
 
 
-def _moments(cells: pl.Series, between: str) -> pl.Series:
-    text, form = cells.cast(pl.String), f"%Y-%m-%d{between}%H:%M:%S%.f"
-    return text.str.to_datetime(form, time_unit="us", strict=False, cache=False)
+def _moments(cells: pl.Series, between: str, fine: bool) -> pl.Series:
+    text, form = as_text(cells), f"%Y-%m-%d{between}%H:%M:%S%.f"
+    return text.str.to_datetime(form, time_unit="ns" if fine else "us", strict=False, cache=False)

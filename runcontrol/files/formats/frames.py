@@ -1,17 +1,22 @@
 """From a pandas or polars frame, or a Parquet or Arrow file, to blocks of cells."""
 
+import csv
+import io
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, Any
 
+import numpy as np
 import polars as pl
 
 from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 from runcontrol.files.formats.compression import refuse_size
+from runcontrol.files.formats.typed import as_text
 
 FRAME_FILE_MARKS = {b"PAR1": "Parquet", b"ARROW1": "Arrow"}
+_NUMBERS = pl.List(pl.Float64)
 _CELLS_AT_ONCE = 2_000_000
-_DAY, _NANOSECONDS = 86_400 * 10**9, {"ms": 10**6, "us": 10**3, "ns": 1}
 
 
 def is_frame(thing: object) -> bool:
@@ -56,13 +61,17 @@ def _from_pandas(column: Any) -> pl.Series:
         gaps = kind == "f" or values.isna().any()
         numbers = values.to_numpy(float, na_value=float("nan")) if gaps else values.to_numpy()
         return pl.Series(numbers, nan_to_null=True)
-    cells = zip(values.to_numpy(object), values.isna(), strict=True)
-    return pl.Series([None if gap else _text(cell) for cell, gap in cells], dtype=pl.String)
+    pairs = zip(values.to_numpy(object), values.isna(), strict=True)
+    cells = [None if gap else cell for cell, gap in pairs]
+    if any(map(_is_list, cells[:100])):
+        with suppress(TypeError, ValueError):
+            lists = [None if c is None else np.array(c, float, ndmin=1) for c in cells]
+            return pl.Series([None if c is None else c.tolist() for c in lists], dtype=_NUMBERS)
+    return pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String)
 
 
-def _text(cell: Any) -> str:
-    listed = isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) == 1
-    return " ".join(map(str, cell)) if listed else str(cell)
+def _is_list(cell: Any) -> bool:
+    return isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) == 1
 
 
 def frame_file_blocks(stream: IO[bytes], form: str) -> Iterator[CellBlock]:
@@ -75,6 +84,17 @@ def frame_file_blocks(stream: IO[bytes], form: str) -> Iterator[CellBlock]:
         yield from frame_blocks(rows, titles, form)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise ValueError(f"It begins like {form}, but cannot be read: {cause_of(error)}") from None
+
+
+def as_csv(blocks: Iterator[CellBlock]) -> bytes:
+    """The blocks as text, in which floats keep all their digits."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for number, block in enumerate(blocks):
+        if number == 0:
+            writer.writerow(block.names)
+        writer.writerows(zip(*map(as_text, block.rows.drop(LINE, KIND)), strict=True))
+    return text.getvalue().encode()
 
 
 def cause_of(error: BaseException) -> str:
@@ -97,20 +117,22 @@ def frame_blocks(
 
 
 def _cells(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
-    """Numbers as they are, and all else as the text that a file would have."""
-    if kind.is_float():
+    """Numbers, dates, durations and lists of them as they are, and all else as text."""
+    if kind.is_float() or (isinstance(kind, pl.Decimal) and kind.scale):
         return column.cast(pl.Float64).fill_nan(None)
     if kind.is_integer():
         return column
     if isinstance(kind, pl.Datetime):
-        moments = column.dt.convert_time_zone("UTC") if kind.time_zone else column
-        return moments.dt.to_string("%Y-%m-%d %H:%M:%S%.6f")
-    if isinstance(kind, pl.Duration | pl.Time):
-        span, tick = column.cast(pl.Int64), _NANOSECONDS[getattr(kind, "time_unit", "ns")]
-        clock = (span % (_DAY // tick) * tick).cast(pl.Time).dt.to_string("%H:%M:%S%.9f")
-        return pl.format("{} days {}", span // (_DAY // tick), clock)
-    if isinstance(kind, pl.List | pl.Array) and kind.inner.is_numeric():
-        return column.cast(pl.List(pl.String)).list.join(" ")
+        return column.cast(pl.Int64).cast(pl.Datetime(kind.time_unit))  # In UTC, if it has a zone.
+    if isinstance(kind, pl.Duration):
+        return column
+    if isinstance(kind, pl.Time):
+        return column.cast(pl.Int64).cast(pl.Duration("ns"))
+    if isinstance(kind, pl.List | pl.Array):
+        if kind.inner.is_numeric() or kind.inner == pl.Boolean:
+            return column.cast(_NUMBERS)
+        if isinstance(kind.inner, pl.Datetime | pl.Duration):
+            return column.cast(pl.List(kind.inner))
     if kind.is_nested() or kind in (pl.Object, pl.Binary):
         return pl.repeat(f"({kind.base_type()})", pl.len())
     return column.cast(pl.String)

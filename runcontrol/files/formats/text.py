@@ -36,7 +36,7 @@ def text_blocks(chunks: Iterator[bytes], layout: Layout) -> Iterator[CellBlock]:
         if len(head) >= HEAD_BYTES or not chunk:
             break
     refuse_other_forms(head[:MARK_BYTES])
-    lines = _first_lines(head)
+    lines = first_lines(head)
     header = align_header(find_header(lines, layout), layout)
     start = header.above - 1 if header.text else header.above
     above = [line for line in lines[:start] if line.strip()]
@@ -44,7 +44,7 @@ def text_blocks(chunks: Iterator[bytes], layout: Layout) -> Iterator[CellBlock]:
     yield from reader.read(chain([_after(head, header.above)], chunks))
 
 
-def _first_lines(text: bytes) -> list[str]:
+def first_lines(text: bytes) -> list[str]:
     return [line.decode() for line in text.split(b"\n", HEADER_LINES)[:-1]]
 
 
@@ -170,7 +170,7 @@ class _TextReader:
         cells = self._classifier.indices
         suspects = rows.filter(heads).unique(cells, keep="first", maintain_order=True)
         for line in suspects[LINE].head(_MOST_TRIES):
-            lines = _first_lines(_after(text, line - self._line - 1))
+            lines = first_lines(_after(text, line - self._line - 1))
             header = header_at(lines, self._layout, self._header.separator)
             if header:
                 return line, header

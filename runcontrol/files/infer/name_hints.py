@@ -30,6 +30,23 @@ _LIKELY_CLOCK = (
     rf"(sim|simulation)?({'|'.join(_CALENDAR)}|period|(time)?steps?|ticks?|iter|iteration|draw)"
     rf"{_NUMBERED}|.+(date|datetime|timestamp)"
 )
+_SETTING = (
+    r"(scenario|setting|config(uration)?|policy|strategy|treatment|variant|alternative|design"
+    rf"|param(eter)?s?(set|value)?){_NUMBERED}"
+)
+_BOOKKEEPING = (
+    r".*(seeds?|stream|uuid|guid|hash|timestamp)|(file|path|host|node|worker|thread|process|p|cpu"
+    rf"|core|job|task|batch|block|chunk|user){_NUMBERED}"
+)
+_SERVED = r"(is|was|has)?(finished|completed?|served|done|success(ful)?|accepted|admitted)"
+_UNSERVED = (
+    r"(is|was|has)?(bau?lk|reneg|reject|abandon|dropped|lost|blocked|refused|turnedaway|gaveup"
+    r"|timedout|unfinished|incomplete|unserved|notserved|cancell?ed)(e|ed|ing|ion)?"
+)
+_RUN_TITLE = re.compile(
+    rf"(?i)(?:(?P<before>.*?)[\W_]+)??{_RUN}[\W_]*{_NUMBERED}[\W_]*(?P<run>\d+)"
+    r"(?:[\W_]+(?P<after>.*))?"
+)
 
 
 class NameHint(enum.IntEnum):
@@ -66,6 +83,45 @@ def clock_hint(name: str) -> NameHint:
 
 def is_scenario(name: str) -> bool:
     return bool(re.fullmatch(f"scenario{_NUMBERED}", _stem(name)))
+
+
+def is_setting(name: str) -> bool:
+    return bool(re.fullmatch(_SETTING, _stem(name)))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether it says which run this is, or when or where it was made."""
+    return bool(re.fullmatch(_BOOKKEEPING, _stem(name)) or run_hint(name) or is_calendar(name))
+
+
+def is_calendar(name: str) -> bool:
+    return bool(clock_hint(name) or is_cyclic(name))
+
+
+def is_time_stamp(cell: str) -> bool:
+    return bool(re.search(r"\d+[-/.]\d\d?[-/.]\d\d|\d:\d\d|^1\d{9}", cell))
+
+
+def says_served(name: str) -> bool:
+    return bool(re.fullmatch(_SERVED, _stem(name)))
+
+
+def says_unserved(name: str) -> bool:
+    return bool(re.fullmatch(_UNSERVED, _stem(name)))
+
+
+def is_outcome(name: str) -> bool:
+    """Whether it may say what became of an entity."""
+    general = re.fullmatch(r"status|outcome|result|fate|disposition|recordtype", _stem(name))
+    return bool(general) or says_served(name) or says_unserved(name)
+
+
+def split_run_title(title: str) -> tuple[str, str] | None:
+    """The measure and the run in a title such as "wait (run 2)". "Run 2" names no measure."""
+    found = _RUN_TITLE.fullmatch(title[:200])
+    if not found:
+        return None
+    return found["before"] or found["after"] or "", found["run"]
 
 
 def is_counter(name: str) -> bool:

@@ -39,7 +39,8 @@ def refuse_scenarios(table: DataTable) -> None:
             flag = table.flag(index)
             raise ValueError(
                 f"Column {table.title(index)!r} has {len(seen):,} values, and scenarios must not "
-                f"be mixed. Choose one with --where {flag}={seen[0]}, or give --product {flag}."
+                f"be mixed. To compare them, give --scenario {flag}. Or choose one with "
+                f"--where {flag}={seen[0]}, or give --product {flag}."
             )
 
 
@@ -49,6 +50,8 @@ def find_runs(table: DataTable, labels: pl.DataFrame) -> RunLabels | None:
     if layout.one_run:
         return None
     files = log.files_of(table.lines) if len(log.files) > 1 else None
+    if files is not None and layout.scenario and files[0] == files[-1]:
+        files = None  # This scenario has a file to itself.
     several_tables = table.tables[0] != table.tables[-1] and (
         table.tables.n_unique() > (1 if files is None else files.n_unique())
     )
@@ -90,10 +93,11 @@ def _by_column(
     table: DataTable, labels: pl.DataFrame, files: pl.Series | None, several_tables: bool
 ) -> RunLabels | None:
     found: list[RunLabels] = []
+    file_count = 1 if files is None else files.n_unique()
     for index in table.runs:
         rows = labels.with_columns(_ids(table, index, files).alias(RUN))
         count = rows[RUN].drop_nulls().n_unique()
-        if count <= len(table.log.files) or _is_measure(table.names(index)):
+        if count <= file_count or _is_measure(table.names(index)):
             continue
         if found and count == found[0].ids.n_unique():
             pairs = rows.with_columns(other=found[0].ids).n_unique([RUN, "other"])
@@ -111,7 +115,7 @@ def _by_column(
         one, other = (table.flag(runs.column or 0) for runs in found[:2])
         raise ValueError(
             f"Both {one} and {other} could number the runs. Choose with --run. If the other "
-            "numbers scenarios, also choose one of them with --where, or give it as --product."
+            "numbers scenarios, also give it as --scenario or --product, or choose with --where."
         )
     return found[0] if found else None
 
@@ -152,6 +156,8 @@ def _is_run_column(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
 def _one_row_each(table: DataTable, rows: pl.DataFrame, index: int, sure: bool) -> bool:
     """Whether a column that differs in nearly every row numbers runs of one row each."""
     name = table.title(index)
+    if sure and table.layout.scenario:
+        return True
     if _means_correlate(table, rows):
         if sure:
             table.log.warn(

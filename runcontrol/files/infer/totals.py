@@ -12,6 +12,7 @@ import polars as pl
 from runcontrol.files.column_names import find_column, name_key
 from runcontrol.files.formats.blocks import KIND, LINE, CellBlock, LineKind
 from runcontrol.files.formats.cells import is_figure, is_number, is_word
+from runcontrol.files.formats.typed import as_text
 from runcontrol.stats.arrays import Floats
 
 FIRST_ROWS, LAST_ROWS = 1000, 30
@@ -66,7 +67,8 @@ class EdgeRows:
         if rows.is_empty():
             return
         measured = [find_column(self._names or (), name) for name in self._measured]
-        for line, *cells in rows.select(LINE, pl.exclude(LINE, KIND).cast(pl.String)).iter_rows():
+        text = pl.DataFrame([rows[LINE], *map(as_text, rows.drop(LINE, KIND))])
+        for line, *cells in text.iter_rows():
             labels = [(cell or "").strip() for cell in cells]
             values = [labels[index] for index in measured]
             for index in measured:
@@ -184,8 +186,8 @@ def _match(values: Floats, last: float) -> _Total:
         return _Total.NONE
     total, some = float(values.sum(where=known)), values[known.argmax() :][:FIRST_ROWS]
     some = some[~np.isnan(some)]
-    step, spread = _step(np.append(some, last)), float(np.ptp(some))
-    slack, rounding = 1e-5 * abs(total), _step(some)
+    step, spread = last_place(np.append(some, last)), float(np.ptp(some))
+    slack, rounding = 1e-5 * abs(total), last_place(some)
     if rounding < 1:  # The values may have been rounded after they were added.
         slack += rounding * math.sqrt(count)
     if abs(last - total) <= slack and abs(total) > 20 * max(slack, step):
@@ -198,7 +200,7 @@ def _match(values: Floats, last: float) -> _Total:
     return _Total.LIKELY if step < 1 and error <= spread / 2000 else _Total.COARSE
 
 
-def _step(values: Floats) -> float:
+def last_place(values: Floats) -> float:
     """The last decimal place that any of the values uses."""
     indices = (n for n in range(10) if np.allclose(values, values.round(n), 1e-13, 0))
     return 10.0 ** -next(indices, 10)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from runcontrol.stats.trend import NOISE_DEGREES
 from runcontrol.studies.replications.output import ResultTable
 
 
@@ -33,4 +34,13 @@ def trend_in(name: str, table: ResultTable, base: ResultTable | None) -> Trend |
     error = max(float(values.std(ddof=1)) / math.sqrt(len(values)), rounding)
     if not error:
         return None
-    return Trend(size, 2 * float(special.stdtr(len(values) - 1, -abs(size) / error)))
+    chance = 2 * float(special.stdtr(len(values) - 1, -abs(size) / error))
+    noise = np.array(table.trend_noise.get(name, ())[: table.runs])
+    if base or len(noise) != len(values) or not np.isfinite(noise).all():
+        return Trend(size, chance)
+    # A few runs say little of their spread, so what each shows of its own noise is pooled with it.
+    degrees = len(values) - 1 + NOISE_DEGREES * len(values)
+    variance = (float(np.sum((values - size) ** 2)) + NOISE_DEGREES * float(noise.sum())) / degrees
+    error = max(math.sqrt(variance / len(values)), rounding)
+    pooled = 2 * float(special.stdtr(degrees, -abs(size) / error))
+    return Trend(size, 2 * min(chance, pooled))

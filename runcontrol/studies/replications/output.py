@@ -1,6 +1,6 @@
 """The results of one scenario's runs, and the estimators that statistics get from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -49,6 +49,7 @@ class ResultTable:
         self.columns: dict[str, Growing] = {}
         self.samples: dict[str, Sample] = {}
         self.trends: dict[str, dict[int, float]] = {}
+        self.trend_noise: dict[str, Sequence[float]] = {}
         self.seen: dict[str, None] = {}
         self._derives, self._reader = settings.derives, settings.reading
         self._spreads: dict[str, Spread] = {}

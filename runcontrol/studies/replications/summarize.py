@@ -54,13 +54,15 @@ def summarize(results: Mapping[Any, Iterable[Any]] | Iterable[Any], **settings: 
 class Finished(NamedTuple):
     """Each measure's `numbers`, without gaps; and where rows are derived from it, `by_run`.
 
-    `trends` has the `trend_of` each run's series, for measures that are meant to be steady.
+    `trends` has the `trend_of` each run's series, for measures that are meant to be steady, and
+    `trend_noise` the variance of each.
     """
 
     numbers: Mapping[str, Floats | None]
     by_run: Mapping[str, Floats | list[Value]]
     runs: int
     trends: Mapping[str, Sequence[float]] | None = None
+    trend_noise: Mapping[str, Sequence[float]] | None = None
 
     def study(self, settings: StudySettings) -> SequentialProcedure:
         study = SequentialProcedure(settings, None)
@@ -74,20 +76,30 @@ class Finished(NamedTuple):
                 study.table.note_trend(name, value, run)
         for name, trends in (self.trends or {}).items():
             study.table.trends[name] = dict(enumerate(trends))
+        study.table.trend_noise = dict(self.trend_noise or {})
         study.table.runs = self.runs
         return study
 
 
 def report_on(finished: Finished, settings: Mapping[str, Any]) -> StudyReport:
     study = finished.study(StudySettings(**{**settings, "runs": finished.runs}))
+    return traced_report(study, finished.runs)
+
+
+def traced_report(study: SequentialProcedure, runs: int) -> StudyReport:
+    """The report of a study that holds all its `runs`. The trace shows how the intervals closed."""
     due = study.settings.fewest_runs
-    while due < finished.runs:  # The trace shows how the intervals closed.
-        study.table.runs = due
-        study.check()
+    while due < runs:
+        _check_first(study, due)
         due += 1 + due // 20
-    study.table.runs = finished.runs
-    study.check()
+    _check_first(study, runs)
     return study.report()
+
+
+def _check_first(study: SequentialProcedure, runs: int) -> None:
+    for table in study.tables:
+        table.runs = runs
+    study.check()
 
 
 def _table(results: Any, reading: ResultReader) -> Finished:

@@ -37,3 +37,32 @@ def test_one_sum_marks_the_row_and_one_mean_is_warned_of():
     report = analyze_file(rows, value="wait")
     assert (report.reading.rows, report.reading.skipped) == (61, {})
     assert re.search("last.*mean", report.warnings[0])
+
+
+@pytest.mark.parametrize(
+    "last", [["mean"], ["mean", "std"], ["min", "max", "mean", "std", "count"]]
+)
+def test_statistics_without_a_label(last):
+    waits = pd.Series(WAITS[0], name="wait")
+    rows = pd.concat([waits, waits.agg(last)], ignore_index=True)
+    assert table(rows) == [WAITS[0].tolist()]
+
+
+def test_a_rounded_mean_that_stands_apart(saved):
+    rows = pd.DataFrame({"wait": WAITS[0].round(2), "name": "a"})
+    mean = f"{rows.wait.mean():.2f}"
+    for closing in (f"\n{mean},a\n", f"{mean},\n"):
+        assert table(saved(rows.to_csv(index=False) + closing)) == [rows.wait.tolist()]
+
+
+@pytest.mark.parametrize("line", ["60", "(60 rows)", "60 rows selected.", "n = 60"])
+@pytest.mark.parametrize("others", [{}, {"name": "a"}])
+def test_a_line_that_counts_the_rows(saved, line, others):
+    rows = pd.DataFrame({"wait": WAITS[0], **others})
+    assert table(saved(rows.to_csv(index=False) + line + "\n")) == [WAITS[0].tolist()]
+
+
+def test_a_count_above_the_rows_and_a_value_that_only_equals_it(saved):
+    text = "".join(f"{wait}\n" for wait in [60, *WAITS[0]])
+    assert analyze_file(saved(text), value=1).reading.rows == 60
+    assert analyze_file(saved("n\n4\n7\n9\n3\n8\n5\n"), value="n").reading.rows == 6

@@ -1,0 +1,120 @@
+"""Rows at the edge of a table that have no label, and only their numbers give away."""
+
+import math
+import re
+
+import numpy as np
+
+from runcontrol.files.formats.cells import is_number
+from runcontrol.files.infer.totals import EdgeRow, last_place
+from runcontrol.stats.arrays import Floats
+
+_MOST_ROWS, _FEWEST_ABOVE = 8, 4
+# How unlikely a match must be: of one cell, of several, and of rows that stand apart.
+_ONE_CELL, _SEVERAL_CELLS, _APART = 1e-7, 1e-4, 0.2
+_THINGS = r"(?:n|rows?|records?|lines?|observations?|obs|entries|values|samples|runs|count)"
+_COUNT = re.compile(
+    rf"(?i)\W*(?P<before>(?:(?:number|no|num|total)\W*(?:of\W+)?)?{_THINGS}\W*)?(?P<count>\d+)(\.0)?"
+    rf"(?P<after> {_THINGS}\b.*)?\W*"
+)
+
+
+def counting_lines(rows: list[EdgeRow], size: int) -> list[int]:
+    """The first or the last of a table's `size` rows, if it only says how many the others are."""
+    for row, others in ((rows[-1], rows[:-1]), (rows[0], rows[1:])):
+        found = _COUNT.fullmatch(" ".join(filter(None, [*row.labels, *row.values])))
+        if not found or len(others) < _FEWEST_ABOVE:
+            continue
+        count = int(found["count"])
+        # The count may take in the header, and its own line.
+        fits = size - 1 <= count <= size + 1
+        if fits and (found["before"] or found["after"] or _stands_out(count, others)):
+            return [row.line]
+    return []
+
+
+def _stands_out(count: int, others: list[EdgeRow]) -> bool:
+    """Whether a bare whole number is unlike the other rows: shorter, or unlike their values."""
+    if all(any(row.labels) for row in others):
+        return True
+    cells = [row.values[0] for row in others if row.values[0]]
+    if not all(map(str.isdecimal, cells)):
+        return sum(map(str.isdecimal, cells)) < len(cells) / 2
+    return all(count > 2 * int(cell) for cell in cells) or all(2 * count < int(c) for c in cells)
+
+
+def closing_statistics(columns: list[Floats], edges: list[EdgeRow]) -> int:
+    """How many closing rows hold the mean of those above, and other statistics of them.
+
+    `edges` has the table's first and last rows, and all of them if it is short.
+    """
+    size = len(columns[0])
+    for count in range(min(_MOST_ROWS, size - _FEWEST_ABOVE), 0, -1):
+        chances = [_chance(column, count) for column in columns]
+        if not all(chance < 1 for chance in chances):
+            continue
+        if len(edges) == size:
+            chances += [c for c in (_chance(o, count) for o in _other_columns(edges)) if c < 1]
+        level = _ONE_CELL if count == len(chances) == 1 else _SEVERAL_CELLS
+        if _stand_apart(edges, count):
+            level = _APART
+        if math.prod(chances) < level:
+            return count
+    return 0
+
+
+def _other_columns(edges: list[EdgeRow]) -> list[Floats]:
+    columns = zip(*(row.labels for row in edges), strict=False)
+    plain = (cells for cells in columns if all(map(_is_plain_number, cells)))
+    return [np.array([float(cell.replace(",", ".")) for cell in cells]) for cells in plain]
+
+
+def _is_plain_number(cell: str) -> bool:
+    return is_number(cell) and bool(re.fullmatch(r"-?\d+([.,]\d+)?", cell))
+
+
+def _stand_apart(edges: list[EdgeRow], count: int) -> bool:
+    """Whether the closing rows come after the only gap, or lack a cell that the others have."""
+    above, closing = edges[-count - 20 : -count], edges[-count:]
+    if len(above) < _FEWEST_ABOVE:
+        return False
+    if closing[0].line > above[-1].line + 1 and above[-1].line - above[0].line < len(above):
+        return True
+    filled = zip(*(row.labels for row in above), strict=False)
+    empty = zip(*(row.labels for row in closing), strict=False)
+    return any(all(top) and not any(end) for top, end in zip(filled, empty, strict=False))
+
+
+def _chance(column: Floats, count: int) -> float:
+    """That ordinary values would match as the last `count` do. It is 1 if they do not match."""
+    above, closing = column[:-count], column[-count:]
+    mean = float(above.mean())
+    if math.isnan(mean):
+        above = above[~np.isnan(above)]
+        if len(above) < _FEWEST_ABOVE:
+            return 1.0
+        mean = float(above.mean())
+    closing = closing[~np.isnan(closing)]
+    some = above[:1000]
+    spread = float(some.std())
+    if not spread or not np.any(np.abs(closing - mean) < spread / 10):
+        return 1.0
+    step = last_place(np.append(some, closing))
+    slack = max(0.75 * step, 1e-9 * abs(mean))
+    if not np.any(np.abs(closing - mean) <= slack):
+        return 1.0
+    deviation, size = float(above.std(ddof=1)), len(above)
+    computed = [mean, mean * size, deviation, above.std(), deviation**2, deviation / size**0.5]
+    # These are values of the column or near to them, so a match says nothing.
+    plain = [above.min(), above.max(), *np.quantile(above, [0.25, 0.5, 0.75]), size]
+    chance, unused = 1.0, [*computed, *plain]
+    # Ties make a match likelier than the spread alone would.
+    each = max(slack / spread, float(np.mean(np.abs(above - mean) <= slack)))
+    for value in closing:
+        nearest = min(unused, key=lambda statistic: abs(statistic - value))
+        if abs(nearest - value) > slack:
+            return 1.0
+        unused.remove(nearest)
+        if nearest in computed:
+            chance *= min(each, 1.0)
+    return chance

@@ -1,0 +1,227 @@
+"""Columns that show a file to hold several settings, or several runs under an unknown name.
+
+A setting is constant within each run and differs between runs. So is a seed, and so is a run's
+result. What marks a setting is a design: its values come in blocks, in turn, or equally often.
+"""
+
+import math
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy import special
+
+from runcontrol.files.infer import name_hints
+from runcontrol.files.infer.name_hints import NameHint
+from runcontrol.files.table import PRODUCT, RUN, TIME, DataTable
+
+_LEVEL = "level"
+_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 6, 3
+_MOST_LEVELS_IN_ROWS, _MOST_NUMBERED_LEVELS = 20, 6
+_BEYOND_CHANCE = 1e-4
+_Codes = NDArray[np.int64]
+
+
+def refuse_mixed_settings(table: DataTable, rows: pl.DataFrame, taken: set[int | None]) -> None:
+    """`rows` has each row's product, run and time, if known. The columns `taken` have a role."""
+    if RUN not in rows.columns:
+        rows = _with_doubted_runs(table, rows)
+    for index in table.steady:
+        cells = table.loader.rows[str(index)]
+        if index in taken or cells.n_unique() < 2:
+            continue
+        own = rows.with_columns(cells.alias(_LEVEL)).drop_nulls()
+        if PRODUCT in own.columns and len(own):  # What only goes with the product is no setting.
+            own = own.filter(pl.col(PRODUCT) == own[PRODUCT][0])
+        if own[_LEVEL].n_unique() < 2:
+            continue
+        if RUN not in own.columns:
+            _check_single_run(table, own, index)
+        elif _may_be_setting(table, own, index) and _is_setting(table, own, index):
+            raise ValueError(_several_settings(table, own[_LEVEL], index))
+
+
+def _with_doubted_runs(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
+    """Results that step from setting to setting make the numbers of runs look like a clock."""
+    for index in table.runs:
+        if name_hints.run_hint(table.title(index)) is NameHint.SURE:
+            names = table.names(index)
+            if names.n_unique() > 0.9 * len(names):
+                return rows.with_columns(names.alias(RUN))
+    return rows
+
+
+def _may_be_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
+    name = table.title(index)
+    if name_hints.is_setting(name):
+        return True
+    if name_hints.is_bookkeeping(name):
+        return False
+    first = str(rows[_LEVEL][0])
+    return not name_hints.is_time_stamp(first)
+
+
+def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
+    name = table.title(index)
+    starts = (rows[RUN] != rows[RUN].shift()) | (rows[_LEVEL] != rows[_LEVEL].shift())
+    stretches = rows.filter(starts.fill_null(True))
+    pairs = stretches.unique([RUN, _LEVEL], keep="first", maintain_order=True)
+    if len(pairs) > pairs[RUN].n_unique():
+        return _repeats_run_numbers(name, rows, pairs, in_blocks=len(stretches) == len(pairs))
+    if name_hints.is_setting(name):
+        return True
+    numbers = pairs[RUN].cast(pl.String).cast(pl.Float64, strict=False)
+    levels, series = pairs[_LEVEL], len(rows) > 2 * len(pairs)
+    if levels.n_unique() == len(levels):
+        return _is_sweep(levels, series=series)
+    # Runs that are made side by side are written as they end, a little out of order.
+    orders = [levels, levels.gather(numbers.arg_sort())]
+    if any(_is_design(_codes(order), series=series) for order in orders):
+        return True
+    counts = levels.unique_counts().to_numpy()
+    if counts.min() >= _FEWEST_IN_BLOCK and counts.min() == counts.max():
+        # Counts and flags are what a run's results would be, and may come out even by chance.
+        if series or _chance_of_even_counts(counts) < _BEYOND_CHANCE or not _are_counts(levels):
+            return True
+        table.log.warn(
+            f"Each value of {name!r} has {counts[0]:,} runs. If it is a setting, they must not be "
+            f"averaged: give --scenario {table.flag(index)}."
+        )
+    elif counts.min() >= _FEWEST_IN_BLOCK and not _are_counts(levels):
+        table.log.warn(
+            f"The runs have {len(counts):,} values of {name!r}. If it is a setting, they must not "
+            f"be averaged: give --scenario {table.flag(index)}."
+        )
+    return False
+
+
+def _repeats_run_numbers(
+    name: str, rows: pl.DataFrame, pairs: pl.DataFrame, *, in_blocks: bool
+) -> bool:
+    """Whether each setting has its own run 1, run 2 and so on."""
+    levels, runs = pairs[_LEVEL].unique(), pairs[RUN].n_unique()
+    outermost = rows[_LEVEL].rle_id()[-1] + 1 == len(levels)
+    if not outermost and len(pairs) < 0.75 * runs * len(levels):
+        return False
+    if TIME in rows.columns and not _overlap_in_time(rows):
+        return False  # They are stages of a run.
+    if not in_blocks:
+        # Settings that are written side by side each have a row at each time.
+        if TIME not in rows.columns or rows.n_unique([RUN, TIME, _LEVEL]) < len(rows):
+            return False
+        return rows.n_unique([RUN, TIME]) * len(levels) == len(rows)
+    if name_hints.is_setting(name):
+        return True
+    if len(rows) > len(pairs):
+        # Without a clock, numbered blocks within each run may be its days or its batches.
+        return outermost or TIME in rows.columns or not _are_numbered(levels)
+    # With one row each, they may as well be the entities or the steps of a run.
+    if name_hints.is_counter(name):
+        return False
+    return len(levels) <= (_MOST_NUMBERED_LEVELS if _are_numbered(levels) else _MOST_LEVELS_IN_ROWS)
+
+
+def _overlap_in_time(rows: pl.DataFrame) -> bool:
+    spans = rows.group_by(RUN, _LEVEL).agg(low=pl.min(TIME), high=pl.max(TIME)).sort("low")
+    middle = (pl.col("low") + pl.col("high")) / 2
+    overlaps = spans.select((pl.col("low") <= middle.shift()).over(RUN).mean()).item()
+    return bool(overlaps and overlaps > 0.5)
+
+
+def _codes(levels: pl.Series) -> _Codes:
+    return levels.to_physical().rank("dense").to_numpy().astype(np.int64) - 1
+
+
+def _numbers(levels: pl.Series) -> pl.Series:
+    return levels.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
+
+
+def _are_counts(levels: pl.Series) -> bool:
+    flags = levels.cast(pl.String).str.contains(r"(?i)^(true|false|yes|no)$")
+    return bool(flags.all() or (_numbers(levels) % 1 == 0).fill_null(False).all())
+
+
+def _are_numbered(levels: pl.Series) -> bool:
+    """Whether they are 1, 2, 3 and so on, or the same from 0."""
+    numbers = _numbers(levels).sort()
+    return numbers[0] in (0, 1) and bool((numbers.diff() == 1).all())
+
+
+def _is_design(codes: _Codes, *, series: bool) -> bool:
+    """Whether the runs' values come in blocks or in turn, beyond chance.
+
+    A result is seldom repeated on every row of a `series`, so less evidence will do there.
+    """
+    counts, runs = np.bincount(codes), len(codes)
+    levels, repeats = len(counts), int(np.sum(codes[1:] == codes[:-1]))
+    in_blocks = repeats == runs - levels
+    in_turn = runs >= 2 * levels and bool(np.all(codes[levels:] == codes[:-levels]))
+    if (in_blocks or in_turn) and counts.min() > 1:
+        even = counts.max() - counts.min() <= int(in_turn)
+        if series or (even and runs >= _FEWEST_IN_DESIGN):
+            return True
+    if in_blocks:
+        orders = special.gammaln(runs + 1) - special.gammaln(counts + 1).sum()
+        return bool(special.gammaln(levels + 1) - orders < math.log(10 * _BEYOND_CHANCE))
+    alike = float(counts @ (counts - 1)) / (runs * (runs - 1))
+    mostly = repeats > runs / 2
+    return mostly and bool(special.bdtrc(repeats - 1, runs - 1, alike) < _BEYOND_CHANCE)
+
+
+def _chance_of_even_counts(counts: NDArray[np.uint32]) -> float:
+    runs = int(counts.sum())
+    orders = special.gammaln(runs + 1) - special.gammaln(counts + 1).sum()
+    return math.exp(orders - runs * math.log(len(counts)))
+
+
+def _is_sweep(levels: pl.Series, *, series: bool) -> bool:
+    """Whether values that differ in every run were chosen: evenly spaced, or short decimals."""
+    numbers = _numbers(levels)
+    if numbers.has_nulls():
+        return False
+    values = numbers.sort().to_numpy()
+    steps, whole = np.diff(values), bool(np.all(values % 1 == 0))
+    if series and not whole and all(float(f"{value:.2g}") == value for value in values):
+        return numbers.is_sorted() or numbers.is_sorted(descending=True)
+    if len(values) < (3 if series else 4) or (whole and steps[0] == 1):
+        return False
+    doubling = values[0] > 0 and np.allclose(values[1:] / values[:-1], values[1] / values[0], 1e-9)
+    return bool(np.allclose(steps, steps[0], 1e-9, 0) or (doubling and values[1] >= 2 * values[0]))
+
+
+def _several_settings(table: DataTable, levels: pl.Series, index: int) -> str:
+    seen, flag = levels.unique(maintain_order=True).cast(pl.String), table.flag(index)
+    listed = ", ".join(seen.head(4)) + (", ..." if len(seen) > 4 else "")
+    also = " too" if table.layout.scenario else ""
+    return (
+        f"{table.title(index)!r} looks like a setting with {len(seen):,} values ({listed}), and "
+        f"settings must not be averaged. To compare them, give --scenario {flag}{also}. Or choose "
+        f"one with --where {flag}={seen[0]}, or give --product {flag}. If it is no setting, give "
+        "--no-scenario."
+    )
+
+
+def _check_single_run(table: DataTable, rows: pl.DataFrame, index: int) -> None:
+    """Without a clock that starts again, only a column in blocks shows that runs were joined."""
+    name, flag, levels = table.title(index), table.flag(index), rows[_LEVEL]
+    sizes, count = levels.rle().struct.field("len").to_numpy(), levels.n_unique()
+    in_blocks = len(sizes) == count and np.median(sizes) >= _FEWEST_IN_BLOCK
+    if in_blocks and name_hints.is_setting(name):
+        raise ValueError(_several_settings(table, levels, index))
+    if TIME in rows.columns or index in table.runs or name_hints.is_calendar(name):
+        return
+    if name_hints.is_time_stamp(str(levels[0])):
+        return
+    remedy = (
+        f"If each is a run, give --run {flag}; if a setting, --product {flag}. If the file is one "
+        "run, give --one-run."
+    )
+    if in_blocks:
+        doubt = f"The rows come in {count:,} blocks by {name!r}, and no clock joins them. {remedy}"
+        if np.median(sizes) <= 4 * np.quantile(sizes, 0.1, method="lower"):
+            raise ValueError(doubt)
+        table.log.warn(doubt)
+        return
+    in_turn = len(levels) >= 5 * count and (levels == levels.shift(count)).all()
+    if in_turn and index not in table.counters:  # Those have had their warning.
+        table.log.warn(f"The rows take turns by the {count:,} values of {name!r}. {remedy}")

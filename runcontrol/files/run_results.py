@@ -1,0 +1,146 @@
+"""What each of several saved runs gives a study: its means, its parts and its trends."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from runcontrol.core.rows import deriving
+from runcontrol.core.settings import Settings
+from runcontrol.engine.parts import summarised
+from runcontrol.engine.results import Value
+from runcontrol.files.counted import counted
+from runcontrol.files.feeding import feed
+from runcontrol.files.layout import Layout
+from runcontrol.files.observations import Observations
+from runcontrol.files.pooled import pooling_fits
+from runcontrol.files.starts import Start, start_of
+from runcontrol.files.table import PRODUCT, RUN, VALUE
+from runcontrol.longrun.collect.collector import Collector
+from runcontrol.longrun.decide.constant_output import at_share_end
+from runcontrol.longrun.decide.truncation import truncate
+from runcontrol.studies.replications.summarize import Finished
+
+
+@dataclass
+class RunResults:
+    """Each table is by product, and then by run. `series` says that runs have several rows."""
+
+    runs: list[Hashable]
+    series: bool
+    means: dict[str, dict[Hashable, float]] = field(default_factory=dict)
+    parts: dict[str, dict[Hashable, Value]] = field(default_factory=dict)
+    starts: dict[str, dict[Hashable, Start]] = field(default_factory=dict)
+
+    def keep(self, name: str, runs: Sequence[Hashable]) -> None:
+        """Forget what all other runs have of a product."""
+        tables: list[dict[str, Any]] = [self.means, self.parts, self.starts]
+        for table in tables:
+            if name in table:
+                table[name] = {run: table[name][run] for run in runs if run in table[name]}
+
+    def finished(self, runs: Sequence[Hashable]) -> Finished:
+        """These runs, in this order."""
+        numbers, by_run, trends, noise = {}, {}, {}, {}
+        for name, means in self.means.items():
+            numbers[name] = np.array([means[run] for run in runs if run in means])
+        for name, parts in self.parts.items():
+            by_run[name] = [parts.get(run) for run in runs]
+        for name, starts in self.starts.items():
+            own = [starts[run] for run in runs if run in starts]
+            trends[name] = [start.trend for start in own]
+            noise[name] = [start.noise for start in own]
+        return Finished(numbers, by_run, len(runs), trends, noise)
+
+
+def run_results(found: Observations, layout: Layout, settings: Settings) -> RunResults:
+    rows = found.rows
+    series = bool(layout.level) or rows.n_unique([RUN, PRODUCT]) < len(rows)
+    results = RunResults(rows[RUN].unique(maintain_order=True).to_list(), series)
+    if series:
+        _add_series(results, found, layout, settings)
+    elif settings.warmup or settings.cycle:
+        raise ValueError(
+            "The file has one row for each run, so there is no warm-up or cycle in it."
+        )
+    else:
+        for own in rows.partition_by(PRODUCT):
+            name = own[PRODUCT][0]
+            results.means[name] = dict(zip(own[RUN], own[VALUE], strict=True))
+            if deriving(dict(settings)):
+                results.parts[name] = {**results.means[name]}
+    if not results.means:
+        raise ValueError("No run has a value past its warm-up.")
+    return results
+
+
+def study_settings(settings: Settings) -> dict[str, Any]:
+    """Those for a study of the results, from which the warm-ups are already gone."""
+    given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
+    if deriving(dict(settings)):
+        given["warmup"] = 0
+    return given
+
+
+def series_note(found: Observations, settings: Settings, *, may_pool: bool) -> str:
+    """What a reader should know of runs that are series."""
+    note = "each one's mean is an observation."
+    if settings.percentiles or settings.within:
+        note += " Percentiles and shares are of the values of all runs together."
+    if settings.warmup is None:
+        note += " No warm-up was dropped: `runcontrol welch` suggests one."
+        if _are_long(found, settings):
+            note += " If the start of a run is meant to count, give --warmup 0."
+    if may_pool and pooling_fits(found, settings):
+        note += (
+            " If the model has a steady state, give --pool: that finds each run's warm-up, "
+            "and makes more of a few long runs."
+        )
+    return note
+
+
+def _are_long(found: Observations, settings: Settings) -> bool:
+    return len(found.rows) >= found.reading.runs * settings.calibration.floor
+
+
+def _meant_to_be_steady(found: Observations, settings: Settings) -> bool:
+    """A warm-up says so, and one of 0 says the opposite. Otherwise long runs are taken to be."""
+    if settings.warmup is None:
+        return _are_long(found, settings)
+    return bool(settings.warmup_count or settings.warmup_end > 0)
+
+
+def _add_series(
+    results: RunResults, found: Observations, layout: Layout, settings: Settings
+) -> None:
+    steady, derives = _meant_to_be_steady(found, settings), deriving(dict(settings))
+    averaging = Settings(warmup=settings.warmup, cycle=settings.cycle)
+    for number, run in enumerate(found.runs(), 1):
+        key, end = run.rows[RUN][0], run.end() if layout.level else None
+        collector = _Averager(averaging)
+        for own in run.products():
+            feed(collector, own, layout, slice(None))
+            if derives:
+                values, durations = counted(own.values, own.times, end, settings)
+                parts = summarised(values, settings.rows(own.name), number, durations)
+                results.parts.setdefault(own.name, {})[key] = parts
+            start = start_of(own, end, settings) if steady else None
+            if start:
+                results.starts.setdefault(own.name, {})[key] = start
+        if end is not None:
+            collector.advance(end)
+        for name, mean in collector.means():
+            results.means.setdefault(name, {})[key] = mean
+
+
+class _Averager(Collector):
+    def means(self) -> Iterator[tuple[str, float]]:
+        """The plain mean of each product that has one past the warm-up."""
+        for name, stream in self._run.streams.items():
+            stream.flush()
+            cells, (share_done, last) = stream.series.guarded().cells, stream.tail
+            if cells.count:
+                yield name, at_share_end(truncate(cells, 0, stream.tail).mean)
+            elif share_done:
+                yield name, last
