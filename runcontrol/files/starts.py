@@ -42,7 +42,7 @@ def _even_steps(series: ProductSeries, end: float | None, settings: Settings) ->
             return np.empty(0)
         areas = np.append(0, (values * durations).cumsum())
         edges = np.linspace(0, times[-1], count + 1)
-        return np.diff(np.interp(edges, times, areas)) * count / times[-1]
+        return np.asarray(np.diff(np.interp(edges, times, areas)) / edges[1])
     if isinstance(cycle, Time) and series.times is not None:
         times = series.times[settings.warmup_count :]
         times = times[times >= settings.warmup_end][: len(values)]
@@ -50,5 +50,5 @@ def _even_steps(series: ProductSeries, end: float | None, settings: Settings) ->
         _, cycles = np.unique((times - origin) // cycle.time, return_inverse=True)
         return np.bincount(cycles, values) / np.bincount(cycles)
     if isinstance(cycle, int):
-        return in_rows(values, cycle).mean(axis=1)
+        return np.asarray(in_rows(values, cycle).mean(axis=1))
     return values

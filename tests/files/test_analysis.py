@@ -161,7 +161,7 @@ def test_several_runs_are_never_joined(saved):
         ("a,b\n01/02/2024,03/04/2024\n", "--start a --end b", "--date-format"),
         ("a,b\n5,1\n", "--start a --end b", "Line 2.*swapped"),
         (
-            "t,i,e\n0,1,x\n1,1,x\n",
+            "t,i,e\n0,1,x\n1,1,x\n2,1,y\n",
             "--event e --id i --time t --start x --end y",
             "Line 3.*'1'.*'x'.*--run",
         ),

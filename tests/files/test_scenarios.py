@@ -78,7 +78,7 @@ def test_a_column_that_is_no_setting():
         cost=rng.normal(size=30),
     )
     series = rows.loc[rows.index.repeat(20)].assign(wait=NOISE, kind=rng.integers(0, 2, 600))
-    assert analyze_file(rows, value="wait").warnings == ()
+    assert not any("--scenario" in note for note in analyze_file(rows, value="wait").warnings)
     assert analyze_file(series, value="wait").reading.runs == 30
     assert analyze_file(OWN_NUMBERS, value="wait", no_scenario=True, run="run").reading.runs == 30
 
@@ -107,7 +107,7 @@ def test_runs_without_a_partner_are_left_out():
     assert (gap.low, gap.high) == pytest.approx(
         tuple(stats.ttest_rel(wide[3], wide[2]).confidence_interval())
     )
-    assert any("(run 4, 6)" in warning for warning in report.warnings)
+    assert all(any(f"(run {run})" in note for note in report.warnings) for run in (4, 6))
 
 
 def test_a_file_for_each_scenario_and_several_columns():

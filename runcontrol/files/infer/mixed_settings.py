@@ -13,6 +13,7 @@ from scipy import special
 
 from runcontrol.files.infer import name_hints
 from runcontrol.files.infer.name_hints import NameHint
+from runcontrol.files.infer.runs import is_measure
 from runcontrol.files.table import PRODUCT, RUN, TIME, DataTable
 
 _LEVEL = "level"
@@ -46,7 +47,7 @@ def _with_doubted_runs(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
     for index in table.runs:
         if name_hints.run_hint(table.title(index)) is NameHint.SURE:
             names = table.names(index)
-            if names.n_unique() > 0.9 * len(names):
+            if names.n_unique() > 0.9 * len(names) and not is_measure(names):
                 return rows.with_columns(names.alias(RUN))
     return rows
 
@@ -101,6 +102,8 @@ def _repeats_run_numbers(
     """Whether each setting has its own run 1, run 2 and so on."""
     levels, runs = pairs[_LEVEL].unique(), pairs[RUN].n_unique()
     outermost = rows[_LEVEL].rle_id()[-1] + 1 == len(levels)
+    if len(pairs) < 1.5 * len(levels):
+        return False  # Each value belongs to one run, as times and ids do.
     if not outermost and len(pairs) < 0.75 * runs * len(levels):
         return False
     if TIME in rows.columns and not _overlap_in_time(rows):
@@ -218,7 +221,9 @@ def _check_single_run(table: DataTable, rows: pl.DataFrame, index: int) -> None:
     )
     if in_blocks:
         doubt = f"The rows come in {count:,} blocks by {name!r}, and no clock joins them. {remedy}"
-        if np.median(sizes) <= 4 * np.quantile(sizes, 0.1, method="lower"):
+        # Runs are alike in length. The stages of one run, or a running count, seldom are.
+        short = np.quantile(sizes, 0.1, method="lower")
+        if sizes.max() <= 2 * short or (count > 3 and np.median(sizes) <= 3 * short):
             raise ValueError(doubt)
         table.log.warn(doubt)
         return

@@ -11,7 +11,11 @@ _YES, _NO = r"(?i)^(true|t|yes|y|1)$", r"(?i)^(false|f|no|n|0)$"
 
 def warn_of_unserved(table: DataTable) -> None:
     for index in table.outcomes:
-        name, cells = table.title(index), table.names(index).drop_nulls()
+        values = table.numbers(table.index(table.layout.measured[-1]))
+        name, cells = (
+            table.title(index),
+            table.names(index).filter(values.is_not_null()).drop_nulls(),
+        )
         seen = cells.unique(maintain_order=True).cast(pl.String)
         if len(seen) > _MOST_OUTCOMES:
             continue

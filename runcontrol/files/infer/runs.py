@@ -97,7 +97,7 @@ def _by_column(
     for index in table.runs:
         rows = labels.with_columns(_ids(table, index, files).alias(RUN))
         count = rows[RUN].drop_nulls().n_unique()
-        if count <= file_count or _is_measure(table.names(index)):
+        if count <= file_count or is_measure(table.names(index)):
             continue
         if found and count == found[0].ids.n_unique():
             pairs = rows.with_columns(other=found[0].ids).n_unique([RUN, "other"])
@@ -120,7 +120,7 @@ def _by_column(
     return found[0] if found else None
 
 
-def _is_measure(names: pl.Series) -> bool:
+def is_measure(names: pl.Series) -> bool:
     """Whether some cell has decimals, which the number of a run would not."""
     return bool(names.head(1000).cast(pl.String).str.contains(r"^-?\d*[.,]\d*[1-9]\d*$").any())
 
