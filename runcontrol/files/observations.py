@@ -107,9 +107,9 @@ def read_scenarios(given: object, layout: Layout) -> dict[str, Observations]:
             rows, runs, clock = _labelled(part)
             if runs is None or runs.ids.drop_nulls().n_unique() < 2:
                 raise ValueError(
-                    f"Scenario {name!r} has no runs to compare, or only one. Name the column of "
-                    "their numbers with --run. If each scenario is one long run, give its column "
-                    "as --product."
+                    f"Scenario {name!r}, from {table.log.location(rows[LINE][0])}, has only one "
+                    "run. If its name is mistyped, mend it. If a column numbers the runs, give it "
+                    "as --run. If each scenario is one long run, give its column as --product."
                 )
             found[name] = _observations(part, rows, runs, clock)
         count = sum(own.reading.runs for own in found.values())
@@ -144,6 +144,9 @@ def _scenario_names(table: DataTable) -> pl.Series:
         cells = zip(map(table.title, indices), columns, strict=True)
         parts = [pl.lit(f"{title}=") + pl.lit(column) for title, column in cells]
         names = pl.select(pl.concat_str(parts, separator=", ")).to_series()
+    no_value = table.loader.rows[str(table.index(table.layout.measured[0]))].is_null()
+    if no_value.any():  # A row of units or dashes is no scenario.
+        names = names.set(names.is_unique() & no_value, None)
     table.log.skip(table.lines.filter(names.is_null()), "no scenario")
     count = names.drop_nulls().n_unique()
     if not 2 <= count <= _MOST_SCENARIOS:

@@ -34,7 +34,7 @@ class ReadLog:
 
     def prefix(self, line: int) -> str:
         """The `location` with a capital, to begin a message."""
-        return f"{self.unit.title()} {self._number(line)}"
+        return f"{self.unit.capitalize()} {self._number(line)}"
 
     def _number(self, line: int) -> str:
         file = bisect_left(self.offsets, line) - 1

@@ -62,7 +62,7 @@ def _baseline(names: list[str], given: str | None) -> str:
 
 def _plain(name: str) -> str | float:
     try:
-        return float(name)
+        return float(name.replace(",", "."))
     except ValueError:
         return name.casefold().replace(" ", "")
 

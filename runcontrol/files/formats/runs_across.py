@@ -110,8 +110,10 @@ def _label_column(header: RunColumns, rows: _Rows, layout: Layout) -> int | None
     given = set(map(name_key, layout.columns))
     for index in header.others:
         words = [row[index] for row in rows if is_word(row[index])]
-        if 2 * len(words) > len(rows) and name_key(header.titles[index]) not in given:
-            names = list(dict.fromkeys(words))
+        names = list(dict.fromkeys(words))
+        one_remark = len(names) == 1 and len(rows) > 2
+        labels_rows = 2 * len(words) > len(rows) and not one_remark
+        if labels_rows and name_key(header.titles[index]) not in given:
             raise ValueError(
                 f"It has a column for each run, but no row {name!r}.{suggestion(name, names)} "
                 f"The rows are {', '.join(map(repr, names[:40]))}."
