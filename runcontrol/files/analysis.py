@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from runcontrol.core.report import Report
+from runcontrol.core.report import Report, Status
 from runcontrol.core.settings import Settings, Time
 from runcontrol.files.feeding import in_slabs, span
 from runcontrol.files.layout import Layout
@@ -172,4 +172,10 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
 def _with_warmup(report: Report, settings: Settings) -> Report:
     """The study saw only what was left of each run, so its settings lack what was dropped."""
     used = settings.model_dump(mode="json", include={"warmup", "cycle"})
-    return replace(report, settings={**report.settings, **used})
+    warnings = report.warnings
+    if settings.warmup is None and any(e.status is Status.UNSETTLED for e in report.estimates):
+        warnings += (
+            "The start of each run is still in its mean. Drop it with --warmup. If it is meant "
+            "to count, as in a day that opens empty, give --warmup 0.",
+        )
+    return replace(report, settings={**report.settings, **used}, warnings=warnings)

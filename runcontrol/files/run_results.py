@@ -90,8 +90,6 @@ def series_note(found: Observations, settings: Settings, *, may_pool: bool) -> s
         note += " Percentiles and shares are of the values of all runs together."
     if settings.warmup is None:
         note += " No warm-up was dropped: `runcontrol welch` suggests one."
-        if _are_long(found, settings):
-            note += " If the start of a run is meant to count, give --warmup 0."
     if may_pool and pooling_fits(found, settings):
         note += (
             " If the model has a steady state, give --pool: that finds each run's warm-up, "

@@ -338,7 +338,7 @@ class DataTable:
             where = self.log.prefix(self.lines.filter(uneven)[0])
             raise ValueError(f"{where}: its cells hold lists of different lengths.")
         listed = self.lines.filter(sizes.to_series() > 1)
-        loader.rows = loader.rows.with_columns(**found).explode(list(found))
+        loader.rows = loader.rows.with_columns(**found).explode(list(found), empty_as_null=True)
         self.log.remark("Each number in a cell's list is a row.")
         return listed
 

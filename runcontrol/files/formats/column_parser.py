@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from runcontrol.files.formats.cells import MISSING, NUMBER
-from runcontrol.files.formats.typed import seconds_of
+from runcontrol.files.formats.typed import as_text, seconds_of
 from runcontrol.files.layout import Layout
 from runcontrol.files.read_log import ReadLog
 from runcontrol.tools.checks import MAX_VALUE
@@ -71,7 +71,7 @@ class ColumnParser:
         if numbers.dtype == pl.Duration:
             return seconds_of(numbers) / SECONDS[layout.time_unit], DURATIONS
         if numbers.dtype != pl.Float64:
-            numbers, form = self._from_text(self.cells.cast(pl.String), layout)
+            numbers, form = self._from_text(as_text(self.cells), layout)
         if numbers.is_nan().any():
             numbers = numbers.fill_nan(None)
         self._refuse_any(numbers.is_infinite(), "which is not a finite number.")

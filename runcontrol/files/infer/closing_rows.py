@@ -12,6 +12,7 @@ from runcontrol.stats.arrays import Floats
 _MOST_ROWS, _FEWEST_ABOVE = 8, 4
 # How unlikely a match must be: of one cell, of several, and of rows that stand apart.
 _ONE_CELL, _SEVERAL_CELLS, _APART = 1e-7, 1e-4, 0.2
+_FRACTION_AMONG_COUNTS = 1e-3
 _THINGS = r"(?:n|rows?|records?|lines?|observations?|obs|entries|values|samples|runs|count)"
 _COUNT = re.compile(
     rf"(?i)\W*(?P<before>(?:(?:number|no|num|total)\W*(?:of\W+)?)?{_THINGS}\W*)?(?P<count>\d+)(\.0)?"
@@ -110,6 +111,8 @@ def _chance(column: Floats, count: int) -> float:
     chance, unused = 1.0, [*computed, *plain]
     # Ties make a match likelier than the spread alone would.
     each = max(slack / spread, float(np.mean(np.abs(above - mean) <= slack)))
+    if np.all(above % 1 == 0) and np.any(closing % 1):
+        each = min(each, _FRACTION_AMONG_COUNTS)
     for value in closing:
         nearest = min(unused, key=lambda statistic: abs(statistic - value))
         if abs(nearest - value) > slack:

@@ -11,13 +11,14 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import special
 
+from runcontrol.files.formats.column_parser import clean_labels
 from runcontrol.files.infer import name_hints
 from runcontrol.files.infer.name_hints import NameHint
 from runcontrol.files.infer.runs import is_measure
 from runcontrol.files.table import PRODUCT, RUN, TIME, DataTable
 
 _LEVEL = "level"
-_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 6, 3
+_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 8, 3
 _MOST_LEVELS_IN_ROWS, _MOST_NUMBERED_LEVELS = 20, 6
 _BEYOND_CHANCE = 1e-4
 _Codes = NDArray[np.int64]
@@ -80,15 +81,14 @@ def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     if any(_is_design(_codes(order), series=series) for order in orders):
         return True
     counts = levels.unique_counts().to_numpy()
-    if counts.min() >= _FEWEST_IN_BLOCK and counts.min() == counts.max():
-        # Counts and flags are what a run's results would be, and may come out even by chance.
-        if series or _chance_of_even_counts(counts) < _BEYOND_CHANCE or not _are_counts(levels):
-            return True
-        table.log.warn(
-            f"Each value of {name!r} has {counts[0]:,} runs. If it is a setting, they must not be "
-            f"averaged: give --scenario {table.flag(index)}."
-        )
-    elif counts.min() >= _FEWEST_IN_BLOCK and not _are_counts(levels):
+    if counts.min() < _FEWEST_IN_BLOCK:
+        return False
+    # Counts and flags are what a run's results would be, and may come out even by chance.
+    even, like_results = counts.min() == counts.max(), _are_counts(levels)
+    if even and (series or not like_results or _chance_of_even_counts(counts) < _BEYOND_CHANCE):
+        return True
+    in_blocks = levels.rle_id()[-1] + 1 == len(counts)
+    if not like_results or (even and (in_blocks or not _are_flags(levels))):
         table.log.warn(
             f"The runs have {len(counts):,} values of {name!r}. If it is a setting, they must not "
             f"be averaged: give --scenario {table.flag(index)}."
@@ -139,9 +139,12 @@ def _numbers(levels: pl.Series) -> pl.Series:
     return levels.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
+def _are_flags(levels: pl.Series) -> bool:
+    return bool(levels.cast(pl.String).str.contains(r"(?i)^(true|false|yes|no|[01](\.0)?)$").all())
+
+
 def _are_counts(levels: pl.Series) -> bool:
-    flags = levels.cast(pl.String).str.contains(r"(?i)^(true|false|yes|no)$")
-    return bool(flags.all() or (_numbers(levels) % 1 == 0).fill_null(False).all())
+    return _are_flags(levels) or bool((_numbers(levels) % 1 == 0).fill_null(False).all())
 
 
 def _are_numbered(levels: pl.Series) -> bool:
@@ -193,7 +196,8 @@ def _is_sweep(levels: pl.Series, *, series: bool) -> bool:
 
 
 def _several_settings(table: DataTable, levels: pl.Series, index: int) -> str:
-    seen, flag = levels.unique(maintain_order=True).cast(pl.String), table.flag(index)
+    seen = clean_labels(levels.unique(maintain_order=True).cast(pl.String)).fill_null("")
+    flag = table.flag(index)
     listed = ", ".join(seen.head(4)) + (", ..." if len(seen) > 4 else "")
     also = " too" if table.layout.scenario else ""
     return (

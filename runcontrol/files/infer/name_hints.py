@@ -95,7 +95,7 @@ def is_bookkeeping(name: str) -> bool:
 
 
 def is_calendar(name: str) -> bool:
-    return bool(clock_hint(name) or is_cyclic(name))
+    return bool(clock_hint(name) or is_cyclic(name) or _stem(name) in ("quarter", "season"))
 
 
 def is_time_stamp(cell: str) -> bool:

@@ -48,6 +48,12 @@ def test_statistics_without_a_label(last):
     assert table(rows) == [WAITS[0].tolist()]
 
 
+def test_a_row_of_means_that_averages_the_run_numbers_too():
+    rows = pd.DataFrame({"run": range(1, 11), "wait": WAITS[0, :10].round(2)})
+    whole = pd.concat([rows, rows.agg(["mean"]).round(2)], ignore_index=True)
+    assert analyze_file(whole, value="wait").reading.runs == 10
+
+
 def test_a_rounded_mean_that_stands_apart(saved):
     rows = pd.DataFrame({"wait": WAITS[0].round(2), "name": "a"})
     mean = f"{rows.wait.mean():.2f}"
