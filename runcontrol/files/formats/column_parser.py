@@ -53,7 +53,10 @@ class ColumnParser:
         """Raise an error that names the first bad cell, if there is one."""
         if bad.any():
             row = int(bad.fill_null(False).arg_max() or 0)
-            where, cell = self.log.prefix(self.lines[row]), str(self.cells[row])[:60]
+            where, cell = (
+                self.log.prefix(self.lines[row]),
+                str(self.cells[row : row + 1].to_list()[0])[:60],
+            )
             raise ValueError(f"{where}: {self.name!r} is {cell!r}, {problem}")
 
     def names(self) -> pl.Series:
