@@ -12,7 +12,7 @@ from runcontrol import compare
 from runcontrol.cli import main
 from runcontrol.files import analyze_file
 
-CASES = Path(__file__).parents[1] / "cases" / "settings"
+CASES = Path(__file__).parents[1] / "cases" / "files"
 NOISE = np.random.default_rng(1).normal(10, 1, 600)
 GRID = pd.MultiIndex.from_product([[2, 3], range(1, 16)], names=["beds", "run"]).to_frame(False)
 ROWS = GRID.assign(wait=NOISE[:30] - GRID.beds)
@@ -23,8 +23,8 @@ OWN_NUMBERS = ROWS.assign(run=range(30))
 @pytest.mark.parametrize(
     ("file", "value", "column", "expected"),
     [
-        ("01_settings_in_one_file.csv", "throughput", "load", [499.4, 519.9, 539.8]),
-        ("02_a_row_for_each_run.csv", "width", "q", [18.02, 12.08, 7.99]),
+        ("sweep.csv", "throughput", "load", [499.4, 519.9, 539.8]),
+        ("sweep_netlogo.csv", "width", "q", [18.02, 12.08, 7.99]),
     ],
 )
 def test_sweeps_of_other_tools(file, value, column, expected):
@@ -35,7 +35,7 @@ def test_sweeps_of_other_tools(file, value, column, expected):
 
 
 def test_the_command_pairs_runs_by_their_numbers(capsys):
-    file = str(CASES / "07_paired_scenarios.csv")
+    file = str(CASES / "scenarios.csv")
     flags = ["--value", "wait", "--scenario", "scenario", "--baseline", "new", "--json"]
     assert main(["analyze", file, *flags]) == 0
     gap = json.loads(capsys.readouterr().out)["products"]["today - new: wait"]

@@ -8,7 +8,7 @@ import pytest
 
 from runcontrol.files import analyze_file, read_runs
 
-ARENA = Path(__file__).parents[2] / "cases" / "settings" / "03_runs_across.csv"
+ARENA = Path(__file__).parents[2] / "cases" / "files" / "runs_across.csv"
 WAITS = np.random.default_rng(1).exponential(2, (3, 12)).round(3)
 NETLOGO = """"BehaviorSpace results (NetLogo 6.0.2)"
 "[run number]","1","1","2","2","3","3","4","4"
