@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from runcontrol.inputs.sites import Method, Sites
+from runcontrol.inputs.sites import DrawMethod, Sites
 from runcontrol.tools.frames import in_library
 
 # Matches no draw. Finding it is cheaper than a KeyError.
@@ -32,7 +32,7 @@ class Recorder:
 
     __slots__ = ("_inputs", "_intake", "_known", "_method", "_sites", "shortcuts")
 
-    def __init__(self, sites: Sites, method: Method) -> None:
+    def __init__(self, sites: Sites, method: DrawMethod) -> None:
         self._sites, self._method = sites, method
         self._intake, self._inputs = sites.intake, sites.intake.inputs()
         # By call: the input's code, mean and scale; or a function that gives the rest of the key.

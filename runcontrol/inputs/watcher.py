@@ -19,7 +19,7 @@ from runcontrol.inputs.intake import Intake
 from runcontrol.inputs.modules import Namespace, patch_of
 from runcontrol.inputs.recorder import Recorder, watched_method
 from runcontrol.inputs.search import Search
-from runcontrol.inputs.sites import Method, Sites
+from runcontrol.inputs.sites import DrawMethod, Sites
 from runcontrol.tools.frames import in_library
 
 _MOST_REMEMBERED = 1000
@@ -30,7 +30,7 @@ class Watcher:
 
     def __init__(self, intake: Intake) -> None:
         self._intake, self._sites = intake, Sites(intake)
-        self._recorders: dict[Method, Recorder] = {}
+        self._recorders: dict[DrawMethod, Recorder] = {}
         self._modules: list[ModuleType] = []
         self._namespaces: dict[int, Namespace] = {}
         # Weak, since a model may make a generator for each of its parts.
@@ -96,10 +96,10 @@ class Watcher:
             if not in_library(frame):
                 self._namespaces[id(frame.f_globals)] = frame.f_globals
 
-    def _wrap(self, plain: Callable[..., Any], method: Method) -> Callable[..., Any]:
+    def _wrap(self, plain: Callable[..., Any], method: DrawMethod) -> Callable[..., Any]:
         return watched_method(plain, self._recorder(method))
 
-    def _recorder(self, method: Method) -> Recorder:
+    def _recorder(self, method: DrawMethod) -> Recorder:
         if method not in self._recorders:
             self._recorders[method] = Recorder(self._sites, method)
         return self._recorders[method]
