@@ -69,8 +69,14 @@ def _processes(workers: int) -> Any:
 
     from runcontrol.engine.killable import worker_context
 
+    # With one hash seed, all workers go through a set of strings in the same order, so the run
+    # that is repeated on one of them speaks for all.
     return loky.ProcessPoolExecutor(
-        workers, context=worker_context(), initializer=initialize_worker, initargs=(os.getpid(),)
+        workers,
+        context=worker_context(),
+        initializer=initialize_worker,
+        initargs=(os.getpid(),),
+        env={"PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "1")},
     )
 
 
