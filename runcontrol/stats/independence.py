@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import special
 
 from runcontrol.stats.arrays import Floats
 
@@ -28,6 +30,27 @@ def fishman_z(means: Sequence[float]) -> float:
 def rank_von_neumann_z(values: Floats) -> float:
     """The same statistic on ranks (Bartels, 1982), which no single wild value can sway."""
     return fishman_z(_ranks(values).tolist())
+
+
+def stretches_z(values: Floats) -> float:
+    """Large if the values other than the commonest come in few stretches.
+
+    It is the runs test of Wald and Wolfowitz (1940) with its exact chance, which holds for rare
+    events too, as a standard normal score.
+    """
+    kinds, counts = np.unique(values, return_counts=True)
+    other = values != kinds[counts.argmax()]
+    n, k = len(values), int(other.sum())
+    if not k:
+        return 0.0
+    stretches = np.arange(1, other[0] + np.count_nonzero(other[1:] > other[:-1]) + 1)
+    ways = _log_choose(k - 1, stretches - 1) + _log_choose(n - k + 1, stretches)
+    log_chance = float(special.logsumexp(ways) - _log_choose(n, np.array(k)))
+    return -float(special.ndtri_exp(min(log_chance, math.log(0.5))))
+
+
+def _log_choose(n: int, k: NDArray[np.intp]) -> Floats:
+    return np.asarray(-math.log(n + 1) - special.betaln(n - k + 1, k + 1), dtype=float)
 
 
 def shrinking_steps_z(values: Floats) -> float:

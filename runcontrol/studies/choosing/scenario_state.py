@@ -17,6 +17,7 @@ from runcontrol.studies.replications.output import StudyEstimator
 from runcontrol.studies.replications.percentiles import PercentileOfRuns
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.ratios import RatioOfSums
+from runcontrol.studies.replications.run_checks import RunChecks
 
 
 class Scores(NamedTuple):
@@ -43,6 +44,15 @@ class ScenarioState:
     def meets(self) -> bool:
         """Whether it has been judged, and shown to meet every target that there is."""
         return self.judged and all(verdict is Status.MEETS for verdict in self.verdicts.values())
+
+    def checks(self) -> RunChecks:
+        return RunChecks(self.summary.tables, list(self.summary.rows()), sequential=True)
+
+    def still_moves(self, measure: str, sign: int) -> bool:
+        """Whether the series behind a row still rise (`sign` 1) or fall (−1) after the warm-up."""
+        key = self.key(measure)
+        # The share of parts within a limit falls as they rise.
+        return self.checks().still_moves(key.product, -sign if key.statistic == "share" else sign)
 
     def constant(self, measure: str) -> float | None:
         """What a measure of the model's own has been in every run, if it has not varied."""

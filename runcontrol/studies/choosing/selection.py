@@ -20,7 +20,6 @@ from runcontrol.studies.choosing.sequential_test import reach_of
 from runcontrol.studies.choosing.settings import ChoiceSettings
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.rare_events import observed_in
-from runcontrol.studies.replications.run_checks import RunChecks
 from runcontrol.tools.checks import suggestion
 
 
@@ -39,8 +38,8 @@ class Selection:
     unscored
         The survivors whose objective has no interval yet.
     copied, unsound
-        The name of a scenario whose runs are copies of one; and of a winner whose runs depend on
-        each other, repeat, or have not settled.
+        The name of a scenario whose runs are copies of one; and of one whose runs depend on each
+        other, repeat, or have not settled, so that no choice can rest on them.
     """
 
     def __init__(self, names: list[str], settings: ChoiceSettings, seed: int) -> None:
@@ -131,26 +130,41 @@ class Selection:
         if len(self.survivors) == 1 and self.leader == self.survivors[0]:
             return self._choose(self.states[self.leader])
         if not self.survivors:
-            return Ending.CONVERGED
+            return self._choose(None)
         # A share of a best that is always 0 is no tolerance, and more runs will not make it one.
         no_tolerance = self.near_zero and self._at_zero
         if runs >= self.calibration.patient_study and (no_tolerance or self._blocked()):
             return Ending.DECLINED
         return Ending.CAP if out_of_budget else None
 
-    def _choose(self, winner: ScenarioState) -> Ending | None:
-        """The choice stands only if the winner's runs are sound. While in doubt, it runs on.
-
-        The losers are not checked: one that is overloaded, and so still rises, has rightly lost.
-        """
-        checks = RunChecks(winner.summary.tables, list(winner.summary.rows()), sequential=True)
-        if checks.hopeless or checks.copies:
+    def _choose(self, winner: ScenarioState | None) -> Ending | None:
+        """The answer stands only if the runs behind it are sound. While in doubt, they go on."""
+        checks = winner.checks() if winner else None
+        if winner and checks and (checks.hopeless or checks.copies):
             self.unsound = winner.name
+        else:
+            self.unsound = next((s.name for s in self.states if self._still_gains(s)), None)
+        if self.unsound is not None:
             return Ending.DECLINED
-        if checks.in_doubt:
+        if checks and checks.in_doubt:
             return None
-        winner.status = Status.CHOSEN
+        if winner:
+            winner.status = Status.CHOSEN
         return Ending.CONVERGED
+
+    def _still_gains(self, state: ScenarioState) -> bool:
+        """Whether one was dropped on series that were still moving in its favour.
+
+        One that still gets worse, as when it is overloaded, has rightly lost.
+        """
+        if state.status is None or not state.summary.table.trends:
+            return False
+        aims = [
+            (t.measure, t.sign) for t, found in state.verdicts.items() if found is Status.MISSES
+        ]
+        if state.status in (Status.BEATEN, Status.NO_BETTER) and self.settings.objective:
+            aims = [(self.settings.objective, 1 if self.settings.minimize is None else -1)]
+        return bool(aims) and all(state.still_moves(measure, sign) for measure, sign in aims)
 
     def _blocked(self) -> bool:
         """Whether one that has no value to be judged by stands in the way of any choice."""
@@ -169,7 +183,7 @@ class Selection:
         if self.survivors and not out_of_budget:
             return None
         if self.shortages() or self._group + 1 == len(self._groups):
-            return Ending.CONVERGED if all(state.status for state in self.states) else Ending.CAP
+            return self._choose(None) if all(state.status for state in self.states) else Ending.CAP
         self._group, self._due = self._group + 1, self._fewest_runs
         self.survivors = self._groups[self._group]
         return None

@@ -36,9 +36,7 @@ def decision(selection: Selection, ending: Ending | None) -> str:
             f"draw. {seed_checks.REMEDY} If the result really is fixed, round it."
         )
     if selection.unsound is not None:
-        return (
-            f"No choice: {selection.unsound!r} leads, but its runs are not sound. See the warning."
-        )
+        return f"No choice: the runs of {selection.unsound!r} are not sound. See the warning."
     if ending is not Ending.CONVERGED:
         return " ".join(_undecided(selection))
     chosen = _with(selection, Status.CHOSEN)

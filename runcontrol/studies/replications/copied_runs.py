@@ -33,14 +33,26 @@ class Copies(NamedTuple):
 
 
 def find_copies(columns: Sequence[Floats]) -> Copies | None:
-    """Among runs that have a result in each of the `columns`."""
-    table = np.column_stack(columns)
+    """Among runs that have a result in each of the `columns`.
+
+    One measure may repeat while the others vary, if only a part of the model has a seed that
+    repeats. That counts only if it repeats in order.
+    """
+    whole = _copies_in(np.column_stack(columns), any_order=True)
+    if whole or len(columns) == 1:
+        return whole
+    each = (_copies_in(column[:, np.newaxis], any_order=False) for column in columns)
+    return min(filter(None, each), key=lambda copies: copies.worth, default=None)
+
+
+def _copies_in(table: Floats, *, any_order: bool) -> Copies | None:
     results, kinds, counts = np.unique(table, axis=0, return_inverse=True, return_counts=True)
     if not 1 < len(results) < len(table):
         return None
-    groups: Numbers | None = kinds.ravel()
-    if not _too_fine_to_repeat(results, counts):
-        groups = _repeats_in_order(kinds.ravel(), counts)
+    fine = _too_fine_to_repeat(results, counts)
+    if not fine and len(results) < FEWEST_DISTINCT:
+        return None
+    groups = kinds.ravel() if fine and any_order else _repeats_in_order(kinds.ravel(), counts)
     if groups is None:
         return None
     _, firsts, sizes = np.unique(groups, return_index=True, return_counts=True)
@@ -64,18 +76,24 @@ def _too_fine_to_repeat(results: Floats, counts: Numbers) -> bool:
     """Whether several results that have come more than once look like draws from a continuum.
 
     A model with few possible results, such as a count times a price, repeats them by chance. It
-    shows in the gaps between them, which repeat too.
+    shows in the gaps between them, which repeat too, or change smoothly.
     """
-    for column in results[counts > 1].T:
-        values = np.unique(column)
+    for column in results.T:
+        values = np.unique(column[counts > 1])
         drawn = sum(map(has_random_digits, values[:_MOST_READ].tolist()))
         if drawn < max(_FEWEST_REPEATED, min(len(values), _MOST_READ) / 2):
             continue
         gaps = np.sort(np.diff(values))
         alike = np.count_nonzero(np.diff(gaps) <= 1e-5 * gaps[1:])
-        if alike < len(gaps) / 5:
+        if alike < len(gaps) / 5 and not _smoothly_spaced(np.unique(column)):
             return True
     return False
+
+
+def _smoothly_spaced(values: Floats) -> bool:
+    """Whether many gaps are within a quarter of the next. Among random draws, one in nine is."""
+    close = np.abs(np.diff(np.log(np.diff(values)))) < np.log(1.25)
+    return bool(close.sum() >= max(3, 0.4 * len(close)))
 
 
 def _repeats_in_order(kinds: Numbers, counts: Numbers) -> Numbers | None:
@@ -83,8 +101,6 @@ def _repeats_in_order(kinds: Numbers, counts: Numbers) -> Numbers | None:
 
     That shows copies of coarse results too, such as counts.
     """
-    if len(counts) < FEWEST_DISTINCT:
-        return None
     runs = len(kinds)
     by_chance = float(counts @ counts) / runs**2
     order = np.argsort(kinds, kind="stable")

@@ -22,15 +22,15 @@ def trend_in(name: str, table: ResultTable, base: ResultTable | None) -> Trend |
 
     It is a t-test on each run's `trend_of`, which needs no model of the memory within a run.
     """
-    trends = table.trends.get(name, {})
+    trends = _by_run(name, table)
     if base:
-        others = base.trends.get(name, {})
+        others = _by_run(name, base)
         trends = {run: trend - others[run] for run, trend in trends.items() if run in others}
     values = np.array([trend for run, trend in trends.items() if run < table.runs])
     if len(values) < 2:
         return None
     size = float(values.mean())
-    rounding = 1e-12 * float(np.abs(table.values(name)).max(initial=0))
+    rounding = 1e-12 * _level(name, table)
     error = max(float(values.std(ddof=1)) / math.sqrt(len(values)), rounding)
     if not error:
         return None
@@ -44,3 +44,21 @@ def trend_in(name: str, table: ResultTable, base: ResultTable | None) -> Trend |
     error = max(math.sqrt(variance / len(values)), rounding)
     pooled = 2 * float(special.stdtr(degrees, -abs(size) / error))
     return Trend(size, 2 * min(chance, pooled))
+
+
+def _by_run(name: str, table: ResultTable) -> dict[int, float]:
+    """Each run's trend. That of a ratio comes from those of its two parts, by the delta method."""
+    parts = (table.settings.ratios or {}).get(name)
+    if parts is None:
+        return table.trends.get(name, {})
+    over, under = (table.trends.get(part, {}) for part in parts)
+    top, bottom = (float(table.values(part).mean()) for part in parts)
+    runs = sorted({*over, *under}) if bottom else []
+    return {run: (over.get(run, 0) - top / bottom * under.get(run, 0)) / bottom for run in runs}
+
+
+def _level(name: str, table: ResultTable) -> float:
+    """The size of a measure or a ratio, against which a trend may be mere rounding."""
+    parts = (table.settings.ratios or {}).get(name, (name,))
+    top, *bottom = (float(np.abs(table.values(part)).max(initial=0)) for part in parts)
+    return top / bottom[0] if bottom else top

@@ -12,7 +12,7 @@ from runcontrol.core.report import Failure, Status
 from runcontrol.core.rows import RowKey
 from runcontrol.core.verdict import ConfidenceInterval, Finding
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.independence import rank_von_neumann_z, shrinking_steps_z
+from runcontrol.stats.independence import rank_von_neumann_z, shrinking_steps_z, stretches_z
 from runcontrol.stats.intervals import t_quantile
 from runcontrol.studies.replications.copied_runs import FEWEST_DISTINCT, Copies, find_copies
 from runcontrol.studies.replications.initial_bias import Trend, trend_in
@@ -48,8 +48,8 @@ class RunChecks:
     ) -> None:
         self.tables, self.settings = {t.scenario: t for t in tables}, tables[0].settings
         settings, c = self.settings, self.settings.calibration
-        self.runs = tables[0].runs
-        self._means = {row.key: row for row in rows if row.key.statistic == "mean"}
+        self.runs, self._sequential = tables[0].runs, sequential
+        self._means = {row.key: row for row in rows if row.key.at is None}
         self._needed = [name for name in tables[0].columns if settings.is_needed(name)]
         # A study that cannot choose its length gets no second look to clear a suspicion.
         self._one_look = not sequential or self.runs >= settings.budget
@@ -64,25 +64,23 @@ class RunChecks:
 
     @cached_property
     def _in_order(self) -> list[Floats]:
-        """The results that vary enough for their order to tell."""
+        """The results whose order tells. Coarse ones that were handed over may be tallied."""
         if self.settings.trust_runs or self.copies:
             return []
         columns = (table.values(name) for table in self.tables.values() for name in self._needed)
-        return [values for values in columns if len(np.unique(values)) >= FEWEST_DISTINCT]
+        return [v for v in columns if len(v) > 2 and (self._sequential or not _coarse(v))]
 
     @cached_property
     def dependence(self) -> float:
         """The chance that independent runs resemble their neighbours as much as these do."""
-        return _least_chance([rank_von_neumann_z(values) for values in self._in_order])
+        return _least_chance([_resemblance(values) for values in self._in_order])
 
     @cached_property
     def dependence_suspected(self) -> bool:
         """A running average, the commonest case, shows sooner by its shrinking steps too."""
         if not self._goes_on:
             return False
-        both = [
-            (rank_von_neumann_z(v) + shrinking_steps_z(v)) / math.sqrt(2) for v in self._in_order
-        ]
+        both = [(_resemblance(v) + shrinking_steps_z(v)) / math.sqrt(2) for v in self._in_order]
         chance = 2 * min(self.dependence, _least_chance(both))
         return chance < self.settings.calibration.suspected_dependence
 
@@ -102,7 +100,7 @@ class RunChecks:
 
     def _holds_study(self, key: RowKey) -> bool:
         compared = len(self.tables) == 1 or key.baseline is not None
-        return compared and key.product in self._needed
+        return compared and self.settings.is_needed(key.product)
 
     def _unsettled(self, key: RowKey) -> bool:
         """Whether a trend is shown, and is too large beside the target to be allowed for."""
@@ -110,6 +108,13 @@ class RunChecks:
         if trend is None or trend.chance >= self._shown:
             return False
         return abs(trend.size) > self._most_trend(key)
+
+    def still_moves(self, measure: str, sign: int) -> bool:
+        """Whether a measure has not settled, and rises (`sign` 1) or falls (−1)."""
+        return any(
+            key.product == measure and sign * trend.size > 0 and self._unsettled(key)
+            for key, trend in self.trends.items()
+        )
 
     def _most_trend(self, key: RowKey) -> float:
         row = self._means[key]
@@ -194,7 +199,7 @@ class RunChecks:
         if self.dependence < self._shown:
             yield DEPENDENT
         for key, trend in self.trends.items():
-            if trend.chance < self._shown and key.product in self._needed:
+            if trend.chance < self._shown and self.settings.is_needed(key.product):
                 moves, side = ("rises", "low") if trend.size > 0 else ("falls", "high")
                 yield (
                     f"{key.name!r} still {moves} after the warm-up, so its mean is too {side}, "
@@ -203,10 +208,22 @@ class RunChecks:
                 )
 
 
+def _coarse(values: Floats) -> bool:
+    return len(np.unique(values)) < FEWEST_DISTINCT
+
+
+def _resemblance(values: Floats) -> float:
+    """How much neighbours resemble each other, as a standard normal score."""
+    others = len(values) - np.unique(values, return_counts=True)[1].max()
+    # The rank test is near normal only if chance alone makes several pairs of them neighbours.
+    return rank_von_neumann_z(values) if others**2 >= 5 * len(values) else stretches_z(values)
+
+
 def _least_chance(scores: list[float]) -> float:
     """That of the highest of some standard normal scores, by Bonferroni's bound."""
     return len(scores) * float(special.ndtr(-max(scores))) if scores else 1.0
 
 
 def _mean_of(key: RowKey) -> RowKey:
-    return key._replace(statistic="mean", at=None)
+    """The row whose trend bears on this one. A ratio has a trend of its own."""
+    return key if key.at is None else key._replace(statistic="mean", at=None)

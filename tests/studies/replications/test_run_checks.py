@@ -1,6 +1,7 @@
 """Runs that depend on each other, that are copies, or whose series have not settled."""
 
 from functools import partial
+from itertools import combinations, groupby
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from scipy import stats
 from benchmarks.run_checks import cost, few_seeds, gamma, left_over, never_cleared, queue
 from runcontrol import Ending, Status, choose, compare, replicate
 from runcontrol.replications import summarize
-from runcontrol.stats.independence import rank_von_neumann_z
+from runcontrol.stats.independence import rank_von_neumann_z, stretches_z
 from runcontrol.stats.trend import trend_of
 from tests.helpers import assert_covers, names
 
@@ -143,3 +144,63 @@ def test_a_series_that_still_rises_may_lose_but_not_win():
     report = choose(scenarios, maximize="value", warmup=5, seed=1)
     assert (report.choice, report.ending) == (None, Ending.DECLINED)
     assert any(names(warning, "warmup") for warning in report.warnings)
+
+
+@pytest.mark.parametrize("aim", [{"maximize": "value"}, {"at_least": {"value": 85}}])
+def test_no_scenario_loses_on_a_series_that_still_improves(aim):
+    """Its runs average 80, and end at 100."""
+    scenarios = {"rising": partial(rising, 40, 100), "steady": partial(rising, 0, 90)}
+    report = choose(scenarios, warmup=5, seed=1, **aim)
+    assert (report.choice, report.ending) == (None, Ending.DECLINED)
+    assert names(report.warnings[0], "rising", "warmup")
+
+
+@pytest.mark.parametrize(("parts_rise", "settles"), [(0, False), (4, True)])
+def test_a_ratio_settles_only_if_the_trends_of_its_sums_cancel(parts_rise, settles):
+    def model(rng):
+        return {
+            "cost": rising(40, 100, rng)["value"],
+            "parts": rising(parts_rise, 10, rng)["value"],
+        }
+
+    ratios = {"each": ("cost", "parts")}
+    report = replicate(model, warmup=5, ratios=ratios, importance=["each"], seed=1)
+    assert report.converged == settles == (report["each"].status is not Status.UNSETTLED)
+
+
+def test_a_rounded_running_average_is_seldom_called_enough_and_wrong():
+    def study(seed):
+        day = never_cleared()
+        return replicate(lambda rng: round(day(rng) / 12, 2), seed=seed)
+
+    assert_covers((not is_wrong(study(seed), 10 / 12) for seed in range(40)), 0.95)
+
+
+@pytest.mark.parametrize("events", [(0, 1, 2), (2, 3, 9), (4, 5, 10, 11)])
+def test_the_chance_of_few_stretches_is_that_of_all_arrangements(events):
+    def stretches(places):
+        return sum(is_event for is_event, _ in groupby(run in places for run in range(12)))
+
+    counts = np.array(list(map(stretches, combinations(range(12), len(events)))))
+    score = stretches_z(np.isin(range(12), events).astype(float))
+    assert stats.norm.sf(score) == pytest.approx(np.mean(counts <= stretches(events)))
+
+
+def test_a_seed_from_the_clock_shows_as_dependence():
+    report = replicate(lambda run: np.random.default_rng(run // 20).normal(10), run_number=True)
+    assert report["value"].status is Status.CORRELATED
+
+
+def test_copies_in_one_measure_show_while_another_varies():
+    def model(run):
+        return {n: np.random.default_rng(s).normal(10) for n, s in (("a", run % 5), ("b", 9 + run))}
+
+    report = replicate(model, run_number=True)
+    assert not report.converged
+    assert names(report.warnings[0], 5, "trust_runs")
+
+
+@pytest.mark.parametrize("formula", [lambda n: 684.4627 / (1 + n), lambda n: 0.97**n])
+def test_a_curved_function_of_a_count_is_not_taken_for_copies(formula):
+    reports = [replicate(lambda rng: formula(rng.poisson(20)), seed=seed) for seed in range(20)]
+    assert_covers((r.converged and not r.warnings for r in reports), 0.95)

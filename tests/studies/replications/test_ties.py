@@ -90,7 +90,8 @@ def test_a_measure_that_is_always_zero_ends_the_study_early_unless_it_can_still_
         assert "budget" not in report.verdict
     assert replicate(beside(0), seed=1, tightness=0.007)["wait"].status is Status.CONVERGED
     assert replicate(beside(0), seed=1, floor=500).length == 500
-    assert replicate(lambda run: run > 400, run_number=True, tightness=0.5).converged
+    late = replicate(lambda run: run > 400, run_number=True, tightness=0.5, trust_runs=True)
+    assert late.converged
     assert replicate(beside(0), seed=1, events=["jam"], budget=400).ending is Ending.CAP
 
 
