@@ -138,3 +138,33 @@ def test_runs_under_an_unknown_name_are_not_joined():
         analyze_file(rows, value="wait")
     assert analyze_file(rows, value="wait", run="lauf").reading.runs == 6
     assert analyze_file(rows, value="wait", one_run=True).reading.runs == 1
+
+
+def sweep(levels, runs=5):
+    grid = pd.MultiIndex.from_product([levels, range(runs)], names=["beds", "run"]).to_frame(False)
+    return grid.assign(wait=NOISE[: len(grid)])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        sweep(range(1, 8)),
+        sweep(range(10, 70)),
+        sweep(range(10, 31)).sample(frac=1, random_state=1),
+        sweep(["08:00", "09:00"]),
+        sweep(["08:00", "09:00"]).sort_values("run", kind="stable"),
+        sweep(["08:00", "09:00"]).assign(run=range(10)),
+        sweep(["2024-05-01", "2024-06-01"]),
+        sweep(range(20, 60)).assign(run=lambda rows: rows.beds - 20),
+    ],
+)
+def test_sweeps_of_many_levels_and_of_times(rows):
+    with pytest.raises(ValueError, match="--scenario beds"):
+        analyze_file(rows, value="wait")
+
+
+def test_steps_and_ids_are_no_sweep():
+    hours = sweep([f"{hour}:00" for hour in range(8, 18)]).sort_values("run", kind="stable")
+    ids = sweep(range(20, 25)).assign(run=lambda rows: rows.beds - 20)
+    for rows in (hours, ids.rename(columns={"beds": "study_id"})):
+        assert analyze_file(rows, value="wait").reading.runs == 5

@@ -21,6 +21,7 @@ _LEVEL = "level"
 _FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 8, 3
 _MOST_LEVELS_IN_ROWS, _MOST_NUMBERED_LEVELS = 20, 6
 _BEYOND_CHANCE = 1e-4
+_ROUND_TIME = r"^(0 days )?\d\d?:\d[05](:00(\.0+)?)?$"
 _Codes = NDArray[np.int64]
 
 
@@ -59,8 +60,22 @@ def _may_be_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
         return True
     if name_hints.is_bookkeeping(name):
         return False
-    first = str(rows[_LEVEL][0])
-    return not name_hints.is_time_stamp(first)
+    if not name_hints.is_time_stamp(str(rows[_LEVEL][0])) or _holds_whole_studies(rows):
+        return True
+    # An opening hour is round, unlike the time of saving. Many within a run are its clock.
+    levels = rows[_LEVEL].unique().cast(pl.String)
+    few = len(levels) <= _MOST_NUMBERED_LEVELS or rows.n_unique([RUN, _LEVEL]) == rows.n_unique(RUN)
+    return few and bool(levels.str.contains(_ROUND_TIME).all())
+
+
+def _in_blocks(cells: pl.Series) -> bool:
+    """Whether each value has one stretch of rows."""
+    return bool(cells.rle_id()[-1] + 1 == cells.n_unique())
+
+
+def _holds_whole_studies(rows: pl.DataFrame) -> bool:
+    """Whether the rows come level by level, and the run numbers start again under each."""
+    return _in_blocks(rows[_LEVEL]) and rows.n_unique([RUN, _LEVEL]) >= 1.5 * rows.n_unique(RUN)
 
 
 def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
@@ -75,6 +90,8 @@ def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     numbers = pairs[RUN].cast(pl.String).cast(pl.Float64, strict=False)
     levels, series = pairs[_LEVEL], len(rows) > 2 * len(pairs)
     if levels.n_unique() == len(levels):
+        if _are_consecutive(levels):
+            return _is_sweep_by_ones(table, levels, index, series=series)
         return _is_sweep(levels, series=series)
     # Runs that are made side by side are written as they end, a little out of order.
     orders = [levels, levels.gather(numbers.arg_sort())]
@@ -87,13 +104,25 @@ def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     even, like_results = counts.min() == counts.max(), _are_counts(levels)
     if even and (series or not like_results or _chance_of_even_counts(counts) < _BEYOND_CHANCE):
         return True
-    in_blocks = levels.rle_id()[-1] + 1 == len(counts)
-    if not like_results or (even and (in_blocks or not _are_flags(levels))):
-        table.log.warn(
-            f"The runs have {len(counts):,} values of {name!r}. If it is a setting, they must not "
-            f"be averaged: give --scenario {table.flag(index)}."
-        )
+    if not like_results or (even and (_in_blocks(levels) or not _are_flags(levels))):
+        _warn_of_setting(table, index)
     return False
+
+
+def _warn_of_setting(table: DataTable, index: int) -> None:
+    table.log.warn(
+        f"The runs have several values of {table.title(index)!r}. If it is a setting, they must "
+        f"not be averaged: give --scenario {table.flag(index)}."
+    )
+
+
+def _is_sweep_by_ones(table: DataTable, levels: pl.Series, index: int, *, series: bool) -> bool:
+    """Whether 20, 21, 22 and so on, one for each run, are more than other numbers for the runs."""
+    if _are_numbered(levels) or name_hints.is_counter(table.header[index]):
+        return False
+    if not series:  # They may as well number the rows.
+        _warn_of_setting(table, index)
+    return series
 
 
 def _repeats_run_numbers(
@@ -101,7 +130,7 @@ def _repeats_run_numbers(
 ) -> bool:
     """Whether each setting has its own run 1, run 2 and so on."""
     levels, runs = pairs[_LEVEL].unique(), pairs[RUN].n_unique()
-    outermost = rows[_LEVEL].rle_id()[-1] + 1 == len(levels)
+    outermost = _in_blocks(rows[_LEVEL])
     if len(pairs) < 1.5 * len(levels):
         return False  # Each value belongs to one run, as times and ids do.
     if not outermost and len(pairs) < 0.75 * runs * len(levels):
@@ -121,6 +150,8 @@ def _repeats_run_numbers(
     # With one row each, they may as well be the entities or the steps of a run.
     if name_hints.is_counter(name):
         return False
+    if not _in_blocks(rows[RUN]):
+        return True
     return len(levels) <= (_MOST_NUMBERED_LEVELS if _are_numbered(levels) else _MOST_LEVELS_IN_ROWS)
 
 
@@ -145,6 +176,12 @@ def _are_flags(levels: pl.Series) -> bool:
 
 def _are_counts(levels: pl.Series) -> bool:
     return _are_flags(levels) or bool((_numbers(levels) % 1 == 0).fill_null(False).all())
+
+
+def _are_consecutive(levels: pl.Series) -> bool:
+    numbers = _numbers(levels).sort()
+    whole = not numbers.has_nulls() and numbers[0] % 1 == 0
+    return whole and len(numbers) > 2 and bool((numbers.diff() == 1).all())
 
 
 def _are_numbered(levels: pl.Series) -> bool:
@@ -189,7 +226,7 @@ def _is_sweep(levels: pl.Series, *, series: bool) -> bool:
     steps, whole = np.diff(values), bool(np.all(values % 1 == 0))
     if series and not whole and all(float(f"{value:.2g}") == value for value in values):
         return numbers.is_sorted() or numbers.is_sorted(descending=True)
-    if len(values) < (3 if series else 4) or (whole and steps[0] == 1):
+    if len(values) < (3 if series else 4):
         return False
     doubling = values[0] > 0 and np.allclose(values[1:] / values[:-1], values[1] / values[0], 1e-9)
     return bool(np.allclose(steps, steps[0], 1e-9, 0) or (doubling and values[1] >= 2 * values[0]))

@@ -126,7 +126,7 @@ def split_run_title(title: str) -> tuple[str, str] | None:
 
 def is_counter(name: str) -> bool:
     """Whether a column of this name may well hold 1, 2, 3 and so on."""
-    things = r"i|n|row|entity|customer|patient|job|part|order|item|sample|obs|case|#|"
+    things = r"i|n|row|entity|customer|patient|job|part|order|item|sample|obs|case|unnamed\d*|#|"
     counter = re.fullmatch(rf"{things}|.*(id|no|nr|num|number|index|idx)", _stem(name))
     return bool(counter or run_hint(name) or clock_hint(name))
 
