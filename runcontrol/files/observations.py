@@ -23,7 +23,7 @@ from runcontrol.files.layout import Layout
 from runcontrol.files.levels import with_initial_levels
 from runcontrol.files.measures import ROUNDING, measure_rows
 from runcontrol.files.source import list_sources
-from runcontrol.files.table import PRODUCT, RUN, TIME, VALUE, DataTable
+from runcontrol.files.table import BLANK, PRODUCT, RUN, TIME, VALUE, DataTable
 from runcontrol.stats.arrays import Floats
 
 _MOST_SERIES, _MOST_SCENARIOS = 100_000, 200
@@ -139,14 +139,15 @@ def _scenario_names(table: DataTable) -> pl.Series:
     """Each row's scenario. With several columns, it is named like "beds=20, nurses=3"."""
     indices = list(dict.fromkeys(map(table.index, table.layout.scenario)))
     columns = [table.names(index).cast(pl.String) for index in indices]
+    has_value = table.has_value()
+    columns = [_with_blanks(table, column, has_value) for column in columns]
     names = columns[0]
     if len(columns) > 1:
         cells = zip(map(table.title, indices), columns, strict=True)
         parts = [pl.lit(f"{title}=") + pl.lit(column) for title, column in cells]
         names = pl.select(pl.concat_str(parts, separator=", ")).to_series()
-    no_value = table.loader.rows[str(table.index(table.layout.measured[0]))].is_null()
-    if no_value.any():  # A row of units or dashes is no scenario.
-        names = names.set(names.is_unique() & no_value, None)
+    if not has_value.all():  # A row of units or dashes is no scenario.
+        names = names.set(names.is_unique() & ~has_value, None)
     table.log.skip(table.lines.filter(names.is_null()), "no scenario")
     count = names.drop_nulls().n_unique()
     if not 2 <= count <= _MOST_SCENARIOS:
@@ -155,6 +156,18 @@ def _scenario_names(table: DataTable) -> pl.Series:
             f"2 to {_MOST_SCENARIOS}."
         )
     return names
+
+
+def _with_blanks(table: DataTable, names: pl.Series, has_value: pl.Series) -> pl.Series:
+    """Empty cells are a level of their own, as a baseline often is. One alone is a slip."""
+    blank = names.is_null() & has_value
+    if blank.sum() < 2:
+        return names
+    table.log.warn(
+        f"{blank.sum():,} rows, from {table.log.location(table.lines.filter(blank)[0])}, have an "
+        f"empty cell for their scenario. It counts as a value of its own, named {BLANK}."
+    )
+    return names.fill_null(BLANK)
 
 
 def _run_names(

@@ -34,6 +34,7 @@ from runcontrol.files.read_log import ReadLog
 from runcontrol.files.source import TableSource
 
 RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
+BLANK = "(blank)"  # The name of a setting whose cells are empty.
 _MOST_GUESSES = 6
 _TELLING_ROWS = 5
 _MOST_STEADY = 100
@@ -169,6 +170,10 @@ class DataTable:
 
     def names(self, index: int) -> pl.Series:
         return self._parser(index, self.loader.text(str(index))).names()
+
+    def has_value(self) -> pl.Series:
+        """Which rows have something in the first measured column."""
+        return self.loader.rows[str(self.index(self.layout.measured[0]))].is_not_null()
 
     def numbers(self, index: int) -> pl.Series:
         """A column as numbers. It is parsed once, though a guess may have looked at it first."""
@@ -316,6 +321,8 @@ class DataTable:
 
     def _select(self, name: str, text: str) -> None:
         names = self.names(self.index(name))
+        if text == BLANK and names.has_nulls():
+            names = names.cast(pl.String).fill_null(BLANK)
         seen = names.drop_nulls().unique(maintain_order=True).cast(pl.String)
         wanted = clean_labels(pl.Series([text])).str.to_lowercase()
         fitting = seen.filter(seen.str.to_lowercase() == wanted)

@@ -168,3 +168,27 @@ def test_steps_and_ids_are_no_sweep():
     ids = sweep(range(20, 25)).assign(run=lambda rows: rows.beds - 20)
     for rows in (hours, ids.rename(columns={"beds": "study_id"})):
         assert analyze_file(rows, value="wait").reading.runs == 5
+
+
+@pytest.mark.parametrize("rows", [ROWS, OWN_NUMBERS, SERIES, ROWS.sort_values("run")])
+@pytest.mark.parametrize("other", ["fast", 3])
+def test_a_blank_setting_is_a_level(saved, rows, other):
+    path = saved(rows.assign(beds=rows.beds.map({3: other})).to_csv(index=False))
+    with pytest.raises(ValueError, match="--scenario beds"):
+        analyze_file(path, value="wait")
+    mean = pytest.approx(rows.wait[rows.beds == 2].mean())
+    report = analyze_file(path, value="wait", scenario="beds", baseline="(blank)")
+    assert report["(blank): wait"].mean == mean
+    assert analyze_file(path, value="wait", where={"beds": "(blank)"})["wait"].mean == mean
+
+
+def test_gaps_between_notes_are_no_level():
+    rows = SERIES[SERIES.beds == 2].reset_index(drop=True)
+    noted = rows.assign(
+        policy=np.where(rows.time == 0, "fifo", None),
+        phase=np.where(rows.time < 5, "warm", None),
+        note=np.where(rows.index == 7, "odd", None),
+    )
+    for dropped in ([], ["time"]):
+        reports = [analyze_file(own.drop(columns=dropped), value="wait") for own in (rows, noted)]
+        assert reports[0].warnings == reports[1].warnings

@@ -15,7 +15,7 @@ from runcontrol.files.formats.column_parser import clean_labels
 from runcontrol.files.infer import name_hints
 from runcontrol.files.infer.name_hints import NameHint
 from runcontrol.files.infer.runs import is_measure
-from runcontrol.files.table import PRODUCT, RUN, TIME, DataTable
+from runcontrol.files.table import BLANK, PRODUCT, RUN, TIME, DataTable
 
 _LEVEL = "level"
 _FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 8, 3
@@ -33,15 +33,42 @@ def refuse_mixed_settings(table: DataTable, rows: pl.DataFrame, taken: set[int |
         cells = table.loader.rows[str(index)]
         if index in taken or cells.n_unique() < 2:
             continue
-        own = rows.with_columns(cells.alias(_LEVEL)).drop_nulls()
-        if PRODUCT in own.columns and len(own):  # What only goes with the product is no setting.
-            own = own.filter(pl.col(PRODUCT) == own[PRODUCT][0])
-        if own[_LEVEL].n_unique() < 2:
-            continue
-        if RUN not in own.columns:
-            _check_single_run(table, own, index)
-        elif _may_be_setting(table, own, index) and _is_setting(table, own, index):
-            raise ValueError(_several_settings(table, own[_LEVEL], index))
+        own = rows.with_columns(cells.alias(_LEVEL))
+        if cells.has_nulls():
+            level = pl.col(_LEVEL).cast(pl.String).fill_null(BLANK)
+            filled = _one_product(own.filter(table.has_value()).with_columns(level))
+            if _blank_is_level(filled, table.title(index)):
+                _check_levels(table, filled, index)
+        _check_levels(table, _one_product(own), index)
+
+
+def _one_product(rows: pl.DataFrame) -> pl.DataFrame:
+    """The whole rows of the first product. What only goes with the product is no setting."""
+    rows = rows.drop_nulls()
+    if PRODUCT in rows.columns and len(rows):
+        return rows.filter(pl.col(PRODUCT) == rows[PRODUCT][0])
+    return rows
+
+
+def _blank_is_level(rows: pl.DataFrame, name: str) -> bool:
+    """Whether empty cells may be a baseline, and not the gaps between notes or headings."""
+    if rows.is_empty() or rows[_LEVEL].is_unique().any():
+        return False
+    if RUN not in rows.columns:
+        return name_hints.is_setting(name)
+    sizes = rows.group_by(RUN, _LEVEL).len()["len"]
+    if len(sizes) in (len(rows), rows.n_unique(RUN)) or _holds_whole_studies(rows):
+        return True
+    return (TIME in rows.columns or name_hints.is_setting(name)) and bool((sizes > 1).all())
+
+
+def _check_levels(table: DataTable, rows: pl.DataFrame, index: int) -> None:
+    if rows[_LEVEL].n_unique() < 2:
+        return
+    if RUN not in rows.columns:
+        _check_single_run(table, rows, index)
+    elif _may_be_setting(table, rows, index) and _is_setting(table, rows, index):
+        raise ValueError(_several_settings(table, rows[_LEVEL], index))
 
 
 def _with_doubted_runs(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
@@ -60,10 +87,10 @@ def _may_be_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
         return True
     if name_hints.is_bookkeeping(name):
         return False
-    if not name_hints.is_time_stamp(str(rows[_LEVEL][0])) or _holds_whole_studies(rows):
+    levels = _filled(rows[_LEVEL].unique(maintain_order=True))
+    if not any(map(name_hints.is_time_stamp, levels.head(1))) or _holds_whole_studies(rows):
         return True
     # An opening hour is round, unlike the time of saving. Many within a run are its clock.
-    levels = rows[_LEVEL].unique().cast(pl.String)
     few = len(levels) <= _MOST_NUMBERED_LEVELS or rows.n_unique([RUN, _LEVEL]) == rows.n_unique(RUN)
     return few and bool(levels.str.contains(_ROUND_TIME).all())
 
@@ -170,12 +197,17 @@ def _numbers(levels: pl.Series) -> pl.Series:
     return levels.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
+def _filled(levels: pl.Series) -> pl.Series:
+    text = levels.cast(pl.String)
+    return text.filter(text != BLANK)
+
+
 def _are_flags(levels: pl.Series) -> bool:
-    return bool(levels.cast(pl.String).str.contains(r"(?i)^(true|false|yes|no|[01](\.0)?)$").all())
+    return bool(_filled(levels).str.contains(r"(?i)^(true|false|yes|no|[01](\.0)?)$").all())
 
 
 def _are_counts(levels: pl.Series) -> bool:
-    return _are_flags(levels) or bool((_numbers(levels) % 1 == 0).fill_null(False).all())
+    return _are_flags(levels) or bool((_numbers(_filled(levels)) % 1 == 0).fill_null(False).all())
 
 
 def _are_consecutive(levels: pl.Series) -> bool:
@@ -233,14 +265,14 @@ def _is_sweep(levels: pl.Series, *, series: bool) -> bool:
 
 
 def _several_settings(table: DataTable, levels: pl.Series, index: int) -> str:
-    seen = clean_labels(levels.unique(maintain_order=True).cast(pl.String)).fill_null("")
-    flag = table.flag(index)
+    seen = clean_labels(levels.unique(maintain_order=True).cast(pl.String)).fill_null(BLANK)
+    flag, chosen = table.flag(index), next(iter(_filled(seen)), "")
     listed = ", ".join(seen.head(4)) + (", ..." if len(seen) > 4 else "")
     also = " too" if table.layout.scenario else ""
     return (
         f"{table.title(index)!r} looks like a setting with {len(seen):,} values ({listed}), and "
         f"settings must not be averaged. To compare them, give --scenario {flag}{also}. Or choose "
-        f"one with --where {flag}={seen[0]}, or give --product {flag}. If it is no setting, give "
+        f"one with --where {flag}={chosen}, or give --product {flag}. If it is no setting, give "
         "--no-scenario."
     )
 
