@@ -5,13 +5,13 @@ import re
 
 import numpy as np
 
-from runcontrol.files.formats.cells import is_number
+from runcontrol.files.formats.cells import are_consecutive, is_number
 from runcontrol.files.infer.totals import EdgeRow, last_place
 from runcontrol.stats.arrays import Floats
 
 _MOST_ROWS, _FEWEST_ABOVE = 8, 4
-# How unlikely a match must be: of one cell, of several, and of rows that stand apart.
-_ONE_CELL, _SEVERAL_CELLS, _APART = 1e-7, 1e-4, 0.2
+# How unlikely a match must be: of any rows, and of rows that stand apart.
+_BEYOND_CHANCE, _APART = 2e-4, 0.2
 _FRACTION_AMONG_COUNTS = 1e-3
 _THINGS = r"(?:n|rows?|records?|lines?|observations?|obs|entries|values|samples|runs|count)"
 _COUNT = re.compile(
@@ -56,9 +56,7 @@ def closing_statistics(columns: list[Floats], edges: list[EdgeRow]) -> int:
             continue
         if len(edges) == size:
             chances += [c for c in (_chance(o, count) for o in _other_columns(edges)) if c < 1]
-        level = _ONE_CELL if count == len(chances) == 1 else _SEVERAL_CELLS
-        if _stand_apart(edges, count):
-            level = _APART
+        level = _APART if _stand_apart(edges, count) else _BEYOND_CHANCE
         if math.prod(chances) < level:
             return count
     return 0
@@ -75,7 +73,7 @@ def _is_plain_number(cell: str) -> bool:
 
 
 def _stand_apart(edges: list[EdgeRow], count: int) -> bool:
-    """Whether the closing rows come after the only gap, or lack a cell that the others have."""
+    """Whether the closing rows come after the only gap, or lack a cell or an id of the others."""
     above, closing = edges[-count - 20 : -count], edges[-count:]
     if len(above) < _FEWEST_ABOVE:
         return False
@@ -83,7 +81,14 @@ def _stand_apart(edges: list[EdgeRow], count: int) -> bool:
         return True
     filled = zip(*(row.labels for row in above), strict=False)
     empty = zip(*(row.labels for row in closing), strict=False)
-    return any(all(top) and not any(end) for top, end in zip(filled, empty, strict=False))
+    return any(map(_lacks_label, filled, empty))
+
+
+def _lacks_label(above: tuple[str, ...], closing: tuple[str, ...]) -> bool:
+    ids = [cell.removesuffix(".0") for cell in above]
+    if are_consecutive(ids) and not closing[0].removesuffix(".0").isdecimal():
+        return True
+    return all(above) and not any(closing)
 
 
 def _chance(column: Floats, count: int) -> float:
@@ -101,23 +106,24 @@ def _chance(column: Floats, count: int) -> float:
     if not spread or not np.any(np.abs(closing - mean) < spread / 10):
         return 1.0
     step = last_place(np.append(some, closing))
-    slack = max(0.75 * step, 1e-9 * abs(mean))
-    if not np.any(np.abs(closing - mean) <= slack):
+    # A statistic may be written with fewer digits than the values.
+    places = np.array([last_place(value) for value in closing[:, None]])
+    slacks = np.maximum(0.51 * places, max(0.75 * step, 1e-9 * abs(mean)))
+    if not np.any(np.abs(closing - mean) <= slacks):
         return 1.0
     deviation, size = float(above.std(ddof=1)), len(above)
     computed = [mean, mean * size, deviation, above.std(), deviation**2, deviation / size**0.5]
     # These are values of the column or near to them, so a match says nothing.
     plain = [above.min(), above.max(), *np.quantile(above, [0.25, 0.5, 0.75]), size]
     chance, unused = 1.0, [*computed, *plain]
-    # Ties make a match likelier than the spread alone would.
-    each = max(slack / spread, float(np.mean(np.abs(above - mean) <= slack)))
-    if np.all(above % 1 == 0) and np.any(closing % 1):
-        each = min(each, _FRACTION_AMONG_COUNTS)
-    for value in closing:
+    most = _FRACTION_AMONG_COUNTS if np.all(above % 1 == 0) and np.any(closing % 1) else 1.0
+    for value, slack in zip(closing, slacks, strict=True):
         nearest = min(unused, key=lambda statistic: abs(statistic - value))
         if abs(nearest - value) > slack:
             return 1.0
         unused.remove(nearest)
         if nearest in computed:
-            chance *= min(each, 1.0)
+            # Ties make a match likelier than the spread alone would.
+            ties = float(np.mean(np.abs(above - mean) <= slack))
+            chance *= min(max(slack / spread, ties), most)
     return chance

@@ -30,10 +30,10 @@ def test_a_sum_or_a_mean_by_chance_is_no_total(waits):
     assert table(pd.DataFrame({"wait": waits})) == [waits]
 
 
-def test_one_sum_marks_the_row_and_one_mean_is_warned_of():
+def test_one_sum_marks_the_row_and_a_coarse_mean_is_warned_of():
     rows = pd.DataFrame({"a": [*WAITS[0], 9], "b": [*WAITS[1], WAITS[1].sum()]})
     assert analyze_file(rows, value=["a", "b"])["a"].observations == 60
-    rows = pd.DataFrame({"wait": [*WAITS[0], WAITS[0].mean().round(4)]})
+    rows = pd.DataFrame({"wait": [*WAITS[0].round(3), WAITS[0].mean().round(3)]})
     report = analyze_file(rows, value="wait")
     assert (report.reading.rows, report.reading.skipped) == (61, {})
     assert re.search("last.*mean", report.warnings[0])
@@ -72,3 +72,25 @@ def test_a_count_above_the_rows_and_a_value_that_only_equals_it(saved):
     text = "".join(f"{wait}\n" for wait in [60, *WAITS[0]])
     assert analyze_file(saved(text), value=1).reading.rows == 60
     assert analyze_file(saved("n\n4\n7\n9\n3\n8\n5\n"), value="n").reading.rows == 6
+
+
+DELAYS = 10 + WAITS[0, :12]
+ROWS = "".join(f"{number},{delay:.4f}\n" for number, delay in enumerate(DELAYS, 1))
+BARE = "".join(f"{delay:.4f}\n" for delay in DELAYS)
+MEAN, DEVIATION = DELAYS.mean(), DELAYS.std(ddof=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"wait\n{BARE}{MEAN:.4f}\n",
+        f"wait\n{BARE}\n{MEAN:.1f}\n",
+        f"wait\n{BARE}{MEAN:.3f}\n{DEVIATION:.3f}\n{DELAYS.min():.4f}\n{DELAYS.max():.4f}\n",
+        f"day,wait\n{ROWS},{MEAN:.2f}\n,{DEVIATION:.2f}\n",
+        f"run,wait\n{ROWS}6.5,{MEAN:.2f}\n",
+    ],
+)
+def test_rounded_statistics_are_no_data(saved, text):
+    report = analyze_file(saved(text), value="wait")
+    assert report.reading.rows == 12
+    assert report["wait"].mean == pytest.approx(MEAN)
