@@ -205,13 +205,24 @@ class DataTable:
         return numbers - origin / per_unit
 
     def between(self, start: int, end: int) -> pl.Series:
-        """One column less another. Dates are subtracted before they are rounded to floats."""
+        """One column less another. Dates and ticks are subtracted before they become floats."""
         spans = self.used(end) - self.used(start)
         if self.forms[start] == self.forms[end] == DATES:
             began, ended = self.loader.cells(str(start)), self.loader.cells(str(end))
             if began.dtype == ended.dtype and began.dtype == pl.Datetime:
                 return seconds_of(ended - began) / SECONDS[self.layout.time_unit]
+        elif all(self._has_long_numbers(index) for index in (start, end)):
+            began, ended = (self._ticks(index) for index in (start, end))
+            return (ended - began).cast(pl.Float64).fill_null(spans)
         return spans
+
+    def _has_long_numbers(self, index: int) -> bool:
+        """Whether it has plain numbers so large that a float drops their last digits."""
+        return self.forms[index] is None and bool((self.numbers(index).abs() >= 2.0**53).any())
+
+    def _ticks(self, index: int) -> pl.Series:
+        """The cells that are written as whole numbers, with all their digits."""
+        return self.loader.text(str(index)).str.strip_chars().cast(pl.Int128, strict=False)
 
     def release(self) -> None:
         """Free the cells, once all that is needed of them has been taken."""

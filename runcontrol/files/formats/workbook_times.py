@@ -1,4 +1,4 @@
-"""Cells formatted as a time of day, which the reader wraps round the clock if they are negative."""
+"""Cells formatted as times, which the reader rounds to milliseconds and wraps round the clock."""
 
 import datetime
 import io
@@ -11,9 +11,10 @@ _LONGEST_DURATION = 1000
 
 
 def time_columns(rows: _Rows) -> list[int]:
-    """The columns that have a time of day."""
+    """The columns that have a time of day or a duration."""
+    kinds = {datetime.time, datetime.timedelta}
     columns = enumerate(zip(*rows, strict=False))
-    return [index for index, cells in columns if datetime.time in set(map(type, cells))]
+    return [index for index, cells in columns if not kinds.isdisjoint(map(type, cells))]
 
 
 def without_formats(book: zipfile.ZipFile) -> io.BytesIO:
@@ -31,7 +32,7 @@ def restore_durations(rows: _Rows, days: _Rows, columns: list[int]) -> None:
     """Replace the times in these columns of `rows` by the durations that `days` has for them."""
     for row, numbers in zip(rows, days, strict=True):
         for index in columns:
-            timed = isinstance(row[index], datetime.time | datetime.date)
+            timed = isinstance(row[index], datetime.time | datetime.date | datetime.timedelta)
             number = numbers[index]
             if timed and isinstance(number, float | int) and abs(number) < _LONGEST_DURATION:
                 row[index] = datetime.timedelta(days=number)
