@@ -11,6 +11,7 @@ from scipy import stats
 from runcontrol import compare
 from runcontrol.cli import main
 from runcontrol.files import analyze_file
+from tests.files.infer.samples import QUEUE
 
 CASES = Path(__file__).parents[1] / "cases" / "files"
 NOISE = np.random.default_rng(1).normal(10, 1, 600)
@@ -192,3 +193,14 @@ def test_gaps_between_notes_are_no_level():
     for dropped in ([], ["time"]):
         reports = [analyze_file(own.drop(columns=dropped), value="wait") for own in (rows, noted)]
         assert reports[0].warnings == reports[1].warnings
+
+
+def test_the_lots_of_one_run_are_no_runs():
+    rows = pd.DataFrame({"lot": np.arange(1500) // 25, "wait": QUEUE})
+    report = analyze_file(rows, value="wait")
+    assert (report.reading.runs, report.warnings) == (1, ())
+    order = np.random.default_rng(1).permutation(60)
+    with pytest.raises(ValueError, match="--run lot"):
+        analyze_file(
+            rows.assign(wait=rows.wait.to_numpy().reshape(60, 25)[order].ravel()), value="wait"
+        )

@@ -11,14 +11,15 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import special
 
+from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.formats.column_parser import clean_labels
-from runcontrol.files.infer import name_hints
+from runcontrol.files.infer import name_hints, ordering
 from runcontrol.files.infer.name_hints import NameHint
 from runcontrol.files.infer.runs import is_measure
-from runcontrol.files.table import BLANK, PRODUCT, RUN, TIME, DataTable
+from runcontrol.files.table import BLANK, PRODUCT, RUN, TIME, VALUE, DataTable
 
 _LEVEL = "level"
-_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 8, 3
+_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK, _FEWEST_JOINS = 8, 3, 8
 _MOST_LEVELS_IN_ROWS, _MOST_NUMBERED_LEVELS = 20, 6
 _BEYOND_CHANCE = 1e-4
 _ROUND_TIME = r"^(0 days )?\d\d?:\d[05](:00(\.0+)?)?$"
@@ -293,6 +294,8 @@ def _check_single_run(table: DataTable, rows: pl.DataFrame, index: int) -> None:
         "run, give --one-run."
     )
     if in_blocks:
+        if _values_carry_on(table, rows, sizes):
+            return
         doubt = f"The rows come in {count:,} blocks by {name!r}, and no clock joins them. {remedy}"
         # Runs are alike in length. The stages of one run, or a running count, seldom are.
         short = np.quantile(sizes, 0.1, method="lower")
@@ -303,3 +306,23 @@ def _check_single_run(table: DataTable, rows: pl.DataFrame, index: int) -> None:
     in_turn = len(levels) >= 5 * count and (levels == levels.shift(count)).all()
     if in_turn and index not in table.counters:  # Those have had their warning.
         table.log.warn(f"The rows take turns by the {count:,} values of {name!r}. {remedy}")
+
+
+def _values_carry_on(table: DataTable, rows: pl.DataFrame, sizes: NDArray[np.uint32]) -> bool:
+    """Whether each block begins where the last left off, as the lots of one run do."""
+    cells = table.numbers(table.index(table.layout.measured[0]))
+    cells = cells.filter(table.lines.is_in(rows[LINE].implode()))
+    if len(sizes) <= _FEWEST_JOINS or len(cells) != len(rows):
+        return False
+    blocks = pl.DataFrame({RUN: rows[_LEVEL], VALUE: cells}).drop_nulls()
+    if ordering.autocorrelation(blocks) < ordering.noise_level(blocks):
+        return False
+    values = blocks[VALUE].to_numpy()
+    starts = np.cumsum(blocks[RUN].rle().struct.field("len").to_numpy()[:-1], dtype=np.int64)
+    if len(starts) < _FEWEST_JOINS:
+        return False
+    steps = np.abs(np.diff(values))
+    across, usual = steps[starts - 1].mean(), steps.mean()
+    # The step to be expected if a block's start had nothing to do with the end before it.
+    apart = np.abs(values[starts] - values[np.roll(starts, len(starts) // 2) - 1]).mean()
+    return bool(across < math.sqrt(usual * apart) and across < 2 * usual)
