@@ -22,6 +22,7 @@ _Rows = list[list[Any]]
 _DAMAGE = (KeyError, EOFError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, expat.error)
 # Sheets that were not measured in advance may be this large before their cells are counted.
 _SURELY_SMALL = 1_000_000
+_USUAL_WIDTH = 256
 
 
 def sheet_text(stream: IO[bytes], layout: Layout, warn: Callable[[str], None]) -> tuple[str, bytes]:
@@ -29,22 +30,23 @@ def sheet_text(stream: IO[bytes], layout: Layout, warn: Callable[[str], None]) -
     data, found, problems = stream.read(), {}, []
     book = _checked_archive(data, layout.sheet)
     for name, rows in _sheets(io.BytesIO(data), layout.sheet, measured=book is not None).items():
-        text = _text(rows)
+        kept = _kept_columns(rows, layout)
+        text = _text(rows, kept)
         try:
             _check_columns(text, layout)
-            found[name] = rows, text
+            found[name] = rows, kept, text
         except ValueError as error:
             problems.append(f"Sheet {name!r}: {error}")
     if len(found) > 1:
         raise ValueError(f"The sheets {list(found)} all have these columns. Choose with --sheet.")
     if not found:
         raise ValueError(" ".join(problems[:5]))
-    name, (rows, text) = found.popitem()
+    name, (rows, kept, text) = found.popitem()
     timed = workbook_times.time_columns(rows) if ":" in text else []
     if timed and book and "xl/workbook.xml" in book.namelist():
         days = _sheets(workbook_times.without_formats(book), name, measured=True)[name]
         workbook_times.restore_durations(rows, days, timed)
-        return name, _text(rows).encode()
+        return name, _text(rows, kept).encode()
     for index in timed:
         if workbook_times.may_have_wrapped(rows, index):
             warn(
@@ -99,9 +101,17 @@ def _refuse_sparse_sheet(name: str, sheet: Any) -> None:
         refuse_sparse({name: Extent(rows, columns, cells)})
 
 
-def _text(rows: _Rows) -> str:
+def _kept_columns(rows: _Rows, layout: Layout) -> list[int]:
+    """All but the empty columns far to the right. One that is given by number keeps its place."""
+    width = max([_USUAL_WIDTH, *map(int, filter(str.isdecimal, layout.columns))])
+    columns = enumerate(zip(*rows, strict=True))
+    return [index for index, cells in columns if index < width or cells.count("") < len(cells)]
+
+
+def _text(rows: _Rows, columns: list[int]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
+    lines = ([_cell_text(row[index]) for index in columns] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(lines)
     return text.getvalue()
 
 

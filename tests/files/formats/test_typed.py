@@ -10,6 +10,8 @@ import polars as pl
 import pytest
 
 from runcontrol.files import analyze_file, read_runs
+from runcontrol.files.formats.workbook import sheet_text
+from runcontrol.files.layout import Layout
 
 COUNTS = np.random.default_rng(1).integers(100, 1000, (4, 12))
 
@@ -38,6 +40,13 @@ def test_dates_keep_their_nanoseconds(saved):
     assert spans[0] * 1e9 == pytest.approx(COUNTS[0])
 
 
+def test_whole_stamps_keep_their_last_digits(saved):
+    start = 1_700_000_000 * 10**9 + np.arange(12) * 10**6
+    frame = pl.DataFrame({"a": start, "b": start + COUNTS[0]})
+    for source in (frame, saved(frame.write_csv() + f"{start[-1]},NA\n")):
+        assert read_runs(source, start="a", end="b")[0].tolist() == [COUNTS[0].tolist()]
+
+
 def workbook(cells, form="General"):
     book = openpyxl.Workbook()
     book.active["A1"] = "x"
@@ -54,7 +63,7 @@ def packed(book):
 
 @pytest.mark.parametrize("form", ["h:mm:ss", "mm:ss", "[h]:mm:ss", "h:mm AM/PM"])
 def test_times_under_zero_or_over_a_day(saved, form):
-    seconds = [30, -50, 100_000, -100_000, 0, 12.5]
+    seconds = [30, -50, 100_000, -100_000, 0, 12.5, 0.0004]
     path = saved(packed(workbook([s / 86_400 for s in seconds], form)))
     assert read_runs(path, value="x")[0][0] == pytest.approx(seconds)
 
@@ -92,3 +101,18 @@ def test_a_far_cell_of_an_open_document_is_refused(saved):
         )
     with pytest.raises(ValueError, match="1,000,000 and column 26"):
         analyze_file(saved(stream.getvalue()), value="x")
+
+
+def test_the_empty_columns_before_a_far_note_are_left_out(saved):
+    book = workbook(COUNTS[0].tolist())
+    book.active.cell(3, 16_000, "note")
+    _, text = sheet_text(io.BytesIO(packed(book)), Layout(value=("x",)), print)
+    assert len(text) < 5000
+    assert read_runs(saved(packed(book)), value="x")[0].tolist() == [COUNTS[0].tolist()]
+
+
+def test_a_far_column_is_still_read(saved):
+    book = workbook(COUNTS[0].tolist())
+    for row, cell in enumerate(["y", *COUNTS[1].tolist()], 1):
+        book.active.cell(row, 300, cell)
+    assert read_runs(saved(packed(book)), value="y")[0].tolist() == [COUNTS[1].tolist()]
