@@ -34,6 +34,7 @@ from runcontrol.files.read_log import ReadLog
 from runcontrol.files.source import TableSource
 
 RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
+BLANK = "(blank)"  # The name of a setting whose cells are empty.
 _MOST_GUESSES = 6
 _TELLING_ROWS = 5
 _MOST_STEADY = 100
@@ -170,6 +171,10 @@ class DataTable:
     def names(self, index: int) -> pl.Series:
         return self._parser(index, self.loader.text(str(index))).names()
 
+    def has_value(self) -> pl.Series:
+        """Which rows have something in the first measured column."""
+        return self.loader.rows[str(self.index(self.layout.measured[0]))].is_not_null()
+
     def numbers(self, index: int) -> pl.Series:
         """A column as numbers. It is parsed once, though a guess may have looked at it first."""
         if index not in self._numbers:
@@ -200,13 +205,24 @@ class DataTable:
         return numbers - origin / per_unit
 
     def between(self, start: int, end: int) -> pl.Series:
-        """One column less another. Dates are subtracted before they are rounded to floats."""
+        """One column less another. Dates and ticks are subtracted before they become floats."""
         spans = self.used(end) - self.used(start)
         if self.forms[start] == self.forms[end] == DATES:
             began, ended = self.loader.cells(str(start)), self.loader.cells(str(end))
             if began.dtype == ended.dtype and began.dtype == pl.Datetime:
                 return seconds_of(ended - began) / SECONDS[self.layout.time_unit]
+        elif all(self._has_long_numbers(index) for index in (start, end)):
+            began, ended = (self._ticks(index) for index in (start, end))
+            return (ended - began).cast(pl.Float64).fill_null(spans)
         return spans
+
+    def _has_long_numbers(self, index: int) -> bool:
+        """Whether it has plain numbers so large that a float drops their last digits."""
+        return self.forms[index] is None and bool((self.numbers(index).abs() >= 2.0**53).any())
+
+    def _ticks(self, index: int) -> pl.Series:
+        """The cells that are written as whole numbers, with all their digits."""
+        return self.loader.text(str(index)).str.strip_chars().cast(pl.Int128, strict=False)
 
     def release(self) -> None:
         """Free the cells, once all that is needed of them has been taken."""
@@ -316,6 +332,8 @@ class DataTable:
 
     def _select(self, name: str, text: str) -> None:
         names = self.names(self.index(name))
+        if text == BLANK and names.has_nulls():
+            names = names.cast(pl.String).fill_null(BLANK)
         seen = names.drop_nulls().unique(maintain_order=True).cast(pl.String)
         wanted = clean_labels(pl.Series([text])).str.to_lowercase()
         fitting = seen.filter(seen.str.to_lowercase() == wanted)

@@ -11,6 +11,7 @@ from scipy import stats
 from runcontrol import compare
 from runcontrol.cli import main
 from runcontrol.files import analyze_file
+from tests.files.infer.samples import QUEUE
 
 CASES = Path(__file__).parents[1] / "cases" / "files"
 NOISE = np.random.default_rng(1).normal(10, 1, 600)
@@ -138,3 +139,68 @@ def test_runs_under_an_unknown_name_are_not_joined():
         analyze_file(rows, value="wait")
     assert analyze_file(rows, value="wait", run="lauf").reading.runs == 6
     assert analyze_file(rows, value="wait", one_run=True).reading.runs == 1
+
+
+def sweep(levels, runs=5):
+    grid = pd.MultiIndex.from_product([levels, range(runs)], names=["beds", "run"]).to_frame(False)
+    return grid.assign(wait=NOISE[: len(grid)])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        sweep(range(1, 8)),
+        sweep(range(10, 70)),
+        sweep(range(10, 31)).sample(frac=1, random_state=1),
+        sweep(["08:00", "09:00"]),
+        sweep(["08:00", "09:00"]).sort_values("run", kind="stable"),
+        sweep(["08:00", "09:00"]).assign(run=range(10)),
+        sweep(["2024-05-01", "2024-06-01"]),
+        sweep(range(20, 60)).assign(run=lambda rows: rows.beds - 20),
+    ],
+)
+def test_sweeps_of_many_levels_and_of_times(rows):
+    with pytest.raises(ValueError, match="--scenario beds"):
+        analyze_file(rows, value="wait")
+
+
+def test_steps_and_ids_are_no_sweep():
+    hours = sweep([f"{hour}:00" for hour in range(8, 18)]).sort_values("run", kind="stable")
+    ids = sweep(range(20, 25)).assign(run=lambda rows: rows.beds - 20)
+    for rows in (hours, ids.rename(columns={"beds": "study_id"})):
+        assert analyze_file(rows, value="wait").reading.runs == 5
+
+
+@pytest.mark.parametrize("rows", [ROWS, OWN_NUMBERS, SERIES, ROWS.sort_values("run")])
+@pytest.mark.parametrize("other", ["fast", 3])
+def test_a_blank_setting_is_a_level(saved, rows, other):
+    path = saved(rows.assign(beds=rows.beds.map({3: other})).to_csv(index=False))
+    with pytest.raises(ValueError, match="--scenario beds"):
+        analyze_file(path, value="wait")
+    mean = pytest.approx(rows.wait[rows.beds == 2].mean())
+    report = analyze_file(path, value="wait", scenario="beds", baseline="(blank)")
+    assert report["(blank): wait"].mean == mean
+    assert analyze_file(path, value="wait", where={"beds": "(blank)"})["wait"].mean == mean
+
+
+def test_gaps_between_notes_are_no_level():
+    rows = SERIES[SERIES.beds == 2].reset_index(drop=True)
+    noted = rows.assign(
+        policy=np.where(rows.time == 0, "fifo", None),
+        phase=np.where(rows.time < 5, "warm", None),
+        note=np.where(rows.index == 7, "odd", None),
+    )
+    for dropped in ([], ["time"]):
+        reports = [analyze_file(own.drop(columns=dropped), value="wait") for own in (rows, noted)]
+        assert reports[0].warnings == reports[1].warnings
+
+
+def test_the_lots_of_one_run_are_no_runs():
+    rows = pd.DataFrame({"lot": np.arange(1500) // 25, "wait": QUEUE})
+    report = analyze_file(rows, value="wait")
+    assert (report.reading.runs, report.warnings) == (1, ())
+    order = np.random.default_rng(1).permutation(60)
+    with pytest.raises(ValueError, match="--run lot"):
+        analyze_file(
+            rows.assign(wait=rows.wait.to_numpy().reshape(60, 25)[order].ravel()), value="wait"
+        )

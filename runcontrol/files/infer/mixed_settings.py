@@ -11,16 +11,18 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy import special
 
+from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.formats.column_parser import clean_labels
-from runcontrol.files.infer import name_hints
+from runcontrol.files.infer import name_hints, ordering
 from runcontrol.files.infer.name_hints import NameHint
 from runcontrol.files.infer.runs import is_measure
-from runcontrol.files.table import PRODUCT, RUN, TIME, DataTable
+from runcontrol.files.table import BLANK, PRODUCT, RUN, TIME, VALUE, DataTable
 
 _LEVEL = "level"
-_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK = 8, 3
+_FEWEST_IN_DESIGN, _FEWEST_IN_BLOCK, _FEWEST_JOINS = 8, 3, 8
 _MOST_LEVELS_IN_ROWS, _MOST_NUMBERED_LEVELS = 20, 6
 _BEYOND_CHANCE = 1e-4
+_ROUND_TIME = r"^(0 days )?\d\d?:\d[05](:00(\.0+)?)?$"
 _Codes = NDArray[np.int64]
 
 
@@ -32,15 +34,42 @@ def refuse_mixed_settings(table: DataTable, rows: pl.DataFrame, taken: set[int |
         cells = table.loader.rows[str(index)]
         if index in taken or cells.n_unique() < 2:
             continue
-        own = rows.with_columns(cells.alias(_LEVEL)).drop_nulls()
-        if PRODUCT in own.columns and len(own):  # What only goes with the product is no setting.
-            own = own.filter(pl.col(PRODUCT) == own[PRODUCT][0])
-        if own[_LEVEL].n_unique() < 2:
-            continue
-        if RUN not in own.columns:
-            _check_single_run(table, own, index)
-        elif _may_be_setting(table, own, index) and _is_setting(table, own, index):
-            raise ValueError(_several_settings(table, own[_LEVEL], index))
+        own = rows.with_columns(cells.alias(_LEVEL))
+        if cells.has_nulls():
+            level = pl.col(_LEVEL).cast(pl.String).fill_null(BLANK)
+            filled = _one_product(own.filter(table.has_value()).with_columns(level))
+            if _blank_is_level(filled, table.title(index)):
+                _check_levels(table, filled, index)
+        _check_levels(table, _one_product(own), index)
+
+
+def _one_product(rows: pl.DataFrame) -> pl.DataFrame:
+    """The whole rows of the first product. What only goes with the product is no setting."""
+    rows = rows.drop_nulls()
+    if PRODUCT in rows.columns and len(rows):
+        return rows.filter(pl.col(PRODUCT) == rows[PRODUCT][0])
+    return rows
+
+
+def _blank_is_level(rows: pl.DataFrame, name: str) -> bool:
+    """Whether empty cells may be a baseline, and not the gaps between notes or headings."""
+    if rows.is_empty() or rows[_LEVEL].is_unique().any():
+        return False
+    if RUN not in rows.columns:
+        return name_hints.is_setting(name)
+    sizes = rows.group_by(RUN, _LEVEL).len()["len"]
+    if len(sizes) in (len(rows), rows.n_unique(RUN)) or _holds_whole_studies(rows):
+        return True
+    return (TIME in rows.columns or name_hints.is_setting(name)) and bool((sizes > 1).all())
+
+
+def _check_levels(table: DataTable, rows: pl.DataFrame, index: int) -> None:
+    if rows[_LEVEL].n_unique() < 2:
+        return
+    if RUN not in rows.columns:
+        _check_single_run(table, rows, index)
+    elif _may_be_setting(table, rows, index) and _is_setting(table, rows, index):
+        raise ValueError(_several_settings(table, rows[_LEVEL], index))
 
 
 def _with_doubted_runs(table: DataTable, rows: pl.DataFrame) -> pl.DataFrame:
@@ -59,8 +88,22 @@ def _may_be_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
         return True
     if name_hints.is_bookkeeping(name):
         return False
-    first = str(rows[_LEVEL][0])
-    return not name_hints.is_time_stamp(first)
+    levels = _filled(rows[_LEVEL].unique(maintain_order=True))
+    if not any(map(name_hints.is_time_stamp, levels.head(1))) or _holds_whole_studies(rows):
+        return True
+    # An opening hour is round, unlike the time of saving. Many within a run are its clock.
+    few = len(levels) <= _MOST_NUMBERED_LEVELS or rows.n_unique([RUN, _LEVEL]) == rows.n_unique(RUN)
+    return few and bool(levels.str.contains(_ROUND_TIME).all())
+
+
+def _in_blocks(cells: pl.Series) -> bool:
+    """Whether each value has one stretch of rows."""
+    return bool(cells.rle_id()[-1] + 1 == cells.n_unique())
+
+
+def _holds_whole_studies(rows: pl.DataFrame) -> bool:
+    """Whether the rows come level by level, and the run numbers start again under each."""
+    return _in_blocks(rows[_LEVEL]) and rows.n_unique([RUN, _LEVEL]) >= 1.5 * rows.n_unique(RUN)
 
 
 def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
@@ -75,6 +118,8 @@ def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     numbers = pairs[RUN].cast(pl.String).cast(pl.Float64, strict=False)
     levels, series = pairs[_LEVEL], len(rows) > 2 * len(pairs)
     if levels.n_unique() == len(levels):
+        if _are_consecutive(levels):
+            return _is_sweep_by_ones(table, levels, index, series=series)
         return _is_sweep(levels, series=series)
     # Runs that are made side by side are written as they end, a little out of order.
     orders = [levels, levels.gather(numbers.arg_sort())]
@@ -87,13 +132,25 @@ def _is_setting(table: DataTable, rows: pl.DataFrame, index: int) -> bool:
     even, like_results = counts.min() == counts.max(), _are_counts(levels)
     if even and (series or not like_results or _chance_of_even_counts(counts) < _BEYOND_CHANCE):
         return True
-    in_blocks = levels.rle_id()[-1] + 1 == len(counts)
-    if not like_results or (even and (in_blocks or not _are_flags(levels))):
-        table.log.warn(
-            f"The runs have {len(counts):,} values of {name!r}. If it is a setting, they must not "
-            f"be averaged: give --scenario {table.flag(index)}."
-        )
+    if not like_results or (even and (_in_blocks(levels) or not _are_flags(levels))):
+        _warn_of_setting(table, index)
     return False
+
+
+def _warn_of_setting(table: DataTable, index: int) -> None:
+    table.log.warn(
+        f"The runs have several values of {table.title(index)!r}. If it is a setting, they must "
+        f"not be averaged: give --scenario {table.flag(index)}."
+    )
+
+
+def _is_sweep_by_ones(table: DataTable, levels: pl.Series, index: int, *, series: bool) -> bool:
+    """Whether 20, 21, 22 and so on, one for each run, are more than other numbers for the runs."""
+    if _are_numbered(levels) or name_hints.is_counter(table.header[index]):
+        return False
+    if not series:  # They may as well number the rows.
+        _warn_of_setting(table, index)
+    return series
 
 
 def _repeats_run_numbers(
@@ -101,7 +158,7 @@ def _repeats_run_numbers(
 ) -> bool:
     """Whether each setting has its own run 1, run 2 and so on."""
     levels, runs = pairs[_LEVEL].unique(), pairs[RUN].n_unique()
-    outermost = rows[_LEVEL].rle_id()[-1] + 1 == len(levels)
+    outermost = _in_blocks(rows[_LEVEL])
     if len(pairs) < 1.5 * len(levels):
         return False  # Each value belongs to one run, as times and ids do.
     if not outermost and len(pairs) < 0.75 * runs * len(levels):
@@ -121,6 +178,8 @@ def _repeats_run_numbers(
     # With one row each, they may as well be the entities or the steps of a run.
     if name_hints.is_counter(name):
         return False
+    if not _in_blocks(rows[RUN]):
+        return True
     return len(levels) <= (_MOST_NUMBERED_LEVELS if _are_numbered(levels) else _MOST_LEVELS_IN_ROWS)
 
 
@@ -139,12 +198,23 @@ def _numbers(levels: pl.Series) -> pl.Series:
     return levels.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
+def _filled(levels: pl.Series) -> pl.Series:
+    text = levels.cast(pl.String)
+    return text.filter(text != BLANK)
+
+
 def _are_flags(levels: pl.Series) -> bool:
-    return bool(levels.cast(pl.String).str.contains(r"(?i)^(true|false|yes|no|[01](\.0)?)$").all())
+    return bool(_filled(levels).str.contains(r"(?i)^(true|false|yes|no|[01](\.0)?)$").all())
 
 
 def _are_counts(levels: pl.Series) -> bool:
-    return _are_flags(levels) or bool((_numbers(levels) % 1 == 0).fill_null(False).all())
+    return _are_flags(levels) or bool((_numbers(_filled(levels)) % 1 == 0).fill_null(False).all())
+
+
+def _are_consecutive(levels: pl.Series) -> bool:
+    numbers = _numbers(levels).sort()
+    whole = not numbers.has_nulls() and numbers[0] % 1 == 0
+    return whole and len(numbers) > 2 and bool((numbers.diff() == 1).all())
 
 
 def _are_numbered(levels: pl.Series) -> bool:
@@ -189,21 +259,21 @@ def _is_sweep(levels: pl.Series, *, series: bool) -> bool:
     steps, whole = np.diff(values), bool(np.all(values % 1 == 0))
     if series and not whole and all(float(f"{value:.2g}") == value for value in values):
         return numbers.is_sorted() or numbers.is_sorted(descending=True)
-    if len(values) < (3 if series else 4) or (whole and steps[0] == 1):
+    if len(values) < (3 if series else 4):
         return False
     doubling = values[0] > 0 and np.allclose(values[1:] / values[:-1], values[1] / values[0], 1e-9)
     return bool(np.allclose(steps, steps[0], 1e-9, 0) or (doubling and values[1] >= 2 * values[0]))
 
 
 def _several_settings(table: DataTable, levels: pl.Series, index: int) -> str:
-    seen = clean_labels(levels.unique(maintain_order=True).cast(pl.String)).fill_null("")
-    flag = table.flag(index)
+    seen = clean_labels(levels.unique(maintain_order=True).cast(pl.String)).fill_null(BLANK)
+    flag, chosen = table.flag(index), next(iter(_filled(seen)), "")
     listed = ", ".join(seen.head(4)) + (", ..." if len(seen) > 4 else "")
     also = " too" if table.layout.scenario else ""
     return (
         f"{table.title(index)!r} looks like a setting with {len(seen):,} values ({listed}), and "
         f"settings must not be averaged. To compare them, give --scenario {flag}{also}. Or choose "
-        f"one with --where {flag}={seen[0]}, or give --product {flag}. If it is no setting, give "
+        f"one with --where {flag}={chosen}, or give --product {flag}. If it is no setting, give "
         "--no-scenario."
     )
 
@@ -224,6 +294,8 @@ def _check_single_run(table: DataTable, rows: pl.DataFrame, index: int) -> None:
         "run, give --one-run."
     )
     if in_blocks:
+        if _values_carry_on(table, rows, sizes):
+            return
         doubt = f"The rows come in {count:,} blocks by {name!r}, and no clock joins them. {remedy}"
         # Runs are alike in length. The stages of one run, or a running count, seldom are.
         short = np.quantile(sizes, 0.1, method="lower")
@@ -234,3 +306,23 @@ def _check_single_run(table: DataTable, rows: pl.DataFrame, index: int) -> None:
     in_turn = len(levels) >= 5 * count and (levels == levels.shift(count)).all()
     if in_turn and index not in table.counters:  # Those have had their warning.
         table.log.warn(f"The rows take turns by the {count:,} values of {name!r}. {remedy}")
+
+
+def _values_carry_on(table: DataTable, rows: pl.DataFrame, sizes: NDArray[np.uint32]) -> bool:
+    """Whether each block begins where the last left off, as the lots of one run do."""
+    cells = table.numbers(table.index(table.layout.measured[0]))
+    cells = cells.filter(table.lines.is_in(rows[LINE].implode()))
+    if len(sizes) <= _FEWEST_JOINS or len(cells) != len(rows):
+        return False
+    blocks = pl.DataFrame({RUN: rows[_LEVEL], VALUE: cells}).drop_nulls()
+    if ordering.autocorrelation(blocks) < ordering.noise_level(blocks):
+        return False
+    values = blocks[VALUE].to_numpy()
+    starts = np.cumsum(blocks[RUN].rle().struct.field("len").to_numpy()[:-1], dtype=np.int64)
+    if len(starts) < _FEWEST_JOINS:
+        return False
+    steps = np.abs(np.diff(values))
+    across, usual = steps[starts - 1].mean(), steps.mean()
+    # The step to be expected if a block's start had nothing to do with the end before it.
+    apart = np.abs(values[starts] - values[np.roll(starts, len(starts) // 2) - 1]).mean()
+    return bool(across < math.sqrt(usual * apart) and across < 2 * usual)
