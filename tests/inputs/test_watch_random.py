@@ -238,4 +238,5 @@ def test_a_simpy_queue_is_covered_sooner(draws, runs):
     assert_covers((holds(e, 1.5) for e in found), 0.95)
     # Output alone would take over 20,000.
     assert np.mean([e.observations for e in found]) < 12_000
-    assert all(e.plain_mean is not None for e in found)
+    # A right mean is doubted at one check in twenty, and a run may then end on the plain mean.
+    assert_covers((e.plain_mean is not None for e in found), 0.95)
