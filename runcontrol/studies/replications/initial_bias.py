@@ -52,13 +52,22 @@ def _by_run(name: str, table: ResultTable) -> dict[int, float]:
     if parts is None:
         return table.trends.get(name, {})
     over, under = (table.trends.get(part, {}) for part in parts)
-    top, bottom = (float(table.values(part).mean()) for part in parts)
-    runs = sorted({*over, *under}) if bottom else []
-    return {run: (over.get(run, 0) - top / bottom * under.get(run, 0)) / bottom for run in runs}
+    top, bottom = map(table.spread, parts)
+    if not bottom.totals.sum():
+        return {}
+    ratio, divisor = top.totals.sum() / bottom.totals.sum(), bottom.totals.mean()
+    trends = {}
+    for run in sorted({*over, *under} & set(range(table.runs))):
+        # A trend is that of a mean, so a sum moves by as many times that as it has parts.
+        above, below = over.get(run, 0) * top.weights[run], under.get(run, 0) * bottom.weights[run]
+        trends[run] = float((above - ratio * below) / divisor)
+    return trends
 
 
 def _level(name: str, table: ResultTable) -> float:
     """The size of a measure or a ratio, against which a trend may be mere rounding."""
-    parts = (table.settings.ratios or {}).get(name, (name,))
-    top, *bottom = (float(np.abs(table.values(part)).max(initial=0)) for part in parts)
-    return top / bottom[0] if bottom else top
+    parts = (table.settings.ratios or {}).get(name)
+    if parts is None:
+        return float(np.abs(table.values(name)).max(initial=0))
+    top, bottom = (float(np.abs(table.spread(part).totals).sum()) for part in parts)
+    return top / bottom

@@ -168,6 +168,18 @@ def test_a_ratio_settles_only_if_the_trends_of_its_sums_cancel(parts_rise, settl
     assert report.converged == settles == (report["each"].status is not Status.UNSETTLED)
 
 
+def test_the_trend_of_a_ratio_counts_the_parts_of_each_sum():
+    """The 200 costs average 80, and 90 in their second half."""
+    report = replicate(
+        lambda rng: {"cost": rising(40, 100, rng, 201)["value"], "days": [1, 1, 1]},
+        warmup=1,
+        ratios={"a day": ("cost", "days")},
+        importance=["a day"],
+        seed=1,
+    )
+    assert report["a day"].high == pytest.approx(200 * 90 / 2, 0.01)
+
+
 def test_a_rounded_running_average_is_seldom_called_enough_and_wrong():
     def study(seed):
         day = never_cleared()
