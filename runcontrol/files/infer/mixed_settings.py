@@ -237,17 +237,21 @@ def _is_design(codes: _Codes, *, series: bool) -> bool:
         if series or (even and runs >= _FEWEST_IN_DESIGN):
             return True
     if in_blocks:
-        orders = special.gammaln(runs + 1) - special.gammaln(counts + 1).sum()
-        return bool(special.gammaln(levels + 1) - orders < math.log(10 * _BEYOND_CHANCE))
+        return bool(
+            special.gammaln(levels + 1) - _log_orders(counts) < math.log(10 * _BEYOND_CHANCE)
+        )
     alike = float(counts @ (counts - 1)) / (runs * (runs - 1))
     mostly = repeats > runs / 2
     return mostly and bool(special.bdtrc(repeats - 1, runs - 1, alike) < _BEYOND_CHANCE)
 
 
 def _chance_of_even_counts(counts: NDArray[np.uint32]) -> float:
-    runs = int(counts.sum())
-    orders = special.gammaln(runs + 1) - special.gammaln(counts + 1).sum()
-    return math.exp(orders - runs * math.log(len(counts)))
+    return math.exp(_log_orders(counts) - int(counts.sum()) * math.log(len(counts)))
+
+
+def _log_orders(counts: NDArray[np.intp] | NDArray[np.uint32]) -> float:
+    """The log of the number of orders in which runs with these counts of each level can come."""
+    return float(special.gammaln(int(counts.sum()) + 1) - special.gammaln(counts + 1).sum())
 
 
 def _is_sweep(levels: pl.Series, *, series: bool) -> bool:
