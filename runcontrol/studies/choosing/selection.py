@@ -163,7 +163,7 @@ class Selection:
             (t.measure, t.sign) for t, found in state.verdicts.items() if found is Status.MISSES
         ]
         if state.status in (Status.BEATEN, Status.NO_BETTER) and self.settings.objective:
-            aims = [(self.settings.objective, 1 if self.settings.minimize is None else -1)]
+            aims = [(self.settings.objective, self.settings.objective_sign)]
         return bool(aims) and all(state.still_moves(measure, sign) for measure, sign in aims)
 
     def _blocked(self) -> bool:
@@ -246,7 +246,7 @@ class Selection:
         if self.unscored:
             self.leader = self.survivors[0] if len(self.survivors) == 1 else None
             return
-        sign = 1 if self.settings.minimize is None else -1
+        sign = self.settings.objective_sign
         table = sign * np.array([scores.values for scores in scored.values()])
         feasible = np.array([self.states[scenario].meets for scenario in self.survivors])
         tolerance = self._tolerance(objective, table[feasible])

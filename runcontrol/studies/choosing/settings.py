@@ -87,6 +87,11 @@ class ChoiceSettings(StudySettings):
         return self.maximize if self.minimize is None else self.minimize
 
     @property
+    def objective_sign(self) -> int:
+        """1 if a higher objective is better, and −1 if a lower one is."""
+        return 1 if self.minimize is None else -1
+
+    @property
     def deciding(self) -> list[str]:
         """The measures that the choice rests on."""
         names = (self.objective, *(self.at_least or ()), *(self.at_most or ()))
