@@ -71,16 +71,23 @@ class RunChecks:
         return [v for v in columns if len(v) > 2 and (self._sequential or not _coarse(v))]
 
     @cached_property
+    def _resemblances(self) -> list[float]:
+        return [_resemblance(values) for values in self._in_order]
+
+    @cached_property
     def dependence(self) -> float:
         """The chance that independent runs resemble their neighbours as much as these do."""
-        return _least_chance([_resemblance(values) for values in self._in_order])
+        return _least_chance(self._resemblances)
 
     @cached_property
     def dependence_suspected(self) -> bool:
         """A running average, the commonest case, shows sooner by its shrinking steps too."""
         if not self._goes_on:
             return False
-        both = [(_resemblance(v) + shrinking_steps_z(v)) / math.sqrt(2) for v in self._in_order]
+        both = [
+            (resemblance + shrinking_steps_z(values)) / math.sqrt(2)
+            for resemblance, values in zip(self._resemblances, self._in_order, strict=True)
+        ]
         chance = 2 * min(self.dependence, _least_chance(both))
         return chance < self.settings.calibration.suspected_dependence
 
@@ -103,11 +110,12 @@ class RunChecks:
         return compared and self.settings.is_needed(key.product)
 
     def _unsettled(self, key: RowKey) -> bool:
-        """Whether a trend is shown, and is too large beside the target to be allowed for."""
-        trend = self.trends.get(key)
-        if trend is None or trend.chance >= self._shown:
-            return False
-        return abs(trend.size) > self._most_trend(key)
+        """Whether a trend is both shown and too large."""
+        return self.trends[key].chance < self._shown and self._too_large(key)
+
+    def _too_large(self, key: RowKey) -> bool:
+        """Whether a trend is too large beside the target to be allowed for."""
+        return abs(self.trends[key].size) > self._most_trend(key)
 
     def still_moves(self, measure: str, sign: int) -> bool:
         """Whether a measure has not settled, and rises (`sign` 1) or falls (−1)."""
@@ -129,11 +137,7 @@ class RunChecks:
     @property
     def in_doubt(self) -> bool:
         """Whether a fault is suspected that would matter, which more runs would show or clear."""
-        large = (
-            abs(trend.size) > self._most_trend(key)
-            for key, trend in self.trends.items()
-            if self._holds_study(key)
-        )
+        large = (self._too_large(key) for key in self.trends if self._holds_study(key))
         return self._goes_on and (self.dependence_suspected or any(large))
 
     def applied(self, finding: Finding) -> Finding:
