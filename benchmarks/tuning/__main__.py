@@ -1,7 +1,7 @@
 """Fits the guarded rule's constants on the tuning lines and the processes of known mean.
 
 It looks for the shortest runs at which no row falls short of 95%, one constant at a time, and
-prints what belongs into `runcontrol/core/calibration.py`. It never sees the lines to report on.
+prints what belongs into `runcontrol/core/calibration/`. It never sees the lines to report on.
 The room for pile-ups is fitted on top of these, by `benchmarks.tuning.pileups`.
 """
 
