@@ -28,7 +28,8 @@ _RING = 1 << 16
 class Stretch(NamedTuple):
     """Some parts in the order of leaving, and the draws made meanwhile.
 
-    `drawn` counts the draws of this stretch that came before each part left.
+    `drawn` counts the draws of this stretch that came before each part left. `at_stations` has a
+    row for each station, with the requests that wait or are served there at each draw.
     """
 
     values: np.ndarray
@@ -39,6 +40,7 @@ class Stretch(NamedTuple):
     means: np.ndarray
     in_process: np.ndarray
     draw_times: np.ndarray
+    at_stations: np.ndarray
 
 
 def stretches(line, rngs, size=4096):
@@ -50,23 +52,34 @@ def stretches(line, rngs, size=4096):
         ]
     )
     options = ARRIVALS.index(line.arrivals), line.by_clock, line.measure == "wait"
-    places = np.zeros((4, len(table)), int)
-    places[0] = table[:, 0]
+    places = np.zeros((5, len(table)), int)
+    places[0] = places[4] = table[:, 0]
     queues = np.empty((len(table), _RING), int)
     state = np.zeros(4, int), places, queues, np.empty(_RING), np.empty(256), np.empty(256, int)
     while True:
-        parts, log = np.empty((3, size)), np.empty((5, size * (3 + 2 * len(table)) + 1000))
+        parts = np.empty((3, size))
+        log = np.empty((5 + len(table), size * (3 + 2 * len(table)) + 1000))
         left, drawn = _simulate(table, *options, rngs, *state, parts, log)
         values, times, before = parts[:, :left]
+        drawing = log[0, :drawn].astype(int)
         yield Stretch(
-            values, times, before.astype(int), log[0, :drawn].astype(int), *log[1:, :drawn]
+            values, times, before.astype(int), drawing, *log[1:5, :drawn], log[5:, :drawn]
         )
 
 
 @numba.njit(cache=True, inline="always")
-def _note(log, count, place, draw, mean, in_process, now):
+def _note(log, places, count, place, draw, mean, in_process, now):
     log[0, count], log[1, count], log[2, count] = place, draw, mean
     log[3, count], log[4, count] = in_process, now
+    for s in range(places.shape[1]):
+        free, failed, head, tail, servers = (
+            places[0, s],
+            places[1, s],
+            places[2, s],
+            places[3, s],
+            places[4, s],
+        )
+        log[5 + s, count] = servers - free + failed + tail - head
     return count + 1
 
 
@@ -97,7 +110,7 @@ def _simulate(
         for s in range(stations):
             for _ in range(free[s] if by_clock and table[s, 5] else 0):
                 up = rngs[2 + 2 * s].exponential(table[s, 7])
-                drawn = _note(log, drawn, FAILURE + 3 * s, up, table[s, 7], 0, 0.0)
+                drawn = _note(log, places, drawn, FAILURE + 3 * s, up, table[s, 7], 0, 0.0)
                 pending = _schedule(times, codes, pending, up, 4 * s + _FAILS)
     while left < parts.shape[1] and drawn < log.shape[1] - 500:
         pending -= 1
@@ -108,18 +121,18 @@ def _simulate(
             rng, count, mean = rngs[0], 1, 1.0
             if kind == 2:
                 count, mean = rng.geometric(1 / BATCH), BATCH
-                drawn = _note(log, drawn, PATTERN, count, BATCH, inside, now)
+                drawn = _note(log, places, drawn, PATTERN, count, BATCH, inside, now)
             elif kind == 3:
                 mean = 1 + WAVE * math.sin(2 * math.pi * now / DAY)
             elif kind == 4:
                 chance = rng.random()
-                drawn = _note(log, drawn, PATTERN, chance, 0.5, inside, now)
+                drawn = _note(log, places, drawn, PATTERN, chance, 0.5, inside, now)
                 spell ^= chance < 1 / SPELL
                 mean = SPELL_GAPS[spell]
             gap = (
                 rng.gamma(REGULAR_SHAPE, 1 / REGULAR_SHAPE) if kind == 1 else rng.exponential(mean)
             )
-            drawn = _note(log, drawn, GAP, gap, mean, inside, now)
+            drawn = _note(log, places, drawn, GAP, gap, mean, inside, now)
             pending = _schedule(times, codes, pending, now + gap, _ARRIVES)
             for _ in range(count):
                 since[born % _RING], queues[0, tails[0] % _RING] = now, born
@@ -140,7 +153,9 @@ def _simulate(
         else:
             free[station] += 1
             up = rngs[2 + 2 * station].exponential(table[station, 7])
-            drawn = _note(log, drawn, FAILURE + 3 * station, up, table[station, 7], inside, now)
+            drawn = _note(
+                log, places, drawn, FAILURE + 3 * station, up, table[station, 7], inside, now
+            )
             pending = _schedule(times, codes, pending, now + up, 4 * station + _FAILS)
         for s in range(station, last + 1):
             while free[s] and (failed[s] or heads[s] < tails[s]):
@@ -149,20 +164,24 @@ def _simulate(
                 if failed[s]:
                     failed[s] -= 1
                     repair = rngs[2 + 2 * s].exponential(table[s, 6])
-                    drawn = _note(log, drawn, REPAIR + 3 * s, repair, table[s, 6], inside, now)
+                    drawn = _note(
+                        log, places, drawn, REPAIR + 3 * s, repair, table[s, 6], inside, now
+                    )
                     pending = _schedule(times, codes, pending, now + repair, 4 * s + _MENDED)
                     continue
                 part = queues[s, heads[s] % _RING]
                 heads[s] += 1
                 rng, a, b = rngs[1 + 2 * s], table[s, 2], table[s, 3]
                 work = rng.lognormal(a, b) if table[s, 4] else rng.gamma(a, b)
-                drawn = _note(log, drawn, WORK + 3 * s, work, table[s, 1], inside, now)
+                drawn = _note(log, places, drawn, WORK + 3 * s, work, table[s, 1], inside, now)
                 if table[s, 5] and not by_clock:
                     chance = rng.random()
-                    drawn = _note(log, drawn, FAILURE + 3 * s, chance, 0.5, inside, now)
+                    drawn = _note(log, places, drawn, FAILURE + 3 * s, chance, 0.5, inside, now)
                     if chance < 1 / table[s, 5]:
                         repair = rng.exponential(table[s, 6])
-                        drawn = _note(log, drawn, REPAIR + 3 * s, repair, table[s, 6], inside, now)
+                        drawn = _note(
+                            log, places, drawn, REPAIR + 3 * s, repair, table[s, 6], inside, now
+                        )
                 since[part % _RING] += work * wait
                 pending = _schedule(
                     times, codes, pending, now + work + repair, 16 * part + 4 * s + _LEAVES

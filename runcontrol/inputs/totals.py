@@ -46,6 +46,8 @@ class Input:
         A count of its first draws, and how many observations the run had at the last of those.
     derived
         Whether it is the indicator of a branch, and no draw of the model's.
+    idle
+        Whether `watch_random` lets its draws pass, since they were found not to shorten the run.
     """
 
     code: int
@@ -56,6 +58,7 @@ class Input:
     drawn: int = 0
     last: int = 0
     derived: bool = False
+    idle: bool = False
 
 
 @dataclass(slots=True, eq=False)
