@@ -327,9 +327,32 @@ HARDER = _by_name(
     ),
 )
 
+
+
+def lognormal_work(load, measure):
+    """An M/G/1 whose work has a CV of 2. Nothing in it is rare, but its tail is very long."""
+
+    def source(rng):
+        wait = 0.0
+        for n in sizes():
+            work = rng.lognormal(np.log(load / 5**0.5), np.log(5) ** 0.5, n)
+            waits, wait = lindley(wait, work - rng.exponential(1, n))
+            yield waits + work * (measure == "flow")
+
+    mean = mg1_wait(load, 5 * load**2) + load * (measure == "flow")
+    about = f"M/G/1 at load {load}, lognormal work with a CV of 2; {measure} time"
+    return Process(f"lognormal-{measure}-{load}", about, source, mean, 0.1)
+
+
+LONG_TAILS = _by_name(*(lognormal_work(load, "flow") for load in (0.15, 0.3, 0.6)))
+# No tuning may see these.
+OTHER_LONG_TAILS = _by_name(
+    lognormal_work(0.2, "flow"), lognormal_work(0.5, "flow"), lognormal_work(0.7, "wait")
+)
+
 UNSTABLE = _by_name(
     Process("mm1-1.0", "M/M/1 at load 1.0", mm1(1.0), None, 0.1),
     Process("mm1-1.1", "M/M/1 at load 1.1", mm1(1.1), None, 0.1),
 )
 
-ALL = {**TEST_BED, **HARDER, **UNSTABLE}
+ALL = {**TEST_BED, **HARDER, **LONG_TAILS, **OTHER_LONG_TAILS, **UNSTABLE}

@@ -2,80 +2,152 @@
 
 These are control variates (Lavenberg and Welch, 1981) on batches of one run (Añonuevo and Nelson,
 1988). The jackknife removes the bias of fitting them to the same batches.
+
+All the controls are used where there are rows enough. To pick those that seem to matter would drop
+the term for long repairs in just the runs that have had too few, and so bias the mean.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import skewness, z_quantile
-from runcontrol.stats.regression import pseudo_values, telling_columns
+from runcontrol.stats.regression import pseudo_values, telling_columns, unexplained
 from runcontrol.stats.variance import batched_sequence, initial_sequence
+
+Codes = NDArray[np.intp]
+# In place of an input's code: the column is one of the model's state, and not of its draws.
+OF_STATE = -1
+
+
+class Columns(NamedTuple):
+    """Running totals that stay near zero whatever the model does, with a row for each moment.
+
+    Each column is of one of the `inputs`, and is weighted by one of the run's `levels`. Those count
+    from 1, and 0 is for the work in process or for no weight. A column is `stated` if the user
+    gave the mean of its input.
+    """
+
+    totals: Floats
+    inputs: Codes
+    levels: Codes
+    stated: NDArray[np.bool_]
 
 
 class Controls(NamedTuple):
-    """Running totals that stay near zero whatever the model does, at some moments of a run.
-
-    `totals` has a row for each moment. `positions` says how far the product's series had come.
-    Unless `may_doubt`, no fit to them is doubtful.
-    """
+    """Some `columns`, and the `positions` that a product's series had come to at their moments."""
 
     positions: Floats
-    totals: Floats
-    may_doubt: bool = True
+    columns: Columns
 
 
 @dataclass(frozen=True, slots=True)
 class ControlFit:
-    """How far the mean moves, and the variance that is left, in units of single values.
+    """How far the mean moves, and the variance and the skewness that are left to it.
 
-    The variance is estimated as if the `rows` were independent, lag by lag, and in batches.
-    `skew` is that of the corrected mean. The fit is `doubtful` if a control that it rests on is
-    further from its assumed mean than is usual, though not so far as to be dropped.
+    These are in units of single values. The fit is `doubtful` if a control is further from its
+    assumed mean than is usual, though not so far as to be dropped. It is of the `values` of some
+    rows to `columns` of those `inputs`.
     """
 
     shift: float
-    variances: tuple[float, float, float]
+    variance: float
     skew: float
-    rows: int
     doubtful: bool
+    values: Floats
+    columns: Floats
+    inputs: Codes
+    extra: tuple = ()
+
+    @property
+    def rows(self) -> int:
+        return len(self.values)
+
+    def best_gain(self) -> float:
+        """The factor by which the controls shorten a run long enough to know their slopes."""
+        return 1 / max(unexplained(self.values, self.columns), 1e-9)
+
+    def telling_inputs(self) -> set[int]:
+        """The inputs that clearly explain some of the output."""
+        return set(self.inputs[telling_columns(self.values, self.columns)].tolist()) - {OF_STATE}
 
 
 def fit_controls(
-    edges: Floats, sums: Floats, controls: Controls, c: Calibration
+    edges: Floats, sums: Floats, controls: Controls, c: Calibration, step=1
 ) -> ControlFit | None:
     """The fit to a series whose deviations add up to `sums` at the positions `edges`."""
-    positions = np.minimum(controls.positions, edges[-1])
+    positions, (totals, inputs, levels, stated) = controls
+    positions = np.minimum(positions, edges[-1])
     # Draws come before the output that they cause, so a row runs on until the series has moved.
-    moments = np.flatnonzero((np.diff(positions, prepend=-1) > 0) & (positions >= edges[0]))
-    rows = len(moments) - 1
-    if rows < c.fewest_rows:
+    moments = np.flatnonzero((np.diff(positions, prepend=-1) > 0) & (positions >= edges[0]))[::step]
+    if len(moments) <= c.fewest_rows // step:
         return None
     # The first row leaves out the draws of a warm-up, and the last takes in the latest ones.
-    moments[0], moments[-1] = moments[1] - 1, len(positions) - 1
+    moments[0], moments[-1] = moments[1] - step, len(positions) - 1
     values = np.diff(np.interp(positions[moments], edges, sums))
-    columns = np.diff(controls.totals[moments], axis=0)
-    picked = telling_columns(values, columns)
-    if not picked:
+    columns = np.diff(totals[moments], axis=0)
+    size, varied = edges[-1] - positions[moments[0]], columns.any(axis=0)
+
+    def fit_to(chosen: NDArray[np.bool_]) -> ControlFit:
+        own = columns[:, chosen]
+        pseudo = pseudo_values(values, own) / size
+        deviations, rows = pseudo - pseudo.mean(), len(pseudo)
+        variance = max(rows * initial_sequence(deviations), float(deviations @ deviations) / 2)
+        doubtful = _off_their_means(columns[:, chosen & stated], c)
+        skew = skewness(pseudo) / rows**0.5
+        d=deviations; v=float(d@d)
+        extra=(v, rows*batched_sequence(d,4), float((d**4).sum())/v/v, own.shape[1], _off_their_means(own,c), unexplained(values,own))
+        return ControlFit(
+            float(pseudo.sum()), variance, skew, doubtful, values, own, inputs[chosen],extra
+        )
+
+    plain = varied & (levels == 0)
+    always = plain & (inputs == OF_STATE)
+    chosen = _within_reach(values, columns, always, plain, inputs)
+    if np.array_equal(chosen, always):
         return None
-    pseudo = pseudo_values(values, columns[:, picked]) / (edges[-1] - positions[moments[0]])
-    deviations = pseudo - pseudo.mean()
-    variances = (
-        float(deviations @ deviations),
-        rows * initial_sequence(deviations),
-        rows * batched_sequence(deviations, c.middle_batch),
-    )
-    skew = skewness(pseudo) / rows**0.5
-    doubtful = controls.may_doubt and _off_their_means(columns[:, picked], c)
-    return ControlFit(float(pseudo.sum()), variances, skew, rows, doubtful)
+    fit = fit_to(chosen)
+    of_chosen = varied & np.isin(inputs, [OF_STATE, *fit.inputs])
+    with_levels = _within_reach(values, columns, chosen, of_chosen, levels)
+    if np.array_equal(with_levels, chosen):
+        return fit
+    # More slopes are more ways to be wrong about a busy spell that has not come.
+    wider = fit_to(with_levels)
+    return wider if wider.variance * c.level_gain < fit.variance else fit
+
+
+def _within_reach(
+    values: Floats,
+    columns: Floats,
+    always: NDArray[np.bool_],
+    offered: NDArray[np.bool_],
+    groups: Codes,
+) -> NDArray[np.bool_]:
+    """All the `offered` columns; or if those are too many for the rows, the `groups` that tell.
+
+    Fitting p slopes to n rows multiplies the variance by about n / (n − p).
+    """
+    rows = len(values)
+    if 4 * np.count_nonzero(offered) <= rows or np.array_equal(offered, always):
+        return offered
+    chosen = always
+    for group in groups[offered][telling_columns(values, columns[:, offered])]:
+        more = chosen | (offered & (groups == group))
+        if 2 * np.count_nonzero(more) > rows:
+            break
+        chosen = more
+    return chosen
 
 
 def _off_their_means(columns: Floats, c: Calibration) -> bool:
     """A t test of each control's total against zero, at one level for them all."""
     rows, count = columns.shape
+    if not count:
+        return False
     limit = z_quantile(1 - c.false_doubts / count)
     scaled = columns / np.abs(columns).max(axis=0)
     errors = scaled.std(axis=0, ddof=1) * rows**0.5

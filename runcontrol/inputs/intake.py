@@ -90,7 +90,7 @@ class Intake:
         if source is None:
             scale = float(spread or abs(centre) or abs(deviation) or 1.0)
             source = self.inputs().open(name, scale, exact=bool(spread))
-            source.ignored = name in self.ignore
+            source.ignored, source.stated = name in self.ignore, True
         if source.exact and spread != source.scale:
             source.exact = False
         if self.count(source, 1):
@@ -98,7 +98,7 @@ class Intake:
         self.add(source, deviation)
 
     def inputs(self) -> InputTotals:
-        self.run.inputs = self.run.inputs or InputTotals(may_doubt=True)
+        self.run.inputs = self.run.inputs or InputTotals()
         return self.run.inputs
 
     def count(self, source: Input, draws: int) -> bool:

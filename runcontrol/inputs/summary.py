@@ -1,12 +1,13 @@
 """What the draws so far say of each input, and the control variates that they give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from runcontrol.core.calibration import Calibration
+from runcontrol.inputs.control_variates import OF_STATE, Columns
 from runcontrol.inputs.totals import (
     COUNT,
     FOURTH_POWERS,
@@ -18,6 +19,7 @@ from runcontrol.inputs.totals import (
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
 from runcontrol.tools.formatting import number
+from runcontrol.tools.stored import GrowingTable
 
 
 class InputSummary:
@@ -79,28 +81,44 @@ class InputSummary:
     @property
     def checkpoints(self) -> Floats:
         """The row of each checkpoint, and one for now."""
-        earlier = self.inputs.marks
-        rows = np.zeros((earlier.rows + 1, len(self.now)))
-        rows[:-1, : earlier.columns], rows[-1] = earlier.values, self.now
-        return rows
+        return _with_row(self.inputs.marks, self.now, len(self.now))
+
+    @property
+    def level_checkpoints(self) -> dict[str, Floats]:
+        """Likewise for each level that weights the draws."""
+        inputs, width = self.inputs, 1 + len(self.named)
+        return {
+            name: _with_row(totals.marks, inputs.level_so_far(totals), width)
+            for name, totals in inputs.levels.items()
+        }
 
     @cached_property
-    def totals(self) -> Floats:
-        """A column for each control, with its running total at each checkpoint and now."""
-        rows = self.checkpoints
-        return self.controls(rows, rows[len(rows) // 2 :, 0].mean())
+    def columns(self) -> Columns:
+        """The controls, with their running totals at each checkpoint and now."""
+        return self.controls(self.checkpoints, self.level_checkpoints.values())
 
-    def controls(self, checkpoints: Floats, centre: float) -> Floats:
-        """The controls at some `checkpoints`, where the weight is usually at `centre`.
+    def controls(self, checkpoints: Floats, levels: Iterable[Floats]) -> Columns:
+        """The controls at some `checkpoints`, at which the `levels` have those rows.
 
-        The weight and its square are among them, since they do not grow either. They account
+        Each weight and its square are among them, since they do not grow either. They account
         for the luck that is still on its way to the output when a row ends.
         """
-        weights, totals = checkpoints[:, 0], checkpoints[:, 1:].copy()
-        totals[:, 1::3] -= centre * totals[:, ::3]
-        usable = np.repeat(~self.wrong & self.often_drawn, 3)
-        usable[2::3] &= self.exact & ~self.wrong_spread
-        return np.column_stack((totals[:, usable], weights, (weights - centre) ** 2))
+        idle = np.array([source.idle for source in self.named.values()], bool)
+        usable = np.flatnonzero(~self.wrong & self.often_drawn & ~idle)
+        swings = usable[self.exact[usable] & ~self.wrong_spread[usable]]
+        plain = checkpoints[:, 1 + 3 * usable]
+        totals, inputs = [plain, checkpoints[:, 3 + 3 * swings]], [usable, swings]
+        weighted_by = [0] * (len(usable) + len(swings))
+        in_process = np.column_stack((checkpoints[:, 0], checkpoints[:, 2::3]))
+        for number, rows in enumerate([in_process, *levels]):
+            centre = rows[len(rows) // 2 :, 0].mean()
+            weights = rows[:, :1] - centre
+            totals += [rows[:, 1 + usable] - centre * plain, weights, weights**2]
+            inputs += [usable, np.full(2, OF_STATE)]
+            weighted_by += [number] * (len(usable) + 2)
+        codes = np.concatenate(inputs)
+        stated = np.isin(codes, [source.code for source in self.named.values() if source.stated])
+        return Columns(np.hstack(totals), codes, np.array(weighted_by), stated)
 
     def notes(self) -> Iterator[str]:
         found = self.inputs.generators
@@ -128,3 +146,9 @@ class InputSummary:
                     f"The sd of the input {name!r} is not used: its draws have {number(spread)}, "
                     f"which is beyond chance for the stated {number(source.scale)}."
                 )
+
+
+def _with_row(earlier: GrowingTable, now: Floats, width: int) -> Floats:
+    rows = np.zeros((earlier.rows + 1, width))
+    rows[:-1, : earlier.columns], rows[-1, : len(now)] = earlier.values, now
+    return rows

@@ -2,12 +2,14 @@
 
 import re
 import struct
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.branch_probabilities import Branch, BranchLearner, UniformDraws
+from runcontrol.inputs.levels import DRAWS_A_READING, LevelTotals
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.tools.stored import GrowingTable, Stored
 
@@ -46,6 +48,8 @@ class Input:
         A count of its first draws, and how many observations the run had at the last of those.
     derived
         Whether it is the indicator of a branch, and no draw of the model's.
+    stated
+        Whether its mean is the user's word, and so may be wrong.
     idle
         Whether `watch_random` lets its draws pass, since they were found not to shorten the run.
     """
@@ -58,6 +62,7 @@ class Input:
     drawn: int = 0
     last: int = 0
     derived: bool = False
+    stated: bool = False
     idle: bool = False
 
 
@@ -85,9 +90,10 @@ class InputTotals:
         The branch probabilities, once a uniform input is known.
     generators
         How many `watch_random` has found inside the objects that it was given.
-    may_doubt
-        Whether a correction can be found doubtful. Not in a run that was saved without this field,
-        since a loaded run must make the decisions that the original would.
+    levels
+        The totals that are weighted by each of the run's first few levels.
+    judged
+        The run's observations when it was last judged which inputs pay for their watching.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -104,11 +110,13 @@ class InputTotals:
     lead: str | None = None
     coins: BranchLearner | None = None
     generators: int = 0
-    may_doubt: bool = False
+    levels: dict[str, LevelTotals] = field(default_factory=dict)
+    judged: int = 0
 
     def __post_init__(self) -> None:
         # Nothing may rest on the order of a saved file's keys.
         self.named = dict(sorted(self.named.items(), key=lambda pair: pair[1].code))
+        self.levels = dict(sorted(self.levels.items()))
 
     def open(self, name: str, scale: float, *, exact: bool) -> Input:
         if len(self.named) >= MAX_INPUTS:
@@ -125,14 +133,38 @@ class InputTotals:
         self.coins = self.coins or BranchLearner()
         self.coins.follow(source.code)
 
+    @property
+    def log_is_full(self) -> bool:
+        return len(self.log) >= 3 * min(self.room, _PIECE)
+
+    def add_level(self, name: str) -> None:
+        """Weight the draws by that level too. The log must be empty."""
+        rows = self.marks.rows
+        added = LevelTotals(marks=GrowingTable(rows))
+        self.levels = dict(sorted({**self.levels, name: added}.items()))
+
+    def read_levels(self, level_of: Callable[[str], float]) -> None:
+        """Note the weights of the next few draws, after which the log counts as full."""
+        for name, totals in self.levels.items():
+            totals.readings.append(level_of(name))
+        self.full = min(len(self.log) + 3 * DRAWS_A_READING, 3 * min(self.room, _PIECE))
+
     def flush(self, c: Calibration) -> None:
         """Only when the log is full, so that the sums never depend on who looked, and when."""
         draws = self._logged()
+        levels = [totals.at_each(draws.shape[1]) for totals in self.levels.values()]
         self.log.clear()
-        self.take(draws, c)
+        for totals in self.levels.values():
+            totals.readings.clear()
+        self.take(draws, c, levels)
 
-    def take(self, draws: Floats, c: Calibration) -> None:
-        """Add columns of code, deviation and weight, no more of them than there is `room` for."""
+    def take(self, draws: Floats, c: Calibration, levels: Iterable[Floats] = ()) -> None:
+        """Add columns of code, deviation and weight, no more of them than there is `room` for.
+
+        Each of the `levels` has a value for each draw.
+        """
+        for totals, at_each in zip(self.levels.values(), levels, strict=True):
+            totals.row = totals.row_with(draws[0], draws[1], at_each, len(self.named))
         uniforms = self._uniform_draws(draws)
         self.sums, self.weight = self._sums_with(draws, uniforms).ravel(), draws.item(2, -1)
         if self.coins and uniforms:
@@ -144,9 +176,11 @@ class InputTotals:
         """There is no room left: note the totals, and each stream's `progress`."""
         self.marks.append(checkpoint_row(self.sums.reshape(-1, _SUMS), self.weight))
         self.progress.append(progress)
+        for totals in self.levels.values():
+            totals.marks.append(totals.row)
         if self.marks.rows > _MOST_CHECKPOINTS:
-            self.marks.thin()
-            self.progress.thin()
+            for table in (self.marks, self.progress, *(each.marks for each in self.levels.values())):
+                table.thin()
             self.width *= 2
         self.room = self.width
         self.full = 3 * min(self.room, _PIECE)
@@ -172,6 +206,13 @@ class InputTotals:
             return self.sums.reshape(-1, _SUMS), self.weight
         draws = self._logged()
         return self._sums_with(draws, self._uniform_draws(draws)), self.log[-1]
+
+    def level_so_far(self, totals: LevelTotals) -> Floats:
+        """The row of one of the `levels`, with the draws that wait in the log."""
+        if not self.log:
+            return totals.row
+        codes, deviations, _ = self._logged()
+        return totals.row_with(codes, deviations, totals.at_each(len(codes)), len(self.named))
 
     def _uniform_draws(self, draws: Floats) -> UniformDraws | None:
         return self.coins.uniform_draws(draws) if self.coins else None

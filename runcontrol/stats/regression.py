@@ -53,6 +53,14 @@ def pseudo_values(values: Floats, columns: Floats) -> Floats:
     return pseudo
 
 
+def unexplained(values: Floats, columns: Floats) -> float:
+    """The share of the variance of `values` that `columns` leave: one less the adjusted R²."""
+    rows, count = columns.shape
+    deviations, basis = values - values.mean(), np.linalg.qr(columns - columns.mean(axis=0))[0]
+    left = deviations - basis @ (deviations @ basis)
+    return float(left @ left) / (float(deviations @ deviations) or 1) * (rows - 1) / (rows - count - 1)
+
+
 def _standardised(columns: Floats) -> Floats:
     """Each with a mean square of 1, or all zero."""
     scaled = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)

@@ -9,6 +9,7 @@ import numpy as np
 from runcontrol.core.report import Kind
 from runcontrol.core.settings import Settings, Time
 from runcontrol.core.shortages import Shortage
+from runcontrol.inputs.levels import MOST_LEVELS
 from runcontrol.inputs.totals import InputTotals
 from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
 from runcontrol.longrun.collect.distribution import DistributionData
@@ -202,14 +203,25 @@ class RunData:
         return None if inputs.lead is None else self.streams[inputs.lead].latest_value
 
     def flush_inputs(self) -> None:
-        assert self.inputs
-        self.inputs.flush(self.settings.calibration)
-        if not self.inputs.room:
-            followed = self.inputs.followed
-            if len(followed) < len(self.streams):
-                followed += sorted(self.streams.keys() - set(followed))
-            progress = np.array([self.streams[name].progress for name in followed], float)
-            self.inputs.checkpoint(progress, self.settings.calibration)
+        """The log of draws is full, or has had the few draws for which the levels were read."""
+        inputs, c = self.inputs, self.settings.calibration
+        assert inputs
+        if inputs.log_is_full:
+            inputs.flush(c)
+            if not inputs.room:
+                self._follow_new_streams(inputs)
+                progress = np.array([self.streams[name].progress for name in inputs.followed], float)
+                inputs.checkpoint(progress, c)
+        if inputs.levels:
+            inputs.read_levels(lambda name: self.streams[name].latest_value())
+
+    def _follow_new_streams(self, inputs: InputTotals) -> None:
+        if len(inputs.followed) == len(self.streams):
+            return
+        for name in sorted(self.streams.keys() - set(inputs.followed)):
+            inputs.followed.append(name)
+            if self.streams[name].kind == "level" and len(inputs.levels) < MOST_LEVELS:
+                inputs.add_level(name)
 
     def poll_products(self, now: float | None, source: Source) -> None:
         """Note which products have had news by `now`, or by the latest time known."""

@@ -29,9 +29,7 @@ class CorrectedMean:
     @property
     def variance_left(self) -> float:
         """The share of the plain mean's variance that the controls do not explain."""
-        c = self.plain.calibration
-        independent, lagged, batched = self.fit.variances
-        variance = max(lagged, c.middle_weight * batched, independent / 2)
+        c, variance = self.plain.calibration, self.fit.variance
         return max(variance * self.plain.effective, c.least_variance_left)
 
     @property
@@ -100,10 +98,10 @@ def corrected_mean(
     return corrected if tighter and corrected.stretch() <= c.most_corrected_stretch else None
 
 
-def fit_to(kept: TruncatedSeries, controls: Controls, c: Calibration) -> ControlFit | None:
+def fit_to(kept: TruncatedSeries, controls: Controls, c: Calibration, step=1) -> ControlFit | None:
     sums = running_total((kept.deviations - kept.ragged) / kept.spread) * kept.width
     edges = kept.cut + kept.width * np.arange(float(len(sums)))
     end = kept.cut + kept.size
     if edges[-1] < end:
         edges, sums = np.append(edges, end), np.append(sums, 0.0)
-    return fit_controls(edges, sums, controls, c)
+    return fit_controls(edges, sums, controls, c, step)

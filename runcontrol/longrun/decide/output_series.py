@@ -66,7 +66,19 @@ class OutputSeries:
 
     def of_observations(self, cells: Cells, goal: Goal) -> "OutputSeries":
         """Another series of the same product, with a value for each observation and no cycles."""
-        floor = round(self.floor * self.density)
+        floor, controls = round(self.floor * self.density), self.controls_by(self.density)
         return replace(
-            self, cells=cells, goal=goal, floor=floor, density=1, tail=(0.0, 0.0), controls=None
+            self, cells=cells, goal=goal, floor=floor, density=1, tail=(0.0, 0.0), controls=controls
         )
+
+    def controls_by(self, scale: float) -> Callable[[], Controls] | None:
+        """The `controls`, for a series that has `scale` values for each of these."""
+        own = self.controls
+        if own is None:
+            return None
+
+        def rescaled() -> Controls:
+            controls = own()
+            return controls._replace(positions=controls.positions * scale)
+
+        return rescaled

@@ -28,19 +28,29 @@ def ratio_interval(
     c = numerators.calibration
     if not ratio.above.count:
         return ConfidenceInterval(needed=numerators.floor)
-    cells, skip = linearised(ratio, 0), 0
-    if cells and numerators.find_warmup:
-        skip = warmup_cells(cells, c, past_floor=numerators.count >= numerators.floor)
-        cells = linearised(ratio, skip) if skip else cells
-    if cells is None:
+    found = ratio_series(ratio, numerators)
+    if found is None:
         return ConfidenceInterval(failures=(Failure("denominator", 1, c.denominator_arm),))
-    series = numerators.of_observations(cells, numerators.goal)
-    interval = mean_interval(diagnose(replace(series, levels=_in_each_cell(ratio, skip)), skip))
+    series, skip = found
+    interval = mean_interval(diagnose(series, skip))
     if interval.trusted:
         interval = _with_known_denominator(interval, ratio, skip, series)
     if interval.trusted and unpaired:
         interval = _with_few_unpaired(interval, ratio, unpaired, c.unpaired_shift)
     return replace(in_cycles(interval, numerators.density), bounds=_bounds(ratio))
+
+
+def ratio_series(ratio: RatioCells, numerators: OutputSeries) -> tuple[OutputSeries, int] | None:
+    """The series whose mean is the ratio, if there is one, and the cells of its warm-up."""
+    cells, skip = linearised(ratio, 0), 0
+    if cells and numerators.find_warmup:
+        past_floor = numerators.count >= numerators.floor
+        skip = warmup_cells(cells, numerators.calibration, past_floor=past_floor)
+        cells = linearised(ratio, skip) if skip else cells
+    if cells is None:
+        return None
+    series = numerators.of_observations(cells, numerators.goal)
+    return replace(series, levels=_in_each_cell(ratio, skip)), skip
 
 
 def linearised(ratio: RatioCells, skip: int) -> Cells | None:

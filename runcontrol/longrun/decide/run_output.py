@@ -93,5 +93,4 @@ class RunOutput:
     def _controls(self, stream: Stream) -> Controls:
         assert self.inputs
         progress = self.inputs.progress(stream.name, stream.progress)
-        may_doubt = self.inputs.inputs.may_doubt
-        return Controls(stream.positions(progress), self.inputs.totals, may_doubt)
+        return Controls(stream.positions(progress), self.inputs.columns)

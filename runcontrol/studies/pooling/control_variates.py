@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,7 +22,8 @@ _MOST_MARKS, _MOST_ROWS = 64, 192
 class Draws:
     """A copy's `sums`, and in `marks` some checkpoints from before its first draw to its last.
 
-    `shares` says how much of each product's series had come at each checkpoint.
+    `shares` says how much of each product's series had come at each checkpoint, and `levels` has
+    the rows of each level at them.
     """
 
     named: dict[str, Input]
@@ -30,18 +31,23 @@ class Draws:
     marks: Stored
     shares: dict[str, Stored]
     generators: int = 0
+    levels: dict[str, Stored] = field(default_factory=dict)
 
     @classmethod
     def of(cls, run: RunData, summary: InputSummary) -> Self:
         marks, shares = summary.checkpoints, {}
         kept = np.arange(len(marks))[:: -math.ceil(len(marks) / _MOST_MARKS)][::-1]
         for name, stream in run.streams.items():
-            if stream.series.count and not stream.ratio:
+            if stream.series.count:
                 positions = stream.positions(summary.progress(name, stream.progress))[kept]
                 shares[name] = np.append(0, np.clip(positions / stream.series.count, 0, 1))
-        marks = np.vstack((np.zeros(marks.shape[1]), marks[kept]))
-        found = summary.inputs.generators
-        return cls(summary.named, summary.sums.ravel(), marks.ravel(), shares, found)
+
+        def flat(table: Floats) -> Floats:
+            return np.append(np.zeros(table.shape[1]), table[kept])
+
+        levels = {name: flat(table) for name, table in summary.level_checkpoints.items()}
+        inputs, sums = summary.inputs, summary.sums.ravel()
+        return cls(inputs.named, sums, flat(marks), shares, inputs.generators, levels)
 
     def first_mark(self, name: str, cut: float) -> int:
         """The checkpoint nearest to that share of a product; of several there, the last."""
@@ -74,29 +80,43 @@ class JoinedDraws:
         for draws in copies:
             self.inputs.sums += rescaled_sums(draws.sums, *self._mapping(draws), count)
         self.summary = InputSummary(self.inputs, c)
+        self.levels = sorted({name for draws in copies for name in draws.levels})
 
     def controls(self, name: str, stretches: Sequence[Stretch], size: int) -> Controls:
         """For a product whose `stretches` have been joined into a series of that `size`."""
-        summary, count = self.summary, len(self.inputs.named)
-        tables, spans = list[Floats](), []
+        count = len(self.inputs.named)
+        tables, levels, spans = list[Floats](), list[Floats](), []
         for draws, cut, span in stretches:
             if draws is None or name not in draws.shares:
                 tables.append(np.zeros((2, 1 + 3 * count)))
+                levels.append(np.zeros((len(self.levels), 2, 1 + count)))
                 spans.append(np.array([span]))
                 continue
-            first = draws.first_mark(name, cut)
-            marks = draws.marks.reshape(len(draws.shares[name]), -1)[first:]
+            first, rows = draws.first_mark(name, cut), len(draws.shares[name])
+            marks = draws.marks.reshape(rows, -1)[first:]
             tables.append(rescaled_checkpoints(marks, *self._mapping(draws), count))
+            levels.append(self._rescaled_levels(draws, rows)[:, first:])
             shares = np.concatenate(([cut], draws.shares[name][first + 1 : -1], [1]))
             spans.append(np.diff(shares) * span / (1 - cut))
-        marks = np.concatenate(tables)
-        steps = np.diff(summary.controls(marks, float(marks[:, 0].mean())), axis=0)
+        columns = self.summary.controls(np.concatenate(tables), np.concatenate(levels, axis=1))
+        steps = np.diff(columns.totals, axis=0)
         # From the end of one copy to the start of the next is no step of the model's.
         steps = np.delete(steps, np.cumsum([len(table) for table in tables[:-1]], dtype=int) - 1, 0)
         totals = np.vstack((np.zeros(steps.shape[1]), steps.cumsum(axis=0)))
         positions = running_total(np.concatenate(spans))
         kept = np.linspace(0, len(steps), min(len(steps), _MOST_ROWS) + 1).round().astype(int)
-        return Controls(positions[kept] * size / positions[-1], totals[kept])
+        columns = columns._replace(totals=totals[kept])
+        return Controls(positions[kept] * size / positions[-1], columns)
+
+    def _rescaled_levels(self, draws: Draws, rows: int) -> Floats:
+        """A copy's `rows` for each of the pool's levels, with the pool's codes and units."""
+        codes, scales = self._mapping(draws)
+        tables = np.zeros((len(self.levels), rows, 1 + len(self.inputs.named)))
+        for table, name in zip(tables, self.levels, strict=True):
+            if name in draws.levels:
+                own = draws.levels[name].reshape(rows, -1)
+                table[:, 0], table[:, 1:][:, codes] = own[:, 0], own[:, 1:] * scales
+        return tables
 
     def _mapping(self, draws: Draws) -> tuple[list[int], Floats]:
         """The pooled code of each of a copy's inputs, and its scale over the pooled one."""
