@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from math import fabs
+from math import fabs, inf
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -298,30 +298,43 @@ class Collector(Feed):
         """Whether `watch_random` was called, and has seen no draw."""
         return self._watcher.unused
 
-    def level_pair(self, first: str, second: str) -> Callable[[float, float, float], None]:
+    def level_pair(self, first: str, second: str) -> Callable[[float | None, float, float], None]:
         """For adapters: `observe_level` for two levels that change together, at half the cost.
 
-        The caller vouches that the levels are finite, and that the time is the clock's.
+        The function takes both levels and the time. If the first level is `None`, only the second
+        is observed. The caller vouches that the levels are finite, and the time is the clock's.
         """
-        one: Stream | None = None
-        two: Stream | None = None
+        one: Stream
+        two: Stream
+        # Up to this time, no leap is too long for either stream, and so nothing needs checking.
+        safe_until = -inf
 
-        def observe(level: float, other: float, now: float) -> None:
-            nonlocal one, two
-            if one is None or two is None or now - one.last_time > one.longest_gap:
+        def observe_with_checks(level: float | None, other: float, now: float) -> None:
+            nonlocal one, two, safe_until
+            if level is not None:
                 self._observe_one("level", first, level, now)
-                self._observe_one("level", second, other, now)
-                one, two = self._timed.get(first), self._timed.get(second)
+            self._observe_one("level", second, other, now)
+            if first in self._timed and second in self._timed:
+                one, two = self._timed[first], self._timed[second]
+                # The limit on a leap is known only once the slices have a width.
+                if max(one.longest_gap, two.longest_gap) < MAX_VALUE:
+                    safe_until = min(s.last_time + s.longest_gap for s in (one, two))
+
+        def observe(level: float | None, other: float, now: float) -> None:
+            if now > safe_until:
+                observe_with_checks(level, other, now)
                 return
-            one.values.append(level)
-            one.times.append(now)
+            if level is not None:
+                one.values.append(level)
+                one.times.append(now)
+                one.last_time = now
+                one.room -= 1
+                if not one.room:
+                    self._visit(one, now)
             two.values.append(other)
             two.times.append(now)
-            one.last_time = two.last_time = now
-            one.room -= 1
+            two.last_time = now
             two.room -= 1
-            if not one.room:
-                self._visit(one, now)
             if not two.room:
                 self._visit(two, now)
 
