@@ -207,7 +207,11 @@ class SimPyAdapter(Adapter):
                 raise ValueError(f"{label!r} belongs to another simpy.Environment.")
             read()  # A function that raises an error does so here, and is not watched.
         self._labels.setdefault(id(resource), label)
-        self._stepper.after_each_step(read)
+        if isinstance(resource, simpy.Resource):
+            self._stepper.after_each_instant(read)
+        else:
+            # These show that they are in use only by a change, which may be undone at once.
+            self._stepper.after_each_step(read)
 
     def warnings(self) -> list[str]:
         warnings = [

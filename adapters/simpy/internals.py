@@ -19,7 +19,7 @@ from runcontrol.longrun.collect.schedule import PendingTimer, Place
 from runcontrol.tools.checks import product_name
 from runcontrol.tools.frames import arguments
 
-# A function that is called after every event, and observes a level if it has changed.
+# A function that is called between events, and observes a level if it has changed.
 Reader = Callable[[], None]
 
 TESTED_VERSION = "4.1.2"
@@ -47,29 +47,47 @@ def check_version(env: simpy.Environment) -> None:
     require_attributes(simpy, TESTED_VERSION, PRIVATE, samples)
 
 
+def instant_is_over(env: simpy.Environment) -> bool:
+    """Whether no more events are due at the present time."""
+    return not env._queue or env._queue[0][0] != env._now
+
+
 def make_steps(
-    env: simpy.Environment,
-    step: Callable[[], None],
-    read: Reader | None,
-    turns: list[None],
-    until: float,
+    env: simpy.Environment, step: Callable[[], None], turns: list[None], until: float
 ) -> None:
-    """Call `step`, and then `read`, once for each of `turns` while an event is due before `until`.
+    """Call `step` once for each of `turns`, while an event is due before `until`.
 
     Emptying `turns` ends the loop from outside, which is cheaper than a flag to test at each event.
     """
     schedule = env._queue
-    if read:
-        for _ in turns:
-            if not (schedule and schedule[0][0] < until):
+    for _ in turns:
+        if not (schedule and schedule[0][0] < until):
+            return
+        step()
+
+
+def make_steps_and_read(
+    env: simpy.Environment,
+    step: Callable[[], None],
+    turns: list[None],
+    until: float,
+    after_step: Reader | None,
+    after_instant: Reader | None,
+) -> None:
+    """As `make_steps`, with readers. The first event must be due before `until`."""
+    schedule = env._queue
+    now = schedule[0][0]
+    for _ in turns:
+        step()
+        if after_step is not None:
+            after_step()
+        due = schedule[0][0] if schedule else math.inf
+        if due != now:
+            if after_instant is not None:
+                after_instant()
+            if due >= until:
                 return
-            step()
-            read()
-    else:
-        for _ in turns:
-            if not (schedule and schedule[0][0] < until):
-                return
-            step()
+            now = due
 
 
 class TimedBlocks:
@@ -164,21 +182,25 @@ def resource_reader(
     """A reader of utilisation and queue. It adds the label to `closed` if the capacity is ever 0.
 
     Both are observed when a job starts or ends, so that a queue which stays empty still gathers
-    observations. When only the queue changes, the utilisation is not observed: the server may be
-    deadlocked, and its output must then be seen to cease.
+    observations, and so does a server that is never idle. When only the queue changes, the
+    utilisation is not observed: the server may be deadlocked, and its output must then be seen to
+    cease. It is enough to read once at each time, after the last event.
     """
-    queue, observe = f"{label} queue", analyzer.observe_level
-    observe_both = analyzer.level_pair(f"{label} utilisation", queue)
+    observe = analyzer.level_pair(f"{label} utilisation", f"{label} queue")
     inherits_capacity = type(resource).capacity is simpy.Resource.capacity
     sized = resource if inherits_capacity else _OwnCapacity(resource)
     env = resource._env
     busy = waiting = -1
     capacity = math.nan
+    share = 0.0
+    # SimPy appends each new user, so the last one shows a job that took over from another.
+    newest = None
 
     def read() -> None:
-        nonlocal busy, waiting, capacity
-        if len(resource.users) != busy or sized._capacity != capacity:
-            busy, waiting, capacity = len(resource.users), len(resource.queue), sized._capacity
+        nonlocal busy, waiting, capacity, share, newest
+        users = resource.users
+        if len(users) != busy or sized._capacity != capacity:
+            busy, capacity = len(users), sized._capacity
             if not capacity:
                 closed.add(label)
             if busy < capacity:
@@ -187,10 +209,14 @@ def resource_reader(
                 share = 1.0  # Also for a server who finishes a job past the end of the shift.
             else:
                 share = 0.0
-            observe_both(share, waiting, env._now)
-        elif len(resource.queue) != waiting:
-            waiting = len(resource.queue)
-            observe(queue, waiting, env._now)
+        elif not users or users[-1] is newest:
+            if len(resource.queue) != waiting:
+                waiting = len(resource.queue)
+                observe(None, waiting, env._now)
+            return
+        newest = users[-1] if users else None
+        waiting = len(resource.queue)
+        observe(share, waiting, env._now)
 
     return read
 

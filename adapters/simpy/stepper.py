@@ -8,7 +8,12 @@ import simpy
 from simpy.core import StopSimulation
 
 from runcontrol.adapters.simpy.intercept import PLAIN_RUN
-from runcontrol.adapters.simpy.internals import Reader, make_steps
+from runcontrol.adapters.simpy.internals import (
+    Reader,
+    instant_is_over,
+    make_steps,
+    make_steps_and_read,
+)
 from runcontrol.longrun.collect.stall_detection import next_call
 
 # Events are made in blocks between two pulses. A block doubles while it takes under this long.
@@ -16,11 +21,26 @@ _PULSE_SECONDS = 0.02
 _MOST_STEPS_A_PULSE = 1024
 
 
+def _joined(readers: list[Reader]) -> Reader | None:
+    """One function that calls all the readers, if there are any."""
+
+    def read_all() -> None:
+        for read in readers:
+            read()
+
+    if len(readers) > 1:
+        return read_all
+    return readers[0] if readers else None
+
+
 class SimPyStepper:
     """Steps the environment itself, so nothing of ours ever stands in the model's schedule.
 
     `stopped` is what the model raised to end the last `advance`, if it did. `turns` has an item
     for each step of the present block, and emptying it ends the block.
+
+    A level is read after each step, or only after each instant: the last event at its time. That
+    is as exact, since a level that lasts no time adds nothing to an average.
     """
 
     def __init__(self, env: simpy.Environment) -> None:
@@ -28,8 +48,8 @@ class SimPyStepper:
         self.halted = False
         self.stopped: StopSimulation | None = None
         self.turns: list[None] = []
-        self.readers: list[Reader] = []
-        self.read: Reader = self._read_all
+        self.step_readers: list[Reader] = []
+        self.instant_readers: list[Reader] = []
         self.bare_step = env.step
 
     def now(self) -> float:
@@ -41,12 +61,14 @@ class SimPyStepper:
 
     def advance(self, until: float, pulse: Callable[[], None]) -> bool:
         self.halted, self.stopped = False, None
-        self.read()  # The model may have been changed from outside.
+        self._read_all()  # The model may have been changed from outside.
         try:
             self._step_in_blocks(until, pulse)
         except StopSimulation as stop:
             self.stopped = stop
             return False
+        finally:
+            self._read_if_instant_is_over()  # A step that raised an error was not read.
         if self.halted:
             return True
         if self.env.peek() == math.inf:
@@ -59,12 +81,17 @@ class SimPyStepper:
             PLAIN_RUN(self.env, until)
 
     def after_each_step(self, read: Reader) -> None:
-        if not self.readers:
+        self._add_reader(read, self.step_readers)
+
+    def after_each_instant(self, read: Reader) -> None:
+        self._add_reader(read, self.instant_readers)
+
+    def _add_reader(self, read: Reader, readers: list[Reader]) -> None:
+        if not self.step_readers and not self.instant_readers:
             # The levels must also be read when a plain `env.run` makes the steps.
             self.bare_step = self.env.step
             self.env.step = self._step_and_read  # type: ignore[method-assign]
-        self.readers.append(read)
-        self.read = read if len(self.readers) == 1 else self._read_all
+        readers.append(read)
         self.turns.clear()  # A block that is under way would not call the new reader.
         read()
 
@@ -77,24 +104,40 @@ class SimPyStepper:
             began = time.monotonic()
             if env.peek() < stall_check:
                 self._step(steps, min(stall_check, until))
+                self._read_after_step()  # The last step may have added a reader.
             else:
                 self._step(1, until)
-            self.read()
+                self._read_all()  # This very event may have ended a long silence.
             pulse()
             quick = time.monotonic() - began < _PULSE_SECONDS
             steps = min(2 * steps, _MOST_STEPS_A_PULSE) if quick else 1
 
     def _step(self, steps: int, until: float) -> None:
-        self.turns = [None] * steps
-        if self.env.step == self._step_and_read:
-            make_steps(self.env, self.bare_step, self.read, self.turns, until)
+        env, self.turns = self.env, [None] * steps
+        if env.step == self._step_and_read:
+            readers = _joined(self.step_readers), _joined(self.instant_readers)
+            make_steps_and_read(env, self.bare_step, self.turns, until, *readers)
         else:
-            make_steps(self.env, self.env.step, None, self.turns, until)
+            make_steps(env, env.step, self.turns, until)
 
     def _step_and_read(self) -> None:
-        self.bare_step()
-        self.read()
+        try:
+            self.bare_step()
+        except Exception:  # Also the end of `env.run`. The next run may move the clock at once.
+            self._read_if_instant_is_over()
+            raise
+        self._read_after_step()
+
+    def _read_after_step(self) -> None:
+        for read in self.step_readers:
+            read()
+        self._read_if_instant_is_over()
+
+    def _read_if_instant_is_over(self) -> None:
+        if self.instant_readers and instant_is_over(self.env):
+            for read in self.instant_readers:
+                read()
 
     def _read_all(self) -> None:
-        for read in self.readers:
+        for read in self.step_readers + self.instant_readers:
             read()
