@@ -28,8 +28,8 @@ WAYS = [
     ("observe", "SimPy M/M/1 with `observe`, against one that records nothing", "+5%", "+2%"),
     ("timer", "the same with `timer`", "+8%", "+4%"),
     ("visit", "the same with `visit`", "+12%", "+6%"),
-    ("watch", "the same with `watch` on its `Resource`", "+30%", "+15%"),
-    ("watch_random", "the same with `timer` and `watch_random`", "+25%", "+10%"),
+    ("watch", "the same with `watch` on its `Resource`", "+20%", "+10%"),
+    ("watch_random", "the same with `timer` and `watch_random`", "+18%", "+8%"),
 ]
 
 
