@@ -28,13 +28,14 @@ class Columns(NamedTuple):
     """Running totals that stay near zero whatever the model does, with a row for each moment.
 
     Each column is of one of the `inputs`, and is weighted by one of the run's `levels`. Those count
-    from 1, and 0 is for the work in process or for no weight. A column is `stated` if the user
-    gave the mean of its input.
+    from 1, and 0 is for the work in process or for no weight. The `main` columns are those of the work in
+    process. A column is `stated` if the user gave the mean of its input.
     """
 
     totals: Floats
     inputs: Codes
     levels: Codes
+    main: NDArray[np.bool_]
     stated: NDArray[np.bool_]
 
 
@@ -77,33 +78,31 @@ class ControlFit:
 
 
 def fit_controls(
-    edges: Floats, sums: Floats, controls: Controls, c: Calibration, step=1
+    edges: Floats, sums: Floats, controls: Controls, c: Calibration
 ) -> ControlFit | None:
     """The fit to a series whose deviations add up to `sums` at the positions `edges`."""
-    positions, (totals, inputs, levels, stated) = controls
+    positions, (totals, inputs, levels, main, stated) = controls
     positions = np.minimum(positions, edges[-1])
     # Draws come before the output that they cause, so a row runs on until the series has moved.
-    moments = np.flatnonzero((np.diff(positions, prepend=-1) > 0) & (positions >= edges[0]))[::step]
-    if len(moments) <= c.fewest_rows // step:
+    moments = np.flatnonzero((np.diff(positions, prepend=-1) > 0) & (positions >= edges[0]))
+    if len(moments) <= c.fewest_rows:
         return None
     # The first row leaves out the draws of a warm-up, and the last takes in the latest ones.
-    moments[0], moments[-1] = moments[1] - step, len(positions) - 1
+    moments[0], moments[-1] = moments[1] - 1, len(positions) - 1
     values = np.diff(np.interp(positions[moments], edges, sums))
     columns = np.diff(totals[moments], axis=0)
     size, varied = edges[-1] - positions[moments[0]], columns.any(axis=0)
 
     def fit_to(chosen: NDArray[np.bool_]) -> ControlFit:
         own = columns[:, chosen]
-        pseudo = pseudo_values(values, own) / size
-        deviations, rows = pseudo - pseudo.mean(), len(pseudo)
-        variance = max(rows * initial_sequence(deviations), float(deviations @ deviations) / 2)
+        left = unexplained(values, own)
+        # The noisier the fit, the more it keeps to the main columns.
+        shrinkage = np.where(main[chosen], 0, left * len(values) / 2)
+        both = [_jackknifed(values, own, shrinkage, first) for first in (2, 3)]
+        shift, error, skew, *extra = np.mean(both, axis=0).tolist()
         doubtful = _off_their_means(columns[:, chosen & stated], c)
-        skew = skewness(pseudo) / rows**0.5
-        d=deviations; v=float(d@d)
-        extra=(v, rows*batched_sequence(d,4), float((d**4).sum())/v/v, own.shape[1], _off_their_means(own,c), unexplained(values,own))
-        return ControlFit(
-            float(pseudo.sum()), variance, skew, doubtful, values, own, inputs[chosen],extra
-        )
+        extra=(extra[0]/size**2,extra[1]/size**2,extra[2],own.shape[1],_off_their_means(own,c),left)
+        return ControlFit(shift / size, error / size**2, skew, doubtful, values, own, inputs[chosen],extra)
 
     plain = varied & (levels == 0)
     always = plain & (inputs == OF_STATE)
@@ -120,6 +119,19 @@ def fit_controls(
     return wider if wider.variance * c.level_gain < fit.variance else fit
 
 
+def _jackknifed(values: Floats, columns: Floats, shrinkage: Floats, first: int) -> tuple[float, ...]:
+    """The corrected total, its variance and its skewness, from the rows in pairs after the `first`.
+
+    An effect that spills into the next row is lost to the fit, so rows are paired in both ways.
+    """
+    starts = np.append(0, np.arange(first, len(values) - 1, 2))
+    pseudo = pseudo_values(np.add.reduceat(values, starts), np.add.reduceat(columns, starts), shrinkage)
+    deviations, rows = pseudo - pseudo.mean(), len(pseudo)
+    variance = max(rows * initial_sequence(deviations), float(deviations @ deviations) / 2)
+    d=deviations; v=float(d@d)
+    return float(pseudo.sum()), variance, skewness(pseudo) / rows**0.5, v, rows*batched_sequence(d,3), float((d**4).sum())/v/v
+
+
 def _within_reach(
     values: Floats,
     columns: Floats,
@@ -132,12 +144,12 @@ def _within_reach(
     Fitting p slopes to n rows multiplies the variance by about n / (n − p).
     """
     rows = len(values)
-    if 4 * np.count_nonzero(offered) <= rows or np.array_equal(offered, always):
+    if 3 * np.count_nonzero(offered) <= rows or np.array_equal(offered, always):
         return offered
     chosen = always
     for group in groups[offered][telling_columns(values, columns[:, offered])]:
         more = chosen | (offered & (groups == group))
-        if 2 * np.count_nonzero(more) > rows:
+        if 3 * np.count_nonzero(more) > rows:
             break
         chosen = more
     return chosen

@@ -42,6 +42,7 @@ class InputSummary:
 
     def __init__(self, inputs: InputTotals, c: Calibration) -> None:
         sums, weight = inputs.so_far()
+        self.calibration = c
         self.inputs, self.named, self.sums = inputs, inputs.named, sums
         self.now, self.counts = checkpoint_row(sums, weight), sums[:, COUNT]
         self.often_drawn = self.counts >= c.fewest_draws
@@ -107,18 +108,25 @@ class InputSummary:
         usable = np.flatnonzero(~self.wrong & self.often_drawn & ~idle)
         swings = usable[self.exact[usable] & ~self.wrong_spread[usable]]
         plain = checkpoints[:, 1 + 3 * usable]
-        totals, inputs = [plain, checkpoints[:, 3 + 3 * swings]], [usable, swings]
-        weighted_by = [0] * (len(usable) + len(swings))
         in_process = np.column_stack((checkpoints[:, 0], checkpoints[:, 2::3]))
-        for number, rows in enumerate([in_process, *levels]):
-            centre = rows[len(rows) // 2 :, 0].mean()
-            weights = rows[:, :1] - centre
-            totals += [rows[:, 1 + usable] - centre * plain, weights, weights**2]
+        totals, inputs = [], []
+        for rows in (in_process, *levels):
+            later = rows[len(rows) // 2 :, 0]
+            weights = rows[:, :1] - later.mean()
+            # A draw matters a little even in an empty model, and a weight's own zero may be anywhere.
+            zero = later.mean() - self.calibration.weight_offset * (later.std() or 1.0)
+            totals += [rows[:, 1 + usable] - zero * plain, weights, weights**2]
             inputs += [usable, np.full(2, OF_STATE)]
-            weighted_by += [number] * (len(usable) + 2)
-        codes = np.concatenate(inputs)
-        stated = np.isin(codes, [source.code for source in self.named.values() if source.stated])
-        return Columns(np.hstack(totals), codes, np.array(weighted_by), stated)
+        each = len(usable) + 2
+        weighted_by = np.repeat(np.arange(len(inputs) // 2), each)
+        codes = np.concatenate([*inputs, usable, swings])
+        return Columns(
+            totals=np.hstack([*totals, plain, checkpoints[:, 3 + 3 * swings]]),
+            inputs=codes,
+            levels=np.pad(weighted_by, (0, len(usable) + len(swings))),
+            main=np.arange(len(codes)) < each,
+            stated=np.isin(codes, [each.code for each in self.named.values() if each.stated]),
+        )
 
     def notes(self) -> Iterator[str]:
         found = self.inputs.generators

@@ -32,16 +32,18 @@ def telling_columns(values: Floats, columns: Floats) -> list[int]:
     return picked
 
 
-def pseudo_values(values: Floats, columns: Floats) -> Floats:
+def pseudo_values(values: Floats, columns: Floats, shrinkage: Floats | float = 0.0) -> Floats:
     """The jackknife of the total of `values` less its regression on `columns`, row by row.
 
     Their sum is that total without the bias of a fit to the same rows, and their spread shows
     its error, that of the fit included. A row that would steer the fit alone weighs less in it.
     Lavenberg and Welch (1981) describe the jackknife for control variates.
+
+    A slope's `shrinkage` holds it to zero as firmly as so many rows would (Hoerl and Kennard, 1970).
     """
     scaled = _standardised(columns)
     design = np.column_stack((np.ones(len(values)), scaled))
-    ridge = np.diag([0.0, *[_RIDGE] * scaled.shape[1]])
+    ridge = np.diag(np.append(0.0, np.full(scaled.shape[1], _RIDGE) + shrinkage))
     leverages = np.einsum("ij,ij->i", design @ np.linalg.inv(design.T @ design + ridge), design)
     weighted = design * np.minimum(2 * leverages.mean() / leverages, 1)[:, None]
     influences = weighted @ np.linalg.inv(weighted.T @ design + ridge)

@@ -154,6 +154,7 @@ class LongRunNumbers:
     # The fewest rows for the regression, and the fewest draws of an input that is used in it.
     fewest_rows: int = 48
     fewest_draws: int = 30
+    weight_offset: float = 1.5
     level_gain: float = 1.5
     # The chance of dropping a control whose stated mean is right.
     false_alarms: float = 1e-4
