@@ -3,6 +3,7 @@
 The parameters have the names of the methods' own.
 A law raises `ValueError` where there is no mean that a run's draws would come close to, or where
 the library's arithmetic is too coarse to keep to it. Such draws are not observed.
+Given Python's own numbers, a law must do nothing of which numpy would warn.
 """
 
 import math
@@ -31,6 +32,9 @@ _SCALE_FREE |= {"paretovariate"}
 _RESOLUTION = 1e4
 # Past these, the libraries' algorithms or the formulas here lose their digits.
 _LARGEST_COUNT, _LARGEST_SHAPE, _LEAST_BETA_SHAPE = 1e10, 1e4, 0.05
+# The types of argument that a law takes as they are.
+_PLAIN = frozenset([float, int, bool, type(None)])
+_FLOAT_ROUNDING = math.ulp(1.0)
 
 
 def _uniform(low: Any, high: Any) -> Moments:
@@ -49,8 +53,10 @@ def _triangular(low: Any, mode: Any, high: Any) -> Moments:
 
 
 def _lognormal(mu: Any, sigma: Any) -> Moments:
-    mean = np.exp(mu + sigma**2 / 2)
-    return mean, mean**2 * np.expm1(sigma**2)
+    arrays = isinstance(mu, np.ndarray) or isinstance(sigma, np.ndarray)
+    library: Any = np if arrays else math
+    mean = library.exp(mu + sigma**2 / 2)
+    return mean, mean**2 * library.expm1(sigma**2)
 
 
 def _gamma(shape: Any, scale: Any) -> Moments:
@@ -58,13 +64,14 @@ def _gamma(shape: Any, scale: Any) -> Moments:
 
 
 def _beta(a: Any, b: Any) -> Moments:
-    _require(np.minimum(a, b) >= _LEAST_BETA_SHAPE)
+    _require((a >= _LEAST_BETA_SHAPE) & (b >= _LEAST_BETA_SHAPE))
     return a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))
 
 
 def _weibull(shape: Any, scale: Any) -> Moments:
     _require((shape > 0) & (shape < _LARGEST_SHAPE))
-    first, second = special.gamma(1 + 1 / shape), special.gamma(1 + 2 / shape)
+    gamma: Any = special.gamma if isinstance(shape, np.ndarray) else math.gamma
+    first, second = gamma(1 + 1 / shape), gamma(1 + 2 / shape)
     return scale * first, scale**2 * (second - first**2)
 
 
@@ -74,7 +81,7 @@ def _pareto(shape: Any, least: int) -> Moments:
 
 
 def _binomial(n: Any, p: Any) -> Moments:
-    _require((n == np.trunc(n)) & (n < _LARGEST_COUNT))
+    _require((n % 1 == 0) & (n < _LARGEST_COUNT))
     return n * p, n * p * (1 - p)
 
 
@@ -108,7 +115,7 @@ def _integers(
 
 
 def _require(condition: Any) -> None:
-    if not np.all(condition):
+    if condition is not True and not np.all(condition):
         raise ValueError("no usable mean")
 
 
@@ -157,7 +164,7 @@ NUMPY: dict[str, Law] = {
         (math.pi * scale) ** 2 / 6,
     ),
     "poisson": lambda lam=1.0, *_, **__: _counted(lam, lam),
-    "binomial": lambda n, p, *_, **__: _binomial(np.trunc(n), p),
+    "binomial": lambda n, p, *_, **__: _binomial(n // 1, p),
     "geometric": lambda p, *_, **__: _counted(1 / p, (1 - p) / p**2),
     "negative_binomial": lambda n, p, *_, **__: _counted(n * (1 - p) / p, n * (1 - p) / p**2),
 }
@@ -176,23 +183,37 @@ def moments_of(law: Law, args: Any, named: Any, value: Any) -> Moments | None:
 
     They are two floats, or arrays if they differ within the draw.
     """
+    try:
+        for given in (*args, *named.values()) if named else args:
+            if type(given) not in _PLAIN:
+                return _moments_by_numpy(law, args, named, value)
+        mean, variance = law(*args, **named) if named else law(*args)
+        return (float(mean), float(variance)) if _usable(mean, variance, value) else None
+    except (ArithmeticError, AttributeError, TypeError, ValueError):
+        return None
+
+
+def _moments_by_numpy(law: Law, args: Any, named: Any, value: Any) -> Moments | None:
+    """The slower way, for arguments that may be arrays or numpy's own numbers."""
     # These subtract their arguments in the arguments' own type, in which that may wrap round.
     if law in (STANDARD["uniform"], STANDARD["triangular"]) and any(
         map(_is_narrow_integer, (*args, *named.values()))
     ):
         return None
-    try:
-        with np.errstate(all="ignore"):
-            mean, variance = law(*map(_numeric, args), **{k: _numeric(named[k]) for k in named})
-            size = abs(mean) + variance
-            least_spread = _RESOLUTION * _rounding(value) * abs(mean)
-            usable = (size < MAX_VALUE) & (variance >= least_spread * least_spread)
-            if isinstance(size, np.ndarray):
-                constant = (variance == 0) & (size < MAX_VALUE)
-                return (mean + 0 * size, variance + 0 * size) if np.all(usable | constant) else None
-            return (float(mean), float(variance)) if usable else None
-    except (ArithmeticError, AttributeError, TypeError, ValueError):
-        return None
+    with np.errstate(all="ignore"):
+        mean, variance = law(*map(_numeric, args), **{k: _numeric(named[k]) for k in named})
+        usable, size = _usable(mean, variance, value), abs(mean) + variance
+        if isinstance(size, np.ndarray):
+            constant = (variance == 0) & (size < MAX_VALUE)
+            return (mean + 0 * size, variance + 0 * size) if np.all(usable | constant) else None
+        return (float(mean), float(variance)) if usable else None
+
+
+def _usable(mean: Any, variance: Any, value: Any) -> Any:
+    """Whether the draw is neither too large to be summed, nor lost in the rounding of its mean."""
+    rounding = _FLOAT_ROUNDING if type(value) is float else _rounding(value)
+    least_spread = _RESOLUTION * rounding * mean
+    return (abs(mean) + variance < MAX_VALUE) & (variance >= least_spread * least_spread)
 
 
 def is_standardised(method: str, mean: float, variance: float) -> bool:
@@ -210,12 +231,14 @@ def _rounding(value: Any) -> float:
     dtype = getattr(value, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8:
         return float(np.finfo(dtype).eps)
-    return math.ulp(1.0)
+    return _FLOAT_ROUNDING
 
 
 def _numeric(given: Any) -> Any:
     """A sequence as an array, and a number as Python's own, which cannot overflow in a law."""
-    if type(given) in (float, int) or isinstance(given, type | np.dtype | str | None):
+    if type(given) is np.float64:
+        return float(given)
+    if type(given) in _PLAIN or isinstance(given, type | np.dtype | str):
         return given
     array = np.asarray(given)
     return array.item() if array.size == 1 else array.astype(float)
