@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from types import BuiltinMethodType, MethodType, ModuleType
+from types import BuiltinMethodType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -28,11 +28,9 @@ _lock = threading.RLock()
 
 
 class _ThreadRoute(threading.local):
-    """Each thread has its own attributes, which lead nowhere until its run sets them."""
+    """A `Route` for each thread, which leads nowhere until its run sets it."""
 
-    def __init__(self) -> None:
-        self.shortcuts: dict[int, tuple[Any, ...]] = {}
-        self.take: Callable[..., None] = lambda *_: None
+    recorder: Any = SimpleNamespace(idle=True)
 
 
 class _ScipyGenerator:
@@ -79,7 +77,7 @@ class ModulePatch:
 
         `namespaces` are globals that may be no module's, as those of code sent to a worker are.
         """
-        before = [(route, route.shortcuts, route.take) for route in self._routes.values()]
+        before = [(route, route.recorder) for route in self._routes.values()]
         with _lock:
             self._runs += 1
         try:
@@ -87,12 +85,11 @@ class ModulePatch:
                 self._replace(namespaces)
             for method, route in self._routes.items():
                 if self._keeps_to_law(method):
-                    own = recorder(method)
-                    route.shortcuts, route.take = own.shortcuts, own.take
+                    route.recorder = recorder(method)
             yield
         finally:
-            for route, shortcuts, take in before:
-                route.shortcuts, route.take = shortcuts, take
+            for route, earlier in before:
+                route.recorder = earlier
             with _lock:
                 self._runs -= 1
                 if not self._runs:

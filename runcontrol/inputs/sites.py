@@ -1,7 +1,7 @@
 """Which input a draw belongs to: by its place in the code, its arguments and its object."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from inspect import CO_GENERATOR
 from traceback import walk_stack
@@ -12,7 +12,7 @@ import numpy as np
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.inputs.intake import Intake
-from runcontrol.inputs.laws import BRANCHING, UNIFORM, Law, is_standardised, moments_of
+from runcontrol.inputs.laws import BRANCHING, UNIFORM, Law, Moments, is_standardised, moments_of
 from runcontrol.inputs.totals import MAX_INPUTS, NUMBERED, OF_OBJECT, Input
 from runcontrol.tools.checks import MAX_VALUE
 from runcontrol.tools.frames import in_library, in_runcontrol, where
@@ -26,6 +26,8 @@ _MOST_OBJECTS = 32
 _MOST_NAMED = 256
 # In place of an object's id: no object, or one that is not told from the others.
 _ANY_OBJECT = 0
+# A sample that judges a tail is so large that this many of its draws are expected there.
+_DRAWS_IN_TAIL = 20
 
 
 class DrawMethod(NamedTuple):
@@ -42,16 +44,6 @@ class _Variant(NamedTuple):
     mean: float
     variance: float
     owner: int
-
-
-class _Distribution(NamedTuple):
-    """That of an input's latest draw, with the input's `scale`."""
-
-    method: str
-    mean: float
-    variance: float
-    scale: float
-    single: bool
 
 
 @dataclass(slots=True)
@@ -95,30 +87,55 @@ class _Site:
             self.mixed.pop(owner).ignored = True
 
 
+class Origin(NamedTuple):
+    """The line that asked for a draw, and the id of the object whose method drew."""
+
+    site: _Site
+    owner: int
+
+
 class Sites:
-    """The places at which one model draws."""
+    """The places at which one model draws.
+
+    Attributes
+    ----------
+    objects
+        By id, all that have been told from others. They are held, so that the ids stay their own.
+    caches
+        They hold what `locate` gave, and are emptied when it would give something else.
+    distributions
+        By an input's code: the method and moments of its latest draw, and whether that was single.
+    """
 
     def __init__(self, intake: Intake) -> None:
         self.intake = intake
         self.drew = False
+        self.objects: dict[int, object] = {}
+        self.caches: list[dict[Any, Any]] = []
+        self.distributions: dict[int, tuple[str, Moments, bool]] = {}
         self._sites: dict[object, _Site] = {}
-        self._distributions: dict[int, _Distribution] = {}
-        # Objects are held, so that no other comes to have the same id.
-        self._named: dict[int, tuple[object, str]] = {}
+        self._named: dict[int, str] = {}
         # By the id of a method's code: the objects that have drawn in it, or None if too many.
-        self._objects: dict[int, dict[int, object] | None] = {}
+        self._owners: dict[int, set[int] | None] = {}
 
     def name_object(self, holder: object, name: str) -> None:
         """Have the inputs that this object's methods draw go by that name."""
         if id(holder) not in self._named and len(self._named) < _MOST_NAMED:
-            taken = {name for _, name in self._named.values()}
-            self._named[id(holder)] = holder, _unused(name, " ", taken)
+            self._named[id(holder)] = _unused(name, " ", set(self._named.values()))
+            self.objects[id(holder)] = holder
+            self._empty_caches()
+
+    def _empty_caches(self) -> None:
+        for cache in self.caches:
+            cache.clear()
 
     def observe(
-        self, frame: FrameType, method: DrawMethod, value: Any, args: Any, named: Any
-    ) -> tuple[float, float, float] | None:
-        """Take a draw. Gives its input's code, mean and scale, if the next can skip this."""
-        self.drew = True
+        self, origin: Origin, method: DrawMethod, value: Any, args: Any, named: Any
+    ) -> tuple[Input, Any] | None:
+        """Take a draw. Gives its input and its mean, if the next can skip this.
+
+        An exact input takes all further draws with these arguments, and any other all from there.
+        """
         moments, count = moments_of(method.law, args, named, value), getattr(value, "size", 1)
         if moments is None or not count:
             return None
@@ -126,74 +143,70 @@ class Sites:
         deviation = _deviation(value, mean)
         if not abs(deviation) < MAX_VALUE:
             return None
-        own_frame, owner = self._origin(frame)
-        site = self._site(frame, own_frame, method.name)
+        site, owner = origin
         source = self._source(site, owner, mean, variance, single=count == 1)
         if source is None:
             return None
-        c = self.intake.calibration
-        counting = source.drawn < c.events
+        counting = not self._is_usual(source)
         usual = self.intake.count(source, count)
         if counting:
             site.redraws = site.redraws and self._is_redraw(method, moments, count, args, named)
-            site.choose_holders(c)
+            site.choose_holders(self.intake.calibration)
         if isinstance(mean, float):
-            latest = _Distribution(method.name, mean, variance, source.scale, count == 1)
-            self._distributions[source.code] = latest
+            self.distributions[source.code] = method.name, moments, count == 1
         self.intake.add(source, deviation)
-        if usual and source.exact and not getattr(value, "ndim", 0):
-            return float(source.code), mean, source.scale
+        if usual and (source.exact or not self._has_usual_variant(site, owner)):
+            return source, mean
         return None
 
-    def context_of(self, frame: FrameType) -> Callable[[FrameType], Hashable]:
-        """A function of the frame that tells apart the inputs which one call draws."""
-        if in_library(frame):
-            return self._origin_key
-        return self._object_key if _is_method(frame.f_code) else _caller_key
+    def _is_usual(self, source: Input) -> bool:
+        return source.drawn >= self.intake.calibration.events
 
-    def _origin_key(self, frame: FrameType) -> Hashable:
-        own_frame, owner = self._origin(frame)
-        return id(own_frame.f_code), own_frame.f_lasti, _caller_key(own_frame), owner
+    def _has_usual_variant(self, site: _Site, owner: int) -> bool:
+        variants = site.variants.items()
+        return any(v.owner == owner and self._is_usual(source) for v, source in variants)
 
-    def _object_key(self, frame: FrameType) -> Hashable:
-        """Every draw in a method pays for this, so it skips `_owner` for a known object."""
-        back, owner = frame.f_back, id(frame.f_locals.get("self"))
-        if owner not in self._named and owner not in (self._objects.get(id(frame.f_code)) or ()):
-            owner = self._owner(frame)
-        return (id(back.f_code), back.f_lasti, owner) if back else owner
-
-    def _origin(self, frame: FrameType) -> tuple[FrameType, int]:
-        """The model's frame that asked for a draw, and the id of the object whose method drew.
+    def locate(
+        self, drawing: FrameType, method: str
+    ) -> tuple[Origin, list[FrameType], FrameType | None]:
+        """A draw's origin, the frames on which that depends, and the one whose object it has.
 
         A simulator may draw with no code of the model's in between, and then the frame that drew
         stands in. What started the run is never looked at, since that differs between workers.
         """
-        owner, outer = None, frame
-        while not in_runcontrol(outer):
-            if owner is None and _is_method(outer.f_code):
-                owner = self._owner(outer)
-            if not in_library(outer):
-                return outer, owner or _ANY_OBJECT
-            if outer.f_back is None:
+        self.drew = True
+        frames, asking, of_object = [], drawing, None
+        for frame, _ in walk_stack(drawing):
+            frames.append(frame)
+            if in_runcontrol(frame):
                 break
-            outer = outer.f_back
-        return frame, owner or _ANY_OBJECT
+            if of_object is None and _is_method(frame.f_code):
+                of_object = frame
+            if not in_library(frame):
+                asking = frame
+                if frame.f_back and not frame.f_code.co_flags & CO_GENERATOR:
+                    frames.append(frame.f_back)
+                break
+        owner = self._owner(of_object) if of_object else _ANY_OBJECT
+        return Origin(self._site(drawing, asking, method), owner), frames, of_object
 
     def _owner(self, frame: FrameType) -> int:
         holder = frame.f_locals.get("self")
         owner = id(holder)
         if owner in self._named:
             return owner
-        seen = self._objects.setdefault(id(frame.f_code), {})
+        seen = self._owners.setdefault(id(frame.f_code), set())
         if seen is None:
             return _ANY_OBJECT
         if owner not in seen and len(seen) == _MOST_OBJECTS:
-            self._objects[id(frame.f_code)] = None
+            self._owners[id(frame.f_code)] = None
             for site in self._sites.values():
                 if any(code is frame.f_code for code in site.codes):
-                    site.forget(set(seen))
+                    site.forget(seen)
+            self._empty_caches()
             return _ANY_OBJECT
-        seen[owner] = holder
+        seen.add(owner)
+        self.objects[owner] = holder
         return owner
 
     def _site(self, drawing: FrameType, frame: FrameType, method: str) -> _Site:
@@ -211,16 +224,19 @@ class Sites:
     def _source(
         self, site: _Site, owner: int, mean: Any, variance: Any, *, single: bool
     ) -> Input | None:
-        if owner in site.mixed:
-            return site.mixed[owner]
+        mixed = site.mixed.get(owner)
         if single and isinstance(mean, float):
             variant = _Variant(mean, variance, owner)
-            if variant in site.variants:
-                return site.variants[variant]
-            if not variance:
-                return None
+            source = site.variants.get(variant)
+            # A variant that was usual before the arguments began to vary keeps its own input.
+            if source and (not mixed or self._is_usual(source)):
+                return source
+            if mixed or not variance:
+                return mixed
             if sum(other.owner == owner for other in site.variants) < _MOST_VARIANTS:
                 return self._open_variant(site, variant)
+        if mixed:
+            return mixed
         scale = math.sqrt(float(np.mean(variance))) or 1.0
         source = self._open(site, owner, site.method, scale, exact=False)
         if source:
@@ -247,7 +263,7 @@ class Sites:
             return None
         name = f"{what} {site.label}"
         if owner in self._named:
-            name += OF_OBJECT + self._named[owner][1]
+            name += OF_OBJECT + self._named[owner]
         source = inputs.open(_unused(name, NUMBERED, inputs.named), scale, exact=exact)
         source.ignored = site.ignored
         return source
@@ -265,16 +281,18 @@ class Sites:
         if latest is None or method.name in BRANCHING | UNIFORM or not isinstance(mean, float):
             return False
         code, deviation = latest
-        before = self._distributions.get(code)
-        if before is None or before[:3] != (method.name, mean, variance):
+        if code not in self.distributions:
             return False
-        if count > 1 or not before.single:
+        name, moments_before, single = self.distributions[code]
+        if (name, moments_before) != (method.name, moments):
+            return False
+        if count > 1 or not single:
             # A block shows no tail, so the same arguments must vouch for the same size of draw.
-            return not before.single and not is_standardised(method.name, mean, variance)
+            return not single and not is_standardised(method.name, mean, variance)
         c = self.intake.calibration
-        sample = _spare_sample(method, args, named, c.tail_sample)
-        rejected = mean + deviation * before.scale
-        slack = 1e-9 * before.scale
+        sample = _spare_sample(method, args, named, round(_DRAWS_IN_TAIL / c.rejected_tail))
+        scale = list(self.intake.inputs().named.values())[code].scale
+        rejected, slack = mean + deviation * scale, 1e-9 * scale
         tail = min(np.mean(sample <= rejected + slack), np.mean(sample >= rejected - slack))
         return bool(tail <= c.rejected_tail)
 
@@ -325,8 +343,3 @@ def _helped(frame: FrameType) -> FrameType | None:
     if back is None or frame.f_code.co_flags & CO_GENERATOR:
         return None
     return None if in_library(frame) or in_library(back) else back
-
-
-def _caller_key(frame: FrameType) -> Hashable:
-    back = frame.f_back
-    return back and (id(back.f_code), back.f_lasti)

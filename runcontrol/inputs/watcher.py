@@ -17,7 +17,7 @@ from runcontrol.inputs.generators import (
 )
 from runcontrol.inputs.intake import Intake
 from runcontrol.inputs.modules import Namespace, patch_of
-from runcontrol.inputs.recorder import Recorder, watched_method
+from runcontrol.inputs.recorder import Recorder, Route, watched_method
 from runcontrol.inputs.search import Search
 from runcontrol.inputs.sites import DrawMethod, Sites
 from runcontrol.tools.frames import in_library
@@ -97,7 +97,7 @@ class Watcher:
                 self._namespaces[id(frame.f_globals)] = frame.f_globals
 
     def _wrap(self, plain: Callable[..., Any], method: DrawMethod) -> Callable[..., Any]:
-        return watched_method(plain, self._recorder(method))
+        return watched_method(plain, Route(self._recorder(method)))
 
     def _recorder(self, method: DrawMethod) -> Recorder:
         if method not in self._recorders:
