@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from operator import itemgetter
 from typing import Any, ClassVar
+from weakref import WeakSet
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD, Law
 from runcontrol.inputs.recorder import plain_method
 from runcontrol.inputs.sites import DrawMethod
 
-# Gives the watched form of a generator's bound method.
+# Gives the form of a generator's bound method that the model is to call.
 Wrap = Callable[[Callable[..., Any], DrawMethod], Callable[..., Any]]
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
@@ -36,6 +37,19 @@ def generator_of(plain: Any) -> Any:
     return plain
 
 
+class Family:
+    """The stand-ins that have their methods from one `wrap`, for as long as they are in use."""
+
+    def __init__(self, wrap: Wrap) -> None:
+        self.wrap = wrap
+        self.members: WeakSet[StandIn] = WeakSet()
+
+    def rebind(self) -> None:
+        """Have each ask `wrap` for its methods again."""
+        for stand_in in list(self.members):
+            stand_in._bind()
+
+
 class StandIn:
     """Has no state of its own: every attribute is that of the generator or module `_plain`."""
 
@@ -43,10 +57,11 @@ class StandIn:
     _laws: ClassVar[dict[str, Law]]
     _spare: ClassVar[Callable[[], Any]]
     _plain: Any
-    _wrap: Wrap
+    _family: Family
 
-    def __init__(self, plain: Any, wrap: Wrap) -> None:
-        vars(self).update(_plain=plain, _wrap=wrap)
+    def __init__(self, plain: Any, family: Family) -> None:
+        vars(self).update(_plain=plain, _family=family)
+        family.members.add(self)
         self._bind()
 
     def _bind(self) -> None:
@@ -55,7 +70,8 @@ class StandIn:
                 continue
             method = plain_method(getattr(self._plain, name, None))
             if name in self._laws and self._keeps_to_law(method, name):
-                method = self._wrap(method, DrawMethod(name, self._laws[name], type(self)._spare))
+                drawing = DrawMethod(name, self._laws[name], type(self)._spare)
+                method = self._family.wrap(method, drawing)
             if callable(method):
                 vars(self)[name] = method
 
@@ -105,20 +121,20 @@ class WatchedGenerator(StandIn, np.random.Generator):
 
     _base, _laws, _spare = np.random.Generator, NUMPY, partial(np.random.default_rng, 0)
 
-    def __init__(self, plain: Any, wrap: Wrap) -> None:
+    def __init__(self, plain: Any, family: Family) -> None:
         np.random.Generator.__init__(self, plain.bit_generator)
-        super().__init__(plain, wrap)
+        super().__init__(plain, family)
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        return [stand_in_for(child, self._wrap) for child in self._plain.spawn(n_children)]
+        return [stand_in_for(child, self._family) for child in self._plain.spawn(n_children)]
 
 
 class WatchedRandomState(StandIn, np.random.RandomState):
     _base, _laws, _spare = np.random.RandomState, LEGACY, partial(np.random.RandomState, 0)
 
-    def __init__(self, plain: Any, wrap: Wrap) -> None:
+    def __init__(self, plain: Any, family: Family) -> None:
         np.random.RandomState.__init__(self, generator_of(plain)._bit_generator)
-        super().__init__(plain, wrap)
+        super().__init__(plain, family)
 
     def _builds_on(self, name: str) -> frozenset[str]:
         return frozenset([name, _LEGACY_CALLS.get(name, name)])
@@ -146,7 +162,7 @@ def is_generator(thing: object) -> bool:
     return issubclass(type(thing), GENERATORS) or is_random_module(thing)
 
 
-def stand_in_for(plain: Any, wrap: Wrap) -> Any:
+def stand_in_for(plain: Any, family: Family) -> Any:
     """For a generator, or the module `random` or `numpy.random`.
 
     A subclass that nothing could stand in for is returned as it is.
@@ -155,7 +171,7 @@ def stand_in_for(plain: Any, wrap: Wrap) -> Any:
         return plain
     generator = generator_of(plain)
     if isinstance(generator, random.Random):
-        return WatchedRandom(plain, wrap)
+        return WatchedRandom(plain, family)
     if isinstance(generator, np.random.Generator):
-        return WatchedGenerator(plain, wrap)
-    return WatchedRandomState(plain, wrap)
+        return WatchedGenerator(plain, family)
+    return WatchedRandomState(plain, family)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from runcontrol.inputs.generators import generator_of, stand_in_for
+from runcontrol.inputs.generators import Family, generator_of, stand_in_for
 from runcontrol.inputs.recorder import Recorder, plain_method, watched_method
 from runcontrol.inputs.sites import DrawMethod
 from runcontrol.tools.frames import is_runcontrol
@@ -58,7 +58,7 @@ class ModulePatch:
         self._module, self._generator = module, generator_of(module)
         self._routes: dict[DrawMethod, _ThreadRoute] = {}
         self._replacements: dict[object, object] = {}
-        self._stand_in = stand_in_for(self._generator, self._wrap)
+        self._stand_in = stand_in_for(self._generator, Family(self._wrap))
         self._runs = 0
         self._replaced: list[tuple[Namespace, str]] = []
         self._modules_before: set[str] = set()

@@ -1,7 +1,8 @@
 """Which input a draw belongs to: by its place in the code, its arguments and its object."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from inspect import CO_GENERATOR
 from traceback import walk_stack
@@ -28,6 +29,8 @@ _MOST_NAMED = 256
 _ANY_OBJECT = 0
 # A sample that judges a tail is so large that this many of its draws are expected there.
 _DRAWS_IN_TAIL = 20
+# The name of an input that is watched, and not stated. It begins with the method that draws.
+_WATCHED_NAME = re.compile(r"(\w+)(?: of mean \S+)? in \S+ \(.*line \d+\)")
 
 
 class DrawMethod(NamedTuple):
@@ -117,6 +120,25 @@ class Sites:
         self._named: dict[int, str] = {}
         # By the id of a method's code: the objects that have drawn in it, or None if too many.
         self._owners: dict[int, set[int] | None] = {}
+        # The inputs of a loaded run that no site has taken up yet, by name without its number.
+        self._saved: dict[str, list[Input]] = {}
+        for _, name, source in self._watched_inputs():
+            self._saved.setdefault(name.partition(NUMBERED)[0], []).append(source)
+
+    def _watched_inputs(self) -> Iterator[tuple[str, str, Input]]:
+        """Each with its method and its name. Names are saved, so a loaded run has the same."""
+        inputs = self.intake.run.inputs
+        for name, source in inputs.named.items() if inputs else ():
+            match = _WATCHED_NAME.match(name)
+            if match and not source.derived:
+                yield match[1], name, source
+
+    def idle_methods(self) -> set[str]:
+        """The names of the methods that have inputs, all of which are idle."""
+        idle: dict[str, bool] = {}
+        for method, _, source in self._watched_inputs():
+            idle[method] = idle.get(method, True) and source.idle
+        return {method for method in idle if idle[method]}
 
     def name_object(self, holder: object, name: str) -> None:
         """Have the inputs that this object's methods draw go by that name."""
@@ -147,14 +169,17 @@ class Sites:
         source = self._source(site, owner, mean, variance, single=count == 1)
         if source is None:
             return None
-        counting = not self._is_usual(source)
+        counting, drawn_before = not self._is_usual(source), source.drawn > 0
         usual = self.intake.count(source, count)
         if counting:
-            site.redraws = site.redraws and self._is_redraw(method, moments, count, args, named)
+            # What came before is not known if it passed, so an earlier verdict then stands.
+            if site.redraws and not (drawn_before and self._may_have_passed(method, moments)):
+                site.redraws = self._is_redraw(method, moments, count, args, named)
             site.choose_holders(self.intake.calibration)
         if isinstance(mean, float):
             self.distributions[source.code] = method.name, moments, count == 1
-        self.intake.add(source, deviation)
+        if not source.idle:
+            self.intake.add(source, deviation)
         if usual and (source.exact or not self._has_usual_variant(site, owner)):
             return source, mean
         return None
@@ -224,9 +249,11 @@ class Sites:
     def _source(
         self, site: _Site, owner: int, mean: Any, variance: Any, *, single: bool
     ) -> Input | None:
+        variant = _Variant(mean, variance, owner) if single and isinstance(mean, float) else None
+        if self._saved:
+            self._resume(site, owner, variant)
         mixed = site.mixed.get(owner)
-        if single and isinstance(mean, float):
-            variant = _Variant(mean, variance, owner)
+        if variant:
             source = site.variants.get(variant)
             # A variant that was usual before the arguments began to vary keeps its own input.
             if source and (not mixed or self._is_usual(source)):
@@ -238,15 +265,45 @@ class Sites:
         if mixed:
             return mixed
         scale = math.sqrt(float(np.mean(variance))) or 1.0
-        source = self._open(site, owner, site.method, scale, exact=False)
+        source = self._open(site, self._name(site, owner, None), scale, exact=False)
         if source:
             site.mixed[owner] = source
         return source
 
+    def _resume(self, site: _Site, owner: int, variant: _Variant | None) -> None:
+        """Give the site the inputs that it had for such a draw before the run was saved."""
+        if variant and variant not in site.variants:
+            source = self._take_saved(site, owner, variant)
+            if source:
+                site.variants[variant] = source
+        own = site.variants.get(variant) if variant else None
+        if owner not in site.mixed and not (own and self._is_usual(own)):
+            source = self._take_saved(site, owner, None)
+            if source:
+                site.mixed[owner] = source
+
+    def _take_saved(self, site: _Site, owner: int, variant: _Variant | None) -> Input | None:
+        """Of several with one name, it is the first in the draw's scale."""
+        name = self._name(site, owner, variant)
+        for source in self._saved.get(name, ()):
+            if not variant or math.isclose(source.scale, math.sqrt(variant.variance)):
+                self._saved[name].remove(source)
+                if not self._saved[name]:
+                    del self._saved[name]
+                site.redraws = site.redraws and source.ignored
+                return source
+        return None
+
+    def _name(self, site: _Site, owner: int, variant: _Variant | None) -> str:
+        what = f"{site.method} of mean {variant.mean:.4g}" if variant else site.method
+        name = f"{what} {site.label}"
+        if owner in self._named:
+            name += OF_OBJECT + self._named[owner]
+        return name
+
     def _open_variant(self, site: _Site, variant: _Variant) -> Input | None:
         mean, variance, owner = variant
-        what = f"{site.method} of mean {mean:.4g}"
-        source = self._open(site, owner, what, math.sqrt(variance), exact=True)
+        source = self._open(site, self._name(site, owner, variant), math.sqrt(variance), exact=True)
         if source:
             site.variants[variant] = source
             source.coin = site.method in BRANCHING or (mean, variance) == (0.5, 1 / 12)
@@ -254,19 +311,21 @@ class Sites:
                 self.intake.inputs().follow(source)
         return source
 
-    def _open(
-        self, site: _Site, owner: int, what: str, scale: float, *, exact: bool
-    ) -> Input | None:
+    def _open(self, site: _Site, name: str, scale: float, *, exact: bool) -> Input | None:
         """Past the limit, draws pass through: watching must never break a model."""
         inputs = self.intake.inputs()
         if len(inputs.named) >= MAX_INPUTS:
             return None
-        name = f"{what} {site.label}"
-        if owner in self._named:
-            name += OF_OBJECT + self._named[owner]
         source = inputs.open(_unused(name, NUMBERED, inputs.named), scale, exact=exact)
         source.ignored = site.ignored
         return source
+
+    def _may_have_passed(self, method: DrawMethod, moments: Moments) -> bool:
+        """Whether an idle input draws from the same distribution."""
+        return isinstance(moments[0], float) and any(
+            source.idle and self.distributions.get(source.code) == (method.name, moments, True)
+            for source in self.intake.inputs().named.values()
+        )
 
     def _is_redraw(
         self, method: DrawMethod, moments: Any, count: int, args: Any, named: Any

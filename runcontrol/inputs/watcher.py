@@ -10,6 +10,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from runcontrol.inputs.generators import (
+    Family,
     is_generator,
     is_random_module,
     plain_generator,
@@ -39,11 +40,26 @@ class Watcher:
         self._found: dict[int, Any] = {}
         self._count = 0
         self._watching = False
+        self._family = Family(self._wrap)
+        self._idle_methods = self._sites.idle_methods()
 
     @property
     def unused(self) -> bool:
         """Whether something is watched, and nothing has been drawn from it."""
-        return self._watching and not self._sites.drew
+        return self._watching and not (self._sites.drew or self._idle_methods)
+
+    def refresh(self) -> None:
+        """Call this after changing which inputs are `idle`.
+
+        A method whose inputs are all idle is no longer watched, so a line that first draws from it
+        later is not seen. It is watched again once one of them is not idle.
+        """
+        idle = self._sites.idle_methods()
+        if idle != self._idle_methods:
+            self._idle_methods = idle
+            for method, recorder in self._recorders.items():
+                recorder.idle = method.name in idle
+            self._family.rebind()
 
     def watch(self, thing: Any) -> Any:
         """The stand-in for a generator; or `thing` itself, with stand-ins inside it."""
@@ -83,7 +99,7 @@ class Watcher:
             self._add_module(plain)
         stand_in = self._stand_ins.get(id(plain))
         if stand_in is None:
-            stand_in = stand_in_for(plain, self._wrap)
+            stand_in = stand_in_for(plain, self._family)
             if stand_in is not plain:
                 self._stand_ins[id(plain)] = stand_in
         return stand_in
@@ -97,9 +113,11 @@ class Watcher:
                 self._namespaces[id(frame.f_globals)] = frame.f_globals
 
     def _wrap(self, plain: Callable[..., Any], method: DrawMethod) -> Callable[..., Any]:
-        return watched_method(plain, Route(self._recorder(method)))
+        recorder = self._recorder(method)
+        return plain if recorder.idle else watched_method(plain, Route(recorder))
 
     def _recorder(self, method: DrawMethod) -> Recorder:
         if method not in self._recorders:
             self._recorders[method] = Recorder(self._sites, method)
+            self._recorders[method].idle = method.name in self._idle_methods
         return self._recorders[method]
