@@ -56,17 +56,25 @@ class StandIn:
     _base: ClassVar[type]
     _laws: ClassVar[dict[str, Law]]
     _spare: ClassVar[Callable[[], Any]]
+    _own_methods: ClassVar[tuple[str, ...]] = ()
     _plain: Any
     _family: Family
 
     def __init__(self, plain: Any, family: Family) -> None:
         vars(self).update(_plain=plain, _family=family)
         family.members.add(self)
+        if type(plain) is not self._base or getattr(plain, "__dict__", {}).keys() - {"gauss_next"}:
+            self._forward()
         self._bind()
+
+    def _forward(self) -> None:
+        """From now on, look in the generator for any attribute that is not found here."""
+        kind: type = type(self)
+        object.__setattr__(self, "__class__", _forwarding(kind))
 
     def _bind(self) -> None:
         for name in dir(self._base):
-            if name.startswith("_") or name in vars(type(self)):
+            if name.startswith("_") or name in self._own_methods:
                 continue
             method = plain_method(getattr(self._plain, name, None))
             if name in self._laws and self._keeps_to_law(method, name):
@@ -90,11 +98,9 @@ class StandIn:
         """The method itself, and those of its generator that it calls."""
         return frozenset([name])
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(vars(self).get("_plain"), name)
-
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._plain, name, plain_method(value))
+        self._forward()
         if callable(value):
             self._bind()
 
@@ -106,11 +112,29 @@ class StandIn:
         return copy.copy(generator_of(self._plain))
 
 
+class _Forwarding:
+    """For a generator with attributes that its base lacks. It slows the look-up of every method."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("_plain"), name)
+
+
+@cache
+def _forwarding(kind: type) -> type:
+    return kind if issubclass(kind, _Forwarding) else type(kind.__name__, (kind, _Forwarding), {})
+
+
 class WatchedRandom(StandIn, random.Random):
     _base, _laws, _spare = random.Random, STANDARD, partial(random.Random, 0)
 
     def __new__(cls, *_: object) -> "WatchedRandom":
         return super().__new__(cls)
+
+    @property
+    def gauss_next(self) -> Any:
+        return self._plain.gauss_next
 
     def _builds_on(self, name: str) -> frozenset[str]:
         return _called_by_standard(name)
@@ -120,6 +144,7 @@ class WatchedGenerator(StandIn, np.random.Generator):
     """Being a `Generator`, it will do for scipy."""
 
     _base, _laws, _spare = np.random.Generator, NUMPY, partial(np.random.default_rng, 0)
+    _own_methods = ("spawn",)
 
     def __init__(self, plain: Any, family: Family) -> None:
         np.random.Generator.__init__(self, plain.bit_generator)

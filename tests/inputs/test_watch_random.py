@@ -178,6 +178,22 @@ def test_a_method_of_a_subclass_passes_through():
     assert inputs(analyzer) == []
 
 
+def test_a_stand_in_has_the_attributes_of_its_generator():
+    class Named(np.random.Generator):
+        name = "work"
+
+    watch, plain, named = OutputAnalyzer().watch_random, random.Random(1), random.Random(1)
+    named.name = "work"
+    rng = watch(plain)
+    rng.gauss()
+    assert rng.gauss_next == plain.gauss_next is not None
+    rng.name = "work"
+    subclass = watch(Named(np.random.PCG64(1)))
+    assert plain.name == rng.name == watch(named).name == subclass.name == "work"
+    assert type(subclass.spawn(1)[0]) is type(subclass)
+    assert watch(np.random).default_rng is np.random.default_rng
+
+
 def test_the_module_is_watched_during_a_run_and_left_as_it_was():
     def parts():
         while True:
