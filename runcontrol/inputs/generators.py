@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from operator import itemgetter
 from typing import Any, ClassVar
+from weakref import WeakSet
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD, Law
 from runcontrol.inputs.recorder import plain_method
 from runcontrol.inputs.sites import DrawMethod
 
-# Gives the watched form of a generator's bound method.
+# Gives the form of a generator's bound method that the model is to call.
 Wrap = Callable[[Callable[..., Any], DrawMethod], Callable[..., Any]]
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
@@ -36,26 +37,49 @@ def generator_of(plain: Any) -> Any:
     return plain
 
 
+class Family:
+    """The stand-ins that have their methods from one `wrap`, for as long as they are in use."""
+
+    def __init__(self, wrap: Wrap) -> None:
+        self.wrap = wrap
+        self.members: WeakSet[StandIn] = WeakSet()
+
+    def rebind(self) -> None:
+        """Have each ask `wrap` for its methods again."""
+        for stand_in in list(self.members):
+            stand_in._bind()
+
+
 class StandIn:
     """Has no state of its own: every attribute is that of the generator or module `_plain`."""
 
     _base: ClassVar[type]
     _laws: ClassVar[dict[str, Law]]
     _spare: ClassVar[Callable[[], Any]]
+    _own_methods: ClassVar[tuple[str, ...]] = ()
     _plain: Any
-    _wrap: Wrap
+    _family: Family
 
-    def __init__(self, plain: Any, wrap: Wrap) -> None:
-        vars(self).update(_plain=plain, _wrap=wrap)
+    def __init__(self, plain: Any, family: Family) -> None:
+        vars(self).update(_plain=plain, _family=family)
+        family.members.add(self)
+        if type(plain) is not self._base or getattr(plain, "__dict__", {}).keys() - {"gauss_next"}:
+            self._forward()
         self._bind()
+
+    def _forward(self) -> None:
+        """From now on, look in the generator for any attribute that is not found here."""
+        kind: type = type(self)
+        object.__setattr__(self, "__class__", _forwarding(kind))
 
     def _bind(self) -> None:
         for name in dir(self._base):
-            if name.startswith("_") or name in vars(type(self)):
+            if name.startswith("_") or name in self._own_methods:
                 continue
             method = plain_method(getattr(self._plain, name, None))
             if name in self._laws and self._keeps_to_law(method, name):
-                method = self._wrap(method, DrawMethod(name, self._laws[name], type(self)._spare))
+                drawing = DrawMethod(name, self._laws[name], type(self)._spare)
+                method = self._family.wrap(method, drawing)
             if callable(method):
                 vars(self)[name] = method
 
@@ -74,11 +98,9 @@ class StandIn:
         """The method itself, and those of its generator that it calls."""
         return frozenset([name])
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(vars(self).get("_plain"), name)
-
     def __setattr__(self, name: str, value: Any) -> None:
         setattr(self._plain, name, plain_method(value))
+        self._forward()
         if callable(value):
             self._bind()
 
@@ -90,11 +112,29 @@ class StandIn:
         return copy.copy(generator_of(self._plain))
 
 
+class _Forwarding:
+    """For a generator with attributes that its base lacks. It slows the look-up of every method."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("_plain"), name)
+
+
+@cache
+def _forwarding(kind: type) -> type:
+    return kind if issubclass(kind, _Forwarding) else type(kind.__name__, (kind, _Forwarding), {})
+
+
 class WatchedRandom(StandIn, random.Random):
     _base, _laws, _spare = random.Random, STANDARD, partial(random.Random, 0)
 
     def __new__(cls, *_: object) -> "WatchedRandom":
         return super().__new__(cls)
+
+    @property
+    def gauss_next(self) -> Any:
+        return self._plain.gauss_next
 
     def _builds_on(self, name: str) -> frozenset[str]:
         return _called_by_standard(name)
@@ -104,21 +144,22 @@ class WatchedGenerator(StandIn, np.random.Generator):
     """Being a `Generator`, it will do for scipy."""
 
     _base, _laws, _spare = np.random.Generator, NUMPY, partial(np.random.default_rng, 0)
+    _own_methods = ("spawn",)
 
-    def __init__(self, plain: Any, wrap: Wrap) -> None:
+    def __init__(self, plain: Any, family: Family) -> None:
         np.random.Generator.__init__(self, plain.bit_generator)
-        super().__init__(plain, wrap)
+        super().__init__(plain, family)
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        return [stand_in_for(child, self._wrap) for child in self._plain.spawn(n_children)]
+        return [stand_in_for(child, self._family) for child in self._plain.spawn(n_children)]
 
 
 class WatchedRandomState(StandIn, np.random.RandomState):
     _base, _laws, _spare = np.random.RandomState, LEGACY, partial(np.random.RandomState, 0)
 
-    def __init__(self, plain: Any, wrap: Wrap) -> None:
+    def __init__(self, plain: Any, family: Family) -> None:
         np.random.RandomState.__init__(self, generator_of(plain)._bit_generator)
-        super().__init__(plain, wrap)
+        super().__init__(plain, family)
 
     def _builds_on(self, name: str) -> frozenset[str]:
         return frozenset([name, _LEGACY_CALLS.get(name, name)])
@@ -146,7 +187,7 @@ def is_generator(thing: object) -> bool:
     return issubclass(type(thing), GENERATORS) or is_random_module(thing)
 
 
-def stand_in_for(plain: Any, wrap: Wrap) -> Any:
+def stand_in_for(plain: Any, family: Family) -> Any:
     """For a generator, or the module `random` or `numpy.random`.
 
     A subclass that nothing could stand in for is returned as it is.
@@ -155,7 +196,7 @@ def stand_in_for(plain: Any, wrap: Wrap) -> Any:
         return plain
     generator = generator_of(plain)
     if isinstance(generator, random.Random):
-        return WatchedRandom(plain, wrap)
+        return WatchedRandom(plain, family)
     if isinstance(generator, np.random.Generator):
-        return WatchedGenerator(plain, wrap)
-    return WatchedRandomState(plain, wrap)
+        return WatchedGenerator(plain, family)
+    return WatchedRandomState(plain, family)

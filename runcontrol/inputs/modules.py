@@ -9,12 +9,12 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from types import BuiltinMethodType, MethodType, ModuleType
+from types import BuiltinMethodType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from runcontrol.inputs.generators import generator_of, stand_in_for
+from runcontrol.inputs.generators import Family, generator_of, stand_in_for
 from runcontrol.inputs.recorder import Recorder, plain_method, watched_method
 from runcontrol.inputs.sites import DrawMethod
 from runcontrol.tools.frames import is_runcontrol
@@ -28,11 +28,9 @@ _lock = threading.RLock()
 
 
 class _ThreadRoute(threading.local):
-    """Each thread has its own attributes, which lead nowhere until its run sets them."""
+    """A `Route` for each thread, which leads nowhere until its run sets it."""
 
-    def __init__(self) -> None:
-        self.shortcuts: dict[int, tuple[Any, ...]] = {}
-        self.take: Callable[..., None] = lambda *_: None
+    recorder: Any = SimpleNamespace(idle=True)
 
 
 class _ScipyGenerator:
@@ -60,7 +58,7 @@ class ModulePatch:
         self._module, self._generator = module, generator_of(module)
         self._routes: dict[DrawMethod, _ThreadRoute] = {}
         self._replacements: dict[object, object] = {}
-        self._stand_in = stand_in_for(self._generator, self._wrap)
+        self._stand_in = stand_in_for(self._generator, Family(self._wrap))
         self._runs = 0
         self._replaced: list[tuple[Namespace, str]] = []
         self._modules_before: set[str] = set()
@@ -79,7 +77,7 @@ class ModulePatch:
 
         `namespaces` are globals that may be no module's, as those of code sent to a worker are.
         """
-        before = [(route, route.shortcuts, route.take) for route in self._routes.values()]
+        before = [(route, route.recorder) for route in self._routes.values()]
         with _lock:
             self._runs += 1
         try:
@@ -87,12 +85,11 @@ class ModulePatch:
                 self._replace(namespaces)
             for method, route in self._routes.items():
                 if self._keeps_to_law(method):
-                    own = recorder(method)
-                    route.shortcuts, route.take = own.shortcuts, own.take
+                    route.recorder = recorder(method)
             yield
         finally:
-            for route, shortcuts, take in before:
-                route.shortcuts, route.take = shortcuts, take
+            for route, earlier in before:
+                route.recorder = earlier
             with _lock:
                 self._runs -= 1
                 if not self._runs:
