@@ -43,9 +43,10 @@ def on_corrections(
     corrected = [row for row in important if gains.get(row.name, 0) >= _GAIN_WORTH_SAYING]
     for row in corrected[:_MOST_NAMED]:
         times = f"about {number(float(f'{gains[row.name]:.2g}'))} times as"
+        what = row.statistic
         more = f"{times} many runs" if unit == "runs" else f"a run {times} long"
         yield (
-            f"{row.name!r} is corrected for the luck of the model's draws. Its plain mean is "
+            f"{row.name!r} is corrected for the luck of the model's draws. Its plain {what} is "
             f"{number(row.plain_mean, row.half_width)}, and would need {more} to be as precise."
         )
     if len(corrected) > _MOST_NAMED:

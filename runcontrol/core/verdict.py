@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from runcontrol.core.report import Check, Failure, Status
 from runcontrol.core.rows import RowKey
@@ -13,6 +13,14 @@ from runcontrol.core.shortages import Recurrence
 Arms = tuple[float, float]
 # The values at which a share, from 0 to 1 or in percent, can go no further.
 SHARE_ENDS = (0, 1, 100)
+
+
+class Regression(Protocol):
+    """What a fit of some output to the model's inputs says of their worth."""
+
+    def best_gain(self) -> float: ...
+
+    def telling_inputs(self) -> set[int]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,8 +47,10 @@ class ConfidenceInterval:
     doubt
         A warning that goes with the result.
     plain_mean, gain
-        For a mean that control variates correct: the plain average, and how many times as much
+        For an estimate that control variates correct: the plain one, and how many times as much
         data that would need.
+    fit
+        The regression of a long run's output on its controls, whether or not it was of use.
     pile_up
         The rare thing for whose pile-ups much of the interval is room.
     """
@@ -59,6 +69,7 @@ class ConfidenceInterval:
     doubt: str | None = None
     plain_mean: float | None = None
     gain: float = 1.0
+    fit: Regression | None = None
     pile_up: Recurrence | None = None
 
     @property

@@ -40,10 +40,7 @@ class RareInputs(Hold):
         inputs, c = observed.inputs, observed.settings.calibration
         if inputs is None:
             return
-        sizes = inputs.spreads * [not (s.coin or s.ignored) for s in inputs.named.values()]
-        usual = sizes[(sizes > 0) & (inputs.counts >= inputs.counts.max(initial=0) / 4)]
-        peaks = sizes * np.sqrt(inputs.counts / np.maximum(inputs.large, 1))
-        dwarfing = inputs.still_drawn & (peaks > c.far_larger_draws * usual.min(initial=np.inf))
+        dwarfing = inputs.dwarfing
         # Of exponential draws, one in nine counts as large.
         counts = _with_alike(np.minimum(inputs.counts, 9 * inputs.large), inputs, c)
         for name, source in inputs.named.items():
@@ -64,7 +61,7 @@ def _with_alike(counts: Floats, inputs: InputSummary, c: Calibration) -> Floats:
     for codes in groups.values():
         if len(codes) > 1:
             draws = inputs.counts[codes]
-            alike = draws <= c.alike_inputs * draws[:, None]
+            alike = draws <= c.far * draws[:, None]
             together[codes] = np.where(counts[codes] > 0, alike @ counts[codes], 0)
     return together
 
@@ -84,7 +81,7 @@ def _may_hide_more(
     """Why an input that is drawn often may still hide something rare."""
     code = source.code
     count = inputs.counts[code]
-    if count < c.fewest_draws:
+    if count < c.fewest_batches:
         return None
     if inputs.wrong[code] or inputs.unshown[code]:
         return "is off its mean or its spread, as if its rare values had not come.", c.patient_run

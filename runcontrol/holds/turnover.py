@@ -15,10 +15,10 @@ class Turnover(Hold):
 
     def shortages(self, observed: Observed) -> Iterator[Shortage]:
         c = observed.settings.calibration
-        enough = min(observed.size * observed.unfinished * c.turnovers, c.turnover_run)
+        enough = min(observed.size * observed.unfinished * c.fewest_cycles, c.patient_run / 2)
         if observed.size < enough and not observed.decided:
             reason = (
-                f"has come {times(int(1 / observed.unfinished))}, and must come {c.turnovers} "
+                f"has come {times(int(1 / observed.unfinished))}, and must come {c.fewest_cycles} "
                 "times: long stays can hide a queue."
             )
             yield Shortage("the turnover of the parts in process", reason, enough)

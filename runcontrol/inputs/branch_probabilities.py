@@ -105,7 +105,7 @@ class BranchRange:
     def end(self, c: Calibration, *, upper: bool) -> float | None:
         """That end of the range, if it is further inside than chance would put it."""
         reach = self.high if upper else 1 - self.low
-        if not (self.narrow(c) and self.gap and reach**self.count < c.branch_by_chance):
+        if not (self.narrow(c) and self.gap and reach**self.count < c.false_alarms / _MOST_CUTS):
             return None
         return self.high + self.gap if upper else self.low - self.gap
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.intervals import skewness, z_quantile
+from runcontrol.stats.intervals import z_quantile
 from runcontrol.stats.regression import pseudo_values, telling_columns, unexplained
-from runcontrol.stats.variance import batched_sequence, initial_sequence
+from runcontrol.stats.variance import initial_sequence
 
 Codes = NDArray[np.intp]
 # In place of an input's code: the column is one of the model's state, and not of its draws.
@@ -48,7 +48,7 @@ class Controls(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class ControlFit:
-    """How far the mean moves, and the variance and the skewness that are left to it.
+    """How far the mean moves, and the variance that is left to it.
 
     These are in units of single values. The fit is `doubtful` if a control is further from its
     assumed mean than is usual, though not so far as to be dropped. It is of the `values` of some
@@ -57,16 +57,10 @@ class ControlFit:
 
     shift: float
     variance: float
-    skew: float
     doubtful: bool
     values: Floats
     columns: Floats
     inputs: Codes
-    extra: tuple = ()
-
-    @property
-    def rows(self) -> int:
-        return len(self.values)
 
     def best_gain(self) -> float:
         """The factor by which the controls shorten a run long enough to know their slopes."""
@@ -85,7 +79,7 @@ def fit_controls(
     positions = np.minimum(positions, edges[-1])
     # Draws come before the output that they cause, so a row runs on until the series has moved.
     moments = np.flatnonzero((np.diff(positions, prepend=-1) > 0) & (positions >= edges[0]))
-    if len(moments) <= c.fewest_rows:
+    if len(moments) <= 2 * c.fewest_batches:
         return None
     # The first row leaves out the draws of a warm-up, and the last takes in the latest ones.
     moments[0], moments[-1] = moments[1] - 1, len(positions) - 1
@@ -99,10 +93,9 @@ def fit_controls(
         # The noisier the fit, the more it keeps to the main columns.
         shrinkage = np.where(main[chosen], 0, left * len(values) / 2)
         both = [_jackknifed(values, own, shrinkage, first) for first in (2, 3)]
-        shift, error, skew, *extra = np.mean(both, axis=0).tolist()
+        shift, error = np.mean(both, axis=0).tolist()
         doubtful = _off_their_means(columns[:, chosen & stated], c)
-        extra=(extra[0]/size**2,extra[1]/size**2,extra[2],own.shape[1],_off_their_means(own,c),left)
-        return ControlFit(shift / size, error / size**2, skew, doubtful, values, own, inputs[chosen],extra)
+        return ControlFit(shift / size, error / size**2, doubtful, values, own, inputs[chosen])
 
     plain = varied & (levels == 0)
     always = plain & (inputs == OF_STATE)
@@ -116,11 +109,11 @@ def fit_controls(
         return fit
     # More slopes are more ways to be wrong about a busy spell that has not come.
     wider = fit_to(with_levels)
-    return wider if wider.variance * c.level_gain < fit.variance else fit
+    return wider if wider.variance * c.least_gain < fit.variance else fit
 
 
-def _jackknifed(values: Floats, columns: Floats, shrinkage: Floats, first: int) -> tuple[float, ...]:
-    """The corrected total, its variance and its skewness, from the rows in pairs after the `first`.
+def _jackknifed(values: Floats, columns: Floats, shrinkage: Floats, first: int) -> tuple[float, float]:
+    """The corrected total and its variance, from the rows in pairs after the `first`.
 
     An effect that spills into the next row is lost to the fit, so rows are paired in both ways.
     """
@@ -128,8 +121,7 @@ def _jackknifed(values: Floats, columns: Floats, shrinkage: Floats, first: int) 
     pseudo = pseudo_values(np.add.reduceat(values, starts), np.add.reduceat(columns, starts), shrinkage)
     deviations, rows = pseudo - pseudo.mean(), len(pseudo)
     variance = max(rows * initial_sequence(deviations), float(deviations @ deviations) / 2)
-    d=deviations; v=float(d@d)
-    return float(pseudo.sum()), variance, skewness(pseudo) / rows**0.5, v, rows*batched_sequence(d,3), float((d**4).sum())/v/v
+    return float(pseudo.sum()), variance
 
 
 def _within_reach(

@@ -80,7 +80,7 @@ class _Site:
         """Whether a seldom variant is too small to matter beside a common one."""
         if common.owner != seldom.owner and is_standardised(self.method, *seldom[:2]):
             return False
-        return _size(seldom) < c.rare_variant_size * _size(common)
+        return _size(seldom) < c.far * _size(common)
 
     def forget(self, owners: set[int]) -> None:
         """Those objects draw as any other from now on, so their own inputs are not waited for."""

@@ -37,7 +37,7 @@ class InputSummary:
     large
         About how many draws make up most of its variance.
     unshown
-        Whether most of its known variance has yet to come.
+        Whether it has shown under half of its known standard deviation.
     """
 
     def __init__(self, inputs: InputTotals, c: Calibration) -> None:
@@ -45,13 +45,13 @@ class InputSummary:
         self.calibration = c
         self.inputs, self.named, self.sums = inputs, inputs.named, sums
         self.now, self.counts = checkpoint_row(sums, weight), sums[:, COUNT]
-        self.often_drawn = self.counts >= c.fewest_draws
+        self.often_drawn = self.counts >= c.fewest_batches
         means = sums[:, PLAIN] / np.maximum(self.counts, 1)
         noise = np.sqrt(np.maximum(sums[:, SQUARES] - means * sums[:, PLAIN], 0))
         self.exact = np.array([source.exact for source in inputs.named.values()], bool)
         # Draws that have not yet shown their known spread are judged by that.
         noise = np.maximum(noise, np.sqrt(self.counts) * self.exact)
-        self.unshown = self.exact & (sums[:, SQUARES] < c.unshown_variance * self.counts)
+        self.unshown = self.exact & (4 * sums[:, SQUARES] < self.counts)
         limit = z_quantile(1 - c.false_alarms / max(len(sums), 1))
         scales = np.array([source.scale for source in inputs.named.values()])
         self.errors = means * scales
@@ -72,6 +72,19 @@ class InputSummary:
             halfway[: earlier.columns] = earlier.values[earlier.rows // 2]
         changed: NDArray[np.bool_] = (self.now != halfway)[1::3]
         return changed
+
+    @property
+    def usual(self) -> NDArray[np.bool_]:
+        """Whether each input is among those that are drawn most."""
+        return np.asarray(4 * self.counts >= self.counts.max(initial=0))
+
+    @property
+    def dwarfing(self) -> NDArray[np.bool_]:
+        """Whether its large draws keep coming and dwarf the usual ones, as a repair does work."""
+        sizes = self.spreads * [not (s.coin or s.ignored) for s in self.named.values()]
+        least_usual = sizes[(sizes > 0) & self.usual].min(initial=np.inf)
+        peaks = sizes * np.sqrt(self.counts / np.maximum(self.large, 1))
+        return np.asarray(self.still_drawn & (peaks > self.calibration.far * least_usual))
 
     def progress(self, name: str, now: float) -> Floats:
         """How far a stream had come at each checkpoint, and `now`."""

@@ -13,6 +13,7 @@ from runcontrol.longrun.collect.feed import Signal as Signal
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.longrun.collect.stream import Stream
 from runcontrol.longrun.decide.decision import Decision
+from runcontrol.longrun.decide.idle_inputs import inputs_to_drop
 from runcontrol.longrun.saved import as_document, from_pickle, load_state, save_state
 from runcontrol.tools.disk import FilePath
 
@@ -146,6 +147,19 @@ class OutputAnalyzer(Collector):
             self._decide(time)
         else:
             self._keep_watch(time)
+            self._drop_useless_inputs()
+
+    def _drop_useless_inputs(self) -> None:
+        run, inputs = self._run, self._run.inputs
+        growth = run.settings.calibration.most_growth
+        if self.done or inputs is None or run.observations < growth * inputs.judged:
+            return
+        inputs.judged = run.observations
+        if all(source.idle or source.stated or source.derived for source in inputs.named.values()):
+            return
+        for source in inputs_to_drop(self._decision.output(run)):
+            source.idle = True
+        self._watcher.refresh()
 
     def _decide(self, time: float | None) -> None:
         self._watch.poll_products(time)

@@ -158,7 +158,7 @@ def _row(report: Report, e: Estimate) -> str:
             gauge = f'<div class="gauge">{bar}</div>'
             answer += f"<br><small>target ± {number(e.target, e.target)}</small>"
     if e.plain_mean is not None:
-        answer += f"<br><small>plain mean {number(e.plain_mean, e.half_width)}</small>"
+        answer += f"<br><small>plain {e.statistic} {number(e.plain_mean, e.half_width)}</small>"
     tone = "met" if e.status.met else "short"
     if not e.important or e.status in OUT:
         tone = "minor"

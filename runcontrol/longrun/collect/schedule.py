@@ -64,7 +64,7 @@ class _Delays:
 
     def note(self, spans: list[float]) -> None:
         self.longest = max(self.longest, *spans)
-        factor = self.calibration.alike_timers
+        factor = self.calibration.far
         self.alike = max(self.alike, sum(factor * span >= self.longest for span in spans))
 
 
@@ -90,7 +90,7 @@ class _PlaceHistory:
         """
         wanted = self.spans.wanted
         own = max((spans.wanted for spans in (self.owners or {}).values()), default=wanted)
-        return min(max(own, wanted), self.spans.calibration.alike_timers * wanted)
+        return min(max(own, wanted), self.spans.calibration.far * wanted)
 
     def note_cancellation(self, timers: list[PendingTimer], now: float, shortest: float) -> None:
         """Of a fixed timer that is cancelled, such as a customer's patience, only its age counts.
@@ -160,7 +160,7 @@ class Schedule:
         length = now - self._start
         if length <= 0:
             return []
-        shortest = length / (c.timer_repeats * c.alike_timers)  # No shorter one can matter again.
+        shortest = length / (c.timer_repeats * c.far)  # No shorter one can matter again.
         for timer in self._pending(shortest):
             if (
                 timer.due not in (math.inf, self.planned_end)

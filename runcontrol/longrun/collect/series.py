@@ -10,14 +10,14 @@ from typing import Literal
 import numpy as np
 
 from runcontrol.longrun.collect.batch_means import Cells
-from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, LagMemo, Prefixes, fishman_failure
+from runcontrol.longrun.collect.prefix_sums import BATCHES, STEP, LagMemo, Prefixes
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.stats.periods import keeps_time, period
 from runcontrol.tools.stored import Stored
 
 _FIRST_LOOK = 200
-# So many of the first values are kept for the screen, whose tests are at their usual level.
-_SCREEN_VALUES, _SCREEN_LEVEL = 4000, 0.95
+# So many of the first values are kept, to look for a short pattern in them.
+_FIRST_VALUES = 4000
 
 
 def _pattern(values: Floats) -> tuple[int | None, bool]:
@@ -27,19 +27,16 @@ def _pattern(values: Floats) -> tuple[int | None, bool]:
 
 @dataclass(slots=True, eq=False)
 class GuardedSeries:
-    """A product's cells, and its `first` values until the screen has seen enough of them.
+    """A product's cells, and its `first` values until there are enough to show a short pattern.
 
-    The screen is the classic rule's two tests of independence. It lengthens `batch_size` until
-    ten batches have `passed` both. `early_period` is the length of a pattern in the first values,
-    and `early_drift` says that it did not stay in phase.
+    `early_period` is the length of that pattern, and `early_drift` says that it did not stay in
+    phase.
     """
 
     rule: Literal["guarded"] = "guarded"
     due: int = _FIRST_LOOK
     cells: Cells = field(default_factory=Cells)
     first: Stored = field(default_factory=no_values)
-    batch_size: int = STEP
-    passed: bool = False
     early_period: int | None = None
     early_drift: bool = False
 
@@ -48,25 +45,16 @@ class GuardedSeries:
         return self.cells.count
 
     def extend(self, values: Floats) -> None:
-        room = _SCREEN_VALUES - self.count
+        room = _FIRST_VALUES - self.count
         if room > 0:
             self.first = np.concatenate((self.first, values[:room]))
-            if len(self.first) == _SCREEN_VALUES:
-                self.shortest_batch()
+            if len(self.first) == _FIRST_VALUES:
                 self.early_period, self.early_drift = _pattern(self.first)
                 self.first = no_values()
         self.cells.extend(values)
 
     def guarded(self) -> "GuardedSeries":
         return self
-
-    def shortest_batch(self) -> int | None:
-        """The batch size that passed the screen, or `None` while the screen goes on."""
-        if not self.passed and len(self.first) >= BATCHES * self.batch_size:
-            self._screen()
-        if self.passed:
-            return self.batch_size
-        return STEP if BATCHES * self.batch_size > _SCREEN_VALUES else None
 
     def patterns(self) -> Iterator[tuple[int, bool]]:
         """The length of each clear pattern, short before long, and whether its phase drifts."""
@@ -78,18 +66,6 @@ class GuardedSeries:
         cells, drifts = _pattern(self.cells.means)
         if cells and cells >= 4:
             yield cells * self.cells.width, drifts
-
-    def _screen(self) -> None:
-        prefixes = Prefixes()
-        prefixes.extend(self.first)
-        for size in range(self.batch_size, len(self.first) // BATCHES + 1, STEP):
-            self.passed = not (
-                fishman_failure(prefixes.batch_means(size), _SCREEN_LEVEL)
-                or prefixes.lag_failure(size, _SCREEN_LEVEL)
-            )
-            if self.passed:
-                return
-            self.batch_size = size + STEP
 
 
 @dataclass(slots=True, eq=False)

@@ -79,7 +79,7 @@ class StallDetector:
         silence = self.now - pace.heard
         if silence <= c.silent_pauses * pace.pause:
             return False
-        by_chance = c.silent_odds ** (1 / pace.moments) - 1
+        by_chance = c.false_alarms ** (-1 / pace.moments) - 1
         lives = max(c.silent_share if patience is None else patience, by_chance)
         return bool(silence > lives * (pace.heard - self.start))
 

@@ -1,13 +1,13 @@
 """What control variates make of the mean of a series: a shift, and a shorter interval."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from runcontrol.core.verdict import Arms
-from runcontrol.inputs.control_variates import ControlFit, Controls, fit_controls
+from runcontrol.inputs.control_variates import ControlFit, fit_controls
+from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.standard_error import StandardError
 from runcontrol.longrun.decide.truncation import TruncatedSeries
 from runcontrol.stats.arrays import running_total
@@ -29,15 +29,28 @@ class Correction:
         least = self.plain.calibration.least_variance_left
         return max(self.fit.variance * self.plain.effective, least)
 
-    def own_arms(self, confidence: float, growth: float = 1.0) -> Arms:
-        return self.plain.arms(confidence, growth)
+    @property
+    def error(self) -> StandardError:
+        """That of the corrected mean.
+
+        Of each bad spell, inputs leave only a share of the standard error unexplained. So no more
+        than that share is left of what an interval allows for the spells that have not come.
+        """
+        plain, share = self.plain, self.share_left
+        effective = plain.effective / (self.variance_left * plain.calibration.jackknife_share)
+        return replace(plain, effective=effective, spans=plain.spans / share, skew=plain.skew * share)
+
+    @property
+    def share_left(self) -> float:
+        """The share of the plain mean's standard error that the controls do not explain."""
+        return math.sqrt(min(self.variance_left, 1))
 
     def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """For a doubtful fit, they are long enough to hold the plain mean's interval too.
 
         That one is right if a control's stated mean is wrong, and the corrected one if it is luck.
         """
-        low, high = self.own_arms(confidence, growth)
+        low, high = self.error.arms(confidence, growth)
         if not self.fit.doubtful:
             return low, high
         plain_low, plain_high = self.plain.arms(confidence, growth)
@@ -45,14 +58,18 @@ class Correction:
         return max(low, plain_low + shift), max(high, plain_high - shift)
 
     def is_tighter(self, confidence: float) -> bool:
-        return max(self.own_arms(confidence)) < max(self.plain.arms(confidence))
+        return max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
 
 
 def correction_of(
-    kept: TruncatedSeries, error: StandardError, controls: Callable[[], Controls] | None
+    kept: TruncatedSeries, error: StandardError, series: OutputSeries, scale: float = 1.0
 ) -> Correction | None:
-    """That of the mean of what is `kept`, if the model has inputs and the rows are enough."""
-    if controls is None:
+    """That of the mean of what is `kept`, which has `scale` values for each of the `series`.
+
+    There is none in a short run, whose draws have not yet shown what their long tails do.
+    """
+    controls = series.controls_by(scale)
+    if controls is None or series.count * series.density < series.calibration.short_run:
         return None
     sums = running_total((kept.deviations - kept.ragged) / kept.spread) * kept.width
     edges = kept.cut + kept.width * np.arange(float(len(sums)))

@@ -78,7 +78,7 @@ class Decision:
         stream.flush()
         awaited = stream.name in self.holding and not self.made
         if awaited and stream.series.count >= stream.series.due:
-            output = self._output(run)
+            output = self.output(run)
             if self.rule.ready(output, stream, self.trace):
                 self.holding.remove(stream.name)
             else:
@@ -96,7 +96,7 @@ class Decision:
             stream.flush()
             if now is not None:
                 stream.advance(now)
-        output, c = self._output(run), run.settings.calibration
+        output, c = self.output(run), run.settings.calibration
         self.holding = self.rule.holding(output, streams, self.trace)
         self.holding |= {stream.name for stream in streams if stream.stalled}
         if self.holding:
@@ -135,7 +135,7 @@ class Decision:
         return self.decision
 
     def _report(self, run: RunData, *, deciding: bool, decided_at: float | None) -> Report:
-        output = self._output(run)
+        output = self.output(run)
 
         def findings(product: ProductOutput) -> list[Finding]:
             rule: Rule = self.rule
@@ -150,7 +150,7 @@ class Decision:
             trace=tuple(self.trace),
         )
 
-    def _output(self, run: RunData) -> RunOutput:
+    def output(self, run: RunData) -> RunOutput:
         return RunOutput(run, find_warmup=self.rule.detect_warmup, decided=self.made)
 
     def _note_unready(self, output: RunOutput) -> None:

@@ -28,7 +28,7 @@ class Diagnosis:
     error
         That of its mean, unless it is too short to tell, or `constant`.
     rarest, pile_up_risk
-        The rare thing that may pile up, and one over the times that it counts as having come.
+        The rare thing that may pile up, and how likely that is to be missing from the run.
     """
 
     series: OutputSeries
@@ -78,7 +78,7 @@ def diagnose(series: OutputSeries, skip: int) -> Diagnosis:
         return Diagnosis(series, short, to_floor, kept)
     if is_constant(kept.mean, kept.spread, series.goal):
         return Diagnosis(series, short, to_floor, kept, constant=True)
-    error = StandardError.of(kept.variance_estimates(series.shortest_batch or 1, c), c)
+    error = StandardError.of(kept.variance_estimates(c), c)
     failed = list(filter(None, (guard(series, kept, error) for guard in GUARDS)))
     rarest = series.rarest()
     return Diagnosis(
@@ -89,5 +89,5 @@ def diagnose(series: OutputSeries, skip: int) -> Diagnosis:
         error=error,
         drifts=drifts(series, kept, error),
         rarest=rarest,
-        pile_up_risk=pile_up_risk(series, kept, error, rarest),
+        pile_up_risk=pile_up_risk(error, rarest),
     )

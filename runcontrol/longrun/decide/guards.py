@@ -26,11 +26,6 @@ def floor(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> 
     return Failure("floor", series.count, series.floor), series.floor / series.count
 
 
-def screen(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> GuardResult:
-    """The classic rule's tests of independence must be through."""
-    return (Failure("screen", 0, 1), 1.0) if series.shortest_batch is None else None
-
-
 def warmup(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> GuardResult:
     """A long warm-up means a long memory."""
     longest = series.calibration.longest_warmup
@@ -41,15 +36,13 @@ def warmup(series: OutputSeries, kept: TruncatedSeries, error: StandardError) ->
 
 def memory(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> GuardResult:
     """The run must far outlast the memory of its output, or the variance is a poor estimate."""
-    c = series.calibration
-    wanted = max(c.fewest_spans, error.spans_wanted)
-    spans = min(wanted, c.most_spans)
+    c, spans = series.calibration, series.calibration.fewest_spans
     growth = spans / error.spans
     short_run = c.short_run / series.density
     if series.count <= short_run:
-        # So early, a calm spell of a bad queue looks just like a good queue.
-        skewed = abs(error.batch_skew) >= c.symmetric
-        spans = c.most_spans_short_run if skewed else min(wanted, c.most_spans_short_run)
+        # So early, a calm spell of a bad queue looks just like a good queue. Only output with next
+        # to no memory may stop.
+        spans = c.independent_spans
         growth = max(growth, min(spans / error.spans, short_run / series.count))
     return (Failure("memory", error.spans, spans), growth) if error.spans < spans else None
 
@@ -64,7 +57,7 @@ def variety(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -
     middle = len(levels) // 2
     usual = np.partition(levels, middle)[middle]
     odd = np.abs(levels - usual) > 1e-6 * kept.spread
-    blocks = in_rows(odd.astype(float), max(len(odd) // c.quiet_blocks, 1))
+    blocks = in_rows(odd.astype(float), max(len(odd) // c.probes, 1))
     episodes = int(np.count_nonzero(blocks.any(axis=1)))
     # A strict pattern cancels within every cell, and has no usual value. A first exception that
     # has come after the last whole cell leaves them alike too, but is all of the spread.
@@ -77,7 +70,6 @@ def variety(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -
 
 GUARDS: list[Callable[[OutputSeries, TruncatedSeries, StandardError], GuardResult]] = [
     floor,
-    screen,
     warmup,
     memory,
     variety,
@@ -96,4 +88,4 @@ def drift_spans(count: int, c: Calibration) -> float:
 
     That figure grows with the run for a slow process, and stays near 7 for a random walk.
     """
-    return float(min(c.drift_spans * (count / c.floor) ** c.drift_power, c.most_drift_spans))
+    return float(min(c.drift_spans * (count / c.floor) ** c.drift_power, c.fewest_spans))

@@ -8,7 +8,7 @@ from runcontrol.core.report import Failure, Status
 from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
 from runcontrol.longrun.decide import allowances
 from runcontrol.longrun.decide.constant_output import with_clustered_exceptions
-from runcontrol.longrun.decide.corrected_mean import corrected_mean
+from runcontrol.longrun.decide.correction import Correction, correction_of
 from runcontrol.longrun.decide.diagnosis import Diagnosis
 from runcontrol.longrun.decide.standard_error import StandardError
 from runcontrol.longrun.decide.truncation import TruncatedSeries
@@ -45,36 +45,37 @@ def _of_varying_output(
 ) -> ConfidenceInterval:
     series, failures, growth = diagnosis.series, diagnosis.failures, diagnosis.growth
     c, goal = series.calibration, series.goal
-    room = allowances.pile_up_room(series, kept, diagnosis.pile_up_risk)
-
-    # These arms are in standard deviations of single values.
-    plain_arms = arms = _with_room(lambda growth: error.arms(goal.confidence, growth), room)
-    mean, plain_mean, gain = kept.mean, None, 1.0
-    corrected = None if failures else corrected_mean(series, kept, error)
-    if corrected and corrected.plain_mean_will_do(goal.allowed(kept.mean) / kept.spread - room):
-        arms = _with_room(corrected.arms_around_plain_mean, room)
-    elif corrected:
-        mean, plain_mean = kept.mean + corrected.shift * kept.spread, kept.mean
-        arms = _with_room(corrected.guarded_arms, room)
-        gain = growth_for(plain_arms, max(arms(1)))
-    elif error.stretch > c.most_stretch:
-        failures += (Failure("skew", error.stretch, c.most_stretch),)
-        growth = max(growth, math.sqrt(error.stretch / c.most_stretch))
-
-    longer = max(arms(1))
+    correction = None if failures else correction_of(kept, error, series)
+    # These are in standard deviations of single values.
+    room = allowances.pile_up_room(kept, diagnosis.pile_up_risk, c)
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
-    unseen = math.hypot(
-        2 * kept.ragged, series.shared_error, allowances.unfinished_bias(series, kept, longer)
-    )
-    low, high = (math.hypot(kept.spread * arm, unseen) for arm in arms(1))
-    allowed = goal.allowed(mean)
-    widening = allowances.short_run_factor(series, max(low, high), allowed)
+    ragged = 2 * kept.ragged / kept.spread
+    unfinished = allowances.unfinished_bias(kept, series.unfinished, c)
+
+    def widened(source: StandardError | Correction, room: float) -> ArmsAfter:
+        """Its arms in the output's own unit, with all that the output cannot show."""
+
+        def after(growth: float) -> Arms:
+            fading = kept.spread * math.hypot(room, ragged, unfinished) / growth
+            unseen = math.hypot(fading, series.shared_error / math.sqrt(growth))
+            low, high = source.arms(goal.confidence, growth)
+            return math.hypot(kept.spread * low, unseen), math.hypot(kept.spread * high, unseen)
+
+        return after
+
+    mean, plain_mean, gain, arms = kept.mean, None, 1.0, widened(error, room)
+    if correction and correction.is_tighter(goal.confidence):
+        mean, plain_mean = kept.mean + correction.fit.shift * kept.spread, kept.mean
+        plain_arms, room = arms, room * correction.share_left
+        arms = widened(correction, room)
+        gain = growth_for(plain_arms, max(arms(1)))
+    piling = room * kept.spread > allowances.WORTH_SAYING * max(arms(1))
     return ConfidenceInterval(
         mean,
-        (low * widening, high * widening),
+        arms(1),
         trusted=not failures,
         failures=failures,
-        needed=series.count * max(growth, growth_for(arms, allowed / kept.spread)),
+        needed=series.count * max(growth, growth_for(arms, goal.allowed(mean))),
         spread=kept.spread,
         # A huge, slow swing widens an interval as far as zero too, but says nothing of the mean.
         spread_known=not failures or error.effective > kept.size / 10,
@@ -82,16 +83,9 @@ def _of_varying_output(
         batch_size=error.batch * kept.width,
         plain_mean=plain_mean,
         gain=gain,
-        pile_up=diagnosis.rarest if room > allowances.WORTH_SAYING * longer else None,
+        fit=correction.fit if correction else None,
+        pile_up=diagnosis.rarest if piling else None,
     )
-
-
-def _with_room(arms: ArmsAfter, room: float) -> ArmsAfter:
-    def widened(growth: float) -> Arms:
-        low, high = arms(growth)
-        return low + room / growth, high + room / growth
-
-    return widened
 
 
 def growth_for(arms: ArmsAfter, allowed: float) -> float:

@@ -26,8 +26,6 @@ class OutputSeries:
     ----------
     floor
         The fewest values on which to stop.
-    shortest_batch
-        The batch size that passed the screen, or `None` while the screen goes on.
     find_warmup
         Whether the rule is to find a warm-up in it.
     density
@@ -50,7 +48,6 @@ class OutputSeries:
     goal: Goal
     calibration: Calibration
     floor: int
-    shortest_batch: int | None
     find_warmup: bool
     density: float
     rarest: Callable[[], Recurrence | None]

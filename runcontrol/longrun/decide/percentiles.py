@@ -32,7 +32,9 @@ class SteadyDistribution:
 
     def share(self, limit: float) -> ClusteredShare:
         share, in_rows = self.distribution.share(limit), self.rows.shares(limit)
-        return ClusteredShare.of(share, in_rows, self.rows.width, self.raw, self.scale)
+        width = self.rows.width
+        cut = math.ceil(self.cut / width) * width
+        return ClusteredShare.of(share, in_rows, width, cut, self.raw, self.scale)
 
     def curve(self, confidence: float) -> Distribution:
         """For a plot: the share at or under each value, with a band of its intervals."""
@@ -68,6 +70,13 @@ def percentile_interval(rank: float, steady: SteadyDistribution, goal: Goal) -> 
     under = steady.share(just_under) if tied else up_to
     if up_to.drifts or under.drifts:
         return unsettled(value, raw, up_to.failures)
+    plain, plain_value = up_to, value
+    correction = None if tied else plain.controlled()
+    up_to = plain.corrected(correction, goal.confidence)
+    if up_to.correction:
+        # Had the luck been even, more or fewer values would lie under each limit.
+        rank = min(max(rank - (up_to.share - plain.share), 1e-9), 1 - 1e-9)
+        value = distribution.quantile(rank)
 
     def reach(growth: float) -> Arms:
         """How far in rank the interval goes, downwards and upwards."""
@@ -102,6 +111,9 @@ def percentile_interval(rank: float, steady: SteadyDistribution, goal: Goal) -> 
         spread_known=trusted and not one_step,
         state=Status.CONSTANT if raw.constant and trusted and not too_wide else None,
         cut=raw.cut,
+        plain_mean=plain_value if up_to.correction else None,
+        gain=up_to.gain_over(plain, goal.confidence),
+        fit=correction.fit if correction else None,
         pile_up=up_to.pile_up(goal.confidence),
     )
 

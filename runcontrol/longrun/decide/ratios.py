@@ -24,7 +24,7 @@ from runcontrol.tools.checks import MAX_VALUE
 def ratio_interval(
     ratio: RatioCells, unpaired: Unpaired | None, numerators: OutputSeries
 ) -> ConfidenceInterval:
-    """The series of the `numerators` gives the goal, the floor and the screen."""
+    """The series of the `numerators` gives the goal, the floor and the controls."""
     c = numerators.calibration
     if not ratio.above.count:
         return ConfidenceInterval(needed=numerators.floor)

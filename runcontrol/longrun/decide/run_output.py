@@ -65,7 +65,6 @@ class RunOutput:
             goal=self.goal(RowKey(stream.name)),
             calibration=self.settings.calibration,
             floor=floor_of(self.settings, stream.density),
-            shortest_batch=kept.shortest_batch(),
             find_warmup=self._find_warmup,
             density=stream.density,
             rarest=lambda: self.rarest,

@@ -7,7 +7,8 @@ Clopper and Pearson (1934), with a cluster as a trial.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from scipy import special
 
@@ -17,14 +18,14 @@ from runcontrol.core.shortages import Recurrence
 from runcontrol.core.verdict import Arms, ConfidenceInterval
 from runcontrol.longrun.collect.distribution import Within
 from runcontrol.longrun.decide.allowances import WORTH_SAYING
+from runcontrol.longrun.decide.correction import Correction, correction_of
 from runcontrol.longrun.decide.diagnosis import Diagnosis
 from runcontrol.longrun.decide.guards import drift_spans
 from runcontrol.longrun.decide.mean import growth_for, unsettled
 from runcontrol.longrun.decide.standard_error import StandardError, estimate_variance
-from runcontrol.longrun.decide.truncation import truncate
+from runcontrol.longrun.decide.truncation import TruncatedSeries, truncate
 from runcontrol.stats.arrays import Floats
 
-_FEWEST_CELLS = 32
 _ROUNDING = 1e-12
 
 
@@ -37,7 +38,8 @@ def scale_of(count: int, raw: Diagnosis) -> float:
 class ClusteredShare:
     """A `share` of `size` values, of which there are `scale` for each of the `raw` series.
 
-    It has an `error` of its own, unless it is alike in all cells.
+    It has an `error` of its own, unless it is alike in all cells. Control variates may give a
+    `correction`, which is then in the `share` already.
     """
 
     share: float
@@ -45,19 +47,42 @@ class ClusteredShare:
     error: StandardError | None
     raw: Diagnosis
     scale: float
+    kept: TruncatedSeries | None = None
+    correction: Correction | None = None
 
     @classmethod
     def of(
-        cls, share: float, cells: Floats, width: int, raw: Diagnosis, scale: float
+        cls, share: float, cells: Floats, width: int, cut: int, raw: Diagnosis, scale: float
     ) -> "ClusteredShare":
-        """From the shares in `cells` of `width` values."""
-        c, size, error = raw.series.calibration, max(len(cells) * width, 1), None
-        mean = cells.mean() if len(cells) >= _FEWEST_CELLS else 0.0
-        if _ROUNDING < mean < 1 - _ROUNDING:
-            deviations = (cells - mean) / math.sqrt(mean * (1 - mean))
-            if deviations.any():
-                error = StandardError.of(estimate_variance(deviations, width, size, 1, c), c)
-        return cls(min(max(share, 0.0), 1.0), size, error, raw, scale)
+        """From the shares in `cells` of `width` values, which begin after the `cut`."""
+        c, size, share = raw.series.calibration, max(len(cells) * width, 1), min(max(share, 0), 1)
+        mean = cells.mean() if len(cells) >= c.fewest_batches else 0.0
+        if not (_ROUNDING < mean < 1 - _ROUNDING and (cells - mean).any()):
+            return cls(float(share), size, None, raw, scale)
+        kept = TruncatedSeries(cut, size, mean, math.sqrt(mean * (1 - mean)), width, cells - mean, 0)
+        estimates = estimate_variance(kept.deviations / kept.spread, width, size, c)
+        return cls(float(share), size, StandardError.of(estimates, c), raw, scale, kept)
+
+    def controlled(self) -> Correction | None:
+        """What the model's inputs make of it, once it rests on enough episodes to fit them to."""
+        series = self.raw.series
+        if self.failures or self.episodes < series.calibration.fewest_episodes:
+            return None
+        assert self.kept
+        assert self.error
+        return correction_of(self.kept, self.error, series, self.scale)
+
+    def corrected(self, correction: Correction | None, confidence: float) -> "ClusteredShare":
+        """With that correction, if it is the tighter."""
+        if not (correction and self.kept and correction.is_tighter(confidence)):
+            return self
+        share = self.share + correction.fit.shift * self.kept.spread
+        return replace(self, share=share, correction=correction) if 0 < share < 1 else self
+
+    @property
+    def episodes(self) -> float:
+        """How many clusters of values lie on its rarer side."""
+        return self.error.effective * min(self.share, 1 - self.share) if self.error else 0.0
 
     @property
     def cluster(self) -> float:
@@ -67,8 +92,7 @@ class ClusteredShare:
         if not self.error:
             return borrowed
         own = self.size / self.error.effective
-        episodes = self.error.effective * min(self.share, 1 - self.share)
-        return own + max(borrowed - own, 0) / (1 + episodes / c.borrowed_episodes)
+        return own + max(borrowed - own, 0) / (1 + self.episodes / c.fewest_episodes)
 
     @property
     def failures(self) -> tuple[Failure, ...]:
@@ -96,13 +120,21 @@ class ClusteredShare:
     def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """The wider of the guarded interval and the exact one, with room for a pile-up."""
         clusters, tail = self.size * growth / self.cluster, (1 - confidence) / 2
+        if self.correction:
+            clusters /= self.correction.variance_left
         low = _exact_arm(self.share, clusters, tail)
         high = _exact_arm(1 - self.share, clusters, tail)
         if self.error:
             spread = math.sqrt(self.share * (1 - self.share))
-            down, up = self.error.arms(confidence, growth)
+            down, up = (self.correction or self.error).arms(confidence, growth)
             low, high = max(low, spread * down), max(high, spread * up)
-        return low + self._room / growth, high + self._room / growth
+        return math.hypot(low, self._room / growth), math.hypot(high, self._room / growth)
+
+    def gain_over(self, plain: "ClusteredShare", confidence: float) -> float:
+        """How many times as long a run the `plain` share needs, to be as precise."""
+        if not self.correction:
+            return 1.0
+        return growth_for(partial(plain.arms, confidence), max(self.arms(confidence)))
 
     def pile_up(self, confidence: float) -> Recurrence | None:
         """What may pile up, if much of the interval is room for that."""
@@ -110,7 +142,9 @@ class ClusteredShare:
 
     @property
     def _room(self) -> float:
-        return self.raw.series.calibration.pile_up_share * self.raw.pile_up_risk
+        left = self.correction.share_left if self.correction else 1.0
+        # A pile-up is over any limit for about a quarter of the gap between two rare things.
+        return self.raw.pile_up_risk * left / (4 * self.raw.series.calibration.events)
 
 
 def _exact_arm(share: float, trials: float, tail: float) -> float:
@@ -133,14 +167,16 @@ def share_interval(within: Within, raw: Diagnosis, goal: Goal) -> ConfidenceInte
     if raw.too_short:
         return raw.without_interval(value)
     shares = kept.deviations + kept.mean - kept.ragged
-    share = ClusteredShare.of(value, shares, kept.width, raw, scale)
-    if share.drifts:
-        return unsettled(value, raw, share.failures)
+    plain = ClusteredShare.of(value, shares, kept.width, kept.cut, raw, scale)
+    if plain.drifts:
+        return unsettled(value, raw, plain.failures)
+    correction = plain.controlled()
+    share = plain.corrected(correction, goal.confidence)
     value, growth = share.share, share.growth
     low, high = share.arms(goal.confidence)
     allowed = goal.allowed(value)
     if allowed:
-        growth = max(growth, growth_for(lambda more: share.arms(goal.confidence, more), allowed))
+        growth = max(growth, growth_for(partial(share.arms, goal.confidence), allowed))
     return ConfidenceInterval(
         value,
         (min(low, value), min(high, 1 - value)),
@@ -150,5 +186,8 @@ def share_interval(within: Within, raw: Diagnosis, goal: Goal) -> ConfidenceInte
         spread=math.sqrt(value * (1 - value)),
         spread_known=not share.failures,
         cut=raw.cut,
+        plain_mean=plain.share if share.correction else None,
+        gain=share.gain_over(plain, goal.confidence),
+        fit=correction.fit if correction else None,
         pile_up=share.pile_up(goal.confidence),
     )

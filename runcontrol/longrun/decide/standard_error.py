@@ -1,6 +1,6 @@
 """The standard error of the mean of a correlated series, and how well that is itself known.
 
-The variance is the initial monotone sequence estimate of Geyer (1992), at three batch sizes. The
+The variance is the initial monotone sequence estimate of Geyer (1992), at two batch sizes. The
 memory comes from comparing it with overlapping batch means (Meketon and Schmeiser, 1984). The
 interval leans with the skew, for the reason that Johnson (1978) gives.
 """
@@ -25,11 +25,11 @@ from runcontrol.stats.variance import (
 class VarianceEstimates(NamedTuple):
     """Estimates of the variance of a mean, in units of the variance of single values.
 
-    `variances` are estimated lag by lag, in middle batches and in long ones of `batch` cells.
-    `probe` is that from `probes` short batches, whose means have the skewness `batch_skew`.
+    `variances` are estimated lag by lag, and in batches of `batch` cells. `probe` is that from
+    `probes` short batches, whose means have the skewness `batch_skew`.
     """
 
-    variances: tuple[float, float, float]
+    variances: tuple[float, ...]
     probe: float
     probes: float
     batch_skew: float
@@ -47,7 +47,7 @@ class StandardError:
     spans
         How many times the run outlasts the memory of its output.
     batch_skew, skew
-        The skewness of short batch means, and a cautious figure for that of the whole mean.
+        The skewness of short batch means, and that of the whole mean.
     batch
         The length, in cells, of the longest batches behind the variance.
     """
@@ -61,10 +61,8 @@ class StandardError:
 
     @classmethod
     def of(cls, estimates: VarianceEstimates, c: Calibration) -> "StandardError":
-        # Lag by lag, a small slow component drowns in noise. Longer batches bring it out, but
-        # their estimates are rough, so they count only where they are clearly larger.
-        lagged, middle, long = estimates.variances
-        variance = max(lagged, c.middle_weight * middle, c.long_weight * long, estimates.probe / 4)
+        # Lag by lag, a small slow component drowns in noise. Batches bring it out.
+        variance = max(*estimates.variances, estimates.probe / c.batch)
         # Short batches miss the part of the variance that reaches beyond them.
         caught = min(estimates.probe / variance, 1.0)
         probes = estimates.probes * caught
@@ -72,20 +70,10 @@ class StandardError:
             effective=1 / variance,
             spans=probes / (1.01 - caught),
             batch_skew=estimates.batch_skew,
-            skew=estimates.batch_skew / math.sqrt(probes) * (1 + c.skew_boost * (1 - caught)),
+            skew=estimates.batch_skew / math.sqrt(probes),
             batch=estimates.batch,
             calibration=c,
         )
-
-    @property
-    def stretch(self) -> float:
-        """The share by which skew lengthens the longer arm."""
-        return float(self.calibration.stretch * abs(self.skew) ** self.calibration.stretch_power)
-
-    @property
-    def spans_wanted(self) -> float:
-        """Correlation that is faint beside the noise is poorly measured, and needs more spans."""
-        return self.calibration.spans_for_each_effective * self.effective
 
     def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """The lower and the upper arm, in standard deviations of single values.
@@ -94,50 +82,45 @@ class StandardError:
         """
         c, spans = self.calibration, self.spans * growth
         t = t_quantile(confidence, max(round(min(spans, 1000)), 2))
-        faintness = max(min(self.spans_wanted * growth, c.ample_spans) / spans, 1.0)
-        plain = t * math.sqrt(faintness * (1 + c.bias / spans) / (self.effective * growth))
-        stretch = min(self.stretch / growth**2, c.most_stretch)
+        # A run of few spans has seldom met its worst spells, and so underrates its variance.
+        plain = t * math.sqrt(max(c.ample_spans / spans, 1) / (self.effective * growth))
+        stretch = c.stretch * abs(self.skew) / math.sqrt(growth)
         short, long = plain * (1 + c.short_arm_share * stretch), plain * (1 + stretch)
         return (short, long) if self.skew >= 0 else (long, short)
 
 
 def estimate_variance(
-    deviations: Floats, width: int, count: int, shortest_batch: int, c: Calibration
+    deviations: Floats, width: int, count: int, c: Calibration
 ) -> VarianceEstimates:
     """The estimates for `count` values, from the means of their cells of `width`.
 
     `deviations` are those means less their own mean, in standard deviations of single values.
     """
     cells, scale = len(deviations), width / count
-    batch = min(max(c.long_batch, math.ceil(shortest_batch / width)), cells // c.fewest_batches)
-    variances = (
-        scale * initial_sequence(deviations),
-        scale * batched_sequence(deviations, min(c.middle_batch, batch)),
-        scale * batched_sequence(deviations, batch),
-    )
+    variances = scale * initial_sequence(deviations), scale * batched_sequence(deviations, c.batch)
     size = max(cells // c.probes, 1)
     sums = moving_sums(running_total(deviations), size)
     # Output that alternates cancels within a batch, which must pass neither for precision
     # nor for a long memory.
     single = float(deviations @ deviations) / cells
     probe = max(overlapping_batch_means(sums, size), single / 2, 1e-30)
-    return VarianceEstimates(variances, scale * probe, cells / size, skewness(sums), batch)
+    return VarianceEstimates(variances, scale * probe, cells / size, skewness(sums), c.batch)
 
 
 def estimate_variance_with_waves(
-    deviations: Floats, width: int, count: int, shortest_batch: int, c: Calibration
+    deviations: Floats, width: int, count: int, c: Calibration
 ) -> VarianceEstimates:
     """As `estimate_variance`, for output that may have a repeating pattern, such as a daily wave.
 
     That would pass for a short memory and hide a long one. So the cells are also read in whole
     rounds of the pattern, and the more cautious estimate counts.
     """
-    plain = estimate_variance(deviations, width, count, shortest_batch, c)
+    plain = estimate_variance(deviations, width, count, c)
     period = swing(deviations)
-    if not period or period * c.fewest_rounds > len(deviations):
+    if not period or period * c.fewest_batches > len(deviations):
         return plain
     rounds = in_rows(deviations, period).mean(axis=1)
-    whole = estimate_variance(rounds - rounds.mean(), period * width, count, shortest_batch, c)
+    whole = estimate_variance(rounds - rounds.mean(), period * width, count, c)
     of_cells, of_rounds = StandardError.of(plain, c), StandardError.of(whole, c)
     # Rounds of whole cells leave a slow beat, which is no memory and is small beside the wave.
     matters = of_rounds.effective < c.slight_rounds * of_cells.effective

@@ -25,7 +25,7 @@ def warmup_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
     """
     if cells.count < c.warmup_blocks:
         return 0
-    unchecked = c.doubtful_warmup if past_floor else 0.0
+    unchecked = c.longest_warmup / 2 if past_floor else 0.0
     return first_crossing(cells.means, c.warmup_blocks, unchecked, c.warmup_errors)
 
 
@@ -44,9 +44,9 @@ class TruncatedSeries(NamedTuple):
     deviations: Floats
     ragged: float
 
-    def variance_estimates(self, shortest_batch: int, c: Calibration) -> VarianceEstimates:
+    def variance_estimates(self, c: Calibration) -> VarianceEstimates:
         deviations = self.deviations / self.spread
-        return estimate_variance_with_waves(deviations, self.width, self.size, shortest_batch, c)
+        return estimate_variance_with_waves(deviations, self.width, self.size, c)
 
 
 def truncate(cells: Cells, skip: int, tail: tuple[float, float] = (0.0, 0.0)) -> TruncatedSeries:

@@ -99,7 +99,7 @@ class PooledOutput:
     def product(self, name: str, shared_error: float = 0.0) -> ProductOutput:
         """`shared_error` is what all copies of it have in common, as an arm."""
         if name not in self.parts:
-            series = self._series(name, Cells(), 1, 1, 0.0)
+            series = self._series(name, Cells(), 1, 0.0)
             return ProductOutput(name, "value", 0, 0, False, series, ratio_cells=RatioCells())
         parts = self.parts[name]
         products = [part.product for part in parts]
@@ -110,7 +110,6 @@ class PooledOutput:
         cells, kept = _cells(parts, (product.track for product in products)), observations - dropped
         one_each = kind == "value" and cells.count > 0.99 * kept
         density = 1 if one_each else kept / (cells.count or 1) or 1
-        batch = median_high(product.batch for product in products)
         ratio_cells = unpaired = sample = None
         if products[0].quotient:
             each_side = zip(*(product.quotient or () for product in products), strict=True)
@@ -126,7 +125,7 @@ class PooledOutput:
             observations=observations,
             dropped=dropped,
             warm=any(part.span for part in parts),
-            series=self._series(name, cells, batch, density, shared_error),
+            series=self._series(name, cells, density, shared_error),
             distribution=_distribution(parts, self._derived[name]),
             ratio_cells=ratio_cells,
             unpaired=unpaired,
@@ -134,7 +133,7 @@ class PooledOutput:
         )
 
     def _series(
-        self, name: str, cells: Cells, batch: int, density: float, shared_error: float
+        self, name: str, cells: Cells, density: float, shared_error: float
     ) -> OutputSeries:
         controls = None
         if self.draws:
@@ -145,7 +144,6 @@ class PooledOutput:
             goal=self.goal(RowKey(name)),
             calibration=self.settings.calibration,
             floor=floor_of(self.settings, density),
-            shortest_batch=batch,
             find_warmup=False,
             density=density,
             rarest=lambda: self.rarest,

@@ -1,0 +1,67 @@
+"""Which draws are not worth watching, since they do not shorten the run.
+
+This rests on the data alone, and never on the clock, so a seed still gives one answer. An input is
+given up on what came before its later draws, so the controls keep their means.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from runcontrol.core.verdict import Finding, growth_to_target
+from runcontrol.holds.rare_inputs import RareInputs
+from runcontrol.inputs.totals import Input
+from runcontrol.longrun.decide.run_output import RunOutput
+
+
+class _Need(NamedTuple):
+    """How many times as long as now one row needs the run to be: `plain`, and at `best`."""
+
+    plain: float
+    best: float
+    inputs: set[int]
+
+
+def inputs_to_drop(output: RunOutput) -> list[Input]:
+    """The watched inputs that plainly do not pay; none while it is too early to tell."""
+    summary, c = output.inputs, output.settings.calibration
+    assert summary
+    if any(RareInputs().shortages(output.observed)):
+        return []
+    findings = list(_important_findings(output))
+    if not findings or not all(finding.interval.trusted for finding in findings):
+        return []
+    needs = [_need(finding) for finding in findings]
+    length = max(need.best for need in needs)
+    telling = {code for need in needs if need.plain > c.least_gain * length for code in need.inputs}
+    sources = list(summary.named.values())
+    if any(sources[code].derived for code in telling):
+        return []  # A branch is known by the draws around it, so those must all be seen.
+    # What is rare costs nothing to watch, and sets the room for pile-ups.
+    rare = summary.dwarfing | (summary.still_drawn & ~summary.usual)
+    useless = [s for s in sources if not (s.code in telling or rare[s.code] or s.stated or s.derived)]
+    # Each may explain a little, which is worth losing only to be spared most of the draws.
+    draws = summary.counts * np.array([not (s.derived or s.idle) for s in sources])
+    return useless if 2 * sum(draws[s.code] for s in useless) > draws.sum() else []
+
+
+def _important_findings(output: RunOutput) -> Iterator[Finding]:
+    settings, run = output.settings, output.run
+    for stream in run.streams.values():
+        if run.matters(stream.name):
+            stream.flush()
+            product = output.product(stream)
+            for key in filter(settings.is_important, product.rows(settings)):
+                yield product.finding(key, output.goal(key))
+
+
+def _need(finding: Finding) -> _Need:
+    interval, fit = finding.interval, finding.interval.fit
+    if not interval.half_width or interval.value is None:
+        return _Need(0.0, 0.0, set())
+    allowed = finding.goal.allowed(interval.value)
+    plain = growth_to_target(interval.half_width, allowed) * interval.gain
+    if fit is None:
+        return _Need(plain, plain, set())
+    return _Need(plain, plain / max(fit.best_gain(), 1), fit.telling_inputs())
