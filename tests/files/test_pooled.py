@@ -77,11 +77,15 @@ def test_a_run_without_a_name_is_named_by_its_file(tmp_path):
 
 
 def test_a_small_disagreement_widens_the_interval():
-    noise = np.random.default_rng(0).normal(0, 1, (4, 10_000))
-    noise += 10 - noise.mean(axis=1, keepdims=True)
+    """By the middle of three files, since one in fifty seems to share a course by chance."""
+    files = np.random.default_rng(0).normal(0, 1, (3, 4, 10_000))
+    files += 10 - files.mean(axis=2, keepdims=True)
     gaps = np.array([[-0.02], [0.02], [-0.02], [0.02]])
     students = 3.182 * gaps.std(ddof=1) / 2
-    assert pooled(noise)["x"].half_width < 0.4 * students < pooled(noise + gaps)["x"].half_width / 2
+    alike, apart = (
+        np.median([pooled(noise + shift)["x"].half_width for noise in files]) for shift in (0, gaps)
+    )
+    assert alike < 0.4 * students < apart / 2
 
 
 @pytest.mark.parametrize("others", [(8000,), (4000, 5000)])

@@ -23,8 +23,11 @@ from runcontrol.studies.pooling.summary import CopySummary, ProductSummary
 from runcontrol.studies.pooling.truncation import PooledCopy, TruncatedCopy
 from runcontrol.tools.formatting import number
 
-# The copies' common course is read in so many stretches.
-_STRETCHES = 16
+# The copies' common course is read in so many stretches, and of those the slowest waves count.
+_STRETCHES, _WAVES = 128, 15
+_COSINES = np.cos(
+    np.outer(np.arange(_STRETCHES) + 0.5, np.arange(1, _WAVES + 1)) * np.pi / _STRETCHES
+)
 
 _LONGER = "Each of the pooled runs must be longer"
 
@@ -32,13 +35,13 @@ _LONGER = "Each of the pooled runs must be longer"
 class Shortfall(NamedTuple):
     """The copies must be `growth` times as long, for the `reason` that bears on a `product`.
 
-    Those so far are `unusable` if no later start would mend them, and then a growth without end
-    means that no length would.
+    Where nothing says how much it takes, they double. Those so far are `unusable` if no later start
+    would mend them, and then a growth without end means that no length would.
     """
 
     product: str | None
     reason: str
-    growth: float
+    growth: float = 2
     status: Status = Status.TOO_FEW
     unusable: bool = False
     shortage: Shortage | None = None
@@ -50,41 +53,39 @@ def too_few_observations(
     """Copies with too little data, or mostly warm-up. `leniency` scales the limits."""
     past = median(sum(map(_past_warmup, copy.summary.products.values())) for copy in copies)
     if past < leniency * c.floor:
-        seen = any(copy.summary.observations for copy in copies)
-        growth = c.blind_copy_growth if seen else c.empty_copy_growth
-        if past:
-            growth = 1.2 * c.floor / past
+        growth = c.floor / past if past else math.inf
         yield Shortfall(None, f"{_LONGER}, with {c.floor:,} observations or more.", growth)
         return
     for name in names:
         products = [copy.summary.products.get(name) for copy in copies]
         size = median(product.track.size if product else 0 for product in products)
         if size < leniency * c.fewest_for_interval:
-            growth = 1.5 * c.fewest_for_interval / size if size > 1 else c.blind_copy_growth
-            yield Shortfall(name, f"{_LONGER}, to see enough of it.", growth)
+            # Next to none says nothing of its pace: the copies may have deadlocked.
+            short = Shortfall(name, f"{_LONGER}, to see enough of it.")
+            yield short._replace(growth=c.fewest_for_interval / size) if size > 1 else short
             continue
         cut = median(product.cut for product in products if product)
         if cut > c.unsettled_warmup:
-            yield _unsettled(name, c)
+            yield _unsettled(name)
         else:
             yield from mostly_warmup(name, cut, leniency, c)
 
 
 def mostly_warmup(name: str, share: float, leniency: float, c: Calibration) -> Iterator[Shortfall]:
     if share * c.copy_warmups * leniency > 1:
-        yield Shortfall(name, f"{_LONGER} beside its warm-up.", 2)
+        yield Shortfall(name, f"{_LONGER} beside its warm-up.")
 
 
 def _past_warmup(product: ProductSummary) -> int:
     return product.observations - product.dropped
 
 
-def _unsettled(name: str, c: Calibration) -> Shortfall:
+def _unsettled(name: str) -> Shortfall:
     reason = (
         "It does not settle within one of the pooled runs: so far it drifts or wanders. Check for "
         "a station with more work than it can do. If there is none, each must be far longer."
     )
-    return Shortfall(name, reason, c.blind_copy_growth, Status.UNSETTLED)
+    return Shortfall(name, reason, status=Status.UNSETTLED)
 
 
 def too_short_for_memory(
@@ -102,10 +103,10 @@ def too_short_for_memory(
         VarianceEstimates((lagged, middle, long), probe, probes, 0.0, 1), c
     ).spans
     if spans < min(drift_spans(round(products[0].track.size), c), c.copy_telling_spans):
-        yield _unsettled(name, c)
+        yield _unsettled(name)
     elif spans < leniency * c.copy_spans:
-        growth = 1.2 * c.copy_spans / spans if spans > c.copy_telling_spans else c.blind_copy_growth
-        yield Shortfall(name, f"{_LONGER} beside the memory of the output.", growth)
+        reason = f"{_LONGER} beside the memory of the output."
+        yield Shortfall(name, reason, c.copy_spans / spans)
 
 
 def too_few_rare_events(
@@ -120,9 +121,7 @@ def too_few_rare_events(
         if times < leniency * wanted:
             reason = f"has happened {number(times)} times a copy, and must {number(wanted)} times."
             shortage = Shortage(event_label(name), reason, None) if times else None
-            yield Shortfall(
-                None, "", wanted / times if times else c.empty_copy_growth, shortage=shortage
-            )
+            yield Shortfall(None, "", wanted / times if times else math.inf, shortage=shortage)
     observations = median(copy.summary.observations for copy in copies) or 1
     for shortage in usual_shortages([copy.summary for copy in copies]):
         wanted = (shortage.enough or math.inf) * (c.copy_rare_share if shortage.repeats else 1)
@@ -138,7 +137,7 @@ def starved(copies: Sequence[PooledCopy], name: str, c: Calibration) -> list[Poo
     order = lengths.argsort()
     no_longer = lengths[order].searchsorted(1.1 * lengths, "right") - 1
     most = np.maximum.accumulate(counts[order])[no_longer]
-    short = (most >= c.plenty) & (
+    short = (most >= c.fewest_for_interval) & (
         counts <= np.minimum(c.starved_share * most, c.fewest_for_interval)
     )
     return [copy for copy, is_short in zip(copies, short, strict=True) if is_short]
@@ -153,23 +152,18 @@ def outliers(copies: Sequence[PooledCopy], name: str, settings: Settings) -> lis
     pairs = [(copy, p) for copy, p in pairs if p.track.size >= c.fewest_for_interval]
     errors = [product.error(c) for _, product in pairs]
     spans = np.array([error.spans if error else math.inf for error in errors])
-    if len(pairs) < 2 or np.sort(spans)[len(pairs) // 2] < c.copy_spans / 2:
+    if len(pairs) < 2 or np.sort(spans)[len(pairs) // 2] < c.copy_telling_spans:
         return []  # Most do not know their own errors.
-    means, own, sizes, cuts = np.array(
-        [(p.mean, p.variance(c), p.span * (1 - p.cut), p.cut) for _, p in pairs]
+    means, own, sizes = np.array(
+        [(p.mean, p.variance(c), p.span * (1 - p.cut)) for _, p in pairs]
     ).T
     middle = median_low(means.tolist())
     gaps = np.abs(means - middle)
-    adrift = (spans < c.copy_telling_spans) | (cuts > 1 / c.copy_warmups)
     # A calm copy has a low mean and a small error of its own, so that of the others counts too.
     noise = own * sizes
     usual = np.maximum(noise.sum() - noise, 0) / (len(pairs) - 1) / sizes
     of_middle = 2 * np.median(own) / len(pairs)
     far = gaps > c.apart_errors * np.sqrt(np.maximum(own, usual) + of_middle)
-    if not adrift.all():
-        far |= adrift & (
-            gaps > c.adrift_errors * np.sqrt(noise[~adrift].mean() / sizes + of_middle)
-        )
     far &= gaps > c.harmless_gap * settings.goal(name, 1).allowed(middle)
     return [pairs[place][0] for place in np.argsort(-gaps, kind="stable") if far[place]]
 
@@ -207,21 +201,21 @@ class CommonError(NamedTuple):
         # Only the interval of a mean or a ratio can allow for it.
         c = settings.calibration
         derived = set(settings.important_rows(name)) - {name}
-        if self.chance < c.spoilt_chance / tests and (
-            derived or self.arm > c.most_shared_error * self.allowed
-        ):
+        if self.chance < c.spoilt_chance / tests and (derived or self.arm > self.allowed):
             reason = (
                 "The pooled runs rise and fall together, so more of them would not help. Look for "
                 "random numbers that the seed does not reach, a long pattern (set `cycle`), or a "
                 "slow start."
             )
-            yield Shortfall(name, reason, c.blind_copy_growth, Status.CORRELATED, unusable=True)
+            yield Shortfall(name, reason, status=Status.CORRELATED, unusable=True)
 
 
 def common_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibration) -> CommonError:
     """How far the copies rise and fall together, which more of them would not average out.
 
-    It is the F-test for the effect of time, in an analysis of variance of copies by stretches.
+    It is the F-test for the effect of time, in an analysis of variance of copies by slow cosines.
+    Each cosine varies as the mean does. Unlike a batch mean, it takes in little of a quick pattern,
+    such as a day, which cancels within each copy.
     """
     parts = _most_alike(parts)
     if len(parts) < 2:
@@ -235,15 +229,15 @@ def common_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibration) -> 
         [p.product.track.stretches(times / end) for p, end in zip(parts, lengths, strict=True)]
     )
     mean = float(table.mean())
-    table -= table.mean(axis=1, keepdims=True)
-    course, freedom = table.mean(axis=0), _STRETCHES - 1
-    common = float(course @ course) / freedom
-    noise = float(np.sum((table - course) ** 2)) / (freedom * (len(parts) - 1) * len(parts))
+    waves = (table - mean) @ _COSINES * math.sqrt(2) / _STRETCHES
+    course, freedom = waves.mean(axis=0), _WAVES * (len(parts) - 1)
+    common = float(course @ course) / _WAVES
+    noise = float(np.sum((waves - course) ** 2)) / (freedom * len(parts))
     if common <= noise or is_constant(mean, math.sqrt(common), goal):
         return CommonError()
     ratio = common / noise if noise else math.inf
-    chance = float(special.fdtrc(freedom, freedom * (len(parts) - 1), ratio))
-    arm = t_quantile(goal.confidence, freedom) * math.sqrt((common - noise) / _STRETCHES)
+    chance = float(special.fdtrc(_WAVES, freedom, ratio))
+    arm = t_quantile(goal.confidence, _WAVES) * math.sqrt(common - noise)
     return CommonError(arm if chance < c.suspect_chance else 0.0, goal.allowed(mean), chance)
 
 
@@ -279,7 +273,7 @@ def came_back(
         return retrial.count(name) > first.count(name)
     products = (copy.summary.products.get(name) for copy in others)
     theirs = median_low(p.mean for p in products if p and p.track.size >= c.fewest_for_interval)
-    count = min(round(retrial.length / first.length / 2), 2 * _STRETCHES)
+    count = min(round(retrial.length / first.length / 2), 2 * _WAVES)
     shares = np.linspace(first.length / retrial.length, 1, count + 1)
     since, own = retrial.products[name].track.stretches(shares), first.products[name].mean
     return bool(np.any((since - (own + theirs) / 2) * (theirs - own) > 0))
@@ -287,7 +281,7 @@ def came_back(
 
 def _most_alike(parts: Sequence[TruncatedCopy]) -> list[TruncatedCopy]:
     """Those of about one length that have the most work in them."""
-    parts = [part for part in parts if part.product.track.size >= 2 * _STRETCHES]
+    parts = [part for part in parts if part.product.track.size >= 2 * _WAVES]
     lengths = np.array([part.copy.summary.length for part in parts])
     if not parts:
         return []

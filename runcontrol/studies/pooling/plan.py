@@ -12,7 +12,7 @@ from runcontrol.stats.ranks import offsets
 
 LEVELS, RETRIALS = 64, 8
 RETRIAL_LEVELS = 3
-# So many copies show whether a level is long enough, and so many make an answer.
+# So many copies show whether a level is long enough, and so many of any level make an answer.
 TRIAL_COPIES, FEWEST_COPIES = 4, 8
 
 # Few and long copies see further. So their number doubles only once in so many levels.
@@ -66,17 +66,16 @@ class CopyId(NamedTuple):
 class Plan:
     """The copies from `level` on, after the `retrial` of an earlier one, if there is one.
 
-    That level has the `fewest` copies. Their number then grows as the fourth root of all the work.
+    That level has the fewest copies. Their number then grows as the fourth root of all the work.
     """
 
     level: int = 0
-    fewest: int = FEWEST_COPIES
     retrial: CopyId | None = None
 
     def copies(self, level: int) -> int:
         """How many there are at that level."""
         growth = 2 ** ((level - self.level) / _LEVELS_TO_DOUBLE)
-        return round(self.fewest * growth) if level else TRIAL_COPIES
+        return round(FEWEST_COPIES * growth) if level else TRIAL_COPIES
 
     def __iter__(self) -> Iterator[CopyId]:
         if self.retrial:

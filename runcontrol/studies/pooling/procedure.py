@@ -9,7 +9,7 @@ from typing import Any
 
 from runcontrol.adapters.run_loop import ONLY_ZEROS, only_zeros
 from runcontrol.core.advice import at_cap
-from runcontrol.core.report import Check, Copy, Ending, PooledReport
+from runcontrol.core.report import Check, Copy, Ending, PooledReport, Status
 from runcontrol.studies.pooling import guards
 from runcontrol.studies.pooling.plan import (
     FEWEST_COPIES,
@@ -85,12 +85,18 @@ class PoolingProcedure:
         label = first.label if first else f"copy {self.runs} (seed {seed})"
         self.pooled[job.origin] = PooledCopy(label, summary, job.offset)
         self._pool = pool = self._pooled()
-        least = self.plan.fewest if self._passed else TRIAL_COPIES
         if summary.ceased:
             self._ending = Ending.CEASED
             self._note = "" if summary.products else f"Nothing was observed in {label}."
-        elif _far_too_short(pool) or (len(pool.current) >= least and self._spent >= self._due):
+        elif _far_too_short(pool) or self._is_due(pool):
             self._check(pool)
+
+    def _is_due(self, pool: Pool) -> bool:
+        if not self._passed:
+            return len(pool.current) >= TRIAL_COPIES
+        # Shorter copies from before count too, since they are in the pool. Probes see too little.
+        count = sum(job.level > 0 for job in self.pooled)
+        return count >= FEWEST_COPIES and self._spent >= self._due
 
     def _pooled(self) -> Pool:
         return Pool(list(self.pooled.values()), self.settings, passed=self._passed)
@@ -112,11 +118,8 @@ class PoolingProcedure:
             self._lengthen(self._level_for(pool), unusable=any(s.unusable for s in pool.shortfalls))
         elif not self._passed:
             self._passed = True
-            observations = median(copy.summary.observations for copy in pool.current)
-            fewest = TRIAL_COPIES if observations >= self.calibration.costly_copy else FEWEST_COPIES
-            self.plan = replace(self.plan, fewest=fewest)
-            if len(pool.current) >= fewest:
-                self._pool = self._pooled()
+            self._pool = self._pooled()
+            if self._is_due(self._pool):
                 self._check(self._pool)
         else:
             self._check_targets(pool)
@@ -133,20 +136,19 @@ class PoolingProcedure:
 
     def _level_for(self, pool: Pool) -> int:
         """The level of copies that should make up for the shortfalls of these."""
-        summaries = [copy.summary for copy in pool.current]
+        c, summaries = self.calibration, [copy.summary for copy in pool.current]
         length = median(summary.length for summary in summaries)
-        growth = min(
-            max([2, *(short.growth for short in pool.shortfalls)]),
-            self.calibration.most_copy_growth,
-        )
+        growth = min(max([2, *(short.growth for short in pool.shortfalls)]), c.most_copy_growth)
         most = median(max([1, *map(summary.count, summary.products)]) for summary in summaries)
-        given = max(self.settings.warmup_end, length * self.settings.warmup_count / most)
-        past_warmup = self.calibration.copy_given_warmups * given if most > 1 else 0.0
-        return self._level_of(max(growth * length, past_warmup))
+        if most > 1:  # A given warm-up must not take more of a copy than it may of one long run.
+            given = max(self.settings.warmup_end / length, self.settings.warmup_count / most)
+            growth = max(growth, given / c.unsettled_warmup)
+        return self._level_of(length, growth)
 
-    def _level_of(self, length: float) -> int:
-        """The next level that is about that long, or longer."""
-        return max(math.ceil(math.log2(length / self.task.base) - 0.1), self.plan.level + 1)
+    def _level_of(self, length: float, growth: float) -> int:
+        """The first further level whose copies are `growth` times those of about that length."""
+        level = round(math.log2(length / self.task.base)) + math.ceil(math.log2(growth))
+        return max(level, self.plan.level + 1)
 
     def _retry(self, origin: CopyId) -> None:
         """Make the same copy far longer, unless that has been done for long enough."""
@@ -155,7 +157,7 @@ class PoolingProcedure:
         # A deadlock can pile up parts without end, so a starved copy gets one more try only.
         worth_trying = tried.retrial < (1 if self._pool.starved else self.calibration.most_retrials)
         if until and tried.retrial:
-            worth_trying &= tried.length(self.task.base) < self.calibration.retrial_share * until
+            worth_trying &= again.length(self.task.base) <= until
         if worth_trying and self._spent + again.length(self.task.base) <= self.cap:
             self.plan = replace(self.plan, retrial=again)
         else:
@@ -170,7 +172,7 @@ class PoolingProcedure:
             self._retry(job.origin)
             return
         self.pooled[job.origin] = first._replace(summary=summary)
-        self._lengthen(self._level_of(summary.length / 2))
+        self._lengthen(self._level_of(summary.length, 1 / 2))
 
     def _lengthen(self, level: int, *, unusable: bool = False) -> None:
         """Go on with longer copies, of which enough must fit under the cap."""
@@ -222,4 +224,6 @@ class PoolingProcedure:
 
 def _far_too_short(pool: Pool) -> bool:
     """Whether two trial copies already show that, so that no more need be made."""
-    return len(pool.current) == 2 and any(short.growth > 2 for short in pool.short_of_data)
+    return len(pool.current) == 2 and any(
+        short.growth > 2 or short.status is Status.UNSETTLED for short in pool.short_of_data
+    )

@@ -99,10 +99,8 @@ class CopyTask:
             report = _run_to(adapter, start + length)
         summary = replace(collector.summary(length, BLOCKS, number), warnings=report.warnings)
         # A copy that has fallen silent goes on, to tell a pause from a deadlock.
-        silent, c = collector.silent(), self.settings.calibration
-        least = c.least_silent_copy * length / job.stretch
-        most = c.most_silent_copy * length / job.stretch
-        limit = start + min(max(least, c.silent_copy_share * (self.until or 0)), most)
+        silent = collector.silent()
+        limit = start + self.settings.calibration.silent_copy * length / job.stretch
         while silent and not _is_over(report) and adapter.now < limit:
             report = _run_to(adapter, min(start + 1.25 * (adapter.now - start), limit))
             silent = {name: at for name, at in collector.silent().items() if silent.get(name) == at}

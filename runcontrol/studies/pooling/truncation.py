@@ -48,26 +48,24 @@ def truncated_parts(
     """
     c = settings.calibration
     seen = [(copy, copy.summary.products[name]) for copy in copies if name in copy.summary.products]
-    current = [(copy.summary.length, p) for copy, p in seen if copy.current]
-    usual = median_high([p.cut * length for length, p in current] or [0.0])
-    usual_span = median_high([p.cut * p.span for _, p in current] or [0.0])
-    typical = _typical([copy.summary.length for copy in copies if copy.current])
-    typical_span = _typical([p.span for _, p in current])
-    late, parts = residual_warmup([p for _, p in seen], usual_span, typical_span, c), []
+    current = [product for copy, product in seen if copy.current]
+    usual = median_high([product.cut * product.span for product in current] or [0.0])
+    typical = _typical([product.span for product in current])
+    late = residual_warmup([product for _, product in seen], usual, typical, c)
+    # As in one long run, half is cut at most. Copies that need as much are made longer.
+    common, parts = min(max(usual, late), typical / 2), []
     for copy, product in seen:
-        length, draws = copy.summary.length, copy.summary.draws
-        margin = 0.0
+        cut, draws = product.cut, copy.summary.draws
+        if product.span:
+            cut = max(cut, common / product.span)
         if settings.warmup is None:
-            share = c.least_copy_margin + copy.offset * (c.most_copy_margin - c.least_copy_margin)
-            margin = share * typical / length
-        common = max(usual / length, late / (product.span or 1)) + margin
-        if common <= c.most_copy_cut or length > c.most_copy_cut * typical:
-            cut = min(max(product.cut + margin, common), c.most_copy_cut)
-            if cut and draws and name in draws.shares:  # The controls begin where the series does.
-                at_mark = float(draws.shares[name][draws.first_mark(name, cut)])
-                cut = at_mark if abs(at_mark - cut) < c.most_copy_margin / 2 else cut
+            cut += copy.offset * c.copy_margin
+        if cut and draws and name in draws.shares:  # The controls begin where the series does.
+            at_mark = float(draws.shares[name][draws.first_mark(name, cut)])
+            cut = at_mark if abs(at_mark - cut) < c.copy_margin else cut
+        if cut < 1:
             parts.append(TruncatedCopy(copy, product, cut))
-    return parts, late / (typical_span or 1)
+    return parts, late / (typical or 1)
 
 
 def _typical(sizes: Sequence[float]) -> float:

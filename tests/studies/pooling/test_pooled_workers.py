@@ -99,8 +99,8 @@ def test_ctrl_c_gives_the_report_so_far_and_the_journal_goes_on(tmp_path):
     assert first["copies"] == ALONE["copies"][:14]
     assert answer(rest := Counted(), **options) == ALONE
     assert rest.seeds == [copy["seed"] for copy in ALONE["copies"][14:]]
-    tighter = answer(more := Counted(), tightness=0.04, **options)
-    assert tighter == answer(tightness=0.04)
+    tighter = answer(more := Counted(), tightness=0.03, **options)
+    assert tighter == answer(tightness=0.03)
     assert 0 < len(more.seeds) == len(tighter["copies"]) - len(ALONE["copies"])
 
 

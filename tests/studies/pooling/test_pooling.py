@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.lines.truths import named, truths
+from benchmarks.pooled.cases import ward
 from benchmarks.pooled.models import DESK, desk, of_line, of_source
 from benchmarks.processes import ALL, added, ar, by_position, exponential, independent, regimes
 from runcontrol import Ending, Status, run_pooled
@@ -139,17 +140,6 @@ def test_a_copy_that_deadlocks_at_its_start_is_named(parts, seed):
     report = run_pooled(model, 1e5, importance=["value"], seed=seed)
     assert (report.converged, report["value"].status) == (False, Status.CEASED)
     assert any(names(report.warnings[0], c.seed) for c in report.copies if not c.seed % 3)
-
-
-def ward(rng):
-    """Stays in the order of leaving, from an empty ward: the long ones come late, for long."""
-    leaving, stays = np.empty(0), np.empty(0)
-    for start in itertools.count(0, 2048):
-        new = rng.lognormal(np.log(500) - 0.75**2 / 2, 0.75, 2048)
-        leaving = np.append(leaving, start + rng.uniform(0, 2048, 2048) + new)
-        stays, gone = np.append(stays, new), leaving < start + 2048
-        yield stays[gone][leaving[gone].argsort()]
-        leaving, stays = leaving[~gone], stays[~gone]
 
 
 def test_a_start_that_lingers_under_the_noise_of_each_copy_is_dropped():
