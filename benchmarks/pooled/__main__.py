@@ -11,7 +11,8 @@ import polars as pl
 
 from benchmarks.common import REPORT_SEED, generator, in_parallel, machine, publish, table
 from benchmarks.lines.truths import named, truths
-from benchmarks.pooled.models import DESK, desk, of_line, of_process
+from benchmarks.plant import array_plant
+from benchmarks.pooled.models import DESK, THREE_STATIONS, desk, of_process, of_stations
 from benchmarks.pooled.schedule import on_paper
 from benchmarks.processes import ALL, TEST_BED, take
 from benchmarks.savings import simpy_plant
@@ -20,10 +21,12 @@ from runcontrol import OutputAnalyzer, run_pooled
 from runcontrol.files import analyze_file
 from runcontrol.models import steel_plant
 
-PLAN, WORKERS, MANY = 1e6, (2, 8, 64), (8, 64, 512)
-# Targets at which one long run takes over a million observations.
+PLAN, MANY = 1e6, (8, 64)
+# So many seeds give a coverage, and so many a mean of work that is dear to measure.
+SEEDS, FEW_SEEDS = 200, 20
+# Targets at which one long run takes about a million observations.
 LONG = [("mm1-0.8", 0.02), ("mm1-0.9", 0.04), ("backlog", 0.02), ("ar-0.995", 0.003)]
-LONG += [("outlier", 0.004), ("backlog", 0.01), ("mm1-0.8", 0.005)]
+LINES_TARGET, LINES, LINE_SEEDS, LONGEST_LINE = 0.02, 6, 30, 50_000
 PLANT = {"importance": steel_plant.IMPORTANT, "events": steel_plant.BREAKDOWNS, "tightness": 0.02}
 DAYS = 8000
 SAVED, ROWS = ("mm1-0.9", "backlog", "ar-0.995", "outlier"), 500_000
@@ -45,41 +48,80 @@ def against_one_run(name, tightness, workers, run):
     return [(covered(t.report, "x", ALL[name].mean), t.work, t.wall, alone) for t in timings]
 
 
+def ratio(above, below, digits=2):
+    """That of two means, with its standard error, as text."""
+    above, below = np.array(above), np.array(below)
+    value = above.mean() / below.mean()
+    error = np.std(above - value * below, ddof=1) / below.mean() / len(below) ** 0.5
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
 def test_bed():
     rows, lowest = [], 1.0
     for name, process in TEST_BED.items():
-        found = in_parallel(against_one_run, 400, name, process.tightness, WORKERS)
-        hits, work, _, alone = np.mean(found, axis=0).T
-        each = [f"{hit:.3f}" for hit in hits]
+        found = in_parallel(against_one_run, SEEDS, name, process.tightness, [2])
+        ((hit, work, _, alone),) = np.mean(found, axis=0)
         rows.append(
-            [name, f"{process.tightness:.4g}", *each, f"{work[0]:,.0f}", f"{alone[0]:,.0f}"]
+            [name, f"{process.tightness:.4g}", f"{hit:.3f}", f"{work:,.0f}", f"{alone:,.0f}"]
         )
-        lowest = min(lowest, *hits)
-    header = ["process", "γ", *(f"{n} workers" for n in WORKERS), "work, 2 workers", "one long run"]
-    publish("pooling.md", "test bed", f"{table(header, rows)}\n\nLowest coverage: {lowest:.3f}.")
+        lowest = min(lowest, hit)
+    header = ["process", "γ", "coverage", "work, 2 workers", "one long run"]
+    note = f"{SEEDS} seeds a row. Lowest coverage: {lowest:.3f}."
+    publish("pooling.md", "test bed", f"{table(header, rows)}\n\n{note}")
 
 
 def long_runs():
     rows = []
     for name, tightness in LONG:
-        found = in_parallel(against_one_run, 200, name, tightness, [1, 2])
-        (hit, _), work, _, (alone, _) = np.mean(found, axis=0).T
-        _, spent, wall, _ = np.mean(in_parallel(against_one_run, 20, name, tightness, MANY), 0).T
+        found = in_parallel(against_one_run, SEEDS, name, tightness, [2])
+        ((hit, work, _, alone),) = np.mean(found, axis=0)
+        many = in_parallel(against_one_run, FEW_SEEDS, name, tightness, MANY)
         projected = [
-            f"{alone / w:.1f}× ({s / alone:.1f}×)" for w, s in zip(wall, spent, strict=True)
+            f"{alone / wall:.1f}× ({spent / alone:.1f}×)" for _, spent, wall, _ in np.mean(many, 0)
         ]
-        rows.append(
-            [
-                name,
-                f"{tightness:.4g}",
-                f"{alone:,.0f}",
-                f"{hit:.3f}",
-                *(f"{each / alone:.2f}×" for each in work),
-                *projected,
-            ]
-        )
-    header = ["process", "γ", "one long run", "coverage", "work, 1 worker", "work, 2 workers"]
-    publish("pooling.md", "long", table([*header, *(f"projected, {n}" for n in MANY)], rows))
+        own = [f"{tightness:.4g}", f"{alone:,.0f}", f"{hit:.3f}", f"{work / alone:.2f}×"]
+        rows.append([name, *own, *projected])
+    header = ["process", "γ", "one long run", "coverage", "work, 2 workers"]
+    text = table([*header, *(f"projected, {n}" for n in MANY)], rows)
+    publish(
+        "pooling.md", "long", f"{text}\n\n{SEEDS} seeds a row, and {FEW_SEEDS} for a projection."
+    )
+
+
+def plan_of(run):
+    """The plan sets the lengths that copies can have, so it varies over a factor of two."""
+    return PLAN * 2 ** (run * 0.618 % 1)
+
+
+def on_a_line(model, truth, run):
+    """Whether the pool and one long run hold the truth, the pool's work, and the run's length."""
+    settings, seed = {"tightness": LINES_TARGET}, seed_of(run)
+    (pool,) = on_paper(model, plan_of(run), seed, settings, [2])
+    alone = model(OutputAnalyzer(**settings), seed).run(100 * PLAN)
+    hits = (covered(report, "x", truth) for report in (pool.report, alone))
+    return *hits, pool.work, alone["x"].observations
+
+
+def lines(seeds=LINE_SEEDS):
+    mean = sum(station.work / (1 - station.work) for station in THREE_STATIONS.stations)
+    fresh = [(named(n), t.mean) for n, t in truths("fresh").items() if t.ideal <= LONGEST_LINE]
+    picked = [(THREE_STATIONS, mean), *[each for each in fresh if not each[0].by_clock][:LINES]]
+    rows, totals = [], []
+    for watch, way in enumerate(("events", "inputs")):
+        each = [
+            in_parallel(on_a_line, seeds, partial(of_stations, line, watch), truth)
+            for line, truth in picked
+        ]
+        found = np.array(each, float)
+        for (line, _), (_, _, work, alone) in zip(picked, found.swapaxes(1, 2), strict=True):
+            rows.append([line.about, way, f"{alone.mean():,.0f}", ratio(work, alone)])
+        hit, hit_alone = found[..., :2].mean(axis=(0, 1))
+        work, alone = found[..., 2:].mean(axis=1).T
+        totals.append([way, f"{np.mean(work / alone):.2f}", f"{hit:.3f}", f"{hit_alone:.3f}"])
+    text = table(["line", "told", "one long run", "the pool's work over that"], rows)
+    header = ["told", "mean of those ratios", "coverage of the pool", "of one long run"]
+    note = f"{seeds} seeds a line, so {seeds * len(picked)} for a coverage."
+    publish("pooling.md", "lines", f"{text}\n\n{table(header, totals)}\n\n{note}")
 
 
 def hits_of(model, settings, known, run):
@@ -105,16 +147,9 @@ def other_rows():
         "tightness": 0.1,
     }
     cases.append(("SimPy queue: all seven rows", desk, asked, DESK))
-    lines = [(n, t) for n, t in truths("held-out").items() if not named(n).by_clock]
-    for name, truth in lines[:5]:
-        for watch, way in enumerate(("events", "inputs")):
-            model = partial(of_line, name, watch)
-            cases.append(
-                (f"{named(name).about}: {way}", model, {"tightness": 0.1}, {"x": truth.mean})
-            )
     rows = []
     for about, *case in cases:
-        *hits, work = np.mean(in_parallel(hits_of, 200, *case), axis=0)
+        *hits, work = np.mean(in_parallel(hits_of, SEEDS, *case), axis=0)
         each = " to ".join(dict.fromkeys(f"{end:.3f}" for end in (min(hits), max(hits))))
         rows.append([about, each, f"{work:,.0f}"])
     publish("pooling.md", "rows", table(["model", "coverage", "work"], rows))
@@ -132,7 +167,7 @@ def saved_runs(name, runs, run):
 def files():
     rows = []
     for name, runs in product(SAVED, (2, 5)):
-        found = np.array(in_parallel(saved_runs, 200, name, runs))
+        found = np.array(in_parallel(saved_runs, SEEDS, name, runs))
         each = zip(found[..., 0].mean(axis=0), np.nanmedian(found[..., 1], axis=0), strict=True)
         rows.append([name, runs, *(f"{hit:.3f}, ±{half:.3g}" for hit, half in each)])
     publish("pooling.md", "files", table(["process", "runs", "`--pool`", "default"], rows))
@@ -143,34 +178,46 @@ def timed(call):
     return call().length, time.perf_counter() - began
 
 
-def one_long_run(seed):
-    return simpy_plant(OutputAnalyzer(**PLANT), seed).run(DAYS)
+def one_long_run(model, seed):
+    return model(OutputAnalyzer(**PLANT), seed).run(DAYS)
 
 
-def plant(seeds=4):
-    """Needs the machine to itself."""
+def plant_on_paper(run):
+    """For each number of workers, the days of one long run, and the pool's work and wall."""
+    alone = one_long_run(array_plant, seed_of(run)).length
+    timings = on_paper(array_plant, DAYS, seed_of(run), PLANT, (2, *MANY))
+    return [(alone, timing.work, timing.wall) for timing in timings]
+
+
+def plant(pairs=2):
+    """The timed pairs need the machine to themselves."""
+    found, efficiencies = np.array(in_parallel(plant_on_paper, FEW_SEEDS)), []
     pooled = partial(run_pooled, simpy_plant, DAYS, workers=2, progress=False, **PLANT)
-    pairs = [
-        (timed(partial(one_long_run, seed)), timed(partial(pooled, seed=seed)))
-        for seed in map(seed_of, range(seeds))
-    ]
-    (days, seconds), (all_days, all_seconds) = np.mean(pairs, axis=0)
-    gains = [one[1] / two[1] for one, two in pairs]
-    timings = on_paper(simpy_plant, DAYS, seed_of(0), PLANT, MANY)
+    for run in range(pairs):
+        days, seconds = timed(partial(one_long_run, simpy_plant, seed_of(run)))
+        _, pool_seconds = timed(partial(pooled, seed=seed_of(run)))
+        efficiencies.append(found[run, 0, 2] * seconds / days / pool_seconds)
     rows = [
-        ["one long run", f"{days:,.0f}", f"{seconds:.1f}", "1×"],
-        ["two workers", f"{all_days:,.0f}", f"{all_seconds:.1f}", f"{seconds / all_seconds:.2f}×"],
-    ] + [
-        [f"{workers} workers, projected", f"{t.work:,.0f}", "", f"{days / t.wall:.1f}×"]
-        for workers, t in zip(MANY, timings, strict=True)
+        [workers, ratio(work, alone), ratio(alone, wall)]
+        for workers, (alone, work, wall) in zip((2, *MANY), found.transpose(1, 2, 0), strict=True)
     ]
-    text = table(["", "days simulated", "seconds", "as fast"], rows)
-    text += f"\n\nMeans of {seeds} seeds, whose gains were {min(gains):.2f}× to {max(gains):.2f}×"
-    publish("pooling.md", "plant", f"{text}; on {machine()}.")
+    alone, _, wall = found[:, 0].T
+    real = alone * np.mean(efficiencies)
+    low, high = np.quantile(real / wall, [0.1, 0.9])
+    text = table(["workers", "work over that of one long run", "times as fast, on paper"], rows)
+    text += (
+        f"\n\nMeans of {FEW_SEEDS} seeds, with standard errors. One long run took "
+        f"{alone.mean():,.0f} days. In {pairs} timed pairs in SimPy, two workers reached "
+        f"{min(efficiencies):.2f} to {max(efficiencies):.2f} of their speed on paper, on "
+        f"{machine()}. So they are **{ratio(real, wall)} times as fast** as one long run, and "
+        f"{low:.2f} to {high:.2f} times in eight seeds of ten."
+    )
+    publish("pooling.md", "plant", text)
 
 
 def main():
-    parts = {"bed": test_bed, "long": long_runs, "rows": other_rows, "files": files, "plant": plant}
+    parts = {"bed": test_bed, "long": long_runs, "lines": lines, "rows": other_rows}
+    parts |= {"files": files, "plant": plant}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all if none is given")
     for name in parser.parse_args().parts or parts:

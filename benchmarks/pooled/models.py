@@ -7,6 +7,7 @@ import numpy as np
 import simpy
 
 from benchmarks.lines.compiled import stretches
+from benchmarks.lines.family import Line, Station
 from benchmarks.lines.sights import Draws, failing, watched
 from benchmarks.lines.truths import named
 from benchmarks.processes import ALL
@@ -79,8 +80,17 @@ class _Line(Chunks):
             self.draws.up_to(self.done)
 
 
+def of_stations(line, watch, analyzer, seed):
+    return Adapter(_Line(line, watch, analyzer, seed), analyzer)
+
+
 def of_line(name, watch, analyzer, seed):
-    return Adapter(_Line(named(name), watch, analyzer, seed), analyzer)
+    return of_stations(named(name), watch, analyzer, seed)
+
+
+# Three M/M/1 queues in a row, so that theory gives the mean.
+_QUEUES = tuple(Station(1, load, 1.0, False, 0.0, 0.0) for load in (0.6, 0.7, 0.65))
+THREE_STATIONS = Line("three stations", "Poisson", _QUEUES, False, "flow")
 
 
 def desk(analyzer, seed, *, watch=False, jams=0.0, locks=0.0, arrivals=None):

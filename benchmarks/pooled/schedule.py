@@ -31,10 +31,11 @@ def on_paper(model, until, seed, settings, worker_counts):
         Seeded(model, seed, integer_seed=True), Settings(**settings), until, 1000 * until
     )
     made = cache(task)
-    return [_played(PoolingProcedure(task), made, workers) for workers in worker_counts]
+    return [played(PoolingProcedure(task), made, workers) for workers in worker_counts]
 
 
-def _played(pooling, made, workers):
+def played(pooling, made, workers):
+    """The `Timing` of a procedure, where `made` gives the result of a job."""
     now, flying, spans = 0.0, [], {}
     while not pooling.ending():
         upcoming = pooling.upcoming()
