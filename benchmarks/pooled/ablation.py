@@ -48,7 +48,6 @@ SWITCHES = {
     "reach": Switch(_WARDS, {"bias_reach": 1}),
     "margin": Switch(("wave",), {"copy_margin": 0}),
     "copies apart": Switch(("spells", "stuck"), {"apart_errors": NEVER}),
-    "harmless gap": Switch(("own level, slight",), {"harmless_gap": 0}),
     "retrials": Switch(("spells",), {"most_retrials": 0}),
     "starved copies": Switch(("early deadlock",), {"starved_share": -1}),
     "overtime": Switch(("pause", "deadlock"), {"silent_copy": 1}),
@@ -102,7 +101,7 @@ def _figures(found, label, names):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="seeds for each model")
+    parser.add_argument("--runs", type=int, default=100, help="seeds for each model")
     runs = parser.parse_args().runs
     found, rows = {name: in_parallel(outcomes, runs, name) for name in cases(0)}, []
     for label, switch in SWITCHES.items():

@@ -54,10 +54,6 @@ def _stuck(rng):
     return ar(0.5, 13 if rng.random() < 1 / _STRIKES else 10)(rng)
 
 
-def _own_level(spread, noise, rng):
-    return ar(0.5, rng.normal(10, spread), noise)(rng)
-
-
 class _Wearing(Chunks):
     """A tool lasts 2,500 parts, and the last 250 of them take twice as long."""
 
@@ -125,7 +121,6 @@ def cases(common):
         "spells": of(added(_NOISE, regimes(8000, 0, 1)), 1.5, 0.1),
         "wear": Case(_wearing, 5.5, {"events": ["worn"]}, cap=2e6),
         "pause": Case(partial(_halts, 1000, 10_000), 5, {}),
-        "own level, slight": of(partial(_own_level, 0.01, 0.01), 10, 0.05),
         "shared stream": Case(shared, 10, {"tightness": 0.02}),
         "shared stream, p75": fault(Case(shared, 10 + 0.67449 * spread, quartile, "x p75")),
         "one seed": fault(Case(partial(_seeds_itself, common), None, {})),

@@ -30,10 +30,9 @@ class PoolNumbers:
     # "margin": past its warm-up, a copy drops a margin of up to this share of itself.
     copy_margin: float = 0.02
 
-    # "copies apart": a copy stands apart at so many standard errors. "harmless gap": a gap under
-    # this share of the target is let pass. "retrials": it is run again, longer, so often at most.
+    # "copies apart": a copy stands apart at so many standard errors. "retrials": it is run again,
+    # longer, so often at most.
     apart_errors: float = 6
-    harmless_gap: float = 0.1
     most_retrials: int = 3
     # "starved copies": one has under this share of the observations of another that is no longer.
     starved_share: float = 0.05

@@ -164,7 +164,8 @@ def outliers(copies: Sequence[PooledCopy], name: str, settings: Settings) -> lis
     usual = np.maximum(noise.sum() - noise, 0) / (len(pairs) - 1) / sizes
     of_middle = 2 * np.median(own) / len(pairs)
     far = gaps > c.apart_errors * np.sqrt(np.maximum(own, usual) + of_middle)
-    far &= gaps > c.harmless_gap * settings.goal(name, 1).allowed(middle)
+    if is_constant(middle, float(gaps.max()), settings.goal(name, 1)):
+        return []  # They differ only by rounding.
     return [pairs[place][0] for place in np.argsort(-gaps, kind="stable") if far[place]]
 
 
