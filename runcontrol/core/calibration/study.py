@@ -1,74 +1,62 @@
-"""The tuned numbers of replications and of choices."""
+"""The tuned numbers of replications and of choices.
+
+"The ablation" is `benchmarks.study_ablation`, whose table is in docs/study-guards.md.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, repr=False)
 class StudyNumbers:
-    # --- Replications ---
+    # --- Means ---
 
-    # The fewest runs under the guarded rule. While they are all alike, an outcome of 3 runs in 100
-    # shows within so many, 39 times in 40. After so many, a constant no longer holds a study.
+    # The fewest runs whose spread is trusted: of all runs, of those that differ from the usual
+    # value, or behind a control. Derived: what one run in 8 has shows in so many, 39 times in 40.
     study_floor: int = 30
-    floor_while_alike: int = 120
-    patient_study: int = 300
-    # Tuned on other seeds than the benchmark's: the variance grows by this over the number of
-    # runs, for stopping at a lucky moment; and the margin on the correction for skew.
+    # Fitted by `benchmarks.study_tuning`. The variance grows by `selection` over the number of
+    # runs, for stopping at a lucky moment, and the correction for skew has this margin.
     selection: float = 4
     skew_margin: float = 1.25
-    # The chances under which dependent runs and unsettled series are suspected, so that a study
-    # goes on; under which either is taken as shown, where no more runs are to come; and under which
-    # it ends a study that could go on. `benchmarks.run_checks` measures what they catch and cost.
-    suspected_dependence: float = 0.01
-    suspected_trend: float = 0.03
-    shown_fault: float = 1e-3
-    certain_fault: float = 1e-5
-    # A trend that is left after the warm-up may take up this share of the target.
-    most_trend: float = 0.5
-    # Where most runs are alike: with so many that differ, their own spread will do, and under so
-    # many, they are a handful. A run not yet seen may lie so many tolerances off, or so many
-    # times as far as those seen.
-    enough_differing: int = 30
+
+    # --- Runs that are mostly alike ---
+
+    # Derived as `study_floor` is, for what happens in 3 runs of 100.
+    floor_while_alike: int = 120
+    # After so many runs, a constant no longer holds a study. Derived: what happens in one run of
+    # 100 shows in so many, 19 times in 20.
+    patient_study: int = 300
+    # Under so many, runs that differ show neither their size nor a slope. A run not yet seen may
+    # lie so many tolerances from zeros, or so many times as far out as those seen. The ablation
+    # shows what each of the three buys.
     handful: int = 10
     unseen_tolerances: float = 100
     unseen_times: float = 6
-    # Beside a gap in the values, a study goes on until a percentile's interval happens to fall on
-    # one side. From 30 to 10,000 runs, luck does that about so many times as often as in one look.
-    percentile_looks: float = 16
-    # Runs that fall on different sides of two compared percentiles, to assume beside those seen.
-    unseen_discord: float = 4
-    # A ratio's denominator must be known to within this share of itself, and runs of unequal
-    # weight must be worth this share of the floor in equal ones.
-    vaguest_denominator: float = 0.5
-    unequal_runs_worth: float = 0.9
-    # Controls are used from so many runs, at this chance of picking a useless one.
-    fewest_controlled_runs: int = 30
-    false_picks: float = 0.01
-    # Fitted on curved functions of one draw, by a program that was not kept: the margin on the
-    # variance that controls leave, over the number of runs; and the boost of their skew.
-    controlled_margin: float = 10
-    controlled_skew_boost: float = 0.6
+
+    # --- Tests on the runs ---
+
+    # The chance under which dependence or a trend is suspected, so that a study goes on; and that
+    # under which either is taken as shown, as is the use of a control or the sign of a denominator.
+    # See the ablation.
+    suspected_chance: float = 0.03
+    shown_chance: float = 1e-3
+    # A test that is repeated as a study grows errs about so many times as often as in one look.
+    # Derived: a random walk's score passes z between n and N runs about z²·ln(N/n)/2 times as
+    # often as at one count. From 30 to 10,000 runs, that is 11 at a chance of 5% and 19 at 1%.
+    looks: float = 16
+    # A trend that is left after the warm-up may take up this share of the target. See the ablation.
+    most_trend: float = 0.5
 
     # --- Choosing a scenario ---
 
-    # Tuned by `benchmarks.choosing_tuning`. The test that drops a scenario is most powerful at a
-    # gap of so many tolerances: 2 is quickest where the best leads by one, but never ends a tie. A
-    # second test fits the gap that was seen, and its log evidence is less by the penalty.
-    elimination_aim: float = 1.7
-    elimination_penalty: float = 4.0
-    # Likewise: a variance allows for so many extreme runs that have not come. They lie further out
-    # than those seen by skew_reach · (skewness − slight_skew) of that, up to the most in all.
+    # `benchmarks.choosing_tuning` tunes these four. A bet is best at so many times the gap of the
+    # hardest case: 2 is quickest where the best leads by a tolerance, but never ends a tie.
+    bet_aim: float = 1.7
+    # A second bet suits the gap that was seen, and its log evidence is less by this.
+    hindsight_penalty: float = 3
+    # A variance allows for so many extreme runs that have not come. In a long tail, they lie up to
+    # so many times as far out as those seen.
     unseen_runs: float = 0.5
-    skew_reach: float = 2.0
-    slight_skew: float = 0.5
-    most_reach: float = 3.0
-    # The aim and the penalty of the test against a target. The hardest case lies half a tolerance
-    # from it, but most lie further off.
-    target_aim: float = 0.6
-    target_penalty: float = 1.5
-    # A percentile's error rate is divided by this, since it is looked at many times.
-    choice_percentile_looks: float = 8
-    # The target of a share is judged to within this part of its distance from 0 or 1. A target
-    # between this and 100 may be a share in percent.
+    most_reach: float = 3
+    # The target of a share is judged to within this part of its distance from 0 or 1. It defines
+    # a default, and the ablation shows what that buys.
     share_margin: float = 0.2
-    high_percent: float = 80

@@ -54,12 +54,14 @@ class Elimination:
         Only a `feasible` scenario, which meets all targets, can put another out.
         """
         c, runs, means = self.calibration, table.shape[1], table.mean(axis=1)
-        aim, penalty = c.elimination_aim * tolerance, c.elimination_penalty
+        aim = c.bet_aim * tolerance  # The hardest case is a tie.
         leader = _leader(means, feasible)
         # In row i and column j: how far j is ahead of i, and the evidence that j gives against i.
         gaps, variances = means - means[:, None], _variances(table)
         reaches = np.maximum(reach.up[:, None], reach.down)
-        against = log_evidence(runs, gaps + tolerance, variances, reaches, aim, penalty, c)
+        against = log_evidence(
+            runs, gaps + tolerance, variances, reaches, aim, c.hindsight_penalty, c
+        )
         against[:, ~feasible] = -np.inf
         np.fill_diagonal(against, -np.inf)
         totals = _log_sums(against)
@@ -72,9 +74,8 @@ class Elimination:
             # Each weight grows, up to 1, so that its evidence is the same without the dropped.
             boosts = totals - _log_sums(against[:, ~dropped])
             self.log_weights[survivors] = np.minimum(self.log_weights[survivors] + boosts, 0)
-        worse = log_evidence(
-            runs, gaps[:, leader], variances[:, leader], reaches[:, leader], tolerance, penalty, c
-        )
+        to_leader = gaps[:, leader], variances[:, leader], reaches[:, leader]
+        worse = log_evidence(runs, *to_leader, tolerance, c.hindsight_penalty, c)
         clearly_worse = worse >= self.threshold + math.log(self.rivals)
         return Dropped(
             leader,

@@ -96,7 +96,7 @@ class ScenarioState:
         assert isinstance(statistic, PercentileOfRuns)
         # Strict, or one of the many looks would find it on the wrong side of a step.
         settings = self.summary.settings
-        level = 1 - (1 - settings.confidence) / settings.calibration.choice_percentile_looks
+        level = 1 - (1 - settings.confidence) / settings.calibration.looks
         found = statistic.interval(Goal(level, None, 1.0), settings)
         if found.half_width is None:
             return None
@@ -105,7 +105,7 @@ class ScenarioState:
         return Scores(statistic.values + spread * (pulls - pulls.mean()))
 
     def _of_quotient(self, quotient: RatioOfSums) -> Scores | None:
-        steady = self.runs >= quotient.runs_to_steady(0.95, self.summary.settings, stopping=True)
+        steady = self.runs >= quotient.runs_to_steady(self.summary.settings)
         return Scores(quotient.values, quotient.bounded) if steady else None
 
     def check_targets(self, targets: list[Target], risk: float, floor: int) -> None:
@@ -162,8 +162,9 @@ class ScenarioState:
         rows, signs = [1, 1, 0, 2], np.array([1, -1, 1, -1])
         reach = np.where(signs > 0, down[rows], up[rows])
         variances = table.var(axis=1, ddof=1)[rows]
-        gaps, aim = signs * means[rows], c.target_aim * tolerance
-        found = log_evidence(self.runs, gaps, variances, reach, aim, c.target_penalty, c)
+        # The hardest case lies half a tolerance from the target.
+        gaps, aim = signs * means[rows], c.bet_aim * tolerance / 2
+        found = log_evidence(self.runs, gaps, variances, reach, aim, c.hindsight_penalty, c)
         meets, misses, above_easier, under_harder = found >= -math.log(risk / 2)
         if meets or misses:
             return Status.MEETS if meets else Status.MISSES

@@ -12,6 +12,7 @@ import numpy as np
 
 from runcontrol import holds
 from runcontrol.core.report import Ending, Status
+from runcontrol.core.settings import DEFAULT_TIGHTNESS
 from runcontrol.core.shortages import Shortage
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.choosing.elimination import Elimination
@@ -210,12 +211,17 @@ class Selection:
         return False
 
     def _percents(self) -> Iterator[str]:
-        """The measures that have kept from 0 to 100, with a target near the top of that."""
+        """The measures that have kept from 0 to 100, with a target near the top of that.
+
+        It is near where a share's margin is narrower than the default tightness: from 80 on.
+        """
+        margin = self.calibration.share_margin
+        high = 100 * margin / (margin + DEFAULT_TIGHTNESS)
         for target in self.targets:
             columns = [
                 self.states[s].summary.table.columns.get(target.measure) for s in self.survivors
             ]
-            if self.calibration.high_percent < target.level < 100 and all(
+            if high < target.level < 100 and all(
                 c and c.size and 0 <= c.values.min() <= c.values.max() <= 100 for c in columns
             ):
                 yield target.measure

@@ -56,8 +56,8 @@ def reach_of(
     deviations /= np.maximum(np.maximum(down, up), 1e-300)[:, None]
     squares = deviations * deviations
     skew = (squares * deviations).mean(axis=1) / np.maximum(squares.mean(axis=1), 1e-9) ** 1.5
-    # The longer a tail looks, the more of it is still unseen.
-    stretch = np.clip(1 + c.skew_reach * (np.abs(skew) - c.slight_skew), 1, c.most_reach)
+    # The longer a tail looks, the more of it is still unseen. 1 + skew² is the least kurtosis.
+    stretch = np.minimum(1 + skew**2, c.most_reach)
     down, up = down * np.where(skew < 0, stretch, 1), up * np.where(skew > 0, stretch, 1)
     usual = np.partition(table, runs // 2, axis=1)[:, runs // 2]
     rounding = 1e-10 * np.abs(usual)

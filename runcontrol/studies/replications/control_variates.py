@@ -22,8 +22,8 @@ from runcontrol.tools.formatting import number
 class ControlledMean:
     """A corrected mean.
 
-    `left` is the spread of its pseudo-values, and `skew` the skew to reckon with. `extreme` is
-    the size of a run that the fit may fail to explain.
+    `left` and `skew` are the spread and the skew of its pseudo-values. `extreme` is the size of a
+    run that the fit may fail to explain.
     """
 
     mean: float
@@ -31,13 +31,15 @@ class ControlledMean:
     skew: float
     extreme: float
 
-    def spread(self, runs: int, c: Calibration) -> float:
+    def spread(self, runs: int, confidence: float) -> float:
         """The spread to reckon with after so many runs.
 
         A fit is at its best on the runs that it has seen, and a line that suits those may not suit
-        the extreme ones to come. So allow for a run that it does not explain at all.
+        the extreme ones to come. So allow for runs that it does not explain at all: as many as may
+        be due when none has come, which is 3 at 95%. `benchmarks.study_tuning` tries other counts.
         """
-        return math.sqrt(self.left**2 * (1 + c.controlled_margin / runs) + self.extreme**2 / runs)
+        unseen = -math.log(1 - confidence)
+        return math.sqrt(self.left**2 + unseen * self.extreme**2 / runs)
 
 
 class ControlVariates:
@@ -50,7 +52,7 @@ class ControlVariates:
         errors = np.array([table[name] - mean for name, mean in known.items()])
         self.runs, self.offsets = errors.shape[1], errors.mean(axis=1)
         self.wrong = usable = np.zeros(len(known), bool)
-        if self.runs >= c.fewest_controlled_runs:
+        if self.runs >= c.study_floor:
             middle = np.partition(errors, self.runs // 2)[:, [self.runs // 2]]
             differing = np.count_nonzero(errors != middle, axis=1)
             # A few runs that differ show neither a slope nor a spread.
@@ -71,7 +73,7 @@ class ControlVariates:
             return None
         mean, spread = float(values.mean()), float(values.std(ddof=1))
         scaled = (values - mean) / spread
-        picked = _beyond_doubt(scaled, self.errors, self.calibration.false_picks)
+        picked = _beyond_doubt(scaled, self.errors, self.calibration.shown_chance)
         if not picked:
             return None
         pseudo = spread * pseudo_values(scaled, self.errors[:, picked])
@@ -80,10 +82,9 @@ class ControlVariates:
             return None
         left = float(pseudo.std(ddof=1))
         explained = max(1 - (left / spread) ** 2, 0.0)
-        # What a line leaves of a curve has a long tail, of which a sample shows too little.
-        skew = (1 + self.calibration.controlled_skew_boost * explained) * skewness(pseudo)
+        # The kurtosis is at least 1 + skew², so some runs lie that many variances out.
         extreme = spread * math.sqrt(explained * (1 + skewness(values) ** 2))
-        return ControlledMean(mean, left, skew, extreme)
+        return ControlledMean(mean, left, skewness(pseudo), extreme)
 
     def warnings(self) -> list[str]:
         """One for each control that is left out because of its stated mean."""

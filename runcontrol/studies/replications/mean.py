@@ -133,13 +133,13 @@ def _corrected(
         return plain
 
     def arms_after(more: int) -> Arms:
-        return _arms(fit.spread(more, c), more, goal.confidence, fit.skew, c)
+        return _arms(fit.spread(more, goal.confidence), more, goal.confidence, fit.skew, c)
 
     arms = arms_after(count)
     if max(arms) >= (plain.half_width or 0.0):
         return plain
     gain = runs_for(plain.spread, max(arms), goal.confidence, plain_skew, c) / count
-    needed = max(_fewest(arms_after, goal.allowed(fit.mean)), least, c.fewest_controlled_runs)
+    needed = max(_fewest(arms_after, goal.allowed(fit.mean)), least, c.study_floor)
     if runs.sides is None:
         arms = within_bounds(arms, runs.values, fit.mean)
     return replace(

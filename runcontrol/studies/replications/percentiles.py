@@ -103,7 +103,7 @@ class PercentileOfRuns:
             return self._plain_arms(confidence, settings)
         # Where the values lie evenly, an interval at a stricter level scales down to this one.
         # Where it does not, there is a gap nearby, or this one is narrow by luck.
-        strict = 1 - (1 - confidence) / self.calibration.percentile_looks
+        strict = 1 - (1 - confidence) / self.calibration.looks
         scale = z_quantile(confidence) / z_quantile(strict)
         wide, plain = (self._plain_arms(level, settings) for level in (strict, confidence))
         values, value = self.spread.pool.values, self.value or 0.0
@@ -148,15 +148,11 @@ class PercentileOfRuns:
 
     def _less(self, base: "PercentileOfRuns", ours: Arms, theirs: Arms) -> Arms:
         """The arms of a difference, recovered from those of its sides (Zou and Donner, 2008)."""
-        count = len(self.pulls)
-        telling = min(count / max(float((side.pulls**4).mean()), 1) for side in (self, base))
-        alike = float(self.pulls @ base.pulls) / count - self.calibration.unseen_discord / (
-            2 * telling
-        )
+        alike = float(self.pulls @ base.pulls) / len(self.pulls)
 
         def arm(own: float, other: float, step: float) -> float:
             # Either side may be a whole step off, however well they move together.
-            joint = math.sqrt(max(own**2 + other**2 - 2 * max(alike, -1) * own * other, 0))
+            joint = math.sqrt(max(own**2 + other**2 - 2 * alike * own * other, 0))
             return max(joint, step)
 
         down = max(self._step((ours[0], 0.0)), base._step((0.0, theirs[1])))

@@ -14,7 +14,7 @@ from runcontrol.core.report import Failure
 from runcontrol.core.settings import Goal
 from runcontrol.core.verdict import ConfidenceInterval
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.intervals import student_half_width
+from runcontrol.stats.intervals import z_quantile
 from runcontrol.studies.replications.mean import MeanOfRuns
 from runcontrol.studies.replications.settings import StudySettings
 from runcontrol.studies.replications.ties import mostly_alike
@@ -66,19 +66,17 @@ class RatioOfSums:
     def bounded(self) -> bool:
         return self.share or bool(((self.tops >= 0) & (self.tops <= self.bottoms)).all())
 
-    def runs_to_steady(
-        self, confidence: float, settings: StudySettings, *, stopping: bool
-    ) -> float:
+    def runs_to_steady(self, settings: StudySettings) -> float:
         """How many runs the denominator needs, since a ratio is far from normal until then.
 
-        It takes more where the study is `stopping` itself, and the runs weigh unequally.
+        It must be shown to differ from zero. And the runs' total weight must be known as well as a
+        count the size of the floor: where most weigh nothing, about so many must weigh something.
         """
-        c, count = self.calibration, len(self.bottoms)
-        if self.value is None or count < 2:
+        if self.value is None or len(self.bottoms) < 2:
             return math.inf
-        vague = student_half_width(self.bottoms, confidence) / abs(float(self.bottoms.mean()))
-        for_weights = c.unequal_runs_worth * settings.fewest_runs * self.leverage if stopping else 0
-        return max(count * (vague / c.vaguest_denominator) ** 2, for_weights)
+        c, variation = self.calibration, float((self.bottoms / self.bottoms.mean()).var(ddof=1))
+        for_sign = variation * z_quantile(1 - c.shown_chance / c.looks) ** 2
+        return max(for_sign, settings.fewest_runs * (self.leverage - 1))
 
     def interval(
         self, goal: Goal, settings: StudySettings, base: "RatioOfSums | None" = None
@@ -90,10 +88,7 @@ class RatioOfSums:
         interval = self._as_mean().interval(goal, settings, base._as_mean() if base else None)
         if count < 2:
             return interval
-        stopping = not settings.runs
-        needed = max(
-            side.runs_to_steady(goal.confidence, settings, stopping=stopping) for side in both
-        )
+        needed = max(side.runs_to_steady(settings) for side in both)
         if count >= needed:
             return interval
         needed = max(needed, interval.needed or 0, settings.fewest_runs)

@@ -44,7 +44,7 @@ def report_on_study(study: "SequentialProcedure", ending: Ending | None) -> Stud
     important = [estimate for estimate in builder.estimates.values() if estimate.important]
     builder.notes += warmup_notes(study.tables)
     if settings.controls and settings.rule == "guarded":
-        fewest = settings.calibration.fewest_controlled_runs
+        fewest = settings.calibration.study_floor
         if study.runs < fewest:
             builder.notes.append(f"The controls are not used under {fewest} runs.")
         elif all(estimate.plain_mean is None for estimate in important):

@@ -54,7 +54,7 @@ class RunChecks:
         # A study that cannot choose its length gets no second look to clear a suspicion.
         self._one_look = not sequential or self.runs >= settings.budget
         self._goes_on = not (ended or self._one_look)
-        self._shown = c.certain_fault if self._goes_on else c.shown_fault
+        self._shown = c.shown_chance / c.looks if self._goes_on else c.shown_chance
 
     @cached_property
     def copies(self) -> Copies | None:
@@ -89,7 +89,7 @@ class RunChecks:
             for resemblance, values in zip(self._resemblances, self._in_order, strict=True)
         ]
         chance = 2 * min(self.dependence, _least_chance(both))
-        return chance < self.settings.calibration.suspected_dependence
+        return chance < self.settings.calibration.suspected_chance
 
     @cached_property
     def trends(self) -> dict[RowKey, Trend]:
@@ -102,7 +102,7 @@ class RunChecks:
                 found[key] = trend
         tests = max(sum(map(self._holds_study, found)), 1)
         adjusted = {key: Trend(size, chance * tests) for key, (size, chance) in found.items()}
-        level = self._shown if self._one_look else self.settings.calibration.suspected_trend
+        level = self._shown if self._one_look else self.settings.calibration.suspected_chance
         return {key: trend for key, trend in adjusted.items() if trend.chance < level}
 
     def _holds_study(self, key: RowKey) -> bool:

@@ -72,7 +72,7 @@ class Ties:
 
 
 def mostly_alike(differing: int, count: int, c: Calibration) -> bool:
-    return differing < min(c.enough_differing, count / 2)
+    return differing < min(c.study_floor, count / 2)
 
 
 def find_ties(
