@@ -328,7 +328,6 @@ HARDER = _by_name(
 )
 
 
-
 def lognormal_work(load, measure):
     """An M/G/1 whose work has a CV of 2. Nothing in it is rare, but its tail is very long."""
 

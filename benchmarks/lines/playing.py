@@ -10,7 +10,7 @@ from runcontrol import OutputAnalyzer
 
 # "events" names each station's failures where they come by the part. Where they come by the clock,
 # it reads the schedule and the open timers, as the SimPy adapter does of an unchanged model.
-WAYS = ("output", "events", "watched", "apart", "stated")
+WAYS = ("output", "events", "watched", "resources", "apart", "stated")
 CAP = 3_000_000
 
 
@@ -19,15 +19,44 @@ class Stop(NamedTuple):
     high: float
     length: int
     converged: bool
+    mean: float
+
+
+def stop_of(analyzer, row):
+    e = analyzer.report()[row]
+    low, high, mean = (np.nan if x is None else x for x in (e.low, e.high, e.mean))
+    return Stop(low, high, e.observations, analyzer.done, mean)
+
+
+class Figures(NamedTuple):
+    """Over many runs. The `bias` of their means is in half-widths."""
+
+    coverage: np.ndarray
+    length: np.ndarray
+    capped: np.ndarray
+    bias: np.ndarray
+
+
+def figures(stops, truth):
+    """From an array of `Stop`s whose first axis is the run."""
+    low, high, length, converged, mean = np.moveaxis(np.array(stops, float), -1, 0)
+    half_width = np.nanmean(np.maximum(high - mean, mean - low), axis=0)
+    return Figures(
+        ((low <= truth) & (truth <= high)).mean(axis=0),
+        length.mean(axis=0),
+        (1 - converged).sum(axis=0),
+        (mean.mean(axis=0) - truth) / half_width,
+    )
 
 
 class Player:
-    """Goes on to the next of its `targets` whenever it stops, and keeps the `stops`."""
+    """Goes on to the next of its `targets` whenever it stops, and keeps the `stops` of a `row`."""
 
-    def __init__(self, line, way, targets):
-        self.targets, self.stops = list(targets), []
+    def __init__(self, line, way, targets, row="part", **settings):
+        self.row, self.targets, self.stops = row, list(targets), []
+        way, resources = ("watched", True) if way == "resources" else (way, False)
         self.events = failing(line) if way == "events" and not line.by_clock else []
-        self.analyzer = OutputAnalyzer(tightness=targets[0], events=self.events or None)
+        self.analyzer = OutputAnalyzer([row], tightness=targets[0], events=self.events or None, **settings)
         self.timers = Timers(line) if way in ("events", "watched") and line.by_clock else None
         self.now, self.inside = 0.0, 0.0
         if self.timers or way == "watched":
@@ -39,7 +68,7 @@ class Player:
                 in_process=lambda: self.inside / (1 + (line.measure == "wait")),
             )
         sight = {"watched": watched, "apart": apart, "stated": stated}.get(way)
-        self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs())
+        self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs(), resources=resources)
 
     def play(self, stretch):
         for follower in filter(None, (self.timers, self.draws)):
@@ -68,17 +97,15 @@ class Player:
             self.draws.up_to(upto)
 
     def _stop(self):
-        e = self.analyzer.report()["part"]
-        low, high = (np.nan if end is None else end for end in (e.low, e.high))
-        self.stops.append(Stop(low, high, e.observations, self.analyzer.done))
+        self.stops.append(stop_of(self.analyzer, self.row))
         self.targets.pop(0)
         if self.targets:
             self.analyzer.retarget(tightness=self.targets[0])
 
 
-def play(line, rngs, ways, targets):
+def play(line, rngs, ways, targets, row="part", **settings):
     """For each way, its stop at each target, from the loosest."""
-    players = [Player(line, way, targets) for way in ways]
+    players = [Player(line, way, targets, row, **settings) for way in ways]
     source = stretches(line, rngs)
     while playing := [player for player in players if player.targets]:
         stretch = next(source)

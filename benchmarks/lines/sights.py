@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.lines.compiled import FAILURE, GAP, PATTERN, REPAIR, WORK
 from benchmarks.lines.family import BATCH, REGULAR_SHAPE, SPELL_GAPS
 from runcontrol.core.calibration import DEFAULT
+from runcontrol.inputs.levels import DRAWS_A_READING
 from runcontrol.longrun.collect.schedule import PendingTimer, Place
 
 _UNIFORM = 12**-0.5
@@ -70,10 +71,17 @@ def apart(line, stretch, last):
 
 
 class Draws:
-    """Gives a line's draws to an `Inputs` in arrays, as `observe_input` would one by one."""
+    """Gives a line's draws to an `Inputs` in arrays, as `observe_input` would one by one.
 
-    def __init__(self, line, sight, inputs):
+    With `resources`, they are also weighted as if every station were watched.
+    """
+
+    def __init__(self, line, sight, inputs, *, resources=False):
         self.line, self.sight, self.inputs = line, sight, inputs
+        self.servers = np.array([[station.servers] for station in line.stations])
+        self.levels = np.empty((0, 0))
+        for level in range(2 * len(line.stations) * resources):
+            inputs.add_level(str(level))
         self.spreads = spreads(line) if sight is watched else {}
         self.codes, self.scales = np.zeros(_PLACES), np.ones(_PLACES)
         self.parts, self.last = 0, 0.0
@@ -86,6 +94,10 @@ class Draws:
             self.line, stretch, self.last
         )
         self.values, self.last, self.given = stretch.values, stretch.values[-1], 0
+        if self.inputs.levels:
+            read = np.arange(len(self.places)) // DRAWS_A_READING * DRAWS_A_READING
+            busy = np.minimum(stretch.at_stations, self.servers)
+            self.levels = np.vstack((busy, stretch.at_stations - busy))[:, read]
 
     def up_to(self, part):
         """Give the draws that came before that many parts of this stretch had left."""
@@ -95,7 +107,8 @@ class Draws:
             piece = slice(self.given, min(self.given + inputs.room, end))
             places, self.given = self.places[piece], piece.stop
             scaled = self.deviations[piece] / self.scales[places]
-            inputs.take(np.array([self.codes[places], scaled, self.weights[piece]]), DEFAULT)
+            draws = np.array([self.codes[places], scaled, self.weights[piece]])
+            inputs.take(draws, DEFAULT, self.levels[:, piece])
             if not inputs.room:
                 inputs.checkpoint(np.array([self._left(self.given - 1)], float), DEFAULT)
 
@@ -108,6 +121,7 @@ class Draws:
             if (source := self.inputs.named.get(str(place))) is None:
                 spread = self.spreads.get(place)
                 source = self.inputs.open(str(place), spread or 1.0, exact=bool(spread))
+                source.stated = self.sight is not watched
                 if spread == _UNIFORM:
                     source.coin = True
                     self.inputs.follow(source)

@@ -1,59 +1,76 @@
 """Runs to tune on, reduced to what the rule reads off them at each length of a grid.
 
-None of that depends on a fitted constant, so a search needs to simulate only once.
+None of that depends on a fitted number, so a search needs to simulate only once.
 """
 
 import numpy as np
+import simpy
 
 from benchmarks.common import generator
 from benchmarks.lines.compiled import stretches
 from benchmarks.lines.family import streams
-from benchmarks.lines.sights import Draws, Timers, failing, stated, watched
+from benchmarks.lines.sights import Draws, Timers, apart, failing, watched
 from benchmarks.lines.truths import named
 from benchmarks.processes import ALL
+from benchmarks.systems.family import TUNE
+from benchmarks.systems.running import generator_of
 from runcontrol import Settings
+from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.core.calibration import DEFAULT
 from runcontrol.holds.base import Observed
 from runcontrol.holds.rare_inputs import RareInputs
 from runcontrol.inputs.control_variates import Controls
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import InputTotals
+from runcontrol.longrun.collect.collector import Collector
 from runcontrol.longrun.collect.schedule import Schedule
 from runcontrol.longrun.collect.series import GuardedSeries
-from runcontrol.longrun.decide.corrected_mean import fit_to
+from runcontrol.longrun.decide.correction import fit_to
+from runcontrol.longrun.decide.ratios import ratio_series
+from runcontrol.longrun.decide.run_output import RunOutput
 from runcontrol.longrun.decide.standard_error import StandardError
 from runcontrol.longrun.decide.truncation import truncate, warmup_cells
 
 TUNING_SEED = 7
-GRID = (DEFAULT.floor * 1.12 ** np.arange(62)).astype(int)
-PLAIN = ("n", "cut", "mean", "spread", "screened", "lagged", "middle", "long", "probe", "probes")
-PLAIN += ("batch_skew", "events_held", "events_times")
-CORRECTED = ("held", "shift", "independent", "lagged", "batched", "skew", "rows", "times")
-SIGHTS = (watched, stated)
-COLUMNS = PLAIN + tuple(f"{s.__name__} {name}" for s in SIGHTS for name in CORRECTED)
-_LONGEST_LINE, _SHORTEST = 600_000, 30_000
+GRID = (DEFAULT.floor * 1.1 ** np.arange(72)).astype(int)
+PLAIN = ("n", "cut", "mean", "spread", "lagged", "batched", "probe", "probes", "batch_skew")
+# What each way of attaching knows besides. It is `held` by a rare thing that has come `times`.
+WAYS = ("events", "watched", "stated")
+KNOWN = ("held", "times", "shift", "variance")
+COLUMNS = PLAIN + tuple(f"{way} {name}" for way in WAYS for name in KNOWN)
+_LONGEST_LINE, _LONGEST_SYSTEM, _SHORTEST, _AMPLE_FAILURES = 330_000, 26_000, 12_000, 250
 
 
-def read(series, tightness):
-    """The columns of the plain mean; what was kept; and whether any rule would have stopped."""
-    kept = truncate(series.cells, warmup_cells(series.cells, DEFAULT, past_floor=True))
-    batch = series.shortest_batch()
-    if not kept.spread:
-        return [series.count, series.count, kept.mean, 1, 0, 1, 1, 1, 1, 1, 0], None, False
-    r = kept.variance_estimates(batch or 1, DEFAULT)
-    row = [series.count, kept.cut, kept.mean, kept.spread, batch is not None, *r.variances]
-    evidence = StandardError.of(r, DEFAULT)
-    ample = max(evidence.arms(0.95)) * kept.spread < 0.85 * tightness * abs(kept.mean)
-    ample &= (
-        evidence.spans > 1.5 * DEFAULT.most_spans and evidence.stretch < DEFAULT.most_stretch / 2
-    )
-    return [*row, r.probe, r.probes, r.batch_skew], kept, ample and series.count > _SHORTEST
+class Reading:
+    """What the rule reads off some cells, of which each value stands for `density` observations."""
+
+    def __init__(self, cells, density=1, skip=None):
+        skip = warmup_cells(cells, DEFAULT, past_floor=True) if skip is None else skip
+        self.kept = kept = truncate(cells, skip)
+        self.row = [cells.count * density, 1, kept.mean, 1, 1, 1, 1, 1, 0]
+        self.error = None
+        if kept.spread:
+            found = kept.variance_estimates(DEFAULT)
+            self.error = StandardError.of(found, DEFAULT)
+            self.row[1:] = kept.cut / cells.count, kept.mean, kept.spread, *found.variances
+            self.row += found.probe, found.probes, found.batch_skew
+
+    def fit(self, controls):
+        found = self.error and fit_to(self.kept, controls, DEFAULT)
+        return [found.shift, found.variance] if found else [np.nan, np.nan]
+
+    def ample(self, tightness, variance=None):
+        """Whether any rule would have stopped by now, with the corrected `variance` or with none."""
+        kept, error = self.kept, self.error
+        if error is None or self.row[0] < _SHORTEST:
+            return False
+        arm = max(error.arms(0.95)) / 0.75 if variance is None else 3.8 * variance**0.5
+        return error.spans > 200 and arm * kept.spread < tightness * abs(kept.mean)
 
 
 def _padded(rows):
-    """The last row stands for all later ones."""
-    table = np.full((len(GRID), len(COLUMNS)), np.nan)
-    table[:, : len(rows[0])] = rows + rows[-1:] * (len(GRID) - len(rows))
+    table = np.full((len(GRID), len(COLUMNS)), np.nan, "float32")
+    table[: len(rows), : len(rows[0])] = rows
     return table
 
 
@@ -71,57 +88,79 @@ def record_process(name, run):
     process, series, rows = ALL[name], GuardedSeries(), []
     for _, _, on_grid in _pieces(process.source(generator(name, run, TUNING_SEED)), series):
         if on_grid:
-            row, _, ample = read(series, process.tightness)
-            rows.append([*row, False, np.inf])
-            if ample or len(rows) == len(GRID):
+            reading = Reading(series.cells)
+            rows.append(reading.row)
+            if reading.ample(process.tightness) or len(rows) == len(GRID):
                 return _padded(rows)
 
 
-def record_line(name, run, failures=0):
-    """Every third run has the `stated` inputs too. Each failure comes at least that often."""
+def record_system(name, run):
+    env, collector, rows = simpy.Environment(), Collector(Settings(importance=["x"])), []
+    control, data = SimPyAdapter(env, collector), collector._run
+    TUNE[name].build(env, control, control.watch_random(generator_of(name, run, TUNING_SEED)))
+    for length in GRID:
+        while data.observations < length:
+            env.step()
+        collector.advance(env.now)
+        collector._watch.poll_products(None)
+        collector._watch.read_schedule()
+        data.streams["x"].flush()
+        output = RunOutput(data, find_warmup=True)
+        product = output.product(data.streams["x"])
+        series, skip = product.series, None
+        if product.ratio_cells:
+            series, skip = ratio_series(product.ratio_cells, series)
+        reading = Reading(series.cells, series.density, skip)
+        times = output.rarest.times if output.rarest else np.inf
+        fit = reading.fit(series.controls())
+        rows.append([*reading.row, *[np.nan] * 4, bool(output.shortages), times, *fit])
+        if length > _LONGEST_SYSTEM or (reading.ample(0.1) and reading.ample(0.05, fit[1])):
+            return _padded(rows)
+
+
+def record_line(name, run, tightness=0.05):
+    """Every fourth run has the stated inputs too. It goes on until the plain mean is that tight."""
     line, series, rows, current = named(name), GuardedSeries(), [], None
-    sights = [Draws(line, sight, InputTotals()) for sight in SIGHTS[: 1 + (run % 3 == 0)]]
-    timers, repairs = Timers(line), np.zeros(14)
+    sights = [Draws(line, sight, InputTotals()) for sight in (watched, apart)[: 1 + (run % 4 == 0)]]
+    going, timers, repairs = list(sights), Timers(line), np.zeros(14)
     schedule = Schedule(timers.pending, lambda: timers.now, set(), DEFAULT)
     for stretch, done, on_grid in _pieces(stretches(line, streams(name, run)), series):
         if stretch is not current:
             current, counted = stretch, 0
-            for follower in (*sights, timers):
+            for follower in (*going, timers):
                 follower.begin(stretch)
-        repairs += np.bincount(
-            stretch.places[counted : (counted := stretch.drawn[done - 1])], None, 14
-        )
-        for draws in sights:
+        drawn = stretch.places[counted : (counted := stretch.drawn[done - 1])]
+        repairs += np.bincount(drawn, None, 14)
+        for draws in going:
             draws.up_to(done)
         if not on_grid:
             continue
-        row, kept, ample = read(series, 0.05)
-        timers.now = stretch.times[done - 1]
-        scheduled = bool(schedule.look(series.count))
-        row.append(scheduled if line.by_clock else any(repairs[failing(line)] < DEFAULT.events))
-        slowest = schedule.slowest(series.count)
-        timed = series.count / slowest[1] if slowest else np.inf
+        reading, count, timers.now = Reading(series.cells), series.count, stretch.times[done - 1]
+        scheduled, slowest = bool(schedule.look(count)), schedule.slowest(count)
+        by_clock = scheduled, count / slowest[1] if slowest else np.inf
         fewest = repairs[failing(line)].min(initial=np.inf)
-        row.append(timed if line.by_clock else fewest)
+        by_events = by_clock if line.by_clock else (fewest < DEFAULT.events, fewest)
+        row = [*reading.row, *by_events, np.nan, np.nan]
         for draws in sights:
-            seen = (scheduled, timed) if draws.sight is watched else (False, np.inf)
-            row += _corrected(draws, kept, series.count, *seen)
+            known = [np.nan] * 4
+            if draws in going:
+                known = _with_inputs(draws, reading, *by_clock)
+                if known[1] > _AMPLE_FAILURES and reading.ample(0.05, known[3]):
+                    going.remove(draws)
+            row += known
         rows.append(row)
-        if (ample and fewest >= failures) or series.count > _LONGEST_LINE * (1 + bool(failures)):
+        ample = not going and fewest > _AMPLE_FAILURES and reading.ample(tightness)
+        if ample or count > _LONGEST_LINE:
             return _padded(rows)
 
 
-def _corrected(draws, kept, count, held, timed):
-    summary = InputSummary(draws.inputs, DEFAULT)
+def _with_inputs(draws, reading, scheduled, timed):
+    if draws.sight is not watched:
+        scheduled, timed = False, np.inf
+    count, summary = reading.row[0], InputSummary(draws.inputs, DEFAULT)
     observed = Observed(Settings(), count, {}, inputs=summary)
-    held = held or any(RareInputs().shortages(observed))
-    found = (
-        not held
-        and kept
-        and fit_to(kept, Controls(summary.progress("part", count), summary.totals), DEFAULT)
-    )
-    return [
-        held,
-        *([found.shift, *found.variances, found.skew, found.rows] if found else [np.nan] * 6),
-        min([timed, *(rare.times for rare in RareInputs().recurrences(observed))]),
-    ]
+    held = scheduled or any(RareInputs().shortages(observed))
+    times = min([timed, *(rare.times for rare in RareInputs().recurrences(observed))])
+    if held:
+        return [held, times, np.nan, np.nan]
+    return [held, times, *reading.fit(Controls(summary.progress("part", count), summary.columns))]

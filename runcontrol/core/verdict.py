@@ -50,7 +50,7 @@ class ConfidenceInterval:
         For an estimate that control variates correct: the plain one, and how many times as much
         data that would need.
     fit
-        The regression of a long run's output on its controls, whether or not it was of use.
+        The regression of a long run's output on its controls, once that shows what they are worth.
     pile_up
         The rare thing for whose pile-ups much of the interval is room.
     """

@@ -28,8 +28,8 @@ class Columns(NamedTuple):
     """Running totals that stay near zero whatever the model does, with a row for each moment.
 
     Each column is of one of the `inputs`, and is weighted by one of the run's `levels`. Those count
-    from 1, and 0 is for the work in process or for no weight. The `main` columns are those of the work in
-    process. A column is `stated` if the user gave the mean of its input.
+    from 1, and 0 is for the work in process or for no weight. The `main` columns are those of
+    the work in process. A column is `stated` if the user gave the mean of its input.
     """
 
     totals: Floats
@@ -85,7 +85,7 @@ def fit_controls(
     moments[0], moments[-1] = moments[1] - 1, len(positions) - 1
     values = np.diff(np.interp(positions[moments], edges, sums))
     columns = np.diff(totals[moments], axis=0)
-    size, varied = edges[-1] - positions[moments[0]], columns.any(axis=0)
+    size, varied = float(edges[-1] - positions[moments[0]]), columns.any(axis=0)
 
     def fit_to(chosen: NDArray[np.bool_]) -> ControlFit:
         own = columns[:, chosen]
@@ -100,7 +100,7 @@ def fit_controls(
     plain = varied & (levels == 0)
     always = plain & (inputs == OF_STATE)
     chosen = _within_reach(values, columns, always, plain, inputs)
-    if np.array_equal(chosen, always):
+    if np.array_equal(plain, always):
         return None
     fit = fit_to(chosen)
     of_chosen = varied & np.isin(inputs, [OF_STATE, *fit.inputs])
@@ -112,13 +112,17 @@ def fit_controls(
     return wider if wider.variance * c.least_gain < fit.variance else fit
 
 
-def _jackknifed(values: Floats, columns: Floats, shrinkage: Floats, first: int) -> tuple[float, float]:
+def _jackknifed(
+    values: Floats, columns: Floats, shrinkage: Floats, first: int
+) -> tuple[float, float]:
     """The corrected total and its variance, from the rows in pairs after the `first`.
 
     An effect that spills into the next row is lost to the fit, so rows are paired in both ways.
     """
     starts = np.append(0, np.arange(first, len(values) - 1, 2))
-    pseudo = pseudo_values(np.add.reduceat(values, starts), np.add.reduceat(columns, starts), shrinkage)
+    pseudo = pseudo_values(
+        np.add.reduceat(values, starts), np.add.reduceat(columns, starts), shrinkage
+    )
     deviations, rows = pseudo - pseudo.mean(), len(pseudo)
     variance = max(rows * initial_sequence(deviations), float(deviations @ deviations) / 2)
     return float(pseudo.sum()), variance

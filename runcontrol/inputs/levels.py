@@ -40,6 +40,9 @@ class LevelTotals:
     def row_with(self, codes: Floats, deviations: Floats, levels: Floats, inputs: int) -> Floats:
         """The row after some more draws."""
         row = np.empty(1 + inputs)
-        row[0], row[1:] = levels[-1], np.bincount(codes.astype(np.intp), deviations * levels, inputs)
+        row[0], row[1:] = (
+            levels[-1],
+            np.bincount(codes.astype(np.intp), deviations * levels, inputs),
+        )
         row[1 : max(len(self.row), 1)] += self.row[1:]
         return row

@@ -126,7 +126,7 @@ class InputSummary:
         for rows in (in_process, *levels):
             later = rows[len(rows) // 2 :, 0]
             weights = rows[:, :1] - later.mean()
-            # A draw matters a little even in an empty model, and a weight's own zero may be anywhere.
+            # A draw matters a little even in an empty model, and a weight's zero may lie anywhere.
             zero = later.mean() - self.calibration.weight_offset * (later.std() or 1.0)
             totals += [rows[:, 1 + usable] - zero * plain, weights, weights**2]
             inputs += [usable, np.full(2, OF_STATE)]

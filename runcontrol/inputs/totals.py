@@ -179,7 +179,11 @@ class InputTotals:
         for totals in self.levels.values():
             totals.marks.append(totals.row)
         if self.marks.rows > _MOST_CHECKPOINTS:
-            for table in (self.marks, self.progress, *(each.marks for each in self.levels.values())):
+            for table in (
+                self.marks,
+                self.progress,
+                *(each.marks for each in self.levels.values()),
+            ):
                 table.thin()
             self.width *= 2
         self.room = self.width

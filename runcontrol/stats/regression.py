@@ -39,7 +39,8 @@ def pseudo_values(values: Floats, columns: Floats, shrinkage: Floats | float = 0
     its error, that of the fit included. A row that would steer the fit alone weighs less in it.
     Lavenberg and Welch (1981) describe the jackknife for control variates.
 
-    A slope's `shrinkage` holds it to zero as firmly as so many rows would (Hoerl and Kennard, 1970).
+    A slope's `shrinkage` holds it to zero as firmly as so many rows would: ridge regression
+    (Hoerl and Kennard, 1970).
     """
     scaled = _standardised(columns)
     design = np.column_stack((np.ones(len(values)), scaled))
@@ -57,10 +58,10 @@ def pseudo_values(values: Floats, columns: Floats, shrinkage: Floats | float = 0
 
 def unexplained(values: Floats, columns: Floats) -> float:
     """The share of the variance of `values` that `columns` leave: one less the adjusted R²."""
-    rows, count = columns.shape
     deviations, basis = values - values.mean(), np.linalg.qr(columns - columns.mean(axis=0))[0]
     left = deviations - basis @ (deviations @ basis)
-    return float(left @ left) / (float(deviations @ deviations) or 1) * (rows - 1) / (rows - count - 1)
+    share = float(left @ left) / (float(deviations @ deviations) or 1)
+    return share * (len(values) - 1) / (len(values) - len(columns.T) - 1)
 
 
 def _standardised(columns: Floats) -> Floats:

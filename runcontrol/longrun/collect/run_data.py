@@ -210,7 +210,9 @@ class RunData:
             inputs.flush(c)
             if not inputs.room:
                 self._follow_new_streams(inputs)
-                progress = np.array([self.streams[name].progress for name in inputs.followed], float)
+                progress = np.array(
+                    [self.streams[name].progress for name in inputs.followed], float
+                )
                 inputs.checkpoint(progress, c)
         if inputs.levels:
             inputs.read_levels(lambda name: self.streams[name].latest_value())

@@ -18,7 +18,9 @@ def pile_up_risk(error: StandardError, rarest: Recurrence | None) -> float:
     if rarest is None:
         return 0.0
     c = error.calibration
-    return min(error.batch_skew**2, 1) * float(min(c.events / max(rarest.times, 1), 1) ** c.pile_up_power)
+    return min(error.batch_skew**2, 1) * float(
+        min(c.events / max(rarest.times, 1), 1) ** c.pile_up_power
+    )
 
 
 def pile_up_room(kept: TruncatedSeries, risk: float, c: Calibration) -> float:

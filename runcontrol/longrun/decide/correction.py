@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.verdict import Arms
-from runcontrol.inputs.control_variates import ControlFit, fit_controls
+from runcontrol.inputs.control_variates import OF_STATE, ControlFit, Controls, fit_controls
 from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.standard_error import StandardError
 from runcontrol.longrun.decide.truncation import TruncatedSeries
@@ -38,7 +39,9 @@ class Correction:
         """
         plain, share = self.plain, self.share_left
         effective = plain.effective / (self.variance_left * plain.calibration.jackknife_share)
-        return replace(plain, effective=effective, spans=plain.spans / share, skew=plain.skew * share)
+        return replace(
+            plain, effective=effective, spans=plain.spans / share, skew=plain.skew * share
+        )
 
     @property
     def share_left(self) -> float:
@@ -58,7 +61,15 @@ class Correction:
         return max(low, plain_low + shift), max(high, plain_high - shift)
 
     def is_tighter(self, confidence: float) -> bool:
-        return max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
+        of_draws = bool(np.any(self.fit.inputs != OF_STATE))
+        return of_draws and max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
+
+
+def mature_fit(correction: Correction | None) -> ControlFit | None:
+    """Its fit, if that shows what the inputs are worth. Rows within the memory show too little."""
+    if correction and correction.plain.spans >= correction.plain.calibration.ample_spans:
+        return correction.fit
+    return None
 
 
 def correction_of(
@@ -71,10 +82,14 @@ def correction_of(
     controls = series.controls_by(scale)
     if controls is None or series.count * series.density < series.calibration.short_run:
         return None
+    fit = fit_to(kept, controls(), series.calibration)
+    return Correction(fit, error) if fit else None
+
+
+def fit_to(kept: TruncatedSeries, controls: Controls, c: Calibration) -> ControlFit | None:
     sums = running_total((kept.deviations - kept.ragged) / kept.spread) * kept.width
     edges = kept.cut + kept.width * np.arange(float(len(sums)))
     end = kept.cut + kept.size
     if edges[-1] < end:
         edges, sums = np.append(edges, end), np.append(sums, 0.0)
-    fit = fit_controls(edges, sums, controls(), error.calibration)
-    return Correction(fit, error) if fit else None
+    return fit_controls(edges, sums, controls, c)

@@ -9,18 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from runcontrol.core.verdict import Finding, growth_to_target
+from runcontrol.core.verdict import Finding, Regression, growth_to_target
 from runcontrol.holds.rare_inputs import RareInputs
 from runcontrol.inputs.totals import Input
 from runcontrol.longrun.decide.run_output import RunOutput
 
 
 class _Need(NamedTuple):
-    """How many times as long as now one row needs the run to be: `plain`, and at `best`."""
+    """How many times as long as now a row needs the run to be without inputs, and its `fit`."""
 
     plain: float
-    best: float
-    inputs: set[int]
+    fit: Regression | None
 
 
 def inputs_to_drop(output: RunOutput) -> list[Input]:
@@ -30,17 +29,26 @@ def inputs_to_drop(output: RunOutput) -> list[Input]:
     if any(RareInputs().shortages(output.observed)):
         return []
     findings = list(_important_findings(output))
-    if not findings or not all(finding.interval.trusted for finding in findings):
+    trusted = all(finding.interval.trusted for finding in findings)
+    if not (trusted and any(finding.interval.fit for finding in findings)):
         return []
     needs = [_need(finding) for finding in findings]
-    length = max(need.best for need in needs)
-    telling = {code for need in needs if need.plain > c.least_gain * length for code in need.inputs}
+    # The slowest row sets the length, so the inputs are of no use to a row that is quicker anyway.
+    length = max((plain / max(fit.best_gain(), 1) for plain, fit in needs if fit), default=0.0)
+    telling = set[int]()
+    for plain, fit in needs:
+        if plain > c.least_gain * length:
+            if fit is None:
+                return []
+            telling |= fit.telling_inputs()
     sources = list(summary.named.values())
     if any(sources[code].derived for code in telling):
         return []  # A branch is known by the draws around it, so those must all be seen.
     # What is rare costs nothing to watch, and sets the room for pile-ups.
     rare = summary.dwarfing | (summary.still_drawn & ~summary.usual)
-    useless = [s for s in sources if not (s.code in telling or rare[s.code] or s.stated or s.derived)]
+    useless = [
+        s for s in sources if not (s.code in telling or rare[s.code] or s.stated or s.derived)
+    ]
     # Each may explain a little, which is worth losing only to be spared most of the draws.
     draws = summary.counts * np.array([not (s.derived or s.idle) for s in sources])
     return useless if 2 * sum(draws[s.code] for s in useless) > draws.sum() else []
@@ -57,11 +65,8 @@ def _important_findings(output: RunOutput) -> Iterator[Finding]:
 
 
 def _need(finding: Finding) -> _Need:
-    interval, fit = finding.interval, finding.interval.fit
+    interval = finding.interval
     if not interval.half_width or interval.value is None:
-        return _Need(0.0, 0.0, set())
-    allowed = finding.goal.allowed(interval.value)
-    plain = growth_to_target(interval.half_width, allowed) * interval.gain
-    if fit is None:
-        return _Need(plain, plain, set())
-    return _Need(plain, plain / max(fit.best_gain(), 1), fit.telling_inputs())
+        return _Need(0.0, None)
+    growth = growth_to_target(interval.half_width, finding.goal.allowed(interval.value))
+    return _Need(growth * interval.gain, interval.fit)

@@ -8,7 +8,7 @@ from runcontrol.core.report import Failure, Status
 from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
 from runcontrol.longrun.decide import allowances
 from runcontrol.longrun.decide.constant_output import with_clustered_exceptions
-from runcontrol.longrun.decide.correction import Correction, correction_of
+from runcontrol.longrun.decide.correction import Correction, correction_of, mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis
 from runcontrol.longrun.decide.standard_error import StandardError
 from runcontrol.longrun.decide.truncation import TruncatedSeries
@@ -83,7 +83,7 @@ def _of_varying_output(
         batch_size=error.batch * kept.width,
         plain_mean=plain_mean,
         gain=gain,
-        fit=correction.fit if correction else None,
+        fit=mature_fit(correction),
         pile_up=diagnosis.rarest if piling else None,
     )
 

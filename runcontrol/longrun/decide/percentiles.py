@@ -12,6 +12,7 @@ from runcontrol.core.report import Distribution, Failure, Status
 from runcontrol.core.settings import Goal
 from runcontrol.core.verdict import Arms, ConfidenceInterval
 from runcontrol.longrun.collect.quantile_sketch import QuantileSketch
+from runcontrol.longrun.decide.correction import mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis
 from runcontrol.longrun.decide.mean import ArmsAfter, growth_for, unsettled
 from runcontrol.longrun.decide.shares import ClusteredShare, scale_of
@@ -113,7 +114,7 @@ def percentile_interval(rank: float, steady: SteadyDistribution, goal: Goal) -> 
         cut=raw.cut,
         plain_mean=plain_value if up_to.correction else None,
         gain=up_to.gain_over(plain, goal.confidence),
-        fit=correction.fit if correction else None,
+        fit=mature_fit(correction),
         pile_up=up_to.pile_up(goal.confidence),
     )
 

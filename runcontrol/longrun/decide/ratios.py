@@ -90,7 +90,7 @@ def _with_known_denominator(
     c, kept = series.calibration, truncate(ratio.below, skip)
     if kept.spread <= 1e-9 * abs(kept.mean):
         return interval
-    arms = StandardError.of(kept.variance_estimates(1, c), c).arms(series.goal.confidence)
+    arms = StandardError.of(kept.variance_estimates(c), c).arms(series.goal.confidence)
     arm = min(min(arms) * kept.spread / abs(kept.mean), 1e9)
     if arm <= c.denominator_arm:
         return interval

@@ -18,7 +18,7 @@ from runcontrol.core.shortages import Recurrence
 from runcontrol.core.verdict import Arms, ConfidenceInterval
 from runcontrol.longrun.collect.distribution import Within
 from runcontrol.longrun.decide.allowances import WORTH_SAYING
-from runcontrol.longrun.decide.correction import Correction, correction_of
+from runcontrol.longrun.decide.correction import Correction, correction_of, mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis
 from runcontrol.longrun.decide.guards import drift_spans
 from runcontrol.longrun.decide.mean import growth_for, unsettled
@@ -59,7 +59,9 @@ class ClusteredShare:
         mean = cells.mean() if len(cells) >= c.fewest_batches else 0.0
         if not (_ROUNDING < mean < 1 - _ROUNDING and (cells - mean).any()):
             return cls(float(share), size, None, raw, scale)
-        kept = TruncatedSeries(cut, size, mean, math.sqrt(mean * (1 - mean)), width, cells - mean, 0)
+        kept = TruncatedSeries(
+            cut, size, mean, math.sqrt(mean * (1 - mean)), width, cells - mean, 0
+        )
         estimates = estimate_variance(kept.deviations / kept.spread, width, size, c)
         return cls(float(share), size, StandardError.of(estimates, c), raw, scale, kept)
 
@@ -188,6 +190,6 @@ def share_interval(within: Within, raw: Diagnosis, goal: Goal) -> ConfidenceInte
         cut=raw.cut,
         plain_mean=plain.share if share.correction else None,
         gain=share.gain_over(plain, goal.confidence),
-        fit=correction.fit if correction else None,
+        fit=mature_fit(correction),
         pile_up=share.pile_up(goal.confidence),
     )

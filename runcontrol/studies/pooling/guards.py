@@ -97,10 +97,10 @@ def too_short_for_memory(
     if not read:
         return
     weights = np.array([variance for variance, _ in read])
-    rows = np.array([(*r.variances, r.probe, r.probes) for _, r in read])
-    lagged, middle, long, probe, probes = np.average(rows, 0, weights / weights.max()).tolist()
+    rows = np.array([(*r.variances[:2], r.probe, r.probes) for _, r in read])
+    lagged, batched, probe, probes = np.average(rows, 0, weights / weights.max()).tolist()
     spans = StandardError.of(
-        VarianceEstimates((lagged, middle, long), probe, probes, 0.0, 1), c
+        VarianceEstimates((lagged, batched), probe, probes, 0.0, 1), c
     ).spans
     if spans < min(drift_spans(round(products[0].track.size), c), c.copy_telling_spans):
         yield _unsettled(name)

@@ -7,7 +7,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
-from statistics import median_high
 
 import numpy as np
 
@@ -132,9 +131,7 @@ class PooledOutput:
             sample=sample,
         )
 
-    def _series(
-        self, name: str, cells: Cells, density: float, shared_error: float
-    ) -> OutputSeries:
+    def _series(self, name: str, cells: Cells, density: float, shared_error: float) -> OutputSeries:
         controls = None
         if self.draws:
             kept = [Stretch(p.copy.summary.draws, p.cut, p.span) for p in self.parts.get(name, ())]

@@ -30,7 +30,7 @@ from runcontrol.studies.pooling.control_variates import Draws
 from runcontrol.tools.stored import Stored
 
 # Journals hold summaries, and note this.
-VERSION = 2
+VERSION = 3
 
 _BLOCKS_FOR_EACH_ROW = 4
 # So much fewer blocks will do for a product that cannot hold the run.
@@ -43,7 +43,7 @@ class ProductSummary:
 
     `span` is its weight among the copies: the time of a level or a rate, or else its values.
     `cut` is the share of it that looks like a warm-up. Past that, it has that `mean`, `spread` and
-    `readings`, unless it is too short or constant. `batch` has passed the screen.
+    `readings`, unless it is too short or constant.
     The `track` of a ratio is its linear form, and its `quotient` has the three that pool.
     `unpaired` has the sums of the parts of a ratio that found no partner.
     """
@@ -53,7 +53,6 @@ class ProductSummary:
     dropped: int
     span: float
     track: BlockMeans
-    batch: int
     cut: float = 0.0
     mean: float = 0.0
     spread: float = 0.0
@@ -147,8 +146,7 @@ def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSum
     span = track.size
     if isinstance(slices, TimeSlices):
         span *= slices.width or slices.now - slices.start
-    batch = series.shortest_batch() or 1
-    product = ProductSummary(stream.kind, stream.observations, stream.dropped, span, track, batch)
+    product = ProductSummary(stream.kind, stream.observations, stream.dropped, span, track)
     if cells.count >= run.settings.calibration.fewest_for_interval:
         product = _with_readings(product, cells, run, stream)
     if quotient:
@@ -177,7 +175,7 @@ def _with_readings(
         return product
     doubt = None if run.settings.cycle or stream.ratio else period_warning(stream, c)
     return replace(
-        product, spread=kept.spread, readings=kept.variance_estimates(product.batch, c), doubt=doubt
+        product, spread=kept.spread, readings=kept.variance_estimates(c), doubt=doubt
     )
 
 
