@@ -96,7 +96,8 @@ def test_the_noisiest_important_measure_decides():
     assert (report.confidence, report.joint_confidence) == pytest.approx((0.975, 0.95))
     assert report["zero"].status is Status.NEAR_ZERO
     assert replicate(model, importance=["calm"], seed=1).length == 30
-    assert replicate(model, importance=["calm"], seed=1, floor=50).length == 50
+    # By chance, these 50 runs are suspected of dependence, which takes one more to clear.
+    assert replicate(model, importance=["calm"], seed=1, floor=50, trust_runs=True).length == 50
     assert replicate(model, importance=["zero"], tolerance=0.2, seed=1).converged
 
 
