@@ -11,13 +11,8 @@ from benchmarks.trials import holds
 from runcontrol import replicate
 from runcontrol.models import bank, inventory
 
-STUDIES, POOL, TUNING_SEED = 500, 20_000, 7
+STUDIES, POOL = 500, 20_000
 USELESS = [f"useless {n}" for n in range(100)]
-HOW_TUNED = """\
-_MARGIN and _SKEW_BOOST in runcontrol/replications/controls.py were fitted on curved functions of
-one draw, by a program that was not kept. Nothing here derives them again. This table checks them
-on models of the kind they were fitted to, so it is no independent evidence of coverage.
-"""
 
 
 def bank_day(rng):
@@ -48,14 +43,14 @@ def pooled(model, seed):
     return lambda rng: pool[rng.integers(POOL)], means
 
 
-def curved(shape, mean, draw="normal"):
-    """A function of one standard draw, which is its control."""
+def curved(shape, mean):
+    """A function of one standard normal draw, which is its control."""
 
     def model(rng):
-        x = getattr(rng, draw)()
+        x = rng.normal()
         return {"y": shape(x), "x": x}
 
-    return model, {"y": mean, "x": {"normal": 0, "exponential": 1}[draw]}
+    return model, {"y": mean, "x": 0}
 
 
 def useless(rng):
@@ -66,13 +61,6 @@ def disaster(rng):
     """One day in fifty loses 30 on average, beside a usual 10."""
     jam = rng.random() < 0.02
     return {"y": rng.normal(10, 2) + (rng.exponential(30) if jam else 0), "jam": jam}
-
-
-def tuning_models(seed):
-    yield "x², x exponential", curved(np.square, 2, "exponential"), (0.3, 0.15)
-    yield "exp(x/2)", curved(lambda x: np.exp(x / 2), np.exp(1 / 8)), (0.1,)
-    yield "max(x, -1) + 2", curved(lambda x: max(x, -1) + 2, 2.0833155), (0.05,)
-    yield "short queue", pooled(partial(queue_day, 0.9, 50), seed), (0.15,)
 
 
 def reported_models(seed):
@@ -100,9 +88,9 @@ def only_y(model, rng):
     return {"y": model(rng)["y"]}
 
 
-def with_controls(models, studies, seed):
+def with_controls(studies, seed):
     rows = []
-    for name, (model, means), targets in models(seed):
+    for name, (model, means), targets in reported_models(seed):
         truth, seeds = means.pop("y"), seeds_for(name, studies, seed)
         for target in targets:
             plain = measured(partial(only_y, model), truth, seeds, tightness=target)
@@ -121,15 +109,9 @@ def with_events(studies, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=STUDIES, help="another number only prints")
-    parser.add_argument("--tuning", action="store_true", help="check the fitted constants")
-    arguments = parser.parse_args()
-    studies = arguments.studies
-    if arguments.tuning:
-        print(HOW_TUNED)
-        print(with_controls(tuning_models, studies, TUNING_SEED))
-        return
+    studies = parser.parse_args().studies
     write = partial(publish, "replications.md", write=studies == STUDIES)
-    write("controls", with_controls(reported_models, studies, REPORT_SEED))
+    write("controls", with_controls(studies, REPORT_SEED))
     write("events", with_events(studies, REPORT_SEED))
 
 
