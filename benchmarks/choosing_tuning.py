@@ -88,9 +88,7 @@ def select(results, tolerance, c):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=500)
-    parser.add_argument(
-        "trials", nargs="*", default=[""], help="such as bet_aim=1.4,unseen_runs=1"
-    )
+    parser.add_argument("trials", nargs="*", default=[""], help="such as bet_aim=1.4,unseen_runs=1")
     parser.add_argument("--only", default="", help="words in the names of the cases")
     options, rows = parser.parse_args(), []
     cases = [name for name in CASES if re.search(options.only, name)]
