@@ -26,17 +26,19 @@ START = {
 # For each group: the coverage wanted, how much a shortfall counts, and how much the length does.
 # Output alone cannot cover where something rare has not come, and few runs have stated inputs.
 GROUPS = {
-    "processes": (0.95, 3, 1),
-    "long tails": (0.925, 1, 0.2),
+    "processes": (0.95, 8, 1),
+    "long tails": (0.925, 1, 0.1),
     "nothing rare": (0.945, 1, 1),
     "failures, output alone": (0.94, 0.02, 0.3),
     "events": (0.945, 1, 1),
-    "watched lines": (0.94, 1, 2),
+    "watched lines": (0.94, 2, 2),
     "watched systems": (0.945, 1, 1.5),
     "stated": (0.94, 0.03, 0.3),
 }
 # A model that falls short by 0.02 costs as much as if its runs were 1.8 times as long.
 SHORTFALL = 1500
+# An interval that covers too often is too wide: each point over this costs as much as 5% of length.
+AMPLE_COVERAGE, EXCESS = 0.96, 5
 # A step must gain this much, so that the search does not chase noise.
 LEAST_GAIN = 0.002
 
@@ -46,7 +48,8 @@ def cost(rows, values):
     for group, (covered, lengths) in by_group(rows, replace(DEFAULT, **values)).items():
         wanted, for_shortfall, for_length = GROUPS[group]
         shortfalls = np.minimum(covered - wanted, 0) ** 2
-        total += for_length * np.log(lengths).mean()
+        excess = max(covered.mean() - AMPLE_COVERAGE, 0)
+        total += for_length * (np.log(lengths).mean() + EXCESS * excess)
         total += SHORTFALL * for_shortfall * max(for_length, 1) * shortfalls.mean()
     return total / sum(weight for *_, weight in GROUPS.values())
 
