@@ -40,6 +40,14 @@ def runs_and_cache(description, runs, about, folder):
     return arguments
 
 
+def cached(path, function, runs, *arguments):
+    """`in_parallel` as an array, which is kept in a file so that a long study can be resumed."""
+    path = path.with_name(f"{path.name}-{runs}.npy")
+    if not path.exists():
+        np.save(path, np.array(in_parallel(function, runs, *arguments)))
+    return np.load(path)
+
+
 def share(hits):
     """A share with its standard error, as text."""
     mean = np.mean(hits)

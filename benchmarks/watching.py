@@ -9,7 +9,7 @@ import simpy
 
 from benchmarks.common import generator, in_parallel, publish, share, table
 from benchmarks.lines.family import PRESSES, streams
-from benchmarks.lines.playing import WAYS, play
+from benchmarks.lines.playing import figures, play
 from benchmarks.lines.truths import measure
 from benchmarks.processes import TEST_BED
 from benchmarks.trials import holds
@@ -79,18 +79,14 @@ def in_simpy(runs):
 
 
 def press_run(name, run):
-    return play(PRESSES[name], streams(name, run), WAYS[:3], [0.1])
+    return play(PRESSES[name], streams(name, run), ("output", "events", "watched"), [0.1])
 
 
 def presses(runs):
     rows = []
     for name in PRESSES:
-        truth = measure(name).mean
-        low, high, length, _ = np.array(in_parallel(press_run, runs, name), float)[:, :, 0].T
-        covered = (low <= truth) & (truth <= high)
-        cells = (
-            f"{held.mean():.3f}, {n.mean():,.0f}" for held, n in zip(covered, length, strict=True)
-        )
+        found = figures(in_parallel(press_run, runs, name), measure(name).mean)
+        cells = map("{:.3f}, {:,.0f}".format, found.coverage[:, 0], found.length[:, 0])
         rows.append([name, *cells])
     return table(["", "output alone", "events or schedule", "`watch_random`"], rows)
 

@@ -3,73 +3,88 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-from benchmarks.common import DOCS, in_parallel, publish, runs_and_cache, table
+from benchmarks.common import DOCS, cached, publish, runs_and_cache, table
 from benchmarks.lines.family import streams
-from benchmarks.lines.playing import WAYS, play
+from benchmarks.lines.playing import Figures, figures, play
 from benchmarks.lines.truths import named, truths
 
-TARGETS = (0.1, 0.05)
-LABELS = (
-    "output alone",
-    "events or schedule",
-    "`watch_random`",
-    "`observe_input`",
-    "repairs folded in",
-)
+TARGETS, RUNS = (0.1, 0.05), 300
+LABELS = {
+    "output": "output alone",
+    "events": "events or schedule",
+    "watched": "`watch_random`",
+    "resources": "`watch_random` and `watch`",
+    "apart": "`observe_input`",
+    "stated": "repairs folded in",
+}
+# The ways that are played on one simulation, and their share of the runs.
+TOGETHER = {("watched",): 1, ("output", "events"): 2 / 3, ("resources", "apart", "stated"): 0.1}
+# These have runs enough to show the coverage of a single line.
+MAIN_WAYS = ("output", "events", "watched")
 LONG = 30_000
 
 
-def one_run(name, run):
-    return play(named(name), streams(name, run), WAYS, TARGETS)
+def one_run(name, ways, run):
+    return play(named(name), streams(name, run), ways, TARGETS)
 
 
-def measured(name, truth, runs, cache):
-    """For each way and target: the coverage, the mean length, and the runs that were capped."""
-    path = cache / f"{name}-{runs}.npy"
-    if not path.exists():
-        np.save(path, np.array(in_parallel(one_run, runs, name), float))
-    low, high, length, converged = np.moveaxis(np.load(path), -1, 0)
-    covered = (low <= truth.mean) & (truth.mean <= high)
-    return covered.mean(axis=0), length.mean(axis=0), (1 - converged).sum(axis=0)
+def measured(lines, runs, cache):
+    """For each way, its `Figures` by line and target."""
+    found = {}
+    for ways, part in TOGETHER.items():
+        count = round(part * runs)
+        each = [
+            figures(cached(cache / f"{name}-{ways[0]}", one_run, count, name, ways), truth.mean)
+            for name, truth in lines.items()
+        ]
+        for place, way in enumerate(ways):
+            found[way] = Figures(*np.array(each)[:, :, place].swapaxes(0, 1))
+    return {way: found[way] for way in LABELS}
 
 
-def summary(covered, lengths, ideal, by_clock):
-    rows = []
-    groups = [(label, way, slice(None)) for way, label in enumerate(LABELS)]
-    groups.insert(2, ("of those, the schedule alone", 1, by_clock))
-    for label, way, lines in groups:
-        held, long = covered[lines, way], ideal[lines] > LONG
-        shorter = (lengths[lines, 0] / lengths[lines, way])[long]
+def summary(found, ideal, runs):
+    rows, long = [], ideal > LONG
+    for way, own in found.items():
+        count = next(round(part * runs) for ways, part in TOGETHER.items() if way in ways)
+        single = [
+            f"{own.coverage.min():.3f}",
+            f"{np.sum(own.coverage < 0.92)} of {own.coverage.size}",
+            f"{own.bias.min():+.2f} to {own.bias.max():+.2f}",
+        ]
         rows.append(
             [
-                label,
-                f"{held.min():.3f}",
-                f"{held.mean():.3f}",
-                f"{np.sum(held < 0.92)} of {held.size}",
-                f"{np.median(shorter):.2f}×",
-                f"{np.median((lengths[lines, way] / ideal[lines])[long]):.2f}",
+                LABELS[way],
+                count,
+                f"{own.coverage.mean():.3f}",
+                *(single if way in MAIN_WAYS else [""] * 3),
+                f"{np.median((found['output'].length / own.length)[long]):.2f}×",
+                f"{np.median((own.length / ideal)[long]):.2f}",
             ]
         )
-    header = ["what is known", "lowest", "mean", "rows under 0.92", "shortening", "length / n*"]
-    return table(header, rows)
+    header = ["what is known", "runs", "mean coverage", "lowest", "rows under 0.92", "bias"]
+    capped = sum(own.capped.sum() for own in found.values())
+    text = table([*header, "shortening", "length / n*"], rows)
+    return f"{text}\n\nIn all, {capped:.0f} runs reached the cap."
 
 
-def by_line(names, covered, lengths, ideal, target):
+def by_line(names, found, ideal, target):
+    def cell(way, line):
+        return f"{found[way].coverage[line, target]:.3f}, {found[way].length[line, target]:,.0f}"
+
     rows = [
-        [named(name).about, f"{ideal[i, target]:,.0f}"]
-        + [f"{covered[i, w, target]:.3f}, {lengths[i, w, target]:,.0f}" for w in range(len(WAYS))]
+        [named(name).about, f"{ideal[i, target]:,.0f}", *(cell(way, i) for way in MAIN_WAYS)]
         for i, name in enumerate(names)
     ]
-    return table(["line", "n*", *LABELS], [rows[i] for i in np.argsort(ideal[:, target])])
+    header = ["line", "n*", *(LABELS[way] for way in MAIN_WAYS)]
+    return table(header, [rows[i] for i in np.argsort(ideal[:, target])])
 
 
-def plot(covered, lengths, ideal):
+def plot(found, ideal):
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
-    colours = ("#c2571a", "#3a8a5c", "#1f5fa8", "#8a6fb3", "#888888")
-    for way, (label, colour) in enumerate(zip(LABELS, colours, strict=True)):
-        held, label = np.sort(covered[:, way].ravel()), label.strip("`")
+    for way, colour in zip(MAIN_WAYS, ("#c2571a", "#3a8a5c", "#1f5fa8"), strict=True):
+        held, label = np.sort(found[way].coverage.ravel()), LABELS[way].strip("`")
         left.plot(np.arange(1, held.size + 1), held, ".", color=colour, label=label)
-        right.plot(ideal.ravel(), lengths[:, way].ravel(), ".", color=colour)
+        right.plot(ideal.ravel(), found[way].length.ravel(), ".", color=colour)
     left.axhline(0.95, color="black", linewidth=1)
     left.set(xlabel="Lines at both targets, from the worst", ylabel="Coverage of 95% intervals")
     left.legend(loc="lower right")
@@ -79,22 +94,15 @@ def plot(covered, lengths, ideal):
 
 
 def main():
-    arguments = runs_and_cache(__doc__, 400, "another number only prints", "lines")
-    lines, write = truths("fresh"), arguments.runs == 400
-    results = [measured(*line, arguments.runs, arguments.cache) for line in lines.items()]
-    covered, lengths, capped = np.moveaxis(np.array(results), 1, 0)
+    arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "lines")
+    lines, write = truths("fresh"), arguments.runs == RUNS
+    found = measured(lines, arguments.runs, arguments.cache)
     ideal = np.outer([truth.ideal for truth in lines.values()], (0.05 / np.array(TARGETS)) ** 2)
-    fail = [any(station.every for station in named(name).stations) for name in lines]
-    by_clock = np.array([named(name).by_clock for name in lines]) & fail
-    text = summary(covered, lengths, ideal, by_clock)
-    text += f"\n\nOf {capped.size * arguments.runs:,} runs, {capped.sum():.0f} reached the cap."
-    publish("lines.md", "summary", text, write)
+    publish("lines.md", "summary", summary(found, ideal, arguments.runs), write)
     for target, tightness in enumerate(TARGETS):
-        publish(
-            "lines.md", f"{tightness:.0%}", by_line(lines, covered, lengths, ideal, target), write
-        )
+        publish("lines.md", f"{tightness:.0%}", by_line(lines, found, ideal, target), write)
     if write:
-        plot(covered, lengths, ideal)
+        plot(found, ideal)
 
 
 if __name__ == "__main__":

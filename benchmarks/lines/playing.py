@@ -10,7 +10,8 @@ from runcontrol import OutputAnalyzer
 
 # "events" names each station's failures where they come by the part. Where they come by the clock,
 # it reads the schedule and the open timers, as the SimPy adapter does of an unchanged model.
-WAYS = ("output", "events", "watched", "resources", "apart", "stated")
+# "watched" has every draw, and "resources" the count at each station too. "apart" and "stated" tell
+# their inputs, with the repairs apart from the work or folded into it.
 CAP = 3_000_000
 
 
@@ -56,7 +57,9 @@ class Player:
         self.row, self.targets, self.stops = row, list(targets), []
         way, resources = ("watched", True) if way == "resources" else (way, False)
         self.events = failing(line) if way == "events" and not line.by_clock else []
-        self.analyzer = OutputAnalyzer([row], tightness=targets[0], events=self.events or None, **settings)
+        self.analyzer = OutputAnalyzer(
+            [row], tightness=targets[0], events=self.events or None, **settings
+        )
         self.timers = Timers(line) if way in ("events", "watched") and line.by_clock else None
         self.now, self.inside = 0.0, 0.0
         if self.timers or way == "watched":
@@ -68,7 +71,9 @@ class Player:
                 in_process=lambda: self.inside / (1 + (line.measure == "wait")),
             )
         sight = {"watched": watched, "apart": apart, "stated": stated}.get(way)
-        self.draws = sight and Draws(line, sight, self.analyzer._intake.inputs(), resources=resources)
+        self.draws = sight and Draws(
+            line, sight, self.analyzer._intake.inputs(), resources=resources
+        )
 
     def play(self, stretch):
         for follower in filter(None, (self.timers, self.draws)):

@@ -20,9 +20,11 @@ START = {
     "ample_spans": (0, 50, 2000),
     "pile_up": (0, 0.02, 1),
     "pile_up_power": (1, 0.25, 1),
-    "short_arm_share": (0, 0.25, 1),
+    "short_arm_share": (0, 0.25, 0.75),
     "jackknife_share": (1, 0.05, 1),
 }
+# The room for pile-ups must fade sooner than the interval narrows.
+LEAST = {"pile_up_power": 0.75}
 # For each group: the coverage wanted, how much a shortfall counts, and how much the length does.
 # Output alone cannot cover where something rare has not come, and few runs have stated inputs.
 GROUPS = {
@@ -62,7 +64,11 @@ def best(rows):
         for name, (_, step, most) in START.items():
             for steps in (2, 1, -1):
                 value = round(values[name] + steps * step, 3)
-                tried = cost(rows, values | {name: value}) if 0 <= value <= most else np.inf
+                tried = (
+                    cost(rows, values | {name: value})
+                    if LEAST.get(name, 0) <= value <= most
+                    else np.inf
+                )
                 if tried < lowest - LEAST_GAIN:
                     print(f"{name} = {value}: {tried:.3f}", flush=True)
                     values[name], lowest, moved = value, tried, True

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import in_parallel
+from benchmarks.common import cached
 from benchmarks.lines.truths import named, truths
 from benchmarks.processes import HARDER, LONG_TAILS, TEST_BED
 from benchmarks.systems.family import TUNE
@@ -36,10 +36,7 @@ class Row(NamedTuple):
 
 
 def _recorded(record, name, runs, cache):
-    path = cache / f"{name}-{runs}.npy"
-    if not path.exists():
-        np.save(path, np.array(in_parallel(record, runs, name)))
-    table = np.load(path)
+    table = cached(cache / name, record, runs, name)
     return table[:, np.isfinite(table[..., 0]).any(axis=0)]
 
 
@@ -49,6 +46,8 @@ def tuning_rows(runs, cache):
     for name, process in (TEST_BED | HARDER | LONG_TAILS).items():
         x = columns(_recorded(record_process, name, 3 * runs, cache), "output")
         group = "long tails" if name in LONG_TAILS else "processes"
+        if name == "rare-repairs":
+            group = "failures, output alone"
         rows.append(Row(group, name, x, process.mean, (process.tightness,)))
     for name, system in TUNE.items():
         table = _recorded(record_system, name, runs, cache)

@@ -152,7 +152,11 @@ class OutputAnalyzer(Collector):
     def _drop_useless_inputs(self) -> None:
         run, inputs = self._run, self._run.inputs
         c = run.settings.calibration
-        if self.done or inputs is None or run.observations < max(c.most_growth * inputs.judged, c.short_run):
+        if (
+            self.done
+            or inputs is None
+            or run.observations < max(c.most_growth * inputs.judged, c.short_run)
+        ):
             return
         inputs.judged = run.observations
         if all(source.idle or source.stated or source.derived for source in inputs.named.values()):

@@ -53,8 +53,8 @@ class LongRunNumbers:
     # Fitted: under the ample spans, the variance is raised in proportion. Skew lengthens the longer
     # arm by `stretch` times the skewness of the mean, and the shorter arm by a share of that.
     ample_spans: float = 400
-    stretch: float = 2.0
-    short_arm_share: float = 0.5
+    stretch: float = 2.25
+    short_arm_share: float = 0.75
 
     # --- Output that hardly varies ---
 
@@ -129,7 +129,7 @@ class LongRunNumbers:
     widest_branch: float = 0.75
     settled_branch: int = 1000
     # Fitted: the jackknife overstates a variance (Efron and Stein, 1981), and this share is real.
-    jackknife_share: float = 0.85
+    jackknife_share: float = 0.95
 
     # --- Derived from those ---
 

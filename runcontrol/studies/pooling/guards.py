@@ -99,9 +99,7 @@ def too_short_for_memory(
     weights = np.array([variance for variance, _ in read])
     rows = np.array([(*r.variances[:2], r.probe, r.probes) for _, r in read])
     lagged, batched, probe, probes = np.average(rows, 0, weights / weights.max()).tolist()
-    spans = StandardError.of(
-        VarianceEstimates((lagged, batched), probe, probes, 0.0, 1), c
-    ).spans
+    spans = StandardError.of(VarianceEstimates((lagged, batched), probe, probes, 0.0, 1), c).spans
     if spans < min(drift_spans(round(products[0].track.size), c), c.copy_telling_spans):
         yield _unsettled(name)
     elif spans < leniency * c.copy_spans:

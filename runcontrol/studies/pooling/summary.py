@@ -174,9 +174,7 @@ def _with_readings(
     if not run.matters(stream.name):
         return product
     doubt = None if run.settings.cycle or stream.ratio else period_warning(stream, c)
-    return replace(
-        product, spread=kept.spread, readings=kept.variance_estimates(c), doubt=doubt
-    )
+    return replace(product, spread=kept.spread, readings=kept.variance_estimates(c), doubt=doubt)
 
 
 def _with_derived(
