@@ -4,32 +4,30 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.common import in_parallel, publish, runs_and_cache, table
+from benchmarks.common import cached, publish, runs_and_cache, table
 from benchmarks.lines.truths import named
 from benchmarks.lines.truths import truths as line_truths
 from benchmarks.processes import TEST_BED
 from benchmarks.service.trials import Question, one_run, truths
+from runcontrol.longrun.decide.percentiles import SteadyDistribution
 
 PERCENTILES = tuple(map(Question, (0.5, 0.9, 0.95, 0.99)))
 QUESTIONS = (*PERCENTILES, Question(0.9, 0.03), Question(0.99, 0.01))
 # The wait of mm1-0.8 at ±5%: the length that someone needs who knows the variance beforehand.
 IDEAL = dict(zip(PERCENTILES[:3], (180_000, 215_000, 291_000), strict=True))
-LINES, LONGEST_LINE, RUNS = 4, 30_000, 1000
+LINES, LONGEST_LINE, RUNS = 4, 30_000, 200
 
 
 def trial(*arguments):
     # The curve for the page takes a quarter of the time, and has no say in a decision.
-    with mock.patch("runcontrol.longrun.decide.output.Rows.distribution", return_value=None):
+    with mock.patch.object(SteadyDistribution, "curve", return_value=None):
         return one_run(*arguments)
 
 
 def measured(name, tightness, questions, runs, cache):
     """For each question: the coverage, the mean length, and the runs that reached the cap."""
-    path = cache / f"{name}-{tightness}-{runs}.npy"
-    if not path.exists():
-        found = in_parallel(trial, runs, name, tightness, questions, truths(name, questions))
-        np.save(path, np.array(found, float))
-    covered, lengths, ended = np.load(path).T
+    arguments = name, tightness, questions, truths(name, questions)
+    covered, lengths, ended = cached(cache / f"{name}-{tightness}", trial, runs, *arguments).T
     rows = zip(covered.mean(axis=1), lengths.mean(axis=1), (1 - ended).sum(axis=1), strict=True)
     return dict(zip(questions, rows, strict=True))
 

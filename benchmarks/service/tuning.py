@@ -5,7 +5,6 @@ Percentiles rest on shares, and have no fitted constant of their own.
 
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from types import NoneType
 
 import numpy as np
@@ -28,7 +27,7 @@ from runcontrol.stats.arrays import in_rows
 NAMES = ("network", "bursts", "heavy-service", "regimes", "noisy-queue", "slower-scale", "slack")
 PAIRS = ((0.01, 0.01), (0.5, 0.08), (0.9, 0.03), (0.95, 0.05), (0.99, 0.01), (0.999, 0.005))
 QUESTIONS = [Question(*pair) for pair in PAIRS]
-MARGINS, EPISODES = (1, 1.5, 2, 3), (5, 20, 80)
+MARGINS = (0.5, 1, 1.5, 2, 3)
 RUNS, LOWEST = 150, 0.93
 
 
@@ -45,8 +44,8 @@ def record(name, limits, run):
         kept = in_rows(values[raw.cut : length], width := series.cells.width)
         for i in list(going):
             cells = np.count_nonzero(kept <= limits[i], axis=1) / width
-            found[i].append(share := ClusteredShare.of(cells.mean(), cells, width, raw, 1))
-            if _stops(_borrowing(share, max(MARGINS), max(EPISODES)), QUESTIONS[i]):
+            found[i].append(share := ClusteredShare.of(cells.mean(), cells, width, raw.cut, raw, 1))
+            if _stops(_borrowing(share, max(MARGINS)), QUESTIONS[i]):
                 going.remove(i)
         if not going:
             break
@@ -60,7 +59,6 @@ def _diagnosis(series):
         goal=Goal(0.95, 0.05, None),
         calibration=DEFAULT,
         floor=floor_of(Settings(), 1),
-        shortest_batch=series.shortest_batch(),
         find_warmup=True,
         density=1,
         rarest=NoneType,
@@ -71,8 +69,8 @@ def _diagnosis(series):
     )
 
 
-def _borrowing(share, margin, episodes):
-    calibration = replace(DEFAULT, borrowed_margin=margin, borrowed_episodes=episodes)
+def _borrowing(share, margin):
+    calibration = replace(DEFAULT, borrowed_margin=margin)
     series = replace(share.raw.series, calibration=calibration)
     return replace(share, raw=replace(share.raw, series=series))
 
@@ -81,16 +79,16 @@ def _stops(share, question):
     return not share.failures and max(share.arms(0.95)) < question.tolerance
 
 
-def judged(shares, question, truth, margin, episodes):
-    shares = [_borrowing(share, margin, episodes) for share in shares]
+def judged(shares, question, truth, margin):
+    shares = [_borrowing(share, margin) for share in shares]
     share = next((share for share in shares if _stops(share, question)), shares[-1])
     low, high = share.arms(0.95)
     return -low <= truth.share - share.share <= high, share.raw.series.count
 
 
-def rows(recorded, margin, episodes):
+def rows(recorded, margin):
     """The coverage and the mean length, by process and question."""
-    judge = partial(judged, margin=margin, episodes=episodes)
+    judge = partial(judged, margin=margin)
     found = [[list(map(judge, run, QUESTIONS, known)) for run in runs] for known, runs in recorded]
     return np.moveaxis(np.mean(found, axis=1), -1, 0)
 
@@ -103,14 +101,16 @@ def recordings():
 
 
 def report(recorded):
-    results = {pair: rows(recorded, *pair) for pair in product(MARGINS, EPISODES)}
+    results = {margin: rows(recorded, margin) for margin in MARGINS}
     lines = [
-        [*pair, f"{held.min():.3f}", f"{held.mean():.3f}", f"{gmean(lengths, None):,.0f}"]
-        for pair, (held, lengths) in results.items()
+        [margin, f"{held.min():.3f}", f"{held.mean():.3f}", f"{gmean(lengths, None):,.0f}"]
+        for margin, (held, lengths) in results.items()
     ]
-    print(table(["margin", "episodes", "lowest coverage", "mean", "typical length"], lines))
-    enough = {pair: gmean(n, None) for pair, (held, n) in results.items() if held.min() >= LOWEST}
-    print("borrowed_margin, borrowed_episodes =", min(enough, key=enough.get, default=None))
+    print(table(["margin", "lowest coverage", "mean", "typical length"], lines))
+    enough = {
+        margin: gmean(n, None) for margin, (held, n) in results.items() if held.min() >= LOWEST
+    }
+    print("borrowed_margin =", min(enough, key=enough.get, default=None))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,9 @@ START = {
     "pile_up": (0, 0.02, 1),
     "pile_up_power": (1, 0.25, 1),
     "short_arm_share": (0, 0.25, 0.75),
+    "batch_weight": (1, 0.1, 1),
     "jackknife_share": (1, 0.05, 1),
+    "independent_spans": (500, 250, 5000),
 }
 # The room for pile-ups must fade sooner than the interval narrows.
 LEAST = {"pile_up_power": 0.75}

@@ -31,11 +31,12 @@ def columns(table, way):
 
 def intervals(x, c):
     """Under the calibration `c`, from the recorded columns `x`."""
-    variance = np.maximum(np.maximum(x["lagged"], x["batched"]), x["probe"] / c.batch)
+    variance = np.maximum(x["lagged"], c.batch_weight * x["batched"])
+    variance = np.maximum(variance, x["probe"] / c.batch)
     caught = np.minimum(x["probe"] / variance, 1)
     probes = x["probes"] * caught
     spans, skew = probes / (1.01 - caught), x["batch_skew"] / probes**0.5
-    fewest = np.where(x["n"] <= c.short_run, c.independent_spans, c.fewest_spans)
+    fewest = np.where(x["n"] < c.short_run, c.independent_spans, c.fewest_spans)
     trusted = (spans >= fewest) & (x["cut"] <= c.longest_warmup) & (x["held"] == 0)
 
     def arms(variance, spans, skew):

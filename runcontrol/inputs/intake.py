@@ -44,9 +44,9 @@ class Intake:
         self.weigh_by(None)
 
     def latest_output(self) -> float:
-        """What stands in for the work in process: the latest value of the leading product."""
+        """What stands in for the work in process: the size of the leading product's latest value."""
         self._lead = self._lead or self.run.lead_output()
-        return self._lead() if self._lead else 0.0
+        return abs(self._lead()) if self._lead else 0.0
 
     def tell_in_process(self, parts: float) -> None:
         number = finite_number(parts, "in_process")

@@ -6,8 +6,6 @@ Those marked "fitted" come from `benchmarks.tuning`. `benchmarks.ablation` measu
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 
 @dataclass(frozen=True, repr=False)
 class LongRunNumbers:
@@ -20,10 +18,10 @@ class LongRunNumbers:
     floor: int = 1500
     fewest_cycles: int = 200
     fewest_for_interval: int = 50
-    # Up to so many observations, a calm spell of a bad queue looks just like a good queue. Only
-    # output of the independent spans may stop so soon, and inputs correct nothing.
+    # Under so many observations, a calm spell of a bad queue looks just like a good queue. Only
+    # output of the independent spans, which are fitted, may stop so soon. Inputs correct nothing.
     short_run: int = 5000
-    independent_spans: float = 1500
+    independent_spans: float = 1750
 
     # The warm-up is found in so many blocks. A cut of over half the longest share of the run must
     # be backed by so many standard errors. With a longer one, the run is not trusted.
@@ -50,6 +48,8 @@ class LongRunNumbers:
     beat_changes: float = 6
     beat_parts: float = 2.5
 
+    # Fitted: the variance in batches is rough, so it counts only at this weight.
+    batch_weight: float = 0.9
     # Fitted: under the ample spans, the variance is raised in proportion. Skew lengthens the longer
     # arm by `stretch` times the skewness of the mean, and the shorter arm by a share of that.
     ample_spans: float = 400
@@ -152,6 +152,6 @@ class LongRunNumbers:
     def timer_repeats(self) -> float:
         """A run so many times as long as its longest exponential timer has had `events` of them.
 
-        The longest of n is about ln n + γ times their mean.
+        The longest of n is about 1 + ln n times their mean, or a little less.
         """
-        return self.events / (math.log(max(self.events, 1)) + float(np.euler_gamma))
+        return self.events / math.ceil(1 + math.log(max(self.events, 1)))

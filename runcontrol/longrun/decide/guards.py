@@ -39,7 +39,7 @@ def memory(series: OutputSeries, kept: TruncatedSeries, error: StandardError) ->
     c, spans = series.calibration, series.calibration.fewest_spans
     growth = spans / error.spans
     short_run = c.short_run / series.density
-    if series.count <= short_run:
+    if series.count < short_run:
         # So early, a calm spell of a bad queue looks just like a good queue. Only output with next
         # to no memory may stop.
         spans = c.independent_spans

@@ -25,7 +25,8 @@ from runcontrol.stats.variance import (
 class VarianceEstimates(NamedTuple):
     """Estimates of the variance of a mean, in units of the variance of single values.
 
-    `variances` are estimated lag by lag, and in batches of `batch` cells. `probe` is that from
+    `variances` are estimated lag by lag, and in batches of `batch` cells; an older journal has a
+    third, which is not used. `probe` is that from
     `probes` short batches, whose means have the skewness `batch_skew`.
     """
 
@@ -62,7 +63,8 @@ class StandardError:
     @classmethod
     def of(cls, estimates: VarianceEstimates, c: Calibration) -> "StandardError":
         # Lag by lag, a small slow component drowns in noise. Batches bring it out.
-        variance = max(*estimates.variances, estimates.probe / c.batch)
+        lagged, batched = estimates.variances[:2]
+        variance = max(lagged, c.batch_weight * batched, estimates.probe / c.batch)
         # Short batches miss the part of the variance that reaches beyond them.
         caught = min(estimates.probe / variance, 1.0)
         probes = estimates.probes * caught

@@ -1,0 +1,97 @@
+"""The models on which single guards act. Each gives one run's hit and length, under some settings."""
+
+import math
+import random
+from functools import partial
+
+import numpy as np
+import simpy
+
+from benchmarks.common import generator
+from benchmarks.lines.family import PRESSES, streams
+from benchmarks.lines.playing import play, stop_of
+from benchmarks.lines.truths import named, truths
+from benchmarks.processes import ALL, added, by_position, independent, mapped, mm1
+from benchmarks.tuning.recording import TUNING_SEED
+from runcontrol import OutputAnalyzer
+from runcontrol.adapters.simpy import SimPyAdapter
+
+CAP = 400_000
+KNOWN = truths("tune") | truths("piling")
+# The press is an M/G/1 with a mean work of 0.5 + 20/1200, and its parts then cool for 10.
+_BUSY = 0.5 + 20 / 1200
+_PRESS_MEAN = 10 + _BUSY + (0.25 * 1.09 + 20 / 1200 + 2 * 20**2 / 1200) / (2 * (1 - _BUSY))
+
+
+def _judged(stop, truth):
+    """A run that declines to answer has not missed."""
+    return not stop.converged or stop.low <= truth <= stop.high, stop.length
+
+
+def of_source(source, truth, asked, run, row="x", **settings):
+    analyzer, fed = OutputAnalyzer([row], **asked, **settings), 0
+    for chunk in source(generator("ablation", run, TUNING_SEED)):
+        if analyzer.observe_many("x", chunk) or (fed := fed + len(chunk)) > CAP:
+            return _judged(stop_of(analyzer, row), truth)
+
+
+def process(name):
+    own = ALL[name]
+    return partial(of_source, own.source, own.mean, {"tightness": own.tightness})
+
+
+def of_line(name, way, run, **settings):
+    line = named(name)
+    ((stop,),) = play(line, streams(f"ablation {name}", run), [way], [0.1], **settings)
+    return _judged(stop, _PRESS_MEAN if name in PRESSES else KNOWN[name].mean)
+
+
+def line(name, way="watched"):
+    return partial(of_line, name, way)
+
+
+def ward(run, **settings):
+    """About 100 patients stay at a time, some of them very long."""
+    env, rng = simpy.Environment(), random.Random(run)
+    control = SimPyAdapter(env, OutputAnalyzer(**settings), schedule=False)
+
+    def patient():
+        with control.timer("x"):
+            yield env.timeout(rng.lognormvariate(math.log(100) - 0.5, 1))
+
+    def admissions():
+        while True:
+            yield env.timeout(rng.expovariate(1))
+            env.process(patient())
+
+    env.process(admissions())
+    control.run(CAP)
+    return _judged(stop_of(control.analyzer, "x"), 100)
+
+
+def misstated(run, **settings):
+    """The output is the input, whose stated mean is 3.5 standard errors off at 5,000 draws."""
+    analyzer, rng = OutputAnalyzer(tightness=0.003, **settings), random.Random(run)
+    while True:
+        work = rng.gauss(100, 12)
+        analyzer.observe_input("work", work, mean=100.6)
+        if analyzer.observe("x", work):
+            return _judged(stop_of(analyzer, "x"), 100)
+
+
+def long_tail(run, **settings):
+    """The output is the square of a watched draw, whose CV is 2."""
+    analyzer, sigma = OutputAnalyzer(tightness=0.3, **settings), math.log(5) ** 0.5
+    rng = analyzer.watch_random(random.Random(run))
+    while not analyzer.observe("x", rng.lognormvariate(0, sigma) ** 2):
+        pass
+    return _judged(stop_of(analyzer, "x"), 25)
+
+
+_WAVE = added(mm1(0.9), by_position(lambda i: 30 + 10 * np.sin(2 * np.pi * i / 100)))
+wave = partial(of_source, _WAVE, 38.1, {"tightness": 0.05})
+_ON_TIME = mapped(mm1(0.9), lambda waits: (waits <= 40).astype(float))
+on_time = partial(of_source, _ON_TIME, 1 - 0.9 * math.exp(-40 / 9), {"tightness": 0.05})
+# Just over half of the values are 2, so that is the median. It is easily taken for 1.
+_COIN = independent(lambda rng, n: 1.0 + (rng.random(n) < 0.502))
+tied_median = partial(of_source, _COIN, 2, {"percentiles": [50], "tightness": 0.05}, row="x p50")
