@@ -1,11 +1,10 @@
-"""The samples of the newest formats open whole. `python -m tests.test_formats` writes them."""
+"""The samples of unreleased formats open whole. `python -m tests.test_formats` writes the newest."""
 
 import json
 import math
 import random
 import shutil
 
-import numpy as np
 import pytest
 import simpy
 
@@ -16,19 +15,34 @@ from tests.helpers import CASES
 SAVED = CASES / "saved"
 STUDY = {"warmup": 1, "within": {"wait": 30}, "runs": 4, "seed": 1}
 POOL = {"until": 20_000, "max_until": 20_000, "tightness": 0.01, "seed": 1}
+LEVELS = {
+    "importance": ["flow"],
+    "until": 7000,
+    "max_until": 7000,
+    "tightness": 0.001,
+    "seed": 1,
+}
 
 
-def fed_analyzer():
-    analyzer = OutputAnalyzer(calibration={"floor": 2000}, tightness=0.5)
-    times = analyzer.watch_random({"work": random.Random(1)})
-    for step in range(2100):
-        analyzer.observe("part", times["work"].uniform(1, 3))
-        analyzer.observe_level("shift", step % 2, step)
-    return analyzer
+def queue(analyzer, seed):
+    """An M/M/1 at load 0.5, with a watched resource, and a kind of draw that has no bearing."""
+    env = simpy.Environment()
+    control, desk = SimPyAdapter(env, analyzer), simpy.Resource(env)
+    rng = control.watch_random(random.Random(seed))
+    control.watch(desk, "desk")
 
+    def part():
+        with control.visit(desk, "flow") as turn:
+            yield turn
+            yield env.timeout(rng.expovariate(2))
 
-def rising(rng):
-    return {"wait": np.arange(61) + rng.random() / 100, "queue": np.arange(61) + rng.random() / 100}
+    def arrivals():
+        while True:
+            yield env.timeout(rng.expovariate(1) + 0 * sum(rng.gauss(0, 1) for _ in range(3)))
+            env.process(part())
+
+    env.process(arrivals())
+    return control
 
 
 def ward(analyzer, seed):
@@ -64,6 +78,24 @@ def test_a_saved_analyzer_of_version_3():
     assert report["shift"].mean == pytest.approx(0.5, abs=0.001)
 
 
+def test_a_saved_analyzer_of_version_4_has_its_levels_and_its_idle_inputs():
+    path = SAVED / "analyzer-4.json"
+    assert json.loads(path.read_text())["version"] == 4
+    loaded = OutputAnalyzer.load(path)
+    inputs, flow = loaded._run.inputs, loaded.report()["flow"]
+    assert list(inputs.levels) == ["desk queue", "desk utilisation"]
+    assert [name.split()[0] for name, source in inputs.named.items() if source.idle] == ["gauss"]
+    assert flow.plain_mean is not None
+    assert flow.mean == pytest.approx(1, abs=0.05)
+
+
+def test_pooled_summaries_of_version_3_have_the_levels(tmp_path):
+    path = shutil.copy(SAVED / "journal-3-pooled-3.jsonl", tmp_path)
+    resumed = run_pooled(never_called, journal=path, trust_journal=True, **LEVELS)["flow"]
+    assert resumed.plain_mean is not None
+    assert resumed.mean == pytest.approx(run_pooled(queue, **LEVELS)["flow"].mean)
+
+
 def test_a_journal_of_version_3_has_the_trends(tmp_path):
     path = shutil.copy(SAVED / "journal-3.jsonl", tmp_path)
 
@@ -76,13 +108,16 @@ def test_a_journal_of_version_3_has_the_trends(tmp_path):
 def test_pooled_summaries_of_version_2_allow_for_unfinished_parts(tmp_path):
     path = shutil.copy(SAVED / "journal-3-pooled.jsonl", tmp_path)
     resumed = run_pooled(never_called, journal=path, trust_journal=True, **POOL)["stay"]
-    without = run_pooled(ward, calibration={"slight_arm": 1e9}, **POOL)["stay"]
+    without = run_pooled(ward, calibration={"unfinished_left": 0, "unfinished_early": 0}, **POOL)[
+        "stay"
+    ]
     assert resumed.mean == pytest.approx(without.mean)
     assert resumed.half_width > 1.2 * without.half_width
     assert resumed.low < 100 < resumed.high
 
 
 if __name__ == "__main__":
-    fed_analyzer().save(SAVED / "analyzer-3.json")
-    replicate(rising, journal=SAVED / "journal-3.jsonl", **STUDY)
-    run_pooled(ward, journal=SAVED / "journal-3-pooled.jsonl", **POOL)
+    watched = queue(OutputAnalyzer(["flow"], tightness=0.001), 1)
+    watched.run(12_000, extend="never")
+    watched.analyzer.save(SAVED / "analyzer-4.json")
+    run_pooled(queue, journal=SAVED / "journal-3-pooled-3.jsonl", **LEVELS)

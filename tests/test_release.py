@@ -13,6 +13,10 @@ from tests.helpers import CASES
 from tests.release import samples, stored, surface
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# The state of a test that the guarded rule no longer makes.
+NO_LONGER_KEPT = ("/series/batch_size", "/series/passed")
+# The studies whose intervals, or whose cut of the warm-up, have changed since they were recorded.
+REJUDGED = ("controls", "pool", "pool-rows")
 
 
 @pytest.fixture(params=sorted((CASES / "releases").iterdir()), ids=lambda path: path.name)
@@ -53,6 +57,43 @@ def about(figures):
         name: pytest.approx(value, rel=1e-9) if isinstance(value, float) else value
         for name, value in figures.items()
     }
+
+
+def assert_same_findings(now, then, *, same_data):
+    """For a result of a rule that has changed: the intervals overlap, and are alike in width.
+
+    On the `same_data`, the counts and the plain averages are the same too.
+    """
+    assert now["converged"] == then["converged"]
+    for row in {key.rpartition("/")[0] for key in then if "/" in key}:
+        new, old = (
+            {key.removeprefix(f"{row}/"): value for key, value in each.items()}
+            for each in (now, then)
+        )
+        assert (new["low"] is None) == (old["low"] is None), row
+        if old["low"] is not None:
+            assert max(old["low"], new["low"]) <= min(old["high"], new["high"]), row
+            assert 0.4 <= _width(new) / _width(old) <= 2.5, row
+        if same_data:
+            assert (new["observations"], new["discarded"]) == (
+                old["observations"],
+                old["discarded"],
+            )
+            plain = [each["plain_mean"] or each["mean"] for each in (new, old)]
+            assert plain[0] == pytest.approx(plain[1], rel=1e-9), row
+
+
+def _width(row):
+    return row["high"] - row["low"] or 1
+
+
+def assert_journal_gives(report, release, name):
+    now, then = stored.figures(report), recorded(release, "answers", f"journal-{name}")
+    if name in REJUDGED:
+        assert now["length"] == pytest.approx(then["length"])
+        assert_same_findings(now, then, same_data=name == "controls")
+    else:
+        assert now == about(then)
 
 
 def broken_calls(old, new):
@@ -139,7 +180,7 @@ def test_analyzers_open_whole_and_go_on(release, tmp_path, name, form):
     states = [recorded(release, f"analyzer-{name}", "state"), recorded(tmp_path, "again", "state")]
     for state in states:
         state["holding"].sort()
-    assert lost(*states) == []
+    assert [path for path in lost(*states) if not path.endswith(NO_LONGER_KEPT)] == []
 
     then, now = recorded(release, "contents", f"analyzer-{name}"), samples.plain(loaded.report())
     assert loaded.done == then["converged"] == (name == "decided")
@@ -209,7 +250,10 @@ def test_analyzers_go_on_to_the_recorded_result(format_2, name, form):
     loaded = OutputAnalyzer.load(path) if form == "json" else pickle.loads(path.read_bytes())
     now = stored.go_on(name, loaded)
     for moment, then in recorded(format_2, "answers", f"analyzer-{name}").items():
-        assert now[moment] == about(then), moment
+        if name.endswith("decided") and moment != "latest":
+            assert now[moment] == about(then)  # A decision that was made stands.
+        else:
+            assert_same_findings(now[moment], then, same_data=moment != "decided")
 
 
 @pytest.mark.parametrize("name", stored.STUDIES)
@@ -219,8 +263,7 @@ def test_a_whole_journal_gives_its_answer_with_no_run(format_2, tmp_path, name):
 
     path = shutil.copy(format_2 / f"journal-{name}.jsonl", tmp_path / "journal")
     report = stored.study(name, stand_in=must_not_run, journal=path, trust_journal=True)
-    then = recorded(format_2, "answers", f"journal-{name}")
-    assert stored.figures(report) == about(then)
+    assert_journal_gives(report, format_2, name)
 
 
 @pytest.mark.parametrize("name", stored.STUDIES)
@@ -229,8 +272,7 @@ def test_half_a_journal_knows_its_model_and_goes_on(format_2, tmp_path, name):
     half, path = lines[: len(lines) // 2], tmp_path / "journal"
     path.write_text("".join(half))
     report = stored.study(name, journal=path)
-    then = recorded(format_2, "answers", f"journal-{name}")
-    assert stored.figures(report) == about(then)
+    assert_journal_gives(report, format_2, name)
     after = path.read_text().splitlines(keepends=True)
     assert after[1 : len(half)] == half[1:]
     assert len(after) == len(lines)

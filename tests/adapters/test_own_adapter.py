@@ -86,7 +86,7 @@ def test_work_in_process_holds_the_run_for_turnover():
     untold = Adapter(Kiln(analyzer := OutputAnalyzer(), stay=30), analyzer).run(100_000)
     assert (held.converged, bool(held.held_by), bool(untold.held_by)) == (True, True, False)
     assert held["stay"].observations == pytest.approx(200 * 30, rel=0.15)
-    assert untold["stay"].observations < 3000
+    assert untold["stay"].observations < held["stay"].observations - 500
 
 
 def test_a_subclass_adds_to_the_report():

@@ -1,6 +1,7 @@
 """Random production lines: the fast stand-ins are true to SimPy, and the promise holds on them."""
 
 import pytest
+import simpy
 from scipy import stats
 
 from benchmarks.lines.compiled import stretches
@@ -8,9 +9,12 @@ from benchmarks.lines.family import Line, Station, streams
 from benchmarks.lines.in_simpy import build
 from benchmarks.lines.playing import play
 from benchmarks.lines.truths import named, truths
-from benchmarks.tuning.recording import GRID, record_line
+from benchmarks.systems.family import TUNE
+from benchmarks.systems.running import generator_of
+from benchmarks.tuning.recording import GRID, TUNING_SEED, record_line, record_system
 from benchmarks.tuning.replay import columns, intervals
 from runcontrol import OutputAnalyzer
+from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.core.calibration import DEFAULT
 from tests.helpers import assert_covers, assert_mean
 
@@ -34,17 +38,30 @@ def test_simpy_stops_where_the_compiled_line_does(name):
     assert e.observations == pytest.approx(watched.length, rel=0.2)
 
 
-@pytest.mark.parametrize("way", ["output", "watched", "stated"])
-def test_the_tuning_program_replays_the_real_rule(way, monkeypatch):
-    found = intervals(columns(record_line("tune-0", 0)), DEFAULT)[way]
+@pytest.mark.parametrize(
+    ("way", "played"), [("output",) * 2, ("events",) * 2, ("watched",) * 2, ("stated", "apart")]
+)
+def test_the_tuning_program_replays_the_real_rule(way, played, monkeypatch):
+    found = intervals(columns(record_line("tune-0", 0), way), DEFAULT)
     for place in (20, 28):
         monkeypatch.setattr("benchmarks.lines.playing.CAP", GRID[place])
-        ((stop,),) = play(named("tune-0"), streams("tune-0", 0), [way], [1e-4])
+        ((stop,),) = play(named("tune-0"), streams("tune-0", 0), [played], [1e-4])
         assert stop.length == GRID[place]
-        assert stop.high - stop.low == pytest.approx(
-            found.short[place] + found.long[place], rel=0.02
-        )
-        assert stop.high == pytest.approx(found.mean[place] + found.long[place], rel=0.002)
+        assert stop.mean == pytest.approx(found.mean[place], rel=0.002)
+        arms = stop.mean - stop.low, stop.high - stop.mean
+        assert arms == pytest.approx((found.low[place], found.high[place]), rel=0.02)
+
+
+def test_the_tuning_program_reads_a_system_as_the_real_rule_does():
+    found = intervals(columns(record_system("lost-sales", 0), "watched"), DEFAULT)
+    env, analyzer = simpy.Environment(), OutputAnalyzer(tightness=1e-4)
+    control, rng = SimPyAdapter(env, analyzer), generator_of("lost-sales", 0, TUNING_SEED)
+    TUNE["lost-sales"].build(env, control, control.watch_random(rng))
+    while analyzer._run.observations < GRID[13]:
+        env.step()
+    e = analyzer.report()["x"]
+    assert e.plain_mean is not None
+    assert e.half_width == pytest.approx(max(found.low[13], found.high[13]), rel=0.02)
 
 
 @pytest.mark.parametrize("ways", [["events"], ["watched", "stated"]], ids=" and ".join)

@@ -32,6 +32,7 @@ def test_a_pool_takes_it():
 
 def test_a_study_takes_it_and_its_journal_notes_it(tmp_path):
     study = {"model": lambda rng: rng.normal(100), "seed": 1, "journal": tmp_path / "journal"}
+    study["trust_runs"] = True  # A suspicion by chance would add a few runs.
     assert replicate(**study, calibration={"study_floor": 45}).length == 45
     with pytest.raises(ValueError, match="calibration"):
         replicate(**study)
@@ -47,8 +48,8 @@ def test_a_choice_takes_it():
 
 
 def test_a_settings_file_takes_it(tmp_path):
-    (tmp_path / "run.toml").write_text("[analyzer.calibration]\nbias = 20\n")
-    assert Settings.from_config(tmp_path / "run.toml").calibration.bias == 20
+    (tmp_path / "run.toml").write_text("[analyzer.calibration]\nstretch = 20\n")
+    assert Settings.from_config(tmp_path / "run.toml").calibration.stretch == 20
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_a_settings_file_takes_it(tmp_path):
     [
         ({"flor": 1}, ["flor", "floor"]),
         ({"floor": 1.5}, ["floor", 1.5]),
-        ({"bias": "x"}, ["bias"]),
+        ({"stretch": "x"}, ["stretch"]),
         (3, [3]),
     ],
 )

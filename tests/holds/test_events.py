@@ -119,10 +119,10 @@ def test_events_in_a_loop_and_through_the_pipe():
 random.seed(1)
 for i in range(9999):
     print(f"a,{random.gauss(9, 1)}" + "\\njam" * (i % 100 == 0))"""
-    result = command("watch", "--events", "jam=40", "--json", "--", sys.executable, "-c", child)
+    result = command("watch", "--events", "jam=60", "--json", "--", sys.executable, "-c", child)
     report = json.loads(result.stdout)
     assert (result.returncode, report["held_by"], report["warnings"]) == (0, "the event 'jam'", [])
-    assert 3900 < report["products"]["a"]["observations"] < 4400
+    assert 5900 < report["products"]["a"]["observations"] < 6600
 
 
 def test_events_in_ciw():
@@ -383,8 +383,8 @@ def test_long_stays_hold_the_run_until_the_parts_have_turned_over(stay, least):
 
 
 def test_short_or_unseen_stays_do_not_and_the_classic_rule_reads_no_stays_or_timers():
-    assert ward(3).length < 3000
-    assert ward(30, timed=False).length < 3000
+    assert not ward(3).held_by
+    assert not ward(30, timed=False).held_by
     assert ward(30, rule="classic").length == ward(30, timed=False, rule="classic").length
     assert calm_model(overhaul, rule="classic") == calm_model(rule="classic")
 

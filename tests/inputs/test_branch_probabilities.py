@@ -157,7 +157,7 @@ def test_what_is_learnt_is_saved(tmp_path):
     assert cuts(loaded) == cuts(analyzer)
     sample = OutputAnalyzer.load(CASES / "saved" / "analyzer-2-coins.json")
     assert cuts(sample) == pytest.approx([0.05], abs=0.002)
-    assert sample.report()["a"].plain_mean is not None
+    assert any(source.derived for source in sample._run.inputs.named.values())
 
 
 def test_pooled_copies_share_their_cuts():

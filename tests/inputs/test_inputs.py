@@ -79,7 +79,7 @@ def test_the_mean_is_plain_under_the_classic_rule_or_without_inputs():
 
 
 def with_useless(seed, useful):
-    rng, (draws, values) = np.random.default_rng([5, seed]), noisy(seed, 4000)
+    rng, (draws, values) = np.random.default_rng([5, seed]), noisy(seed, 5000)
     analyzer = OutputAnalyzer(tightness=1e-4)
     for part, (draw, value) in enumerate(zip(draws.tolist(), values.tolist(), strict=True)):
         for name, noise in enumerate(rng.exponential(1, 10).tolist(), part % 30 * 10):

@@ -140,7 +140,7 @@ def batches(times, rng):
     return np.repeat(times[: len(times) // 50] * 50, 50)
 
 
-def paused(pattern, seed, length=12_000):
+def paused(pattern, seed, length=18_000):
     rng = np.random.default_rng(seed)
     times, names = np.cumsum(rng.exponential(1, length)), np.full(length, "a")
     if pattern == "rare":

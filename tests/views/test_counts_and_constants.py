@@ -15,7 +15,7 @@ from runcontrol.views.text import table
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_note_gives_the_real_count_or_none(counted):
     env, rng, failures = simpy.Environment(), random.Random(1), []
-    analyzer = OutputAnalyzer(tightness=0.001, calibration={"pile_up": 400, "ordinary_gap": 2})
+    analyzer = OutputAnalyzer(tightness=0.001, calibration={"pile_up": 400})
     crew, control = simpy.Resource(env), SimPyAdapter(env, analyzer, schedule=not counted)
 
     def count_down():

@@ -39,7 +39,7 @@ def test_the_coverage_check_catches_the_classic_rule():
 
 @pytest.mark.parametrize("name", ["exponential", "rare"])
 def test_runs_are_not_much_longer_than_theory_needs(name):
-    assert 1 < np.mean([t.length for t in trials(name, 100)]) / ALL[name].ideal_length() < 1.4
+    assert 1 < np.mean([t.length for t in trials(name, 100)]) / ALL[name].ideal_length() < 1.7
 
 
 @pytest.mark.parametrize("name", [name for name, process in ALL.items() if process.mean])

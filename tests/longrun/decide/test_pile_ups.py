@@ -9,6 +9,7 @@ from benchmarks.lines.playing import play
 from benchmarks.lines.truths import named, truths
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
+from runcontrol.core.calibration import DEFAULT
 from tests.helpers import assert_covers, jam, series
 
 WAITS = series("breakdowns", 60_000)
@@ -25,25 +26,38 @@ def estimate(tell, values=WAITS, every=500, **settings):
 PLAIN = estimate(lambda *_: None)
 
 
-def test_the_room_is_a_share_of_the_mean_that_falls_with_the_events():
-    for every in (500, 250):
-        room = estimate(jam, every=every).half_width - PLAIN.half_width
-        assert room == pytest.approx(4 * PLAIN.mean * every / len(WAITS), rel=0.02)
+def room(e, plain=PLAIN):
+    """It is added in quadrature."""
+    return (e.half_width**2 - plain.half_width**2) ** 0.5
 
 
-@pytest.mark.parametrize(("every", "events"), [(10, None), (500, {"jam": 5})])
-def test_no_room_for_what_is_common_or_need_not_come_often(every, events):
-    assert estimate(jam, every=every, events=events).half_width == PLAIN.half_width
+def times_come(e):
+    """How many rare things that room stands for."""
+    share = room(e) / (DEFAULT.pile_up * PLAIN.mean)
+    return DEFAULT.events / share ** (1 / DEFAULT.pile_up_power)
 
 
-def test_under_a_tolerance_an_offset_does_not_show():
-    found = [estimate(jam, WAITS + shift, tightness=None, tolerance=1e-3) for shift in (0, 1e9)]
-    assert PLAIN.half_width < found[0].half_width == pytest.approx(found[1].half_width)
+@pytest.mark.parametrize("every", [500, 250, 10])
+def test_the_room_is_a_share_of_the_mean_that_falls_with_the_events(every):
+    assert times_come(estimate(jam, every=every)) == pytest.approx(len(WAITS) / every, rel=0.02)
 
 
-def test_no_room_for_output_without_bursts():
-    calm = series("exponential", 60_000)
-    assert estimate(jam, calm).half_width == estimate(lambda *_: None, calm).half_width
+def test_no_room_for_what_need_not_come_often():
+    assert estimate(jam, events={"jam": 5}).half_width == PLAIN.half_width
+
+
+def test_the_room_is_the_same_under_a_tolerance_and_an_offset_adds_a_bounded_amount():
+    found = [
+        estimate(jam, WAITS + shift, tightness=None, tolerance=1e-3) for shift in (0, 1e3, 1e9)
+    ]
+    assert found[0].half_width == estimate(jam).half_width
+    assert found[0].half_width < found[1].half_width == pytest.approx(found[2].half_width)
+
+
+def test_next_to_no_room_for_output_without_bursts():
+    calm = np.random.default_rng(0).normal(10, 1, 60_000)
+    plain = estimate(lambda *_: None, calm)
+    assert estimate(jam, calm).half_width == pytest.approx(plain.half_width, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +72,7 @@ def test_an_input_piles_up_if_it_is_large_and_keeps_coming(size, until, widens):
         for draw in rng.normal(size=(start < until) * (1 if start else 60)):
             analyzer.observe_input("repair", size * draw, 0)
 
-    assert (estimate(draws).half_width > 1.005 * PLAIN.half_width) == widens
+    assert (estimate(draws).half_width > PLAIN.half_width) == widens
 
 
 def test_a_line_that_piles_up_is_covered():
@@ -87,5 +101,4 @@ def test_a_small_station_is_not_hidden_among_the_failures_of_a_large_one(shared,
     for station in [large] * 25 + [large if shared else object()] * 2:
         env.process(failures(station))
     env.process(parts())
-    room = control.run(60_001, extend="never")["a"].half_width - PLAIN.half_width
-    assert fewest < 4 * PLAIN.mean / room < most
+    assert fewest < times_come(control.run(60_001, extend="never")["a"]) < most

@@ -56,7 +56,8 @@ def test_the_interval_of_a_share_stays_within_its_ends(rule, unit, chance):
     assert all(0 <= e.low < e.high <= unit for e in estimates if e.low is not None)
 
 
-def test_a_short_run_claims_less_but_stays_within_its_target():
-    x = np.random.default_rng(0).normal(10, 1, 2000)
-    e = fed(x, tightness=0.2).report()["a"]
-    assert 1.2 * 1.96 / np.sqrt(e.observations) < e.half_width < e.target
+def test_the_same_data_give_the_same_interval_whatever_the_target():
+    x = np.random.default_rng(0).normal(10, 1, 1500)
+    targets = [{"tightness": 0.2}, {"tightness": 1e-4}, {"tolerance": 1}]
+    found = [fed(x, **target).report(latest=True)["a"] for target in targets]
+    assert len({(e.low, e.high) for e in found}) == 1

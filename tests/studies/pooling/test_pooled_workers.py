@@ -170,7 +170,9 @@ def test_a_journal_of_version_1_summaries_opens(tmp_path):
         run_pooled(partial(only, 2, []), 4e5, **SAMPLE)
     assert len(caught.value.report.copies) == 2
     for name, estimate in afresh.value.report.products.items():
-        assert caught.value.report[name].mean == pytest.approx(estimate.mean)
+        # Its summaries lack the checkpoints of a ratio, at which a copy's cut is now placed.
+        assert caught.value.report[name].observations == estimate.observations
+        assert caught.value.report[name].mean == pytest.approx(estimate.mean, rel=0.02)
 
 
 def only(count, seeds, analyzer, seed):
