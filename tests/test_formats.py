@@ -1,4 +1,4 @@
-"""The samples of unreleased formats open whole. `python -m tests.test_formats` writes the newest."""
+"""Samples of unreleased formats open whole. `python -m tests.test_formats` writes the newest."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""The models on which single guards act. Each gives one run's hit and length, under some settings."""
+"""The models on which single guards act. Each gives the hit and the length of one run."""
 
 import math
 import random

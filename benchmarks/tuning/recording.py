@@ -60,7 +60,7 @@ class Reading:
         return [found.shift, found.variance] if found else [np.nan, np.nan]
 
     def ample(self, tightness, variance=None):
-        """Whether any rule would have stopped by now, with the corrected `variance` or with none."""
+        """Whether any rule would have stopped by now, with that corrected `variance` or none."""
         kept, error = self.kept, self.error
         if error is None or self.row[0] < _SHORTEST:
             return False

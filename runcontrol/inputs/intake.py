@@ -30,6 +30,7 @@ class Intake:
 
     `usual` has the inputs that need no counting any more, by the very key that the model uses.
     An input that is named in `ignore`, or drawn in a function that is, holds no run.
+    `when_familiar` are called once the run has gone on long enough for its seldom draws to come.
     """
 
     def __init__(self, run: DrawingRun) -> None:
@@ -42,9 +43,11 @@ class Intake:
         self._lead: Callable[[], float] | None = None
         self.weight: Callable[[], float]
         self.weigh_by(None)
+        self.when_familiar: list[Callable[[], None]] = []
+        self._familiar_at = run.observations + self.calibration.patient_run
 
     def latest_output(self) -> float:
-        """What stands in for the work in process: the size of the leading product's latest value."""
+        """What stands in for the work in process: the size of a leading product's latest value."""
         self._lead = self._lead or self.run.lead_output()
         return abs(self._lead()) if self._lead else 0.0
 
@@ -117,6 +120,13 @@ class Intake:
     def flush(self) -> None:
         self._last_flushed = self.inputs().log[-3:]
         self.run.flush_inputs()
+        if (
+            self.when_familiar
+            and not self.inputs().log
+            and self.run.observations >= self._familiar_at
+        ):
+            while self.when_familiar:
+                self.when_familiar.pop()()
 
     def latest_draw(self) -> tuple[int, float] | None:
         """The code of the input that was drawn last, and that draw's deviation in its scale."""

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from random import Random
@@ -17,6 +18,8 @@ from runcontrol.tools.checks import MAX_VALUE
 
 # The types of a single draw.
 _NUMBERS = frozenset([float, int, np.float64, np.int64])
+# With so many different arguments to one method, none is known by its arguments alone.
+_MOST_ARGUMENTS = 10_000
 
 
 @dataclass(slots=True)
@@ -66,11 +69,22 @@ class Recorder:
     """Observes the draws of one method for one run, and remembers which input each call is.
 
     `shortcuts` has the calls whose input does not depend on who called their function, by their
-    offset in the bytecode alone, which is the cheapest key there is. While it is `idle`, no draw
-    is looked at.
+    offset in the bytecode alone, which is cheaper than the path up the stack. Cheaper still is not
+    to look at the caller at all. So once the model is familiar, arguments that only one call has
+    ever given are taken to be that call's, by `sole`. While it is `idle`, no draw is looked at.
     """
 
-    __slots__ = ("_calls", "_method", "_sites", "idle", "inputs", "intake", "shortcuts")
+    __slots__ = (
+        "_calls",
+        "_givers",
+        "_method",
+        "_sites",
+        "idle",
+        "inputs",
+        "intake",
+        "shortcuts",
+        "sole",
+    )
 
     def __init__(self, sites: Sites, method: DrawMethod) -> None:
         self._sites, self._method = sites, method
@@ -79,10 +93,34 @@ class Recorder:
         # By their code's id, and their offset in it.
         self._calls: dict[tuple[int, int], _Call] = {}
         self.shortcuts: dict[int, _Usual] = {}
-        sites.caches.append(self._calls)
+        self.sole: dict[object, _Usual] = {}
+        # By arguments: the call that has given them, or None if several have.
+        self._givers: dict[object, _Call | None] = {}
+        sites.caches += [self._calls, self.sole]
+        self.intake.when_familiar.append(self._find_sole_givers)
+
+    def _find_sole_givers(self) -> None:
+        if len(self._givers) < _MOST_ARGUMENTS:
+            for key, call in self._givers.items():
+                if call and call.varying is None and key in call.known:
+                    self.sole[key] = call.known[key]
 
     def take(self, frame: FrameType, value: Any, args: Any, named: Any) -> None:
         """Take a draw that has no shortcut."""
+        try:
+            usual = self.sole.get(_key(args, named)) if named and self.sole else None
+        except TypeError:  # An argument that is an array makes no key.
+            usual = None
+        if usual is None or type(value) is not usual.kind:
+            usual = self._by_caller(frame, value, args, named)
+        if usual is not None and not usual.source.idle:
+            inputs, weigh = self.inputs, self.intake.weight
+            inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
+            if len(inputs.log) >= inputs.full:
+                self.intake.flush()
+
+    def _by_caller(self, frame: FrameType, value: Any, args: Any, named: Any) -> _Usual | None:
+        """The usual draws that this is one of. Any other is taken here."""
         outer: Any = frame
         try:
             call = self._calls[id(frame.f_code), frame.f_lasti]
@@ -97,7 +135,7 @@ class Recorder:
         if call.varying is not None:
             if not call.varying.idle:
                 self._take_varying(call, call.varying, value, args, named)
-            return
+            return None
         usual = call.first
         try:
             if usual is not None and not (args == usual.args and named == usual.named):
@@ -106,11 +144,8 @@ class Recorder:
             usual = None
         if usual is None or type(value) is not usual.kind:
             self._take_new(call, frame, value, args, named)
-        elif not usual.source.idle:
-            inputs, weigh = self.inputs, self.intake.weight
-            inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
-            if len(inputs.log) >= inputs.full:
-                self.intake.flush()
+            return None
+        return usual
 
     def _new_call(self, frame: FrameType) -> _Call:
         """Remember the path up the stack from a frame that drew, and give its last call."""
@@ -138,6 +173,13 @@ class Recorder:
 
     def _take_new(self, call: _Call, frame: FrameType, value: Any, args: Any, named: Any) -> None:
         assert call.origin
+        with suppress(TypeError):
+            key = _key(args, named)
+            if (
+                len(self._givers) < _MOST_ARGUMENTS
+                and self._givers.setdefault(key, call) is not call
+            ):
+                self._givers[key] = None
         found = self._sites.observe(call.origin, self._method, value, args, named)
         if found is None:
             return
@@ -182,17 +224,23 @@ def watched_method(plain: Callable[..., Any], route: Any) -> Callable[..., Any]:
         recorder = route.recorder
         if recorder.idle or draw is not plain:
             return value
-        frame = caller(1)
-        usual = recorder.shortcuts.get(frame.f_lasti)
-        if (
-            usual is None
-            or named
-            or usual.function is not frame.f_code
-            or type(value) is not usual.kind
-            or usual.args != args
-        ):
-            recorder.take(frame, value, args, named)
-        elif not usual.source.idle:
+        try:
+            usual = None if named else recorder.sole.get(args)
+        except TypeError:
+            usual = None
+        if usual is None or type(value) is not usual.kind:
+            frame = caller(1)
+            usual = recorder.shortcuts.get(frame.f_lasti)
+            if (
+                usual is None
+                or named
+                or usual.function is not frame.f_code
+                or type(value) is not usual.kind
+                or usual.args != args
+            ):
+                recorder.take(frame, value, args, named)
+                return value
+        if not usual.source.idle:
             # Python calls a function in an attribute sooner if it is fetched first.
             inputs, weigh = recorder.inputs, recorder.intake.weight
             inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
@@ -206,16 +254,17 @@ def watched_method(plain: Callable[..., Any], route: Any) -> Callable[..., Any]:
         recorder = route.recorder
         if recorder.idle or draw is not plain:
             return value
-        frame = caller(1)
-        usual = recorder.shortcuts.get(frame.f_lasti)
-        if (
-            usual is None
-            or usual.function is not frame.f_code
-            or type(value) is not usual.kind
-            or usual.args[0] != lambd
-        ):
-            recorder.take(frame, value, (lambd,), {})
-        elif not usual.source.idle:
+        if type(value) is not float:
+            recorder.take(caller(1), value, (lambd,), {})
+            return value
+        usual = recorder.sole.get((lambd,))
+        if usual is None:
+            frame = caller(1)
+            usual = recorder.shortcuts.get(frame.f_lasti)
+            if usual is None or usual.function is not frame.f_code or usual.args[0] != lambd:
+                recorder.take(frame, value, (lambd,), {})
+                return value
+        if not usual.source.idle:
             inputs, weigh = recorder.inputs, recorder.intake.weight
             inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
             if len(inputs.log) >= inputs.full:

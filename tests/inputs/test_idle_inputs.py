@@ -165,3 +165,21 @@ def test_a_loaded_analyzer_logs_what_the_original_does(way, idle):
     assert list(loaded._run.inputs.named) == list(original._run.inputs.named)
     assert loaded._run.inputs.so_far()[0].tolist() == original._run.inputs.so_far()[0].tolist()
     assert not loaded.generator_unused
+
+
+@pytest.mark.parametrize("method", ["expovariate", "paretovariate"])
+@pytest.mark.parametrize("named", [False, True])
+def test_each_line_keeps_its_own_draws_once_the_model_is_familiar(method, named):
+    """Two lines give the same argument, one of them seldom, and a third gives another."""
+    analyzer = OutputAnalyzer(tightness=1e-6, calibration={"patient_run": 200, "short_run": 10**6})
+    draw = getattr(analyzer.watch_random(random.Random(1)), method)
+    keyword = {"expovariate": "lambd", "paretovariate": "alpha"}[method]
+    for step in range(1000):
+        draw(3.0)
+        if step % 100 == 0:
+            draw(3.0)
+        value = draw(**{keyword: 4.0}) if named else draw(4.0)
+        analyzer.observe("a", value)
+    sums, _ = analyzer._run.inputs.so_far()
+    assert sums[:, COUNT].tolist() == [1000, 10, 1000]
+    assert [len(each.sole) for each in analyzer._watcher._recorders.values() if each.sole] == [1]
