@@ -82,7 +82,7 @@ class SimPyAdapter(Adapter):
             self._stepper,
             analyzer,
             pending_timers=partial(pending_timers, env) if schedule else None,
-            in_process=lambda: self._blocks.open,
+            in_process=partial(getattr, self._blocks, "open"),
             ignore=ignore,
         )
         self._blocks.observe = self.observe

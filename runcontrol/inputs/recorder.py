@@ -103,7 +103,9 @@ class Recorder:
         if len(self._givers) < _MOST_ARGUMENTS:
             for key, call in self._givers.items():
                 if call and call.varying is None and key in call.known:
-                    self.sole[key] = call.known[key]
+                    usual = self.sole[key] = call.known[key]
+                    if len(usual.args) == 1 and not usual.named:
+                        self.sole[usual.args[0]] = usual  # A number is found sooner than a tuple.
 
     def take(self, frame: FrameType, value: Any, args: Any, named: Any) -> None:
         """Take a draw that has no shortcut."""
@@ -257,7 +259,7 @@ def watched_method(plain: Callable[..., Any], route: Any) -> Callable[..., Any]:
         if type(value) is not float:
             recorder.take(caller(1), value, (lambd,), {})
             return value
-        usual = recorder.sole.get((lambd,))
+        usual = recorder.sole.get(lambd)
         if usual is None:
             frame = caller(1)
             usual = recorder.shortcuts.get(frame.f_lasti)

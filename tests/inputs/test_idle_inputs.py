@@ -182,4 +182,5 @@ def test_each_line_keeps_its_own_draws_once_the_model_is_familiar(method, named)
         analyzer.observe("a", value)
     sums, _ = analyzer._run.inputs.so_far()
     assert sums[:, COUNT].tolist() == [1000, 10, 1000]
-    assert [len(each.sole) for each in analyzer._watcher._recorders.values() if each.sole] == [1]
+    sole = [usual for each in analyzer._watcher._recorders.values() for usual in each.sole.values()]
+    assert {usual.source.code for usual in sole} == {2}
