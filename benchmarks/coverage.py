@@ -11,6 +11,7 @@ from benchmarks.servers import TRUTH, five_servers
 from benchmarks.trials import CAP, holds, trial
 from runcontrol import OutputAnalyzer, Status
 
+RUNS = 400
 RULES = ("classic", "guarded")
 # The classic rule cannot cut the backlog, and would hardly ever stop.
 CAPS = {("backlog", "classic"): 300_000}
@@ -124,9 +125,9 @@ def other_measures(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000, help="another number only prints")
+    parser.add_argument("--runs", type=int, default=RUNS, help="another number only prints")
     runs = parser.parse_args().runs
-    write = runs == 1000
+    write = runs == RUNS
     text, results = both_rules(TEST_BED, runs)
     publish("coverage.md", "test bed", text, write)
     if write:

@@ -16,6 +16,8 @@ from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
 
+RUNS = 200
+
 
 def readme(env, control, rng):
     """The model of the README. A coil's mean time is 15."""
@@ -48,7 +50,7 @@ def heavy_queue(env, control, rng):
 # With the truth, n* in parts, and the share of the runs to make without `watch_random`.
 MODELS = {
     "the README's example": (readme, 15, None, 0.5),
-    "mm1-0.9-tight": (heavy_queue, 8.1, TEST_BED["mm1-0.9-tight"].ideal_length(), 0.02),
+    "mm1-0.9-tight": (heavy_queue, 8.1, TEST_BED["mm1-0.9-tight"].ideal_length(), 0.01),
 }
 
 
@@ -91,12 +93,33 @@ def presses(runs):
     return table(["", "output alone", "events or schedule", "`watch_random`"], rows)
 
 
+def misstated_run(mean, run):
+    analyzer = OutputAnalyzer(tightness=0.004)
+    for draw in generator("misstated", run).integers(80, 120, 100_000).tolist():
+        analyzer.observe_input("size", draw, mean)
+        if analyzer.observe("x", draw):
+            break
+    report = analyzer.report()
+    return holds(report["x"], 99.5), bool(report.warnings), report["x"].observations
+
+
+def misstated(runs):
+    rows, error = [], ((40**2 - 1) / 12 / 5000) ** 0.5
+    for mean in (99.5, 99.65, 99.9, 100.1, 100.3):
+        covered, warned, length = np.mean(in_parallel(misstated_run, runs, mean), axis=0)
+        off = (mean - 99.5) / error
+        rows.append([mean, f"{off:.1f}", f"{covered:.2f}", f"{warned:.2f}", f"{length:,.0f}"])
+    header = ["stated mean", "standard errors off, at 5,000 draws", "coverage", "warned", "length"]
+    return f"{table(header, rows)}\n\nEach row has {runs} runs."
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400, help="another number only prints")
+    parser.add_argument("--runs", type=int, default=RUNS, help="another number only prints")
     runs = parser.parse_args().runs
-    publish("inputs.md", "simpy", in_simpy(runs), runs == 400)
-    publish("rare-events.md", "press", presses(runs), runs == 400)
+    publish("inputs.md", "simpy", in_simpy(runs), runs == RUNS)
+    publish("inputs.md", "misstated", misstated(runs // 2), runs == RUNS)
+    publish("rare-events.md", "press", presses(runs), runs == RUNS)
 
 
 if __name__ == "__main__":
