@@ -8,7 +8,7 @@ from benchmarks.lines.family import streams
 from benchmarks.lines.playing import Figures, figures, play
 from benchmarks.lines.truths import named, truths
 
-TARGETS, RUNS = (0.1, 0.05), 300
+TARGETS, RUNS = (0.1, 0.05), 240
 LABELS = {
     "output": "output alone",
     "events": "events or schedule",
@@ -18,7 +18,7 @@ LABELS = {
     "stated": "repairs folded in",
 }
 # The ways that are played on one simulation, and their share of the runs.
-TOGETHER = {("watched",): 1, ("output", "events"): 2 / 3, ("resources", "apart", "stated"): 0.1}
+TOGETHER = {("watched",): 1, ("output", "events"): 5 / 8, ("resources", "apart", "stated"): 1 / 12}
 # These have runs enough to show the coverage of a single line.
 MAIN_WAYS = ("output", "events", "watched")
 LONG = 30_000
@@ -95,7 +95,7 @@ def plot(found, ideal):
 
 def main():
     arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "lines")
-    lines, write = truths("fresh"), arguments.runs == RUNS
+    lines, write = truths("reserve"), arguments.runs == RUNS
     found = measured(lines, arguments.runs, arguments.cache)
     ideal = np.outer([truth.ideal for truth in lines.values()], (0.05 / np.array(TARGETS)) ** 2)
     publish("lines.md", "summary", summary(found, ideal, arguments.runs), write)

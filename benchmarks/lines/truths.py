@@ -16,8 +16,9 @@ from benchmarks.lines.compiled import stretches
 from benchmarks.lines.family import CALM, PRESSES, line, streams
 
 FILE = Path(__file__).with_name("truths.json")
-# The rule was mended for two "unseen" lines and one that is "held-out", and for no "fresh" one.
-SIZES = {"tune": 24, "unseen": 32, "held-out": 32, "fresh": 32}
+# The rule was mended for two "unseen" lines, one that is "held-out" and two "fresh" ones. The
+# "reserve" is for the report alone.
+SIZES = {"tune": 24, "unseen": 32, "held-out": 32, "fresh": 32, "reserve": 32}
 # Of some eighty lines that were looked at, those that cover worst without room for pile-ups.
 PILING = [f"tune-{i}" for i in (18, 23, 26, 72, 99, 112)] + [f"report-{i}" for i in (8, 44, 45, 47)]
 LONGEST = 500_000

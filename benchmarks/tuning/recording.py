@@ -36,7 +36,7 @@ GRID = (DEFAULT.floor * 1.1 ** np.arange(72)).astype(int)
 PLAIN = ("n", "cut", "mean", "spread", "lagged", "batched", "probe", "probes", "batch_skew")
 # What each way of attaching knows besides. It is `held` by a rare thing that has come `times`.
 WAYS = ("events", "watched", "stated")
-KNOWN = ("held", "times", "shift", "variance")
+KNOWN = ("held", "times", "shift", "variance", "picked")
 COLUMNS = PLAIN + tuple(f"{way} {name}" for way in WAYS for name in KNOWN)
 _LONGEST_LINE, _LONGEST_SYSTEM, _SHORTEST, _AMPLE_FAILURES = 330_000, 26_000, 12_000, 250
 
@@ -57,7 +57,7 @@ class Reading:
 
     def fit(self, controls):
         found = self.error and fit_to(self.kept, controls, DEFAULT)
-        return [found.shift, found.variance] if found else [np.nan, np.nan]
+        return [found.shift, found.variance, found.picked] if found else [np.nan] * 3
 
     def ample(self, tightness, variance=None):
         """Whether any rule would have stopped by now, with that corrected `variance` or none."""
@@ -113,7 +113,7 @@ def record_system(name, run):
         reading = Reading(series.cells, series.density, skip)
         times = output.rarest.times if output.rarest else np.inf
         fit = reading.fit(series.controls())
-        rows.append([*reading.row, *[np.nan] * 4, bool(output.shortages), times, *fit])
+        rows.append([*reading.row, *[np.nan] * len(KNOWN), bool(output.shortages), times, *fit])
         if length > _LONGEST_SYSTEM or (reading.ample(0.1) and reading.ample(0.05, fit[1])):
             return _padded(rows)
 
@@ -140,9 +140,9 @@ def record_line(name, run, tightness=0.05):
         by_clock = scheduled, count / slowest[1] if slowest else np.inf
         fewest = repairs[failing(line)].min(initial=np.inf)
         by_events = by_clock if line.by_clock else (fewest < DEFAULT.events, fewest)
-        row = [*reading.row, *by_events, np.nan, np.nan]
+        row = [*reading.row, *by_events, *[np.nan] * 3]
         for draws in sights:
-            known = [np.nan] * 4
+            known = [np.nan] * len(KNOWN)
             if draws in going:
                 known = _with_inputs(draws, reading, *by_clock)
                 if known[1] > _AMPLE_FAILURES and reading.ample(0.05, known[3]):
@@ -162,5 +162,5 @@ def _with_inputs(draws, reading, scheduled, timed):
     held = scheduled or any(RareInputs().shortages(observed))
     times = min([timed, *(rare.times for rare in RareInputs().recurrences(observed))])
     if held:
-        return [held, times, np.nan, np.nan]
+        return [held, times, *[np.nan] * 3]
     return [held, times, *reading.fit(Controls(summary.progress("part", count), summary.columns))]

@@ -24,7 +24,7 @@ def columns(table, way):
     """What is known in one way of attaching, from a table of runs by lengths by `COLUMNS`."""
     x = {name: table[..., COLUMNS.index(name)].astype(float) for name in PLAIN}
     if way == "output":
-        return x | {"held": 0 * x["n"], "times": np.inf, "shift": np.nan, "variance": np.nan}
+        return x | dict.fromkeys(KNOWN, np.nan) | {"held": 0 * x["n"], "times": np.inf}
     x |= {name: table[..., COLUMNS.index(f"{way} {name}")].astype(float) for name in KNOWN}
     return x | {"n": x["n"] + 0 * x["held"]}
 
@@ -46,7 +46,7 @@ def intervals(x, c):
         return arm * (1 + c.short_arm_share * stretch), arm * (1 + stretch)
 
     left = np.maximum(x["variance"] / variance, c.least_variance_left)
-    share = np.minimum(left, 1) ** 0.5
+    share = np.where(x["picked"] == 1, 1, np.minimum(left, 1) ** 0.5)
     plain = arms(variance, spans, skew)
     corrected = arms(variance * left * c.jackknife_share, spans / share, skew * share)
     better = (corrected[1] < plain[1]) & (x["n"] >= c.short_run)

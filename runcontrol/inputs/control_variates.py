@@ -3,8 +3,9 @@
 These are control variates (Lavenberg and Welch, 1981) on batches of one run (Añonuevo and Nelson,
 1988). The jackknife removes the bias of fitting them to the same batches.
 
-All the controls are used where there are rows enough. To pick those that seem to matter would drop
-the term for long repairs in just the runs that have had too few, and so bias the mean.
+All the controls are used where there are rows enough, and else the main one of each input. Picking
+those that seem to matter is the last resort. It drops the term for long repairs in just the runs
+that have had too few, and the jackknife does not see that choice.
 """
 
 from dataclasses import dataclass
@@ -52,12 +53,13 @@ class ControlFit:
 
     These are in units of single values. The fit is `doubtful` if a control is further from its
     assumed mean than is usual, though not so far as to be dropped. It is of the `values` of some
-    rows to `columns` of those `inputs`.
+    rows to `columns` of those `inputs`. The inputs were `picked` if there were too many.
     """
 
     shift: float
     variance: float
     doubtful: bool
+    picked: bool
     values: Floats
     columns: Floats
     inputs: Codes
@@ -87,7 +89,7 @@ def fit_controls(
     columns = np.diff(totals[moments], axis=0)
     size, varied = float(edges[-1] - positions[moments[0]]), columns.any(axis=0)
 
-    def fit_to(chosen: NDArray[np.bool_]) -> ControlFit:
+    def fit_to(chosen: NDArray[np.bool_], *, picked: bool) -> ControlFit:
         own = columns[:, chosen]
         left = unexplained(values, own)
         # The noisier the fit, the more it keeps to the main columns.
@@ -95,20 +97,22 @@ def fit_controls(
         both = [_jackknifed(values, own, shrinkage, first) for first in (2, 3)]
         shift, error = np.mean(both, axis=0).tolist()
         doubtful = _off_their_means(columns[:, chosen & stated], c)
-        return ControlFit(shift / size, error / size**2, doubtful, values, own, inputs[chosen])
+        return ControlFit(
+            shift / size, error / size**2, doubtful, picked, values, own, inputs[chosen]
+        )
 
-    plain = varied & (levels == 0)
-    always = plain & (inputs == OF_STATE)
-    chosen = _within_reach(values, columns, always, plain, inputs)
-    if np.array_equal(plain, always):
+    plain, of_state = varied & (levels == 0), varied & main & (inputs == OF_STATE)
+    if np.array_equal(plain, of_state):
         return None
-    fit = fit_to(chosen)
-    of_chosen = varied & np.isin(inputs, [OF_STATE, *fit.inputs])
-    with_levels = _within_reach(values, columns, chosen, of_chosen, levels)
+    offered = plain if _within_reach(plain, values) else plain & main
+    chosen = _picked(values, columns, of_state, offered, inputs)
+    fit = fit_to(chosen, picked=not np.array_equal(chosen, offered))
+    of_levels = varied & (levels > 0) & np.isin(inputs, [OF_STATE, *fit.inputs])
+    with_levels = _picked(values, columns, chosen, chosen | of_levels, levels)
     if np.array_equal(with_levels, chosen):
         return fit
     # More slopes are more ways to be wrong about a busy spell that has not come.
-    wider = fit_to(with_levels)
+    wider = fit_to(with_levels, picked=fit.picked)
     return wider if wider.variance * c.least_gain < fit.variance else fit
 
 
@@ -128,24 +132,25 @@ def _jackknifed(
     return float(pseudo.sum()), variance
 
 
-def _within_reach(
+def _within_reach(offered: NDArray[np.bool_], values: Floats) -> bool:
+    """Fitting p slopes to n rows multiplies the variance by about n / (n − p)."""
+    return 3 * int(np.count_nonzero(offered)) <= len(values)
+
+
+def _picked(
     values: Floats,
     columns: Floats,
     always: NDArray[np.bool_],
     offered: NDArray[np.bool_],
     groups: Codes,
 ) -> NDArray[np.bool_]:
-    """All the `offered` columns; or if those are too many for the rows, the `groups` that tell.
-
-    Fitting p slopes to n rows multiplies the variance by about n / (n − p).
-    """
-    rows = len(values)
-    if 3 * np.count_nonzero(offered) <= rows or np.array_equal(offered, always):
+    """All the `offered` columns; or if those are too many for the rows, the `groups` that tell."""
+    if _within_reach(offered, values) or np.array_equal(offered, always):
         return offered
     chosen = always
     for group in groups[offered][telling_columns(values, columns[:, offered])]:
         more = chosen | (offered & (groups == group))
-        if 3 * np.count_nonzero(more) > rows:
+        if not _within_reach(more, values):
             break
         chosen = more
     return chosen

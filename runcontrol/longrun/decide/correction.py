@@ -45,8 +45,8 @@ class Correction:
 
     @property
     def share_left(self) -> float:
-        """The share of the plain mean's standard error that the controls do not explain."""
-        return math.sqrt(min(self.variance_left, 1))
+        """The share of a bad spell that the controls leave. Picked ones may not suit the next."""
+        return 1.0 if self.fit.picked else math.sqrt(min(self.variance_left, 1))
 
     def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """For a doubtful fit, they are long enough to hold the plain mean's interval too.
