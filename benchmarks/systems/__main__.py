@@ -9,9 +9,9 @@ from benchmarks.systems.family import REPORT
 from benchmarks.systems.running import run_to
 from benchmarks.trials import CAP, trial
 
-TARGETS, RUNS = (0.1, 0.05), 300
+TARGETS, RUNS = (0.1, 0.05), 200
 # Each way's label and its share of the runs.
-WAYS = {False: ("output alone", 2 / 3), True: ("`watch_random`", 1)}
+WAYS = {False: ("output alone", 1 / 2), True: ("`watch_random`", 1)}
 
 
 def one_run(name, watch, run):
@@ -74,7 +74,7 @@ def long_tails(runs, cache):
 def main():
     arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "systems")
     runs, cache, write = arguments.runs, arguments.cache, arguments.runs == RUNS
-    publish("systems.md", "tails", long_tails(2 * runs, cache), write)
+    publish("systems.md", "tails", long_tails(3 * runs, cache), write)
     found = {watch: measured(watch, runs, cache) for watch in (True, False)}
     publish("systems.md", "summary", summary(found, runs), write)
     publish("systems.md", "systems", by_system(found), write)
