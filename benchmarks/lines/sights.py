@@ -103,12 +103,20 @@ class Draws:
         """Give the draws that came before that many parts of this stretch had left."""
         end, inputs = self.drawn[part - 1], self.inputs
         self._count(self.given, end)
+        idle = [source.code for source in inputs.named.values() if source.idle]
+        if idle and len(idle) == len(inputs.named):
+            return
         while self.given < end:
             piece = slice(self.given, min(self.given + inputs.room, end))
             places, self.given = self.places[piece], piece.stop
             scaled = self.deviations[piece] / self.scales[places]
             draws = np.array([self.codes[places], scaled, self.weights[piece]])
-            inputs.take(draws, DEFAULT, self.levels[:, piece])
+            levels = self.levels[:, piece]
+            if idle:
+                kept = ~np.isin(draws[0], idle)
+                draws, levels = draws[:, kept], [level[kept] for level in levels]
+            if draws.size:
+                inputs.take(draws, DEFAULT, levels)
             if not inputs.room:
                 inputs.checkpoint(np.array([self._left(self.given - 1)], float), DEFAULT)
 

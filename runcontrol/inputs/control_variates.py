@@ -85,9 +85,13 @@ def fit_controls(
         return None
     # The first row leaves out the draws of a warm-up, and the last takes in the latest ones.
     moments[0], moments[-1] = moments[1] - 1, len(positions) - 1
+    lengths = np.diff(positions[moments])
+    if lengths.sum() ** 2 < c.fewest_batches * (lengths @ lengths):
+        return None  # The draws have come so unevenly that a few rows are most of the run.
     values = np.diff(np.interp(positions[moments], edges, sums))
     columns = np.diff(totals[moments], axis=0)
     size, varied = float(edges[-1] - positions[moments[0]]), columns.any(axis=0)
+    varied &= ~_wandering(columns, controls.columns, c)
 
     def fit_to(chosen: NDArray[np.bool_], *, picked: bool) -> ControlFit:
         own = columns[:, chosen]
@@ -114,6 +118,25 @@ def fit_controls(
     # More slopes are more ways to be wrong about a busy spell that has not come.
     wider = fit_to(with_levels, picked=fit.picked)
     return wider if wider.variance * c.least_gain < fit.variance else fit
+
+
+def _wandering(changes: Floats, columns: Columns, c: Calibration) -> NDArray[np.bool_]:
+    """The columns of weights that have no steady level, so that their changes do not add up to 0.
+
+    A level may be a running total of the output itself, which the fit would then take out whole.
+    So a level must outlast its own memory, by the ratio of von Neumann (1941). The work in process
+    is taken to settle where the output does, unless it plainly keeps rising.
+    """
+    of_state = np.flatnonzero(columns.inputs == OF_STATE)
+    steps = changes[:, of_state]
+    steps = steps / np.maximum(np.abs(steps).max(axis=0), 1e-300)
+    squares, paths = np.einsum("ij,ij->j", steps, steps), steps.cumsum(axis=0)
+    rising = np.abs(paths[-1]) > z_quantile(1 - c.false_alarms) * np.sqrt(squares)
+    slow = squares < 2 * c.fewest_spans * paths.var(axis=0)
+    levels = columns.levels[of_state]
+    wandering = np.isin(columns.levels, levels[(rising | slow) & (levels > 0)])
+    wandering[of_state] |= np.any(rising & (levels == 0))
+    return wandering
 
 
 def _jackknifed(

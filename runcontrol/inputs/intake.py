@@ -93,7 +93,8 @@ class Intake:
         if source is None:
             scale = float(spread or abs(centre) or abs(deviation) or 1.0)
             source = self.inputs().open(name, scale, exact=bool(spread))
-            source.ignored, source.stated = name in self.ignore, True
+            source.ignored = name in self.ignore
+        source.stated = True
         if source.exact and spread != source.scale:
             source.exact = False
         if self.count(source, 1):

@@ -100,7 +100,7 @@ class Recorder:
         self.intake.when_familiar.append(self._find_sole_givers)
 
     def _find_sole_givers(self) -> None:
-        if len(self._givers) < _MOST_ARGUMENTS:
+        if len(self._givers) < _MOST_ARGUMENTS and self._sites.all_found:
             for key, call in self._givers.items():
                 if call and call.varying is None and key in call.known:
                     usual = self.sole[key] = call.known[key]

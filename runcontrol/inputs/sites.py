@@ -147,6 +147,11 @@ class Sites:
             self.objects[id(holder)] = holder
             self._empty_caches()
 
+    @property
+    def all_found(self) -> bool:
+        """Whether each input of a loaded run has been drawn again, so that its line is known."""
+        return not any(self._saved.values())
+
     def _empty_caches(self) -> None:
         for cache in self.caches:
             cache.clear()

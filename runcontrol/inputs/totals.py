@@ -149,6 +149,15 @@ class InputTotals:
             totals.readings.append(level_of(name))
         self.full = min(len(self.log) + 3 * DRAWS_A_READING, 3 * min(self.room, _PIECE))
 
+    def keep_pace(self, share: float, c: Calibration) -> None:
+        """Only that share of the draws is logged from now on. Keep the checkpoints as far apart."""
+        if self.log:
+            self.flush(c)
+        for totals in self.levels.values():
+            totals.readings.clear()
+        self.width, self.room = (max(round(n * share), 1) for n in (self.width, self.room))
+        self.full = 3 * min(self.room, _PIECE)
+
     def flush(self, c: Calibration) -> None:
         """Only when the log is full, so that the sums never depend on who looked, and when."""
         draws = self._logged()

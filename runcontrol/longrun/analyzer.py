@@ -150,20 +150,19 @@ class OutputAnalyzer(Collector):
             self._drop_useless_inputs()
 
     def _drop_useless_inputs(self) -> None:
-        run, inputs = self._run, self._run.inputs
-        c = run.settings.calibration
-        if (
-            self.done
-            or inputs is None
-            or run.observations < max(c.most_growth * inputs.judged, c.short_run)
-        ):
+        """Once at most, since the counts of idle inputs no longer show what is rare beside them."""
+        run, inputs, c = self._run, self._run.inputs, self._run.settings.calibration
+        if self.done or inputs is None:
             return
-        inputs.judged = run.observations
-        if all(source.idle or source.stated or source.derived for source in inputs.named.values()):
+        if run.observations < max(c.most_growth * inputs.judged, c.short_run):
             return
-        for source in inputs_to_drop(self._decision.output(run)):
-            source.idle = True
-        self._watcher.refresh()
+        inputs.judged, sources = run.observations, inputs.named.values()
+        if any(source.idle for source in sources) or all(source.stated for source in sources):
+            return
+        useless = inputs_to_drop(self._decision.output(run))
+        if useless:
+            run.drop_inputs(useless)
+            self._watcher.refresh()
 
     def _decide(self, time: float | None) -> None:
         self._watch.poll_products(time)

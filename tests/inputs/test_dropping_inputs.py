@@ -1,12 +1,13 @@
 """Draws that plainly do not shorten the run are let pass, and those that do are not."""
 
 import random
+import statistics
 
 import pytest
 
 from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer
-from tests.helpers import assert_covers
+from tests.helpers import CASES, assert_covers
 
 
 def run(part, seed=0, parts=12_000, **settings):
@@ -97,3 +98,26 @@ def test_reports_in_between_change_nothing():
         return report
 
     assert looked_at(500) == looked_at(12_000)
+
+
+@pytest.mark.parametrize("matters", [False, True])
+def test_the_interval_covers_where_only_a_rare_draw_is_left(matters):
+    def part(rng, hidden):
+        rng.gauss(0, 1)
+        repair = rng.expovariate(1) - 1 if hidden.random() < 0.02 else 0
+        return {"a": hidden.gauss(5, 1) + 20 * repair * matters}
+
+    runs = [run(part, seed, 30_000) for seed in range(20)]
+    assert sum(idle(analyzer) == {"gauss"} for analyzer in runs) >= 15
+    found = [analyzer.report()["a"] for analyzer in runs]
+    assert_covers((holds(e, 5) for e in found), 0.95)
+    # That is the width if the repairs' luck is taken out, and no input can do better.
+    widths = [e.half_width / (1.96 / 30_000**0.5) for e in found]
+    assert 0.9 < statistics.median(widths) < 2
+
+
+def test_a_loaded_input_is_known_to_be_stated_once_it_is_observed_again():
+    analyzer = OutputAnalyzer.load(CASES / "saved" / "analyzer-2-inputs.json")
+    name, source = next(iter(analyzer._run.inputs.named.items()))
+    analyzer.observe_input(name, 1, 1)
+    assert source.stated

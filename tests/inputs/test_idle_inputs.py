@@ -184,3 +184,18 @@ def test_each_line_keeps_its_own_draws_once_the_model_is_familiar(method, named)
     assert sums[:, COUNT].tolist() == [1000, 10, 1000]
     sole = [usual for each in analyzer._watcher._recorders.values() for usual in each.sole.values()]
     assert {usual.source.code for usual in sole} == {2}
+
+
+def test_after_loading_a_rare_line_keeps_its_draws_however_late_it_comes():
+    def go_on(analyzer, rare_at):
+        rng = analyzer.watch_random(random.Random(1))
+        for step in range(1000):
+            if step == rare_at:
+                rng.expovariate(1)
+            analyzer.observe("a", rng.expovariate(1))
+        return analyzer
+
+    analyzer = OutputAnalyzer(tightness=1e-6, calibration={"patient_run": 200})
+    for rare_at in (5, 900):
+        analyzer = pickle.loads(pickle.dumps(go_on(analyzer, rare_at)))
+    assert counts(analyzer) == [2000, 2]

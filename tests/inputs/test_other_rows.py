@@ -86,3 +86,20 @@ def test_each_draw_is_weighted_by_the_level_that_was_last_read(seed, draws):
     weights = levels[later // DRAWS_A_READING * DRAWS_A_READING - 1]
     summary = InputSummary(analyzer._run.inputs, analyzer.settings.calibration)
     assert summary.level_checkpoints["queue"][-1, 1] == pytest.approx(values[later] @ weights)
+
+
+@pytest.mark.parametrize(("price", "told"), [(0, False), (1.02, False), (1, False), (0, True)])
+def test_a_running_total_of_the_output_is_no_control(price, told):
+    """Its changes are the output itself, less the `price`, so a fit to them would give that."""
+    for seed in range(4):
+        analyzer, rng, total = OutputAnalyzer(["a"], tightness=1e-5), random.Random(seed), 0.0
+        for step in range(8000):
+            value = rng.expovariate(1)
+            analyzer.observe_input("other", rng.random(), 0.5, in_process=total if told else 1)
+            total += value - price
+            analyzer.observe("a", value)
+            if not told:
+                analyzer.observe_level("total", total, step)
+        e = analyzer.report()["a"]
+        assert e.half_width > 1.5 / 8000**0.5
+        assert abs(e.mean - 1) < 2 * e.half_width

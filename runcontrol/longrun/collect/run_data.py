@@ -10,7 +10,7 @@ from runcontrol.core.report import Kind
 from runcontrol.core.settings import Settings, Time
 from runcontrol.core.shortages import Shortage
 from runcontrol.inputs.levels import MOST_LEVELS
-from runcontrol.inputs.totals import InputTotals
+from runcontrol.inputs.totals import COUNT, Input, InputTotals
 from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
@@ -214,6 +214,22 @@ class RunData:
                     [self.streams[name].progress for name in inputs.followed], float
                 )
                 inputs.checkpoint(progress, c)
+        self._read_levels(inputs)
+
+    def drop_inputs(self, useless: list[Input]) -> None:
+        """Mark those inputs as idle, so that their draws are no longer logged."""
+        inputs = self.inputs
+        assert inputs
+        for source in useless:
+            source.idle = True
+        counts = inputs.so_far()[0][:, COUNT]
+        drawn = [source for source in inputs.named.values() if not source.derived]
+        kept = sum(counts[source.code] for source in drawn if not source.idle)
+        share = float(kept / sum(counts[source.code] for source in drawn))
+        inputs.keep_pace(share, self.settings.calibration)
+        self._read_levels(inputs)
+
+    def _read_levels(self, inputs: InputTotals) -> None:
         if inputs.levels:
             inputs.read_levels(lambda name: self.streams[name].latest_value())
 

@@ -50,7 +50,7 @@ def inputs_to_drop(output: RunOutput) -> list[Input]:
         s for s in sources if not (s.code in telling or rare[s.code] or s.stated or s.derived)
     ]
     # Each may explain a little, which is worth losing only to be spared most of the draws.
-    draws = summary.counts * np.array([not (s.derived or s.idle) for s in sources])
+    draws = summary.counts * np.array([not s.derived for s in sources])
     return useless if 2 * sum(draws[s.code] for s in useless) > draws.sum() else []
 
 
