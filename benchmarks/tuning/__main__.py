@@ -20,6 +20,7 @@ START = {
     "ample_spans": (0, 50, 2000),
     "pile_up": (0, 0.02, 1),
     "pile_up_power": (1, 0.25, 1),
+    "corrected_room": (1, 0.25, 2),
     "short_arm_share": (0, 0.25, 0.75),
     "batch_weight": (1, 0.1, 1),
     "jackknife_share": (1, 0.05, 1),

@@ -89,6 +89,9 @@ class LongRunNumbers:
     # mean. That falls with this power of their number.
     pile_up: float = 0.12
     pile_up_power: float = 0.75
+    # Fitted: inputs explain nothing of a pile-up that has not come. A corrected arm is too short to
+    # hold any of it, so it gets so many times the room.
+    corrected_room: float = 1.25
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
     # Of the bias from unfinished parts, this share may outlast the warm-up. Early on there is so
@@ -129,7 +132,7 @@ class LongRunNumbers:
     widest_branch: float = 0.75
     settled_branch: int = 1000
     # Fitted: the jackknife overstates a variance (Efron and Stein, 1981), and this share is real.
-    jackknife_share: float = 0.95
+    jackknife_share: float = 0.85
 
     # --- Derived from those ---
 

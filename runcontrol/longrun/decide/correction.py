@@ -35,18 +35,15 @@ class Correction:
         """That of the corrected mean.
 
         Of each bad spell, inputs leave only a share of the standard error unexplained. So no more
-        than that share is left of what an interval allows for the spells that have not come.
+        than that share is left of what an interval allows for few spans and for skew.
         """
-        plain, share = self.plain, self.share_left
+        plain = self.plain
+        # Inputs that were picked to suit the spells so far may not suit the next.
+        share = 1.0 if self.fit.picked else math.sqrt(min(self.variance_left, 1))
         effective = plain.effective / (self.variance_left * plain.calibration.jackknife_share)
         return replace(
             plain, effective=effective, spans=plain.spans / share, skew=plain.skew * share
         )
-
-    @property
-    def share_left(self) -> float:
-        """The share of a bad spell that the controls leave. Picked ones may not suit the next."""
-        return 1.0 if self.fit.picked else math.sqrt(min(self.variance_left, 1))
 
     def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """For a doubtful fit, they are long enough to hold the plain mean's interval too.

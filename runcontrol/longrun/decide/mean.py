@@ -65,10 +65,11 @@ def _of_varying_output(
 
     mean, plain_mean, gain, arms = kept.mean, None, 1.0, widened(error, room)
     if correction and correction.is_tighter(goal.confidence):
-        mean, plain_mean = kept.mean + correction.fit.shift * kept.spread, kept.mean
-        plain_arms, room = arms, room * correction.share_left
-        arms = widened(correction, room)
-        gain = growth_for(plain_arms, max(arms(1)))
+        larger = room * c.corrected_room
+        if max(widened(correction.error, larger)(1)) < max(arms(1)):
+            mean, plain_mean = kept.mean + correction.fit.shift * kept.spread, kept.mean
+            plain_arms, arms, room = arms, widened(correction, larger), larger
+            gain = growth_for(plain_arms, max(arms(1)))
     piling = room * kept.spread > allowances.WORTH_SAYING * max(arms(1))
     return ConfidenceInterval(
         mean,

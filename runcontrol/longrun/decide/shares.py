@@ -144,9 +144,8 @@ class ClusteredShare:
 
     @property
     def _room(self) -> float:
-        left = self.correction.share_left if self.correction else 1.0
         # A pile-up is over any limit for about a quarter of the gap between two rare things.
-        return self.raw.pile_up_risk * left / (4 * self.raw.series.calibration.events)
+        return self.raw.pile_up_risk / (4 * self.raw.series.calibration.events)
 
 
 def _exact_arm(share: float, trials: float, tail: float) -> float:
