@@ -1,13 +1,13 @@
 """Samples of unreleased formats open whole. `python -m tests.test_formats` writes the newest."""
 
 import json
-import math
 import random
 import shutil
 
 import pytest
 import simpy
 
+from benchmarks.ablation.models import ward_model
 from runcontrol import OutputAnalyzer, Status, replicate, run_pooled
 from runcontrol.adapters.simpy import SimPyAdapter
 from tests.helpers import CASES
@@ -42,24 +42,6 @@ def queue(analyzer, seed):
             env.process(part())
 
     env.process(arrivals())
-    return control
-
-
-def ward(analyzer, seed):
-    """About 100 patients stay at a time, for 100 on average."""
-    env, rng = simpy.Environment(), random.Random(seed)
-    control = SimPyAdapter(env, analyzer, schedule=False)
-
-    def patient():
-        with control.timer("stay"):
-            yield env.timeout(rng.lognormvariate(math.log(100) - 0.5, 1))
-
-    def admissions():
-        while True:
-            yield env.timeout(rng.expovariate(1))
-            env.process(patient())
-
-    env.process(admissions())
     return control
 
 
@@ -108,9 +90,9 @@ def test_a_journal_of_version_3_has_the_trends(tmp_path):
 def test_pooled_summaries_of_version_2_allow_for_unfinished_parts(tmp_path):
     path = shutil.copy(SAVED / "journal-3-pooled.jsonl", tmp_path)
     resumed = run_pooled(never_called, journal=path, trust_journal=True, **POOL)["stay"]
-    without = run_pooled(ward, calibration={"unfinished_left": 0, "unfinished_early": 0}, **POOL)[
-        "stay"
-    ]
+    without = run_pooled(
+        ward_model, calibration={"unfinished_left": 0, "unfinished_early": 0}, **POOL
+    )["stay"]
     assert resumed.mean == pytest.approx(without.mean)
     assert resumed.half_width > 1.2 * without.half_width
     assert resumed.low < 100 < resumed.high

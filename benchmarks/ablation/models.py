@@ -50,13 +50,13 @@ def line(name, way="watched"):
     return partial(of_line, name, way)
 
 
-def ward(run, **settings):
-    """About 100 patients stay at a time, some of them very long."""
-    env, rng = simpy.Environment(), random.Random(run)
-    control = SimPyAdapter(env, OutputAnalyzer(**settings), schedule=False)
+def ward_model(analyzer, seed):
+    """About 100 patients stay at a time, for 100 on average, and some of them very long."""
+    env, rng = simpy.Environment(), random.Random(seed)
+    control = SimPyAdapter(env, analyzer, schedule=False)
 
     def patient():
-        with control.timer("x"):
+        with control.timer("stay"):
             yield env.timeout(rng.lognormvariate(math.log(100) - 0.5, 1))
 
     def admissions():
@@ -65,8 +65,13 @@ def ward(run, **settings):
             env.process(patient())
 
     env.process(admissions())
-    control.run(CAP)
-    return _judged(stop_of(control.analyzer, "x"), 100)
+    return control
+
+
+def ward(run, **settings):
+    analyzer = OutputAnalyzer(**settings)
+    ward_model(analyzer, run).run(CAP)
+    return _judged(stop_of(analyzer, "stay"), 100)
 
 
 def misstated(run, **settings):
