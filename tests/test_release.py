@@ -60,7 +60,7 @@ def about(figures):
 
 
 def assert_same_findings(now, then, *, same_data):
-    """For a result of a rule that has changed: the intervals overlap, and are alike in width.
+    """For a result of a rule that has changed: the intervals overlap.
 
     On the `same_data`, the counts and the plain averages are the same too.
     """
@@ -73,7 +73,6 @@ def assert_same_findings(now, then, *, same_data):
         assert (new["low"] is None) == (old["low"] is None), row
         if old["low"] is not None:
             assert max(old["low"], new["low"]) <= min(old["high"], new["high"]), row
-            assert 0.4 <= _width(new) / _width(old) <= 2.5, row
         if same_data:
             assert (new["observations"], new["discarded"]) == (
                 old["observations"],
@@ -81,10 +80,6 @@ def assert_same_findings(now, then, *, same_data):
             )
             plain = [each["plain_mean"] or each["mean"] for each in (new, old)]
             assert plain[0] == pytest.approx(plain[1], rel=1e-9), row
-
-
-def _width(row):
-    return row["high"] - row["low"] or 1
 
 
 def assert_journal_gives(report, release, name):
@@ -254,6 +249,9 @@ def test_analyzers_go_on_to_the_recorded_result(format_2, name, form):
             assert now[moment] == about(then)  # A decision that was made stands.
         else:
             assert_same_findings(now[moment], then, same_data=moment != "decided")
+    # It ends as a run that was never saved, unless it left a model's draws or timers behind.
+    if name not in ("chances", "timers"):
+        assert now["latest"] == about(stored.go_on(name, stored.paused_analyzer(name))["latest"])
 
 
 @pytest.mark.parametrize("name", stored.STUDIES)

@@ -108,7 +108,9 @@ def fit_controls(
     plain, of_state = varied & (levels == 0), varied & main & (inputs == OF_STATE)
     if np.array_equal(plain, of_state):
         return None
-    offered = plain if _within_reach(plain, values) else plain & main
+    offered = plain
+    if not _within_reach(plain, values) and _within_reach(plain & main, values):
+        offered = plain & main
     chosen = _picked(values, columns, of_state, offered, inputs)
     fit = fit_to(chosen, picked=not np.array_equal(chosen, offered))
     of_levels = varied & (levels > 0) & np.isin(inputs, [OF_STATE, *fit.inputs])

@@ -167,7 +167,7 @@ class OutputAnalyzer(Collector):
     def _decide(self, time: float | None) -> None:
         self._watch.poll_products(time)
         self._watch.read_schedule()
-        now = self._clock() if self._clock else None
+        now = float(self._clock()) if self._clock else None
         if not self._decision.check_all(self._run, now):
             return
         if now is not None:
