@@ -74,6 +74,8 @@ class Player:
         self.draws = sight and Draws(
             line, sight, self.analyzer._intake.inputs(), resources=resources
         )
+        for name in self.draws.inputs.levels if self.draws else ():
+            self.analyzer._run.open(name, "level")  # Their readings come with the draws.
 
     def play(self, stretch):
         for follower in filter(None, (self.timers, self.draws)):

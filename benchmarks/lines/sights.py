@@ -107,16 +107,17 @@ class Draws:
         if idle and len(idle) == len(inputs.named):
             return
         while self.given < end:
-            piece = slice(self.given, min(self.given + inputs.room, end))
+            piece = slice(self.given, min(self.given + inputs.room * (1 + 8 * bool(idle)), end))
+            kept = ~np.isin(self.codes[self.places[piece]], idle) if idle else slice(None)
+            if idle:  # Up to the draw that fills the room.
+                kept = kept[: kept.cumsum().searchsorted(inputs.room) + 1]
+                piece = slice(self.given, self.given + len(kept))
             places, self.given = self.places[piece], piece.stop
             scaled = self.deviations[piece] / self.scales[places]
             draws = np.array([self.codes[places], scaled, self.weights[piece]])
-            levels = self.levels[:, piece]
-            if idle:
-                kept = ~np.isin(draws[0], idle)
-                draws, levels = draws[:, kept], [level[kept] for level in levels]
-            if draws.size:
-                inputs.take(draws, DEFAULT, levels)
+            levels = [level[piece][kept] for level in self.levels]
+            if draws[:, kept].size:
+                inputs.take(draws[:, kept], DEFAULT, levels)
             if not inputs.room:
                 inputs.checkpoint(np.array([self._left(self.given - 1)], float), DEFAULT)
 

@@ -91,7 +91,7 @@ class LongRunNumbers:
     pile_up_power: float = 0.75
     # Fitted: inputs explain nothing of a pile-up that has not come. A corrected arm is too short to
     # hold any of it, so it gets so many times the room.
-    corrected_room: float = 1.25
+    corrected_room: float = 2
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
     # Of the bias from unfinished parts, this share may outlast the warm-up. Early on there is so
