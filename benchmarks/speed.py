@@ -201,8 +201,8 @@ def rows():
         "1.0×",
     )
     for way, what, limit, aim in WAYS:
-        yield what, adapter_overhead(3, way=way), limit, aim
-    yield "a check of that method: without against without", adapter_overhead(3), "", ""
+        yield what, adapter_overhead(1, way=way), limit, aim
+    yield "a check of that method: without against without", adapter_overhead(1), "", ""
     bulk = ratio(partial(all_at_once, values), partial(np.cumsum, values), 41)
     yield "`observe_many()`, against `numpy.cumsum`", f"{bulk:.1f}×", "10×", "3×"
     held = " and ".join(f"{memory(length) / 1000:.0f} kB" for length in (N, 10 * N))
