@@ -38,7 +38,6 @@ REPLAYED = {
     "the room for pile-ups": ({"pile_up": 0}, {}),
     "both of those": ({"pile_up": 0}, {"held": 0}),
     "the limit on that room": ({"largest_pile": 1e9}, {}),
-    "the larger room with inputs": ({"corrected_room": 1}, {}),
     "the correction by inputs": ({}, {"variance": np.nan}),
     "the jackknife's share": ({"jackknife_share": 1}, {}),
 }

@@ -19,15 +19,15 @@ START = {
     "stretch": (0.75, 0.25, 6),
     "ample_spans": (0, 50, 2000),
     "pile_up": (0, 0.02, 1),
-    "pile_up_power": (1, 0.25, 1),
-    "corrected_room": (1, 0.25, 2),
+    "pile_up_power": (1, 0.125, 1),
     "short_arm_share": (0, 0.25, 0.75),
     "batch_weight": (1, 0.1, 1),
     "jackknife_share": (1, 0.05, 1),
     "independent_spans": (500, 250, 5000),
 }
-# The room for pile-ups must fade sooner than the interval narrows.
-LEAST = {"pile_up_power": 0.75}
+# The room for pile-ups must fade sooner than the interval narrows. And inputs that explain nothing
+# must not seem to pay, which they would with less of the jackknife's variance.
+LEAST = {"pile_up_power": 0.75, "jackknife_share": 0.85}
 # For each group: the coverage wanted, how much a shortfall counts, and how much the length does.
 # Output alone cannot cover where something rare has not come, and few runs have stated inputs.
 GROUPS = {
@@ -36,12 +36,12 @@ GROUPS = {
     "nothing rare": (0.945, 1, 1),
     "failures, output alone": (0.94, 0.02, 0.3),
     "events": (0.945, 1, 1),
-    "watched lines": (0.94, 2, 2),
-    "watched systems": (0.945, 1, 1.5),
+    "watched lines": (0.945, 2, 2),
+    "watched systems": (0.95, 2, 1.5),
     "stated": (0.94, 0.03, 0.3),
 }
-# A model that falls short by 0.02 costs as much as if its runs were 1.8 times as long.
-SHORTFALL = 1500
+# A model that falls short by 0.02 costs as much as if its runs were 2.2 times as long.
+SHORTFALL = 2000
 # An interval that covers too often is too wide: each point over this costs as much as 5% of length.
 AMPLE_COVERAGE, EXCESS = 0.96, 5
 # A step must gain this much, so that the search does not chase noise.

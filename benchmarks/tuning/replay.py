@@ -39,20 +39,23 @@ def intervals(x, c):
     fewest = np.where(x["n"] < c.short_run, c.independent_spans, c.fewest_spans)
     trusted = (spans >= fewest) & (x["cut"] <= c.longest_warmup) & (x["held"] == 0)
 
+    risk = np.minimum(c.events / np.maximum(x["times"], 1), 1) ** c.pile_up_power
+    risk = risk * np.minimum(x["batch_skew"] ** 2, 1)
+    room = c.pile_up * risk * np.minimum(abs(x["mean"]) / x["spread"], c.largest_pile)
+
     def arms(variance, spans, skew):
         t = _T[np.nan_to_num(np.minimum(spans, 1000)).round().astype(int)]
         arm = t * (variance * np.maximum(c.ample_spans / spans, 1)) ** 0.5
         stretch = c.stretch * abs(skew)
-        return arm * (1 + c.short_arm_share * stretch), arm * (1 + stretch)
+        return [
+            np.maximum(arm * (1 + share * stretch), np.hypot(arm, share * room))
+            for share in (c.short_arm_share, 1)
+        ]
 
     left = np.maximum(x["variance"] / variance, c.least_variance_left)
-    share = np.where(x["picked"] == 1, 1, np.minimum(left, 1) ** 0.5)
+    share = np.where(x["picked"] == 1, 1, np.minimum(left, 1))
     plain = arms(variance, spans, skew)
-    corrected = arms(variance * left * c.jackknife_share, spans / share, skew * share)
-    risk = np.minimum(c.events / np.maximum(x["times"], 1), 1) ** c.pile_up_power
-    risk = risk * np.minimum(x["batch_skew"] ** 2, 1)
-    room = c.pile_up * risk * np.minimum(abs(x["mean"]) / x["spread"], c.largest_pile)
-    plain, corrected = np.hypot(plain, room), np.hypot(corrected, c.corrected_room * room)
+    corrected = arms(variance * left * c.jackknife_share, spans / share**0.5, skew * share)
     better = (corrected[1] < plain[1]) & (x["n"] >= c.short_run)
     short, long = x["spread"] * np.where(better, corrected, plain)
     mean = x["mean"] + np.where(better, x["shift"] * x["spread"], 0)

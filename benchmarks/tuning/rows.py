@@ -45,9 +45,7 @@ def tuning_rows(runs, cache):
     rows, both = [], (0.1, 0.05)
     for name, process in (TEST_BED | HARDER | LONG_TAILS).items():
         x = columns(_recorded(record_process, name, 3 * runs, cache), "output")
-        group = "long tails" if name in LONG_TAILS else "processes"
-        if name == "rare-repairs":
-            group = "failures, output alone"
+        group = "long tails" if name in (*LONG_TAILS, "rare-repairs") else "processes"
         rows.append(Row(group, name, x, process.mean, (process.tightness,)))
     for name, system in TUNE.items():
         table = _recorded(record_system, name, runs, cache)

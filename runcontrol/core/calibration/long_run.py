@@ -21,7 +21,7 @@ class LongRunNumbers:
     # Under so many observations, a calm spell of a bad queue looks just like a good queue. Only
     # output of the independent spans, which are fitted, may stop so soon. Inputs correct nothing.
     short_run: int = 5000
-    independent_spans: float = 1750
+    independent_spans: float = 1250
 
     # The warm-up is found in so many blocks. A cut of over half the longest share of the run must
     # be backed by so many standard errors. With a longer one, the run is not trusted.
@@ -49,11 +49,12 @@ class LongRunNumbers:
     beat_parts: float = 2.5
 
     # Fitted: the variance in batches is rough, so it counts only at this weight.
-    batch_weight: float = 0.9
+    batch_weight: float = 0.8
     # Fitted: under the ample spans, the variance is raised in proportion. Skew lengthens the longer
-    # arm by `stretch` times the skewness of the mean, and the shorter arm by a share of that.
+    # arm by `stretch` times the skewness of the mean. The shorter arm gets a share of that, and of
+    # the room for pile-ups.
     ample_spans: float = 400
-    stretch: float = 2.25
+    stretch: float = 2.5
     short_arm_share: float = 0.75
 
     # --- Output that hardly varies ---
@@ -87,11 +88,8 @@ class LongRunNumbers:
 
     # Fitted: after `events` rare things, a pile-up that has not come may add this share to the
     # mean. That falls with this power of their number.
-    pile_up: float = 0.12
+    pile_up: float = 0.2
     pile_up_power: float = 0.75
-    # Fitted: inputs explain nothing of a pile-up that has not come. A corrected arm is too short to
-    # hold any of it, so it gets so many times the room.
-    corrected_room: float = 2
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
     # Of the bias from unfinished parts, this share may outlast the warm-up. Early on there is so

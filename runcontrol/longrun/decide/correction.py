@@ -34,32 +34,32 @@ class Correction:
     def error(self) -> StandardError:
         """That of the corrected mean.
 
-        Of each bad spell, inputs leave only a share of the standard error unexplained. So no more
-        than that share is left of what an interval allows for few spans and for skew.
+        Of each bad spell, inputs leave only a share unexplained. So less is left of what an
+        interval allows for few spans and for skew; and all of it, where they explain nothing.
         """
         plain = self.plain
         # Inputs that were picked to suit the spells so far may not suit the next.
-        share = 1.0 if self.fit.picked else math.sqrt(min(self.variance_left, 1))
+        left = 1.0 if self.fit.picked else min(self.variance_left, 1)
         effective = plain.effective / (self.variance_left * plain.calibration.jackknife_share)
         return replace(
-            plain, effective=effective, spans=plain.spans / share, skew=plain.skew * share
+            plain, effective=effective, spans=plain.spans / math.sqrt(left), skew=plain.skew * left
         )
 
-    def arms(self, confidence: float, growth: float = 1.0) -> Arms:
+    def arms(self, confidence: float, growth: float = 1.0, room: float = 0.0) -> Arms:
         """For a doubtful fit, they are long enough to hold the plain mean's interval too.
 
         That one is right if a control's stated mean is wrong, and the corrected one if it is luck.
         """
-        low, high = self.error.arms(confidence, growth)
+        low, high = self.error.arms(confidence, growth, room)
         if not self.fit.doubtful:
             return low, high
-        plain_low, plain_high = self.plain.arms(confidence, growth)
+        plain_low, plain_high = self.plain.arms(confidence, growth, room)
         shift = self.fit.shift / math.sqrt(growth)
         return max(low, plain_low + shift), max(high, plain_high - shift)
 
-    def is_tighter(self, confidence: float) -> bool:
-        of_draws = bool(np.any(self.fit.inputs != OF_STATE))
-        return of_draws and max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
+    def is_tighter(self, confidence: float, room: float = 0.0) -> bool:
+        own, plain = (max(error.arms(confidence, 1, room)) for error in (self.error, self.plain))
+        return own < plain and bool(np.any(self.fit.inputs != OF_STATE))
 
 
 def mature_fit(correction: Correction | None) -> ControlFit | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from runcontrol.core.report import Failure, Status
 from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
-from runcontrol.longrun.decide import allowances
+from runcontrol.longrun.decide.allowances import WORTH_SAYING, pile_up_room, unfinished_bias
 from runcontrol.longrun.decide.constant_output import with_clustered_exceptions
 from runcontrol.longrun.decide.correction import Correction, correction_of, mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis
@@ -47,30 +47,30 @@ def _of_varying_output(
     c, goal = series.calibration, series.goal
     correction = None if failures else correction_of(kept, error, series)
     # These are in standard deviations of single values.
-    room = allowances.pile_up_room(kept, diagnosis.pile_up_risk, c)
+    room = pile_up_room(kept, diagnosis.pile_up_risk, c)
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
     ragged = 2 * kept.ragged / kept.spread
-    unfinished = allowances.unfinished_bias(kept, series.unfinished, c)
+    unfinished = unfinished_bias(kept, series.unfinished, c)
 
-    def widened(source: StandardError | Correction, room: float) -> ArmsAfter:
+    def widened(source: StandardError | Correction) -> ArmsAfter:
         """Its arms in the output's own unit, with all that the output cannot show."""
 
         def after(growth: float) -> Arms:
-            fading = kept.spread * math.hypot(room, ragged, unfinished) / growth
+            fading = kept.spread * math.hypot(ragged, unfinished) / growth
             unseen = math.hypot(fading, series.shared_error / math.sqrt(growth))
-            low, high = source.arms(goal.confidence, growth)
+            low, high = source.arms(goal.confidence, growth, room)
             return math.hypot(kept.spread * low, unseen), math.hypot(kept.spread * high, unseen)
 
         return after
 
-    mean, plain_mean, gain, arms = kept.mean, None, 1.0, widened(error, room)
-    if correction and correction.is_tighter(goal.confidence):
-        larger = room * c.corrected_room
-        if max(widened(correction.error, larger)(1)) < max(arms(1)):
-            mean, plain_mean = kept.mean + correction.fit.shift * kept.spread, kept.mean
-            plain_arms, arms, room = arms, widened(correction, larger), larger
-            gain = growth_for(plain_arms, max(arms(1)))
-    piling = room * kept.spread > allowances.WORTH_SAYING * max(arms(1))
+    mean, plain_mean, gain, arms = kept.mean, None, 1.0, widened(error)
+    source: StandardError | Correction = error
+    if correction and correction.is_tighter(goal.confidence, room):
+        mean, plain_mean = kept.mean + correction.fit.shift * kept.spread, kept.mean
+        source, plain_arms, arms = correction, arms, widened(correction)
+        gain = growth_for(plain_arms, max(arms(1)))
+    without_room, with_room = (max(source.arms(goal.confidence, 1, r)) for r in (0, room))
+    piling = with_room > without_room and room * kept.spread > WORTH_SAYING * max(arms(1))
     return ConfidenceInterval(
         mean,
         arms(1),

@@ -13,10 +13,12 @@ from runcontrol.core.calibration import DEFAULT
 from tests.helpers import assert_covers, jam, series
 
 WAITS = series("breakdowns", 60_000)
+# The stretch for skew would hide any room that is smaller.
+UNSTRETCHED = {"tightness": 1e-3, "calibration": {"stretch": 0}}
 
 
 def estimate(tell, values=WAITS, every=500, **settings):
-    analyzer = OutputAnalyzer(**{"tightness": 1e-3, **settings})
+    analyzer = OutputAnalyzer(**UNSTRETCHED | settings)
     for start in range(0, len(values), every):
         tell(analyzer, start)
         analyzer.observe_many("a", values[start : start + every])
@@ -40,6 +42,16 @@ def times_come(e):
 @pytest.mark.parametrize("every", [500, 250, 10])
 def test_the_room_is_a_share_of_the_mean_that_falls_with_the_events(every):
     assert times_come(estimate(jam, every=every)) == pytest.approx(len(WAITS) / every, rel=0.02)
+
+
+@pytest.mark.parametrize(("stretch", "skew_is_larger"), [(0.01, False), (3, True)])
+def test_only_the_larger_of_the_room_and_the_stretch_counts(stretch, skew_is_larger):
+    stretched, with_room = (
+        estimate(lambda *_: None, calibration={"stretch": stretch}),
+        estimate(jam),
+    )
+    both = estimate(jam, calibration={"stretch": stretch})
+    assert both.half_width == (stretched if skew_is_larger else with_room).half_width
 
 
 def test_no_room_for_what_need_not_come_often():
@@ -86,7 +98,7 @@ def test_a_line_that_piles_up_is_covered():
 def test_a_small_station_is_not_hidden_among_the_failures_of_a_large_one(shared, fewest, most):
     """Each server fails 40 times: 1,080 times in all, and 80 at the small station."""
     env, rng = simpy.Environment(), np.random.default_rng(0)
-    control = SimPyAdapter(env, OutputAnalyzer(tightness=1e-3))
+    control = SimPyAdapter(env, OutputAnalyzer(**UNSTRETCHED))
 
     def failures(station):
         while True:
