@@ -8,7 +8,7 @@ from benchmarks.lines.family import streams
 from benchmarks.lines.playing import Figures, figures, play
 from benchmarks.lines.truths import named, truths
 
-TARGETS, RUNS = (0.1, 0.05), 200
+TARGETS, RUNS = (0.1, 0.05), 100
 LABELS = {
     "output": "output alone",
     "events": "events or schedule",
@@ -17,10 +17,10 @@ LABELS = {
     "apart": "`observe_input`",
     "stated": "repairs folded in",
 }
-# The ways that are played on one simulation, and their share of the runs.
-TOGETHER = {("watched",): 1, ("output", "events"): 1 / 2, ("resources", "apart", "stated"): 1 / 20}
 # These have runs enough to show the coverage of a single line.
 MAIN_WAYS = ("output", "events", "watched")
+# The ways that are played on one simulation, and their share of the runs.
+TOGETHER = {MAIN_WAYS: 1, ("resources", "apart", "stated"): 1 / 10}
 LONG = 30_000
 
 

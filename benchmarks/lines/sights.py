@@ -151,17 +151,21 @@ class Timers:
     def __init__(self, line):
         places = [p + d for p in failing(line) for d in (FAILURE - REPAIR, 0)]
         self.drawing = np.isin(np.arange(14), places) & line.by_clock
-        self.timers, self.now = [], 0.0
+        # A row for each timer: its place, when it began and its delay.
+        self.timers, self.now = np.empty((0, 3)), 0.0
 
     def begin(self, stretch):
         own = np.flatnonzero(self.drawing[stretch.places])
-        rows = zip(stretch.places[own], stretch.draw_times[own], stretch.draws[own], strict=True)
-        self.timers = [timer for timer in self.timers if timer.due > stretch.times[0]] + [
-            PendingTimer(
-                self._PLACES[int(place % 3 == REPAIR % 3)], began + delay, delay, object(), place
-            )
-            for place, began, delay in rows
-        ]
+        new = np.column_stack((stretch.places[own], stretch.draw_times[own], stretch.draws[own]))
+        _, began, delay = self.timers.T
+        self.timers = np.vstack((self.timers[began + delay > stretch.times[0]], new))
 
     def pending(self, shortest):
-        return [t for t in self.timers if 0 < t.due - self.now < t.delay >= shortest]
+        _, began, delay = self.timers.T
+        left = began + delay - self.now
+        return [
+            PendingTimer(self._PLACES[place % 3 == REPAIR % 3], start + wait, wait, wait, place)
+            for place, start, wait in self.timers[
+                (left > 0) & (left < delay) & (delay >= shortest)
+            ].tolist()
+        ]
