@@ -259,7 +259,8 @@ def against_compare(scale):
     best, rows = min(costs, key=lambda t: costs[t].mean()), []
     for tolerance in (0.2, 0.1):
         good = {t for t in costs if costs[t].mean() < costs[best].mean() + tolerance}
-        asked = {"tolerance": tolerance, "progress": False}
+        # The days are drawn again and again, which a study would take for copied runs.
+        asked = {"tolerance": tolerance, "progress": False, "trust_runs": True}
         chosen = [
             choose(scenarios, minimize="value", seed=n, **asked) for n in range(round(200 * scale))
         ]
