@@ -67,7 +67,7 @@ def stretch_of_line(name, seed, watch):
 
 def of_lines():
     """By line and target: the cost of a stretch in SimPy, times the ratio of the mean lengths."""
-    known, cache = truths("proof"), Path("build", "lines")
+    known, cache = truths("trial"), Path("build", "lines")
     cache.mkdir(parents=True, exist_ok=True)
     found = lines.measured(known, lines.RUNS, cache)
     costs = np.array([ratio(partial(stretch_of_line, name), 2) for name in known])

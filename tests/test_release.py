@@ -248,7 +248,9 @@ def test_analyzers_go_on_to_the_recorded_result(format_2, name, form):
         if name.endswith("decided") and moment != "latest":
             assert now[moment] == about(then)  # A decision that was made stands.
         else:
-            assert_same_findings(now[moment], then, same_data=moment != "decided")
+            # A SimPy model ends at the decision, and other data go on after it.
+            at_decision = moment == "decided" or (name, moment) == ("timers", "latest")
+            assert_same_findings(now[moment], then, same_data=not at_decision)
     # It ends as a run that was never saved, unless it left a model's draws or timers behind.
     if name not in ("chances", "timers"):
         assert now["latest"] == about(stored.go_on(name, stored.paused_analyzer(name))["latest"])

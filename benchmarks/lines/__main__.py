@@ -95,7 +95,7 @@ def plot(found, ideal):
 
 def main():
     arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "lines")
-    lines, write = truths("proof"), arguments.runs == RUNS
+    lines, write = truths("trial"), arguments.runs == RUNS
     found = measured(lines, arguments.runs, arguments.cache)
     ideal = np.outer([truth.ideal for truth in lines.values()], (0.05 / np.array(TARGETS)) ** 2)
     publish("lines.md", "summary", summary(found, ideal, arguments.runs), write)

@@ -5,6 +5,7 @@ and prints what belongs into `runcontrol/core/calibration/long_run.py`.
 """
 
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from scipy.stats import gmean
@@ -18,16 +19,14 @@ from runcontrol.core.calibration import DEFAULT
 START = {
     "stretch": (0.75, 0.25, 6),
     "ample_spans": (0, 50, 2000),
-    "pile_up": (0, 0.02, 1),
-    "pile_up_power": (1, 0.125, 1),
+    "pile_up": (0, 0.01, 1),
     "short_arm_share": (0, 0.25, 0.75),
     "batch_weight": (1, 0.1, 1),
     "jackknife_share": (1, 0.05, 1),
     "independent_spans": (500, 250, 5000),
 }
-# The room for pile-ups must fade sooner than the interval narrows. And inputs that explain nothing
-# must not seem to pay, which they would with less of the jackknife's variance.
-LEAST = {"pile_up_power": 0.75, "jackknife_share": 0.85}
+# With less of the jackknife's variance, inputs that explain nothing would seem to pay.
+LEAST = {"jackknife_share": 0.85}
 # For each group: the coverage wanted, how much a shortfall counts, and how much the length does.
 # Output alone cannot cover where something rare has not come, and few runs have stated inputs.
 GROUPS = {
@@ -36,7 +35,7 @@ GROUPS = {
     "nothing rare": (0.945, 1, 1),
     "failures, output alone": (0.94, 0.02, 0.3),
     "events": (0.945, 1, 1),
-    "watched lines": (0.945, 2, 2),
+    "watched lines": (0.945, 6, 2),
     "watched systems": (0.95, 2, 1.5),
     "stated": (0.94, 0.03, 0.3),
 }
@@ -59,8 +58,8 @@ def cost(rows, values):
     return total / sum(weight for *_, weight in GROUPS.values())
 
 
-def best(rows):
-    values = {name: start for name, (start, *_) in START.items()}
+def descend(rows, values):
+    """The lowest cost that single steps from those `values` lead to, with its values."""
     lowest, moved = cost(rows, values), True
     while moved:
         moved = False
@@ -76,7 +75,14 @@ def best(rows):
                     print(f"{name} = {value}: {tried:.3f}", flush=True)
                     values[name], lowest, moved = value, tried, True
                     break
-    return values
+    return lowest, values
+
+
+def best(rows):
+    """The optimum is flat, with many small dips. So the search also starts from today's numbers."""
+    afresh = {name: start for name, (start, *_) in START.items()}
+    today = {name: getattr(DEFAULT, name) for name in START}
+    return min((descend(rows, values) for values in (afresh, today)), key=itemgetter(0))[1]
 
 
 def main():

@@ -39,18 +39,15 @@ def intervals(x, c):
     fewest = np.where(x["n"] < c.short_run, c.independent_spans, c.fewest_spans)
     trusted = (spans >= fewest) & (x["cut"] <= c.longest_warmup) & (x["held"] == 0)
 
-    risk = np.minimum(c.events / np.maximum(x["times"], 1), 1) ** c.pile_up_power
-    risk = risk * np.minimum(x["batch_skew"] ** 2, 1)
+    bursts = np.minimum(abs(x["batch_skew"]), x["batch_skew"] ** 2)
+    risk = bursts * np.minimum(c.events / np.maximum(x["times"], 1), 1)
     room = c.pile_up * risk * np.minimum(abs(x["mean"]) / x["spread"], c.largest_pile)
 
     def arms(variance, spans, skew):
         t = _T[np.nan_to_num(np.minimum(spans, 1000)).round().astype(int)]
         arm = t * (variance * np.maximum(c.ample_spans / spans, 1)) ** 0.5
         stretch = c.stretch * abs(skew)
-        return [
-            np.maximum(arm * (1 + share * stretch), np.hypot(arm, share * room))
-            for share in (c.short_arm_share, 1)
-        ]
+        return arm * (1 + c.short_arm_share * stretch), arm * (1 + stretch) + room
 
     left = np.maximum(x["variance"] / variance, c.least_variance_left)
     share = np.where(x["picked"] == 1, 1, np.minimum(left, 1))

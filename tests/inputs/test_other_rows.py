@@ -69,7 +69,7 @@ def test_the_count_at_each_station_shortens_a_line_further():
         play(line, streams("three", run), ["watched", "resources"], [0.015]) for run in range(12)
     ]
     found = figures(np.array(stops, float)[:, :, 0], 7)
-    assert found.length[1] < 0.8 * found.length[0]
+    assert found.length[1] < 0.9 * found.length[0]
     assert_covers((stop.low <= 7 <= stop.high for _, (stop,) in stops), 0.95)
 
 

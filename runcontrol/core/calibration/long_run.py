@@ -51,8 +51,7 @@ class LongRunNumbers:
     # Fitted: the variance in batches is rough, so it counts only at this weight.
     batch_weight: float = 0.8
     # Fitted: under the ample spans, the variance is raised in proportion. Skew lengthens the longer
-    # arm by `stretch` times the skewness of the mean. The shorter arm gets a share of that, and of
-    # the room for pile-ups.
+    # arm by `stretch` times the skewness of the mean. The shorter arm gets a share of that.
     ample_spans: float = 400
     stretch: float = 2.5
     short_arm_share: float = 0.75
@@ -87,9 +86,8 @@ class LongRunNumbers:
     # --- Allowances for what the output cannot show ---
 
     # Fitted: after `events` rare things, a pile-up that has not come may add this share to the
-    # mean. That falls with this power of their number.
-    pile_up: float = 0.2
-    pile_up_power: float = 0.75
+    # mean, for each unit of the output's batch skewness. That falls in proportion to their number.
+    pile_up: float = 0.07
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
     # Of the bias from unfinished parts, this share may outlast the warm-up. Early on there is so

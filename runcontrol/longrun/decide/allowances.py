@@ -17,15 +17,16 @@ def pile_up_risk(error: StandardError, rarest: Recurrence | None) -> float:
     """
     if rarest is None:
         return 0.0
-    c = error.calibration
-    return min(error.batch_skew**2, 1) * float(
-        min(c.events / max(rarest.times, 1), 1) ** c.pile_up_power
-    )
+    return min(error.batch_skew**2, 1) * min(error.calibration.events / max(rarest.times, 1), 1)
 
 
-def pile_up_room(kept: TruncatedSeries, risk: float, c: Calibration) -> float:
-    """What a pile-up may add to a mean, in standard deviations of single values."""
-    return c.pile_up * risk * min(abs(kept.mean) / kept.spread, c.largest_pile)
+def pile_up_room(kept: TruncatedSeries, error: StandardError, risk: float) -> float:
+    """What a pile-up may add to a mean, in standard deviations of single values.
+
+    The more the output rests on its few worst spells so far, the worse is the next likely to be.
+    """
+    c, bursts = error.calibration, max(abs(error.batch_skew), 1)
+    return c.pile_up * risk * bursts * min(abs(kept.mean) / kept.spread, c.largest_pile)
 
 
 def unfinished_bias(kept: TruncatedSeries, unfinished: float, c: Calibration) -> float:

@@ -45,21 +45,21 @@ class Correction:
             plain, effective=effective, spans=plain.spans / math.sqrt(left), skew=plain.skew * left
         )
 
-    def arms(self, confidence: float, growth: float = 1.0, room: float = 0.0) -> Arms:
+    def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """For a doubtful fit, they are long enough to hold the plain mean's interval too.
 
         That one is right if a control's stated mean is wrong, and the corrected one if it is luck.
         """
-        low, high = self.error.arms(confidence, growth, room)
+        low, high = self.error.arms(confidence, growth)
         if not self.fit.doubtful:
             return low, high
-        plain_low, plain_high = self.plain.arms(confidence, growth, room)
+        plain_low, plain_high = self.plain.arms(confidence, growth)
         shift = self.fit.shift / math.sqrt(growth)
         return max(low, plain_low + shift), max(high, plain_high - shift)
 
-    def is_tighter(self, confidence: float, room: float = 0.0) -> bool:
-        own, plain = (max(error.arms(confidence, 1, room)) for error in (self.error, self.plain))
-        return own < plain and bool(np.any(self.fit.inputs != OF_STATE))
+    def is_tighter(self, confidence: float) -> bool:
+        of_draws = bool(np.any(self.fit.inputs != OF_STATE))
+        return of_draws and max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
 
 
 def mature_fit(correction: Correction | None) -> ControlFit | None:

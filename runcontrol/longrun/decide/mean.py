@@ -47,7 +47,7 @@ def _of_varying_output(
     c, goal = series.calibration, series.goal
     correction = None if failures else correction_of(kept, error, series)
     # These are in standard deviations of single values.
-    room = pile_up_room(kept, diagnosis.pile_up_risk, c)
+    room = pile_up_room(kept, error, diagnosis.pile_up_risk)
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
     ragged = 2 * kept.ragged / kept.spread
     unfinished = unfinished_bias(kept, series.unfinished, c)
@@ -58,19 +58,21 @@ def _of_varying_output(
         def after(growth: float) -> Arms:
             fading = kept.spread * math.hypot(ragged, unfinished) / growth
             unseen = math.hypot(fading, series.shared_error / math.sqrt(growth))
-            low, high = source.arms(goal.confidence, growth, room)
+            low, high = source.arms(goal.confidence, growth)
+            # A pile-up lies on the side of the bursts.
+            low, high = (
+                (low, high + room / growth) if error.skew > 0 else (low + room / growth, high)
+            )
             return math.hypot(kept.spread * low, unseen), math.hypot(kept.spread * high, unseen)
 
         return after
 
     mean, plain_mean, gain, arms = kept.mean, None, 1.0, widened(error)
-    source: StandardError | Correction = error
-    if correction and correction.is_tighter(goal.confidence, room):
+    if correction and correction.is_tighter(goal.confidence):
         mean, plain_mean = kept.mean + correction.fit.shift * kept.spread, kept.mean
-        source, plain_arms, arms = correction, arms, widened(correction)
+        plain_arms, arms = arms, widened(correction)
         gain = growth_for(plain_arms, max(arms(1)))
-    without_room, with_room = (max(source.arms(goal.confidence, 1, r)) for r in (0, room))
-    piling = with_room > without_room and room * kept.spread > WORTH_SAYING * max(arms(1))
+    piling = room * kept.spread > WORTH_SAYING * max(arms(1))
     return ConfidenceInterval(
         mean,
         arms(1),

@@ -77,21 +77,17 @@ class StandardError:
             calibration=c,
         )
 
-    def arms(self, confidence: float, growth: float = 1.0, room: float = 0.0) -> Arms:
+    def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """The lower and the upper arm, in standard deviations of single values.
 
-        With `growth`, those to expect of a run that many times as long. The skew and the `room` for
-        a pile-up both stand for bad spells that have not come, so only the larger of them counts.
+        With `growth`, those to expect of a run that many times as long.
         """
         c, spans = self.calibration, self.spans * growth
         t = t_quantile(confidence, max(round(min(spans, 1000)), 2))
         # A run of few spans has seldom met its worst spells, and so underrates its variance.
         plain = t * math.sqrt(max(c.ample_spans / spans, 1) / (self.effective * growth))
         stretch = c.stretch * abs(self.skew) / math.sqrt(growth)
-        short, long = (
-            max(plain * (1 + share * stretch), math.hypot(plain, share * room / growth))
-            for share in (c.short_arm_share, 1)
-        )
+        short, long = plain * (1 + c.short_arm_share * stretch), plain * (1 + stretch)
         return (short, long) if self.skew >= 0 else (long, short)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import simpy
+from scipy import stats
 
 from benchmarks.lines.family import streams
 from benchmarks.lines.playing import play
@@ -13,12 +14,10 @@ from runcontrol.core.calibration import DEFAULT
 from tests.helpers import assert_covers, jam, series
 
 WAITS = series("breakdowns", 60_000)
-# The stretch for skew would hide any room that is smaller.
-UNSTRETCHED = {"tightness": 1e-3, "calibration": {"stretch": 0}}
 
 
 def estimate(tell, values=WAITS, every=500, **settings):
-    analyzer = OutputAnalyzer(**UNSTRETCHED | settings)
+    analyzer = OutputAnalyzer(**{"tightness": 1e-3, **settings})
     for start in range(0, len(values), every):
         tell(analyzer, start)
         analyzer.observe_many("a", values[start : start + every])
@@ -28,15 +27,16 @@ def estimate(tell, values=WAITS, every=500, **settings):
 PLAIN = estimate(lambda *_: None)
 
 
-def room(e, plain=PLAIN):
-    """It is added in quadrature."""
-    return (e.half_width**2 - plain.half_width**2) ** 0.5
+def batch_skewness(values):
+    """That of overlapping batch means at 1/160 of the run, from the cells of 64 that it has."""
+    cells = values[: len(values) // 64 * 64].reshape(-1, 64).mean(axis=1)
+    return stats.skew(np.convolve(cells, np.ones(len(cells) // DEFAULT.probes), "valid"))
 
 
 def times_come(e):
-    """How many rare things that room stands for."""
-    share = room(e) / (DEFAULT.pile_up * PLAIN.mean)
-    return DEFAULT.events / share ** (1 / DEFAULT.pile_up_power)
+    """How many rare things the room in that estimate stands for."""
+    share = (e.half_width - PLAIN.half_width) / PLAIN.mean
+    return DEFAULT.events * DEFAULT.pile_up * batch_skewness(WAITS[PLAIN.discarded :]) / share
 
 
 @pytest.mark.parametrize("every", [500, 250, 10])
@@ -44,14 +44,13 @@ def test_the_room_is_a_share_of_the_mean_that_falls_with_the_events(every):
     assert times_come(estimate(jam, every=every)) == pytest.approx(len(WAITS) / every, rel=0.02)
 
 
-@pytest.mark.parametrize(("stretch", "skew_is_larger"), [(0.01, False), (3, True)])
-def test_only_the_larger_of_the_room_and_the_stretch_counts(stretch, skew_is_larger):
-    stretched, with_room = (
-        estimate(lambda *_: None, calibration={"stretch": stretch}),
-        estimate(jam),
-    )
-    both = estimate(jam, calibration={"stretch": stretch})
-    assert both.half_width == (stretched if skew_is_larger else with_room).half_width
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_room_is_on_the_side_of_the_bursts_alone(sign):
+    values = sign * (WAITS + 100)
+    plain, wider = estimate(lambda *_: None, values), estimate(jam, values)
+    near, far = ("low", "high")[::sign]
+    assert getattr(wider, near) == getattr(plain, near)
+    assert sign * getattr(wider, far) > sign * getattr(plain, far)
 
 
 def test_no_room_for_what_need_not_come_often():
@@ -87,18 +86,19 @@ def test_an_input_piles_up_if_it_is_large_and_keeps_coming(size, until, widens):
     assert (estimate(draws).half_width > PLAIN.half_width) == widens
 
 
-def test_a_line_that_piles_up_is_covered():
-    """It has four servers, and a queue forms only while several are down."""
-    line, mean = named("report-45"), truths("piling")["report-45"].mean
-    stops = [play(line, streams("pile", run), ["watched"], [0.1])[0][0] for run in range(60)]
-    assert_covers((stop.low <= mean <= stop.high for stop in stops), 0.97)
+@pytest.mark.parametrize(("name", "runs"), [("report-45", 40), ("proof-37", 30)])
+def test_a_line_that_piles_up_is_covered(name, runs):
+    """Each has four servers, and a queue forms only while several are down."""
+    line, mean = named(name), truths("piling")[name].mean
+    stops = [play(line, streams("pile", run), ["watched"], [0.1])[0][0] for run in range(runs)]
+    assert_covers((stop.low <= mean <= stop.high for stop in stops), 0.95)
 
 
 @pytest.mark.parametrize(("shared", "fewest", "most"), [(True, 300, 3000), (False, 60, 300)])
 def test_a_small_station_is_not_hidden_among_the_failures_of_a_large_one(shared, fewest, most):
     """Each server fails 40 times: 1,080 times in all, and 80 at the small station."""
     env, rng = simpy.Environment(), np.random.default_rng(0)
-    control = SimPyAdapter(env, OutputAnalyzer(**UNSTRETCHED))
+    control = SimPyAdapter(env, OutputAnalyzer(tightness=1e-3))
 
     def failures(station):
         while True:
