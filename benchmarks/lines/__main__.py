@@ -20,7 +20,7 @@ LABELS = {
 # These have runs enough to show the coverage of a single line.
 MAIN_WAYS = ("output", "events", "watched")
 # The ways that are played on one simulation, and their share of the runs.
-TOGETHER = {MAIN_WAYS: 1, ("resources", "apart", "stated"): 1 / 10}
+TOGETHER = {MAIN_WAYS: 1, ("resources", "apart", "stated"): 1 / 20}
 LONG = 30_000
 
 
