@@ -15,7 +15,7 @@ from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.models import steel_plant
 from runcontrol.models.steel_plant import IMPORTANT
 
-TARGETS = (0.2, 0.1, 0.05)
+TARGETS, RUNS = (0.2, 0.1, 0.05), 100
 # Doubling starts from the paper's 100 days.
 PLAN = {"until": 100, "max_until": 40_000, "importance": IMPORTANT, "seed": REPORT_SEED}
 TRUTH_DAYS = 10_000
@@ -175,9 +175,9 @@ def fixed_length_for(demand, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="another number only prints")
+    parser.add_argument("--runs", type=int, default=RUNS, help="another number only prints")
     runs, workers = parser.parse_args().runs, os.cpu_count()
-    write = runs == 200
+    write = runs == RUNS
     truth, errors = true_means(runs)
     known = ", ".join(f"{truth[p]:.4f} ± {e:.4f}" for p, e in zip(IMPORTANT, errors, strict=True))
     study = partial(measure_savings, tightness=TARGETS, truth=truth, workers=workers, **PLAN)

@@ -23,7 +23,7 @@ from runcontrol.models import steel_plant
 
 PLAN, MANY = 1e6, (8, 64)
 # So many seeds give a coverage, and so many a mean of work that is dear to measure.
-SEEDS, FEW_SEEDS = 200, 20
+SEEDS, FEW_SEEDS = 100, 20
 # Targets at which one long run takes about a million observations.
 LONG = [("mm1-0.8", 0.02), ("mm1-0.9", 0.04), ("backlog", 0.02), ("ar-0.995", 0.003)]
 LINES_TARGET, LINES, LINE_SEEDS, LONGEST_LINE = 0.02, 6, 30, 50_000
