@@ -94,7 +94,7 @@ def presses(runs):
 
 
 def misstated_run(mean, run):
-    analyzer = OutputAnalyzer(tightness=0.004)
+    analyzer = OutputAnalyzer(tightness=0.002)
     for draw in generator("misstated", run).integers(80, 120, 100_000).tolist():
         analyzer.observe_input("size", draw, mean)
         if analyzer.observe("x", draw):
