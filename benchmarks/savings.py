@@ -15,7 +15,7 @@ from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.models import steel_plant
 from runcontrol.models.steel_plant import IMPORTANT
 
-TARGETS, RUNS = (0.2, 0.1, 0.05), 100
+TARGETS, RUNS = (0.2, 0.1, 0.05), 80
 # Doubling starts from the paper's 100 days.
 PLAN = {"until": 100, "max_until": 40_000, "importance": IMPORTANT, "seed": REPORT_SEED}
 TRUTH_DAYS = 10_000
