@@ -71,8 +71,9 @@ class Player:
                 in_process=lambda: self.inside / (1 + (line.measure == "wait")),
             )
         sight = {"watched": watched, "apart": apart, "stated": stated}.get(way)
+        intake = self.analyzer._intake
         self.draws = sight and Draws(
-            line, sight, self.analyzer._intake.inputs(), resources=resources
+            line, sight, intake.inputs(), intake.calibration, resources=resources
         )
         for name in self.draws.inputs.levels if self.draws else ():
             self.analyzer._run.open(name, "level")  # Their readings come with the draws.

@@ -76,8 +76,8 @@ class Draws:
     With `resources`, they are also weighted as if every station were watched.
     """
 
-    def __init__(self, line, sight, inputs, *, resources=False):
-        self.line, self.sight, self.inputs = line, sight, inputs
+    def __init__(self, line, sight, inputs, c=DEFAULT, *, resources=False):
+        self.line, self.sight, self.inputs, self.calibration = line, sight, inputs, c
         self.servers = np.array([[station.servers] for station in line.stations])
         self.levels = np.empty((0, 0))
         for level in range(2 * len(line.stations) * resources):
@@ -117,9 +117,9 @@ class Draws:
             draws = np.array([self.codes[places], scaled, self.weights[piece]])
             levels = [level[piece][kept] for level in self.levels]
             if draws[:, kept].size:
-                inputs.take(draws[:, kept], DEFAULT, levels)
+                inputs.take(draws[:, kept], self.calibration, levels)
             if not inputs.room:
-                inputs.checkpoint(np.array([self._left(self.given - 1)], float), DEFAULT)
+                inputs.checkpoint(np.array([self._left(self.given - 1)], float), self.calibration)
 
     def _left(self, draw):
         return self.parts + int(self.drawn.searchsorted(draw, side="right"))
