@@ -57,7 +57,9 @@ class Reading:
 
     def fit(self, controls):
         found = self.error and fit_to(self.kept, controls, DEFAULT)
-        return [found.shift, found.variance, found.picked] if found else [np.nan] * 3
+        if found and found.beyond_chance(DEFAULT):
+            return [found.shift, found.variance, found.picked]
+        return [np.nan] * 3
 
     def ample(self, tightness, variance=None):
         """Whether any rule would have stopped by now, with that corrected `variance` or none."""

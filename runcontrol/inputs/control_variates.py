@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.stats.arrays import Floats
@@ -67,6 +68,13 @@ class ControlFit:
     def best_gain(self) -> float:
         """The factor by which the controls shorten a run long enough to know their slopes."""
         return 1 / max(unexplained(self.values, self.columns), 1e-9)
+
+    def beyond_chance(self, c: Calibration) -> bool:
+        """The F-test of the regression, lest a variance that is low by luck pass for a gain."""
+        rows, slopes = self.columns.shape
+        freedom = rows - slopes - 1
+        left = min(freedom / (rows - 1) / self.best_gain(), 1.0)
+        return bool(special.betainc(freedom / 2, slopes / 2, left) < c.false_doubts)
 
     def telling_inputs(self) -> set[int]:
         """The inputs that clearly explain some of the output."""

@@ -44,6 +44,14 @@ def test_all_are_dropped_where_none_helps_and_the_generator_is_plain_again():
     assert not analyzer.generator_unused
 
 
+def test_a_common_draw_is_dropped_though_it_is_far_larger_than_the_others():
+    def part(rng, hidden):
+        rng.gammavariate(1, 20)
+        return no_bearing(rng, hidden)
+
+    assert idle(run(part)) == {"expovariate", "gammavariate"}
+
+
 def test_a_draw_that_helps_stays_and_the_interval_covers():
     runs = [run(one_of_four, seed) for seed in range(30)]
     assert all("expovariate" not in idle(analyzer) for analyzer in runs)

@@ -78,6 +78,12 @@ def test_the_mean_is_plain_under_the_classic_rule_or_without_inputs():
     assert fed(noisy(0, 9000)[1]).report()["a"].plain_mean is None
 
 
+def test_an_input_that_explains_nothing_is_credited_only_by_chance():
+    pairs = ((noisy(seed, 5200)[0], noisy(100 + seed, 5200)[1]) for seed in range(40))
+    found = (tell(OutputAnalyzer(tightness=1e-4), *pair, chunk=8).report()["a"] for pair in pairs)
+    assert_covers((e.plain_mean is None for e in found), 0.95)
+
+
 def with_useless(seed, useful):
     rng, (draws, values) = np.random.default_rng([5, seed]), noisy(seed, 5000)
     analyzer = OutputAnalyzer(tightness=1e-4)

@@ -114,7 +114,8 @@ class LongRunNumbers:
     # The chance of a false alarm: of dropping a control whose stated mean is right, of finding a
     # branch where there is none, or of taking a pause for a deadlock.
     false_alarms: float = 1e-4
-    # The chance of doubting a correction whose stated means are all right.
+    # The chance of doubting a correction whose stated means are all right, and that of crediting
+    # inputs that explain nothing.
     false_doubts: float = 0.05
     # The least share of the variance that the controls are taken to leave.
     least_variance_left: float = 0.005

@@ -59,7 +59,8 @@ class Correction:
 
     def is_tighter(self, confidence: float) -> bool:
         of_draws = bool(np.any(self.fit.inputs != OF_STATE))
-        return of_draws and max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
+        narrower = max(self.error.arms(confidence)) < max(self.plain.arms(confidence))
+        return of_draws and narrower and self.fit.beyond_chance(self.plain.calibration)
 
 
 def mature_fit(correction: Correction | None) -> ControlFit | None:
