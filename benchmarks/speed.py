@@ -201,7 +201,7 @@ def rows():
         "1.0×",
     )
     for way, what, limit, aim in WAYS:
-        yield what, adapter_overhead(1, way=way), limit, aim
+        yield what, adapter_overhead(2, way=way), limit, aim
     yield "a check of that method: without against without", adapter_overhead(1), "", ""
     bulk = ratio(partial(all_at_once, values), partial(np.cumsum, values), 41)
     yield "`observe_many()`, against `numpy.cumsum`", f"{bulk:.1f}×", "10×", "3×"

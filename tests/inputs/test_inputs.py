@@ -86,7 +86,8 @@ def test_an_input_that_explains_nothing_is_credited_only_by_chance():
 
 def with_useless(seed, useful):
     rng, (draws, values) = np.random.default_rng([5, seed]), noisy(seed, 5000)
-    analyzer = OutputAnalyzer(tightness=1e-4)
+    # Each of them is drawn seldom, and the room for that would hide what their fit costs.
+    analyzer = OutputAnalyzer(tightness=1e-4, calibration={"pile_up": 0})
     for part, (draw, value) in enumerate(zip(draws.tolist(), values.tolist(), strict=True)):
         for name, noise in enumerate(rng.exponential(1, 10).tolist(), part % 30 * 10):
             analyzer.observe_input(name, noise, 1)
