@@ -50,7 +50,7 @@ def on_corrections(
             f"{number(row.plain_mean, row.half_width)}, and would need {more} to be as precise."
         )
     if len(corrected) > _MOST_NAMED:
-        yield f"So are {len(corrected) - _MOST_NAMED:,} more."
+        yield f"In all, {len(corrected):,} rows are corrected."
 
 
 def on_constants(rows: Iterable[Estimate]) -> Iterator[str]:
