@@ -15,7 +15,7 @@ PERCENTILES = tuple(map(Question, (0.5, 0.9, 0.95, 0.99)))
 QUESTIONS = (*PERCENTILES, Question(0.9, 0.03), Question(0.99, 0.01))
 # The wait of mm1-0.8 at ±5%: the length that someone needs who knows the variance beforehand.
 IDEAL = dict(zip(PERCENTILES[:3], (180_000, 215_000, 291_000), strict=True))
-LINES, LONGEST_LINE, RUNS = 4, 30_000, 200
+LINES, LONGEST_LINE, RUNS = 4, 30_000, 100
 
 
 def trial(*arguments):
