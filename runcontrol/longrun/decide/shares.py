@@ -130,7 +130,10 @@ class ClusteredShare:
             spread = math.sqrt(self.share * (1 - self.share))
             down, up = (self.correction or self.error).arms(confidence, growth)
             low, high = max(low, spread * down), max(high, spread * up)
-        return math.hypot(low, self._room / growth), math.hypot(high, self._room / growth)
+        # Where the bursts are high values, a pile-up lowers the share that is under a limit.
+        if self.raw.error and self.raw.error.skew > 0:
+            return low + self._room / growth, high
+        return low, high + self._room / growth
 
     def gain_over(self, plain: "ClusteredShare", confidence: float) -> float:
         """How many times as long a run the `plain` share needs, to be as precise."""
