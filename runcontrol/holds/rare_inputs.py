@@ -85,7 +85,7 @@ def _may_hide_more(
         return None
     if inputs.wrong[code] or inputs.unshown[code]:
         return "is off its mean or its spread, as if its rare values had not come.", c.patient_run
-    if 0 < inputs.large[code] < count / c.lumpy and large < c.large_draws:
+    if inputs.lumpy[code] and large < c.large_draws:
         enough = min(size * c.large_draws / large, c.patient_run)
         return "owes most of its spread to a few large draws, of which more must come.", enough
     if source.coin:

@@ -73,8 +73,8 @@ class ControlFit:
         """The F-test of the regression, lest a variance that is low by luck pass for a gain."""
         rows, slopes = self.columns.shape
         freedom = rows - slopes - 1
-        left = min(freedom / (rows - 1) / self.best_gain(), 1.0)
-        return bool(special.betainc(freedom / 2, slopes / 2, left) < c.false_doubts)
+        ratio = max((self.best_gain() * (rows - 1) - freedom) / slopes, 0.0)
+        return bool(special.fdtrc(slopes, freedom, ratio) < c.false_doubts)
 
     def telling_inputs(self) -> set[int]:
         """The inputs that clearly explain some of the output."""

@@ -79,6 +79,11 @@ class InputSummary:
         return np.asarray(4 * self.counts >= self.counts.max(initial=0))
 
     @property
+    def lumpy(self) -> NDArray[np.bool_]:
+        """Whether each input owes most of its variance to a few large draws."""
+        return np.asarray((self.large > 0) & (self.counts > self.calibration.lumpy * self.large))
+
+    @property
     def dwarfing(self) -> NDArray[np.bool_]:
         """Whether its large draws keep coming and dwarf the usual ones, as a repair does work."""
         sizes = self.spreads * [not (s.coin or s.ignored) for s in self.named.values()]

@@ -45,8 +45,7 @@ def inputs_to_drop(output: RunOutput) -> list[Input]:
     if any(sources[code].derived for code in telling):
         return []  # A branch is known by the draws around it, so those must all be seen.
     # What is rare costs nothing to watch, and sets the room for pile-ups.
-    lumpy = summary.counts > c.lumpy * summary.large
-    rare = summary.still_drawn & (lumpy | ~summary.usual)
+    rare = summary.still_drawn & (summary.lumpy | ~summary.usual)
     useless = [
         s for s in sources if not (s.code in telling or rare[s.code] or s.stated or s.derived)
     ]
