@@ -8,12 +8,14 @@ from runcontrol.longrun.analyzer import OutputAnalyzer, Signal
 from runcontrol.savings import measure_savings
 from runcontrol.studies.choosing.choose import choose
 from runcontrol.studies.comparison import compare
+from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.pooling.run_pooled import run_pooled
 from runcontrol.studies.replications.replicate import replicate
 
 __all__ = [
     "Ending",
     "Estimate",
+    "LongRun",
     "OutputAnalyzer",
     "Report",
     "Settings",

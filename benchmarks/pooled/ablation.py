@@ -17,8 +17,7 @@ from benchmarks.common import REPORT_SEED, in_parallel, publish, table
 from benchmarks.pooled.cases import cases
 from benchmarks.pooled.schedule import played
 from benchmarks.trials import holds
-from runcontrol import Settings
-from runcontrol.engine.seeds import Seeded
+from runcontrol import LongRun, Settings
 from runcontrol.studies.pooling import guards, procedure
 from runcontrol.studies.pooling.procedure import PoolingProcedure
 from runcontrol.studies.pooling.run_copy import CopyTask
@@ -66,7 +65,7 @@ def outcomes(name, run):
         settings = Settings(**case.settings, calibration=numbers)
         # The plan sets the lengths that copies can have, so it varies over a factor of two.
         plan = PLAN * 2 ** (run * 0.618 % 1)
-        return CopyTask(Seeded(case.model, seed, integer_seed=True), settings, plan, case.cap)
+        return CopyTask(LongRun(case.model), seed, settings, plan, case.cap)
 
     made = cache(task(None))
     own = {label: switch for label, switch in SWITCHES.items() if name in switch.models}

@@ -9,9 +9,8 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
-from runcontrol import Settings
+from runcontrol import LongRun, Settings
 from runcontrol.core.report import PooledReport
-from runcontrol.engine.seeds import Seeded
 from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.procedure import PoolingProcedure
 from runcontrol.studies.pooling.run_copy import CopyTask
@@ -27,9 +26,7 @@ class Timing(NamedTuple):
 
 def on_paper(model, until, seed, settings, worker_counts):
     """A `Timing` for each number of workers. Only the copies that count are really made."""
-    task = CopyTask(
-        Seeded(model, seed, integer_seed=True), Settings(**settings), until, 1000 * until
-    )
+    task = CopyTask(LongRun(model), seed, Settings(**settings), until, 1000 * until)
     made = cache(task)
     return [played(PoolingProcedure(task), made, workers) for workers in worker_counts]
 

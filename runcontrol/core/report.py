@@ -411,9 +411,20 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class StudyReport(Report):
-    """A `Report` on many runs. `values[name]` has a measure's result in each of them."""
+    """A `Report` on many runs. `values[name]` has a measure's result in each of them.
+
+    A comparison of a `grid` has the arguments of each scenario, by its name.
+    """
 
     values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    grid: Mapping[str, Mapping[str, Any]] | None = None
+
+    def to_dict(self, *, trace: bool = False) -> dict[str, Any]:
+        grid = self.grid and {
+            scenario: {name: _plain(value) for name, value in arguments.items()}
+            for scenario, arguments in self.grid.items()
+        }
+        return {**super().to_dict(trace=trace), "grid": grid}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(with_baselines(state))
@@ -435,3 +446,15 @@ class PooledReport(Report):
 
     def to_dict(self, *, trace: bool = False) -> dict[str, Any]:
         return {**super().to_dict(trace=trace), "copies": list(map(asdict, self.copies))}
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioCopy(Copy):
+    """A copy of that `scenario`."""
+
+    scenario: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class WhatIfReport(StudyReport, PooledReport):
+    """A `Report` on scenarios of a `LongRun`. Its `length` is that of the `copies` of them all."""

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from runcontrol.engine.fingerprint import fingerprint
-from runcontrol.engine.seeds import Model, checked_seed
+from runcontrol.engine.seeds import checked_seed
 from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
 
 FORMAT = "runcontrol journal"
@@ -43,7 +43,7 @@ class Journal:
     def __init__(
         self,
         path: FilePath,
-        models: Mapping[str, Model],
+        models: Mapping[str, object],
         seed: int | None,
         settings: Mapping[str, Any],
         defaults: Mapping[str, Any],

@@ -30,6 +30,11 @@ def generator_for(seed: int, run: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+def whole_seed_for(seed: int, run: int) -> int:
+    """Likewise as a whole number. Every simulator accepts one under 2³²."""
+    return int(generator_for(seed, run).integers(2**32))
+
+
 @dataclass(frozen=True)
 class Seeded:
     """Gives a model the random numbers of a run, by the run's number."""
@@ -46,9 +51,7 @@ class Seeded:
     def argument(self, run: int) -> np.random.Generator | int:
         if self.run_number:
             return run
-        rng = generator_for(self.seed, run)
-        # Every simulator accepts a seed under 2³².
-        return int(rng.integers(2**32)) if self.integer_seed else rng
+        return (whole_seed_for if self.integer_seed else generator_for)(self.seed, run)
 
     def __call__(self, run: int) -> Any:
         return self.model(self.argument(run))

@@ -44,17 +44,14 @@ class Method(Protocol[Made]):
 
 
 class Study(Generic[Made]):
-    """Feeds `runs` to a `method`, and keeps those that it accepts in the `journal`.
-
-    `seeded` is one of the study's models, from which an error tells how to repeat a run.
-    """
+    """Feeds `runs` to a `method`, and keeps those that it accepts in the `journal`."""
 
     clock = "run"
 
     def __init__(
-        self, runs: Runs, method: Method[Made], seeded: Seeded, journal: Journal | None
+        self, runs: Runs, method: Method[Made], seed: int, journal: Journal | None
     ) -> None:
-        self.runs, self.method, self.seeded, self.journal = runs, method, seeded, journal
+        self.runs, self.method, self.seed, self.journal = runs, method, seed, journal
         self.repeats = Repeats(partial(attempt, runs.task, limits=runs.limits))
         self.known: Mapping[int, Mapping[str, Any]] = {}
         if journal:
@@ -74,7 +71,8 @@ class Study(Generic[Made]):
         self.repeats.check(number, result)
 
     def error(self, failed: Failed, number: int) -> RunError:
-        return RunError.of(failed, number, self.seeded, self.method.report())
+        """The error for a failed run, which tells how to repeat it."""
+        raise NotImplementedError
 
     def described(self, numbers: list[int]) -> str:
         first, last = numbers[0], numbers[-1]
@@ -142,7 +140,20 @@ class Study(Generic[Made]):
         if self.runs.unfinished:
             awaited = self.described(self.runs.unfinished)
             note += (
-                f" It was waiting for {awaited} with seed {self.seeded.seed}. "
+                f" It was waiting for {awaited} with seed {self.seed}. "
                 "If runs can hang, set `max_run_seconds`."
             )
         return replace(self._report(ending), ending_note=note)
+
+
+class SeededStudy(Study[Made]):
+    """One of models that end. `seeded` is one of them."""
+
+    def __init__(
+        self, runs: Runs, method: Method[Made], seeded: Seeded, journal: Journal | None
+    ) -> None:
+        super().__init__(runs, method, seeded.seed, journal)
+        self.seeded = seeded
+
+    def error(self, failed: Failed, number: int) -> RunError:
+        return RunError.of(failed, number, self.seeded, self.method.report())

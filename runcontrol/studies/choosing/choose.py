@@ -13,7 +13,7 @@ from runcontrol.engine.errors import RunError
 from runcontrol.engine.repeats import Repeats
 from runcontrol.engine.results import Measured, Measures
 from runcontrol.engine.seeds import Model
-from runcontrol.engine.study_loop import Progress, Study
+from runcontrol.engine.study_loop import Progress, SeededStudy
 from runcontrol.engine.workers import Results, Runs
 from runcontrol.studies.choosing.reporting import ChoiceReporter
 from runcontrol.studies.choosing.scenarios import read_scenarios
@@ -120,7 +120,7 @@ class _SelectionMethod:
         return self.reporter.report(ending, self.warnings, exact=ending is not None)
 
 
-class _ChoiceStudy(Study[StudyReport]):
+class _ChoiceStudy(SeededStudy[StudyReport]):
     """A study of jobs, of which workers may make some that turn out not to be wanted."""
 
     def __init__(

@@ -210,7 +210,7 @@ class PoolingProcedure:
             planned=self.task.until,
             length=self._spent,
             time_unit=self.time_unit,
-            seed=self.task.seeded.seed,
+            seed=self.task.study_seed,
             trace=tuple(self.trace),
             copies=tuple(self.copies),
         )

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from runcontrol.adapters.base import Adapter, Builder, built
+from runcontrol.adapters.base import Adapter
 from runcontrol.core.report import Ending, Kind, Report
 from runcontrol.core.settings import Settings
-from runcontrol.engine.seeds import Seeded
+from runcontrol.engine.seeds import whole_seed_for
 from runcontrol.longrun.collect.collector import Collector
 from runcontrol.longrun.collect.stream import Stream
 from runcontrol.stats.arrays import Floats
+from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.summary import CopySummary, summarised
 
@@ -67,7 +69,8 @@ class CopyCollector(Collector):
 class CopyTask:
     """The task of making a copy, by the number of its `CopyId`. The `cap` is on all copies."""
 
-    seeded: Seeded
+    model: LongRun
+    study_seed: int
     settings: Settings
     until: float | None
     cap: float = math.inf
@@ -83,14 +86,16 @@ class CopyTask:
         return _PROBE_SHARE * (self.until or min(self.cap, 2.0**53))
 
     def seed(self, job: CopyId) -> int:
-        seed = self.seeded.argument(job.origin.number)
-        assert isinstance(seed, int)
-        return seed
+        return whole_seed_for(self.study_seed, job.origin.number)
 
     def __call__(self, number: int) -> dict[str, Any]:
-        job, collector = CopyId.numbered(number), CopyCollector(self.settings)
-        model: Builder = self.seeded.model  # type: ignore[assignment]
-        adapter, length = built(model, collector, self.seed(job)), job.length(self.base)
+        return self.make(CopyId.numbered(number), CopyCollector(self.settings))
+
+    def make(self, job: CopyId, collector: CopyCollector) -> dict[str, Any]:
+        return self.model.drive(collector, self.seed(job), partial(self._run, job, collector))
+
+    def _run(self, job: CopyId, collector: CopyCollector, adapter: Adapter) -> dict[str, Any]:
+        length, number = job.length(self.base), job.number
         start, collector.built = adapter.now, True
         report = _run_to(adapter, start + length)
         furthest = 0 if job.level else self.furthest * job.stretch

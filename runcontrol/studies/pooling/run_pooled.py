@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 from runcontrol.adapters.base import Builder, cap_of
@@ -14,9 +13,10 @@ from runcontrol.engine.entry import study_call
 from runcontrol.engine.errors import RunError
 from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
-from runcontrol.engine.seeds import Seeded, checked_seed
+from runcontrol.engine.seeds import checked_seed
 from runcontrol.engine.study_loop import Progress, Study
 from runcontrol.engine.workers import Results, Runs
+from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.pooling import summary
 from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.pool import poolable
@@ -32,7 +32,7 @@ _FREE = {"tightness", "tolerance", "confidence", "joint", "floor"}
 
 @study_call
 def run_pooled(
-    model: Builder,
+    model: Builder | LongRun,
     until: float | None = None,
     *,
     seed: int | None = None,
@@ -57,7 +57,7 @@ def run_pooled(
     ----------
     model
         A function of an analyzer and a whole-number seed, which builds the model and returns its
-        adapter without running it. All randomness must come from that seed.
+        adapter without running it. All randomness must come from that seed. Or a `LongRun`.
     until
         The planned simulation time of all copies together.
     seed, workers, executor, trust_journal, progress, config, max_seconds, max_run_seconds
@@ -94,22 +94,23 @@ def run_pooled(
     cap = _given(max_until, "max_until") or math.inf
     cap = cap_of(until, max_until) if until and max_until != math.inf else cap
     seconds = _given(max_run_seconds, "max_run_seconds"), _given(max_seconds, "max_seconds")
-    seeded, book = Seeded(model, checked_seed(seed), integer_seed=True), None  # type: ignore[arg-type]
+    long_run = model if isinstance(model, LongRun) else LongRun(model)
+    study_seed, book = checked_seed(seed), None
     if journal is not None:
         own = {"until": until}
         fixed = own | checked.model_dump(mode="json", exclude=_FREE)
         defaults = dict.fromkeys(own) | Settings().model_dump(mode="json")
         book = Journal(
             journal,
-            {"": seeded.model},
+            {"": model},
             seed,
             fixed,
             defaults,
             trusted=trust_journal,
             versions={"pooled": summary.VERSION},
         )
-        seeded = replace(seeded, seed=book.seed)
-    task = CopyTask(seeded, checked, until, cap)
+        study_seed = book.seed
+    task = CopyTask(long_run, study_seed, checked, until, cap)
     runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
     return _Copies(runs, PoolingProcedure(task, time_unit), book).run(progress)
 
@@ -124,7 +125,7 @@ class _Copies(Study[PooledReport]):
     clock = "copy"
 
     def __init__(self, runs: Runs, pooling: PoolingProcedure, journal: Journal | None) -> None:
-        super().__init__(runs, pooling, pooling.task.seeded, journal)
+        super().__init__(runs, pooling, pooling.task.study_seed, journal)
         self.pooling = pooling
         self._openings: dict[tuple[float, ...], int] = {}
         self._suspects: list[tuple[int, int, list[float]]] = []
@@ -156,7 +157,7 @@ class _Copies(Study[PooledReport]):
         reason = f"{failed.reason}\nIt was {again}, which the model can repeat alone."
         if "positional argument" in failed.reason:
             reason += " A model takes two arguments: an analyzer, and a seed."
-        error = RunError(self.pooling.runs + 1, self.seeded.seed, reason, self.pooling.report())
+        error = RunError(self.pooling.runs + 1, self.seed, reason, self.pooling.report())
         error.__cause__ = failed.cause
         return error
 

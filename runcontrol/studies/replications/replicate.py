@@ -11,7 +11,7 @@ from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.results import Measured, ResultReader
 from runcontrol.engine.seeds import Model, Seeded, checked_seed
-from runcontrol.engine.study_loop import Method, Progress, Study
+from runcontrol.engine.study_loop import Method, Progress, SeededStudy
 from runcontrol.engine.workers import Runs
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.settings import StudySettings
@@ -163,4 +163,4 @@ class StudyPlan:
     ) -> StudyReport:
         runs = Runs(task, workers, executor, self.limits, trusted=self.trusted)
         seeded = next(iter(self.tasks.values()))
-        return Study(runs, method, seeded.run, self.journal).run(progress)
+        return SeededStudy(runs, method, seeded.run, self.journal).run(progress)

@@ -1,0 +1,1 @@
+"""A modeller's own script, as it is, as a model."""

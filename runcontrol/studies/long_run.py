@@ -1,0 +1,75 @@
+"""`LongRun`: a model that never ends, with its parameters."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from runcontrol.adapters.base import Adapter, built
+from runcontrol.longrun.collect.collector import Collector
+
+Result = TypeVar("Result")
+
+
+@dataclass(init=False, eq=False)
+class LongRun:
+    """A model that never ends, for `compare` and `choose`, which find its warm-up and its length.
+
+    Parameters
+    ----------
+    model
+        As for `run_pooled`: a function of an analyzer and a whole-number seed, which builds the
+        model and returns its adapter without running it.
+    **parameters
+        Further arguments of that function. A grid replaces those that it names.
+
+    Examples
+    --------
+    >>> def ward(analyzer, seed, beds=12): ...
+    >>> LongRun(ward, beds=14).parameters
+    {'beds': 14}
+    """
+
+    model: Callable[..., Adapter]
+    parameters: dict[str, Any]
+
+    def __init__(self, model: Callable[..., Adapter], /, **parameters: Any) -> None:
+        if isinstance(model, LongRun):
+            model, parameters = model.model, model.parameters | parameters
+        if not callable(model):
+            raise TypeError(f"LongRun takes a function of an analyzer and a seed, got {model!r}.")
+        if parameters:
+            _check_arguments(model, parameters)
+        self.model, self.parameters = model, parameters
+
+    @property
+    def ends(self) -> bool:
+        """A script may end by itself, and then stands for a function of random numbers."""
+        return False
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
+        """The same model, with these in place of its own."""
+        return type(self)(self.model, **{**self.parameters, **parameters})
+
+    def drive(self, collector: Collector, seed: int, run: Callable[[Adapter], Result]) -> Result:
+        """Build the model on that collector, and have `run` run its adapter."""
+        return run(built(partial(self.model, **self.parameters), collector, seed))
+
+
+def is_long_run(model: object) -> bool:
+    return isinstance(model, LongRun) and not model.ends
+
+
+def _check_arguments(model: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+    try:
+        signature = inspect.signature(model)
+    except (TypeError, ValueError):  # Compiled code may have none.
+        return
+    try:
+        signature.bind_partial(None, None, **parameters)
+    except TypeError as error:
+        raise TypeError(
+            "The model of a LongRun takes an analyzer, a seed, and then its parameters. This one "
+            f"has the arguments {list(signature.parameters)}: {error}."
+        ) from None
