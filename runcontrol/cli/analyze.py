@@ -17,6 +17,8 @@ def add_parser(commands: Commands) -> None:
     add_output(parser)
     keep_short(parser, "--f", "floor", type=int)
     keep_short(parser, "--p", "product")
+    for flag in ("--u", "--un"):
+        keep_short(parser, flag, "until", type=float)
     parser.set_defaults(handler=_run)
 
 

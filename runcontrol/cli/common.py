@@ -44,6 +44,8 @@ def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
         add(flag, action="append", type=_numbers, metavar="[PRODUCT=]N,...", help=about)
     about = "the sum of product A over that of B; repeatable"
     add("--ratios", action="append", type=_ratio, metavar="NAME=A/B", help=about)
+    about = "what the report calls the unit of one product, or of all; repeatable"
+    add("--unit", action="append", dest="units", metavar="[PRODUCT=]TEXT", help=about)
     if live:
         about = "a rare thing that must happen 50 times, or N; repeatable"
         add("--events", action="append", type=_event, metavar="NAME[=N]", help=about)
@@ -84,6 +86,13 @@ def _for_all_or_by_product(flag: str, given: list[tuple[str, list[float]]]) -> o
     return table.get("", table)
 
 
+def _units(given: list[str]) -> str | dict[str, str]:
+    table = {product: unit for product, _, unit in (text.rpartition("=") for text in given)}
+    if "" in table and len(table) > 1:
+        raise ValueError("Give a product with every --unit, or with none.")
+    return table.get("", table)
+
+
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags have set."""
     flags = {**vars(arguments), "importance": arguments.important}
@@ -91,6 +100,7 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
         flags[name] = dict(flags[name]) if flags.get(name) else None
     for name in (statistic.setting for statistic in DERIVED):
         flags[name] = flags[name] and _for_all_or_by_product(name, flags[name])
+    flags["units"] = flags["units"] and _units(flags["units"])
     for name in ("warmup", "cycle"):
         time = flags[f"{name}_by_time"]
         if time is not None:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from runcontrol.cli.common import Commands, add_output, add_settings, read_settings, show
+from runcontrol.cli.file_flags import keep_short
 from runcontrol.core.settings import Time
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.formatting import printable
@@ -29,6 +30,8 @@ def add_parser(commands: Commands) -> None:
     add("command", nargs=argparse.REMAINDER, help="the simulator; without it, standard input")
     add("--times", action="store_true", help="the lines are product,value,time")
     add("--until", type=float, metavar="N", help="the planned length, in observations or time")
+    for flag in ("--u", "--un"):
+        keep_short(parser, flag, "until", type=float)
     add("--max-until", type=float, metavar="N", help="the cap (100 times the plan, or none)")
     add("--max-seconds", type=float, metavar="S", help="a cap on wall-clock time")
     add("--grace", type=float, default=5, metavar="S", help="seconds to end before a kill (5)")

@@ -112,6 +112,9 @@ class Estimate(Interval):
         For a percentile or a share, the product that it is of; and the percent, or the limit.
     scenario, baseline
         In a comparison or a choice, whose row it is; and for a difference, from which scenario.
+    step
+        For a row of a profile, the time into the period at which its step starts. Its `product`
+        names the row of the whole period.
     """
 
     name: str
@@ -131,6 +134,7 @@ class Estimate(Interval):
     at: float | None = None
     scenario: str | None = None
     baseline: str | None = None
+    step: float | None = None
 
     @property
     def value(self) -> float | None:
@@ -226,6 +230,8 @@ class Report:
         The method behind the intervals.
     unit
         What the estimates count: "observations" of one run, or "runs" of a study.
+    opening
+        Sentences to read before anything else, such as what was run and measured.
     findings
         For a comparison, what differs and by how much, in words.
     waiting_for
@@ -259,6 +265,7 @@ class Report:
     rule: str
     settings: Mapping[str, Any]
     unit: Unit = "observations"
+    opening: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     waiting_for: tuple[str, ...] = ()
@@ -353,6 +360,7 @@ class Report:
             "confidence": self.confidence,
             "joint_confidence": self.joint_confidence,
             "products": {row["name"]: row for row in self.to_rows()},
+            "opening": list(self.opening),
             "findings": list(self.findings),
             "warnings": list(self.warnings),
             "waiting_for": list(self.waiting_for),
@@ -409,22 +417,46 @@ def _plain(value: Any) -> Any:
     return value if finite or isinstance(value, int | str | None) else str(value)
 
 
+@dataclass(frozen=True, slots=True)
+class Validation:
+    """Where a real figure lies among the results of a study's runs.
+
+    Attributes
+    ----------
+    observed, percentile
+        The real figure, and its rank among the runs, from 0 to 100.
+    usual, low, high
+        Whether the model could well have produced it, and the range of the usual results.
+    """
+
+    observed: float
+    percentile: float
+    usual: bool
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class StudyReport(Report):
     """A `Report` on many runs. `values[name]` has a measure's result in each of them.
 
-    A comparison of a `grid` has the arguments of each scenario, by its name.
+    A comparison of a `grid` has the arguments of each scenario, by its name. `validation[name]`
+    says where a measure's `observed` figure lies among the runs.
     """
 
     values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     grid: Mapping[str, Mapping[str, Any]] | None = None
+    validation: Mapping[str, Validation] | None = None
 
     def to_dict(self, *, trace: bool = False) -> dict[str, Any]:
         grid = self.grid and {
             scenario: {name: _plain(value) for name, value in arguments.items()}
             for scenario, arguments in self.grid.items()
         }
-        return {**super().to_dict(trace=trace), "grid": grid}
+        validation = None
+        if self.validation is not None:
+            validation = {measure: asdict(found) for measure, found in self.validation.items()}
+        return {**super().to_dict(trace=trace), "grid": grid, "validation": validation}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(with_baselines(state))

@@ -159,7 +159,7 @@ class ReportBuilder:
             estimates=tuple(self.estimates.values()),
             converged=converged,
             rule=settings.rule,
-            settings=settings.model_dump(mode="json"),
+            settings=settings.to_dict(),
             unit=unit,
             warnings=tuple(self.warnings),
             waiting_for=tuple(shortage.name for shortage in self.shortages),

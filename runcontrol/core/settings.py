@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -21,6 +22,7 @@ from runcontrol.core.calibration import DEFAULT, Calibration
 from runcontrol.core.rows import DERIVING, RowKey, parts_of, requested_row
 from runcontrol.core.statistics import DERIVED
 from runcontrol.core.statistics.base import Statistic
+from runcontrol.core.targets import DEFAULT_TIGHTNESS
 from runcontrol.tools.checks import suggestion
 from runcontrol.tools.disk import FilePath, read_toml
 from runcontrol.tools.fields import (
@@ -37,9 +39,9 @@ from runcontrol.tools.fields import (
     checked_table,
 )
 
-DEFAULT_TIGHTNESS = 0.05
 DEFAULT_EVENTS = DEFAULT.events
 MOST_ROWS = 20
+LONGEST_UNIT = 40
 # So wide a tolerance says nothing of a share, and must be meant in its product's own unit.
 _NO_SHARE = 0.2
 
@@ -164,6 +166,14 @@ def _numbers(statistic: Statistic, given: Any) -> tuple[float, ...]:
     return tuple(sorted(numbers))
 
 
+def _unit(given: Any) -> str:
+    if not isinstance(given, str):
+        raise ValueError(f'must be text such as "minutes", got {given!r}.')
+    if len(given) > LONGEST_UNIT:
+        raise ValueError(f"has {len(given):,} characters; the limit is {LONGEST_UNIT}.")
+    return given
+
+
 # Each derived statistic brings its own setting.
 if TYPE_CHECKING:
 
@@ -195,6 +205,15 @@ class Settings(_WithStatistics):
     calibration: Annotated[
         Calibration, PlainValidator(Calibration.checked), PlainSerializer(Calibration.changes)
     ] = DEFAULT
+    # A setting that only shapes the report is left out of `model_dump`, and so out of journals.
+    units: str | dict[str, str] | None = Field(default=None, exclude=True)
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _units(cls, given: Any) -> Any:
+        if hasattr(given, "items"):
+            return checked_table(given, _unit) or None
+        return None if given is None else _unit(given)
 
     @field_validator("ratios", mode="before")
     @classmethod
@@ -228,6 +247,11 @@ class Settings(_WithStatistics):
             return cls(**{**analyzer_table(document), **overrides})
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """All settings as plain data, with those that only shape the report."""
+        shown = (name for name, field in type(self).model_fields.items() if field.exclude)
+        return self.model_dump(mode="json") | {name: copy(getattr(self, name)) for name in shown}
 
     def rows(self, product: str) -> tuple[RowKey, ...]:
         """The derived rows that are asked of a product, such as percentiles. A ratio has none."""
@@ -297,7 +321,8 @@ class Settings(_WithStatistics):
     def stray_names(self, known: Iterable[str]) -> list[str]:
         """A warning for each product that has a setting but is not among `known`."""
         names, warnings = set(known), []
-        for setting in ("tightness", "tolerance", "review", *(each.setting for each in DERIVED)):
+        derived = (each.setting for each in DERIVED)
+        for setting in ("tightness", "tolerance", "review", "units", *derived):
             table = getattr(self, setting)
             for name in table if isinstance(table, dict | tuple) else ():
                 if isinstance(name, str) and name not in names:

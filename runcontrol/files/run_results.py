@@ -77,7 +77,8 @@ def run_results(found: Observations, layout: Layout, settings: Settings) -> RunR
 
 def study_settings(settings: Settings) -> dict[str, Any]:
     """Those for a study of the results, from which the warm-ups are already gone."""
-    given = settings.model_dump(include=settings.model_fields_set - {"warmup", "cycle"})
+    kept = settings.model_fields_set - {"warmup", "cycle"}
+    given = {name: value for name, value in settings if name in kept}
     if deriving(dict(settings)):
         given["warmup"] = 0
     return given

@@ -62,6 +62,8 @@ class OutputAnalyzer(Collector):
     ratios : dict, optional
         `{"fill rate": ("filled", "demanded")}` is like `observe_ratio` on two products, which
         must be observed equally often.
+    units : str or dict, optional
+        What the report calls the unit of all products, or of each, such as "minutes".
     calibration : dict, optional
         For benchmarks: other values of the rule's tuned numbers, which void its promise.
 

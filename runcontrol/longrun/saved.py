@@ -38,6 +38,7 @@ def as_document(run: RunData, decision: Decision) -> dict[str, Any]:
         stream.flush()
     of_run, of_decision = _adapters()
     state = of_run.dump_python(run, mode="json") | of_decision.dump_python(decision, mode="json")
+    state["settings"] = run.settings.to_dict()
     return {"format": FORMAT, "version": FORMAT_VERSION, "state": state}
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from runcontrol import OutputAnalyzer, Settings
+from runcontrol import OutputAnalyzer, Settings, replicate
 from tests.helpers import ROOT, fed, names, naming
 
 
@@ -23,6 +23,7 @@ from tests.helpers import ROOT, fed, names, naming
         ({"rule": "fast"}, ["fast", "guarded", "classic"]),
         ({"warmup": 2.5}, [2.5, '"time"']),
         ({"warmup": -1}, [-1]),
+        ({"units": {"a": 60}}, ["'a'", 60]),
         ({"cycle": {"time": 0}}, [0]),
     ],
 )
@@ -81,3 +82,17 @@ def test_a_target_for_an_unknown_product_gets_a_warning():
 def test_only_targets_can_change_during_a_run():
     with pytest.raises(ValueError, match=naming("rule", "tightness")):
         OutputAnalyzer().retarget(rule="classic")
+
+
+def test_units_reach_the_report_and_a_saved_analyzer(tmp_path):
+    fed([1], units={"a": "minutes"}).save(tmp_path / "run.json")
+    report = OutputAnalyzer.load(tmp_path / "run.json").report()
+    assert report.to_dict()["settings"]["units"] == {"a": "minutes"}
+
+
+def test_a_journal_resumes_with_other_units_and_real_figures(tmp_path):
+    study = {"runs": 3, "seed": 1, "journal": tmp_path / "runs.jsonl"}
+    first = replicate(np.random.Generator.random, units="hours", **study)
+    again = replicate(np.random.Generator.random, units="days", observed={"value": 1}, **study)
+    assert again.values == first.values
+    assert again.settings["units"] == "days"

@@ -9,10 +9,10 @@ import numpy as np
 from runcontrol.core.report import Status
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
+from runcontrol.core.targets import Target
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
 from runcontrol.studies.choosing.sequential_test import log_evidence, reach_of
-from runcontrol.studies.choosing.settings import Target
 from runcontrol.studies.replications.output import StudyEstimator
 from runcontrol.studies.replications.percentiles import PercentileOfRuns
 from runcontrol.studies.replications.procedure import SequentialProcedure

@@ -12,8 +12,8 @@ import numpy as np
 
 from runcontrol import holds
 from runcontrol.core.report import Ending, Status
-from runcontrol.core.settings import DEFAULT_TIGHTNESS
 from runcontrol.core.shortages import Shortage
+from runcontrol.core.targets import DEFAULT_TIGHTNESS
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.choosing.elimination import Elimination
 from runcontrol.studies.choosing.scenario_state import ScenarioState

@@ -1,12 +1,13 @@
 """The settings of a choice: what is wanted of the scenarios, and how nearly."""
 
 from collections.abc import Collection
-from typing import Any, NamedTuple, Self
+from functools import partial
+from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
 from runcontrol.core.rows import RowKey, requested_row
-from runcontrol.core.settings import DEFAULT_TIGHTNESS
+from runcontrol.core.targets import Target, target_tolerance
 from runcontrol.engine.results import UNNAMED
 from runcontrol.studies.replications.settings import StudySettings, numbers_by_name
 from runcontrol.tools.checks import product_name, suggestion
@@ -15,29 +16,15 @@ _REFUSED = {
     "runs": "it gives each scenario the runs that it needs. Give `budget` for the most",
     "controls": "the common random numbers already take out most of the luck",
     "importance": "what matters is named in `minimize`, `maximize`, `at_least` and `at_most`",
+    "observed": "real figures are of one scenario. Give them to `replicate`",
 }
-
-
-class Target(NamedTuple):
-    """A measure must be at least (`sign` 1) or at most (`sign` −1) the `level`."""
-
-    measure: str
-    sign: int
-    level: float
-    tolerance: float
-
-    def caps(self, value: float | None) -> bool:
-        """Whether it is an upper limit that the value keeps to."""
-        return value is not None and self.sign < 0 and value <= self.level
-
-    def __str__(self) -> str:
-        return f"{self.measure!r} at {'least' if self.sign > 0 else 'most'} {self.level:,.10g}"
 
 
 class ChoiceSettings(StudySettings):
     """`choose` describes what is new here."""
 
     joint: bool = True
+    in_step: bool | None = None
     minimize: str | None = None
     maximize: str | None = None
     at_least: dict[str, float] | None = None
@@ -119,32 +106,12 @@ class ChoiceSettings(StudySettings):
     def targets(self, each: StudySettings, percents: Collection[str] = ()) -> list[Target]:
         """The measures among `percents` may be shares from 0 to 100."""
         sides = ((1, self.at_least), (-1, self.at_most))
+        tolerance = partial(target_tolerance, settings=each, alone=len(self.deciding) == 1)
         return [
-            Target(name, sign, level, self._tolerance(name, level, each, percent=name in percents))
+            Target(name, sign, level, tolerance(name, level, percent=name in percents))
             for sign, levels in sides
             for name, level in (levels or {}).items()
         ]
-
-    def _tolerance(self, name: str, level: float, each: StudySettings, *, percent: bool) -> float:
-        row, tables = each.row(name), (self.tightness, self.tolerance)
-        if row and row.statistic == "share" and not 0 < level < 1:
-            hint = f" For {level:g}%, write {level / 100:g}." if 1 < level < 100 else ""
-            raise ValueError(f"{name!r} is a share: its target must lie between 0 and 1.{hint}")
-        goal = each.goal(name, 1)
-        tolerance = goal.allowed(level)
-        if not tolerance:
-            raise ValueError(f"The target of {name!r} is 0, so it needs a `tolerance`.")
-        if any(isinstance(table, dict) and name in table for table in tables):
-            return tolerance
-        # What is meant for a cost could make every wait or share "too close to tell".
-        alone = len(self.deciding) == 1
-        if isinstance(self.tolerance, float) and not alone and level:
-            tolerance = min(tolerance, (goal.tightness or DEFAULT_TIGHTNESS) * abs(level))
-        room = min(level, (100 if percent and level > 1 else 1) - level)
-        meant = alone and any(isinstance(table, float) for table in tables) and tolerance < 2 * room
-        if meant or room <= 0 or (row and row.statistic == "percentile"):
-            return tolerance
-        return min(tolerance, float(f"{self.calibration.share_margin * room:.10g}"))
 
     def check_aims(self, scenarios: int) -> None:
         """Refuse settings with nothing to choose by. A validator would refuse the defaults."""

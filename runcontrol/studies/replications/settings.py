@@ -45,11 +45,17 @@ class StudySettings(Settings):
     max_run_seconds: Seconds | None = None
     controls: dict[str, float] | None = None
     trust_runs: bool = False
+    observed: dict[str, float] | None = Field(default=None, exclude=True)
 
     @field_validator("controls", mode="before")
     @classmethod
     def _known_means(cls, given: Any) -> Any:
         return numbers_by_name(given, "true mean", '{"arrivals": 480}')
+
+    @field_validator("observed", mode="before")
+    @classmethod
+    def _real_figures(cls, given: Any) -> Any:
+        return numbers_by_name(given, "real figure", '{"beds": 9.0}')
 
     @model_validator(mode="before")
     @classmethod
@@ -159,6 +165,16 @@ class ComparisonSettings(StudySettings):
 
     joint: bool = True
     difference_tightness: float | None = None
+    in_step: bool | None = None
+
+    @model_validator(mode="after")
+    def _nothing_observed(self) -> Self:
+        if self.observed:
+            raise ValueError(
+                "`compare` does not take `observed`: real figures are of one scenario. "
+                "Give them to `replicate`."
+            )
+        return self
 
     @field_validator("difference_tightness", mode="before")
     @classmethod
