@@ -4,6 +4,7 @@ import argparse
 import json
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -44,6 +45,9 @@ def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
         add(flag, action="append", type=_numbers, metavar="[PRODUCT=]N,...", help=about)
     about = "the sum of product A over that of B; repeatable"
     add("--ratios", action="append", type=_ratio, metavar="NAME=A/B", help=about)
+    for side in ("least", "most"):
+        about = f"end once it is known whether a row is at {side} this; repeatable"
+        add(f"--at-{side}", action="append", type=_target, metavar="ROW=LEVEL", help=about)
     about = "what the report calls the unit of one product, or of all; repeatable"
     add("--unit", action="append", dest="units", metavar="[PRODUCT=]TEXT", help=about)
     if live:
@@ -66,6 +70,15 @@ def _numbers(text: str) -> tuple[str, list[float]]:
         return product, [float(number) for number in numbers.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"write 90,95 or wait=90,95; got {text!r}") from None
+
+
+def _target(text: str) -> tuple[str, float]:
+    row, _, level = text.rpartition("=")
+    # In "wait <= 4" alone, the level is missing.
+    if row.strip() and not row.endswith(("<", ">")):
+        with suppress(ValueError):
+            return row.strip(), float(level)
+    raise argparse.ArgumentTypeError(f"write wait=4 or 'wait <= 4=0.95'; got {text!r}")
 
 
 def _ratio(text: str) -> tuple[str, list[str]]:
@@ -96,7 +109,7 @@ def _units(given: list[str]) -> str | dict[str, str]:
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that flags have set."""
     flags = {**vars(arguments), "importance": arguments.important}
-    for name in ("events", "ratios"):
+    for name in ("events", "ratios", "at_least", "at_most"):
         flags[name] = dict(flags[name]) if flags.get(name) else None
     for name in (statistic.setting for statistic in DERIVED):
         flags[name] = flags[name] and _for_all_or_by_product(name, flags[name])

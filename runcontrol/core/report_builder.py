@@ -12,6 +12,7 @@ from runcontrol.core.report import Estimate, Report, Status, Unit
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Settings
 from runcontrol.core.shortages import Recurrence, Shortage
+from runcontrol.core.target_advice import target_advice
 from runcontrol.core.verdict import Finding
 
 AnyReport = TypeVar("AnyReport", bound=Report)
@@ -43,7 +44,7 @@ def estimate_of(
     if interval.needed and status in _SHORT_OF_DATA:
         needed = max(dropped + round(interval.needed * density), observations + 1)
         missing = needed - observations
-    sentence = advice(finding, missing, unit)
+    sentence = target_advice(finding, missing) or advice(finding, missing, unit)
     never_varied = finding.key.statistic == "mean" and observations > 1 and not interval.spread
     if unit == "runs" and important and never_varied and not status.met:
         sentence += f" {IF_CONSTANT}"

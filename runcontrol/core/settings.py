@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -20,10 +20,10 @@ from pydantic import (
 
 from runcontrol.core.calibration import DEFAULT, Calibration
 from runcontrol.core.rows import DERIVING, RowKey, parts_of, requested_row
-from runcontrol.core.statistics import DERIVED
+from runcontrol.core.statistics import BY_NAME, DERIVED
 from runcontrol.core.statistics.base import Statistic
-from runcontrol.core.targets import DEFAULT_TIGHTNESS
-from runcontrol.tools.checks import suggestion
+from runcontrol.core.targets import DEFAULT_TIGHTNESS, Target, target_tolerance
+from runcontrol.tools.checks import finite_number, suggestion
 from runcontrol.tools.disk import FilePath, read_toml
 from runcontrol.tools.fields import (
     Confidence,
@@ -48,14 +48,17 @@ _NO_SHARE = 0.2
 
 @dataclass(frozen=True, slots=True)
 class Goal:
-    """What one product's interval must achieve."""
+    """What one product's interval must achieve: a width, or else to decide on some `targets`."""
 
     confidence: float
     tightness: float | None
     tolerance: float | None
+    targets: tuple[Target, ...] = ()
 
     def allowed(self, mean: float) -> float:
-        """The half-width to get under. Where there are two targets, either will do."""
+        """The half-width to get under. Of a tightness and a tolerance, either will do."""
+        if self.targets:
+            return min(target.deciding_width(mean) for target in self.targets)
         return max((self.tightness or 0.0) * abs(mean), self.tolerance or 0.0)
 
 
@@ -166,6 +169,27 @@ def _numbers(statistic: Statistic, given: Any) -> tuple[float, ...]:
     return tuple(sorted(numbers))
 
 
+def with_row(asked: Asked, row: RowKey) -> Asked:
+    """The setting of a derived statistic, with one more row asked for."""
+    assert row.at is not None
+    if isinstance(asked, tuple):
+        return (*asked, row.at)
+    table = asked or {}
+    return {**table, row.product: (*table.get(row.product, ()), row.at)}
+
+
+def numbers_by_name(given: Any, what: str, example: str) -> dict[str, float] | None:
+    if given is None:
+        return None
+    if not hasattr(given, "items"):
+        raise ValueError(f"must give each {what}, as in {example}, got {given!r}.")
+    table, noun = as_table(given), what.split()[-1]
+    try:
+        return {n: finite_number(m, f"the {noun} of {n!r}") for n, m in table.items()} or None
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
 def _unit(given: Any) -> str:
     if not isinstance(given, str):
         raise ValueError(f'must be text such as "minutes", got {given!r}.')
@@ -201,7 +225,12 @@ class Settings(_WithStatistics):
     {'2': True, '21': True}
     """
 
+    # Whether `at_least` and `at_most` are for the run itself, and not for scenarios to choose by.
+    judges_targets: ClassVar[bool] = True
+
     ratios: dict[str, tuple[str, str]] | None = None
+    at_least: dict[str, float] | None = None
+    at_most: dict[str, float] | None = None
     calibration: Annotated[
         Calibration, PlainValidator(Calibration.checked), PlainSerializer(Calibration.changes)
     ] = DEFAULT
@@ -214,6 +243,11 @@ class Settings(_WithStatistics):
         if hasattr(given, "items"):
             return checked_table(given, _unit) or None
         return None if given is None else _unit(given)
+
+    @field_validator("at_least", "at_most", mode="before")
+    @classmethod
+    def _levels(cls, given: Any) -> Any:
+        return numbers_by_name(given, "measure's level", '{"on time": 0.95}')
 
     @field_validator("ratios", mode="before")
     @classmethod
@@ -238,6 +272,54 @@ class Settings(_WithStatistics):
                     'Use rule="guarded".'
                 )
         return self
+
+    @model_validator(mode="after")
+    def _targets_can_be_judged(self) -> Self:
+        for name, least in (self.at_least or {}).items():
+            most = (self.at_most or {}).get(name, math.inf)
+            if least >= most:
+                raise ValueError(
+                    f"{name!r} must be at least {least:g} and at most {most:g}: leave room between."
+                )
+        if self.judges_targets and self.targeted:
+            if self.rule == "classic":
+                raise ValueError(
+                    'The classic rule cannot judge `at_least` or `at_most`. Use rule="guarded".'
+                )
+            self._add_what_targets_imply()
+            for name in self.targeted:
+                self.goal(name, 1)  # A level that makes no sense is refused now.
+        return self
+
+    def _add_what_targets_imply(self) -> None:
+        """A row with a target is asked for and important, as if the user had written that."""
+        fields = vars(self)
+        for row in filter(None, map(requested_row, self.targeted)):
+            if row.product in (self.ratios or ()):
+                raise ValueError(f"{row.product!r} is a ratio of sums, which has no {row.name!r}.")
+            asked = with_row(fields[row.setting], row)
+            fields[row.setting] = _asked(BY_NAME[row.statistic], asked)
+        importance = self.importance or self._only_targets()
+        for name in self.targeted:
+            if not importance.get(name, True):
+                raise ValueError(f"{name!r} has a target, so `importance` cannot give it 0.")
+        fields["importance"] = importance | dict.fromkeys(self.targeted, True)
+
+    def _only_targets(self) -> dict[str, bool]:
+        """The importance under which just the rows with targets hold the run."""
+        products = (name for name in self.targeted if not self.row(name))
+        following = (row.name for product in products for row in self.rows(product))
+        return dict.fromkeys(following, False) | dict.fromkeys(self.targeted, True)
+
+    def replace(self, **changes: Any) -> Self:
+        if self.targeted and self.importance == self._only_targets():
+            changes = {"importance": None, **changes}  # The new targets imply their own.
+        return super().replace(**changes)
+
+    @property
+    def targeted(self) -> list[str]:
+        """The names of the rows that have a target."""
+        return list({**(self.at_least or {}), **(self.at_most or {})})
 
     @classmethod
     def from_config(cls, path: FilePath, **overrides: Any) -> Self:
@@ -300,15 +382,33 @@ class Settings(_WithStatistics):
         return max(0.0, round(1 - max(important, 1) * (1 - self.level(important)), 12))
 
     def goal(self, name: str | RowKey, important: int) -> Goal:
-        """The goal of a row, when `important` rows matter.
+        """The goal of a row, when `important` rows matter."""
+        targets = self._targets_of(self._key(name).measure) if self.judges_targets else ()
+        if not targets:
+            return self.precision(name, important)
+        # The run stops as soon as the interval clears a level, so each look is a chance to err.
+        risk = (1 - self.level(important)) / self.calibration.looks
+        return Goal(1 - risk, None, min(target.tolerance for target in targets), targets)
 
-        A derived row has the goal of its product, unless it is named itself.
+    def _targets_of(self, name: str) -> tuple[Target, ...]:
+        targets = []
+        for sign, levels in ((1, self.at_least), (-1, self.at_most)):
+            if levels and name in levels:
+                alone = sum((self.importance or {}).values()) == 1
+                tolerance = target_tolerance(name, levels[name], self, alone=alone)
+                targets.append(Target(name, sign, levels[name], tolerance))
+        return tuple(targets)
+
+    def precision(self, name: str | RowKey, important: int) -> Goal:
+        """The goal that `tightness` and `tolerance` give a row, whatever its targets.
+
+        A derived row has that of its product, unless it is named itself.
         """
         key, confidence = self._key(name), self.level(important)
         targets = (self.tightness, self.tolerance)
         own = [each.get(key.measure) if isinstance(each, dict) else None for each in targets]
         if key.at is not None and any(own):
-            return Goal(confidence, *own)
+            return Goal(confidence, own[0], own[1])
         tightness, tolerance = (
             each.get(key.product) if isinstance(each, dict) else each for each in targets
         )

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from runcontrol.core.report import Status
+
 if TYPE_CHECKING:
     from runcontrol.core.settings import Settings
 
@@ -20,8 +22,27 @@ class Target(NamedTuple):
         """Whether it is an upper limit that the value keeps to."""
         return value is not None and self.sign < 0 and value <= self.level
 
+    def verdict(self, low: float, high: float) -> Status | None:
+        """What an interval shows of it, if anything. A value that is on the level meets it."""
+        worst, best = sorted((self.sign * (low - self.level), self.sign * (high - self.level)))
+        rounding = 1e-10 * abs(self.level)
+        if worst >= -rounding:
+            return Status.MEETS
+        if best < -rounding:
+            return Status.MISSES
+        return Status.TOO_CLOSE if max(-worst, best) <= self.tolerance else None
+
+    def deciding_width(self, value: float) -> float:
+        """The half-width at which an interval around that value gives a verdict."""
+        distance = abs(value - self.level)
+        return max(distance, self.tolerance - distance)
+
+    @property
+    def demand(self) -> str:
+        return f"at {'least' if self.sign > 0 else 'most'} {self.level:,.10g}"
+
     def __str__(self) -> str:
-        return f"{self.measure!r} at {'least' if self.sign > 0 else 'most'} {self.level:,.10g}"
+        return f"{self.measure!r} {self.demand}"
 
 
 def target_tolerance(
@@ -35,7 +56,7 @@ def target_tolerance(
     if row and row.statistic == "share" and not 0 < level < 1:
         hint = f" For {level:g}%, write {level / 100:g}." if 1 < level < 100 else ""
         raise ValueError(f"{name!r} is a share: its target must lie between 0 and 1.{hint}")
-    goal = settings.goal(name, 1)
+    goal = settings.precision(name, 1)
     tolerance = goal.allowed(level)
     if not tolerance:
         raise ValueError(f"The target of {name!r} is 0, so it needs a `tolerance`.")

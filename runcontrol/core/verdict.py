@@ -89,6 +89,10 @@ class ConfidenceInterval:
 
 def verdict(interval: ConfidenceInterval, goal: Goal) -> Status:
     """Where an interval stands against its goal."""
+    if goal.targets and interval.state in (None, Status.CONSTANT):
+        if not interval.trusted:
+            return Status.TOO_FEW
+        return _on_targets(interval, goal) or Status.TOO_WIDE
     if interval.state is not None:
         return interval.state
     if is_near_zero(interval, goal):
@@ -98,10 +102,21 @@ def verdict(interval: ConfidenceInterval, goal: Goal) -> Status:
     return Status.TOO_WIDE if is_too_wide(interval, goal) else Status.CONVERGED
 
 
+def _on_targets(interval: ConfidenceInterval, goal: Goal) -> Status | None:
+    """To miss one end of a range settles it. Otherwise both ends need a verdict."""
+    if interval.value is None or interval.arms is None:
+        return None
+    low, high = interval.value - interval.arms[0], interval.value + interval.arms[1]
+    found = {target.verdict(low, high) for target in goal.targets}
+    return next(s for s in (Status.MISSES, None, Status.TOO_CLOSE, Status.MEETS) if s in found)
+
+
 def is_too_wide(interval: ConfidenceInterval, goal: Goal) -> bool:
     """An interval of no width, as a percentile among ties may have, meets any target."""
     if interval.value is None or not interval.half_width:
         return False
+    if goal.targets:
+        return _on_targets(interval, goal) is None
     return interval.half_width >= goal.allowed(interval.value)
 
 

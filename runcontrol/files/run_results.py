@@ -77,6 +77,11 @@ def run_results(found: Observations, layout: Layout, settings: Settings) -> RunR
 
 def study_settings(settings: Settings) -> dict[str, Any]:
     """Those for a study of the results, from which the warm-ups are already gone."""
+    if settings.targeted:
+        raise ValueError(
+            "--at-least and --at-most are for one long run. Pick one with --where, or give --pool "
+            "for several runs of a steady state. For a model that ends, use `choose`."
+        )
     kept = settings.model_fields_set - {"warmup", "cycle"}
     given = {name: value for name, value in settings if name in kept}
     if deriving(dict(settings)):

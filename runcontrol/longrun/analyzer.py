@@ -62,6 +62,10 @@ class OutputAnalyzer(Collector):
     ratios : dict, optional
         `{"fill rate": ("filled", "demanded")}` is like `observe_ratio` on two products, which
         must be observed equally often.
+    at_least, at_most : dict, optional
+        Targets, such as `{"wait <= 4": 0.95}` or `{"wait p95": 10}`, which ask for those rows.
+        The run ends once each is met, missed, or too close to tell: within `tolerance` or
+        `tightness` of its level. Without `importance`, only they hold the run.
     units : str or dict, optional
         What the report calls the unit of all products, or of each, such as "minutes".
     calibration : dict, optional

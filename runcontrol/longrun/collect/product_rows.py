@@ -25,7 +25,7 @@ def derived_rows(settings: Settings, name: str, kind: str) -> tuple[RowKey, ...]
         return settings.rows(name)
     for row in settings.rows(name):
         asked_by_product = isinstance(getattr(settings, row.setting), dict)
-        if asked_by_product or row.name in (settings.importance or ()):
+        if asked_by_product or (settings.importance or {}).get(row.name):
             raise ValueError(
                 f"{name!r} is a {kind}, which has no single values and so no {row.name!r}. "
                 "Observe its amount in each hour or day as a value, or take it out of the settings."

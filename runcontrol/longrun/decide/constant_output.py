@@ -49,7 +49,8 @@ def with_clustered_exceptions(series: OutputSeries, kept: TruncatedSeries) -> Co
         least = max(least, kept.cut + wait + 1)
         missed = allowed * wait
     interval = with_single_exceptions(mean, kept.spread, series.count, least, goal, kept.cut)
-    if interval.arms is None:
+    # A constant that is no share is held against a target as it is, and may sit right on it.
+    if interval.arms is None or (goal.targets and mean not in SHARE_ENDS):
         return interval
     arm = max(missed / kept.size, interval.arms[0])
     return replace(interval, arms=(arm, kept.spread) if mean > 0 else (kept.spread, arm))

@@ -146,8 +146,9 @@ class ChoiceReporter:
     def _notes(self, chosen: ScenarioState | None, *, done: bool) -> Iterator[str]:
         if chosen and len(self.selection.states) > 1:
             yield _SELECTION_BIAS
-        if done:
-            fewest = min(state.runs for state in self.selection.states if state.runs)
+        # One that plainly failed at once is not among them: no rare event could have saved it.
+        fewest = min((state.runs for state in self.selection.states if state.judged), default=0)
+        if done and fewest:
             yield (
                 f"A scenario that ended after {fewest:,} runs could have missed what happens less "
                 f"than once in {roughly(fewest / 3)} runs. If the model has such a thing, name it "

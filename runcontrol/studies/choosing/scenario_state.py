@@ -1,7 +1,7 @@
 """One scenario's runs, and what they show of an objective or a target."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.core.targets import Target
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.intervals import z_quantile
+from runcontrol.stats.intervals import student_half_width, z_quantile
+from runcontrol.studies.choosing.early_failure import far_under, plainly_misses
 from runcontrol.studies.choosing.sequential_test import log_evidence, reach_of
 from runcontrol.studies.replications.output import StudyEstimator
 from runcontrol.studies.replications.percentiles import PercentileOfRuns
@@ -48,11 +49,20 @@ class ScenarioState:
     def checks(self) -> RunChecks:
         return RunChecks(self.summary.tables, list(self.summary.rows()), sequential=True)
 
+    def in_doubt(self) -> bool:
+        """Whether a fault in its runs is suspected, and more runs would show or clear it."""
+        checks = self.checks()
+        return checks.in_doubt and not (checks.hopeless or checks.copies)
+
     def still_moves(self, measure: str, sign: int) -> bool:
         """Whether the series behind a row still rise (`sign` 1) or fall (−1) after the warm-up."""
+        return self.checks().still_moves(*self._series_behind(measure, sign))
+
+    def _series_behind(self, measure: str, sign: int) -> tuple[str, int]:
+        """The product of a row, and which way that moves if the row moves by `sign`."""
         key = self.key(measure)
         # The share of parts within a limit falls as they rise.
-        return self.checks().still_moves(key.product, -sign if key.statistic == "share" else sign)
+        return key.product, -sign if key.statistic == "share" else sign
 
     def constant(self, measure: str) -> float | None:
         """What a measure of the model's own has been in every run, if it has not varied."""
@@ -123,6 +133,63 @@ class ScenarioState:
         elif Status.TOO_CLOSE in found and None not in found:
             self.status = Status.TOO_CLOSE
 
+    def check_for_plain_failure(
+        self, targets: list[Target], risk: float, percents: Collection[str]
+    ) -> None:
+        """Drop the scenario if its first few runs are far off a target, and look sound."""
+        missed = next((t for t in targets if self._far_off(t, risk, percents)), None)
+        if missed is None or self.summary.ignores_seed():
+            return
+        if self.summary.table.trends:
+            # So few runs cannot show that the start is the cause, so a suspicion is enough.
+            product, better = self._series_behind(missed.measure, missed.sign)
+            trends = self.checks().trends.items()
+            if any(key.product == product and better * trend.size > 0 for key, trend in trends):
+                return
+        self.verdicts[missed] = self.status = Status.MISSES
+
+    def _far_off(self, target: Target, risk: float, percents: Collection[str]) -> bool:
+        statistic = self._statistic(target.measure)
+        if isinstance(statistic, PercentileOfRuns):
+            statistic, share = _beyond(statistic, target.level, target.sign)
+            target = target._replace(level=share)
+        if isinstance(statistic, RatioOfSums):
+            tops, bottoms, values = statistic.tops, statistic.bottoms, statistic.values
+        else:
+            tops = values = self.summary.table.columns[target.measure].values
+            bottoms = np.ones(len(tops))
+        is_share = isinstance(statistic, RatioOfSums) and statistic.share
+        if target.sign > 0 and not is_share:
+            if not far_under(target.level, values, self.summary.settings.calibration):
+                return False
+            if target.measure in percents:
+                tops, target = tops / 100, target._replace(level=target.level / 100)
+        return plainly_misses(target, tops, bottoms, risk)
+
+    def does_worse_than(self, other: "ScenarioState", targets: list[Target]) -> bool:
+        """Whether it is further from a target than the other, beyond doubt.
+
+        Of several targets, one may well get worse and still be met, as a cap on the cost is.
+        """
+        if other.meets and not self.meets and self.status:
+            return True
+        for target in targets:
+            if len(targets) > 1 and self.verdicts.get(target) is not Status.MISSES:
+                continue
+            ours, theirs = self._range(target), other._range(target)
+            if ours and theirs and ours[1] + target.tolerance < theirs[0]:
+                return True
+        return False
+
+    def _range(self, target: Target) -> tuple[float, float] | None:
+        """A strict interval for the target's measure, turned so that higher is better."""
+        scores = self.scores(target.measure)
+        if scores is None or len(scores.values) < 2:
+            return None
+        middle = target.sign * float(scores.values.mean())
+        arm = student_half_width(scores.values, 1 - self.summary.settings.calibration.shown_chance)
+        return middle - arm, middle + arm
+
     def _margins(self, target: Target) -> Callable[[float], tuple[Scores | None, float]]:
         """For a level, scores whose mean passes a threshold if the measure is above that level."""
         statistic = self._statistic(target.measure)
@@ -131,13 +198,8 @@ class ScenarioState:
             return lambda level: (scores, level)
 
         def beyond(level: float) -> tuple[Scores | None, float]:
-            # The 95th percentile is over 4 just if more than 5% of the parts are.
-            spread = statistic.spread
-            under = spread.under(math.nextafter(level, -math.inf) if target.sign > 0 else level)
-            over = RatioOfSums(
-                spread.weights - under, spread.weights, statistic.calibration, share=True
-            )
-            return self._of_quotient(over), 1 - statistic.rank
+            over, share = _beyond(statistic, level, target.sign)
+            return self._of_quotient(over), share
 
         return beyond
 
@@ -169,3 +231,14 @@ class ScenarioState:
         if meets or misses:
             return Status.MEETS if meets else Status.MISSES
         return Status.TOO_CLOSE if above_easier and under_harder else None
+
+
+def _beyond(percentile: PercentileOfRuns, level: float, sign: int) -> tuple[RatioOfSums, float]:
+    """The share of the parts that are over a level, and what it is if the percentile is there.
+
+    The 95th percentile is over 4 just if more than 5% of the parts are.
+    """
+    spread = percentile.spread
+    under = spread.under(math.nextafter(level, -math.inf) if sign > 0 else level)
+    over = RatioOfSums(spread.weights - under, spread.weights, percentile.calibration, share=True)
+    return over, 1 - percentile.rank

@@ -15,8 +15,10 @@ from runcontrol.core.report import Ending, Status
 from runcontrol.core.shortages import Shortage
 from runcontrol.core.targets import DEFAULT_TIGHTNESS
 from runcontrol.stats.arrays import Floats
+from runcontrol.studies.choosing.early_failure import FEWEST_RUNS
 from runcontrol.studies.choosing.elimination import Elimination
 from runcontrol.studies.choosing.scenario_state import ScenarioState
+from runcontrol.studies.choosing.search_order import SearchOrder
 from runcontrol.studies.choosing.sequential_test import reach_of
 from runcontrol.studies.choosing.settings import ChoiceSettings
 from runcontrol.studies.replications.procedure import SequentialProcedure
@@ -38,6 +40,9 @@ class Selection:
         The number of the best so far, and within how much of the best the choice is promised to be.
     unscored
         The survivors whose objective has no interval yet.
+    order, disorder
+        Without an objective, which to try next; and two scenarios that show that they are not
+        `monotone` as promised, since the later one does worse.
     copied, unsound
         The name of a scenario whose runs are copies of one; and of one whose runs depend on each
         other, repeat, or have not settled, so that no choice can rest on them.
@@ -51,11 +56,13 @@ class Selection:
         risk = (1 - settings.confidence) / (2 if together and self.targets else 1)
         self._target_risk = risk / (count * max(len(self.targets), 1))
         self._elimination = Elimination(count, risk, self.calibration, pass_on=not self.targets)
-        self._groups = [list(range(count))] if together else [[s] for s in range(count)]
-        self.survivors, self._group, self._turn = self._groups[0], 0, 0
+        self.order = SearchOrder(count, settings.monotone)
+        self.disorder: tuple[str, str] | None = None
+        self._tried = self.order.next() or 0
+        self.survivors, self._turn = list(range(count)) if together else [self._tried], 0
         self._fewest_runs = self._due = settings.fewest_runs
         self._floor_while_alike = settings.floor or self.calibration.floor_while_alike
-        self._held = True
+        self._held, self._percents_known = True, False
         self.runs, self.tolerance = 0, 0.0
         self.leader: int | None = None
         self.near_zero = self._at_zero = False
@@ -80,12 +87,25 @@ class Selection:
 
     def jobs(self) -> Iterator[int]:
         """Those that may be wanted, by what is known when each is asked for."""
-        for group in self._groups:
+        groups = [self.survivors]
+        if self.settings.objective is None:
+            yield from self._jobs_by_halves()
+            groups = [[s] for s, state in enumerate(self.states) if not state.runs]
+        for group in groups:
             for run in range(1, self.settings.budget + 1):
                 group = [s for s in group if self.states[s].status is None]
                 if not group:
                     break
                 yield from (self.job(scenario, run) for scenario in group)
+
+    def _jobs_by_halves(self) -> Iterator[int]:
+        # The next scenario is unknown until this one is judged, and the jobs must not end before
+        # then. So workers that are ahead may be given runs past the budget, which are never used.
+        while self.order.by_halves:
+            scenario, run = self._tried, 1
+            while self._tried == scenario:
+                yield self.job(scenario, run)
+                run += 1
 
     @property
     def wanted(self) -> int:
@@ -117,9 +137,12 @@ class Selection:
         """Check the survivors if that is due. `None` means that more runs are wanted."""
         runs = self.states[self.survivors[0]].runs
         out_of_budget = runs >= self.settings.budget
-        if self._turn or (runs < self._due and not out_of_budget):
+        if self._turn:
             return None
-        self._due = runs + 1 + runs // (20 if self.targets or self.each.derives else 40)
+        if runs >= self._due or out_of_budget:
+            self._due = runs + 1 + runs // (20 if self.targets or self.each.derives else 40)
+        elif runs >= self._fewest_runs or not self._drop_plain_failures(runs):
+            return None
         if runs >= self._fewest_runs and self._held:
             self._release_if_ready(runs)
         if runs >= self._fewest_runs and not self._held:
@@ -174,20 +197,40 @@ class Selection:
         )
 
     def _next_in_order(self, *, out_of_budget: bool) -> Ending | None:
-        (scenario,) = self._groups[self._group]
-        if self.states[scenario].meets:
-            # One before it that ran out of budget may be the first that meets the targets.
-            if all(state.status for state in self.states[:scenario]):
-                return self._choose(self.states[scenario])
-            self.states[scenario].status = Status.MEETS
-            return Ending.CAP
-        if self.survivors and not out_of_budget:
+        state = self.states[self._tried]
+        if self.survivors and not out_of_budget and (not state.meets or state.in_doubt()):
             return None
-        if self.shortages() or self._group + 1 == len(self._groups):
-            return self._choose(None) if all(state.status for state in self.states) else Ending.CAP
-        self._group, self._due = self._group + 1, self._fewest_runs
-        self.survivors = self._groups[self._group]
-        return None
+        if self.survivors and self.shortages():
+            return Ending.CAP
+        if state.meets:
+            state.status = Status.MEETS
+        self._record(self._tried)
+        following = self.order.next()
+        if following is not None:
+            self._tried, self.survivors, self._due = following, [following], self._fewest_runs
+            return None
+        if self._left_open():
+            return Ending.CAP
+        first = self.order.first
+        return self._choose(None if first is None else self.states[first]) or Ending.CAP
+
+    def _record(self, scenario: int) -> None:
+        """Tell the search what became of a scenario, and whether that fits the order."""
+        for other in self.order.met if self.order.by_halves else ():
+            earlier, later = (self.states[s] for s in sorted((scenario, other)))
+            if later.does_worse_than(earlier, self.targets):
+                self.disorder = earlier.name, later.name
+        if self.disorder:
+            self.order.contradicted()
+        self.order.record(scenario, self.states[scenario].meets)
+
+    def _left_open(self) -> bool:
+        """Whether one that ran out of budget may be the first that meets the targets."""
+        before = [self.states[s].status for s in sorted(self.order.met) if self._precedes(s)]
+        return None in (before[-1:] if self.order.by_halves else before)
+
+    def _precedes(self, scenario: int) -> bool:
+        return self.order.first is None or scenario < self.order.first
 
     def shortages(self) -> list[Shortage]:
         """What the holds wait for before any decision. Once they have passed, nothing."""
@@ -226,10 +269,23 @@ class Selection:
             ):
                 yield target.measure
 
+    def _drop_plain_failures(self, runs: int) -> bool:
+        """Whether any is dropped before the floor. Not if the user gave that, or named events."""
+        if not self.targets or runs < FEWEST_RUNS or self.settings.floor or self.settings.events:
+            return False
+        # This is one more way to miss wrongly, so it gets only a small part of the risk.
+        risk, before = self._target_risk / self.calibration.looks, len(self.survivors)
+        percents = set(self._percents())
+        for scenario in self.survivors:
+            self.states[scenario].check_for_plain_failure(self.targets, risk, percents)
+        self._update_survivors()
+        return len(self.survivors) < before
+
     def _drop_scenarios(self) -> None:
         """Drop the survivors that miss a target, and then those that cannot be the best."""
-        if not self.states[0].judged:
+        if not self._percents_known:
             self.targets = self.settings.targets(self.each, set(self._percents()))
+            self._percents_known = True
         for scenario in self.survivors:
             self.states[scenario].check_targets(
                 self.targets, self._target_risk, self._floor_while_alike

@@ -42,8 +42,23 @@ def decision(selection: Selection, ending: Ending | None) -> str:
     chosen = _with(selection, Status.CHOSEN)
     lead = _promise(selection, chosen[0]) if chosen else _none_does(selection)
     return " ".join(
-        (lead, *_close_calls(selection), *_ties(selection, chosen), *_saving(selection))
+        (
+            lead,
+            *_skipped(selection),
+            *_close_calls(selection),
+            *_ties(selection, chosen),
+            *_saving(selection),
+        )
     )
+
+
+def _skipped(selection: Selection) -> Iterator[str]:
+    tried, count = len(selection.order.met), len(selection.states)
+    if selection.order.by_halves and tried < count:
+        yield (
+            f"That rests on their order, as `monotone` says: {tried:,} of the {count:,} scenarios "
+            "were tried."
+        )
 
 
 def _targets(selection: Selection) -> str:
@@ -136,7 +151,8 @@ def _undecided(selection: Selection) -> Iterator[str]:
         yield f"{listed(running)} {'is' if len(running) == 1 else 'are'} still undecided."
     meeting = _with(selection, Status.MEETS)
     if meeting:
-        yield f"{listed(meeting)} meets {_targets(selection)}, but may not be the first that does."
+        first = meeting[0].name
+        yield f"{first!r} meets {_targets(selection)}, but may not be the first that does."
     if selection.leader is not None:
         yield f"{selection.names[selection.leader]!r} leads so far, which promises nothing."
     yield from _valueless(selection, running)
@@ -205,6 +221,9 @@ def findings(selection: Selection) -> Iterator[str]:
         first, last = group[0].runs, group[-1].runs
         span = f"{first:,}" if first == last else f"{first:,} to {last:,}"
         yield f"Out after {span} runs, {_when_and_why(group[0])[1]}: {listed(group)}."
+    later = _with(selection, Status.MEETS)
+    if later and _with(selection, Status.CHOSEN):
+        yield f"Good enough too, but later in the order: {listed(later)}."
     idle = [state for state in selection.states if not state.runs]
     if idle:
         yield f"Not run: {listed(idle)}."

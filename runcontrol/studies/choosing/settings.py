@@ -2,14 +2,15 @@
 
 from collections.abc import Collection
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import field_validator, model_validator
 
-from runcontrol.core.rows import RowKey, requested_row
+from runcontrol.core.rows import requested_row
+from runcontrol.core.settings import Settings, with_row
 from runcontrol.core.targets import Target, target_tolerance
 from runcontrol.engine.results import UNNAMED
-from runcontrol.studies.replications.settings import StudySettings, numbers_by_name
+from runcontrol.studies.replications.settings import StudySettings
 from runcontrol.tools.checks import product_name, suggestion
 
 _REFUSED = {
@@ -20,15 +21,14 @@ _REFUSED = {
 }
 
 
-class ChoiceSettings(StudySettings):
-    """`choose` describes what is new here."""
+class Aims(Settings):
+    """What to choose by. It is combined with the settings of the scenarios' runs."""
 
-    joint: bool = True
-    in_step: bool | None = None
+    judges_targets: ClassVar[bool] = False
+
     minimize: str | None = None
     maximize: str | None = None
-    at_least: dict[str, float] | None = None
-    at_most: dict[str, float] | None = None
+    monotone: bool = False
 
     @field_validator("minimize", "maximize", mode="before")
     @classmethod
@@ -42,31 +42,15 @@ class ChoiceSettings(StudySettings):
             )
         return product_name(given)
 
-    @field_validator("at_least", "at_most", mode="before")
-    @classmethod
-    def _levels(cls, given: Any) -> Any:
-        return numbers_by_name(given, "measure's level", '{"on time": 0.95}')
-
-    @model_validator(mode="before")
-    @classmethod
-    def _only_what_it_uses(cls, given: Any) -> Any:
-        for name, reason in _REFUSED.items():
-            if given.get(name) is not None:
-                raise ValueError(f"`choose` does not take `{name}`: {reason}.")
-        return given
-
     @model_validator(mode="after")
-    def _can_be_answered(self) -> Self:
-        if self.rule == "classic" or not self.joint:
-            raise ValueError("`choose` has only the guarded rule, and its confidence is joint.")
+    def _one_aim(self) -> Self:
         if self.minimize is not None and self.maximize is not None:
             raise ValueError("Give `minimize` or `maximize`, and a target for the other measure.")
-        for name, least in (self.at_least or {}).items():
-            most = (self.at_most or {}).get(name, float("inf"))
-            if least >= most:
-                raise ValueError(
-                    f"{name!r} must be at least {least:g} and at most {most:g}: leave room between."
-                )
+        if self.monotone and self.objective is not None:
+            raise ValueError(
+                "`monotone` finds the first scenario that meets the targets, so it takes no "
+                "`minimize` or `maximize`. List the scenarios from the cheapest on instead."
+            )
         return self
 
     @property
@@ -81,8 +65,49 @@ class ChoiceSettings(StudySettings):
     @property
     def deciding(self) -> list[str]:
         """The measures that the choice rests on."""
-        names = (self.objective, *(self.at_least or ()), *(self.at_most or ()))
+        names = (self.objective, *self.targeted)
         return [name for name in dict.fromkeys(names) if name is not None]
+
+    def check_aims(self, scenarios: int) -> None:
+        """Refuse settings with nothing to choose by. A validator would refuse the defaults."""
+        deciding = self.deciding
+        if not deciding:
+            raise ValueError(
+                'Say what to choose by: minimize="cost", maximize="output", or a target such as '
+                'at_least={"on time": 0.95}.'
+            )
+        if scenarios < 2 and not self.targeted:
+            raise ValueError("There is only one scenario, so there is nothing to choose.")
+        known = [*deciding, *(row.product for row in map(requested_row, deciding) if row)]
+        for setting in ("tightness", "tolerance"):
+            table = getattr(self, setting)
+            stray = [name for name in table if name not in known] if isinstance(table, dict) else []
+            if stray:
+                raise ValueError(
+                    f"`{setting}` names {stray[0]!r}, but the choice rests on {deciding}."
+                    f"{suggestion(stray[0], known)}"
+                )
+
+
+class ChoiceSettings(Aims, StudySettings):
+    """`choose` describes what is new here."""
+
+    joint: bool = True
+    in_step: bool | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_what_it_uses(cls, given: Any) -> Any:
+        for name, reason in _REFUSED.items():
+            if given.get(name) is not None:
+                raise ValueError(f"`choose` does not take `{name}`: {reason}.")
+        return given
+
+    @model_validator(mode="after")
+    def _guarded_and_joint(self) -> Self:
+        if self.rule == "classic" or not self.joint:
+            raise ValueError("`choose` has only the guarded rule, and its confidence is joint.")
+        return self
 
     def for_each(self, scenarios: int, own: Collection[str] = ()) -> StudySettings:
         """The settings by which one scenario's runs are read and reported.
@@ -96,12 +121,13 @@ class ChoiceSettings(StudySettings):
         kept = {*self.summed, *(row.product for row in implied if row.name not in own)}
         for row in implied:
             if row.product in kept or self.rows(row.product):
-                given[row.setting] = _with_row(given[row.setting], row)
+                given[row.setting] = with_row(given[row.setting], row)
         # Intervals that hold for all scenarios at once hold for whichever is chosen. Half the
         # risk is set aside, since each scenario stopped when its results looked a certain way.
         risk = (1 - self.confidence) / (2 * scenarios * len(self.deciding))
         shown = {"confidence": 1 - risk, "joint": False, "runs": self.budget, "events": None}
-        return StudySettings(**{**given, **shown, "importance": self.deciding})
+        aims = {"importance": self.deciding, "at_least": None, "at_most": None}
+        return StudySettings(**{**given, **shown, **aims})
 
     def targets(self, each: StudySettings, percents: Collection[str] = ()) -> list[Target]:
         """The measures among `percents` may be shares from 0 to 100."""
@@ -112,29 +138,3 @@ class ChoiceSettings(StudySettings):
             for sign, levels in sides
             for name, level in (levels or {}).items()
         ]
-
-    def check_aims(self, scenarios: int) -> None:
-        """Refuse settings with nothing to choose by. A validator would refuse the defaults."""
-        deciding = self.deciding
-        if not deciding:
-            raise ValueError(
-                'Say what to choose by: minimize="cost", maximize="output", or a target such as '
-                'at_least={"on time": 0.95}.'
-            )
-        if scenarios < 2 and not (self.at_least or self.at_most):
-            raise ValueError("There is only one scenario, so there is nothing to choose.")
-        known = [*deciding, *(row.product for row in map(requested_row, deciding) if row)]
-        for setting in ("tightness", "tolerance"):
-            table = getattr(self, setting)
-            stray = [name for name in table if name not in known] if isinstance(table, dict) else []
-            if stray:
-                raise ValueError(
-                    f"`{setting}` names {stray[0]!r}, but the choice rests on {deciding}."
-                    f"{suggestion(stray[0], known)}"
-                )
-
-
-def _with_row(asked: Any, row: RowKey) -> Any:
-    if isinstance(asked, tuple):
-        return (*asked, row.at)
-    return {**(asked or {}), row.product: (*(asked or {}).get(row.product, ()), row.at)}

@@ -13,6 +13,8 @@ def warnings(
     selection: Selection, detailed: ScenarioState, chosen: ScenarioState | None
 ) -> Iterator[str]:
     """The `detailed` gives all its own warnings, so those on it are left out."""
+    if selection.settings.monotone and not selection.order.by_halves:
+        yield _against_order(selection.disorder)
     yield from _units(selection)
     if chosen:
         yield from _events(selection, chosen)
@@ -32,6 +34,14 @@ def ending_note(selection: Selection) -> str:
     if not stuck or selection.copied is not None:
         return ""
     return f"Results of {listed(stuck)} were identical in all runs: see the warning."
+
+
+def _against_order(disorder: tuple[str, str] | None) -> str:
+    example = f": {disorder[1]!r} does worse than {disorder[0]!r}" if disorder else ""
+    return (
+        f"The results contradict `monotone`, by which a later scenario never does worse{example}. "
+        "So those that the search had skipped were tried in order."
+    )
 
 
 def _suspects(selection: Selection) -> list[ScenarioState]:

@@ -7,11 +7,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from runcontrol.core.rows import DERIVING, RowKey, deriving, parts_of
-from runcontrol.core.settings import Goal, Settings, Targets, Time
+from runcontrol.core.settings import Goal, Settings, Targets, Time, numbers_by_name
 from runcontrol.core.statistics import DERIVED
 from runcontrol.engine.results import ResultReader
-from runcontrol.engine.shapes import by_name
-from runcontrol.tools.checks import finite_number
 from runcontrol.tools.disk import FilePath, read_toml
 from runcontrol.tools.fields import Count
 
@@ -19,18 +17,6 @@ MAX_RUNS = 1_000_000
 _CLASSIC_FLOOR = 10  # As Law and Kelton (2000) advise for their sequential procedure.
 Runs = Annotated[Count, Field(ge=1, le=MAX_RUNS)]
 Seconds = Annotated[float, Field(gt=0, strict=True)]
-
-
-def numbers_by_name(given: Any, what: str, example: str) -> dict[str, float] | None:
-    if given is None:
-        return None
-    if not hasattr(given, "items"):
-        raise ValueError(f"must give each {what}, as in {example}, got {given!r}.")
-    table, noun = by_name(given.items()), what.split()[-1]
-    try:
-        return {n: finite_number(m, f"the {noun} of {n!r}") for n, m in table.items()} or None
-    except TypeError as error:
-        raise ValueError(str(error)) from None
 
 
 class StudySettings(Settings):
@@ -56,6 +42,16 @@ class StudySettings(Settings):
     @classmethod
     def _real_figures(cls, given: Any) -> Any:
         return numbers_by_name(given, "real figure", '{"beds": 9.0}')
+
+    @field_validator("at_least", "at_most", mode="before")
+    @classmethod
+    def _only_to_choose_by(cls, given: Any) -> Any:
+        if cls.judges_targets and given is not None:
+            raise ValueError(
+                "`replicate` and `compare` take no targets. Give them to `choose`, which also "
+                'takes a single scenario: choose({"today": model}, ...).'
+            )
+        return given
 
     @model_validator(mode="before")
     @classmethod
@@ -153,8 +149,8 @@ class StudySettings(Settings):
         sources = frozenset(filter(self.is_needed, (*products, *self.summed)))
         return replace(reading, rows=self.rows, summed=self.summed, sources=sources)
 
-    def goal(self, name: str | RowKey, important: int) -> Goal:
-        goal = super().goal(name, important)
+    def precision(self, name: str | RowKey, important: int) -> Goal:
+        goal = super().precision(name, important)
         if self.adjust and goal.tightness:  # The adjusted relative error of Law and Kelton (2000).
             return replace(goal, tightness=goal.tightness / (1 + goal.tightness))
         return goal
