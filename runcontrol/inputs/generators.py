@@ -10,6 +10,7 @@ from weakref import WeakSet
 
 import numpy as np
 
+from runcontrol.inputs.in_step import NO_DRAWS, keyed_method
 from runcontrol.inputs.laws import LEGACY, NUMPY, STANDARD, Law
 from runcontrol.inputs.recorder import plain_method
 from runcontrol.inputs.sites import DrawMethod
@@ -38,10 +39,13 @@ def generator_of(plain: Any) -> Any:
 
 
 class Family:
-    """The stand-ins that have their methods from one `wrap`, for as long as they are in use."""
+    """The stand-ins that have their methods from one `wrap`, for as long as they are in use.
 
-    def __init__(self, wrap: Wrap) -> None:
-        self.wrap = wrap
+    If they are `keyed`, all their draws can be in step, with a known law or without.
+    """
+
+    def __init__(self, wrap: Wrap, *, keyed: bool = False) -> None:
+        self.wrap, self.keyed = wrap, keyed
         self.members: WeakSet[StandIn] = WeakSet()
 
     def rebind(self) -> None:
@@ -77,9 +81,13 @@ class StandIn:
             if name.startswith("_") or name in self._own_methods:
                 continue
             method = plain_method(getattr(self._plain, name, None))
-            if name in self._laws and self._keeps_to_law(method, name):
-                drawing = DrawMethod(name, self._laws[name], type(self)._spare)
-                method = self._family.wrap(method, drawing)
+            keyed = self._family.keyed and callable(method) and name not in NO_DRAWS
+            if (keyed or name in self._laws) and self._keeps_to_law(method, name):
+                if keyed:
+                    method = keyed_method(method, name)
+                if name in self._laws:
+                    drawing = DrawMethod(name, self._laws[name], type(self)._spare)
+                    method = self._family.wrap(method, drawing)
             if callable(method):
                 vars(self)[name] = method
 

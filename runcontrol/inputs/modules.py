@@ -2,7 +2,8 @@
 
 While any run watches a module, each of its functions that has a law is replaced: in the module, and
 wherever it was imported by name. The replacement sends a draw to the run of the thread that made
-it, if there is one. The last run to end puts the functions back.
+it, if there is one. The last run to end puts the functions back. For draws in step, the functions
+that have no law are replaced too.
 """
 
 import sys
@@ -54,11 +55,15 @@ class _ScipyGenerator:
 class ModulePatch:
     """The replacements for the functions of one module, and where they now stand."""
 
-    def __init__(self, module: ModuleType) -> None:
+    def __init__(self, module: ModuleType, *, keyed: bool) -> None:
         self._module, self._generator = module, generator_of(module)
         self._routes: dict[DrawMethod, _ThreadRoute] = {}
-        self._replacements: dict[object, object] = {}
-        self._stand_in = stand_in_for(self._generator, Family(self._wrap))
+        self._stand_in = stand_in_for(self._generator, Family(self._wrap, keyed=keyed))
+        self._replacements = {
+            plain_method(method): method
+            for method in vars(self._stand_in).values()
+            if plain_method(method) is not method
+        }
         self._runs = 0
         self._replaced: list[tuple[Namespace, str]] = []
         self._modules_before: set[str] = set()
@@ -66,14 +71,13 @@ class ModulePatch:
 
     def _wrap(self, plain: Callable[..., Any], method: DrawMethod) -> Callable[..., Any]:
         route = self._routes[method] = _ThreadRoute()
-        watched = self._replacements[plain] = watched_method(plain, route)
-        return watched
+        return watched_method(plain, route)
 
     @contextmanager
     def applied(
-        self, recorder: Callable[[DrawMethod], Recorder], namespaces: Iterable[Namespace]
+        self, recorder: Callable[[DrawMethod], Recorder] | None, namespaces: Iterable[Namespace]
     ) -> Iterator[None]:
-        """For so long, this thread's draws go to the recorders.
+        """For so long, this thread's draws go to the recorders, if there are any.
 
         `namespaces` are globals that may be no module's, as those of code sent to a worker are.
         """
@@ -84,7 +88,7 @@ class ModulePatch:
             with _lock:
                 self._replace(namespaces)
             for method, route in self._routes.items():
-                if self._keeps_to_law(method):
+                if recorder and self._keeps_to_law(method):
                     route.recorder = recorder(method)
             yield
         finally:
@@ -126,14 +130,14 @@ class ModulePatch:
         self._replaced, self._modules_before, self._scipy_class = [], set(), None
 
 
-_patches: dict[ModuleType, ModulePatch] = {}
+_patches: dict[tuple[ModuleType, bool], ModulePatch] = {}
 
 
-def patch_of(module: ModuleType) -> ModulePatch:
+def patch_of(module: ModuleType, *, keyed: bool = False) -> ModulePatch:
     with _lock:
-        if module not in _patches:
-            _patches[module] = ModulePatch(module)
-        return _patches[module]
+        if (module, keyed) not in _patches:
+            _patches[module, keyed] = ModulePatch(module, keyed=keyed)
+        return _patches[module, keyed]
 
 
 def _model_namespaces(names: Iterable[str]) -> Iterator[Namespace]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from runcontrol.inputs import in_step
 from runcontrol.inputs.laws import moments_of
 from runcontrol.inputs.sites import DrawMethod, Origin, Sites
 from runcontrol.inputs.totals import Input
@@ -283,7 +284,8 @@ def watched_method(plain: Callable[..., Any], route: Any) -> Callable[..., Any]:
 
 
 def plain_method(method: Any) -> Any:
-    """What a watched method stands for. Anything else is returned as it is."""
-    if type(method) is MethodType and getattr(method.__func__, "__module__", None) == __name__:
-        return method.__self__
+    """What a watched or a keyed method stands for. Anything else is returned as it is."""
+    ours = (__name__, in_step.__name__)
+    while type(method) is MethodType and getattr(method.__func__, "__module__", None) in ours:
+        method = method.__self__
     return method

@@ -16,6 +16,7 @@ from runcontrol.inputs.generators import (
     plain_generator,
     stand_in_for,
 )
+from runcontrol.inputs.in_step import current_keys
 from runcontrol.inputs.intake import Intake
 from runcontrol.inputs.modules import Namespace, patch_of
 from runcontrol.inputs.recorder import Recorder, Route, watched_method
@@ -40,7 +41,8 @@ class Watcher:
         self._found: dict[int, Any] = {}
         self._count = 0
         self._watching = False
-        self._family = Family(self._wrap)
+        self._keys = current_keys()
+        self._family = Family(self._wrap, keyed=self._keys is not None)
         self._idle_methods = self._sites.idle_methods()
 
     @property
@@ -85,9 +87,11 @@ class Watcher:
 
     @contextmanager
     def watching_modules(self) -> Iterator[None]:
+        if self._keys:
+            self._keys.running = True
         with ExitStack() as patches:
             for module in self._modules:
-                patch = patch_of(module)
+                patch = patch_of(module, keyed=self._family.keyed)
                 patches.enter_context(patch.applied(self._recorder, self._namespaces.values()))
             yield
 

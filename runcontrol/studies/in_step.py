@@ -1,0 +1,54 @@
+"""One run, or one copy, with its draws in step."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from runcontrol.engine.seeds import Seeded
+from runcontrol.inputs.generators import Family, stand_in_for
+from runcontrol.inputs.in_step import keyed_by
+from runcontrol.inputs.keys import Keys
+from runcontrol.inputs.modules import Namespace, patch_of
+from runcontrol.studies.long_run import LongRun
+
+
+@contextmanager
+def draws_in_step(keys: Keys) -> Iterator[Keys]:
+    """The generators that are watched within the block draw by those keys."""
+    # The studies need no simulator until here.
+    simpy_processes = import_module("runcontrol.adapters.simpy.process_keys")
+    with keyed_by(keys), simpy_processes.processes_keyed():
+        yield keys
+
+
+@dataclass(frozen=True)
+class SeededInStep(Seeded):
+    """Keys the draws of a model that ends: of its argument, the modules, and what it makes."""
+
+    def __call__(self, run: int) -> Any:
+        argument = self.argument(run)
+        family, namespaces = Family(lambda method, _: method, keyed=True), _globals_of(self.model)
+
+        with draws_in_step(Keys(self.seed << 32 | run, running=True)):
+            given = argument if isinstance(argument, int) else stand_in_for(argument, family)
+            if isinstance(self.model, LongRun):  # A script watches all its generators itself.
+                return self.model(given)
+            with (
+                patch_of(random, keyed=True).applied(None, namespaces),
+                patch_of(np.random, keyed=True).applied(None, namespaces),
+            ):
+                return self.model(given)
+
+
+def _globals_of(model: Any) -> list[Namespace]:
+    """On a worker they may be no module's, and so would not be searched for imported functions."""
+    while isinstance(model, partial):
+        model = model.func
+    function = model if hasattr(model, "__globals__") else type(model).__call__
+    return [getattr(function, "__globals__", {})]
