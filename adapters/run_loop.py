@@ -149,7 +149,7 @@ class RunLoop:
         """Simulate up to `horizon`, or until halted. False if the events ran out."""
         try:
             with deferred_interrupt(lambda: self._halt(Ending.INTERRUPTED)):
-                events_left = self.simulator.advance(horizon, self._pulse)
+                events_left = self._advance(horizon)
             # The clock may have jumped on from the last event. The analyzer is told of that event
             # first, so that it does not date the latest output to the end of the leg.
             self.analyzer.advance(self.last_event)
@@ -158,6 +158,13 @@ class RunLoop:
             return events_left
         finally:
             self.analyzer.advance(self.simulator.now())
+
+    def _advance(self, horizon: float) -> bool:
+        for pause in self.analyzer.pauses(horizon):
+            events_left = self.simulator.advance(pause, self._pulse)
+            if self.cut_short or not events_left:
+                return events_left
+        return self.simulator.advance(horizon, self._pulse)
 
     def _pulse(self) -> None:
         """Between events: check the real time, look for ceased output, and show progress."""

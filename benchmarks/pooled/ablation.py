@@ -18,7 +18,7 @@ from benchmarks.pooled.cases import cases
 from benchmarks.pooled.schedule import played
 from benchmarks.trials import holds
 from runcontrol import LongRun, Settings
-from runcontrol.studies.pooling import guards, procedure
+from runcontrol.studies.pooling import growing_pool, guards
 from runcontrol.studies.pooling.procedure import PoolingProcedure
 from runcontrol.studies.pooling.run_copy import CopyTask
 
@@ -41,7 +41,9 @@ SWITCHES = {
     "rare things": Switch(("wear",), {"copy_rare_share": 0}),
     "leniency": Switch(("mm1-0.8", "ward"), {"copy_leniency": 1}),
     "growth limit": Switch(("wear",), {"most_copy_growth": NEVER}),
-    "eight copies": Switch(("stuck", "early deadlock"), stand_in=(procedure, "FEWEST_COPIES", 0)),
+    "eight copies": Switch(
+        ("stuck", "early deadlock"), stand_in=(growing_pool, "FEWEST_COPIES", 0)
+    ),
     "common start": Switch((*_WARDS, "outlier", "backlog"), {"clear_bias": NEVER}),
     "leaning windows": Switch(_WARDS, {"bias_goes_on": NEVER}),
     "reach": Switch(_WARDS, {"bias_reach": 1}),

@@ -28,7 +28,7 @@ from typing import Any
 
 from runcontrol.engine.fingerprint import instructions, is_library
 from runcontrol.engine.generators import GENERATORS
-from runcontrol.engine.seeds import Seeded
+from runcontrol.engine.seeds import HasModel
 
 # Where a value is kept: a module, any classes within it, and a name. ("ward", "g", "beds").
 Place = tuple[str, ...]
@@ -320,8 +320,8 @@ class _Digester(pickle.Pickler):
         if issubclass(kind, GENERATORS):
             # Its state is no setting, and workers that shared it would repeat each other.
             return _described(kind, state=getattr(obj, "__dict__", None) or None)
-        if kind is Seeded:
-            self.survey.packages.update(_packages_of(obj.model))
+        if issubclass(kind, HasModel):
+            self.survey.packages.update(_packages_of(getattr(obj, "model", None)))
         return self._instance(obj)
 
     def _instance(self, obj: Any) -> Any:

@@ -35,8 +35,12 @@ def whole_seed_for(seed: int, run: int) -> int:
     return int(generator_for(seed, run).integers(2**32))
 
 
+class HasModel:
+    """Holds a user's `model`. Workers get the settings of its package, even an installed one."""
+
+
 @dataclass(frozen=True)
-class Seeded:
+class Seeded(HasModel):
     """Gives a model the random numbers of a run, by the run's number."""
 
     model: Model

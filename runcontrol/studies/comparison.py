@@ -3,12 +3,12 @@
 These are paired-t intervals, held together by Bonferroni's inequality (Law and Kelton, 2000).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from runcontrol.core.report import Estimate, Status, StudyReport
+from runcontrol.core.report import Ending, Estimate, StudyReport
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.engine.entry import study_call
@@ -23,19 +23,25 @@ from runcontrol.engine.results import (
 from runcontrol.engine.seeds import Model
 from runcontrol.engine.study_loop import Progress
 from runcontrol.stats.arrays import Floats
+from runcontrol.studies.differences import in_step_note, in_words
+from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.replications.output import ResultTable
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.replicate import StudyPlan, read_settings
 from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.studies.replications.settings import ComparisonSettings
+from runcontrol.studies.scenarios import Scenario, long_runs_of, read_scenarios
+from runcontrol.studies.what_if.comparison import WhatIfComparison
+from runcontrol.studies.what_if.settings import WhatIfComparisonSettings
+from runcontrol.studies.what_if.study import Engine
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.disk import FilePath
-from runcontrol.tools.formatting import number, percent
 
 
 @study_call
 def compare(
-    scenarios: Mapping[Any, Model],
+    scenarios: Mapping[Any, Model | LongRun] | Callable[..., Any] | LongRun,
+    grid: Mapping[str, Iterable[Any]] | None = None,
     *,
     baseline: object = None,
     seed: int | None = None,
@@ -49,11 +55,29 @@ def compare(
 ) -> StudyReport:
     """Run scenarios on the same random numbers until their differences are tight.
 
-    The arguments are those of `replicate`, but for four. `baseline` names the scenario to
-    compare with: the first, if omitted. `tightness` is a share of the baseline's mean, since a
-    difference may well be zero. With `difference_tightness`, a difference is also tight enough
-    once it is known to within that share of itself. And `joint` is on unless turned off.
+    The arguments are those of `replicate`, or for a `LongRun` those of `run_pooled`, with these:
 
+    Parameters
+    ----------
+    scenarios, grid
+        A dict from names to models. Or one model, and for some of its keyword arguments the
+        values to try, in every combination.
+    baseline
+        The scenario to compare with: the first, if omitted. For a grid, its name or its values.
+    tightness : float or dict
+        A share of the baseline's mean, since a difference may well be zero.
+    difference_tightness : float, optional
+        A difference is also tight enough once it is known to within this share of itself.
+    joint : bool, default True
+        The confidence holds for all important differences together.
+    in_step : bool, optional
+        Give each draw the same number in every scenario, by its use. If omitted, that is done
+        for a `LongRun` and a `Script`, and not for a function.
+    until, max_until : float, optional
+        For a `LongRun`: the planned simulation time of all scenarios together, and its cap.
+
+    Notes
+    -----
     The means in `controls` are the baseline's, so a scenario may change them. One of the `events`
     counts in the scenario that has it most, so a scenario may remove it.
 
@@ -66,23 +90,48 @@ def compare(
     >>> round(compare(scenarios, seed=1)["new - now: value"].mean)
     2
     """
-    if not isinstance(scenarios, Mapping):
-        raise TypeError(f"scenarios must be a dict from names to models, got {scenarios!r}.")
-    models = {product_name(name): model for name, model in scenarios.items()}
-    if len(models) < max(len(scenarios), 2):
-        raise ValueError(f"A comparison needs two or more distinct names, got {list(scenarios)}.")
-    base = next(iter(models)) if baseline is None else product_name(baseline)
-    if base not in models:
-        raise ValueError(f"baseline {base!r} is not a scenario.{suggestion(base, models)}")
-    models = {base: models[base], **models}
-    checked = read_settings(ComparisonSettings, config, settings)
-    plan = StudyPlan(models, checked, seed, journal, trust_journal=trust_journal)
-    procedure = PairedComparison(checked, plan.seed, list(models))
-    return plan.run(_Paired(plan.tasks), procedure, workers, executor, progress)
+    names = list(scenarios) if isinstance(scenarios, Mapping) else None
+    if names is not None and len(set(map(product_name, names))) < max(len(names), 2):
+        raise ValueError(f"A comparison needs two or more distinct names, got {names}.")
+    named = read_scenarios(scenarios, grid)
+    if len(named) < 2:
+        raise ValueError(f"A comparison needs two or more scenarios, got {list(named)}.")
+    base = _baseline_name(baseline, named)
+    models = {name: scenario.model for name, scenario in {base: named[base], **named}.items()}
+    long_runs = long_runs_of(models)
+    report: StudyReport
+    if long_runs:
+        given = read_settings(WhatIfComparisonSettings, config, settings)
+        if given.importance is None:
+            given = given.replace(importance=long_runs[base].default_importance())
+        engine = Engine(seed, workers, executor, journal, trust_journal, progress)
+        report = WhatIfComparison(long_runs, given).run(engine)
+    else:
+        checked = read_settings(ComparisonSettings, config, settings)
+        plan = StudyPlan(models, checked, seed, journal, trust_journal=trust_journal)
+        procedure = PairedComparison(plan.settings, plan.seed, list(models))
+        report = plan.run(Paired(plan.tasks), procedure, workers, executor, progress)
+    if grid is None:
+        return report
+    return replace(report, grid={name: each.arguments or {} for name, each in named.items()})
+
+
+def _baseline_name(given: object, scenarios: Mapping[str, Scenario]) -> str:
+    """For a grid, it may be given by its arguments, or by the value of the only one."""
+    if given is None:
+        return next(iter(scenarios))
+    name = str(given) if isinstance(given, Mapping) else product_name(given)
+    if name in scenarios:
+        return name
+    for own, scenario in scenarios.items():
+        arguments = scenario.arguments or {}
+        if arguments == given or [str(value) for value in arguments.values()] == [name]:
+            return own
+    raise ValueError(f"baseline {name!r} is not a scenario.{suggestion(name, scenarios)}")
 
 
 @dataclass(frozen=True)
-class _Paired:
+class Paired:
     """One run of every scenario, each from the start of the same random numbers."""
 
     tasks: dict[str, Measured]
@@ -170,11 +219,22 @@ class PairedComparison(SequentialProcedure):
         allowed = own.allowed(float(base.mean()) if len(base) else 0)
         return Goal(own.confidence, share, allowed or None)
 
+    def report(self, *, ending: Ending | None = None) -> StudyReport:
+        report = super().report(ending=ending)
+        if not (self.settings.in_step and ending):
+            return report
+        gains = {}
+        for row in self.rows(only_important=True):
+            together = float(row.values.var()) if len(row.values) else 0.0
+            if row.base and together:
+                gains[row.key.name] = float(row.own.values.var() + row.base.values.var()) / together
+        return replace(report, notes=(*in_step_note(gains, "runs"), *report.notes))
+
     def findings(self, estimates: Mapping[RowKey, Estimate]) -> tuple[str, ...]:
         base, *others = (table.scenario for table in self.tables)
         copies_of_one = self.ignores_seed()
         return tuple(
-            _in_words(
+            in_words(
                 estimates[key._replace(scenario=scenario, baseline=base)],
                 estimates[key._replace(scenario=base)],
                 key.measure,
@@ -190,37 +250,3 @@ def _in_report_order(
 ) -> list[tuple[ResultTable, RowKey]]:
     means = [(table, key) for table in tables for key in keys if key.statistic == "mean"]
     return means + [(table, key) for key in keys if key.statistic != "mean" for table in tables]
-
-
-def _in_words(gap: Estimate, base: Estimate, name: str, *, copies_of_one: bool) -> str:
-    scenario, baseline = gap.scenario, gap.baseline
-    if gap.statistic == "share":  # "Raises wait <= 4" would read as a longer wait.
-        name = f"the share with {name}"
-    if copies_of_one:
-        return f"The runs are copies of one, and cannot tell how {scenario!r} changes {name}."
-    if gap.status in (Status.CORRELATED, Status.UNSETTLED):
-        return f"These runs cannot tell how {scenario!r} changes {name}: see the warning."
-    if gap.mean is None or gap.low is None or gap.high is None or not gap.trusted:
-        return f"Too few runs to tell how {scenario!r} changes {name}."
-    if gap.status is Status.IDENTICAL and abs(gap.mean) <= 1e-6 * (gap.high - gap.low):
-        return (
-            f"No clear difference in {name} between {scenario!r} and {baseline!r}: it was "
-            f"identical in all runs, {gap.observations:,} of them."
-        )
-    if gap.low == 0 == gap.high:
-        return (
-            f"No difference in {name} between {scenario!r} and {baseline!r}: it is "
-            f"{number(base.mean)} in both."
-        )
-    if gap.low <= 0 <= gap.high:
-        return (
-            f"No clear difference in {name} between {scenario!r} and {baseline!r}: it lies "
-            f"between {number(gap.low, gap.half_width)} and {number(gap.high, gap.half_width)}."
-        )
-    least, most = (number(end, gap.half_width) for end in sorted(map(abs, (gap.low, gap.high))))
-    share = f", or {percent(float(f'{abs(gap.mean / base.mean):.2g}'))}" if base.mean else ""
-    return (
-        f"{scenario!r} {'raises' if gap.mean > 0 else 'lowers'} {name} by "
-        f"{number(abs(gap.mean), gap.half_width)} ({least} to {most}){share}, "
-        f"against {baseline!r}."
-    )

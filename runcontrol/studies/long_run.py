@@ -7,13 +7,15 @@ from functools import partial
 from typing import Any, Self, TypeVar
 
 from runcontrol.adapters.base import Adapter, built
+from runcontrol.core.report_builder import AnyReport
+from runcontrol.engine.seeds import HasModel
 from runcontrol.longrun.collect.collector import Collector
 
 Result = TypeVar("Result")
 
 
 @dataclass(init=False, eq=False)
-class LongRun:
+class LongRun(HasModel):
     """A model that never ends, for `compare` and `choose`, which find its warm-up and its length.
 
     Parameters
@@ -52,6 +54,14 @@ class LongRun:
         """The same model, with these in place of its own."""
         return type(self)(self.model, **{**self.parameters, **parameters})
 
+    def default_importance(self) -> list[str] | None:
+        """The rows that hold a study which names none. `None` stands for all."""
+        return None
+
+    def with_findings(self, report: AnyReport) -> AnyReport:
+        """The final report on a study of it, with whatever only the model knows."""
+        return report
+
     def drive(self, collector: Collector, seed: int, run: Callable[[Adapter], Result]) -> Result:
         """Build the model on that collector, and have `run` run its adapter."""
         return run(built(partial(self.model, **self.parameters), collector, seed))
@@ -59,6 +69,20 @@ class LongRun:
 
 def is_long_run(model: object) -> bool:
     return isinstance(model, LongRun) and not model.ends
+
+
+def takes_analyzer_and_seed(model: Any) -> bool:
+    """Whether a function needs more than the one argument that a model which ends is given."""
+    try:
+        signature = inspect.signature(model, follow_wrapped=False)
+    except (TypeError, ValueError):  # Compiled code may have none.
+        return False
+    needed = [
+        each
+        for each in signature.parameters.values()
+        if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+    ]
+    return len(needed) > 1
 
 
 def _check_arguments(model: Callable[..., Any], parameters: Mapping[str, Any]) -> None:

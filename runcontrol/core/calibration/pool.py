@@ -43,3 +43,17 @@ class PoolNumbers:
     # at the second, they are given up if no number of them could meet the target.
     suspect_chance: float = 0.02
     spoilt_chance: float = 1e-4
+
+    # Scenarios are compared on so many copies of each at least.
+    paired_copies: int = 4
+
+    # --- Scenarios that do not settle. `benchmarks.what_if.overload` shows how they fare. ---
+
+    # Output rises if its last quarter is so many times its second, by `clear_bias` errors.
+    rising_growth: float = 1.25
+    # It rises steadily if the last quarter's step is this share of the first one's.
+    steady_rise: float = 0.75
+    # A scenario is given up if it rises steadily in copies of so many observations; or if it still
+    # wanders in copies of the second number, as at a load of exactly 1.
+    rising_copy: int = 10_000
+    wandering_copy: int = 100_000

@@ -293,6 +293,10 @@ class Collector(Feed):
         if self._watch.schedule:
             self._watch.schedule.planned_end = until
 
+    def pauses(self, horizon: float) -> Iterable[float]:
+        """For adapters: the times before `horizon` to simulate up to, each before asking again."""
+        return ()
+
     @property
     def generator_unused(self) -> bool:
         """Whether `watch_random` was called, and has seen no draw."""

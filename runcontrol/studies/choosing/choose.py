@@ -16,16 +16,20 @@ from runcontrol.engine.seeds import Model
 from runcontrol.engine.study_loop import Progress, SeededStudy
 from runcontrol.engine.workers import Results, Runs
 from runcontrol.studies.choosing.reporting import ChoiceReporter
-from runcontrol.studies.choosing.scenarios import read_scenarios
 from runcontrol.studies.choosing.selection import Selection
-from runcontrol.studies.choosing.settings import ChoiceSettings
+from runcontrol.studies.choosing.settings import Aims, ChoiceSettings
+from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.replications.replicate import StudyPlan, read_settings
+from runcontrol.studies.scenarios import Scenario, long_runs_of, read_scenarios
+from runcontrol.studies.what_if.choice import WhatIfChoice
+from runcontrol.studies.what_if.settings import WhatIfChoiceSettings
+from runcontrol.studies.what_if.study import Engine
 from runcontrol.tools.disk import FilePath
 
 
 @study_call
 def choose(
-    scenarios: Mapping[Any, Model] | Callable[..., Any],
+    scenarios: Mapping[Any, Model | LongRun] | Callable[..., Any] | LongRun,
     grid: Mapping[str, Iterable[Any]] | None = None,
     *,
     seed: int | None = None,
@@ -40,7 +44,8 @@ def choose(
     """Find the best scenario, or the first that is good enough, and run the others no longer.
 
     Every scenario gets the same random numbers in each run. The arguments are those of
-    `replicate`, without `runs`, `importance`, `controls` and the classic rule, and with these:
+    `replicate`, without `runs`, `importance`, `controls` and the classic rule, or for a `LongRun`
+    those of `run_pooled`, and with these:
 
     Parameters
     ----------
@@ -56,6 +61,11 @@ def choose(
         A difference too small to matter: in the measure's unit, or as a share of the best or of
         the target. The choice is within it of the best. A scenario that is within it of a target
         may be "too close to tell", and is then not chosen.
+    monotone : bool, default False
+        Say that all scenarios after one that meets the targets do too, so that the first can be
+        found by halves.
+    in_step, until, max_until
+        As for `compare`.
     floor, budget : int
         The fewest runs before a scenario is judged (30), and the most of any one (10,000).
 
@@ -74,8 +84,18 @@ def choose(
     'stock=25'
     """
     named = read_scenarios(scenarios, grid)
+    long_runs = long_runs_of({name: scenario.model for name, scenario in named.items()})
+    if long_runs:
+        given = read_settings(WhatIfChoiceSettings, config, settings)
+        _check_aims(given, named)
+        engine = Engine(seed, workers, executor, journal, trust_journal, progress)
+        report = WhatIfChoice(long_runs, given).run(engine)
+        if report.choice is None:
+            return report
+        chosen = named[report.choice]
+        return replace(report, choice=chosen.key, arguments=chosen.arguments)
     checked = read_settings(ChoiceSettings, config, settings)
-    checked.check_aims(len(named))
+    _check_aims(checked, named)
     each = checked.for_each(len(named))
     checked.targets(each)  # Refused before a journal is begun.
     plan = StudyPlan(
@@ -91,6 +111,17 @@ def choose(
     runs = Runs(task, workers, executor, plan.limits, spare=True, trusted=plan.trusted)
     method = _SelectionMethod(selection, ChoiceReporter(selection, named))
     return _ChoiceStudy(runs, method, task, plan).run(progress)
+
+
+def _check_aims(aims: Aims, scenarios: Mapping[str, Scenario]) -> None:
+    aims.check_aims(len(scenarios))
+    first, *others = (scenario.arguments or {} for scenario in scenarios.values())
+    varied = [name for name in first if any(own[name] is not first[name] for own in others)]
+    if aims.monotone and len(varied) > 1:
+        raise ValueError(
+            f"`monotone` needs the scenarios in one order, but the grid varies {varied}. Vary one "
+            "argument, or give a dict of scenarios from the worst to the best."
+        )
 
 
 @dataclass(frozen=True)

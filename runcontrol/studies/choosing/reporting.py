@@ -11,10 +11,10 @@ from runcontrol.core.verdict import ConfidenceInterval, Finding
 from runcontrol.studies.choosing import sentences
 from runcontrol.studies.choosing import warnings as choice_warnings
 from runcontrol.studies.choosing.scenario_state import ScenarioState
-from runcontrol.studies.choosing.scenarios import Scenario
 from runcontrol.studies.choosing.selection import Selection
 from runcontrol.studies.replications.reporting import warmup_notes
 from runcontrol.studies.replications.rows import StudyRow
+from runcontrol.studies.scenarios import Scenario
 from runcontrol.tools.formatting import roughly
 
 _ADVICE = {

@@ -1,33 +1,29 @@
 """`run_pooled`: one steady-state answer, sooner, from many cores or machines."""
 
 import math
-from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 from runcontrol.adapters.base import Builder, cap_of
 from runcontrol.core.report import PooledReport
 from runcontrol.core.settings import Settings
-from runcontrol.engine.attempts import Failed
 from runcontrol.engine.entry import study_call
-from runcontrol.engine.errors import RunError
 from runcontrol.engine.journal import Journal
 from runcontrol.engine.limits import Limits
 from runcontrol.engine.seeds import checked_seed
-from runcontrol.engine.study_loop import Progress, Study
-from runcontrol.engine.workers import Results, Runs
+from runcontrol.engine.study_loop import Progress
+from runcontrol.engine.workers import Runs
 from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.pooling import summary
-from runcontrol.studies.pooling.plan import CopyId
+from runcontrol.studies.pooling.copy_study import CopyStudy
 from runcontrol.studies.pooling.pool import poolable
 from runcontrol.studies.pooling.procedure import PoolingProcedure
 from runcontrol.studies.pooling.run_copy import CopyTask
 from runcontrol.tools.checks import positive_number
 from runcontrol.tools.disk import FilePath
-from runcontrol.tools.formatting import number
 
 # These change no copy, so a journal can go on to other targets.
-_FREE = {"tightness", "tolerance", "confidence", "joint", "floor"}
+FREE_SETTINGS = {"tightness", "tolerance", "confidence", "joint", "floor"}
 
 
 @study_call
@@ -95,10 +91,12 @@ def run_pooled(
     cap = cap_of(until, max_until) if until and max_until != math.inf else cap
     seconds = _given(max_run_seconds, "max_run_seconds"), _given(max_seconds, "max_seconds")
     long_run = model if isinstance(model, LongRun) else LongRun(model)
+    if checked.importance is None:
+        checked = checked.replace(importance=long_run.default_importance())
     study_seed, book = checked_seed(seed), None
     if journal is not None:
         own = {"until": until}
-        fixed = own | checked.model_dump(mode="json", exclude=_FREE)
+        fixed = own | checked.model_dump(mode="json", exclude=FREE_SETTINGS)
         defaults = dict.fromkeys(own) | Settings().model_dump(mode="json")
         book = Journal(
             journal,
@@ -112,56 +110,9 @@ def run_pooled(
         study_seed = book.seed
     task = CopyTask(long_run, study_seed, checked, until, cap)
     runs = Runs(task, workers, executor, Limits.from_now(*seconds), spare=True)
-    return _Copies(runs, PoolingProcedure(task, time_unit), book).run(progress)
+    report = CopyStudy(runs, PoolingProcedure(task, time_unit), task, book).run(progress)
+    return long_run.with_findings(report)
 
 
 def _given(limit: float | None, name: str) -> float | None:
     return limit if limit is None or limit == math.inf else positive_number(limit, name)
-
-
-class _Copies(Study[PooledReport]):
-    """A study of copies. Each is dear, so the journal gets it as soon as it is made."""
-
-    clock = "copy"
-
-    def __init__(self, runs: Runs, pooling: PoolingProcedure, journal: Journal | None) -> None:
-        super().__init__(runs, pooling, pooling.task.study_seed, journal)
-        self.pooling = pooling
-        self._openings: dict[tuple[float, ...], int] = {}
-        self._suspects: list[tuple[int, int, list[float]]] = []
-        runs.on_result = self._on_result
-
-    def _on_result(self, number: int, result: Mapping[str, Any]) -> None:
-        """Each worker's first copy counts here, whether the plan still wants it or not."""
-        if self.journal:
-            self.journal.keep(number, result)
-        first = self._openings.setdefault(tuple(opening := result["opening"]), number)
-        if (
-            CopyId.numbered(first).origin != CopyId.numbered(number).origin
-            and len(set(opening)) > 1
-        ):
-            self._suspects.append((first, number, opening))
-
-    def results(self) -> Results:
-        return self.runs.as_planned(self.pooling.upcoming, self.known)
-
-    def audit(self, number: int, result: Mapping[str, Any]) -> None:
-        if self._suspects and self.repeats.audits and self.pooling.runs:
-            one, other, opening = self._suspects.pop(0)
-            self.repeats.confirm(
-                (one, other), lambda again: again["opening"] == opening, "Two copies begin alike"
-            )
-
-    def error(self, failed: Failed, number: int) -> RunError:
-        again = self.described([failed.culprit or number])
-        reason = f"{failed.reason}\nIt was {again}, which the model can repeat alone."
-        if "positional argument" in failed.reason:
-            reason += " A model takes two arguments: an analyzer, and a seed."
-        error = RunError(self.pooling.runs + 1, self.seed, reason, self.pooling.report())
-        error.__cause__ = failed.cause
-        return error
-
-    def described(self, numbers: list[int]) -> str:
-        job, task = CopyId.numbered(numbers[0]), self.pooling.task
-        length = f", {number(job.length(task.base))} long" * (job.level > 0)
-        return f"a copy (its own seed is {task.seed(job)}{length})"

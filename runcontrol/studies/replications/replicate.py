@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from runcontrol.core.report import StudyReport
+from runcontrol.core.settings import Settings
 from runcontrol.engine.attempts import Task
 from runcontrol.engine.entry import study_call
 from runcontrol.engine.journal import Journal
@@ -13,11 +14,13 @@ from runcontrol.engine.results import Measured, ResultReader
 from runcontrol.engine.seeds import Model, Seeded, checked_seed
 from runcontrol.engine.study_loop import Method, Progress, SeededStudy
 from runcontrol.engine.workers import Runs
+from runcontrol.studies.in_step import SeededInStep
+from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.settings import StudySettings
 from runcontrol.tools.disk import FilePath
 
-Checked = TypeVar("Checked", bound=StudySettings)
+Checked = TypeVar("Checked", bound=Settings)
 
 # These change neither a run nor a decision, so a study can resume with others.
 _FREE = {"budget", "review", "max_seconds", "max_run_seconds", "trust_runs"}
@@ -136,6 +139,10 @@ class StudyPlan:
         trust_journal: bool,
         reading: ResultReader | None = None,
     ) -> None:
+        first = next(iter(models.values()))
+        if getattr(settings, "in_step", False) is None and isinstance(first, LongRun):
+            settings = settings.replace(in_step=True)
+        self.settings = settings
         self.limits = Limits.from_now(settings.max_run_seconds, settings.max_seconds)
         self.journal, self.seed = None, checked_seed(seed)
         self.trusted = settings.trust_runs
@@ -148,8 +155,9 @@ class StudyPlan:
             (settings.integer_seed, settings.run_number),
             reading or settings.reading,
         )
+        seeded = SeededInStep if getattr(settings, "in_step", False) else Seeded
         self.tasks = {
-            name: Measured(Seeded(model, self.seed, *argument), reading)
+            name: Measured(seeded(model, self.seed, *argument), reading)
             for name, model in models.items()
         }
 

@@ -1,4 +1,4 @@
-"""The scenarios to choose among: a dict of models, or one model and a grid of its arguments."""
+"""The scenarios of a study: a dict of models, or one model and a grid of its arguments."""
 
 import inspect
 import math
@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice, product
 from typing import Any, NamedTuple
 
-from runcontrol.engine.seeds import Model
+from runcontrol.studies.long_run import LongRun, is_long_run, takes_analyzer_and_seed
 from runcontrol.tools.checks import product_name
 
 # Every two are held against each other, in tables of this size squared.
@@ -19,13 +19,13 @@ class Scenario(NamedTuple):
     """`key` is the name as it was given."""
 
     key: Any
-    model: Model
+    model: Any
     arguments: Mapping[str, Any] | None = None
 
 
 def read_scenarios(given: Any, grid: Any) -> dict[str, Scenario]:
     """By name, in the order given."""
-    if callable(given) and grid is not None:
+    if (callable(given) or isinstance(given, LongRun)) and grid is not None:
         scenarios = _of_grid(given, grid)
     elif isinstance(given, Mapping) and grid is None:
         _check_count(len(given))
@@ -44,30 +44,52 @@ def read_scenarios(given: Any, grid: Any) -> dict[str, Scenario]:
     return named
 
 
+def with_arguments(model: Any, arguments: Mapping[str, Any]) -> Any:
+    if isinstance(model, LongRun):
+        return model.with_parameters(arguments)
+    return partial(model, **arguments)
+
+
+def long_runs_of(models: Mapping[str, Any]) -> dict[str, LongRun] | None:
+    """The models, if they never end."""
+    for name, model in models.items():
+        if not isinstance(model, LongRun) and takes_analyzer_and_seed(model):
+            raise TypeError(
+                f"The model of {name!r} needs two arguments, but one that ends gets only its "
+                "random numbers. If it takes an analyzer and a seed, and never ends, give "
+                "LongRun(model). If not, fix the other argument with functools.partial."
+            )
+    ending = [name for name, model in models.items() if not is_long_run(model)]
+    if 0 < len(ending) < len(models):
+        raise TypeError(f"Either all scenarios are a LongRun or none is, but {ending[0]!r} is not.")
+    return None if ending else dict(models)
+
+
 def _check_count(count: int) -> None:
     if not 0 < count <= MAX_SCENARIOS:
         how_many = f"over {MAX_SCENARIOS:,}" if count else "no"
         raise ValueError(f"There are {how_many} scenarios; 1 to {MAX_SCENARIOS:,} are allowed.")
 
 
-def _of_grid(model: Model, grid: Any) -> list[Scenario]:
+def _of_grid(model: Any, grid: Any) -> list[Scenario]:
     if not isinstance(grid, Mapping) or not grid or not all(isinstance(n, str) for n in grid):
         raise TypeError(
             'grid must give the values of each argument, as in {"beds": [12, 13]}, '
             f"got {reprlib.repr(grid)}."
         )
-    _check_arguments(model, grid)
+    if not isinstance(model, LongRun):
+        _check_arguments(model, grid)
     axes = [_axis(name, values) for name, values in grid.items()]
     _check_count(math.prod(map(len, axes)))
     scenarios = []
     for point in product(*axes):
         arguments = {name: value for name, (_, value) in zip(grid, point, strict=True)}
         name = ", ".join(label for label, _ in point)
-        scenarios.append(Scenario(name, partial(model, **arguments), arguments))
+        scenarios.append(Scenario(name, with_arguments(model, arguments), arguments))
     return scenarios
 
 
-def _check_arguments(model: Model, grid: Mapping[str, Any]) -> None:
+def _check_arguments(model: Any, grid: Mapping[str, Any]) -> None:
     try:
         signature = inspect.signature(model)
     except (TypeError, ValueError):  # Compiled code may have none.
