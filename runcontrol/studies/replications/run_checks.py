@@ -49,7 +49,9 @@ class RunChecks:
         self.tables, self.settings = {t.scenario: t for t in tables}, tables[0].settings
         settings, c = self.settings, self.settings.calibration
         self.runs, self._sequential = tables[0].runs, sequential
-        self._means = {row.key: row for row in rows if row.key.at is None}
+        self._means = {
+            row.key: row for row in rows if row.key.at is None and row.key.scenario in self.tables
+        }
         self._needed = [name for name in tables[0].columns if settings.is_needed(name)]
         # A study that cannot choose its length gets no second look to clear a suspicion.
         self._one_look = not sequential or self.runs >= settings.budget
