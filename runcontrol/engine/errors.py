@@ -52,7 +52,8 @@ def _argument_hint(reason: str, *, is_integer: bool) -> str:
     if "positional argument" in reason:
         return (
             "\nA model takes one argument: a numpy Generator, or a whole number with "
-            "integer_seed=True or run_number=True. Fix any others with functools.partial."
+            "integer_seed=True or run_number=True. Fix any others with functools.partial. If it "
+            "takes an analyzer and a seed, and never ends, compare or choose LongRun(model)."
         )
     if is_integer and "'int' object has no attribute" in reason:
         return "\nIf the model expects a numpy Generator, leave out integer_seed and run_number."

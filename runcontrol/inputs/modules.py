@@ -64,7 +64,9 @@ class ModulePatch:
             for method in vars(self._stand_in).values()
             if plain_method(method) is not method
         }
-        self._runs = 0
+        self._runs, self._keyed = 0, keyed
+        # How many modules there were at the last search, and those that had imported a function.
+        self._importers: tuple[int, list[Namespace]] = 0, []
         self._replaced: list[tuple[Namespace, str]] = []
         self._modules_before: set[str] = set()
         self._scipy_class: Any = None
@@ -107,7 +109,7 @@ class ModulePatch:
     def _replace(self, namespaces: Iterable[Namespace]) -> None:
         names = set(sys.modules.copy())
         self._modules_before = self._modules_before or names
-        for namespace in (vars(self._module), *namespaces, *_model_namespaces(names)):
+        for namespace in (vars(self._module), *namespaces, *self._to_search(names)):
             for name, method in _methods_in(namespace):
                 if method.__self__ is self._generator and method in self._replacements:
                     self._replaced.append((namespace, name))
@@ -116,6 +118,15 @@ class ModulePatch:
         if self._module is np.random and hasattr(scipy, "rv_generic"):
             self._scipy_class = vars(scipy)["rv_generic"]
             self._scipy_class._random_state = _ScipyGenerator(self._generator, self._stand_in)
+
+    def _to_search(self, names: set[str]) -> Iterable[Namespace]:
+        """Runs in step may be many and short, so for those the search is not made each time."""
+        if not self._keyed:
+            return _model_namespaces(names)
+        if self._importers[0] != len(names):
+            found = [each for each in _model_namespaces(names) if _methods_in(each)]
+            self._importers = len(names), found
+        return [*self._importers[1], *_model_namespaces(["__main__"])]
 
     def _restore(self) -> None:
         # A module that was first imported during a run may have imported a replacement.

@@ -72,17 +72,17 @@ def is_long_run(model: object) -> bool:
 
 
 def takes_analyzer_and_seed(model: Any) -> bool:
-    """Whether a function needs more than the one argument that a model which ends is given."""
+    """Whether the names of its first two arguments say so. Others get a hint when they fail."""
     try:
         signature = inspect.signature(model, follow_wrapped=False)
     except (TypeError, ValueError):  # Compiled code may have none.
         return False
     needed = [
-        each
-        for each in signature.parameters.values()
+        name
+        for name, each in signature.parameters.items()
         if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
     ]
-    return len(needed) > 1
+    return len(needed) > 1 and (needed[0].startswith("analy") or needed[1] == "seed")
 
 
 def _check_arguments(model: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
