@@ -76,13 +76,13 @@ def on_time(rng, beds):
 
 
 def bursts(rng, beds):
-    """A wait that is mostly small and now and then huge, with a mean of 4.5 at 20 beds."""
-    return {"wait": 3.6 * 1.25 ** (21 - beds) * rng.lognormal(-0.5, 1)}
+    """A wait that is now and then huge, with a mean of 4.5 at 20 beds and 3 at 21."""
+    return {"wait": 3 * 1.5 ** (21 - beds) * rng.lognormal(-0.5, 1)}
 
 
 def sales(rng, beds):
-    """No share, though its first runs often look like one. Its mean is 1 at 3 beds."""
-    return {"sales": rng.exponential(beds / 3)}
+    """No share, though its first runs often look like one. Its mean is 1.2 at 3 beds."""
+    return {"sales": rng.exponential(1.2 * 2.0 ** (beds - 3))}
 
 
 WARD = {"at_least": {"wait <= 4": 0.95}, "warmup": 200}

@@ -22,6 +22,8 @@ LEVELS = {
     "tightness": 0.001,
     "seed": 1,
 }
+STEPS = {"period": 4, "step": 2}
+PROFILED = {"until": 3000, "max_until": 3000, "tightness": 0.001, "profile": STEPS, "seed": 1}
 
 
 def queue(analyzer, seed):
@@ -71,6 +73,25 @@ def test_a_saved_analyzer_of_version_4_has_its_levels_and_its_idle_inputs():
     assert flow.mean == pytest.approx(1, abs=0.05)
 
 
+def test_a_saved_analyzer_of_version_5_has_its_profile_and_its_targets():
+    path = SAVED / "analyzer-5.json"
+    assert json.loads(path.read_text())["version"] == 5
+    loaded = OutputAnalyzer.load(path)
+    assert loaded.settings.at_most == {"flow": 1}
+    before = loaded.report()["flow @ 2"].observations
+    loaded.observe("flow", 1, time=303)
+    report = loaded.report()
+    assert report["flow @ 2"].observations == before + 1
+    assert report["desk utilisation @ 2"].mean == pytest.approx(0.5, abs=0.15)
+
+
+def test_pooled_summaries_of_version_4_have_the_steps(tmp_path):
+    path = shutil.copy(SAVED / "journal-3-pooled-4.jsonl", tmp_path)
+    resumed = run_pooled(never_called, journal=path, trust_journal=True, **PROFILED)
+    assert resumed["flow @ 2"].step == 2
+    assert resumed["flow @ 2"].mean == pytest.approx(1, abs=0.2)
+
+
 def test_pooled_summaries_of_version_3_have_the_levels(tmp_path):
     path = shutil.copy(SAVED / "journal-3-pooled-3.jsonl", tmp_path)
     resumed = run_pooled(never_called, journal=path, trust_journal=True, **LEVELS)["flow"]
@@ -99,7 +120,7 @@ def test_pooled_summaries_of_version_2_allow_for_unfinished_parts(tmp_path):
 
 
 if __name__ == "__main__":
-    watched = queue(OutputAnalyzer(["flow"], tightness=0.001), 1)
-    watched.run(12_000, extend="never")
-    watched.analyzer.save(SAVED / "analyzer-4.json")
-    run_pooled(queue, journal=SAVED / "journal-3-pooled-3.jsonl", **LEVELS)
+    watched = queue(OutputAnalyzer(at_most={"flow": 1}, profile=STEPS, units="hours"), 1)
+    watched.run(300, extend="never")
+    watched.analyzer.save(SAVED / "analyzer-5.json")
+    run_pooled(queue, journal=SAVED / "journal-3-pooled-4.jsonl", **PROFILED)

@@ -16,7 +16,8 @@ def add_parser(commands: Commands) -> None:
     add_settings(parser, live=False)
     add_output(parser)
     keep_short(parser, "--f", "floor", type=int)
-    keep_short(parser, "--p", "product")
+    for flag in ("--p", "--pr", "--pro"):
+        keep_short(parser, flag, "product")
     for flag in ("--u", "--un"):
         keep_short(parser, flag, "until", type=float)
     parser.set_defaults(handler=_run)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from runcontrol.cli.file_flags import keep_short
 from runcontrol.core.report import Reading, Report
 from runcontrol.core.settings import DEFAULT_EVENTS, Settings
 from runcontrol.core.statistics import DERIVED
@@ -48,11 +49,14 @@ def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
     for side in ("least", "most"):
         about = f"end once it is known whether a row is at {side} this; repeatable"
         add(f"--at-{side}", action="append", type=_target, metavar="ROW=LEVEL", help=about)
+    about = "adds a row for each step of a period, such as 24/1 for the hours of a day"
+    add("--profile", type=_profile, metavar="PERIOD/STEP", help=about)
     about = "what the report calls the unit of one product, or of all; repeatable"
     add("--unit", action="append", dest="units", metavar="[PRODUCT=]TEXT", help=about)
     if live:
         about = "a rare thing that must happen 50 times, or N; repeatable"
         add("--events", action="append", type=_event, metavar="NAME[=N]", help=about)
+        keep_short(parser, "--p", "percentiles", action="append", type=_numbers)
     for name, what in (("warmup", "to drop at the start"), ("cycle", "of a shift or day")):
         either = group.add_mutually_exclusive_group().add_argument
         either(f"--{name}", type=int, metavar="N", help=f"observations {what}")
@@ -79,6 +83,13 @@ def _target(text: str) -> tuple[str, float]:
         with suppress(ValueError):
             return row.strip(), float(level)
     raise argparse.ArgumentTypeError(f"write wait=4 or 'wait <= 4=0.95'; got {text!r}")
+
+
+def _profile(text: str) -> dict[str, float]:
+    try:
+        return dict(zip(("period", "step"), map(float, text.split("/")), strict=True))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write PERIOD/STEP, as in 24/1; got {text!r}") from None
 
 
 def _ratio(text: str) -> tuple[str, list[str]]:

@@ -107,7 +107,7 @@ def _run(arguments: argparse.Namespace) -> int:
     settings, demo = _read(arguments)
     if settings.ratios:
         raise ValueError("The plant observes cycle times only, which make no ratio.")
-    for name in settings.products_named():
+    for name in map(settings.source, settings.products_named()):
         if name not in map(str, steel_plant.PRODUCTS):
             raise ValueError(f"The plant's products are 1 to 31, so {name!r} cannot be important.")
     if demo.max_days and arguments.max_days and demo.max_days < demo.days:
@@ -118,7 +118,7 @@ def _run(arguments: argparse.Namespace) -> int:
         file=sys.stderr if arguments.json else sys.stdout,
     )
     report = _simulate(settings, demo, arguments.workers)
-    by_number = tuple(sorted(report.estimates, key=lambda e: int(e.product or e.name)))
+    by_number = tuple(sorted(report.estimates, key=lambda e: int(e.name.split()[0])))
     repeat = {**report.settings, "demo": demo.model_dump()}
     note = report.ending_note.replace("max_until", "--max-days")
     report = replace(report, ending_note=note, estimates=by_number, seed=demo.seed, settings=repeat)

@@ -66,6 +66,8 @@ def _run(arguments: argparse.Namespace) -> int:
         raise ValueError("Pipe a simulator's output in, or name it: runcontrol watch -- ./sim")
     if not arguments.times and any(isinstance(s, Time) for s in (settings.warmup, settings.cycle)):
         raise ValueError("A warm-up or a cycle by time needs --times, and a time on every line.")
+    if settings.profile and not arguments.times:
+        raise ValueError("A profile needs --times, and a time on every line.")
 
     def log(line: str) -> None:
         if control.log_lines <= _LOG_LINES_SHOWN:

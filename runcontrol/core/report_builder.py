@@ -98,6 +98,10 @@ class ReportBuilder:
 
     def add_row(self, key: RowKey, estimate: Estimate) -> None:
         """Add a row whose status is settled."""
+        step = self.settings.step(key.measure)
+        if step:
+            whole = key._replace(product=step.product).name
+            estimate = replace(estimate, step=step.start, product=whole)
         self.estimates[key] = estimate
         self._by_product[key.product].append(key)
 

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from runcontrol.core.calibration import DEFAULT, Calibration
+from runcontrol.core.profile import Profile, Step
 from runcontrol.core.rows import DERIVING, RowKey, parts_of, requested_row
 from runcontrol.core.statistics import BY_NAME, DERIVED
 from runcontrol.core.statistics.base import Statistic
@@ -231,6 +232,7 @@ class Settings(_WithStatistics):
     ratios: dict[str, tuple[str, str]] | None = None
     at_least: dict[str, float] | None = None
     at_most: dict[str, float] | None = None
+    profile: Profile | None = None
     calibration: Annotated[
         Calibration, PlainValidator(Calibration.checked), PlainSerializer(Calibration.changes)
     ] = DEFAULT
@@ -249,6 +251,15 @@ class Settings(_WithStatistics):
     def _levels(cls, given: Any) -> Any:
         return numbers_by_name(given, "measure's level", '{"on time": 0.95}')
 
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _profile(cls, given: Any) -> Any:
+        if given is None or isinstance(given, Profile):
+            return given
+        if not isinstance(given, Mapping):
+            raise ValueError(f'must be a table such as {{"period": 24, "step": 1}}, got {given!r}.')
+        return Profile(**{str(key): value for key, value in given.items()})
+
     @field_validator("ratios", mode="before")
     @classmethod
     def _ratios(cls, given: Any) -> Any:
@@ -265,7 +276,7 @@ class Settings(_WithStatistics):
 
     @model_validator(mode="after")
     def _means_only_if_classic(self) -> Self:
-        for setting in DERIVING:
+        for setting in (*DERIVING, "profile"):
             if self.rule == "classic" and getattr(self, setting):
                 raise ValueError(
                     f"The classic rule is published for means only, and has no {setting!r}. "
@@ -344,7 +355,11 @@ class Settings(_WithStatistics):
             asked = getattr(self, statistic.setting)
             if isinstance(asked, dict):
                 asked = asked.get(product)
-            rows += [RowKey(product, statistic.name, at) for at in asked or ()]
+            keys = [RowKey(product, statistic.name, at) for at in asked or ()]
+            if self.step(product) and isinstance(getattr(self, statistic.setting), tuple):
+                # What is asked of all products is not asked of each of their steps.
+                keys = [key for key in keys if (self.importance or {}).get(key.name)]
+            rows += keys
         return tuple(rows)
 
     def row(self, name: str) -> RowKey | None:
@@ -352,16 +367,30 @@ class Settings(_WithStatistics):
         row = requested_row(name)
         return row if row and row in self.rows(row.product) else None
 
+    def step(self, name: str) -> Step | None:
+        """The step of the profile that has this name. It is kept as a product of its own."""
+        return self.profile.step_named(name) if self.profile else None
+
+    def source(self, name: str) -> str:
+        """The product that the model observes: this one, or the one of which it is a step."""
+        step = self.step(name)
+        return step.product if step else name
+
     def _key(self, name: str | RowKey) -> RowKey:
         if isinstance(name, RowKey):
             return name
         return self.row(name) or RowKey(name)
 
     def is_important(self, name: str | RowKey) -> bool:
-        """Whether a row can hold the run. A derived one follows its product, unless it is named."""
-        if self.importance is None:
+        """Whether a row can hold the run. A derived one follows its product, unless it is named.
+
+        A step of a profile can only if it is named.
+        """
+        if self.importance is None and self.profile is None:
             return True
         key = self._key(name)
+        if self.importance is None:
+            return self.step(key.product) is None
         return self.importance.get(key.measure, self.importance.get(key.product, False))
 
     def important_rows(self, product: str) -> list[str]:
@@ -402,15 +431,17 @@ class Settings(_WithStatistics):
     def precision(self, name: str | RowKey, important: int) -> Goal:
         """The goal that `tightness` and `tolerance` give a row, whatever its targets.
 
-        A derived row has that of its product, unless it is named itself.
+        A derived row or a step has that of its product, unless it is named itself.
         """
         key, confidence = self._key(name), self.level(important)
         targets = (self.tightness, self.tolerance)
         own = [each.get(key.measure) if isinstance(each, dict) else None for each in targets]
         if key.at is not None and any(own):
             return Goal(confidence, own[0], own[1])
+        named = any(isinstance(each, dict) and key.product in each for each in targets)
+        product = key.product if named else self.source(key.product)
         tightness, tolerance = (
-            each.get(key.product) if isinstance(each, dict) else each for each in targets
+            each.get(product) if isinstance(each, dict) else each for each in targets
         )
         if key.statistic == "share" and (tolerance or 0) >= _NO_SHARE:
             tolerance = None

@@ -11,6 +11,7 @@ from runcontrol.files.observations import Observations, read_observations, read_
 from runcontrol.files.pooled import pooled
 from runcontrol.files.run_results import run_results, series_note, study_settings
 from runcontrol.files.scenarios import compared
+from runcontrol.files.steps import as_steps
 from runcontrol.files.table import PRODUCT, TIME, VALUE
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.stats.arrays import Floats
@@ -81,7 +82,7 @@ def analyze_file(
             judge = _one_run
         report, notes = replace(judge(found, layout, settings), reading=found.reading), found.notes
     flags = layout.model_dump(mode="json", exclude_defaults=True) | ({"pool": True} if pool else {})
-    repeat = {**report.settings, "file": flags}
+    repeat = {**report.settings, "profile": settings.to_dict()["profile"], "file": flags}
     warnings = (*notes, *report.warnings)
     return replace(report, warnings=warnings, settings=repeat)
 
@@ -111,6 +112,13 @@ def runs_table(path: Any, options: dict[str, Any]) -> tuple[Floats, Observations
 def _check_times(found: Observations, settings: Settings) -> None:
     if TIME not in found.rows.columns and Time in (type(settings.warmup), type(settings.cycle)):
         raise ValueError("A warm-up or a cycle by time needs --time, the column of the times.")
+    if settings.profile and TIME not in found.rows.columns:
+        raise ValueError("A profile needs --time, the column of the times.")
+    if settings.profile and found.zeros:
+        found.notes.append(
+            f"The steps of the profile are in {found.time_unit}, from midnight; those of a week "
+            "are from Monday. Dates with a time zone count in UTC."
+        )
 
 
 def _scenarios(
@@ -125,11 +133,12 @@ def _scenarios(
     assert report.reading
     runs = sum(own.reading.runs for own in scenarios.values())
     report = replace(report, reading=replace(report.reading, runs=runs))
-    return _with_warmup(report, settings), found.notes
+    return _with_warmup(as_steps(report, settings, layout), settings), found.notes
 
 
 def _one_run(found: Observations, layout: Layout, settings: Settings) -> Report:
-    [run], analyzer, enough = found.runs(), OutputAnalyzer(settings), None
+    [run], enough = found.runs(), None
+    analyzer = OutputAnalyzer(run.aligned(settings))
     rows, (start, last) = run.rows, span(run, layout)
     for fed in in_slabs(analyzer, run, layout):  # That places the stop to within one slab.
         if analyzer.done and enough is None:
@@ -160,13 +169,13 @@ def _many_runs(found: Observations, layout: Layout, settings: Settings) -> Repor
                 f"{name!r} has a value in {count:,} of the {runs:,} runs, and its interval is "
                 "about such runs only."
             )
-    given = study_settings(settings)
+    given = study_settings(settings, results.means)
     if results.parts or results.starts:
         report = report_on(results.finished(results.runs), given)
     else:
         means = {name: list(own.values()) for name, own in results.means.items()}
         report = summarize(means, **given)
-    return _with_warmup(report, settings)
+    return _with_warmup(as_steps(report, settings, layout), settings)
 
 
 def _with_warmup(report: Report, settings: Settings) -> Report:

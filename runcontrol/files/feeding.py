@@ -16,6 +16,9 @@ _LARGEST_SLAB = 500_000
 
 def feed(analyzer: Collector, series: ProductSeries, layout: Layout, part: slice) -> None:
     times = None if series.times is None else series.times[part]
+    if times is not None and layout.start and (layout.event or layout.clock == layout.end):
+        analyzer.observe_durations(series.name, series.values[part], times)
+        return
     kind: Kind = "level" if layout.level else "value"
     analyzer.observe_many(series.name, series.values[part], times, kind=kind)
 

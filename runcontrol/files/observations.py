@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from runcontrol.core.report import Reading
+from runcontrol.core.settings import Settings
 from runcontrol.files.description import describe_reading
 from runcontrol.files.formats.blocks import LINE
 from runcontrol.files.formats.column_parser import DATES, DURATIONS
@@ -40,10 +41,22 @@ class ProductSeries(NamedTuple):
 
 @dataclass(frozen=True)
 class SavedRun:
-    """One run's `rows`, in order. Its levels last to `until`, if that is given."""
+    """One run's `rows`, in order. Its levels last to `until`, if that is given.
+
+    If its clock is of dates, its time 0 is so long `since_monday`, at midnight.
+    """
 
     rows: pl.DataFrame
     until: float | None
+    since_monday: float = 0.0
+
+    def aligned(self, settings: Settings) -> Settings:
+        """The settings, with a profile whose periods go by the calendar."""
+        profile = settings.profile
+        if profile is None or not self.since_monday:
+            return settings
+        offset = (profile.offset + self.since_monday) % profile.period
+        return settings.replace(profile=profile.replace(offset=offset))
 
     def products(self) -> Iterator[ProductSeries]:
         for own in self.rows.select(PRODUCT).with_row_index("position").partition_by(PRODUCT):
@@ -67,6 +80,7 @@ class Observations:
 
     `starts` says where each run begins, if the file has no names for them. For pairing the runs of
     scenarios, `run_names` has each column that names the runs, and in it the `RUN` of each name.
+    `zeros` has each run's `since_monday`, if the clock is of dates. A lone run's key is `None`.
     """
 
     rows: pl.DataFrame
@@ -76,6 +90,7 @@ class Observations:
     until: float | None
     starts: dict[object, str]
     run_names: dict[str, dict[str, Hashable]]
+    zeros: dict[Hashable, float]
 
     def name(self, run: SavedRun) -> str:
         key = run.rows[RUN][0]
@@ -83,14 +98,18 @@ class Observations:
 
     def runs(self) -> list[SavedRun]:
         if self.reading.runs == 1:
-            return [SavedRun(self.rows, self.until)]
+            return [self._run(self.rows)]
         series = self.rows.n_unique([RUN, PRODUCT])
         if series > _MOST_SERIES:
             raise ValueError(f"The file has {series:,} series; the limit is {_MOST_SERIES:,}.")
         if self.rows[RUN].rle_id()[-1] >= self.reading.runs:  # The runs' rows are interleaved.
-            return [SavedRun(rows, self.until) for rows in self.rows.partition_by(RUN)]
+            return [self._run(rows) for rows in self.rows.partition_by(RUN)]
         edges = np.cumsum([0, *self.rows[RUN].rle().struct.field("len")])
-        return [SavedRun(self.rows[start:stop], self.until) for start, stop in pairwise(edges)]
+        return [self._run(self.rows[start:stop]) for start, stop in pairwise(edges)]
+
+    def _run(self, rows: pl.DataFrame) -> SavedRun:
+        key = rows[RUN][0] if RUN in rows.columns else None
+        return SavedRun(rows, self.until, self.zeros.get(key, 0.0))
 
 
 def read_observations(given: object, layout: Layout) -> Observations:
@@ -196,7 +215,10 @@ def _observations(
     if clock and layout.clock:  # A guessed clock was checked when it was chosen.
         check_restart(table, rows, clock.column)
     _refuse_mixed_lists(table, rows)
+    zeros: dict[Hashable, float] = {}
     if origins is not None:
+        key = pl.col(RUN) if RUN in rows.columns else pl.lit(None).alias(RUN)
+        zeros = dict(rows.select(key, zero=origins + table.origin).unique().iter_rows())
         rows = rows.with_columns(pl.col(TIME) - origins)
     rows = _sorted(rows)
     used = _rows_used(table, rows)
@@ -208,7 +230,8 @@ def _observations(
     count = rows[RUN].n_unique() if runs else 1
     reading = describe_reading(table, clock, runs if count > 1 else None, count, used)
     unit = layout.time_unit if form in (DATES, DURATIONS) else (form or "").strip("[]()")
-    return Observations(rows.drop(LINE), reading, log.warnings, unit, layout.until, starts, names)
+    rows = rows.drop(LINE)
+    return Observations(rows, reading, log.warnings, unit, layout.until, starts, names, zeros)
 
 
 def _labelled(table: DataTable) -> tuple[pl.DataFrame, RunLabels | None, ClockColumn | None]:

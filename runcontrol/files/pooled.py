@@ -73,7 +73,7 @@ def _summary(
     run: SavedRun, layout: Layout, settings: Settings, blocks: int, salt: int, planned: float
 ) -> CopySummary:
     """Output that ends well before the `planned` length has ceased."""
-    collector, (first, last) = CopyCollector(settings), span(run, layout)
+    collector, (first, last) = CopyCollector(run.aligned(settings)), span(run, layout)
     for _ in in_slabs(collector, run, layout):
         pass
     if TIME not in run.rows.columns:

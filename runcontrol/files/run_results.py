@@ -1,6 +1,6 @@
 """What each of several saved runs gives a study: its means, its parts and its trends."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ from runcontrol.core.rows import deriving
 from runcontrol.core.settings import Settings
 from runcontrol.engine.parts import summarised
 from runcontrol.engine.results import Value
+from runcontrol.files import steps
 from runcontrol.files.counted import counted
 from runcontrol.files.feeding import feed
 from runcontrol.files.layout import Layout
@@ -60,9 +61,9 @@ def run_results(found: Observations, layout: Layout, settings: Settings) -> RunR
     results = RunResults(rows[RUN].unique(maintain_order=True).to_list(), series)
     if series:
         _add_series(results, found, layout, settings)
-    elif settings.warmup or settings.cycle:
+    elif settings.warmup or settings.cycle or settings.profile:
         raise ValueError(
-            "The file has one row for each run, so there is no warm-up or cycle in it."
+            "The file has one row for each run, so there is no warm-up, cycle or profile in it."
         )
     else:
         for own in rows.partition_by(PRODUCT):
@@ -75,17 +76,19 @@ def run_results(found: Observations, layout: Layout, settings: Settings) -> RunR
     return results
 
 
-def study_settings(settings: Settings) -> dict[str, Any]:
+def study_settings(settings: Settings, products: Iterable[str]) -> dict[str, Any]:
     """Those for a study of the results, from which the warm-ups are already gone."""
     if settings.targeted:
         raise ValueError(
             "--at-least and --at-most are for one long run. Pick one with --where, or give --pool "
             "for several runs of a steady state. For a model that ends, use `choose`."
         )
-    kept = settings.model_fields_set - {"warmup", "cycle"}
+    kept = settings.model_fields_set - {"warmup", "cycle", "profile"}
     given = {name: value for name, value in settings if name in kept}
-    if deriving(dict(settings)):
+    if deriving(dict(settings)) or settings.profile:
         given["warmup"] = 0
+    if settings.profile:
+        given |= steps.as_ratios(settings, products)
     return given
 
 
@@ -119,10 +122,10 @@ def _add_series(
     results: RunResults, found: Observations, layout: Layout, settings: Settings
 ) -> None:
     steady, derives = _meant_to_be_steady(found, settings), deriving(dict(settings))
-    averaging = Settings(warmup=settings.warmup, cycle=settings.cycle)
+    averaging = Settings(warmup=settings.warmup, cycle=settings.cycle, profile=settings.profile)
     for number, run in enumerate(found.runs(), 1):
         key, end = run.rows[RUN][0], run.end() if layout.level else None
-        collector = _Averager(averaging)
+        collector = _Averager(run.aligned(averaging))
         for own in run.products():
             feed(collector, own, layout, slice(None))
             if derives:
@@ -136,15 +139,27 @@ def _add_series(
             collector.advance(end)
         for name, mean in collector.means():
             results.means.setdefault(name, {})[key] = mean
+        for name, total in collector.step_totals():
+            # A run without the product adds nothing to either side of the ratio.
+            results.parts.setdefault(name, dict.fromkeys(results.runs, 0.0))[key] = total
+            results.means.setdefault(name, dict.fromkeys(results.runs, 0.0))[key] = total
 
 
 class _Averager(Collector):
     def means(self) -> Iterator[tuple[str, float]]:
         """The plain mean of each product that has one past the warm-up."""
-        for name, stream in self._run.streams.items():
+        for stream in self._run.observed:
             stream.flush()
             cells, (share_done, last) = stream.series.guarded().cells, stream.tail
             if cells.count:
-                yield name, at_share_end(truncate(cells, 0, stream.tail).mean)
+                yield stream.name, at_share_end(truncate(cells, 0, stream.tail).mean)
             elif share_done:
-                yield name, last
+                yield stream.name, last
+
+    def step_totals(self) -> Iterator[tuple[str, float]]:
+        """For each step of a profile, the sum of its values and their number."""
+        for step in (step for stream in self._run.observed for step in stream.steps):
+            step.flush()
+            cells = step.series.guarded().cells
+            total = truncate(cells, 0).mean * cells.count if cells.count else 0.0
+            yield from zip(steps.parts_of_step(step.name), (total, float(cells.count)), strict=True)

@@ -35,7 +35,7 @@ def compared(
     if results[base].series:
         note = series_note(scenarios[base], settings, may_pool=False)
         notes.append(f"Each scenario has {count:,} runs, and {note}")
-    checked = ComparisonSettings(**study_settings(settings), runs=count)
+    checked = ComparisonSettings(**study_settings(settings, results[base].means), runs=count)
     study = PairedComparison(checked, None, list(scenarios))
     for place, (name, own) in enumerate(results.items()):
         study.tables[place] = own.finished(pairing.runs[name]).study(checked).table

@@ -34,6 +34,7 @@ from runcontrol.files.read_log import ReadLog
 from runcontrol.files.source import TableSource
 
 RUN, PRODUCT, TIME, VALUE = "run", "product", "time", "value"
+_FIRST_MONDAY = 4 * 86_400  # Dates are seconds since 1970, which began on a Thursday.
 BLANK = "(blank)"  # The name of a setting whose cells are empty.
 _MOST_GUESSES = 6
 _TELLING_ROWS = 5
@@ -194,6 +195,11 @@ class DataTable:
         elif form:
             self.log.remark(f"The cells of {self.title(index)!r} are in {form!r}.")
         return self._from_origin(index) if form == DATES else numbers
+
+    @property
+    def origin(self) -> float:
+        """The date from which `used` counts, in the unit of time since a Monday at midnight."""
+        return ((self._origin or 0) - _FIRST_MONDAY) / SECONDS[self.layout.time_unit]
 
     def _from_origin(self, index: int) -> pl.Series:
         numbers, per_unit = self.numbers(index), SECONDS[self.layout.time_unit]

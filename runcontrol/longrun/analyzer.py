@@ -66,6 +66,10 @@ class OutputAnalyzer(Collector):
         Targets, such as `{"wait <= 4": 0.95}` or `{"wait p95": 10}`, which ask for those rows.
         The run ends once each is met, missed, or too close to tell: within `tolerance` or
         `tightness` of its level. Without `importance`, only they hold the run.
+    profile : dict, optional
+        `{"period": 24, "step": 1}` adds the rows "wait @ 0" to "wait @ 23" to each product: the
+        mean in each step of the period. They hold the run only if they are named. With `"offset":
+        8`, the clock's time 0 is at 8 in the period.
     units : str or dict, optional
         What the report calls the unit of all products, or of each, such as "minutes".
     calibration : dict, optional
@@ -139,7 +143,7 @@ class OutputAnalyzer(Collector):
         return analyzer
 
     def _opened(self, stream: Stream) -> None:
-        if self._run.settings.importance is None:
+        if self._run.settings.importance is None and stream.source is None:
             self._decision.holding.add(stream.name)
 
     def _plan_visit(self, stream: Stream) -> None:

@@ -18,6 +18,10 @@ class LongRunNumbers:
     floor: int = 1500
     fewest_cycles: int = 200
     fewest_for_interval: int = 50
+    # The fewest periods of a profile on which the parts of one of its steps are trusted; and
+    # the fewest for a rough interval on the step of a level or a rate.
+    fewest_periods: int = 50
+    periods_for_interval: int = 20
     # Under so many observations, a calm spell of a bad queue looks just like a good queue. Only
     # output of the independent spans, which are fitted, may stop so soon. Inputs correct nothing.
     short_run: int = 5000

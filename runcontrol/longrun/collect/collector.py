@@ -19,7 +19,7 @@ from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.longrun.collect.schedule import PendingTimers, Schedule
 from runcontrol.longrun.collect.stall_detection import PATIENCE
 from runcontrol.longrun.collect.stream import Stream
-from runcontrol.stats.arrays import no_values
+from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.tools.checks import (
     MAX_VALUE,
     finite_number,
@@ -60,7 +60,7 @@ class Collector(Feed):
         """Take one observation, such as a part's time in the factory.
 
         `time` is needed for a warm-up or a cycle by time, and to notice output that ceases.
-        Adapters supply it.
+        Adapters supply it. In a `profile`, the value counts at that time.
         A value that is not a finite number raises an error and changes nothing.
         """
         try:
@@ -70,12 +70,33 @@ class Collector(Feed):
         except (KeyError, TypeError, ValueError, OverflowError):
             stream = None
         if stream is None:
+            if self._has_profile:
+                return self._observe_in_profile(product, value, time)
             return self._observe_one("value", product, value, time)
         stream.values.append(value)
         stream.stamp = time
         stream.room -= 1
         if not stream.room:
             self._visit(stream, time)
+        return self._signal
+
+    def observe_duration(self, product: object, duration: float, time: float) -> Signal:
+        """For adapters: as `observe`, for a stay or a wait that has ended at that `time`.
+
+        In a `profile` it counts at its start, so that a long wait is put down to the rush hour.
+        """
+        if self._has_profile:
+            return self._observe_in_profile(product, duration, time, at_start=True)
+        return self.observe(product, duration, time)
+
+    def observe_durations(
+        self, product: object, durations: Iterable[float], times: Iterable[float]
+    ) -> Signal:
+        """As `observe_many`, for what `observe_duration` takes."""
+        name = product_name(product)
+        numbers = finite_numbers(durations, f"The values of {name!r}")
+        ends = _times_for(numbers, times, name)
+        self._take(name, "value", numbers, ends, None, ends - numbers)
         return self._signal
 
     def observe_level(self, name: object, level: float, time: float | None = None) -> Signal:
@@ -112,6 +133,8 @@ class Collector(Feed):
             usual = False
         if not usual:
             below = finite_number(denominator, f"A denominator of {product_name(name)!r}")
+            if self._has_profile:
+                return self._observe_in_profile(name, numerator, time, below)
             return self._observe_unusual("value", name, numerator, time, np.array([below]))
         stream.ratio.waiting.append(denominator)  # type: ignore[union-attr]
         stream.values.append(numerator)
@@ -139,9 +162,7 @@ class Collector(Feed):
         name = product_name(product)
         numbers = finite_numbers(values, f"The values of {name!r}")
         if times is not None:
-            moments = finite_numbers(times, f"The times of {name!r}")
-            if len(moments) != len(numbers):
-                raise ValueError(f"{name!r} has {len(numbers)} values but {len(moments)} times.")
+            moments = _times_for(numbers, times, name)
         elif self._run.needs_times(name, kind):
             moments = np.full(len(numbers), self._time(name, None)) if len(numbers) else numbers
         else:
@@ -343,3 +364,10 @@ class Collector(Feed):
                 self._visit(two, now)
 
         return observe
+
+
+def _times_for(values: Floats, times: Iterable[float], name: str) -> Floats:
+    moments = finite_numbers(times, f"The times of {name!r}")
+    if len(moments) != len(values):
+        raise ValueError(f"{name!r} has {len(values)} values but {len(moments)} times.")
+    return moments

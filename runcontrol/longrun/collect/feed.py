@@ -45,6 +45,8 @@ class Feed:
         self._plain: dict[object, Stream] = {}
         self._timed: dict[object, Stream] = {}
         self._ratios: dict[object, Stream] = {}
+        self._profiled: dict[object, Stream] = {}
+        self._has_profile = run.settings.profile is not None
         self._ratio_parts = parts_of(run.settings.ratios)
         self._clock: Callable[[], float] | None = None
         self._watch = ModelWatch(run)
@@ -71,20 +73,67 @@ class Feed:
             self._visit(stream, now)
         return self._signal
 
+    def _observe_in_profile(
+        self, product: object, value: Any, time: Any, below: Any = None, *, at_start: bool = False
+    ) -> Signal:
+        """A value, or with `below` a ratio's pair, that also counts in a step of the profile.
+
+        A duration counts `at_start`, which is so long before its `time`.
+        """
+        try:
+            stream = self._profiled[product]
+            now = self._clock() if time is None and self._clock else time
+            arrival = now - value if at_start else now
+            usual = (
+                fabs(value) < MAX_VALUE
+                and fabs(arrival) < MAX_VALUE
+                and (fabs(below) < MAX_VALUE if stream.ratio else below is None)
+                and (not stream.timed or stream.last_time <= now < MAX_VALUE)
+            )
+        except (KeyError, TypeError, ValueError, OverflowError):
+            usual = False
+        if not usual:
+            pair = None if below is None else np.array([below])
+            return self._observe_unusual("value", product, value, time, pair, at_start=at_start)
+        stream.values.append(value)
+        stream.profile.arrivals.append(arrival)  # type: ignore[union-attr]
+        if stream.ratio:
+            stream.ratio.waiting.append(below)
+        if stream.timed:
+            stream.last_time = time = float(now)
+            stream.times.append(time)
+        stream.stamp = time
+        stream.room -= 1
+        if not stream.room:
+            self._visit(stream, time)
+        return self._signal
+
     def _observe_unusual(
-        self, kind: Kind, product: object, value: Any, time: Any, below: Floats | None = None
+        self,
+        kind: Kind,
+        product: object,
+        value: Any,
+        time: Any,
+        below: Floats | None = None,
+        *,
+        at_start: bool = False,
     ) -> Signal:
         """The first observations of a product, those of its warm-up, and bad ones."""
         name = product_name(product)
         number = finite_number(value, f"A value of {name!r}")
         known = time is not None or self._run.needs_times(name, kind)
         times = np.array([self._time(name, time)]) if known else no_values()
-        stream = self._feed(name, kind, np.array([number]), times, below)
+        if at_start:
+            stream = self._take(name, kind, np.array([number]), times, below, times - number)
+        else:
+            stream = self._feed(name, kind, np.array([number]), times, below)
         if not stream.warm or name in self._ratio_parts or (stream.ratio and stream.timed):
             return self._signal
         # An object that prints as the name may be a new one each time, or change.
         key = product if isinstance(product, str | int | float | np.generic) else name
-        if stream.ratio:
+        if stream.profile and kind == "value":
+            self._profiled[key] = stream
+        elif stream.ratio:
             self._ratios[key] = stream
         elif stream.timed:
             self._timed[key] = stream
@@ -97,7 +146,8 @@ class Feed:
             if self._clock is None:
                 raise ValueError(
                     f"{name!r} needs the simulation time of each observation, for a level, a rate, "
-                    "or a warm-up or cycle by time. Pass it, or observe through an adapter."
+                    "a profile, or a warm-up or cycle by time. Pass it, or observe through an "
+                    "adapter."
                 )
             time = self._clock()
         return finite_number(time, f"The time of {name!r}")
@@ -106,7 +156,24 @@ class Feed:
         self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
     ) -> Stream:
         """With `below`, the values are the numerators of a ratio, and those its denominators."""
+        return self._take(name, kind, values, times, below, None)
+
+    def _take(
+        self,
+        name: str,
+        kind: Kind,
+        values: Floats,
+        times: Floats,
+        below: Floats | None,
+        arrivals: Floats | None,
+    ) -> Stream:
+        """In a profile, values count at their `arrivals`, or else when they are observed."""
         run = self._run
+        if not self._has_profile or kind != "value":
+            arrivals = None
+        elif arrivals is None:
+            has_times = len(times) == len(values)
+            arrivals = times if has_times else np.full(len(values), self._time(name, None))
         ratios = run.ratios_of(name) if name in self._ratio_parts else {}
         timed = len(values) and run.needs_times(name, kind)
         if timed:
@@ -114,7 +181,8 @@ class Feed:
         is_new = name not in run.streams
         stream = run.open(name, kind if below is None else "ratio")
         if is_new:
-            self._opened(stream)
+            for opened in (stream, *stream.steps):
+                self._opened(opened)
         if len(times) and run.roll is None:
             run.roll = StallDetector(times.item(0), times.item(0))
         position = 0
@@ -129,6 +197,8 @@ class Feed:
             part = slice(position, min(position + wait, position + _CHUNK, len(values)))
             if stream.ratio and below is not None:
                 stream.ratio.waiting.frombytes(below[part].tobytes())
+            if stream.profile and arrivals is not None:
+                stream.profile.arrivals.frombytes(arrivals[part].tobytes())
             stream.take(values[part], times[part])
             stream.wait(wait - (part.stop - position))
             position = part.stop
@@ -139,7 +209,9 @@ class Feed:
             stream.last_time = times.item(-1)
         for ratio, above in ratios.items():
             numerators, denominators = run.pairs[ratio].add(values, above=above)
-            self._feed(ratio, "value", numerators, times[: len(numerators)], denominators)
+            paired = slice(len(numerators))
+            own = None if arrivals is None else arrivals[paired]
+            self._take(ratio, "value", numerators, times[paired], denominators, own)
         return stream
 
     def _opened(self, stream: Stream) -> None:

@@ -33,7 +33,7 @@ class ModelWatch:
         run = self.run
         run.poll_products(self._now(time), "clock" if self.clock else "observation")
         if self.in_process:
-            through = sum(s.observations for s in run.streams.values() if s.kind == "value")
+            through = sum(s.observations for s in run.observed if s.kind == "value")
             run.unfinished = self.in_process() / (through or 1)
 
     def read_schedule(self) -> None:
@@ -57,11 +57,12 @@ class ModelWatch:
         run = self.run
         if run.roll is None:
             return {}
-        roll = run.roll.up_to_date(run.streams.values())
+        roll = run.roll.up_to_date(run.observed)
         return {
-            name: roll.paces[name].heard
-            for name, stream in run.streams.items()
-            if roll.silent(stream, run.settings.calibration, patience) and run.matters(name)
+            stream.name: roll.paces[stream.name].heard
+            for stream in run.observed
+            if roll.silent(stream, run.settings.calibration, patience)
+            and any(run.matters(each.name) for each in (stream, *stream.steps))
         }
 
     def _now(self, time: float | None) -> float | None:

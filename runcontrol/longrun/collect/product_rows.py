@@ -21,8 +21,10 @@ def derived_rows(settings: Settings, name: str, kind: str) -> tuple[RowKey, ...]
         )
     if kind != "value" and name in parts_of(settings.ratios):
         raise ValueError(f"{name!r} is a part of a ratio, so give it to observe, not as a {kind}.")
-    if kind in ("value", "level"):
+    if kind == "value" or (kind == "level" and not settings.step(name)):
         return settings.rows(name)
+    if settings.step(name):
+        kind = f"step of a {kind}"
     for row in settings.rows(name):
         asked_by_product = isinstance(getattr(settings, row.setting), dict)
         if asked_by_product or (settings.importance or {}).get(row.name):
@@ -36,6 +38,15 @@ def derived_rows(settings: Settings, name: str, kind: str) -> tuple[RowKey, ...]
 def count_important(settings: Settings, name: str, derived: Iterable[RowKey]) -> int:
     """How many of a product's rows can hold the run: its own, and those `derived` from it."""
     return sum(map(settings.is_important, (RowKey(name), *derived)))
+
+
+def check_no_step(settings: Settings, name: str) -> None:
+    step = settings.step(name)
+    if step:
+        raise ValueError(
+            f"{name!r} is the name of a row that `profile` derives from {step.product!r}. "
+            "Observe this under another name."
+        )
 
 
 def check_same_kind(name: str, before: str, now: str) -> None:

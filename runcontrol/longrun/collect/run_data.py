@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from runcontrol.core.report import Kind
+from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Settings, Time
 from runcontrol.core.shortages import Shortage
 from runcontrol.inputs.levels import MOST_LEVELS
@@ -14,7 +15,13 @@ from runcontrol.inputs.totals import COUNT, Input, InputTotals
 from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
-from runcontrol.longrun.collect.product_rows import check_same_kind, count_important, derived_rows
+from runcontrol.longrun.collect.product_rows import (
+    check_no_step,
+    check_same_kind,
+    count_important,
+    derived_rows,
+)
+from runcontrol.longrun.collect.profile_data import ProfileData
 from runcontrol.longrun.collect.ratio_sums import RatioData, Unpaired
 from runcontrol.longrun.collect.series import ClassicSeries, GuardedSeries
 from runcontrol.longrun.collect.stall_detection import Source, StallDetector
@@ -32,6 +39,7 @@ class RunData:
     ----------
     streams, pairs
         Each product's observations; and for each ratio of two products, those still unpaired.
+        The steps of a profile are streams too, each after its product's.
     important
         How many rows can hold the run.
     origin
@@ -59,6 +67,11 @@ class RunData:
     pairs: dict[str, Unpaired] = field(default_factory=dict)
     unfinished: float = 0.0
 
+    def __post_init__(self) -> None:
+        for stream in self.streams.values():
+            if stream.source is not None:
+                self.streams[stream.source].steps.append(stream)
+
     @classmethod
     def begin(cls, settings: Settings) -> Self:
         run = cls(settings)
@@ -70,17 +83,24 @@ class RunData:
         return run
 
     @property
+    def observed(self) -> list[Stream]:
+        """The streams that the model feeds, without the steps that repeat their observations."""
+        return [stream for stream in self.streams.values() if stream.source is None]
+
+    @property
     def observations(self) -> int:
-        return sum(stream.observations for stream in self.streams.values())
+        return sum(stream.observations for stream in self.observed)
 
     @property
     def warm(self) -> bool:
         """Whether the warm-up that the user gave is over, for some product."""
-        return not self.settings.warmup or any(stream.warm for stream in self.streams.values())
+        return not self.settings.warmup or any(stream.warm for stream in self.observed)
 
     def open(self, name: str, kind: Kind | Literal["ratio"]) -> Stream:
         """The stream of a product, which is made when it is first seen."""
         stream, settings = self.streams.get(name), self.settings
+        if settings.profile:
+            check_no_step(settings, name)
         if stream:
             check_same_kind(name, "ratio" if stream.ratio else stream.kind, kind)
             return stream
@@ -89,7 +109,25 @@ class RunData:
                 f"{name!r} would be product number {MAX_PRODUCTS + 1:,}; the limit is "
                 f"{MAX_PRODUCTS:,}. Was a part's id passed instead of its kind?"
             )
+        steps = [step.name for step in settings.profile.steps(name)] if settings.profile else []
+        if len(self.streams) + len(steps) >= MAX_PRODUCTS:
+            raise ValueError(
+                f"With the {len(steps):,} steps of {name!r}, the profile would have over "
+                f"{MAX_PRODUCTS:,} rows, which is the limit. Take longer steps."
+            )
         rows = derived_rows(settings, name, kind)
+        step_kind: Literal["value", "ratio"] = "ratio" if kind == "ratio" else "value"
+        of_steps = {step: derived_rows(settings, step, kind) for step in steps}
+        stream = self._add(name, kind, rows)
+        if settings.profile:
+            stream.profile = ProfileData.begin(settings.profile)
+            stream.steps = [self._add(step, step_kind, own) for step, own in of_steps.items()]
+            for step in stream.steps:
+                step.source, step.warm = name, True
+        return stream
+
+    def _add(self, name: str, kind: Kind | Literal["ratio"], rows: tuple[RowKey, ...]) -> Stream:
+        settings = self.settings
         series = ClassicSeries() if settings.rule == "classic" else GuardedSeries()
         if kind == "ratio":
             stream = Stream(name, "value", series, ratio=RatioData())
@@ -106,6 +144,21 @@ class RunData:
     def matters(self, name: str) -> bool:
         """Whether a product, or a row that is derived from it, can hold the run."""
         return bool(self.settings.important_rows(name))
+
+    def source_of(self, stream: Stream) -> Stream:
+        """The stream that the model feeds: this one, or the one of which it is a step."""
+        return stream if stream.source is None else self.streams[stream.source]
+
+    def important_streams(self, now: float | None = None) -> list[Stream]:
+        """Those that can hold the run, with all their observations, and levels run on to `now`."""
+        streams = [stream for stream in self.streams.values() if self.matters(stream.name)]
+        for source in dict.fromkeys(map(self.source_of, streams)):
+            source.flush()
+            if now is not None:
+                source.advance(now)
+        for stream in streams:
+            stream.flush()
+        return streams
 
     def ratios_of(self, part: str) -> dict[str, bool]:
         """The ratios that a product goes into, and whether as the numerator. Refuses if full."""
@@ -157,6 +210,8 @@ class RunData:
             stream.limit_gaps()
             if stream.derived and isinstance(stream.converter, TimeSlices):
                 stream.derived.follow(stream.converter)
+            if stream.profile and isinstance(stream.converter, TimeSlices):
+                stream.profile.follow(stream.converter)
         if (
             isinstance(stream.converter, TimeSlices)
             and dropped
@@ -166,6 +221,8 @@ class RunData:
             stream.converter.convert(values[:dropped] * (stream.kind == "level"), times[:dropped])
             if stream.derived:
                 stream.derived.take(values[:dropped], times[:dropped])
+            if stream.profile:
+                stream.pass_to_steps(values[:dropped], times[:dropped])
         return dropped
 
     def converter(self, kind: Kind, times: Floats, dropped: int) -> Converter | None:
@@ -198,7 +255,7 @@ class RunData:
         """Reads the latest value of the first important product that is no rate, if one is seen."""
         inputs = self.inputs = self.inputs or InputTotals()
         if inputs.lead is None:
-            leads = (s.name for s in self.streams.values() if s.kind != "rate")
+            leads = (s.name for s in self.observed if s.kind != "rate")
             inputs.lead = next(filter(self.matters, leads), None)
         return None if inputs.lead is None else self.streams[inputs.lead].latest_value
 
@@ -234,9 +291,10 @@ class RunData:
             inputs.read_levels(lambda name: self.streams[name].latest_value())
 
     def _follow_new_streams(self, inputs: InputTotals) -> None:
-        if len(inputs.followed) == len(self.streams):
+        observed = self.observed
+        if len(inputs.followed) == len(observed):
             return
-        for name in sorted(self.streams.keys() - set(inputs.followed)):
+        for name in sorted({stream.name for stream in observed} - set(inputs.followed)):
             inputs.followed.append(name)
             if self.streams[name].kind == "level" and len(inputs.levels) < MOST_LEVELS:
                 inputs.add_level(name)
@@ -245,6 +303,6 @@ class RunData:
         """Note which products have had news by `now`, or by the latest time known."""
         if now is not None:
             self.roll = self.roll or StallDetector(now, now)
-            self.roll.poll(self.streams.values(), now, source)
+            self.roll.poll(self.observed, now, source)
         elif self.roll:
-            self.roll = self.roll.up_to_date(self.streams.values())
+            self.roll = self.roll.up_to_date(self.observed)

@@ -1,7 +1,7 @@
 """One product's observations: buffered, past the warm-up, and into the rule's series."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from runcontrol.core.report import Kind
 from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
+from runcontrol.longrun.collect.profile_data import ProfileData, by_step
 from runcontrol.longrun.collect.ratio_sums import RatioData
 from runcontrol.longrun.collect.series import ClassicSeries, GuardedSeries
 from runcontrol.longrun.collect.time_slices import MOST_SLICES_AT_ONCE, TimeSlices
@@ -20,7 +21,13 @@ from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
 NEVER = 10**15
 Converter = CountCycles | TimeCycles | TimeSlices
 
+if TYPE_CHECKING:
+    Steps = list["Stream"]
+else:  # They are saved among the run's streams, and linked again when those are read.
+    Steps = Annotated[list[Any], Field(exclude=True)]
+
 _BUFFER = 4096
+_STEP_BUFFER = 512
 _LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, _BUFFER
 
 
@@ -38,6 +45,9 @@ class Stream:
     analyzer's visits, which `room` and `spare` count down to, lead to decisions.
     `stamp` is the time that came with the last observation, if any. It is checked when read.
     `longest_gap` is the longest leap in time that can be cut into slices.
+
+    With a `profile`, it passes its observations on to the streams of its `steps`. Each of those
+    names it as their `source`, has values whatever its kind, and is never visited itself.
     """
 
     name: str
@@ -60,6 +70,9 @@ class Stream:
     last_value: float = 0.0
     derived: DistributionData | None = None
     ratio: RatioData | None = None
+    profile: ProfileData | None = None
+    steps: Steps = field(default_factory=list)
+    source: str | None = None
 
     def __post_init__(self) -> None:
         self.limit_gaps()
@@ -98,7 +111,7 @@ class Stream:
         """Observations for each value of the series."""
         if isinstance(self.converter, CountCycles):
             return self.converter.length
-        if self.converter is None or not self.series.count:
+        if (self.converter is None and self.source is None) or not self.series.count:
             return 1
         return (self.taken - self.dropped) / self.series.count or 1
 
@@ -133,8 +146,32 @@ class Stream:
             self.sample.extend(values)
         if self.derived:
             self.derived.take(values, times)
+        if self.profile:
+            self.pass_to_steps(values, times)
         if self.ratio:
             self.ratio.take(values)
+
+    def pass_to_steps(self, values: Floats, times: Floats) -> None:
+        assert self.profile
+        if self.profile.slices:
+            self._pass_averages(self.profile.averages(values, times))
+            return
+        below = np.array(self.ratio.waiting[: len(values)]) if self.ratio else None
+        for place, own in by_step(self.profile.places_of_values(len(values))):
+            step = self.steps[place]
+            step.values.frombytes(values[own].tobytes())
+            if step.ratio and below is not None:
+                step.ratio.waiting.frombytes(below[own].tobytes())
+            if len(step.values) >= _STEP_BUFFER:
+                step.flush()
+
+    def _pass_averages(self, averages: Floats) -> None:
+        assert self.profile
+        for place, own in by_step(self.profile.places_of_averages(len(averages))):
+            self.steps[place].series.extend(averages[own])
+        # As with cycles, an average stands for the observations behind it, and for one at least.
+        for step, changes in zip(self.steps, self.profile.changes.tolist(), strict=True):
+            step.taken = max(int(changes), step.series.count)
 
     def flush(self) -> None:
         self.stamp = self.latest_time
@@ -150,6 +187,8 @@ class Stream:
             self._extend(self.converter.advance(now))
             if self.derived:
                 self.derived.advance(now)
+            if self.profile and self.profile.slices:
+                self._pass_averages(self.profile.slices.advance(now))
             self.last_time = max(self.last_time, now)
 
     def wait_for(self, count: int) -> None:

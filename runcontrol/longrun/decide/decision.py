@@ -21,6 +21,9 @@ from runcontrol.longrun.decide.output import ProductOutput
 from runcontrol.longrun.decide.run_output import RunOutput
 from runcontrol.longrun.decide.run_report import report_on_run
 
+# While a step of its profile holds the run, a product is visited each time it grows by this much.
+_GROWTH_FOR_STEPS, _FEWEST_FOR_STEPS = 0.02, 64
+
 
 class Rule(Protocol):
     """A stopping rule. It is called rarely, never for each observation."""
@@ -72,33 +75,38 @@ class Decision:
     def plan_visit(self, stream: Stream) -> None:
         awaited = stream.name in self.holding and not self.made
         stream.wait_for(stream.series.due if awaited else NEVER)
+        if self._awaited(stream.steps):  # They are checked when their product is visited.
+            soon = max(round(_GROWTH_FOR_STEPS * stream.taken), _FEWEST_FOR_STEPS)
+            stream.wait(min(stream.room + stream.spare, soon))
+
+    def _awaited(self, streams: Sequence[Stream]) -> list[Stream]:
+        return [] if self.made else [stream for stream in streams if stream.name in self.holding]
 
     def check_product(self, run: RunData, stream: Stream) -> bool:
         """A stream's wait is over. True if it was the last one to hold the run."""
         stream.flush()
-        awaited = stream.name in self.holding and not self.made
-        if awaited and stream.series.count >= stream.series.due:
+        awaited = self._awaited((stream, *stream.steps))
+        for each in awaited:
+            each.flush()
+            if each.series.count < each.series.due:
+                continue
             output = self.output(run)
-            if self.rule.ready(output, stream, self.trace):
-                self.holding.remove(stream.name)
+            if self.rule.ready(output, each, self.trace):
+                self.holding.remove(each.name)
             else:
                 self._note_unready(output)
         self.plan_visit(stream)
-        return awaited and not self.holding
+        return bool(awaited) and not self.holding
 
     def check_all(self, run: RunData, now: float | None) -> bool:
         """Look at all important products at this moment. True if the run can stop."""
-        streams = [stream for stream in run.streams.values() if run.matters(stream.name)]
         never_seen = self.holding - run.streams.keys()
-        if never_seen or not streams:
+        streams = [] if never_seen else run.important_streams(now)
+        if not streams:
             return False
-        for stream in streams:
-            stream.flush()
-            if now is not None:
-                stream.advance(now)
         output, c = self.output(run), run.settings.calibration
         self.holding = self.rule.holding(output, streams, self.trace)
-        self.holding |= {stream.name for stream in streams if stream.stalled}
+        self.holding |= {stream.name for stream in streams if run.source_of(stream).stalled}
         if self.holding:
             self._note_unready(output)
         elif output.shortages:
@@ -109,10 +117,11 @@ class Decision:
                 due = next_look_for(shortage, output.observed.size, stream.series.count, c)
                 self.rule.postpone(stream, due)
         for stream in streams:
-            if run.roll and run.roll.silent(stream, c) and stream.name not in self.holding:
+            source = run.source_of(stream)
+            if run.roll and run.roll.silent(source, c) and stream.name not in self.holding:
                 self.holding.add(stream.name)
                 stream.series.due = 0  # Only its silence holds the run, so look when that ends.
-            self.plan_visit(stream)
+            self.plan_visit(source)
         return not self.holding
 
     def stop(self, run: RunData, now: float | None) -> None:

@@ -56,12 +56,10 @@ def inputs_to_drop(output: RunOutput) -> list[Input]:
 
 def _important_findings(output: RunOutput) -> Iterator[Finding]:
     settings, run = output.settings, output.run
-    for stream in run.streams.values():
-        if run.matters(stream.name):
-            stream.flush()
-            product = output.product(stream)
-            for key in filter(settings.is_important, product.rows(settings)):
-                yield product.finding(key, output.goal(key))
+    for stream in run.important_streams():
+        product = output.product(stream)
+        for key in filter(settings.is_important, product.rows(settings)):
+            yield product.finding(key, output.goal(key))
 
 
 def _need(finding: Finding) -> _Need:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from runcontrol.core.profile import EMPTY_STEP
 from runcontrol.core.report import Course, Estimate, Status
 from runcontrol.core.report_builder import AnyReport, ReportBuilder, estimate_of
 from runcontrol.core.rows import RowKey, requested_row
@@ -28,12 +29,14 @@ class LongRunReportBuilder(ReportBuilder):
         important: int,
         shortages: Sequence[Shortage],
     ) -> None:
-        size = sum(product.observations for product in products.values())
+        size = sum(own.observations for name, own in products.items() if not settings.step(name))
         super().__init__(settings, "observations", size, shortages)
         self.products, self.important = products, important
         self.own: dict[str, Finding] = {}
         self._courses: dict[str, Course] = {}
-        for name in dict.fromkeys([*settings.products_named(), *products]):
+        # The steps of a profile stay in their order, also if some are named.
+        named = (n for n in settings.products_named() if n not in products or not settings.step(n))
+        for name in dict.fromkeys([*named, *products]):
             if name in products:
                 self._add_product(products[name], findings(products[name]))
             else:
@@ -46,6 +49,7 @@ class LongRunReportBuilder(ReportBuilder):
 
     def _add_product(self, product: ProductOutput, findings: list[Finding]) -> None:
         name, slices = product.name, product.slices
+        source = self.products.get(self.settings.source(name), product)
         for finding in findings:
             estimate = estimate_of(
                 finding,
@@ -54,13 +58,16 @@ class LongRunReportBuilder(ReportBuilder):
                 observations=product.observations,
                 dropped=product.dropped,
                 density=product.series.density,
-                kind=product.kind,
+                kind=source.kind,
                 since=slices and slices.start + finding.interval.cut * (slices.width or 0.0),
             )
             self.add(finding, estimate, waits=product.observations > 0)
         self.own[name] = findings[0]
-        confidence = self.settings.level(self.important)
-        self._courses[name] = course(product, findings[0].interval.cut, confidence)
+        if source is product or self.settings.important_rows(name):
+            confidence = self.settings.level(self.important)
+            self._courses[name] = course(product, findings[0].interval.cut, confidence)
+        if source is not product and not product.observations:
+            self.distrust(name, Status.NO_DATA, EMPTY_STEP)
         if not product.observations:
             self._name_missing_parts(name)
 

@@ -1,8 +1,11 @@
 """One look at the data of one run, as the rules and the holds are given it."""
 
-from functools import cached_property, partial
+import math
+from dataclasses import replace
+from functools import cache, cached_property, partial
 
 from runcontrol import holds
+from runcontrol.core.calibration import Calibration
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.core.shortages import Recurrence, Shortage
@@ -38,7 +41,7 @@ class RunOutput:
         return Observed(
             self.settings,
             size=run.observations,
-            products={name: stream.observations for name, stream in run.streams.items()},
+            products={stream.name: stream.observations for stream in run.observed},
             events=run.events,
             inputs=self.inputs,
             long_timers=run.scheduled,
@@ -60,17 +63,25 @@ class RunOutput:
 
     def series(self, stream: Stream, kept: GuardedSeries) -> OutputSeries:
         """The series of a stream, of which those values are `kept`."""
+        source, floor = self.run.source_of(stream), floor_of(self.settings, stream.density)
+        is_step, c = source is not stream, self.settings.calibration
+        if is_step and source.kind != "value":
+            c = _for_periods(c)
+        elif is_step and source.profile:
+            # However many parts came in it, a few days do not show how days differ.
+            each_period = kept.count / source.profile.periods
+            floor = max(floor, math.ceil(c.fewest_periods * each_period))
         return OutputSeries(
             cells=kept.cells,
             goal=self.goal(RowKey(stream.name)),
-            calibration=self.settings.calibration,
-            floor=floor_of(self.settings, stream.density),
+            calibration=c,
+            floor=floor,
             find_warmup=self._find_warmup,
             density=stream.density,
             rarest=lambda: self.rarest,
             tail=stream.tail,
-            controls=partial(self._controls, stream) if self.run.inputs else None,
-            unfinished=self.run.unfinished if stream.kind == "value" else 0.0,
+            controls=partial(self._controls, stream) if self.run.inputs and not is_step else None,
+            unfinished=self.run.unfinished if source.kind == "value" else 0.0,
         )
 
     def product(self, stream: Stream) -> ProductOutput:
@@ -93,3 +104,9 @@ class RunOutput:
         assert self.inputs
         progress = self.inputs.progress(stream.name, stream.progress)
         return Controls(stream.positions(progress), self.inputs.columns)
+
+
+@cache
+def _for_periods(c: Calibration) -> Calibration:
+    """For a series with one average in each period, which is far nearer to normal than a part."""
+    return replace(c, fewest_for_interval=c.periods_for_interval)

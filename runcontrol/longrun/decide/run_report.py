@@ -27,11 +27,12 @@ def report_on_run(
 ) -> LongRunReportBuilder:
     """With the rule's `findings` on each product."""
     run, settings = output.run, output.settings
-    roll = run.roll.up_to_date(run.streams.values()) if run.roll else None
+    roll = run.roll.up_to_date(run.observed) if run.roll else None
     for stream in run.streams.values():
         stream.flush()
     products = {name: output.product(stream) for name, stream in run.streams.items()}
-    stalled = {name for name in products if run.streams[name].stalled and not products[name].state}
+    sources = {name: run.source_of(stream) for name, stream in run.streams.items()}
+    stalled = {name for name in products if sources[name].stalled and not products[name].state}
 
     def unless_stalled(product: ProductOutput) -> list[Finding]:
         found = findings(product)
@@ -44,12 +45,14 @@ def report_on_run(
     for name, own in builder.own.items():
         stream = run.streams[name]
         if name in stalled:
-            builder.distrust(name, Status.TOO_FEW, _stalled_advice(stream))
+            builder.distrust(name, Status.TOO_FEW, _stalled_advice(sources[name]))
         if roll and roll.silent(stream, settings.calibration):
             silent.append(stream)
         elif settings.is_important(own.key):
             doubts = [own.interval.doubt]
-            if settings.cycle is None and not stream.ratio and own.status is not Status.CONSTANT:
+            # The values of a step come in one cluster for each period, which is no news.
+            may_repeat = settings.cycle is None and not stream.ratio and stream.source is None
+            if may_repeat and own.status is not Status.CONSTANT:
                 doubts.append(period_warning(stream, settings.calibration))
             builder.warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
     if roll:
@@ -81,13 +84,15 @@ def _mark_silence(builder: LongRunReportBuilder, silent: list[Stream], roll: Sta
     by_time: dict[str, list[str]] = {}
     remedy = _PAUSED
     for stream in sorted(silent, key=lambda stream: roll.paces[stream.name].heard):
+        names = [each.name for each in (stream, *stream.steps) if each.observations]
         if roll.silent(stream, builder.settings.calibration, PATIENCE):
             status, remedy = Status.CEASED, _CEASED
-        elif any(row.important for row in builder.rows_of(stream.name)):
+        elif any(row.important for name in names for row in builder.rows_of(name)):
             status = Status.TOO_FEW
         else:
             continue
-        builder.distrust(stream.name, status, FALLEN_SILENT)
+        for name in names:
+            builder.distrust(name, status, FALLEN_SILENT)
         by_time.setdefault(number(roll.paces[stream.name].heard), []).append(stream.name)
     if not by_time:
         return

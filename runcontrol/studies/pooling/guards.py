@@ -51,7 +51,7 @@ def too_few_observations(
     copies: Sequence[PooledCopy], names: Sequence[str], leniency: float, c: Calibration
 ) -> Iterator[Shortfall]:
     """Copies with too little data, or mostly warm-up. `leniency` scales the limits."""
-    past = median(sum(map(_past_warmup, copy.summary.products.values())) for copy in copies)
+    past = median(sum(map(_past_warmup, copy.summary.observed.values())) for copy in copies)
     if past < leniency * c.floor:
         growth = c.floor / past if past else math.inf
         yield Shortfall(None, f"{_LONGER}, with {c.floor:,} observations or more.", growth)
@@ -69,6 +69,18 @@ def too_few_observations(
             yield _unsettled(name)
         else:
             yield from mostly_warmup(name, cut, leniency, c)
+
+
+def too_few_periods(
+    copies: Sequence[PooledCopy], settings: Settings, leniency: float
+) -> Iterator[Shortfall]:
+    """The steps of a profile drop the first period of each copy as a warm-up."""
+    if settings.profile and settings.warmup is None:
+        wanted = settings.calibration.copy_warmups
+        periods = median(copy.summary.length for copy in copies) / settings.profile.period
+        if periods < leniency * wanted:
+            reason = f"{_LONGER}, with {wanted:g} periods of the profile or more, or give `warmup`."
+            yield Shortfall(None, reason, wanted / periods)
 
 
 def mostly_warmup(name: str, share: float, leniency: float, c: Calibration) -> Iterator[Shortfall]:

@@ -42,6 +42,7 @@ class PooledOutput:
         self.members, self.settings = members, settings
         self.parts: dict[str, list[TruncatedCopy]] = {}
         self.late: dict[str, float] = {}
+        self._cuts: dict[str, dict[str, float]] = {}
         self._derived: dict[str, tuple[RowKey, ...]] = dict.fromkeys(settings.ratios or (), ())
         for name in dict.fromkeys(name for m in members for name in m.summary.products):
             if all_products or settings.important_rows(name):
@@ -56,8 +57,18 @@ class PooledOutput:
         first, *others = ("ratio" if p.product.quotient else p.product.kind for p in parts)
         for other in others:
             check_same_kind(name, first, other)
+        if parts[0].product.source is not None:
+            parts = self._past_warmup_of(parts[0].product.source, parts)
         self.parts[name], self.late[name] = parts, late
         self._derived[name] = derived_rows(self.settings, name, first)
+
+    def _past_warmup_of(self, source: str, steps: list[TruncatedCopy]) -> list[TruncatedCopy]:
+        """A step drops at least the warm-up of its product, which has more values to show it."""
+        if source not in self._cuts:
+            parts, _ = truncated_parts(source, self.members, self.settings)
+            self._cuts[source] = {part.copy.label: part.cut for part in parts}
+        cuts = self._cuts[source]
+        return [step._replace(cut=max(step.cut, cuts.get(step.copy.label, 0))) for step in steps]
 
     @property
     def names(self) -> list[str]:
@@ -76,7 +87,7 @@ class PooledOutput:
     def observed(self) -> Observed:
         products = Counter[str]()
         for member in self.members:
-            products.update({name: member.summary.count(name) for name in member.summary.products})
+            products.update({name: member.summary.count(name) for name in member.summary.observed})
         events = sum((Counter(member.summary.events) for member in self.members), Counter())
         inputs = self.draws.summary if self.draws else None
         return Observed(self.settings, sum(products.values()), products, events, inputs)
@@ -133,7 +144,7 @@ class PooledOutput:
 
     def _series(self, name: str, cells: Cells, density: float, shared_error: float) -> OutputSeries:
         controls = None
-        if self.draws:
+        if self.draws and not self.settings.step(name):
             kept = [Stretch(p.copy.summary.draws, p.cut, p.span) for p in self.parts.get(name, ())]
             controls = partial(self.draws.controls, name, kept, cells.count)
         return OutputSeries(
@@ -175,10 +186,16 @@ def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
 
 def _unfinished(parts: list[TruncatedCopy]) -> float:
     """The parts in process for each that is through. Every copy has some, so more do not help."""
-    timed = [part for part in parts if part.product.kind == "value"]
+    timed = [part for part in parts if _is_of_parts(part)]
     through = sum(part.product.observations for part in timed)
     left = sum(part.copy.summary.unfinished * part.product.observations for part in timed)
     return left / (through or 1)
+
+
+def _is_of_parts(part: TruncatedCopy) -> bool:
+    """The steps of a level or a rate are kept as values too."""
+    source = part.product.source
+    return (part.product if source is None else part.copy.summary.products[source]).kind == "value"
 
 
 def _cells(parts: list[TruncatedCopy], blocks: Iterable[BlockMeans]) -> Cells:

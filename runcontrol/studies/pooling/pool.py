@@ -94,6 +94,7 @@ class Pool:
         found = [
             *self.short_of_data,
             *guards.too_few_rare_events(current, self.settings, self.leniency),
+            *guards.too_few_periods(current, self.settings, self.leniency),
         ]
         if not self.short_of_data:
             for name in self.important:

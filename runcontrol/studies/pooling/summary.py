@@ -30,7 +30,7 @@ from runcontrol.studies.pooling.control_variates import Draws
 from runcontrol.tools.stored import Stored
 
 # Journals hold summaries, and note this.
-VERSION = 3
+VERSION = 4
 
 _BLOCKS_FOR_EACH_ROW = 4
 # So much fewer blocks will do for a product that cannot hold the run.
@@ -46,6 +46,7 @@ class ProductSummary:
     `readings`, unless it is too short or constant.
     The `track` of a ratio is its linear form, and its `quotient` has the three that pool.
     `unpaired` has the sums of the parts of a ratio that found no partner.
+    It may be the step of a profile, whose observations are those of its `source` again.
     """
 
     kind: Kind
@@ -63,6 +64,7 @@ class ProductSummary:
     picks: BlockQuantiles | None = None
     sample: Stored = field(default_factory=no_values)
     doubt: str | None = None
+    source: str | None = None
 
     def error(self, c: Calibration) -> StandardError | None:
         return StandardError.of(self.readings, c) if self.readings else None
@@ -95,7 +97,12 @@ class CopySummary:
 
     @property
     def observations(self) -> int:
-        return sum(product.observations for product in self.products.values())
+        return sum(product.observations for product in self.observed.values())
+
+    @property
+    def observed(self) -> dict[str, ProductSummary]:
+        """The products without the steps of their profiles."""
+        return {name: own for name, own in self.products.items() if own.source is None}
 
     def count(self, name: str) -> int:
         """The observations of a product."""
@@ -149,6 +156,8 @@ def _product(run: RunData, stream: Stream, blocks: int, salt: int) -> ProductSum
     product = ProductSummary(stream.kind, stream.observations, stream.dropped, span, track)
     if cells.count >= run.settings.calibration.fewest_for_interval:
         product = _with_readings(product, cells, run, stream)
+    if stream.source is not None:
+        product = _as_step(product, stream, run)
     if quotient:
         above, below, gaps = (BlockMeans.of(part, blocks) for part in quotient.parts)
         pairs = run.pairs.get(stream.name)
@@ -173,8 +182,18 @@ def _with_readings(
         return product
     if not run.matters(stream.name):
         return product
-    doubt = None if run.settings.cycle or stream.ratio else period_warning(stream, c)
+    may_repeat = run.settings.cycle is None and not stream.ratio and stream.source is None
+    doubt = period_warning(stream, c) if may_repeat else None
     return replace(product, spread=kept.spread, readings=kept.variance_estimates(c), doubt=doubt)
+
+
+def _as_step(product: ProductSummary, stream: Stream, run: RunData) -> ProductSummary:
+    """All copies start alike, and have too few periods each to show that in a single step."""
+    source, cut = run.source_of(stream), product.cut
+    if source.profile and run.settings.warmup is None and stream.series.count:
+        first = source.profile.first_period.item(source.steps.index(stream))
+        cut = max(cut, first / stream.series.count)
+    return replace(product, cut=cut, source=source.name)
 
 
 def _with_derived(

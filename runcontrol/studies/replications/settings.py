@@ -67,6 +67,11 @@ class StudySettings(Settings):
     def _consistent(self) -> Self:
         if isinstance(self.warmup, Time) or isinstance(self.cycle, Time):
             raise ValueError("In a study, warmup and cycle count the values of a run's series.")
+        if self.profile:
+            raise ValueError(
+                "`profile` is for a long run, a pool or a LongRun, since the results of a model "
+                "that ends have no times. Have it return the results of each step as a measure."
+            )
         if self.integer_seed and self.run_number:
             raise ValueError("A model takes one argument: give integer_seed or run_number.")
         for setting, product in self._asked_by_product():
