@@ -21,6 +21,8 @@ from runcontrol.tools.frames import arguments
 
 # A function that is called between events, and observes a level if it has changed.
 Reader = Callable[[], None]
+# One that takes a product, a duration, and the time at which that ended.
+Observer = Callable[[object, float, float], object]
 
 TESTED_VERSION = "4.1.2"
 PRIVATE = {
@@ -98,13 +100,23 @@ class TimedBlocks:
     third of a `contextmanager`.
     """
 
-    __slots__ = ("broken", "env", "observe", "open")
-    observe: Callable[[object, float, float], object]
+    __slots__ = ("broken", "env", "open", "record")
+    record: Observer
 
     def __init__(self, env: simpy.Environment) -> None:
         self.env = env
         self.open = 0
         self.broken: Counter[str] = Counter()
+
+    @property
+    def observe(self) -> Observer:
+        return self.record
+
+    @observe.setter
+    def observe(self, observe: Any) -> None:
+        """Given an analyzer's `observe`. In a profile, a timed part counts at its arrival."""
+        analyzer = observe.__self__
+        self.record = analyzer.observe_duration if analyzer.settings.profile else observe
 
     def drop(self, product: object, error: type[BaseException]) -> None:
         if error is not GeneratorExit:  # Python raises that when it discards a waiting process.
@@ -127,7 +139,7 @@ class TimerBlock:
         blocks = self.blocks
         blocks.open -= 1
         if error is None:
-            now, observe = blocks.env._now, blocks.observe
+            now, observe = blocks.env._now, blocks.record
             observe(self.product, now - self.began, now)
         else:
             blocks.drop(self.product, error)
@@ -154,7 +166,7 @@ class VisitBlock:
         blocks.open -= 1
         handled = self.request.__exit__(error, value, trace)
         if error is None or handled:
-            now, observe = blocks.env._now, blocks.observe
+            now, observe = blocks.env._now, blocks.record
             observe(self.product, now - self.began, now)
         else:
             blocks.drop(self.product, error)
