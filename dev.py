@@ -1,7 +1,8 @@
-"""Sets up `.venv` on first use, then runs the demo or the tests. It needs only Python.
+"""Sets up `.venv` on first use, then runs the demo, the tests or the docs. It needs only Python.
 
 python dev.py demo [flags]    the steel plant
 python dev.py test [flags]    the tests, with flags for pytest
+python dev.py docs [flags]    the manual; --refresh renews the output that its pages show
 """
 
 import os
@@ -16,6 +17,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 TASKS = {
     "demo": (".", ["runcontrol", "demo"]),
     "test": (".[test]", ["pytest", "-n", "2", "--dist", "worksteal"]),
+    "docs": (".[test]", ["tests.manual"]),
 }
 
 
@@ -41,7 +43,7 @@ def main() -> int:
         sys.exit(__doc__)
     set_up(task)
     command = [str(PYTHON), "-m", *TASKS[task][1], *sys.argv[2:]]
-    child = subprocess.Popen(command, cwd=ROOT if task == "test" else None)
+    child = subprocess.Popen(command, cwd=None if task == "demo" else ROOT)
     while True:
         try:
             return child.wait()

@@ -64,7 +64,10 @@ def table(header, rows):
 
 
 def publish(page, name, text, write=True):
-    """Print `text`, and put it between the two marks of that name on a page of the docs."""
+    """Print `text`, and put it between the two marks of that name on a page of the docs.
+
+    `page` is a path below docs/, such as "evidence/lines.md".
+    """
     print(f"\n{text}\n", flush=True)
     if not write:
         return

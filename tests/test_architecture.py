@@ -13,7 +13,7 @@ from collections import Counter
 import pytest
 
 from tests.helpers import ROOT, assert_covers
-from tests.test_docs import blocks
+from tests.manual import examples
 
 PAGE = ROOT / "docs" / "architecture.md"
 SOURCES = [*(ROOT / "runcontrol").rglob("*.py"), *(ROOT / "adapters").rglob("*.py")]
@@ -39,7 +39,7 @@ def brief(rng, mean=10):
 def added_and_run(tmp_path, name, program):
     """What `program` prints, with the page's file for the class `name` and its line in a list."""
     shutil.copytree(ROOT / "runcontrol", tmp_path / "runcontrol")
-    [code] = [block for block in blocks(PAGE, "python") if f"class {name}(" in block]
+    [code] = [block.text for block in examples.code(PAGE) if f"class {name}(" in block.text]
     path = code.splitlines()[0].removeprefix("# ")
     (tmp_path / path).write_text(code)
     listing = (tmp_path / path).with_name("__init__.py")
