@@ -10,6 +10,7 @@
 In a `text` block, a line of `...` stands for output that is left out.
 """
 
+import json
 import os
 import re
 import shlex
@@ -19,12 +20,11 @@ import sys
 from dataclasses import dataclass
 
 from tests.helpers import CASES, ROOT
+from tests.manual import shell
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.S | re.M)
 GAP = re.compile(r"^\.\.\.\n", re.M)
-END_OF_BLOCK = "\0"
-NOT_CONVERGED = 3  # The exit status of a command that has worked, but is not precise enough yet.
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,11 @@ def has_examples(page):
 def run(page, folder):
     """Run the page in an empty folder. Gives each `text` block, with the output it stands for."""
     _furnish(folder, page)
-    printed = _run_code(code(page), folder)
+    printed = _run_code(page, folder) | _run_commands(page, folder)
     shown, latest = [], None
     for block in blocks(page):
         if block in printed:
             latest = printed[block]
-        elif commands(block):
-            latest = "".join(_run_command(words, folder) for words in commands(block))
         elif block.language == "text" and not block.file:
             assert latest is not None, f"No example comes before this output:\n{block.text}"
             shown.append((block, latest))
@@ -105,21 +103,24 @@ def _furnish(folder, page):
             (folder / block.file).write_text(block.text, "utf-8")
 
 
-def _run_code(parts, folder):
+def _run_code(page, folder):
+    parts = code(page)
+    program = "".join(f"{part.text}print(end={shell.END_OF_BLOCK!r})\n" for part in parts)
+    (folder / "example.py").write_text(program, "utf-8")
+    return _output_of_each(parts, folder, "example.py")
+
+
+def _run_commands(page, folder):
+    parts = list(filter(commands, blocks(page)))
+    # -P keeps the folder of shell.py out of the path on which a page's scripts import.
+    return _output_of_each(parts, folder, "-P", shell.__file__, json.dumps([*map(commands, parts)]))
+
+
+def _output_of_each(parts, folder, *arguments):
     if not parts:
         return {}
-    program = "".join(f"{part.text}print(end={END_OF_BLOCK!r}, flush=True)\n" for part in parts)
-    (folder / "example.py").write_text(program, "utf-8")
-    printed = _run_command(["python", "example.py"], folder)
-    return dict(zip(parts, printed.split(END_OF_BLOCK)[:-1], strict=True))
-
-
-def _run_command(words, folder):
-    statuses = [0]
-    if words[0] == "runcontrol":
-        words, statuses = ["python", "-m", *words], [0, NOT_CONVERGED]
     result = subprocess.run(
-        [sys.executable if word == "python" else word for word in words],
+        [sys.executable, *arguments],
         cwd=folder,
         env={**os.environ, "PYTHONUTF8": "1", "MPLBACKEND": "Agg", "COLUMNS": "100"},
         stdin=subprocess.DEVNULL,
@@ -127,6 +128,5 @@ def _run_command(words, folder):
         encoding="utf-8",
         timeout=300,
     )
-    assert result.returncode in statuses, f"{shlex.join(words)}\n{result.stderr}"
-    assert result.stdout, f"{shlex.join(words)} printed nothing."
-    return result.stdout
+    assert result.returncode == 0, result.stderr
+    return dict(zip(parts, result.stdout.split(shell.END_OF_BLOCK)[:-1], strict=True))
