@@ -35,8 +35,10 @@ class _KeyedRandom(random.Random):
         return self
 
     def random(self) -> float:
-        self.position += _GOLDEN
-        return (mixed(self.position) >> 11) * 2.0**-53
+        # Every draw pays for this, so it repeats `mixed`, less a last step for the lowest bits.
+        self.position = bits = self.position + _GOLDEN & MASK
+        bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 & MASK
+        return (((bits ^ bits >> 27) * 0x94D049BB133111EB & MASK) >> 11) * 2.0**-53
 
     def getrandbits(self, k: int, /) -> int:
         if k < 0:

@@ -17,9 +17,8 @@ from runcontrol.stats.intervals import t_quantile, z_quantile
 from runcontrol.studies.sensitivity.moves import Move
 from runcontrol.tools.checks import finite_numbers, positive_number, suggestion
 
-# y″·y / y′² is 0 for a straight response, 1 for an exponential one and 2 for a queue's time. Past
-# halfway to exponential, the interval is made on the logarithm.
-_CONVEX = 0.5
+# The most that the interval's upper end may be, in times the estimate. A queue's may be infinite.
+_FURTHEST = 1000
 # The method is not trusted where, at the end of an input's own interval, the second term of the
 # Taylor series is as large as this share of the first.
 _MOST_BEND = 0.5
@@ -92,7 +91,7 @@ def with_input_error(
     value, z = result.mean, z_quantile(result.confidence)
     if not value or result.low is None or result.high is None:
         return None
-    arms, variances, bending = [], {}, []
+    downs, ups, variances, bending = [value - result.low], [result.high - value], {}, []
     for effect in effects:
         name, slope = effect.move.name, effect.elasticity
         if slope.mean is None or slope.half_width is None:
@@ -101,13 +100,18 @@ def with_input_error(
         quantile = t_quantile(result.confidence, count - 1) if count else z
         # The elasticity is itself an estimate, so the mean of its square is the larger.
         size = math.hypot(slope.mean, slope.half_width / z_quantile(slope.confidence))
-        arms.append(quantile * size * share * abs(value))
+        less = more = quantile * share
+        if count:  # Data with a low mean show too small an error too, as on the logarithm.
+            less, more = -math.expm1(-less), math.expm1(min(more, math.log(_FURTHEST)))
+        down, up = (less, more) if slope.mean * value > 0 else (more, less)
+        downs.append(size * down * abs(value))
+        ups.append(size * up * abs(value))
         variances[name] = (slope.mean * share * value) ** 2
         if _bends_too_much(effect, quantile * share, z):
             bending.append(name)
     total = sum(variances.values()) + ((result.half_width or 0.0) / z) ** 2
     shares = {name: variance / (total or 1) for name, variance in variances.items()}
-    down, up = (math.hypot(*arms, own) for own in (value - result.low, result.high - value))
+    down, up = math.hypot(*downs), math.hypot(*ups)
     main = max(effects, key=lambda effect: variances[effect.move.name])
     return WithInputError(*_ends(result, value, down, up, main), shares, bending)
 
@@ -125,13 +129,18 @@ def _bends_too_much(effect: Effect, reach: float, z: float) -> bool:
 def _ends(
     result: Estimate, value: float, down: float, up: float, main: Effect
 ) -> tuple[float, float]:
-    """On the scale on which the response to the `main` input is the straighter."""
+    """On the scale of Box and Cox (1964) on which the response to the `main` input is straight."""
     if result.statistic == "share" and 0 < value < 1:
         centre, slope = special.logit(value), 1 / (value * (1 - value))
         low, high = special.expit([centre - slope * down, centre + slope * up]).tolist()
         return low, high
     step = (main.elasticity.mean or 0.0) * (main.move.high / main.move.value - 1)
-    convex = math.isinf(main.bend) or (step and 2 * main.bend / step > _CONVEX)
-    if value > 0 and convex:
-        return value * math.exp(-down / value), value * math.exp(min(up / value, 50))
-    return value - down, value + up
+    if value < 0 or not step:
+        return value - down, value + up
+    # y″·y / y′² is 0 for a straight response and 1 for an exponential one. A queue's nears 2.
+    convexity = 2.0 if math.isinf(main.bend) else min(max(2 * main.bend / step, 0.0), 2.0)
+    low, high = special.inv_boxcox([-down / value, up / value], 1 - convexity).tolist()
+    return (
+        value * low if low > 0 else value - down,
+        value * (high if high < _FURTHEST else _FURTHEST),
+    )

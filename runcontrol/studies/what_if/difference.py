@@ -175,7 +175,8 @@ class PairedOutput:
         return OutputSeries(
             cells=Cells(width, cells, np.zeros(len(cells))),
             goal=goal,
-            calibration=self.calibration,
+            # That share was fitted on one run's many rows, and with it a difference covers less.
+            calibration=replace(self.calibration, jackknife_share=1.0),
             floor=floor_of(self.settings, 1),
             find_warmup=False,
             density=1,
