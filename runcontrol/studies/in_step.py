@@ -11,11 +11,15 @@ from typing import Any
 import numpy as np
 
 from runcontrol.engine.seeds import Seeded
+from runcontrol.inputs.constructors import new_generators
 from runcontrol.inputs.generators import Family, stand_in_for
 from runcontrol.inputs.in_step import keyed_by
 from runcontrol.inputs.keys import Keys
 from runcontrol.inputs.modules import Namespace, patch_of
 from runcontrol.studies.long_run import LongRun
+
+# A seed under this that is not the run's own was typed into the model, to fix something.
+_TYPED_SEED = 10_000
 
 
 @contextmanager
@@ -35,6 +39,10 @@ class SeededInStep(Seeded):
         argument = self.argument(run)
         family, namespaces = Family(lambda method, _: method, keyed=True), _globals_of(self.model)
 
+        def keyed(generator: Any, seed: object) -> Any:
+            fixed = type(seed) is int and seed < _TYPED_SEED and seed != argument
+            return generator if fixed else stand_in_for(generator, family)
+
         with draws_in_step(Keys(self.seed << 32 | run, running=True)):
             given = argument if isinstance(argument, int) else stand_in_for(argument, family)
             if isinstance(self.model, LongRun):  # A script watches all its generators itself.
@@ -42,6 +50,7 @@ class SeededInStep(Seeded):
             with (
                 patch_of(random, keyed=True).applied(None, namespaces),
                 patch_of(np.random, keyed=True).applied(None, namespaces),
+                new_generators(keyed),
             ):
                 return self.model(given)
 
