@@ -11,10 +11,9 @@ import simpy
 
 from benchmarks.common import cached, generator, publish, runs_and_cache, table
 from benchmarks.systems.exact import erlang_b
-from runcontrol import LongRun
+from runcontrol import LongRun, sensitivity
 from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.adapters.simpy import SimPyAdapter
-from runcontrol.studies.sensitivity.sensitivity import sensitivity
 
 RUNS, CAP = 100, 500_000
 LOADS, SAMPLES = (0.5, 0.8), (50, 200, 1000)

@@ -11,6 +11,7 @@ from runcontrol.studies.comparison import compare
 from runcontrol.studies.long_run import LongRun
 from runcontrol.studies.pooling.run_pooled import run_pooled
 from runcontrol.studies.replications.replicate import replicate
+from runcontrol.studies.sensitivity.sensitivity import sensitivity
 
 __all__ = [
     "Ending",
@@ -27,6 +28,7 @@ __all__ = [
     "measure_savings",
     "replicate",
     "run_pooled",
+    "sensitivity",
 ]
 
 _keep_old_names()

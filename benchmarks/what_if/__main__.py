@@ -82,7 +82,9 @@ def main():
             ratios.append([*(each[:3] / each[3:6]), each[0] / each[6]])
             rows[-1] += map(_times, ratios[-1])
         print(*rows[-1], sep=" | ", flush=True)
-    rows.append(["**median**", f"{np.median(coverages):.2f}", "", "", *map(_times, np.median(ratios, 0))])
+    rows.append(
+        ["**median**", f"{np.median(coverages):.2f}", "", "", *map(_times, np.median(ratios, 0))]
+    )
     rows.append(["**worst**", f"{min(coverages):.2f}", "", "", *map(_times, np.max(ratios, 0))])
     header = ["change", "coverage", "length", "seconds", "simulated time", "processor time"]
     header += ["simulated time, no inputs", "against a careful user"]

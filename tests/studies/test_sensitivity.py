@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from runcontrol import LongRun, Status
+from runcontrol import LongRun, Status, sensitivity
 from runcontrol.studies.sensitivity.moves import bend, elasticity
-from runcontrol.studies.sensitivity.sensitivity import sensitivity
 from tests.helpers import assert_covers, names, naming
 from tests.studies.what_if.models import costs, desks, queue
 
