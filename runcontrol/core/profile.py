@@ -12,7 +12,10 @@ from runcontrol.tools.fields import FrozenModel, as_number, as_positive
 
 # A week in quarters of an hour has 672.
 MOST_STEPS = 1000
-EMPTY_STEP = "It is empty: nothing has fallen in this step. If nothing can, it must not be named."
+EMPTY_STEP = (
+    "It is empty: nothing has fallen in this step past the warm-up. If nothing can, leave it out "
+    "of `importance`."
+)
 # The share of a step by which a time may fall short of its start through rounding.
 _ROUNDING = 1e-9
 

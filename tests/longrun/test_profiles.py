@@ -234,6 +234,15 @@ def test_a_file_of_several_runs(options):
     assert len(report.estimates) == (9 if "scenario" in options else 3)
 
 
+def test_pooled_runs_must_span_several_periods():
+    runs = [wavy(2000, run) for run in range(3)]
+    frames = [pl.DataFrame({"time": times, "wait": waits}) for waits, times in runs]
+    long_days = {"period": 300, "step": 100}
+    report = analyze_file(frames, value="wait", time="time", pool=True, profile=long_days)
+    assert not report.converged
+    assert means(report) == [None] * 3
+
+
 @pytest.mark.parametrize(
     ("asked", "facts"),
     [

@@ -53,6 +53,8 @@ class PooledOutput:
     def _add(self, name: str) -> None:
         parts, late = truncated_parts(name, self.members, self.settings)
         if not parts:
+            if self.settings.step(name):  # All of it is warm-up, but a profile has no gaps.
+                self._derived[name] = ()
             return
         first, *others = ("ratio" if p.product.quotient else p.product.kind for p in parts)
         for other in others:
@@ -110,7 +112,8 @@ class PooledOutput:
         """`shared_error` is what all copies of it have in common, as an arm."""
         if name not in self.parts:
             series = self._series(name, Cells(), 1, 0.0)
-            return ProductOutput(name, "value", 0, 0, False, series, ratio_cells=RatioCells())
+            no_pairs = None if self.settings.step(name) else RatioCells()
+            return ProductOutput(name, "value", 0, 0, False, series, ratio_cells=no_pairs)
         parts = self.parts[name]
         products = [part.product for part in parts]
         kind, observations = products[0].kind, sum(product.observations for product in products)
