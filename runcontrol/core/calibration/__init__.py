@@ -1,4 +1,4 @@
-"""Every tuned number, in one frozen object. docs/rules.md gives the formulas that use them.
+"""Every tuned number, in one frozen object. docs/methods/ gives the formulas that use them.
 
 The `calibration` setting takes other values, as in `calibration={"floor": 1000}`. It is there for
 benchmarks: only the defaults keep the promised coverage, and the names may change in any release.

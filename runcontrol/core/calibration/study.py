@@ -1,6 +1,6 @@
 """The tuned numbers of replications and of choices.
 
-"The ablation" is `benchmarks.study_ablation`, whose table is in docs/study-guards.md.
+"The ablation" is `benchmarks.study_ablation`, whose table is in docs/evidence/study-guards.md.
 """
 
 from dataclasses import dataclass
