@@ -2,7 +2,7 @@
 
 python dev.py demo [flags]    the steel plant
 python dev.py test [flags]    the tests, with flags for pytest
-python dev.py docs [flags]    the manual; --refresh renews the output that its pages show
+python dev.py docs [flags]    the manual as a site; --help lists the flags
 """
 
 import os
@@ -17,7 +17,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 TASKS = {
     "demo": (".", ["runcontrol", "demo"]),
     "test": (".[test]", ["pytest", "-n", "2", "--dist", "worksteal"]),
-    "docs": (".[test]", ["tests.manual"]),
+    "docs": (".[test,docs]", ["tests.manual"]),
 }
 
 

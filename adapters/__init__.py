@@ -2,6 +2,7 @@
 
 from runcontrol.adapters.base import Adapter
 from runcontrol.adapters.run_loop import Simulator
+from runcontrol.adapters.waits import Wait
 from runcontrol.longrun.collect.schedule import PendingTimer, Place
 
-__all__ = ["Adapter", "PendingTimer", "Place", "Simulator"]
+__all__ = ["Adapter", "PendingTimer", "Place", "Simulator", "Wait"]

@@ -1,4 +1,4 @@
-"""Right choices, runs and own time of `choose`, for docs/choosing.md."""
+"""Right choices, runs and own time of `choose`, for docs/evidence/choosing.md."""
 
 import argparse
 import math
@@ -303,7 +303,7 @@ def main():
     options = parser.parse_args()
     for part in PARTS:
         if part.__name__ in options.parts or not options.parts:
-            publish("choosing.md", part.__name__, part(options.scale), options.scale == 1)
+            publish("evidence/choosing.md", part.__name__, part(options.scale), options.scale == 1)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Coverage and runs of studies with `controls` and `events`, for docs/replications.md."""
+"""Coverage and runs of studies with `controls` and `events`, for docs/evidence/studies.md."""
 
 import argparse
 import copy
@@ -110,7 +110,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=STUDIES, help="another number only prints")
     studies = parser.parse_args().studies
-    write = partial(publish, "replications.md", write=studies == STUDIES)
+    write = partial(publish, "evidence/studies.md", write=studies == STUDIES)
     write("controls", with_controls(studies, REPORT_SEED))
     write("events", with_events(studies, REPORT_SEED))
 

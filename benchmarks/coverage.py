@@ -1,4 +1,7 @@
-"""Coverage and run length of both rules on every known process. Writes to docs/coverage.md."""
+"""Coverage and run length of both rules on every known process.
+
+Writes to docs/evidence/coverage.md.
+"""
 
 import argparse
 
@@ -129,13 +132,13 @@ def main():
     runs = parser.parse_args().runs
     write = runs == RUNS
     text, results = both_rules(TEST_BED, runs)
-    publish("coverage.md", "test bed", text, write)
+    publish("evidence/coverage.md", "test bed", text, write)
     if write:
         plot(results)
-    publish("coverage.md", "harder", both_rules(HARDER, runs)[0], write)
-    publish("coverage.md", "levels", other_levels(runs), write)
-    publish("coverage.md", "overloaded", overloaded(runs), write)
-    publish("coverage.md", "measures", other_measures(runs), write)
+    publish("evidence/coverage.md", "harder", both_rules(HARDER, runs)[0], write)
+    publish("evidence/coverage.md", "levels", other_levels(runs), write)
+    publish("evidence/coverage.md", "overloaded", overloaded(runs), write)
+    publish("evidence/coverage.md", "measures", other_measures(runs), write)
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def main():
         for name, (size, cpu, peak) in figures.items()
     ]
     header = ["rows", "file, MB", "processor, s", "against 10⁶", "memory, MB", "against the file"]
-    publish("performance.md", "files", table(header, lines))
+    publish("evidence/performance.md", "files", table(header, lines))
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def main():
             rows[-1] += [share(covered), f"{lengths.mean():,.0f}", f"{1000 * seconds.mean():,.1f}"]
         rows[-1].append(f"1/{results[1, 2].mean() / results[0, 2].mean():.0f}")
     header = ["process", "guarded", "length", "ms", "kim-convergence", "length", "ms", "time"]
-    publish("performance.md", "peer", table(header, rows), runs == 100)
+    publish("evidence/performance.md", "peer", table(header, rows), runs == 100)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Studies of many runs: coverage beside sim-tools, parallel speed, Schruben's test, and planning.
 
-Needs the `benchmarks` extra, and writes to docs/replications.md, warm-up.md and campaigns.md.
+Needs the `benchmarks` extra, and writes to docs/evidence/studies.md and planning.md.
 """
 
 import argparse
@@ -189,11 +189,11 @@ def main():
     arguments = parser.parse_args()
     studies = arguments.studies
     for name, page, measure in (
-        ("speedup", "replications.md", speedup),
-        ("coverage", "replications.md", partial(coverage, studies)),
-        ("schruben", "warm-up.md", partial(schruben, studies)),
-        ("known", "warm-up.md", known_answers),
-        ("campaigns", "campaigns.md", partial(campaigns, studies)),
+        ("speedup", "evidence/studies.md", speedup),
+        ("coverage", "evidence/studies.md", partial(coverage, studies)),
+        ("schruben", "evidence/planning.md", partial(schruben, studies)),
+        ("known", "evidence/planning.md", known_answers),
+        ("campaigns", "evidence/planning.md", partial(campaigns, studies)),
     ):
         if name in (arguments.parts or [name]):
             publish(page, name, measure(), studies == 1000)

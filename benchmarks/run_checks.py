@@ -1,4 +1,4 @@
-"""What the checks on a study's runs catch, and what they cost, for docs/replications.md."""
+"""What the checks on a study's runs catch, and what they cost, for docs/evidence/studies.md."""
 
 import argparse
 from functools import partial
@@ -103,7 +103,7 @@ def main():
             [name, share(unchecked[1]), share(checked[1]), f"{checked[0].mean():.3f}", runs]
         )
     header = ["model", "wrong, unchecked", "wrong, checked", "said enough", "runs: without, with"]
-    publish("replications.md", "run-checks", table(header, rows), studies == STUDIES)
+    publish("evidence/studies.md", "run-checks", table(header, rows), studies == STUDIES)
 
 
 if __name__ == "__main__":

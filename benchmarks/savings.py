@@ -1,4 +1,7 @@
-"""What each way to choose a run length costs on the steel plant. Writes to docs/savings.md."""
+"""What each way to choose a run length costs on the steel plant.
+
+Writes to docs/evidence/savings.md.
+"""
 
 import argparse
 import os
@@ -186,11 +189,11 @@ def main():
         by_policy(study(simpy_plant, runs=2)),
     )
     text = f"{policy_table(outcomes, timed)}\n\nThe true means, in hours: {known}."
-    publish("savings.md", "policies", text, write)
-    publish("savings.md", "effects", effects(outcomes), write)
+    publish("evidence/savings.md", "policies", text, write)
+    publish("evidence/savings.md", "effects", effects(outcomes), write)
     if write:
         plot(outcomes)
-    publish("savings.md", "sweep", sweep(runs // 4, workers), write)
+    publish("evidence/savings.md", "sweep", sweep(runs // 4, workers), write)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""The processor time of a run with `watch_random`, over that without. Writes to docs/inputs.md.
+"""The processor time of a run with `watch_random`, over that without.
+
+Writes to docs/evidence/inputs.md.
 
 It reads the lengths of the lines from the cache of `benchmarks.lines`, or else measures them.
 """
@@ -85,7 +87,9 @@ def main():
         [models, f"{tightness:.0%}", *(f"{f(ratios):.2f}" for f in (min, np.median, max))]
         for (models, tightness), ratios in found.items()
     ]
-    publish("inputs.md", "seconds", table(["models", "γ", "best", "median", "worst"], rows))
+    publish(
+        "evidence/inputs.md", "seconds", table(["models", "γ", "best", "median", "worst"], rows)
+    )
 
 
 if __name__ == "__main__":

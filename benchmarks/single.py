@@ -1,4 +1,4 @@
-"""What calmer inputs remove in variance and add in bias. Writes to docs/one-short-run.md."""
+"""What calmer inputs remove in variance and add in bias. Writes to docs/evidence/planning.md."""
 
 import argparse
 
@@ -72,8 +72,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=4000, help="another number only prints")
     runs = parser.parse_args().runs
-    publish("one-short-run.md", "calmer", calmer_inputs(runs), runs == 4000)
-    publish("one-short-run.md", "erlang", erlang_table(100 * runs), runs == 4000)
+    publish("evidence/planning.md", "calmer", calmer_inputs(runs), runs == 4000)
+    publish("evidence/planning.md", "erlang", erlang_table(100 * runs), runs == 4000)
 
 
 if __name__ == "__main__":

@@ -228,7 +228,7 @@ def main():
     if hasattr(os, "sched_setaffinity"):  # Two cores need not be equally fast.
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     text = table(["", "measured", "limit", "aim"], rows())
-    publish("performance.md", "speed", f"{text}\n\nOn {machine()}.", not dry)
+    publish("evidence/performance.md", "speed", f"{text}\n\nOn {machine()}.", not dry)
 
 
 if __name__ == "__main__":

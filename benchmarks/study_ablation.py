@@ -1,4 +1,4 @@
-"""What each guard and adjustment of a study buys, for docs/study-guards.md.
+"""What each guard and adjustment of a study buys, for docs/evidence/study-guards.md.
 
 Each is switched off in turn, on the same runs, and only for the models on which it can act. These
 models and seeds serve for tuning, so they are no evidence of coverage.
@@ -419,7 +419,7 @@ def main():
         rows += [summary(part, usual, other) for part, other in zip(parts, others, strict=True)]
     header = ["switched off", "models", "lowest with", "without", "largest fall", "runs"]
     whole = options.studies == STUDIES and not (options.only or options.trials)
-    publish("study-guards.md", "ablation", table(header, rows), whole)
+    publish("evidence/study-guards.md", "ablation", table(header, rows), whole)
 
 
 def numbers_in(trial):

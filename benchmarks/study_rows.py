@@ -171,13 +171,13 @@ def main():
         for name, (model, *rest) in SINGLE.items()
         if re.search(options.only, name)
     ]
-    publish("replications.md", "rows", table(["result: row", *header], rows), write)
+    publish("evidence/studies.md", "rows", table(["result: row", *header], rows), write)
     rows = [
         measured(partial(compare, {"a": a, "b": b}), *rest, name, options, "b - a: ")
         for name, (a, b, *rest) in PAIRS.items()
         if re.search(options.only, name)
     ]
-    publish("comparing.md", "rows", table(["scenarios: row", *header], rows), write)
+    publish("evidence/comparing.md", "rows", table(["scenarios: row", *header], rows), write)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Fits the margins of the guarded interval for a mean of runs, without and with a control.
 
 The interval is worked out for all studies at once, since the engine would take most of the time.
-Neither the models nor the seeds are those of the tables in docs/replications.md.
+Neither the models nor the seeds are those of the tables in docs/evidence/studies.md.
 """
 
 import argparse
@@ -173,7 +173,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--batches", type=int, default=BATCHES, help="another number only prints")
     batches = parser.parse_args().batches
-    write = partial(publish, "study-guards.md", write=batches == BATCHES)
+    write = partial(publish, "evidence/study-guards.md", write=batches == BATCHES)
     pairs = list(itertools.product(SELECTIONS, SKEW_MARGINS))
     found = figures([plain_trials(name, pairs, batches) for name in PLAIN])
     enough = found[:, 0] >= found[pairs.index((DEFAULT.selection, DEFAULT.skew_margin)), 0]

@@ -1,4 +1,7 @@
-"""Coverage of studies in which most runs are alike, for docs/replications.md and comparing.md."""
+"""Coverage of studies in which most runs are alike.
+
+Writes to docs/evidence/studies.md and comparing.md.
+"""
 
 import argparse
 from functools import partial
@@ -70,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=STUDIES, help="another number only prints")
     studies = parser.parse_args().studies
-    for page, measure in (("replications.md", shares), ("comparing.md", differences)):
+    for page, measure in (("evidence/studies.md", shares), ("evidence/comparing.md", differences)):
         publish(page, "ties", measure(studies), studies == STUDIES)
 
 

@@ -117,9 +117,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=RUNS, help="another number only prints")
     runs = parser.parse_args().runs
-    publish("inputs.md", "simpy", in_simpy(runs), runs == RUNS)
-    publish("inputs.md", "misstated", misstated(runs // 2), runs == RUNS)
-    publish("rare-events.md", "press", presses(runs), runs == RUNS)
+    publish("evidence/inputs.md", "simpy", in_simpy(runs), runs == RUNS)
+    publish("evidence/inputs.md", "misstated", misstated(runs // 2), runs == RUNS)
+    publish("evidence/inputs.md", "press", presses(runs), runs == RUNS)
 
 
 if __name__ == "__main__":

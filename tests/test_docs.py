@@ -4,16 +4,19 @@ import doctest
 import importlib
 import pkgutil
 import re
+from dataclasses import fields
 
 import pytest
 
 import runcontrol
+from runcontrol import Estimate, Report, Status
+from runcontrol.studies.choosing.settings import ChoiceSettings
 from runcontrol.studies.replications.settings import StudySettings
 from tests.helpers import ROOT
-from tests.manual import examples
+from tests.manual import examples, from_code
 from tests.manual.examples import PAGES
-from tests.release.surface import PUBLIC
 
+DOCS = ROOT / "docs"
 MODULES = [m.name for m in pkgutil.walk_packages(runcontrol.__path__, "runcontrol.")]
 
 
@@ -53,9 +56,45 @@ def test_docstrings():
     )
 
 
-def test_the_reference_names_every_export_and_setting():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    modules = [module for module in PUBLIC if ".models." not in module]
-    names = [name for module in modules for name in importlib.import_module(module).__all__]
-    missing = [n for n in (*names, *StudySettings.model_fields) if not re.search(rf"`{n}\b", text)]
-    assert missing == []
+def test_the_names_and_flags_in_the_reference_are_those_of_the_code():
+    for page, text in from_code.pages().items():
+        assert page.read_text("utf-8") == text, f"Run `python dev.py docs --refresh {page}`."
+
+
+def test_the_reference_names_every_setting_field_and_status():
+    def missing(names, *pages):
+        text = "".join((DOCS / "reference" / page).read_text("utf-8") for page in pages)
+        return [name for name in names if not re.search(rf"`{name}\b", text)]
+
+    assert missing(StudySettings.model_fields | ChoiceSettings.model_fields, "settings.md") == []
+    assert missing([f.name for f in (*fields(Report), *fields(Estimate))], "report.md") == []
+    assert missing([status.value for status in Status], "report.md", "comparing.md") == []
+
+
+def test_the_figures_in_the_readme_are_those_of_the_benchmarks():
+    def cell(page, column, *row):
+        """From the first table of the page."""
+        lines = re.findall(r"^\| (.*) \|$", (DOCS / "evidence" / page).read_text("utf-8"), re.M)
+        header, *rows = (line.split(" | ") for line in lines)
+        return next(r for r in rows if tuple(r[: len(row)]) == row)[header.index(column)]
+
+    measured = [
+        cell("lines.md", "lowest", "events or schedule"),
+        cell("lines.md", "lowest", "output alone"),
+        cell("lines.md", "lowest", "`watch_random`"),
+        cell("savings.md", "days", "guarded rule, with inputs and events", "5%"),
+        cell("savings.md", "days", "doubling from 100 days, by extending", "5%"),
+    ]
+    stated = re.findall(r"\*\*([\d.,]+)\*\*", (ROOT / "README.md").read_text("utf-8"))
+    assert [float(n.replace(",", "")) for n in stated] == [
+        float(n.replace(",", "")) for n in measured
+    ]
+
+
+def test_each_benchmark_has_its_page_and_its_marks():
+    for source in (ROOT / "benchmarks").rglob("*.py"):
+        text = source.read_text("utf-8")
+        for page in re.findall(r'"([\w/-]+\.md)"', text):
+            assert (DOCS / page).exists(), source
+        for page, mark in re.findall(r'publish\(\s*"(.+?)",\s*"(.+?)"', text):
+            assert f"<!-- {mark} -->\n" in (DOCS / page).read_text("utf-8"), source

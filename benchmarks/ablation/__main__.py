@@ -1,4 +1,6 @@
-"""Switches off each guard, hold and adjustment of one long run in turn. Writes to docs/guards.md.
+"""Switches off each guard, hold and adjustment of one long run in turn.
+
+Writes to docs/evidence/guards.md.
 
 The parts of the interval are replayed on all the recorded tuning runs. The others are tried under
 the real analyzer, on the few models on which they can act.
@@ -122,7 +124,7 @@ def played(runs):
 
 def main():
     arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "tuning")
-    write = partial(publish, "guards.md", write=arguments.runs == RUNS)
+    write = partial(publish, "evidence/guards.md", write=arguments.runs == RUNS)
     write("replayed", replayed(tuning_rows(arguments.runs, arguments.cache)))
     write("played", played(arguments.runs))
 

@@ -1,4 +1,7 @@
-"""Coverage and run length on random lines that were not tuned on. Writes to docs/lines.md."""
+"""Coverage and run length on random lines that were not tuned on.
+
+Writes to docs/evidence/lines.md.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -98,9 +101,11 @@ def main():
     lines, write = truths("trial"), arguments.runs == RUNS
     found = measured(lines, arguments.runs, arguments.cache)
     ideal = np.outer([truth.ideal for truth in lines.values()], (0.05 / np.array(TARGETS)) ** 2)
-    publish("lines.md", "summary", summary(found, ideal, arguments.runs), write)
+    publish("evidence/lines.md", "summary", summary(found, ideal, arguments.runs), write)
     for target, tightness in enumerate(TARGETS):
-        publish("lines.md", f"{tightness:.0%}", by_line(lines, found, ideal, target), write)
+        publish(
+            "evidence/lines.md", f"{tightness:.0%}", by_line(lines, found, ideal, target), write
+        )
     if write:
         plot(found, ideal)
 

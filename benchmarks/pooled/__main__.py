@@ -1,4 +1,4 @@
-"""Coverage, work and speed of `run_pooled`. Writes to docs/pooling.md."""
+"""Coverage, work and speed of `run_pooled`. Writes to docs/evidence/pooling.md."""
 
 import argparse
 import math
@@ -67,7 +67,7 @@ def test_bed():
         lowest = min(lowest, hit)
     header = ["process", "γ", "coverage", "work, 2 workers", "one long run"]
     note = f"{SEEDS} seeds a row. Lowest coverage: {lowest:.3f}."
-    publish("pooling.md", "test bed", f"{table(header, rows)}\n\n{note}")
+    publish("evidence/pooling.md", "test bed", f"{table(header, rows)}\n\n{note}")
 
 
 def long_runs():
@@ -84,7 +84,9 @@ def long_runs():
     header = ["process", "γ", "one long run", "coverage", "work, 2 workers"]
     text = table([*header, *(f"projected, {n}" for n in MANY)], rows)
     publish(
-        "pooling.md", "long", f"{text}\n\n{SEEDS} seeds a row, and {FEW_SEEDS} for a projection."
+        "evidence/pooling.md",
+        "long",
+        f"{text}\n\n{SEEDS} seeds a row, and {FEW_SEEDS} for a projection.",
     )
 
 
@@ -121,7 +123,7 @@ def lines(seeds=LINE_SEEDS):
     text = table(["line", "told", "one long run", "the pool's work over that"], rows)
     header = ["told", "mean of those ratios", "coverage of the pool", "of one long run"]
     note = f"{seeds} seeds a line, so {seeds * len(picked)} for a coverage."
-    publish("pooling.md", "lines", f"{text}\n\n{table(header, totals)}\n\n{note}")
+    publish("evidence/pooling.md", "lines", f"{text}\n\n{table(header, totals)}\n\n{note}")
 
 
 def hits_of(model, settings, known, run):
@@ -152,7 +154,7 @@ def other_rows():
         *hits, work = np.mean(in_parallel(hits_of, SEEDS, *case), axis=0)
         each = " to ".join(dict.fromkeys(f"{end:.3f}" for end in (min(hits), max(hits))))
         rows.append([about, each, f"{work:,.0f}"])
-    publish("pooling.md", "rows", table(["model", "coverage", "work"], rows))
+    publish("evidence/pooling.md", "rows", table(["model", "coverage", "work"], rows))
 
 
 def saved_runs(name, runs, run):
@@ -170,7 +172,7 @@ def files():
         found = np.array(in_parallel(saved_runs, SEEDS, name, runs))
         each = zip(found[..., 0].mean(axis=0), np.nanmedian(found[..., 1], axis=0), strict=True)
         rows.append([name, runs, *(f"{hit:.3f}, ±{half:.3g}" for hit, half in each)])
-    publish("pooling.md", "files", table(["process", "runs", "`--pool`", "default"], rows))
+    publish("evidence/pooling.md", "files", table(["process", "runs", "`--pool`", "default"], rows))
 
 
 def timed(call):
@@ -212,7 +214,7 @@ def plant(pairs=2):
         f"{machine()}. So they are **{ratio(real, wall)} times as fast** as one long run, and "
         f"{low:.2f} to {high:.2f} times in eight seeds of ten."
     )
-    publish("pooling.md", "plant", text)
+    publish("evidence/pooling.md", "plant", text)
 
 
 def main():

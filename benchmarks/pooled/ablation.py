@@ -1,4 +1,4 @@
-"""What each guard and adjustment of a pool buys. Writes to docs/pooling.md.
+"""What each guard and adjustment of a pool buys. Writes to docs/evidence/pooling.md.
 
 Each is switched off in turn, on the models on which it can act. All variants of a seed judge the
 same copies, so a difference is the switch's own.
@@ -113,7 +113,9 @@ def main():
         ]
         rows.append([label, "; ".join(switch.models), *changes, f"{np.mean(work_off / work):.2f}×"])
     header = ["switched off", "models", "lowest coverage", "wrong answers", "largest bias", "work"]
-    publish("pooling.md", "ablation", f"{table(header, rows)}\n\n{runs} seeds for each model.")
+    publish(
+        "evidence/pooling.md", "ablation", f"{table(header, rows)}\n\n{runs} seeds for each model."
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Coverage and run length of percentiles and shares. Writes to docs/service-coverage.md."""
+"""Coverage and run length of percentiles and shares. Writes to docs/evidence/service-levels.md."""
 
 from unittest import mock
 
@@ -54,7 +54,10 @@ def main():
     tight = measured("mm1-0.8", 0.05, tuple(IDEAL), *common)
     rows = [[q.label, _cell(found), f"{found[1] / IDEAL[q]:.2f}"] for q, found in tight.items()]
     publish(
-        "service-coverage.md", "ideal", table(["", "coverage, length", "length / n*"], rows), write
+        "evidence/service-levels.md",
+        "ideal",
+        table(["", "coverage, length", "length / n*"], rows),
+        write,
     )
     rows, cells = [], []
     for name, label, tightness, questions in subjects():
@@ -67,7 +70,7 @@ def main():
         f"\n\nThe lowest of the {len(cells)} cells is {covered.min():.3f}, and their mean "
         f"{covered.mean():.3f}. In all, {capped.sum():,.0f} runs reached the cap."
     )
-    publish("service-coverage.md", "rows", text, write)
+    publish("evidence/service-levels.md", "rows", text, write)
 
 
 if __name__ == "__main__":

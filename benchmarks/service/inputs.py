@@ -1,4 +1,7 @@
-"""What `watch_random` saves on rows other than a mean. Writes to docs/service-coverage.md."""
+"""What `watch_random` saves on rows other than a mean.
+
+Writes to docs/evidence/service-levels.md.
+"""
 
 import math
 import random
@@ -66,7 +69,7 @@ def main():
         gain = plain.length / watched.length
         rows.append([f"`{row}`, a {kind}", *cells, f"{gain:.1f}×", f"{watched.bias:+.2f}"])
     header = ["row", "output alone", "`watch_random`", "shortening", "bias"]
-    publish("service-coverage.md", "inputs", table(header, rows), arguments.runs == RUNS)
+    publish("evidence/service-levels.md", "inputs", table(header, rows), arguments.runs == RUNS)
 
 
 if __name__ == "__main__":

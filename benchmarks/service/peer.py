@@ -45,7 +45,7 @@ def main():
         for covered, widths, seconds in found.transpose(1, 2, 0):
             rows[-1] += share(covered), f"{widths.mean():.2f}", f"{1000 * seconds.mean():,.0f}"
     header = ["", "guarded", "width", "ms", "FQUEST", "width", "ms"]
-    publish("service-coverage.md", "peer", table(header, rows), runs == RUNS)
+    publish("evidence/service-levels.md", "peer", table(header, rows), runs == RUNS)
 
 
 if __name__ == "__main__":

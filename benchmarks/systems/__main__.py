@@ -1,4 +1,7 @@
-"""Coverage, length and bias on SimPy systems that were not tuned on. Writes to docs/systems.md."""
+"""Coverage, length and bias on SimPy systems that were not tuned on.
+
+Writes to docs/evidence/systems.md.
+"""
 
 import numpy as np
 
@@ -74,10 +77,10 @@ def long_tails(runs, cache):
 def main():
     arguments = runs_and_cache(__doc__, RUNS, "another number only prints", "systems")
     runs, cache, write = arguments.runs, arguments.cache, arguments.runs == RUNS
-    publish("systems.md", "tails", long_tails(3 * runs, cache), write)
+    publish("evidence/systems.md", "tails", long_tails(3 * runs, cache), write)
     found = {watch: measured(watch, runs, cache) for watch in (True, False)}
-    publish("systems.md", "summary", summary(found, runs), write)
-    publish("systems.md", "systems", by_system(found), write)
+    publish("evidence/systems.md", "summary", summary(found, runs), write)
+    publish("evidence/systems.md", "systems", by_system(found), write)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,6 @@
 """Runs the examples of a page, to check or to renew the output that the page shows.
 
-| fence | what is done with it |
-| --- | --- |
-| any language with `title="clinic.py"` | It is saved under that name, before anything runs. |
-| `python` | All of a page's blocks run in order, as one program. |
-| `sh` | After that program, each line that starts with `runcontrol` or `python FILE.py` runs. |
-| `text` | It shows the output of the last `python` or `sh` block above it. |
-
-In a `text` block, a line of `...` stands for output that is left out.
+CONTRIBUTING.md says what is done with each kind of block.
 """
 
 import json
