@@ -11,7 +11,7 @@ import pytest
 import runcontrol
 from runcontrol import Estimate, Report, Status
 from runcontrol.studies.choosing.settings import ChoiceSettings
-from runcontrol.studies.replications.settings import StudySettings
+from runcontrol.studies.what_if.settings import WhatIfComparisonSettings
 from tests.helpers import ROOT
 from tests.manual import examples, from_code
 from tests.manual.examples import PAGES
@@ -66,7 +66,8 @@ def test_the_reference_names_every_setting_field_and_status():
         text = "".join((DOCS / "reference" / page).read_text("utf-8") for page in pages)
         return [name for name in names if not re.search(rf"`{name}\b", text)]
 
-    assert missing(StudySettings.model_fields | ChoiceSettings.model_fields, "settings.md") == []
+    for settings in (ChoiceSettings, WhatIfComparisonSettings):
+        assert missing(settings.model_fields, "settings.md") == []
     assert missing([f.name for f in (*fields(Report), *fields(Estimate))], "report.md") == []
     assert missing([status.value for status in Status], "report.md", "comparing.md") == []
 
