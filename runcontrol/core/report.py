@@ -253,7 +253,7 @@ class Report:
         For saved output, how it was read.
     scenarios, choice, arguments, decision
         From `choose`: all the names; the chosen one, or `None`; its values of the grid; and what
-        is promised of it, in words.
+        is promised of it, in words. One run has a `decision` if it has not met all its targets.
     trace
         Every check that the rule made, in order.
     """

@@ -12,7 +12,7 @@ from runcontrol.core.report import Estimate, Report, Status, Unit
 from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Settings
 from runcontrol.core.shortages import Recurrence, Shortage
-from runcontrol.core.target_advice import target_advice
+from runcontrol.core.target_advice import target_advice, unless_all_meet
 from runcontrol.core.verdict import Finding
 
 AnyReport = TypeVar("AnyReport", bound=Report)
@@ -158,6 +158,8 @@ class ReportBuilder:
             all_notes.append(notes.on_blind_spot(important, unit))
         if self._pile_up and not held_by:
             held_by = self._pile_up.name
+        if converged and settings.judges_targets:
+            fields.setdefault("decision", unless_all_meet(important))
         fields.setdefault("confidence", settings.level(intervals))
         fields.setdefault("joint_confidence", settings.joint_level(intervals))
         return kind(

@@ -1,6 +1,8 @@
 """The sentence that goes with a row that is held against `at_least` or `at_most`."""
 
-from runcontrol.core.report import Status
+from collections.abc import Sequence
+
+from runcontrol.core.report import Estimate, Status
 from runcontrol.core.verdict import Finding
 from runcontrol.tools.formatting import roughly
 
@@ -31,3 +33,11 @@ def target_advice(finding: Finding, missing: int | None) -> str | None:
             f"Or accept a wider `tolerance` than {nearest.tolerance:,.6g} as too close to matter."
         )
     return None
+
+
+def unless_all_meet(important: Sequence[Estimate]) -> str:
+    """The verdict on a run that is long enough, if a target is missed or too close to tell."""
+    unmet = [row for row in important if row.status in (Status.MISSES, Status.TOO_CLOSE)]
+    if not unmet:
+        return ""
+    return " ".join(["Long enough to tell.", *(f"{row.name!r}: {row.advice}" for row in unmet)])

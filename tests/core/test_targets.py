@@ -44,6 +44,7 @@ def test_verdicts_on_a_queue(side, row, level, status):
     assert report.converged
     assert report[row].status is status
     assert names(report[row].advice, f"{level:.10g}")
+    assert ("meets" in report.verdict) == (status is Status.MEETS)
     assert [e.name for e in report.estimates if e.important] == [row]
 
 
