@@ -3,7 +3,7 @@ site_name: runcontrol
 site_description: Tells a running simulation when it has run long enough.
 site_dir: build/site
 strict: true
-use_directory_urls: false  # So that it can be read from a folder, without a server.
+use_directory_urls: false  # So that it can be read from a folder. Only the search needs a server.
 exclude_docs: |
   hooks.py
   __pycache__/
@@ -25,7 +25,7 @@ theme:
     primary: blue grey
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - tables
   - toc: {permalink: true, toc_depth: 3}
@@ -44,6 +44,7 @@ plugins:
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false
+            separate_signature: true
             show_source: false
             show_bases: false
             members_order: source
