@@ -142,6 +142,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     """Flags for where a report goes."""
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the report as JSON")
+    add("--explain", action="store_true", help="also print the notes on method")
     add("--html", type=_drawn_file, metavar="FILE", help="also write a page with plots")
     add("--csv", type=_new_file, metavar="FILE", help="also write the table")
 
@@ -183,7 +184,10 @@ def refuse_overwriting(arguments: argparse.Namespace) -> None:
 def show(report: Report, arguments: argparse.Namespace, title: str = "Simulation report") -> int:
     """Put out a report as the flags ask, and return the exit status that goes with it."""
     report = replace(report, ending_note=report.ending_note.replace(" max_", " --max-"))
-    print(report.to_json() if arguments.json else report)
+    if arguments.json:
+        print(report.to_json())
+    else:
+        print(report.explain() if arguments.explain else report)
     if arguments.csv:
         report.to_csv(arguments.csv)
     if arguments.html:

@@ -11,7 +11,7 @@ OTHERS_SILENT = "Other output has stopped, so this is not to be trusted: see the
 ON_SILENCE = (FALLEN_SILENT, OTHERS_SILENT)
 
 _BY_STATUS = {
-    Status.CONVERGED: "The interval meets its target.",
+    Status.CONVERGED: "It is precise enough.",
     Status.CONSTANT: (
         "It has not varied, so it does not hold the run. The interval allows for a share whose "
         "exceptions have not come yet. If it can change on rare occasions, set a floor."
@@ -71,8 +71,8 @@ def advice(finding: Finding, missing: int | None, unit: Unit) -> str:
     if status is Status.TOO_WIDE:
         wanted = goal.allowed(interval.value or 0.0)
         return (
-            f"The half-width is {interval.half_width:.3g} and the target {wanted:.3g}. "
-            f"{more} Or accept a looser target."
+            f"The half-width is {interval.half_width:.3g}, where {wanted:.3g} is allowed. "
+            f"{more} Or ask for less precision."
         )
     if status is Status.CORRELATED:
         return f"Its batches still resemble their neighbours, so they must grow. {more}"

@@ -12,6 +12,22 @@ TIMES_TO_SHOW = 3
 
 _MOST_NAMED = 4
 _GAIN_WORTH_SAYING = 1.1
+_CORRECTED = "corrected for the luck of the model's draws"
+# A phrase from each note that tells how the answer was reached, and asks nothing of the reader.
+# Notes are plain text, also in saved reports. Any that is not known here is always printed.
+_ON_METHOD = (
+    _CORRECTED,
+    "so the intervals leave room for several at once",
+    "could have missed what happens less than once in",
+    "less their warm-ups",
+    "watch_random found",
+    "since luck helped it to win",
+)
+
+
+def is_on_method(note: str) -> bool:
+    """Whether a note is printed only by `Report.explain`."""
+    return any(phrase in note for phrase in _ON_METHOD)
 
 
 def on_shortages(shortages: Sequence[Shortage], unit: Unit) -> Iterator[str]:
@@ -41,16 +57,21 @@ def on_corrections(
 ) -> Iterator[str]:
     """`gains` has how many times as much data each plain mean would need."""
     corrected = [row for row in important if gains.get(row.name, 0) >= _GAIN_WORTH_SAYING]
-    for row in corrected[:_MOST_NAMED]:
-        times = f"about {number(float(f'{gains[row.name]:.2g}'))} times as"
-        what = row.statistic
-        more = f"{times} many runs" if unit == "runs" else f"a run {times} long"
-        yield (
-            f"{row.name!r} is corrected for the luck of the model's draws. Its plain {what} is "
-            f"{number(row.plain_mean, row.half_width)}, and would need {more} to be as precise."
-        )
-    if len(corrected) > _MOST_NAMED:
-        yield f"In all, {len(corrected):,} rows are corrected."
+    if not corrected:
+        return
+    factors = sorted({float(f"{gains[row.name]:.2g}") for row in corrected})
+    times = " to ".join(map(number, sorted({factors[0], factors[-1]})))
+    more = f"a run about {times} times as long"
+    if unit == "runs":
+        more = f"about {times} times as many runs"
+    plain = ", ".join(number(row.plain_mean, row.half_width) for row in corrected[:_MOST_NAMED])
+    names = in_words([row.name for row in corrected])
+    if len(corrected) == 1:
+        lead = f"{names} is {_CORRECTED}. Its plain {corrected[0].statistic} is {plain}"
+    else:
+        rest = " and so on" if len(corrected) > _MOST_NAMED else ""
+        lead = f"{names} are {_CORRECTED}. Their plain values are {plain}{rest}"
+    yield f"{lead}, and would need {more} to be as precise."
 
 
 def on_constants(rows: Iterable[Estimate]) -> Iterator[str]:

@@ -223,7 +223,7 @@ class Report:
     Attributes
     ----------
     converged
-        Whether every important product has met its target.
+        Whether every important product is precise enough.
     confidence, joint_confidence
         The level of each interval, and Bonferroni's bound for all important ones together.
     rule
@@ -299,7 +299,7 @@ class Report:
 
     @property
     def holding(self) -> tuple[Estimate, ...]:
-        """The important products that have not met their target, the furthest from it first."""
+        """The important products that are not precise enough yet, the furthest off first."""
         behind = (e for e in self.estimates if e.important and not e.status.met)
         return tuple(sorted(behind, key=lambda e: e.observations / e.needed if e.needed else 0.0))
 
@@ -313,7 +313,7 @@ class Report:
     @property
     def verdict(self) -> str:
         """The outcome in plain words."""
-        from runcontrol.views.text import verdict
+        from runcontrol.views.answer import verdict
 
         return verdict(self)
 
@@ -341,6 +341,12 @@ class Report:
         from runcontrol.views.text import as_html
 
         return as_html(self)
+
+    def explain(self) -> str:
+        """The printed report in full: with the notes on method, which `print` leaves out."""
+        from runcontrol.views.text import as_text
+
+        return for_stdout(as_text(self, explained=True))
 
     def to_rows(self) -> list[dict[str, Any]]:
         """One dict a product, ready for `pandas.DataFrame`."""

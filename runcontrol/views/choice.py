@@ -4,7 +4,7 @@ from runcontrol.core.report import Estimate, Report, Status
 from runcontrol.tools.checks import product_name, suggestion
 from runcontrol.tools.formatting import number
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import figures
+from runcontrol.views.rows import figures, has_no_result
 
 OUT = (Status.BEATEN, Status.NO_BETTER, Status.MISSES, Status.TOO_CLOSE, Status.NOT_NEEDED)
 
@@ -29,8 +29,12 @@ def deciding(report: Report) -> list[str]:
 
 def height_of(report: Report) -> float:
     """Of the plot, in inches."""
-    run = sum(e.important and e.mean is not None for e in report.estimates) // len(deciding(report))
+    run = sum(e.important and _was_run(e) for e in report.estimates) // len(deciding(report))
     return 1.2 + 0.22 * min(max(run, 4), _MOST_ROWS)
+
+
+def _was_run(e: Estimate) -> bool:
+    return e.mean is not None or has_no_result(e)
 
 
 def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = None) -> "Axes":
@@ -48,21 +52,23 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
             f"The choice rests on {measures}, not {name!r}.{suggestion(name, measures)}"
         )
     rows = {scenario: report[f"{scenario}: {name}"] for scenario in report.scenarios}
-    rows = {scenario: e for scenario, e in rows.items() if e.mean is not None}
+    rows = {scenario: e for scenario, e in rows.items() if _was_run(e)}
     chosen = next((s for s in rows if report[f"{s}: {measures[0]}"].status is Status.CHOSEN), None)
     longest = set(sorted(rows, key=lambda s: (s != chosen, -rows[s].observations))[:_MOST_ROWS])
     shown = [scenario for scenario in rows if scenario in longest]
     ax = axes_or_new(ax, height_of(report))
-    if shown:
-        focus = _mark_targets(
-            ax, report, name, rows[chosen or max(shown, key=lambda s: rows[s].observations)]
-        )
-        view = _view([rows[scenario] for scenario in shown], focus)
-        for place, scenario in enumerate(shown):
-            _draw(ax, rows[scenario], place, view, chosen=scenario == chosen)
+    drawn = [scenario for scenario in shown if not has_no_result(rows[scenario])]
+    if drawn:
+        central = chosen if chosen in drawn else max(drawn, key=lambda s: rows[s].observations)
+        focus = _mark_targets(ax, report, name, rows[central])
+        view = _view([rows[scenario] for scenario in drawn], focus)
+        for scenario in drawn:
+            _draw(ax, rows[scenario], shown.index(scenario), view, chosen=scenario == chosen)
         ax.set_xlim(view)
     ax.set_yticks(range(len(shown)), [label(s) for s in shown], fontsize="small")
-    outcomes = [_outcome([rows[s], *(report[f"{s}: {m}"] for m in measures)]) for s in shown]
+    outcomes = [
+        _outcome([rows[s], *(report[f"{s}: {m}"] for m in measures)], report.unit) for s in shown
+    ]
     side = ax.secondary_yaxis("right")
     side.set_yticks(range(len(shown)), outcomes, fontsize="x-small", color=GREY)
     side.tick_params(length=0)
@@ -74,12 +80,12 @@ def plot_choice(report: Report, measure: object = None, *, ax: "Axes | None" = N
     return ax
 
 
-def _outcome(rows: list[Estimate]) -> str:
+def _outcome(rows: list[Estimate], unit: str) -> str:
     """The status of the first row; or, if that says nothing, why the scenario is out."""
     text = rows[0].status.value
     if rows[0].status is Status.NOT_NEEDED:
         text = next((_ELSEWHERE[e.status] for e in rows if e.status in _ELSEWHERE), text)
-    return f"{text}, {rows[0].observations:,} runs"
+    return f"{text}, {rows[0].observations:,} runs" if unit == "runs" else text
 
 
 def _ends(e: Estimate) -> list[float]:

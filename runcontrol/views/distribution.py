@@ -2,7 +2,7 @@
 
 from runcontrol.core.report import Estimate, Report
 from runcontrol.views.axes import BLUE, GREY, ORANGE, Axes, axes_or_new, label
-from runcontrol.views.text import figures, heading
+from runcontrol.views.rows import figures, heading
 
 _COLOURS = (ORANGE, "#3a8a5c", "#8a6fb3", "#a8861f", "#b03a6e", "black")
 _MOST_NAMED = 6

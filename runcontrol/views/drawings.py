@@ -7,7 +7,7 @@ import numpy as np
 from runcontrol.core.report import Estimate, Report
 from runcontrol.tools.formatting import number, percent
 from runcontrol.views.axes import BLUE, GREY, ORANGE, SHADE, Axes, axes_or_new, label
-from runcontrol.views.text import figures, heading, in_order, never_varied, only_means
+from runcontrol.views.rows import figures, heading, in_order, never_varied, only_means
 
 _MOST_ROWS = 40
 _MOST_LINES = 8
@@ -16,7 +16,7 @@ _MOST_LINES = 8
 def plot_intervals(
     report: Report, products: Iterable[object] | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Each interval against its target, which is the grey band. The important ones come first.
+    """Each interval against what is allowed, the grey band. The important ones come first.
 
     Without `products`, the first 40 that have an interval.
     """
@@ -39,12 +39,12 @@ def plot_intervals(
         ax.plot(0, row, "o", color=colour)
     ax.set_yticks(range(len(rows)), [label(e.name) for e, *_ in rows])
     ax.set_ylim(max(len(rows), 1) - 0.5, -0.5)
-    ax.set_xlabel(f"Distance from the {_noun(report)}, in targets")
+    ax.set_xlabel(f"Distance from the {_noun(report)}, in allowed half-widths")
     return ax
 
 
 def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
-    """The half-width of the important products (eight at most) closing on the target."""
+    """The half-width of the important products (eight at most) closing on what is allowed."""
     ax = axes_or_new(ax)
     important = sorted((e for e in report.estimates if e.important), key=lambda e: e.status.met)
     shown = [e for e in important if not never_varied(e)][:_MOST_LINES]
@@ -59,10 +59,12 @@ def plot_convergence(report: Report, *, ax: "Axes | None" = None) -> "Axes":
             lines += ax.plot(counts, ratios * (tightness or 1), marker="o", markevery=[-1])
             names.append(label(e.name))
     lines.append(ax.axhline(tightness or 1, color="black", linestyle="--", linewidth=1))
-    names.append(f"target, {percent(tightness)}" if tightness else "target")
+    names.append(f"allowed, {percent(tightness)}" if tightness else "allowed")
     ax.set(xscale="log", yscale="log", xlabel=report.unit.capitalize())
     ax.set_ylabel(
-        f"Half-width, share of the {_noun(report)}" if tightness else "Half-width, in targets"
+        f"Half-width, share of the {_noun(report)}"
+        if tightness
+        else "Half-width, over that allowed"
     )
     from matplotlib import ticker
 

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from runcontrol.core.report import Report
 from runcontrol.tools.formatting import encodable, printable
-from runcontrol.views.text import figures
+from runcontrol.views.rows import figures
 
 _MOST_BARS = 8
 

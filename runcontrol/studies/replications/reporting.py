@@ -163,8 +163,8 @@ def _remedies(study: "SequentialProcedure", ending: Ending) -> Iterator[str]:
     if zeros:
         zero = "was 0 in all" if zeros[0].statistic == "mean" else "is 0 after"
         yield (
-            f"The target of {zeros[0].name!r} is a share of what {zero} {runs:,} runs: give it a "
-            "`tolerance`, or leave it out of `importance`."
+            f"The precision asked of {zeros[0].name!r} is a share of what {zero} {runs:,} runs: "
+            "give it a `tolerance`, or leave it out of `importance`."
         )
         return
     for row in unmet:
