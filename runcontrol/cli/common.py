@@ -56,6 +56,7 @@ def add_settings(parser: argparse.ArgumentParser, *, live: bool = True) -> None:
     if live:
         about = "a rare thing that must happen 50 times, or N; repeatable"
         add("--events", action="append", type=_event, metavar="NAME[=N]", help=about)
+        keep_short(parser, "--e", "events", action="append", type=_event)
         keep_short(parser, "--p", "percentiles", action="append", type=_numbers)
     for name, what in (("warmup", "to drop at the start"), ("cycle", "of a shift or day")):
         either = group.add_mutually_exclusive_group().add_argument

@@ -86,6 +86,9 @@ def on_constants(rows: Iterable[Estimate]) -> Iterator[str]:
     if allowances:
         named = list(allowances.items())[:_MOST_NAMED]
         moves = ", ".join(f"{name!r} by up to {roughly(arm)}" for name, arm in named)
+        arms = set(map(roughly, allowances.values()))
+        if len(arms) == 1:
+            moves = f"{'it' if len(allowances) == 1 else 'each'} by up to {arms.pop()}"
         yield (
             f"No variation in {in_words(list(allowances))}. If that is fixed by the model, read it "
             f"as exact. If not, exceptions that have not come yet could move {moves}."

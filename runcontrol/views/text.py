@@ -25,6 +25,7 @@ from runcontrol.views.rows import (
 
 _MOST_ADVICE = 10
 _WIDTH = 100
+_TARGETS = ("at_least", "at_most")
 _FIGURE = re.compile(r"\d[\d,.]*(e[-+]?\d+)?")
 _ON_ONE_ROW = re.compile(r"('[^']*'): (.*)", re.DOTALL)
 
@@ -64,6 +65,9 @@ def table(report: Report) -> list[list[str]]:
 def _row(report: Report, e: Estimate) -> list[str]:
     mean, low, high, half_width = figures(e)
     interval = "-"
+    # A row with a target needs no particular half-width, only to clear its level.
+    has_target = any(e.name in (report.settings.get(side) or ()) for side in _TARGETS)
+    has_limit = e.important and not has_target and not has_no_result(e)
     if has_interval(e):
         interval = f"{low} to {high}" if e.trusted else f"({low} to {high})"
     return [
@@ -72,7 +76,7 @@ def _row(report: Report, e: Estimate) -> list[str]:
         printable(unit_of(report, e)),
         interval,
         half_width,
-        number(e.target, e.target) if e.important and not has_no_result(e) else "-",
+        number(e.target, e.target) if has_limit else "-",
         f"{e.observations:,}",
         f"{e.discarded:,}",
         e.status.value,

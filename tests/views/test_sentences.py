@@ -18,7 +18,7 @@ def test_advice_notes_and_warnings():
     for row in fed(WAITS, percentiles=99.99, tightness=0.005).report().estimates:
         assert "more observations" in row.advice
     assert "read it as exact" in fed(np.full(2000, 5.0)).report().notes[0]
-    assert "wider than its target" in replicate(beside(5), seed=1, runs=30).warnings[0]
+    assert "wider than allowed" in replicate(beside(5), seed=1, runs=30).warnings[0]
     x, noise = np.random.default_rng(1).normal(size=(2, 100))
     helped, idle = (summarize({"y": y, "x": x}, controls={"x": 0}) for y in (x + noise, noise))
     assert re.search("is corrected for the luck.*times as many runs", helped.notes[0])

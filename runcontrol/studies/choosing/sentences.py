@@ -129,7 +129,29 @@ def _ties(selection: Selection, chosen: list[ScenarioState]) -> Iterator[str]:
         yield f"It ties with {listed(same)}: the same in every run, so the first was taken."
     others = [s for s in rivals if s not in same]
     if others:
-        yield f"{listed(others)} may be as good."
+        yield from _no_better(selection, chosen[0], others)
+
+
+def _no_better(
+    selection: Selection, chosen: ScenarioState, rivals: list[ScenarioState]
+) -> Iterator[str]:
+    """They were dropped once they could not be much better, which leaves open how much worse."""
+    objective, one = selection.settings.objective or "", len(rivals) == 1
+    yield (
+        f"{listed(rivals)} {'was' if one else 'were'} run only until it was clear that "
+        f"{'it is' if one else 'they are'} not much better."
+    )
+    ours = chosen.summary.table.columns.get(objective)
+    if not ours:  # A percentile or a ratio has no result in each run.
+        return
+    gaps = [
+        np.mean(ours.values[: s.runs] - s.summary.table.columns[objective].values[: chosen.runs])
+        for s in rivals
+    ]
+    behind = selection.settings.objective_sign * np.array(gaps)
+    if behind.min() > 0:
+        span = " to ".join(dict.fromkeys(number(gap, gap) for gap in (behind.min(), behind.max())))
+        yield f"In those runs {'it was' if one else 'they were'} worse by {span}."
 
 
 def _saving(selection: Selection) -> Iterator[str]:

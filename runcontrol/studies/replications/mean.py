@@ -176,7 +176,7 @@ def _of_identical_runs(
         f"up to {ties.event:.3g}. If they can differ by more, set a higher `floor`."
     )
     if met and arm > allowed:
-        doubt += " It is taken for a constant, although that interval is wider than its target."
+        doubt += " It is taken for a constant, although that interval is wider than allowed."
     return ConfidenceInterval(
         mean,
         arms,
