@@ -5,8 +5,16 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TypedDict, cast
+from typing import Any, TypedDict, cast
 
+from runcontrol.adapters.following import (
+    GrowingValues,
+    ReadAtPulses,
+    Reader,
+    RisingCounter,
+    holds_values,
+    level_reader,
+)
 from runcontrol.adapters.run_loop import Policy, Progress, RunLoop, Simulator
 from runcontrol.adapters.waits import Wait, describe_waits
 from runcontrol.core.advice import FALLEN_SILENT, at_cap
@@ -24,6 +32,12 @@ Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
 
 # Without `max_until`, a run is extended to at most this many times its planned length.
 DEFAULT_CAP = 100
+
+NO_DRAW_SEEN = (
+    "watch_random saw no draw of a known distribution. Draw from what it returns: "
+    "rng = watch_random(rng), or give it the object or the module that the model draws "
+    "from. For other draws, use observe_input."
+)
 
 
 class RunOptions(TypedDict, total=False):
@@ -79,6 +93,8 @@ class Adapter:
         self._simulator = simulator
         self._start = self.now
         self._watched: set[str] = set()
+        self._readers: list[Reader] = []
+        self._counters: list[RisingCounter] = []
         analyzer.attach(
             simulator.now,
             simulator.halt,
@@ -92,6 +108,11 @@ class Adapter:
         """The simulation time."""
         return unboxed(self._simulator.now())
 
+    @property
+    def simulator(self) -> Simulator:
+        """For a run that nothing is to judge."""
+        return self._simulator
+
     def watch_random(self, rng: Rng) -> Rng:
         """As the analyzer's: `rng = control.watch_random(rng)`.
 
@@ -99,6 +120,51 @@ class Adapter:
         `numpy.random`. A module's functions are watched during `run`, wherever they are called.
         """
         return self.analyzer.watch_random(rng)
+
+    def watch(self, source: Any, name: object, /) -> None:
+        """Follow a list that grows, or a function without arguments.
+
+        Each value that is appended to a list from now on is observed. A function is called between
+        events. If it gives a number, that is a level. If it gives a list or a frame's column, that
+        is followed, also when the model replaces it.
+        """
+        with self.watching(name) as label:
+            if not (callable(source) or holds_values(source)):
+                raise TypeError(f"watch takes a list or a function, got {source!r}.")
+            fetch = source if callable(source) else lambda: source
+            present = fetch()
+            if holds_values(present):
+                values = GrowingValues(
+                    fetch, label, self.analyzer, self._simulator.now, len(present)
+                )
+                self.between_events(values.read)
+            else:
+                read = level_reader(fetch, label, self.analyzer)
+                read()  # A bad level raises its error here, and is not watched.
+                self.between_events(read, each_event=True)
+
+    def watch_rate(self, counter: Callable[[], float], name: object, *, per: float = 1) -> None:
+        """Follow a counter that only rises, such as `lambda: press.made`.
+
+        The estimate is its rise per `per` units of time. The model may put it back to zero.
+        """
+        with self.watching(name) as label:
+            if not callable(counter):
+                raise TypeError(
+                    f"watch_rate takes a function, such as lambda: press.made; got {counter!r}."
+                )
+            rising = RisingCounter(counter, label, self.analyzer, positive_number(per, "per"))
+        self._counters.append(rising)
+        self.between_events(rising.read)
+
+    def between_events(self, read: Reader, *, each_event: bool = False) -> None:
+        """Have `read` called as the run goes on: at each pulse, unless a subclass can do better.
+
+        Without `each_event`, once after all the events of one instant will do.
+        """
+        if not self._readers:
+            self._simulator = ReadAtPulses(self._simulator, self._readers)
+        self._readers.append(read)
 
     def run(
         self,
@@ -162,14 +228,11 @@ class Adapter:
             note_interruption(aim)
         report = loop.report(ending)
         warnings = [*report.warnings, *self.warnings()]
+        warnings += filter(None, (counter.warning() for counter in self._counters))
         if self._has_stopped(report):
             warnings += self.who_waits()
         if self.analyzer.generator_unused:
-            warnings.append(
-                "watch_random saw no draw of a known distribution. Draw from what it returns: "
-                "rng = watch_random(rng), or give it the object or the module that the model draws "
-                "from. For other draws, use observe_input."
-            )
+            warnings.append(NO_DRAW_SEEN)
         self.report = replace(
             report,
             ending_note=self._ending_note(report, loop, cap, seconds),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from runcontrol.longrun.collect.schedule import Place
 
+STILL_WAITING = "Still waiting"
 _MOST_NAMED = 6
 
 
@@ -35,7 +36,7 @@ def describe_waits(waits: Iterable[Wait]) -> list[str]:
     others = sum(counts[wait] for wait in in_order[_MOST_NAMED:])
     if others:
         clauses.append(f"and {others:,} more")
-    return [f"Still waiting: {'; '.join(clauses)}."] if clauses else []
+    return [f"{STILL_WAITING}: {'; '.join(clauses)}."] if clauses else []
 
 
 def instances(*classes: type) -> list[Any]:

@@ -6,6 +6,7 @@ from runcontrol.core.report import Ending, Estimate, Report, Status
 from runcontrol.core.settings import Settings
 from runcontrol.longrun.analyzer import OutputAnalyzer, Signal
 from runcontrol.savings import measure_savings
+from runcontrol.scripts.script import Script
 from runcontrol.studies.choosing.choose import choose
 from runcontrol.studies.comparison import compare
 from runcontrol.studies.long_run import LongRun
@@ -19,6 +20,7 @@ __all__ = [
     "LongRun",
     "OutputAnalyzer",
     "Report",
+    "Script",
     "Settings",
     "Signal",
     "Status",

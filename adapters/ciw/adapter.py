@@ -66,13 +66,18 @@ class CiwAdapter(Adapter):
         super().__init__(self._stepper, analyzer)
         listen_for_visits(simulation, self._observe_visit)
 
-    def watch(self, node: int = 1) -> None:
+    def watch(self, node: Any = 1, name: object = None) -> None:
         """Observe "node N utilisation" and "node N queue" over time.
 
         Use it in place of Ciw's `server_utilisation`, which a controlled run leaves unset.
         Servers on a schedule give "node N busy" and "node N servers" instead of a utilisation,
         which is the ratio of their means.
+
+        With a `name`, a list or a function is followed instead, as by `Adapter.watch`.
         """
+        if name is not None:
+            super().watch(node, name)
+            return
         if node not in range(1, self._nodes + 1) or node in self._watched_nodes:
             raise ValueError(f"node must be from 1 to {self._nodes} and not watched, got {node!r}.")
         read = node_reader(self.simulation, node, self.observe_level)

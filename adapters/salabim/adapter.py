@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from runcontrol.adapters.base import Adapter, Ignored, closed_warning
+from runcontrol.adapters.following import holds_values
 from runcontrol.adapters.salabim.internals import (
     MonitorListener,
     SalabimStepper,
@@ -51,12 +52,17 @@ class SalabimAdapter(Adapter):
         A `Resource` gives the measures "<name> utilisation" and "<name> queue". A `Queue` or a
         `Store` gives "<name> level". A `Monitor`, such as `queue.length_of_stay`, gives "<name>":
         whatever it is told while it is on, or for a level monitor its average over time.
+        A list or a function is followed as by `Adapter.watch`.
         """
         salabim = self._salabim
         if not isinstance(monitor, salabim.Resource | salabim.Queue | salabim.Monitor):
-            raise TypeError(
-                f"monitor must be a Resource, Queue, Store or Monitor; got {monitor!r}."
-            )
+            if not (callable(monitor) or holds_values(monitor)):
+                raise TypeError(
+                    "monitor must be a Resource, Queue, Store or Monitor, a list or a function; "
+                    f"got {monitor!r}."
+                )
+            super().watch(monitor, name)
+            return
         with self.watching(name) as label:
             if isinstance(monitor, salabim.Monitor):
                 self._listeners.append(MonitorListener(monitor, label, self))

@@ -20,6 +20,8 @@ PRIVATE = {
         "_standbylist",
         "_pendingstandbylist",
         "running",
+        "_seq",
+        "_terminate",
     ),
     "Component": ("_scheduled_time", "_on_event_list", "_process"),
     "Monitor": ("_monitor", "_level", "_ttally"),
@@ -35,6 +37,26 @@ def check_version(salabim: ModuleType, env: Any) -> None:
     require_attributes(salabim, TESTED_VERSION, PRIVATE, samples)
     if env.yieldless():
         require_attributes(salabim, TESTED_VERSION, PRIVATE_WITHOUT_YIELD, {"Environment": env})
+
+
+def events_so_far(env: Any) -> int:
+    return int(env._seq)
+
+
+def has_numbers(thing: Any) -> bool:
+    """Not a level monitor that follows words, such as a machine's state."""
+    return not getattr(thing, "_level", False) or isinstance(thing(), int | float)
+
+
+def telling_of_ends(salabim: Any, ended: Callable[[Any], None]) -> tuple[Any, str, Any]:
+    """The class, the name and the replacement of the method by which each component ends."""
+    plain = salabim.Environment._terminate
+
+    def terminate(env: Any, component: Any) -> Any:
+        ended(component)
+        return plain(env, component)
+
+    return salabim.Environment, "_terminate", terminate
 
 
 class SalabimStepper:

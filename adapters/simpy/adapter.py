@@ -1,7 +1,6 @@
 """`SimPyAdapter`, the public class of this package."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, Unpack
@@ -10,10 +9,10 @@ import simpy
 from simpy.core import StopSimulation
 
 from runcontrol.adapters.base import Adapter, Ignored, RunOptions, closed_warning
+from runcontrol.adapters.following import Reader, holds_values, level_reader
 from runcontrol.adapters.run_loop import Policy, Progress
 from runcontrol.adapters.simpy.intercept import intercepted
 from runcontrol.adapters.simpy.internals import (
-    Reader,
     TimedBlocks,
     TimerBlock,
     VisitBlock,
@@ -30,7 +29,7 @@ from runcontrol.core.report import Report
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.tools.formatting import number
 
-Watchable = simpy.Resource | simpy.Store | simpy.Container | Callable[[], float]
+Watchable = simpy.Resource | simpy.Store | simpy.Container | Sequence[float] | Callable[[], Any]
 
 _SEVERAL_CALLS = (
     'If the earlier call was a warm-up, give the analyzer warmup={"time": ...} to its end. '
@@ -199,19 +198,27 @@ class SimPyAdapter(Adapter):
 
         A `Resource` gives the measures "<name> utilisation" and "<name> queue". A `Store` or a
         `Container` gives "<name> level". A function without arguments is called after every
-        event, and gives "<name>".
+        event, and gives "<name>". So does a list, with each value that is appended to it, or a
+        function that gives a list or a frame's column.
         """
+        is_simpys = isinstance(resource, simpy.Resource | simpy.Store | simpy.Container)
+        if not is_simpys and (callable(resource) or holds_values(resource)):
+            super().watch(resource, name)
+            return
         with self.watching(name) as label:
             read = self._reader(resource, label)
             if in_another_environment(resource, self.env):
                 raise ValueError(f"{label!r} belongs to another simpy.Environment.")
-            read()  # A function that raises an error does so here, and is not watched.
+            read()
         self._labels.setdefault(id(resource), label)
-        if isinstance(resource, simpy.Resource):
-            self._stepper.after_each_instant(read)
-        else:
-            # These show that they are in use only by a change, which may be undone at once.
+        # The others show that they are in use only by a change, which may be undone at once.
+        self.between_events(read, each_event=not isinstance(resource, simpy.Resource))
+
+    def between_events(self, read: Reader, *, each_event: bool = False) -> None:
+        if each_event:
             self._stepper.after_each_step(read)
+        else:
+            self._stepper.after_each_instant(read)
 
     def warnings(self) -> list[str]:
         warnings = [
@@ -235,13 +242,12 @@ class SimPyAdapter(Adapter):
         if isinstance(resource, simpy.Resource):
             return resource_reader(resource, label, self.analyzer, self._closed)
         if isinstance(resource, simpy.Store):
-            return _level_reader(lambda: len(resource.items), f"{label} level", self.analyzer)
+            return level_reader(lambda: len(resource.items), f"{label} level", self.analyzer)
         if isinstance(resource, simpy.Container):
-            return _level_reader(lambda: resource.level, f"{label} level", self.analyzer)
-        if callable(resource):
-            return _level_reader(resource, label, self.analyzer)
+            return level_reader(lambda: resource.level, f"{label} level", self.analyzer)
         raise TypeError(
-            f"resource must be a Resource, Store or Container, or a function; got {resource!r}."
+            "resource must be a Resource, Store or Container, a list or a function; "
+            f"got {resource!r}."
         )
 
     def _if_own(self, env: simpy.Environment) -> "SimPyAdapter | None":
@@ -278,16 +284,3 @@ class SimPyAdapter(Adapter):
             raise ValueError(f"The model runs until {number(time)}, but {moved}. {_SEVERAL_CALLS}")
         if self.analyzer.done:
             self._second_call_warning = f"The model ran on after {moved}. {_SEVERAL_CALLS}"
-
-
-def _level_reader(level: Callable[[], Any], name: str, analyzer: OutputAnalyzer) -> Reader:
-    last = math.nan
-
-    def read() -> None:
-        nonlocal last
-        present = level()
-        if present != last:
-            analyzer.observe_level(name, present)
-            last = present
-
-    return read

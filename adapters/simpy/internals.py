@@ -1,4 +1,4 @@
-"""All the code that uses private attributes of SimPy.
+"""The code that uses private attributes of SimPy, but for the meters of `meters.py`.
 
 Most of it runs for every event or every part, where SimPy's public properties cost too much.
 The pending timers have no public way in at all.
@@ -13,15 +13,14 @@ from typing import Any
 import simpy
 
 from runcontrol.adapters.compatibility import require_attributes
+from runcontrol.adapters.following import Reader
 from runcontrol.adapters.places import generator_frames, place_of
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.longrun.collect.schedule import PendingTimer, Place
 from runcontrol.tools.checks import product_name
 from runcontrol.tools.frames import arguments
 
-# A function that is called between events, and observes a level if it has changed.
-Reader = Callable[[], None]
-# One that takes a product, a duration, and the time at which that ended.
+# A function that takes a product, a duration, and the time at which that ended.
 Observer = Callable[[object, float, float], object]
 
 TESTED_VERSION = "4.1.2"

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import simpy
 from simpy.core import StopSimulation
 
+from runcontrol.adapters.following import Reader
 from runcontrol.adapters.simpy.intercept import PLAIN_RUN
 from runcontrol.adapters.simpy.internals import (
-    Reader,
     instant_is_over,
     make_steps,
     make_steps_and_read,

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Sequence
 
 from runcontrol._version import VERSION
-from runcontrol.cli import analyze, demo, plan, watch, welch
+from runcontrol.cli import analyze, demo, plan, run, watch, welch
 from runcontrol.cli.common import BAD_INPUT, INTERRUPTED, refuse_overwriting
 from runcontrol.tools.formatting import printable
 
 # Each has `add_parser(commands)`, which sets `handler`, and imports heavy things late.
-_COMMANDS = (demo, analyze, watch, welch, plan)
+_COMMANDS = (run, demo, analyze, watch, welch, plan)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.add_parser(commands)
-    arguments = parser.parse_args(argv)
+    ours, the_scripts = run.split_off_script_arguments(sys.argv[1:] if argv is None else argv)
+    arguments = parser.parse_args(ours)
+    if the_scripts:
+        arguments.script_arguments = the_scripts
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

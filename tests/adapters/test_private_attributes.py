@@ -12,7 +12,7 @@ from runcontrol.adapters.ciw import CiwAdapter
 from runcontrol.adapters.ciw import internals as of_ciw
 from runcontrol.adapters.salabim import SalabimAdapter
 from runcontrol.adapters.salabim import internals as of_salabim
-from runcontrol.adapters.simpy import SimPyAdapter
+from runcontrol.adapters.simpy import SimPyAdapter, meters
 from runcontrol.adapters.simpy import internals as of_simpy
 from tests.helpers import ROOT
 
@@ -103,6 +103,8 @@ def test_adapters_use_no_underscore_attribute_but_those_that_are_checked():
         allowed = {"_replace", "_asdict"}  # These are public methods of a named tuple.
         if path.name == "internals.py":
             allowed |= {name for _, name in needed(path.parent.name)}
+        if path.name == "meters.py":
+            allowed |= {name for names in meters.PRIVATE.values() for name in names}
         private = {n for n in foreign_attributes(path) if n[0] == "_" and not n.endswith("__")}
         assert private <= allowed, path
 
@@ -116,6 +118,8 @@ def test_no_other_module_uses_them(library):
         if path != ROOT / "adapters" / library / "internals.py":
             shared = {"_now"}  # SimPy and salabim both call their clock so.
             used = foreign_attributes(path) & names
+            if path.name == "meters.py":  # It has a table of its own, and calls `env.schedule`.
+                used -= {"schedule", *(name for own in meters.PRIVATE.values() for name in own)}
             assert used <= (shared if path.name == "internals.py" else set()), path
     for path in OTHERS:
         assert not foreign_attributes(path) & distinctive, path
