@@ -12,7 +12,7 @@ from benchmarks.what_if.changes import REPORT, TUNE
 from runcontrol import LongRun, compare
 from runcontrol.studies.what_if.copies import ScenarioTasks
 
-PAGE, RUNS, SAVING_RUNS = "evidence/what-if.md", 100, 3
+PAGE, RUNS, SAVING_RUNS = "evidence/what-if.md", 100, 2
 # The savings are measured on so many times the length of a study at the default target.
 LONGER = 5
 CHANGES = TUNE | REPORT
@@ -75,12 +75,9 @@ def main():
         covered, length, seconds = found.mean(axis=0)
         rows.append([change.about, f"{covered:.2f}", f"{length:,.0f}", f"{seconds:.1f}"])
         coverages.append(covered)
-        if change.truths[0] == change.truths[1]:
-            rows[-1] += ["-"] * 4
-        else:
-            each = cached(folder / f"{name}-works", works, SAVING_RUNS, name, length).mean(axis=0)
-            ratios.append([*(each[:3] / each[3:6]), each[0] / each[6]])
-            rows[-1] += map(_times, ratios[-1])
+        each = cached(folder / f"{name}-works", works, SAVING_RUNS, name, length).mean(axis=0)
+        ratios.append([*(each[:3] / each[3:6]), each[0] / each[6]])
+        rows[-1] += map(_times, ratios[-1])
         print(*rows[-1], sep=" | ", flush=True)
     rows.append(
         ["**median**", f"{np.median(coverages):.2f}", "", "", *map(_times, np.median(ratios, 0))]

@@ -82,11 +82,11 @@ class InStep:
         self.generators = (_KeyedRandom().at, numpy.generator_at, numpy.legacy_at)
 
 
-class _Thread(threading.local):
+class _ThreadInStep(threading.local):
     in_step: InStep | None = None
 
 
-_thread = _Thread()
+_thread = _ThreadInStep()
 
 
 def current_keys() -> Keys | None:

@@ -41,7 +41,7 @@ def _hashed(text: str) -> int:
 
 
 @dataclass(slots=True)
-class _Process:
+class _ProcessKey:
     """`draws` counts by line. `children` counts by function, since the last new `round`."""
 
     key: int
@@ -49,7 +49,7 @@ class _Process:
     round: int = 0
     children: dict[str, int] | None = None
 
-    def child(self, function: str) -> "_Process":
+    def child(self, function: str) -> "_ProcessKey":
         """A source that turns an arrival away starts no process for it, but has drawn its gap.
 
         So a child is known by the round of its parent's loop, and not by all who came before it.
@@ -58,12 +58,12 @@ class _Process:
         if self.children is None or rounds != self.round:
             self.round, self.children = rounds, {}
         place = self.children[function] = self.children.get(function, 0) + 1
-        return _Process(
+        return _ProcessKey(
             mixed(self.key + _hashed(function) + rounds * _NEXT_ROUND + place * _NEXT_OWNER)
         )
 
 
-class _Line(NamedTuple):
+class _DrawingLine(NamedTuple):
     """A line with its caller, since a helper such as `sample` serves many uses.
 
     The `key` has the caller's name. The `outer_key` has only its place among the line's callers,
@@ -88,9 +88,9 @@ class Keys:
     def __init__(self, seed: int, *, running: bool = False) -> None:
         self.running = running
         self.drawn = False
-        self._root = _Process(_hashed(str(seed)))
+        self._root = _ProcessKey(_hashed(str(seed)))
         self._environment: Any = SimpleNamespace(active_process=None)
-        self._lines: dict[tuple[int, int, int, int], _Line] = {}
+        self._lines: dict[tuple[int, int, int, int], _DrawingLine] = {}
         self._callers: dict[str, list[str]] = {}
         # By line, and then by id: the objects that draw there, each with its number.
         self._owners: dict[int, dict[int, tuple[int, object]]] = {}
@@ -105,7 +105,7 @@ class Keys:
     def next(self, frame: FrameType, generator: object) -> int | None:
         """The key of a draw that this frame asks of that generator, if it has one."""
         process = self._environment.active_process
-        own: _Process | None = getattr(process, "runcontrol_key", None)
+        own: _ProcessKey | None = getattr(process, "runcontrol_key", None)
         if own is None and not self.running:
             return None
         self.drawn = True
@@ -136,14 +136,14 @@ class Keys:
             owners[id(owner)] = mixed(site + (len(owners) + 1) * _NEXT_OWNER), owner
         return owners[id(owner)][0]
 
-    def _asking(self, frame: FrameType, line: _Line) -> _Line:
+    def _asking(self, frame: FrameType, line: _DrawingLine) -> _DrawingLine:
         """The model's line behind a library's, such as scipy's `rvs`; or else the library's own."""
         asking, outer = line, frame.f_back
         while asking.of_library and outer and not in_runcontrol(outer):
             asking, outer = self._line(outer), outer.f_back
         return line if asking.of_library else asking
 
-    def _line(self, frame: FrameType) -> _Line:
+    def _line(self, frame: FrameType) -> _DrawingLine:
         caller = frame.f_back or frame
         place = id(frame.f_code), frame.f_lasti, id(caller.f_code), caller.f_lasti
         line = self._lines.get(place)
@@ -151,12 +151,12 @@ class Keys:
             line = self._lines[place] = self._new_line(frame, caller)
         return line
 
-    def _new_line(self, frame: FrameType, caller: FrameType) -> _Line:
+    def _new_line(self, frame: FrameType, caller: FrameType) -> _DrawingLine:
         own, calling = _place(frame), "" if in_library(caller) else _place(caller)
         callers, code = self._callers.setdefault(own, []), frame.f_code
         if calling not in callers:
             callers.append(calling)
-        return _Line(
+        return _DrawingLine(
             key=_hashed(f"{own} for {calling}"),
             outer_key=_hashed(f"{own} for {callers.index(calling)}"),
             of_library=in_library(frame),

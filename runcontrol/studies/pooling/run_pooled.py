@@ -23,7 +23,7 @@ from runcontrol.tools.checks import positive_number
 from runcontrol.tools.disk import FilePath
 
 # These change no copy, so a journal can go on to other targets.
-FREE_SETTINGS = {"tightness", "tolerance", "confidence", "joint", "floor"}
+FREE_SETTINGS = {"tightness", "tolerance", "confidence", "joint", "floor", "at_least", "at_most"}
 
 
 @study_call
