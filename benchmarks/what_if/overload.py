@@ -9,7 +9,7 @@ from benchmarks.common import cached, generator, publish, runs_and_cache, table
 from benchmarks.sensitivity import queue
 from runcontrol import LongRun, Status, compare
 
-RUNS, LOADS = 20, (0.9, 0.95, 0.98, 1.0, 1.02, 1.1, 2.0)
+RUNS, LOADS = 10, (0.9, 0.95, 0.98, 1.0, 1.02, 1.1, 2.0)
 
 
 def outcome(load, run):

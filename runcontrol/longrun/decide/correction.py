@@ -23,6 +23,7 @@ class Correction:
 
     fit: ControlFit
     plain: StandardError
+    keeps_skew: bool = False
 
     @property
     def variance_left(self) -> float:
@@ -41,9 +42,8 @@ class Correction:
         # Inputs that were picked to suit the spells so far may not suit the next.
         left = 1.0 if self.fit.picked else min(self.variance_left, 1)
         effective = plain.effective / (self.variance_left * plain.calibration.jackknife_share)
-        return replace(
-            plain, effective=effective, spans=plain.spans / math.sqrt(left), skew=plain.skew * left
-        )
+        skew = plain.skew if self.keeps_skew else plain.skew * left
+        return replace(plain, effective=effective, spans=plain.spans / math.sqrt(left), skew=skew)
 
     def arms(self, confidence: float, growth: float = 1.0) -> Arms:
         """For a doubtful fit, they are long enough to hold the plain mean's interval too.
@@ -81,7 +81,7 @@ def correction_of(
     if controls is None or series.count * series.density < series.calibration.short_run:
         return None
     fit = fit_to(kept, controls(), series.calibration)
-    return Correction(fit, error) if fit else None
+    return Correction(fit, error, series.keeps_skew) if fit else None
 
 
 def fit_to(kept: TruncatedSeries, controls: Controls, c: Calibration) -> ControlFit | None:

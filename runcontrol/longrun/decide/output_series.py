@@ -42,6 +42,9 @@ class OutputSeries:
         The parts in process, for each that is through.
     levels
         A number for each cell that tells whether it leaves the usual value, if its mean does not.
+    keeps_skew
+        Whether what the controls leave of it is as skewed as it is itself. That holds for the
+        difference between two scenarios, whose rare large values the inputs explain least.
     """
 
     cells: Cells
@@ -56,6 +59,7 @@ class OutputSeries:
     shared_error: float = 0.0
     unfinished: float = 0.0
     levels: Floats | None = None
+    keeps_skew: bool = False
 
     @property
     def count(self) -> int:

@@ -182,6 +182,7 @@ class PairedOutput:
             density=1,
             rarest=lambda: self._rarest,
             controls=partial(self._controls, counting, firsts, size) if has_draws else None,
+            keeps_skew=True,
             levels=np.where(usual, np.median(cells), cells),
         )
 
