@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from runcontrol.core.report import Ending, Estimate, Report, Status, StudyReport
 from runcontrol.tools.formatting import in_words, number, percent, printable, rough_share, roughly
+from runcontrol.views.profile import profile_lines, profiles
 from runcontrol.views.rows import UTILISATION, unit_of, utilisations
 
 _ON_A_TARGET = (Status.MISSES, Status.TOO_CLOSE, Status.MEETS)
@@ -11,7 +12,7 @@ _ON_A_TARGET = (Status.MISSES, Status.TOO_CLOSE, Status.MEETS)
 
 def verdict(report: Report) -> str:
     """What became of the targets, whether the run was long enough, and what that saved or cost."""
-    if report.decision:
+    if report.decision and not judged(report):
         return " ".join(filter(None, (printable(report.decision), _ending(report))))
     targets = [printable(f"{e.name!r} {e.advice.removeprefix('It ')}") for e in judged(report)]
     parts = (*targets, _outcome(report), _ending(report), _saving(report), _outlook(report))
@@ -115,6 +116,13 @@ def bottleneck(report: Report) -> str:
     return f"The bottleneck is {one}, in use {most} of the time."
 
 
+def peaks(report: Report) -> dict[str, str]:
+    """The sentence on each product's profile, those of important products first."""
+    lines = dict(zip(profiles(report), profile_lines(report), strict=True))
+    important = {name for e in report.estimates if e.important for name in (e.name, e.product)}
+    return dict(sorted(lines.items(), key=lambda item: item[0] not in important))
+
+
 def validation_lines(report: Report) -> Iterator[str]:
     """Where each `observed` figure lies among the runs."""
     if not isinstance(report, StudyReport) or not report.validation:
@@ -122,7 +130,7 @@ def validation_lines(report: Report) -> Iterator[str]:
     for name, found in report.validation.items():
         unit = f" {unit_of(report, report[name])}".rstrip() if name in report else ""
         low, high = (number(end, (found.high - found.low) / 10) for end in (found.low, found.high))
-        place = f"at percentile {found.percentile:.0f} of the runs"
+        place = f"at percentile {min(max(found.percentile, 1), 99):.0f} of the runs"
         if found.percentile in (0, 100):
             place = f"{'above' if found.percentile else 'below'} every run"
         yield (

@@ -144,8 +144,8 @@ def plot_curve(report: Report, measure: object = None, *, ax: "Axes | None" = No
     """A result over the numbers of a grid, with a band of the scenarios' own intervals.
 
     It is of the first important measure, if none is given. There is a line for each value of the
-    grid's other arguments. A hollow point is not trusted yet, and a cross at the top is a scenario
-    without a steady result.
+    grid's other arguments. A hollow point is not trusted yet, and a dotted upright line is a
+    scenario without a steady result.
     """
     axis = curve_axis(report)
     if axis is None or not isinstance(report, StudyReport) or not report.grid:
@@ -182,7 +182,7 @@ def plot_curve(report: Report, measure: object = None, *, ax: "Axes | None" = No
 def _curve(
     ax: "Axes", points: list[tuple[float, Estimate]], colour: str, legend: dict[str, Any]
 ) -> Any:
-    """Draws one line, which it returns, and adds its crosses to the `legend`."""
+    """Draws one line, which it returns. The marks for points without a result join `legend`."""
     places = [x for x, _ in points]
     means = np.array([None if has_no_result(e) else e.mean for _, e in points], float)
     ends = [(e.low, e.high) if has_interval(e) else (None, None) for _, e in points]
@@ -192,9 +192,7 @@ def _curve(
     (line,) = ax.plot(places, means, color=colour)
     for (x, e), mean in zip(points, means, strict=True):
         if has_no_result(e):
-            top = ax.get_xaxis_transform()
-            (cross,) = ax.plot(x, 1, "x", color=colour, transform=top, clip_on=False)
-            legend.setdefault(e.status.value, cross)
+            legend.setdefault(e.status.value, ax.axvline(x, color=colour, linestyle=":"))
         else:
             ax.plot(x, mean, "o", color=colour, mfc=colour if e.trusted else "white", markersize=5)
     return line

@@ -8,11 +8,9 @@ from importlib import resources
 from runcontrol.core.report import Estimate, Report, Status
 from runcontrol.tools.formatting import number, percent, printable, rough_share
 from runcontrol.views import pictures
-from runcontrol.views.answer import bottleneck, judged, validation_lines
+from runcontrol.views.answer import bottleneck, judged, peaks, validation_lines
 from runcontrol.views.choice import OUT
-from runcontrol.views.profile import profile_lines
 from runcontrol.views.rows import (
-    ELASTICITY,
     UTILISATION,
     figures,
     has_interval,
@@ -39,10 +37,11 @@ def page(report: Report, title: str, seed: object) -> str:
         _paragraphs(report.opening),
         _tiles(report),
         f'<p class="verdict {"met" if is_good else "short"}">{prose(report.verdict)}</p>',
-        _paragraphs([bottleneck(report), *profile_lines(report)]),
+        _paragraphs([bottleneck(report)]),
         _list("Warnings", warning_lines(report)),
         _list("Against the real figures", validation_lines(report)),
         _list(_subject_of_findings(report), report.findings),
+        _list("Peaks and troughs", peaks(report).values()),
         pictures.on_the_answer(report),
         _resources(report),
         _intervals(report),
@@ -83,15 +82,13 @@ def _subject_of_findings(report: Report) -> str:
 
 
 def _tiles(report: Report) -> str:
-    """The first important results that can be trusted. Of a choice, those of the chosen one."""
-    chosen = {e.scenario for e in report.estimates if e.status is Status.CHOSEN}
+    """The first important results of a finished run. Of scenarios, only those of a chosen one."""
+    if not report.converged:
+        return ""
+    chosen = {None, *(e.scenario for e in report.estimates if e.status is Status.CHOSEN)}
     rows = [
-        e
-        for e in report.estimates
-        if e.important and e.trusted and e.mean is not None and e.statistic != ELASTICITY
+        e for e in report.estimates if e.important and e.mean is not None and e.scenario in chosen
     ]
-    if report.scenarios:
-        rows = [e for e in rows if e.scenario in chosen]
     boxes = []
     for e in rows[:_MOST_TILES]:
         _, low, high, _ = figures(e)
@@ -183,7 +180,9 @@ def _row(report: Report, e: Estimate, *, gauged: bool) -> str:
         if gauged and e.target:
             answer += f"<br><small>allowed ± {number(e.target, e.target)}</small>"
     tone = "met" if e.status.met else "short"
-    if not e.important or e.status in OUT:
+    if e.status in OUT:
+        tone = "minor" if report.scenarios else "short"
+    if not e.important:
         tone = "minor"
     about = f"<small>{meaning(e)}</small><br>" if meaning(e) else ""
     return (

@@ -9,6 +9,7 @@ from functools import partial
 
 from runcontrol.core.report import Estimate, Report
 from runcontrol.tools.formatting import printable
+from runcontrol.views.answer import peaks
 from runcontrol.views.axes import off_screen
 from runcontrol.views.choice import deciding, height_of, plot_choice
 from runcontrol.views.comparison import (
@@ -22,7 +23,7 @@ from runcontrol.views.comparison import (
 )
 from runcontrol.views.distribution import plot_distribution
 from runcontrol.views.drawings import plot_convergence, plot_course, plot_histogram
-from runcontrol.views.profile import plot_profile, profiles
+from runcontrol.views.profile import plot_profile
 from runcontrol.views.rows import has_no_result, in_order, never_varied
 
 _MOST_PLOTS = 12
@@ -105,7 +106,7 @@ def _tornadoes(report: Report) -> str:
 
 
 def _profiles(report: Report) -> str:
-    names = list(profiles(report))[:_MOST_PLOTS]
+    names = list(peaks(report))[:_MOST_PLOTS]
     return _section(
         "Over the period",
         "The line is the result in each step, and the band how far off that may be.",

@@ -19,9 +19,13 @@ def heading(name: str) -> str:
 
 
 def in_order(report: Report) -> list[Estimate]:
-    """The rows of a table, the important ones first. A profile's other steps have their curve."""
+    """The rows of a table, the important ones first.
+
+    A profile's other steps have their curve, and a finding names the scenarios that were not run.
+    """
     shown = (e for e in report.estimates if e.important or e.step is None)
-    return sorted(shown, key=lambda e: not e.important)
+    run = (e for e in shown if e.observations or e.status is not Status.NOT_NEEDED)
+    return sorted(run, key=lambda e: not e.important)
 
 
 def only_means(report: Report) -> bool:

@@ -10,8 +10,7 @@ from runcontrol.core.advice import ON_SILENCE
 from runcontrol.core.notes import is_on_method
 from runcontrol.core.report import Estimate, Reading, Report
 from runcontrol.tools.formatting import aligned, in_words, number, percent, printable
-from runcontrol.views.answer import bottleneck, judged, validation_lines, verdict
-from runcontrol.views.profile import profile_lines
+from runcontrol.views.answer import bottleneck, judged, peaks, validation_lines, verdict
 from runcontrol.views.rows import (
     ELASTICITY,
     figures,
@@ -154,7 +153,7 @@ def _words(report: Report) -> tuple[list[str], list[str]]:
     Where nothing was asked but the results, and they are sound, the table is the answer.
     """
     outcome, answers = verdict(report), [*validation_lines(report), *report.findings]
-    details = [*filter(None, [bottleneck(report)]), *profile_lines(report)]
+    details = [*filter(None, [bottleneck(report)]), *peaks(report).values()]
     if report.decision or judged(report) or not report.converged:
         return [outcome, *answers], details
     return answers, [*details, outcome]
