@@ -18,6 +18,7 @@ from runcontrol.studies.replications.result_checks import Numerals, ShortSeries
 from runcontrol.studies.replications.rows import StudyRow, derived_keys
 from runcontrol.studies.replications.run_checks import RunChecks
 from runcontrol.studies.replications.settings import StudySettings
+from runcontrol.studies.replications.validation import check_names, runs_to_validate
 
 
 class SequentialProcedure:
@@ -40,7 +41,7 @@ class SequentialProcedure:
         self.short_series = ShortSeries()
         self._numerals = Numerals()
         self._checks: RunChecks | None = None
-        self._due, self._needed = settings.fewest_runs, 0.0
+        self._due, self._needed = max(settings.fewest_runs, runs_to_validate(settings)), 0.0
 
     @property
     def runs(self) -> int:
@@ -62,6 +63,7 @@ class SequentialProcedure:
         measures = _in_all(answered)
         if not any(table.columns for table in self.tables):
             check_first_run(measures, self.settings)
+            check_names(list(results), self.settings)
         elif set(measures) != set(self.measures):
             check_later_run(measures, self.measures, self.settings)
         for (table, own), names in zip(each, answered, strict=True):

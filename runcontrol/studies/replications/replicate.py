@@ -78,6 +78,9 @@ def replicate(
     controls : dict, optional
         Measures whose true means are known exactly, with those means. Their luck is taken out
         of the other measures. Neither these nor `events` are important unless `importance` says so.
+    observed : dict, optional
+        Real figures by measure, such as last year's. `report.validation[name]` says where each lies
+        among the runs, and whether that is usual. At 95% the study makes at least 199 runs.
     runs : int, optional
         Make exactly this many runs.
     floor, budget : int

@@ -15,6 +15,7 @@ from runcontrol.studies.replications.output import ResultTable
 from runcontrol.studies.replications.rare_events import event_warnings
 from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.studies.replications.run_checks import RunChecks
+from runcontrol.studies.replications.validation import validation, validation_warnings
 from runcontrol.tools.checks import suggestion
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ def report_on_study(study: "SequentialProcedure", ending: Ending | None) -> Stud
         trace=tuple(study.trace),
         courses={row.key.name: _course(study, row) for row in means},
         values={row.key.name: tuple(row.values.tolist()) for row in means},
+        validation=validation(study.table),
         ending=ending,
         ending_note=_ending_note(study, ending),
     )
@@ -116,6 +118,8 @@ def _warnings(study: "SequentialProcedure") -> Iterator[str]:
         for part in sorted(settings.summed - set(measures)):
             yield f"ratios names {part!r}, which has not been observed.{suggestion(part, measures)}"
     yield from _gaps(study.table)
+    if measures:
+        yield from validation_warnings(study.table)
     yield from list(study.short_series.suspects().values())[:_MOST_NAMES]
     if controls:
         yield from controls.warnings()
