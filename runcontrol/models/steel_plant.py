@@ -6,17 +6,21 @@ their paper. It gives no parameters: every number here is ours.
 The clock is in days, and cycle times are in hours.
 """
 
+import random
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import simpy
 from numpy.typing import NDArray
 
+from runcontrol.adapters.simpy import SimPyAdapter
+from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.stats.arrays import Floats
 
-__all__ = ["IMPORTANT", "PRODUCTS", "Measure", "start"]
+__all__ = ["IMPORTANT", "PRODUCTS", "Measure", "plant", "start"]
 
 Measure = Literal["factory", "bottleneck"]
 _MINUTES_A_DAY = 1440
@@ -213,3 +217,69 @@ def start(
 
     env.process(caster())
     return {station.name: line for station, line in zip(STATIONS, lines, strict=True)}
+
+
+def plant(
+    analyzer: OutputAnalyzer,
+    seed: int,
+    mill_speed: float = 1.0,
+    hot_band: float = 1.0,
+    galvanizing_scrap: float = 0.02,
+) -> SimPyAdapter:
+    """The same plant for `LongRun`, with what a manager might change.
+
+    It observes the "cycle time" of good coils, in hours, and the "revenue" of a day, in which a
+    coil of hot band counts as 1.
+
+    Parameters
+    ----------
+    mill_speed
+        Scales the speed at which the hot mill rolls.
+    hot_band
+        Scales the orders for hot band against those for the rest. There are still 120 a day.
+    galvanizing_scrap
+        The share of its coils that galvanizing spoils.
+    """
+    if not mill_speed > 0:
+        raise ValueError(f"mill_speed must be above 0, got {mill_speed!r}.")
+    if not hot_band >= 0:
+        raise ValueError(f"hot_band must be 0 or more, got {hot_band!r}.")
+    if not 0 <= galvanizing_scrap <= 1:
+        raise ValueError(f"galvanizing_scrap must be from 0 to 1, got {galvanizing_scrap!r}.")
+    scrap = [galvanizing_scrap if s.name == "galvanizing" else s.scrap for s in STATIONS]
+    env = simpy.Environment()
+    control = SimPyAdapter(env, analyzer)
+    rng = control.watch_random(random.Random(seed))
+    lines, set_for = [simpy.Resource(env) for _ in STATIONS], [0] * len(STATIONS)
+    route_of = dict(zip(PRODUCTS, ROUTE_OF.tolist(), strict=True))
+    # In the order of their routes, so that a new mix moves few coils to another route.
+    products = sorted(PRODUCTS, key=route_of.__getitem__)
+    orders = list(accumulate(MIX[p - 1] * (1 if route_of[p] else hot_band) for p in products))
+
+    def coil() -> Generator[Any, Any, None]:
+        released, (product,) = env.now, rng.choices(products, cum_weights=orders)
+        for place in ROUTES[route_of[product]]:
+            station = STATIONS[place]
+            with lines[place].request() as turn:
+                yield turn
+                minutes = station.work * rng.uniform(0.6, 1.4)
+                if place == BOTTLENECK:
+                    minutes /= mill_speed
+                if rng.random() < minutes / station.between_failures:
+                    minutes += rng.expovariate(1 / station.repair)
+                if set_for[place] != product:
+                    minutes += station.setup
+                set_for[place] = product
+                yield env.timeout(minutes / _MINUTES_A_DAY)
+            if rng.random() < scrap[place]:
+                return
+        control.observe("cycle time", 24 * (env.now - released))
+        control.observe_rate("revenue", _PRICES[route_of[product]])
+
+    def caster() -> Generator[Any, Any, None]:
+        while True:
+            yield env.timeout(rng.expovariate(COILS_A_DAY))
+            env.process(coil())
+
+    env.process(caster())
+    return control
