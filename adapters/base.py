@@ -94,7 +94,7 @@ class Adapter:
         self._start = self.now
         self._watched: set[str] = set()
         self._readers: list[Reader] = []
-        self._counters: list[RisingCounter] = []
+        self._followed: list[GrowingValues | RisingCounter] = []
         analyzer.attach(
             simulator.now,
             simulator.halt,
@@ -134,10 +134,7 @@ class Adapter:
             fetch = source if callable(source) else lambda: source
             present = fetch()
             if holds_values(present):
-                values = GrowingValues(
-                    fetch, label, self.analyzer, self._simulator.now, len(present)
-                )
-                self.between_events(values.read)
+                self.follow_values(fetch, label, len(present))
             else:
                 read = level_reader(fetch, label, self.analyzer)
                 read()  # A bad level raises its error here, and is not watched.
@@ -154,8 +151,15 @@ class Adapter:
                     f"watch_rate takes a function, such as lambda: press.made; got {counter!r}."
                 )
             rising = RisingCounter(counter, label, self.analyzer, positive_number(per, "per"))
-        self._counters.append(rising)
+        self._followed.append(rising)
         self.between_events(rising.read)
+
+    def follow_values(self, source: Callable[[], Any], name: str, seen: int) -> GrowingValues:
+        """What `watch` does with a list, of which the first `seen` values do not count."""
+        values = GrowingValues(source, name, self.analyzer, self._simulator.now, seen)
+        self._followed.append(values)
+        self.between_events(values.read)
+        return values
 
     def between_events(self, read: Reader, *, each_event: bool = False) -> None:
         """Have `read` called as the run goes on: at each pulse, unless a subclass can do better.
@@ -228,7 +232,7 @@ class Adapter:
             note_interruption(aim)
         report = loop.report(ending)
         warnings = [*report.warnings, *self.warnings()]
-        warnings += filter(None, (counter.warning() for counter in self._counters))
+        warnings += filter(None, (each.warning() for each in self._followed))
         if self._has_stopped(report):
             warnings += self.who_waits()
         if self.analyzer.generator_unused:

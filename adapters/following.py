@@ -21,6 +21,9 @@ Clock = Callable[[], float]
 _GROWTH_BETWEEN_FETCHES = 1 / 512
 # A counter may be put back now and then. One that falls more often, and not to zero, is a level.
 _MOST_FALLS = 10
+# So many of the latest values are read again, and so often may one be found changed. A frame may
+# begin with a dummy row.
+_READ_AGAIN, _MOST_OVERWRITTEN = 16, 2
 
 
 def holds_values(thing: object) -> bool:
@@ -65,7 +68,9 @@ class GrowingValues:
         self._start, self._next_fetch = now(), -math.inf
         settings = collector.settings
         self._growth = 0.0 if settings.profile or settings.cycle else _GROWTH_BETWEEN_FETCHES
-        self._is_dear = False
+        self._is_dear = not isinstance(self._values, list)
+        self._latest: list[Any] = []
+        self._overwritten = 0
 
     def read(self) -> None:
         if self._is_dear and self._now() < self._next_fetch:
@@ -78,8 +83,19 @@ class GrowingValues:
         """Read now, however dear that is."""
         self._take(self._source())
 
+    def warning(self) -> str | None:
+        if self._overwritten <= _MOST_OVERWRITTEN:
+            return None
+        return (
+            f"The model changes values of {self._name!r} after it has added them, so what is read "
+            "is not final. Leave out those that are unfinished, or have them begin as None."
+        )
+
     def _take(self, values: Any) -> None:
         now, replaced = self._now(), values is not self._values
+        if self._latest and len(values) >= self._seen:
+            again = zip(self._latest, _from(values, self._seen - len(self._latest)), strict=False)
+            self._overwritten += any(not _is_missing(old) and old != new for old, new in again)
         if replaced and isinstance(self._values, list):
             self._take_new(self._values, now)
         if replaced or len(values) < self._seen:
@@ -91,12 +107,13 @@ class GrowingValues:
         if self._missing:
             self._take_filled(values, now)
         self._take_new(values, now)
+        self._latest = _from(values, max(self._seen - _READ_AGAIN, 0)) if self._is_dear else []
 
     def _find_place(self, values: Any) -> None:
         """It may be a longer copy of the old values, the end of them, or a fresh start."""
         count = len(values)
         if count >= self._seen:
-            if not self._seen or self._missing or _from(values, self._seen - 1)[0] == self._last:
+            if not self._seen or self._is_dear or _from(values, self._seen - 1)[0] == self._last:
                 return
             self._seen = 0
         elif count > 1 and _from(values, count - 1)[0] == self._last:
@@ -107,10 +124,10 @@ class GrowingValues:
 
     def _take_new(self, values: Any, now: float) -> None:
         for value in _from(values, self._seen):
-            if not _is_missing(value):
-                self._observe(value, now)
-            elif self._is_dear:
+            if self._is_dear and _is_missing(value):
                 self._missing.append(self._seen)
+            elif value is not None:
+                self._observe(value, now)
             self._seen += 1
             self._last = value
 
@@ -148,7 +165,7 @@ def _from(values: Any, first: int) -> Any:
 
 def _is_missing(value: Any) -> bool:
     if isinstance(value, float):
-        return math.isnan(value)
+        return not math.isfinite(value)
     return value is None or type(value).__name__ == "NAType"
 
 

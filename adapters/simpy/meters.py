@@ -9,7 +9,7 @@ from typing import Any
 
 import simpy
 from simpy.events import PENDING
-from simpy.resources.resource import Request
+from simpy.resources.resource import Release, Request
 
 from runcontrol.adapters.compatibility import require_attributes
 from runcontrol.adapters.following import Reader
@@ -20,7 +20,7 @@ from runcontrol.adapters.simpy.internals import TESTED_VERSION, TimedBlocks
 METER, _ASKED, _KIND = "runcontrol_meter", "runcontrol_asked", "runcontrol_kind"
 _KNOWN_VERSIONS = ("4.0.", "4.1.")
 PRIVATE = {
-    "Environment": ("_now", "_eid"),
+    "Environment": ("_now", "_eid", "_active_proc"),
     "Timeout": ("_ok", "_value"),
     "Resource": ("_env", "_capacity", "_trigger_put", "_trigger_get", "_do_put", "_do_get"),
 }
@@ -217,7 +217,8 @@ class ResourceMeter(Meter):
             for row in ("utilisation", "queue"):
                 adapter.observe_level(f"{self.label} {row}", 0, max(self.made_at, adapter.start))
         if _is_plain(resource):
-            self._put, resource._trigger_get = self._serve_in_order(), _releaser(resource)
+            self._put = self._serve_in_order()
+            resource.request, resource.release = _shortcuts(resource, self._put)
         else:
             self._put = self._serve_by_own_rule
         resource._trigger_put = self._put
@@ -241,7 +242,8 @@ class ResourceMeter(Meter):
     def _serve_in_order(self) -> Callable[[Any], None]:
         """The same for a plain `Resource`, which it serves itself, just as SimPy would.
 
-        That spares six calls for each request, and so pays for much of the measuring.
+        With `_shortcuts`, that spares some twenty calls for each request, and so pays for the
+        measuring.
         """
         resource, env, read, adapter = self.resource, self.env, self._read, self._adapter
         observe, record = adapter.observe, adapter.blocks.record
@@ -308,36 +310,57 @@ class ResourceMeter(Meter):
 
 
 def _is_plain(resource: Any) -> bool:
-    """Whether it follows the very rules that `_serve_in_order` and `_releaser` repeat."""
+    """Whether it follows the very rules that `_serve_in_order` and `_shortcuts` repeat."""
     rules = (resource._do_put, resource._do_get, type(resource)._trigger_put, resource._trigger_get)
+    makers = [getattr(each, "__func__", None) for each in (resource.request, resource.release)]
     return (
         type(resource) is simpy.Resource
         and type(resource.put_queue) is list
+        and makers == [Request, Release]
         and all(rule.__module__.startswith("simpy.") for rule in rules)
         and simpy.__version__.startswith(_KNOWN_VERSIONS)
     )
 
 
-def _releaser(resource: Any) -> Callable[[Any], None]:
-    env = resource._env
+def _shortcuts(resource: Any, put: Callable[[Any], None]) -> tuple[Any, Any]:
+    """`request` and `release`, which make the same events as SimPy's, each in one call."""
+    env, new = resource._env, object.__new__
 
-    def get(_: Any) -> None:
-        if resource.get_queue:
-            release = resource.get_queue.pop(0)
-            try:  # noqa: SIM105
-                resource.users.remove(release.request)
-            except ValueError:
-                pass
-            release._ok, release._value = True, None
-            env.schedule(release)
+    def request() -> Request:
+        event: Any = new(Request)
+        event.env, event.callbacks = env, []
+        event.resource, event.proc = resource, env._active_proc
+        resource.put_queue.append(event)
+        put(None)
+        return event  # type: ignore[no-any-return]
 
-    return get
+    def release(request: Request) -> Release:
+        event: Any = new(Release)
+        event.request, event.env, event.callbacks = request, env, [put]
+        event.resource, event.proc = resource, env._active_proc
+        try:  # noqa: SIM105
+            resource.users.remove(request)
+        except ValueError:
+            pass
+        event._ok, event._value = True, None
+        env.schedule(event)
+        return event  # type: ignore[no-any-return]
+
+    return request, release
 
 
 def cancel(request: Any) -> None:
-    """What stands for `Request.cancel`, which the end of each `with` block calls."""
+    """What stands for `Request.cancel`."""
     if request._value is PENDING:
         super(Request, request).cancel()
         meter = getattr(request.resource, METER, None)
         if meter is not None:
             meter.gave_up()
+
+
+def leave(request: Any, error: type[BaseException] | None, value: object, trace: object) -> None:
+    """What stands for `Request.__exit__`. It spares one that is served the call of `cancel`."""
+    if request._value is PENDING:
+        request.cancel()
+    if error is not GeneratorExit:
+        request.resource.release(request)

@@ -20,6 +20,7 @@ import simpy
 from benchmarks.common import machine, publish, table
 from benchmarks.scripts import CASES, PAGE
 from runcontrol import Script
+from runcontrol.longrun.collect.collector import Collector
 
 # The simulated time of about 200,000 events. Each event of the clinic waits for its frame.
 LENGTHS = {
@@ -29,7 +30,7 @@ LENGTHS = {
     "line.py": 22_000,
     "presses.py": 250_000,
     "shop.py": 40_000,
-    "clinic.py": 6_000,
+    "clinic.py": 5_000,
 }
 
 
@@ -72,14 +73,17 @@ def seconds(function, *arguments):
     return time.process_time() - began
 
 
-def ratio(name, repeats):
+def unwatched(script, length):
+    with mock.patch.object(Collector, "watch_random", lambda _, rng: rng):
+        controlled(script, length)
+
+
+def ratios(name, repeats):
     script, length = Script(CASES / name), LENGTHS[name]
     script.trial()
-    pairs = [
-        (seconds(controlled, script, length), seconds(bare, name, length)) for _ in range(repeats)
-    ]
-    ours, theirs = np.array(pairs).T
-    return np.median(ours / theirs)
+    ways = [(bare, name), (controlled, script), (unwatched, script)]
+    times = np.array([[seconds(*way, length) for way in ways] for _ in range(repeats)])
+    return [f"{ratio:.2f}" for ratio in np.median(times[:, 1:] / times[:, :1], axis=0)]
 
 
 def megabytes(name, length):
@@ -97,15 +101,16 @@ def main():
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--only-time", action="store_true", help="print that, and write nothing")
     arguments = parser.parse_args()
-    rows = [(f"`{name}`", f"{ratio(name, arguments.repeats):.2f}") for name in LENGTHS]
-    text = f"{table(['script', 'time, against the bare script'], rows)}\n\nOn {machine()}."
+    rows = [(f"`{name}`", *ratios(name, arguments.repeats)) for name in LENGTHS]
+    header = ["script", "time, against the bare script", "if its draws were not watched"]
+    text = f"{table(header, rows)}\n\nOn {machine()}."
     publish(PAGE, "script-time", text, write=not arguments.only_time)
     if not arguments.only_time:
         rows = [
-            (f"`{name}`", *(f"{megabytes(name, n * LENGTHS[name]):.1f}" for n in (1, 4, 16)))
-            for name in ("workshop.py", "callers.py")
+            (f"`{name}`", *(f"{megabytes(name, n * LENGTHS[name]):.1f}" for n in (1, 3, 9)))
+            for name in ("workshop.py",)
         ]
-        header = ["script", "MB at 200,000 events", "at 800,000", "at 3,200,000"]
+        header = ["script", "MB at 200,000 events", "at 600,000", "at 1,800,000"]
         publish(PAGE, "script-memory", table(header, rows))
 
 

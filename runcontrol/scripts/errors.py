@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 from difflib import get_close_matches
 
 from runcontrol.tools.formatting import in_words
-from runcontrol.tools.frames import in_runcontrol
+from runcontrol.tools.frames import in_library, in_runcontrol
 
 _SIMULATORS = ("simpy", "salabim")
 
@@ -30,6 +30,8 @@ def is_the_scripts(error: BaseException, files: Container[str]) -> bool:
     frames = [frame for frame, _ in traceback.walk_tb(original(error).__traceback__)]
     if any(frame.f_code.co_filename in files for frame in frames):
         return True
+    if original(error) is not error and not all(map(in_library, frames)):
+        return True  # From a process of a model that the script imports.
     return bool(frames) and str(frames[-1].f_globals.get("__name__")).startswith(_SIMULATORS)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from runcontrol.adapters.base import Adapter
-from runcontrol.adapters.following import GrowingValues, Reader, holds_values
+from runcontrol.adapters.following import GrowingValues, holds_values
 from runcontrol.scripts.errors import ScriptError, nearest
 
 # The name of the "file" that each expression is compiled as.
@@ -39,7 +39,7 @@ class Expression:
     def __init__(self, name: str, text: str, *, is_rate: bool) -> None:
         self.name, self.text, self.is_rate = name, text.strip(), is_rate
         self.problem = ""
-        self.catch_up: Reader = lambda: None
+        self.values: GrowingValues | None = None
 
     def follow(self, adapter: Adapter, frames: Sequence[FrameType]) -> None:
         self._adapter, self._frames = adapter, frames
@@ -86,10 +86,7 @@ class Expression:
         elif is_number:
             adapter.watch(function, self.name)
         elif holds_values(value):
-            seen = len(value) if at_start else 0
-            values = GrowingValues(function, self.name, adapter.analyzer, lambda: adapter.now, seen)
-            adapter.between_events(values.read)
-            self.catch_up = values.catch_up
+            self.values = adapter.follow_values(function, self.name, len(value) if at_start else 0)
         else:
             raise ScriptError(
                 f"{self.text!r}, for {self.name!r}, gives a {type(value).__name__}. It must give a "

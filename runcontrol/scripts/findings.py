@@ -11,12 +11,14 @@ from runcontrol.adapters.waits import STILL_WAITING
 from runcontrol.core.report import Ending, Estimate, Report, Status
 from runcontrol.core.report_builder import AnyReport
 from runcontrol.scripts.constants import constants_of, dotted
+from runcontrol.scripts.errors import nearest
 from runcontrol.scripts.simulators import Inventory
 from runcontrol.scripts.source import tree_of
 from runcontrol.scripts.take_over import Recipe
 from runcontrol.scripts.trial import TrialRun
 from runcontrol.tools.formatting import in_words, number
 
+UNUSED = "The script may not use it, or may put another value in its place."
 _MOST_FLAGS = 6
 
 
@@ -57,7 +59,7 @@ def with_opening(
         estimates=rows,
         courses={name: course for name, course in report.courses.items() if name not in hidden},
         opening=(*opening, *report.opening),
-        warnings=(*_warnings(trial, inventory), *warnings),
+        warnings=(*_on_no_effect(report, recipe), *_warnings(trial, inventory), *warnings),
     )
 
 
@@ -225,6 +227,19 @@ def _on_still(still: dict[str, float]) -> Iterator[str]:
             f"These never moved, and are no findings: {'; '.join(parts)}. If that is a surprise, "
             "the model keeps that figure elsewhere: name it with --watch."
         )
+
+
+def _on_no_effect(report: Report, recipe: Recipe) -> Iterator[str]:
+    """For each scenario of a comparison in which every difference is exactly zero."""
+    differences: dict[tuple[str | None, str], list[float]] = {}
+    for row in report.estimates:
+        if row.baseline is not None and row.mean is not None:
+            differences.setdefault((row.scenario, row.baseline), []).append(row.mean)
+    for (scenario, baseline), means in differences.items():
+        if not any(means):
+            listed = (each.name for each in constants_of(recipe.sources).values() if each.listed)
+            others = nearest(str(scenario).partition("=")[0], listed)
+            yield f"{scenario!r} has no effect beside {baseline!r}. {UNUSED}{others}"
 
 
 def _warnings(trial: TrialRun, inventory: Inventory) -> Iterator[str]:

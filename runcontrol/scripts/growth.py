@@ -1,5 +1,6 @@
 """The lists and counters of a script that grew in a trial, and the flag that would measure each."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 from runcontrol.scripts.objects import Steps, loop_names, walk
 from runcontrol.scripts.source import Sources
 
-_MOST_FIELDS = 6
+_MOST_FIELDS, _RECORDS_KEPT = 6, 10
 # What only numbers the parts, or tells the time, is no measure.
 _NO_MEASURE = re.compile(r"(^|_| )(id|identifier|index|run|run_number|name|now|arrival)$", re.I)
 
@@ -39,6 +40,8 @@ class Growth:
         self._sizes: deque[dict[Steps, float]] = deque(maxlen=3)
         self._things: dict[Steps, Any] = {}
         self._now = 0.0
+        # The latest records of each list at each look, with their fields as they then were.
+        self._records: dict[Steps, list[tuple[Any, list[tuple[str, str, Any]]]]] = {}
 
     def begin(self, frames: Sequence[FrameType], now: float) -> None:
         self._frames = frames
@@ -48,6 +51,9 @@ class Growth:
         self._things, self._now = {}, now
         for steps, thing in walk(self._frames, self._sources):
             self._things.setdefault(steps, thing)
+            if isinstance(thing, list) and thing and not isinstance(thing[-1], Real):
+                latest = [(record, _fields(record, "")) for record in thing[-_RECORDS_KEPT:]]
+                self._records.setdefault(steps, []).extend(latest)
         sizes = {steps: _size(thing) for steps, thing in self._things.items()}
         self._sizes.append({steps: size for steps, size in sizes.items() if size is not None})
 
@@ -66,6 +72,20 @@ class Growth:
                 counters.setdefault(_without_index(steps), []).append(steps)
         return [*lists, *map(_of_counters, counters.values())]
 
+    def _overwritten(self, steps: Steps) -> set[str]:
+        """The fields that hold a number before they have their final one."""
+        changed = set()
+        for record, before in self._records.get(steps, ()):
+            now = {step: value for _, step, value in _fields(record, "")}
+            for _, step, old in before:
+                if (
+                    isinstance(old, int | float)
+                    and abs(old) < math.inf
+                    and now.get(step) is not old
+                ):
+                    changed.add(step)
+        return changed
+
     def _is_looped(self, steps: Steps) -> bool:
         return len(steps) == 1 and steps[0] in loop_names(self._sources)
 
@@ -82,8 +102,11 @@ class Growth:
             last = next(reversed(thing.values() if isinstance(thing, dict) else thing))
             fields = [(name, path, last)]
             if not isinstance(last, Real):
+                changed = self._overwritten(steps)
                 fields = [
-                    (n, f"[x{step} for x in {each}]", v) for n, step, v in _fields(last, name)
+                    (n, f"[x{step} for x in {each}]", v)
+                    for n, step, v in _fields(last, name)
+                    if step not in changed
                 ]
         measures = [
             Grown("--watch", field, expression)

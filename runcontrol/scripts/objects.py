@@ -9,8 +9,10 @@ from itertools import islice
 from types import FrameType, FunctionType, GeneratorType, ModuleType, SimpleNamespace
 from typing import Any
 
+from runcontrol.inputs.constructors import is_model_code
 from runcontrol.scripts.constants import counted_names
 from runcontrol.scripts.source import Sources, tree_of
+from runcontrol.tools.frames import in_library
 
 # The steps to an object, such as ("self", ".stations", "[0]").
 Steps = tuple[str, ...]
@@ -23,13 +25,16 @@ _CLOSED |= {"logging", "builtins", "typing", "pathlib", "_io", "threading"}
 
 
 def script_frames(frame: FrameType | None, sources: Sources) -> list[FrameType]:
-    """Those of the script and its siblings, from this frame outwards."""
-    files, frames = {source.path for source in sources}, []
+    """From this frame out to the script's top: its own, and those of any model that it imports."""
+    files, frames, count = {source.path for source in sources}, [], 0
     while frame:
-        if frame.f_code.co_filename in files:
+        is_own = frame.f_code.co_filename in files
+        if is_own or (is_model_code(frame) and not in_library(frame)):
             frames.append(frame)
+        if is_own:
+            count = len(frames)
         frame = frame.f_back
-    return frames
+    return frames[:count]
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ from runcontrol.engine.seeds import checked_seed
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.scripts.constants import constants_of, resolve
 from runcontrol.scripts.errors import ScriptError, nearest
-from runcontrol.scripts.findings import with_opening
+from runcontrol.scripts.findings import UNUSED, with_opening
 from runcontrol.scripts.live_line import Show, live_line
 from runcontrol.scripts.script import DEFAULT_SECONDS, Script
 from runcontrol.scripts.seeding import Seeding
@@ -51,13 +51,20 @@ class Question:
         self.script.trial(self.seconds)
 
     def _prepare_runs(self) -> None:
-        """A percentile or a share is then of all the parts, and not of the means of the runs."""
         script, options = copy.copy(self.script), self.options
         if isinstance(options.get("warmup"), Mapping | Time):
             script.warmup = Settings(warmup=options.pop("warmup")).warmup_end
-        asks = any(name in options for name in ("percentiles", "within", "warmup", "cycle"))
-        script.series = asks or any(map(requested_row, self._named()))
         self.script = script
+
+    def _series(self) -> tuple[str, ...] | bool:
+        """So that a percentile or a share is of all the parts, and not of the means of the runs."""
+        options = self.options
+        tables = [options[name] for name in ("percentiles", "within") if name in options]
+        is_for_all = not all(isinstance(table, Mapping) for table in tables)
+        if is_for_all or "warmup" in options or "cycle" in options:
+            return True
+        named = (row.product for row in map(requested_row, self._named()) if row)
+        return (*named, *(name for table in tables for name in table))
 
     @property
     def has_aims(self) -> bool:
@@ -102,7 +109,7 @@ class Question:
             sources = script.recipe.sources
             constant, known = resolve(name, sources)[0], constants_of(sources).values()
             others = nearest(name, (c.name for c in known if c.listed and c is not constant))
-            cause = "The script may not use it, or may put another value in its place."
+            cause = UNUSED
             if constant.is_seed_or_length:
                 cause = "A script's own run length is only the plan."
             self.warnings.append(f"Changing {name} had no effect on a short trial. {cause}{others}")
@@ -155,6 +162,8 @@ class Question:
         script, options = self.script, self.options
         if function is not choose:  # It would refuse a statistic that the choice does not rest on.
             self.narrow_statistics()
+        if script.ends:
+            script.series = self._series()
         if self.seconds < math.inf:
             options["max_seconds"] = self.seconds
         if "until" in options:
@@ -166,7 +175,8 @@ class Question:
         return self.with_warnings(report)
 
     def with_warnings(self, report: Report) -> Report:
-        return replace(report, warnings=(*self.warnings, *report.warnings))
+        own = [each for each in report.warnings if not (self.warnings and UNUSED in each)]
+        return replace(report, warnings=(*self.warnings, *own))
 
 
 def run_script(script: Script, **options: Any) -> Report:

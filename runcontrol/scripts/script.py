@@ -71,8 +71,9 @@ class Script(LongRun):
     in_step: ClassVar[bool] = True
 
     recipe: Recipe
-    # For a model that ends: whether it gives each of its values, and from which time on.
-    series: bool
+    # For a model that ends: the rows, or whether all, that give each of their values in place of
+    # their mean; and the time from which they count.
+    series: tuple[str, ...] | bool
     warmup: float | None
 
     def __init__(

@@ -83,6 +83,7 @@ class SimPyHooks:
             stack.enter_context(patched(simpy.Process, "__init__", begin))
             stack.enter_context(patched(BaseResource, "__init__", made))
             stack.enter_context(patched(Request, "cancel", meters.cancel))
+            stack.enter_context(patched(Request, "__exit__", meters.leave))
             stack.enter_context(intercepted(ran))
             if any(".step()" in source.text for source in self._sources):
                 stack.enter_context(patched(simpy.Environment, "step", stepped))
@@ -126,13 +127,17 @@ class SimPyHooks:
         return found
 
     def _name_of(self, generator: Any) -> str | None:
-        """Its function's name; with its class, where two functions have that name."""
+        """Its function's name; with its class, where another function may have that name.
+
+        That must not depend on which is started first, or runs would disagree on their rows.
+        """
         frame = generator.gi_frame
         if frame and str(frame.f_globals.get("__name__")).startswith(_NO_MODELS):
             return None
         name: str = generator.__name__
         taken = (kind.name for kind in self._processes.kinds.values() if kind)
-        if generator_functions(self._sources).count(name) > 1 or name in taken:
+        is_own = any(generator.gi_code.co_filename == source.path for source in self._sources)
+        if not is_own or generator_functions(self._sources).count(name) > 1 or name in taken:
             return str(generator.__qualname__).replace("<locals>.", "")
         return name
 
@@ -144,7 +149,7 @@ class SimPyHooks:
         line = "a library"
         if frames:
             line = f"{Path(frames[0].f_code.co_filename).name}, line {frames[0].f_lineno}"
-        if env.active_process is None or not env.now:
+        if env.active_process is None or env.now == (adapter.start if adapter else 0):
             self._at_start[line, id(env)] += 1
             too_many = self._at_start[line, id(env)] > MOST_AT_START
         else:

@@ -170,11 +170,11 @@ class ScriptTakeOver(Generic[Result]):
         self._finish(plan, leg)
 
     def _leg(self) -> Leg:
-        if not self._frames:
-            return Leg()
-        frame = self._frames[0]
-        source = next(s for s in self._recipe.sources if s.path == frame.f_code.co_filename)
-        return legs_of(source).get(frame.f_lineno, Leg())
+        for frame in self._frames[:1]:
+            for source in self._recipe.sources:
+                if source.path == frame.f_code.co_filename:
+                    return legs_of(source).get(frame.f_lineno, Leg())
+        return Leg()
 
     def _loop_over(self) -> None:
         if self._model and not self._running and self._frames[:1] == [sys._getframe(1)]:

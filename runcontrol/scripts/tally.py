@@ -46,9 +46,11 @@ class RowSums:
 
 
 class Tally(Collector):
-    """Counts what comes from the time `warmup` on. It keeps each value only for `series`."""
+    """Counts what comes from the time `warmup` on. It keeps each value of the `series`."""
 
-    def __init__(self, *, warmup: float = -math.inf, series: bool = False) -> None:
+    def __init__(
+        self, *, warmup: float = -math.inf, series: tuple[str, ...] | bool = False
+    ) -> None:
         # The classic rule watches no draws, which only draws in step have any use for here.
         super().__init__(Settings(rule="guarded" if current_keys() else "classic"))
         self.rows: dict[str, RowSums] = {}
@@ -58,7 +60,7 @@ class Tally(Collector):
         if self._now(time) >= self._warmup:
             row, number = self._row(product, "value"), _checked(value, product)
             row.add(number, 1)
-            if self._series:
+            if self._series and (self._series is True or product in self._series):
                 row.values.append(number)
         return Signal.CONTINUE
 

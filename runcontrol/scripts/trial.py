@@ -18,7 +18,7 @@ from runcontrol.scripts.tally import RowSums, Tally
 _FEWEST_EVENTS, _ENOUGH_ENDS, _MOST_EVENTS = 2_000, 50, 100_000
 _FIRST_LENGTH, _LONGEST = 2.0**-10, 2.0**60
 # A kind of process that ends less often than this in the last doubling is too rare to wait for.
-_FEWEST_ENDS = 3
+_FEWEST_ENDS, _SURE_TO_COME = 3, 12
 # A queue or a level with a lower mean is nearly always empty.
 _NEARLY_EMPTY = 0.05
 _MOST_SECONDS, _GRACE_SECONDS = 20, 5
@@ -64,6 +64,8 @@ class TrialRun:
         }
         times = [name for name in found.rows("process") if name in rows and rows[name].most > 0]
         usual = [name for name in times if self.lately[name] >= _FEWEST_ENDS]
+        if self.ended_at is not None:  # Each run of a model that ends must have what holds them.
+            usual = [name for name in usual if rows[name].count >= _SURE_TO_COME] or usual
         # A level that never falls is a heap of finished parts.
         levels = [n for n, r in rows.items() if r.kind == "level" and r.has_moved and r.has_fallen]
         choices = (
@@ -114,6 +116,9 @@ def _observed(
                 f"{expression.text!r}, for {expression.name!r}, has no value where the script "
                 f"calls env.run. {expression.problem}"
             )
+        overwritten = expression.values and expression.values.warning()
+        if overwritten:
+            raise ScriptError(overwritten)
         if expression.name in inventory.rows():
             raise ScriptError(f"The script has a row {expression.name!r}. Give yours another name.")
     loop = model.leg.loop if model.leg.loop_acts else None
@@ -135,7 +140,8 @@ def close(model: LiveModel, tally: Tally) -> Inventory:
     """Bring the tally up to the model's present time."""
     inventory = model.hooks.inventory()
     for expression in model.expressions:
-        expression.catch_up()
+        if expression.values:
+            expression.values.catch_up()
     tally.close(model.start)
     return inventory
 
