@@ -98,7 +98,7 @@ def megabytes(name, length):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--only-time", action="store_true", help="print that, and write nothing")
     arguments = parser.parse_args()
     rows = [(f"`{name}`", *ratios(name, arguments.repeats)) for name in LENGTHS]

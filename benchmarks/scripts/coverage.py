@@ -37,21 +37,21 @@ LINES = [
         {"parts": 0.7067, "fitter utilisation": 0.3533},
     ),
     Case("callers.py", 200, {"call time": 4.0945, "agents gave up": 0.0945}),
-    Case("one_day.py --ends", 200, {"customer time": 5}),
-    Case("workshop.py --set WORK=7,8", 25, {"WORK=8 - WORK=7: job time": 50 / 3}),
+    Case("one_day.py --ends", 100, {"customer time": 5}),
+    Case("workshop.py --set WORK=7,8", 20, {"WORK=8 - WORK=7: job time": 50 / 3}),
     Case(
         "ward.py --set Scenario.beds=12,13",
-        25,
+        20,
         {"Scenario.beds=13 - Scenario.beds=12: beds wait": 0.1824 - 0.4195},
     ),
     Case(
         "line.py --set line_data.GAP=1,1.25 --tightness 0.1",
-        25,
+        20,
         {"line_data.GAP=1.25 - line_data.GAP=1: part time": 3.8131 - 19 / 3},
     ),
     Case(
         "clinic.py --watch \"q=self.results['q']\" --tightness 0.2",
-        25,
+        20,
         {"attend time": 96 / 7, "q": 54 / 7, "nurse wait": 54 / 7},
     ),
 ]

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,7 @@ from runcontrol.studies.sensitivity.sensitivity import sensitivity
 from runcontrol.tools.checks import positive_number
 from runcontrol.tools.disk import read_toml
 from runcontrol.tools.fields import as_names
+from runcontrol.tools.formatting import printable
 
 Grid = Mapping[str, Sequence[Any]]
 
@@ -52,6 +54,12 @@ class Question:
 
     def _prepare_runs(self) -> None:
         script, options = copy.copy(self.script), self.options
+        options.pop("time_unit", None)  # Its report counts runs.
+        if "until" in options or "max_until" in options:
+            raise ScriptError(
+                "A model that ends runs to the script's own end, so it takes no `until` or "
+                "`max_until`. Set the script's own run length instead."
+            )
         if isinstance(options.get("warmup"), Mapping | Time):
             script.warmup = Settings(warmup=options.pop("warmup")).warmup_end
         self.script = script
@@ -129,6 +137,9 @@ class Question:
         self.check_rows(first, *lasts.values())
         for name, last in lasts.items():
             self.check_effect(name, first, last)
+        if self.progress is True:  # A difference that is always zero may take long to vouch for.
+            for warning in self.warnings:
+                print(f"Warning: {printable(warning)}", file=sys.stderr)
         self.check_changes()
 
     def hold_by(self, rows: Callable[[], list[str]]) -> None:

@@ -143,6 +143,8 @@ class ScriptTakeOver(Generic[Result]):
             return ScriptError(f"{self._recipe.name} exits while its model runs: {error!r}.")
         if isinstance(error, Exception) and is_the_scripts(error, files):
             return with_own_traceback(error, self._recipe.name)
+        if isinstance(error, TypeError) and (self._recipe.watch or self._recipe.rates):
+            return ScriptError(str(error))  # An expression has given something that is no number.
         return error
 
     def _on_run(self, hooks: Hooks, env: Any, plan: float | None, call: Callable[[], Any]) -> Any:

@@ -14,8 +14,9 @@ from runcontrol.scripts.take_over import LiveModel, Recipe, ScriptTakeOver
 from runcontrol.scripts.tally import RowSums, Tally
 
 # The clock doubles until there have been this many events, and some kind of process has ended so
-# often in the last doubling; or until there have been the most events.
-_FEWEST_EVENTS, _ENOUGH_ENDS, _MOST_EVENTS = 2_000, 50, 100_000
+# often in the last doubling; or until there have been the most events. Those are fewer where no
+# process has been started lately, since then none may ever end.
+_FEWEST_EVENTS, _ENOUGH_ENDS, _MOST_EVENTS, _MOST_IF_CLOSED = 2_000, 50, 100_000, 8_000
 _FIRST_LENGTH, _LONGEST = 2.0**-10, 2.0**60
 # A kind of process that ends less often than this in the last doubling is too rare to wait for.
 _FEWEST_ENDS, _SURE_TO_COME = 3, 12
@@ -160,6 +161,7 @@ def _run_briefly(
 
     while length < _LONGEST and time.monotonic() < deadline:
         before = {name: row.count for name, row in tally.rows.items()}
+        started = dict(hooks.inventory().started)
         if not simulator.advance(model.start + length, pulse):
             growth.look(adapter.now)
             return {}, adapter.now
@@ -169,6 +171,8 @@ def _run_briefly(
         if events >= _FEWEST_EVENTS:
             rows = hooks.inventory().rows("process")
             ends = (tally.rows[n].count - before.get(n, 0) for n in rows if n in tally.rows)
-            if events >= _MOST_EVENTS or max(ends, default=0) >= _ENOUGH_ENDS:
+            is_closed = hooks.inventory().started == started
+            most = _MOST_IF_CLOSED if is_closed else _MOST_EVENTS
+            if events >= most or max(ends, default=0) >= _ENOUGH_ENDS:
                 break
     return before, None

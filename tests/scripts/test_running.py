@@ -253,6 +253,7 @@ def test_a_journal_resumes_only_the_same_script(write, tmp_path):
         (WORKSHOP.replace("number += 1", "1 / 0"), [], "in source\n    1 / 0\n"),
         (WORKSHOP, ["--watch", "q=len(lath.queue)"], "'lathe'"),
         (WORKSHOP, ["--watch", "q=lathe"], "gives a Resource"),
+        (WORKSHOP, ["--watch", "q=lathe.users"], "must hold numbers"),
         (WORKSHOP, ["--watch", "q=len("], "no Python expression"),
         (WORKSHOP, ["--important", "lathe wiat"], "'lathe wait'"),
         (WORKSHOP, ["--set", "WROK=1"], "'WORK'"),
