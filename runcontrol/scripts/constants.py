@@ -216,6 +216,17 @@ def constants_of(sources: Sources) -> dict[str, Constant]:
     return dict(sorted(found.items(), key=lambda item: item[1].module != MAIN))
 
 
+def is_never_read(constant: Constant, sources: Sources) -> bool:
+    """Whether no line of the script mentions it, but to assign to it."""
+    last = constant.name.rpartition(".")[2]
+    nodes = (node for source in sources for node in ast.walk(tree_of(source)))
+    return not any(
+        isinstance(getattr(node, "ctx", None), ast.Load)
+        and last in (getattr(node, "id", None), getattr(node, "attr", None))
+        for node in nodes
+    ) and constant.name in (last, f"{constant.module}.{last}")
+
+
 def resolve(name: str, sources: Sources) -> tuple[Constant, tuple[str, ...]]:
     """The constant that a user means, and the keys within it that only a run can look up."""
     constants = constants_of(sources)

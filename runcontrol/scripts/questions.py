@@ -12,7 +12,7 @@ from runcontrol.core.rows import requested_row
 from runcontrol.core.settings import Settings, Time, analyzer_table
 from runcontrol.engine.seeds import checked_seed
 from runcontrol.longrun.analyzer import OutputAnalyzer
-from runcontrol.scripts.constants import constants_of, resolve
+from runcontrol.scripts.constants import constants_of, is_never_read, resolve
 from runcontrol.scripts.errors import ScriptError, nearest
 from runcontrol.scripts.findings import UNUSED, with_opening
 from runcontrol.scripts.live_line import Show, live_line
@@ -136,7 +136,11 @@ class Question:
         lasts = {name: first.with_parameters({name: values[-1]}) for name, values in grid.items()}
         self.check_rows(first, *lasts.values())
         for name, last in lasts.items():
+            warned = len(self.warnings)
             self.check_effect(name, first, last)
+            constant = resolve(name, first.recipe.sources)[0]
+            if self.warnings[warned:] and is_never_read(constant, first.recipe.sources):
+                raise ScriptError(self.warnings[-1])
         if self.progress is True:  # A difference that is always zero may take long to vouch for.
             for warning in self.warnings:
                 print(f"Warning: {printable(warning)}", file=sys.stderr)

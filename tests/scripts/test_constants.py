@@ -67,6 +67,7 @@ def test_a_change_without_effect_gets_a_warning(write, run):
     (warning,) = run(path, "--set", "WORKS=2", "--max-until", "100")[1]["warnings"]
     assert "no effect" in warning
     assert "'WORK'" in warning
+    assert run(path, "--set", "WORKS=1,2")[0] == 2
 
 
 def test_several_values_are_compared_in_step(run):
