@@ -121,7 +121,8 @@ def _key(report: Report, *, explained: bool) -> Iterator[str]:
     if not explained and report.scenarios:
         yield f"The intervals hold together with {percent(report.joint_confidence)} confidence."
     elif not explained:
-        yield f"Each interval has {percent(report.confidence)} confidence."
+        rule = "" if report.rule == "guarded" else f", by the {report.rule} rule"
+        yield f"Each interval has {percent(report.confidence)} confidence{rule}."
     if any(has_interval(e) and not e.trusted for e in rows):
         yield "An interval in brackets rests on too little information to be trusted."
     # The first of each kind explains the others. A note says what an elasticity is.
