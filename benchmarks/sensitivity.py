@@ -93,7 +93,7 @@ def true_elasticity(exact, numbers, name):
     value = numbers[name]
     step = 1 if name == "beds" else 1e-6 * value
     low, high = (exact(**numbers | {name: value + move}) for move in (-step, step))
-    return (high - low) / (high + low) * value / step
+    return (high - low) / (2 * exact(**numbers)) * value / step
 
 
 def effects(case, run):

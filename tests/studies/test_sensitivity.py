@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from runcontrol import LongRun, Status, sensitivity
-from runcontrol.studies.sensitivity.moves import bend, elasticity
+from runcontrol.studies.sensitivity.moves import Move, bend, elasticity
 from tests.helpers import assert_covers, names, naming
 from tests.studies.what_if.models import costs, desks, queue
 
@@ -49,7 +50,7 @@ def test_a_count_moves_by_one_and_to_one_side_where_the_other_overloads():
     # By Erlang's C formula, with two desks and with three.
     two, three = 1.4 / (1 - 0.7**2), 1.4 + 0.20235 * 1.4 / 1.6
     assert report.converged
-    assert holds(report["count: time"], (three - two) / (three + two) * 5)
+    assert holds(report["count: time"], (three - two) / two * 2)
     assert any(names(note, "Whole", "'count'") for note in report.notes)
     assert any(names(warning, "'count=1'") for warning in report.warnings)
 
@@ -88,9 +89,10 @@ def test_a_response_that_bends_too_much_is_not_trusted():
 @given(st.lists(st.floats(1, 2), min_size=3, max_size=3))
 def test_gradients_agree_with_finite_differences(sizes):
     results, step = np.cumsum(sizes), 1e-6
-    for function, at in ((bend, results), (lambda y: elasticity(y, 1, 1.1), results[:2])):
-        value, gradient = function(at)
-        slopes = [(function(at + step * unit)[0] - value) / step for unit in np.eye(len(at))]
+    moves = (Move("x", 5, 4, 6, whole) for whole in (False, True))
+    for function in (bend, *(partial(elasticity, move, [4, 5, 6]) for move in moves)):
+        value, gradient = function(results)
+        slopes = [(function(results + step * unit)[0] - value) / step for unit in np.eye(3)]
         assert gradient == pytest.approx(slopes, abs=1e-3)
 
 

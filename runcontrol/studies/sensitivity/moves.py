@@ -1,7 +1,7 @@
 """How far each input is moved, and the elasticity that the results at both ends give."""
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -81,17 +81,25 @@ def _is_count(name: str, value: int, trial: Trial) -> bool:
     return any(one.get(m) == other.get(m) and own[m] != next_up.get(m) for m in own)
 
 
-def elasticity(results: Floats, low: float, high: float) -> tuple[float, Floats]:
-    """The arc elasticity (Allen, 1934) of the two `results` at those inputs, and its gradient.
+def elasticity(move: Move, inputs: Sequence[float], results: Floats) -> tuple[float, Floats]:
+    """That of the `results` at those `inputs`, of which one is the move's own, and its gradient.
 
-    For the time in a single queue, that is exactly the elasticity at the middle.
+    It is the change between the ends as a share of a middle, over the same for the input. For a
+    small move, the middle is the mean of the ends: the arc elasticity (Allen, 1934), which for the
+    time in a single queue is exactly that at the point. A count's neighbours may differ many times
+    over, which that would understate, so there the middle is the model as given.
     """
-    before, after = results
-    middle, step = (before + after) / 2, 2 * (high - low) / (high + low)
-    if not middle:
-        return 0.0, np.zeros(2)
-    gradient = np.array([-after, before]) / (middle * middle * step)
-    return float((after - before) / (middle * step)), gradient
+    unit = np.eye(len(inputs))
+    low, high = unit[np.argmin(inputs)], unit[np.argmax(inputs)]
+    middle, ends = (low + high) / 2, high - low
+    given = unit[inputs.index(move.value)]
+    if move.whole and given @ results:
+        middle = given
+    size, step = float(middle @ results), float(ends @ inputs) / float(middle @ inputs)
+    if not size:
+        return 0.0, np.zeros(len(inputs))
+    share = float(ends @ results) / size
+    return share / step, (ends - share * middle) / (size * step)
 
 
 def bend(results: Floats) -> tuple[float, Floats]:

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
-
 from runcontrol.core.report import Ending, Status, WhatIfReport
 from runcontrol.core.report_builder import ReportBuilder, estimate_of
 from runcontrol.core.rows import RowKey
@@ -34,10 +32,8 @@ class _Input:
 
     def between_ends(self, results: Floats) -> tuple[float, Floats]:
         """The elasticity, from the results of the lockstep's pools."""
-        values = [self.move.scenarios[pool.name] for pool in self.lockstep.pools]
-        ends, gradient = [int(np.argmin(values)), int(np.argmax(values))], np.zeros(len(values))
-        value, gradient[ends] = elasticity(results[ends], min(values), max(values))
-        return value, gradient
+        inputs = [self.move.scenarios[pool.name] for pool in self.lockstep.pools]
+        return elasticity(self.move, inputs, results)
 
 
 class LongRunSensitivity(WhatIf):

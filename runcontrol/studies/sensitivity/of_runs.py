@@ -7,17 +7,16 @@ import numpy as np
 
 from runcontrol.core.report import Estimate
 from runcontrol.core.rows import RowKey
-from runcontrol.stats.arrays import Floats
+from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.studies.comparison import PairedComparison
 from runcontrol.studies.replications.mean import MeanOfRuns
-from runcontrol.studies.replications.ratios import RatioOfSums
 from runcontrol.studies.replications.rows import StudyRow
 from runcontrol.studies.replications.settings import ComparisonSettings
-from runcontrol.studies.sensitivity.moves import AS_GIVEN, Move, bend, goal_of_effects
+from runcontrol.studies.sensitivity.moves import AS_GIVEN, Move, bend, elasticity, goal_of_effects
 
 
 class SensitivityOfRuns(PairedComparison):
-    """An arc elasticity is a ratio of two sums over the runs."""
+    """An elasticity is a smooth function of the scenarios' means, so the delta method serves."""
 
     def __init__(
         self, settings: ComparisonSettings, seed: int, names: Sequence[str], moves: Sequence[Move]
@@ -33,8 +32,7 @@ class SensitivityOfRuns(PairedComparison):
             largest = max(abs(effect.value or 0.0) for effect in effects)
             goal = goal_of_effects(settings, key, intervals, largest)
             for move, effect in zip(self.moves, effects, strict=True):
-                own = MeanOfRuns(effect.values, leverage=effect.leverage)
-                yield StudyRow(move.key(key), goal, settings.is_important(key), own)
+                yield StudyRow(move.key(key), goal, settings.is_important(key), effect)
         plain = settings.replace(tightness=None, tolerance=None)
         for key in () if only_important else keys:
             given = self.table.estimator(key, important=False)
@@ -55,8 +53,15 @@ class SensitivityOfRuns(PairedComparison):
         """A row for each scenario of the move, from the lowest, and a column for each run."""
         return np.array([self._by_name[name].estimator(row).values for name in move.scenarios])
 
-    def _effect(self, move: Move, row: RowKey) -> RatioOfSums:
-        before, after = self._results(move, row)[[0, -1]]
-        step = 2 * (move.high - move.low) / (move.high + move.low)
-        gaps = np.where(np.isclose(before, after, 1e-12, 0), 0.0, after - before)
-        return RatioOfSums(gaps / step, (before + after) / 2, self.settings.calibration)
+    def _effect(self, move: Move, row: RowKey) -> MeanOfRuns:
+        """A number for each run, whose mean is the elasticity and whose spread gives its error."""
+        results = self._results(move, row)
+        if not results.size:
+            return MeanOfRuns(no_values())
+        value, gradient = elasticity(move, list(move.scenarios.values()), results.mean(axis=1))
+        # The gradient is at right angles to the means, since the unit of the results cancels.
+        values = value + gradient @ results
+        rounding = 1e-12 * float(np.abs(gradient) @ np.abs(results).max(axis=1))
+        if np.ptp(values) <= rounding:
+            values = np.full(len(values), value if abs(value) > rounding else 0.0)
+        return MeanOfRuns(values)
