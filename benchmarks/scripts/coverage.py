@@ -37,7 +37,7 @@ LINES = [
         {"parts": 0.7067, "fitter utilisation": 0.3533},
     ),
     Case("callers.py", 200, {"call time": 4.0945, "agents gave up": 0.0945}),
-    Case("one_day.py --ends", 100, {"customer time": 5}),
+    Case("one_day.py --ends", 300, {"customer time": 5}),
     Case("workshop.py --set WORK=7,8", 20, {"WORK=8 - WORK=7: job time": 50 / 3}),
     Case(
         "ward.py --set Scenario.beds=12,13",
