@@ -46,7 +46,7 @@ def add_parser(commands: Commands) -> None:
         description=f"{about}. The script runs with your rights, as under python.",
         usage="%(prog)s SCRIPT [flags] [-- the script's own arguments]",
     )
-    parser.add_argument("file", metavar="SCRIPT", help="a .py file or a notebook")
+    parser.add_argument("file", nargs="?", metavar="SCRIPT", help="a .py file or a notebook")
     add = parser.add_argument_group("the script").add_argument
     add("--list", action="store_true", help="show what can be set and what would be measured")
     about = "change a constant: 3 for one run, 2,3,4 or 1..30 for several; repeatable"
@@ -145,6 +145,8 @@ def _table(flag: str, pairs: Sequence[tuple[str, Any]] | None) -> dict[str, Any]
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    if arguments.file is None:
+        raise ValueError("Name the script to run, as in: runcontrol run model.py")
     changes = _table("set", arguments.set)
     grid = {name: values for name, values in changes.items() if len(values) > 1}
     script = Script(
