@@ -20,15 +20,22 @@ from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.stats.ranks import EmpiricalDistribution
 from runcontrol.studies.what_if.timeline import BLOCKS, Picks, ProductBlocks, Totals
 
+# A block's change is slight under this share of their root mean square.
+_SLIGHT = 0.05
+# The variance of the changes must be spread as over so many equal blocks at least.
+_FEWEST_LARGE = 3
+
 
 class Linear(NamedTuple):
     """A `value`, whose error is the sum of the `influences` of the blocks.
 
-    A percentile that is `stepped` lies among ties, and so moves by whole steps or not at all.
+    They come from the `totals` of the blocks. A percentile that is `stepped` lies among ties,
+    and so moves by whole steps or not at all.
     """
 
     value: float
     influences: Floats
+    totals: Totals
     stepped: bool = False
 
 
@@ -39,6 +46,20 @@ def standard_error(influences: Floats, c: Calibration) -> tuple[float, StandardE
     if not spread:
         return None
     return spread, StandardError.of(estimate_variance(cells / spread, 1, len(cells), c), c)
+
+
+def episodes(sides: Sequence[Linear], gaps: Floats) -> Floats:
+    """For each block, 0 if it shows no change between the scenarios, and else the size of that.
+
+    The `gaps` cannot tell, since one episode moves the scenarios' means, and with them every block.
+    But where one or two gaps make up most of the variance, nothing else counts as an episode.
+    """
+    squares = (gaps / (np.abs(gaps).max() or 1)) ** 2
+    if squares.sum() ** 2 < _FEWEST_LARGE * (squares @ squares):
+        return np.where(squares > _SLIGHT, squares, 0.0)
+    centre = sides[0].totals.above.sum() / sides[0].totals.below.sum()
+    sizes = np.ptp([side.totals.above - centre * side.totals.below for side in sides], axis=0)
+    return np.where(sizes > _SLIGHT * np.sqrt(np.mean(sizes**2)), sizes, 0.0)
 
 
 def variance(influences: Floats, c: Calibration) -> float:
@@ -92,10 +113,10 @@ class BlockOutput:
         arm = found[0] * max(found[1].arms(self.confidence)) if found else 0.0
         mass = share.value - distribution.share(math.nextafter(value, -math.inf))
         if mass >= c.fewest_tied * arm:
-            return Linear(value, np.zeros(len(share.influences)), stepped=True)
+            return Linear(value, np.zeros(len(share.influences)), share.totals, stepped=True)
         low, high = max(rank - arm, 0), min(rank + arm, 1)
         slope = (distribution.quantile(high) - distribution.quantile(low)) / (high - low)
-        return Linear(value, -slope * share.influences)
+        return Linear(value, -slope * share.influences, share.totals)
 
     def _quotient(self, each: Sequence[Totals | None]) -> Linear | None:
         nothing = Totals(np.zeros(BLOCKS), np.zeros(BLOCKS))
@@ -132,4 +153,4 @@ class BlockOutput:
 def _linear(above: Floats, below: Floats) -> Linear:
     total = float(below.sum())
     value = float(above.sum()) / total
-    return Linear(value, (above - value * below) / total)
+    return Linear(value, (above - value * below) / total, Totals(above, below))

@@ -28,7 +28,7 @@ from runcontrol.longrun.decide.output_series import OutputSeries, floor_of
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.pooling.control_variates import JoinedDraws, Stretch
 from runcontrol.studies.pooling.plan import CopyId
-from runcontrol.studies.what_if.blocks import BlockOutput, Linear, variance
+from runcontrol.studies.what_if.blocks import BlockOutput, Linear, episodes, variance
 from runcontrol.studies.what_if.lockstep import Lockstep
 from runcontrol.studies.what_if.scenario_pool import ScenarioPool
 from runcontrol.studies.what_if.timeline import BLOCKS, TIME
@@ -42,8 +42,6 @@ TOO_SHORT = "The copies of the scenarios are still too few or too short."
 
 # Differences under this share of the values are the rounding of a clock.
 _ROUNDING = 1e-9
-# A block that lies within this share of a standard deviation of the usual one shows no change.
-_SLIGHT = 0.05
 
 
 class Difference(NamedTuple):
@@ -102,7 +100,8 @@ class PairedOutput:
         if np.abs(gaps).max() * len(gaps) <= rounding:
             gaps = np.zeros(len(gaps))
         goal = goal_for(sides[0].value, value)
-        series = self._series(row.product, firsts, value + gaps * len(gaps), goal, slopes)
+        cells, changes = value + gaps * len(gaps), episodes(sides, gaps)
+        series = self._series(row.product, firsts, cells, changes, goal, slopes)
         interval = replace(mean_interval(diagnose(series, 0)), bounds=(-math.inf, math.inf))
         if interval.state is Status.CONSTANT:
             arm, state = interval.half_width or 0.0, Status.CONSTANT if value else Status.IDENTICAL
@@ -163,15 +162,23 @@ class PairedOutput:
         return BlockOutput(copies, list(firsts.values()), limits, confidence, self.calibration)
 
     def _series(
-        self, name: str, firsts: dict[CopyId, int], cells: Floats, goal: Goal, slopes: Floats
+        self,
+        name: str,
+        firsts: dict[CopyId, int],
+        cells: Floats,
+        changes: Floats,
+        goal: Goal,
+        slopes: Floats,
     ) -> OutputSeries:
         """Each block is a cell, which stands for its share of the observations."""
         counts = [sum(self._observations(pool, job, name) for job in firsts) for pool in self.pools]
         width = max(round(max(counts) / (BLOCKS * len(firsts))), 1)
-        size, usual = width * len(cells), np.abs(cells - np.median(cells)) < _SLIGHT * cells.std()
+        size = width * len(cells)
         counting = [pool for pool, slope in zip(self.pools, slopes, strict=True) if slope]
         timelines = [pool.timelines for pool in counting]
         has_draws = counting and all(own[job].draws for own in timelines for job in firsts)
+        # Controls would fit a few episodes exactly, and so take them out.
+        corrects = has_draws and np.count_nonzero(changes) >= self.calibration.fewest_episodes
         return OutputSeries(
             cells=Cells(width, cells, np.zeros(len(cells))),
             goal=goal,
@@ -181,9 +188,9 @@ class PairedOutput:
             find_warmup=False,
             density=1,
             rarest=lambda: self._rarest,
-            controls=partial(self._controls, counting, firsts, size) if has_draws else None,
+            controls=partial(self._controls, counting, firsts, size) if corrects else None,
             keeps_skew=True,
-            levels=np.where(usual, np.median(cells), cells),
+            levels=changes,
         )
 
     def _observations(self, pool: ScenarioPool, job: CopyId, name: str) -> float:

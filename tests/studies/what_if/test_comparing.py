@@ -1,12 +1,14 @@
 import json
 import math
 import pickle
+import random
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
 
 from runcontrol import Ending, LongRun, Status, compare, run_pooled
+from runcontrol.adapters.loop import LoopAdapter
 from runcontrol.engine.errors import RunError
 from tests.helpers import assert_covers, means, names, naming
 from tests.studies.what_if.models import costs, desks, queue, queue_time
@@ -168,3 +170,18 @@ def test_a_grid_of_a_model_that_ends(baseline):
 
     report = compare(day, {"shift": [10, 12]}, baseline=baseline, runs=10, seed=1)
     assert report["shift=10 - shift=12: value"].mean == pytest.approx(-2)
+
+
+def test_a_few_rare_episodes_do_not_pass_for_no_difference():
+    def press(analyzer, seed, jam):
+        def times():
+            while True:
+                yield rng.random() + jam * (rng.random() < 3e-4)
+
+        control = LoopAdapter(times(), analyzer)
+        rng = control.watch_random(random.Random(seed))
+        return control
+
+    for seed in range(2):
+        report = compare(LongRun(press), {"jam": [100, 200]}, max_until=40_000, seed=seed)
+        assert not report["jam=200 - jam=100: value"].trusted
