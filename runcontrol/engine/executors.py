@@ -21,6 +21,9 @@ def checked_executor(workers: int | None, executor: Any) -> tuple[int, Executor 
         raise ValueError(f"workers must be at most {MAX_WORKERS}, got {workers}.")
     if executor is None:
         return int(workers or 1), None
+    # Dask would take the task's digest by unpickling it here, which replaces the script's classes.
+    if type(executor).__name__ == "ClientExecutor" and hasattr(executor, "_client"):
+        executor = type(executor)(executor._client, **{**executor._kwargs, "pure": False})
     if hasattr(executor, "get_executor"):  # A Dask client has `submit`, but futures of its own.
         workers = workers or sum(executor.nthreads().values())
         executor = executor.get_executor(pure=False)

@@ -3,6 +3,7 @@
 import ctypes
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -52,6 +53,12 @@ def _under_alarm(seconds: float, call: Callable[[], Any]) -> Any:
         if running:
             raise Overdue
 
+    def unless_overdue(unraisable: Any) -> None:
+        """The alarm may ring while Python clears the model away, where no error can be raised."""
+        if unraisable.exc_type is not Overdue:
+            hook(unraisable)
+
+    hook, sys.unraisablehook = sys.unraisablehook, unless_overdue
     running, began = True, time.monotonic()
     handler = signal.signal(signal.SIGALRM, ring)
     own_alarm, repeat = signal.getitimer(signal.ITIMER_REAL)
@@ -62,6 +69,7 @@ def _under_alarm(seconds: float, call: Callable[[], Any]) -> Any:
         running = False
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
+        sys.unraisablehook = hook
         if own_alarm:  # The program had set an alarm of its own, so restore it.
             left = max(own_alarm - (time.monotonic() - began), 1e-6)
             signal.setitimer(signal.ITIMER_REAL, left, repeat)
