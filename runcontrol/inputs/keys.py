@@ -10,6 +10,7 @@ gets independent numbers, however well or badly the keys agree with those of ano
 """
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import CodeType, FrameType, SimpleNamespace
@@ -81,12 +82,13 @@ class _DrawingLine(NamedTuple):
 class Keys:
     """The keys of one run.
 
-    Outside SimPy's processes, draws are keyed only while the run is `running`. Those that set a
-    model up, such as a layout from a fixed seed, stay the model's own.
+    Outside SimPy's processes, a draw is keyed only while the run is `running`, or if its generator
+    `is_of_run`. Those that set a model up, such as a layout from a fixed seed, stay its own.
     """
 
-    def __init__(self, seed: int, *, running: bool = False) -> None:
-        self.running = running
+    def __init__(self, seed: int, is_of_run: Callable[[object], bool] = lambda _: False) -> None:
+        self.is_of_run = is_of_run
+        self.running = False
         self.drawn = False
         self._root = _ProcessKey(_hashed(str(seed)))
         self._environment: Any = SimpleNamespace(active_process=None)
@@ -106,7 +108,7 @@ class Keys:
         """The key of a draw that this frame asks of that generator, if it has one."""
         process = self._environment.active_process
         own: _ProcessKey | None = getattr(process, "runcontrol_key", None)
-        if own is None and not self.running:
+        if own is None and not (self.running or self.is_of_run(generator)):
             return None
         self.drawn = True
         line = self._line(frame)

@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
@@ -20,6 +20,8 @@ from runcontrol.studies.long_run import LongRun
 
 # A seed under this that is not the run's own was typed into the model, to fix something.
 _TYPED_SEED = 10_000
+# While a model runs, the libraries' own names lead to other classes.
+_RANDOM, _GENERATOR = random.Random, np.random.Generator
 
 
 @contextmanager
@@ -43,7 +45,7 @@ class SeededInStep(Seeded):
             fixed = type(seed) is int and seed < _TYPED_SEED and seed != argument
             return generator if fixed else stand_in_for(generator, family)
 
-        with draws_in_step(Keys(self.seed << 32 | run, running=True)):
+        with draws_in_step(Keys(self.seed << 32 | run, _SeededByRun(argument))):
             given = argument if isinstance(argument, int) else stand_in_for(argument, family)
             if isinstance(self.model, LongRun):  # A script watches all its generators itself.
                 return self.model(given)
@@ -53,6 +55,36 @@ class SeededInStep(Seeded):
                 new_generators(keyed),
             ):
                 return self.model(given)
+
+
+class _SeededByRun:
+    """Whether a generator has just the seed that the run was given, or is a spawn of that.
+
+    Keyed draws do not move a generator on, so its state still shows its seed.
+    """
+
+    def __init__(self, argument: np.random.Generator | int) -> None:
+        self._argument = argument
+
+    def __call__(self, generator: Any) -> bool:
+        argument = self._argument
+        if isinstance(generator, _GENERATOR):
+            own = getattr(generator.bit_generator.seed_seq, "entropy", None)
+            if isinstance(argument, int):
+                return isinstance(own, int) and own == argument
+            return own is getattr(argument.bit_generator.seed_seq, "entropy", ())
+        if not isinstance(argument, int):
+            return False
+        if isinstance(generator, _RANDOM):
+            has_state = not isinstance(generator, random.SystemRandom)
+            return has_state and generator.getstate()[1] == self._of_random
+        state = generator.get_state(legacy=False)["state"]
+        return bool(state.get("pos") == len(state.get("key", ())) and state["key"][0] == argument)
+
+    @cached_property
+    def _of_random(self) -> tuple[int, ...]:
+        assert isinstance(self._argument, int)
+        return tuple(_RANDOM(self._argument).getstate()[1])
 
 
 def _globals_of(model: Any) -> list[Namespace]:

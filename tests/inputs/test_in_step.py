@@ -51,7 +51,7 @@ def ward(beds, kind="random", seed=1, until=100):
 
 
 def drawn(make, draw, count=3000, seed=1):
-    with draws_in_step(Keys(seed, running=True)):
+    with draws_in_step(Keys(seed, lambda _: True)):
         rng = OutputAnalyzer().watch_random(make(0))
         return [draw(rng) for _ in range(count)]
 
@@ -143,7 +143,7 @@ def test_draws_that_set_a_model_up_stay_its_own():
 
 
 def test_a_keyed_generator_copies_as_a_plain_one():
-    with draws_in_step(Keys(1, running=True)):
+    with draws_in_step(Keys(1, lambda _: True)):
         rng = OutputAnalyzer().watch_random(random.Random(7))
         for twin in (copy.deepcopy(rng.choice), pickle.loads(pickle.dumps(rng.choice))):
             assert twin(range(10**9)) == random.Random(7).choice(range(10**9))
@@ -176,6 +176,7 @@ def seeded_module(seed):
         (lambda rng: rng, False),
         (lambda rng: rng.spawn(1)[0], False),
         (seeded_module, True),
+        (lambda seed: np.random.RandomState(seed), True),
         (lambda seed: random.Random(seed), True),
         (lambda seed: np.random.default_rng(seed), True),
     ],
@@ -187,9 +188,11 @@ def test_models_that_end_are_in_step_only_if_asked(make, integer_seed):
     assert np.ptp(study().values["new - old: value"]) > 0.1
 
 
-def test_a_fixed_seed_in_a_model_that_ends_stays_fixed():
-    def layout(rng):
-        return random.Random(42).random()
+@pytest.mark.parametrize("make", [random.Random, np.random.default_rng, seeded_module])
+@pytest.mark.parametrize("fixed", [42, 20240101])
+def test_a_layout_from_a_fixed_seed_stays_fixed(make, fixed):
+    def layout(seed):
+        return make(fixed).random()
 
-    report = compare({"a": layout, "b": layout}, runs=3, seed=1, in_step=True)
-    assert report.values["a: value"] == (random.Random(42).random(),) * 3
+    report = compare({"a": layout, "b": layout}, runs=3, seed=1, in_step=True, integer_seed=True)
+    assert report.values["a: value"] == (layout(0),) * 3

@@ -55,6 +55,16 @@ def test_a_count_moves_by_one_and_to_one_side_where_the_other_overloads():
     assert any(names(warning, "'count=1'") for warning in report.warnings)
 
 
+def test_a_loss_that_shrinks_is_a_rise_and_a_chance_stays_one():
+    def shop(rng, price, good):
+        return {"profit": price - 40 + rng.normal(), "made": rng.binomial(10_000, good)}
+
+    report = sensitivity(shop, {"price": 20.0, "good": 0.98}, seed=1)
+    assert holds(report["price: profit"], 1)
+    assert report["good: made"].mean == pytest.approx(1, abs=0.1)
+    assert any(names(note, "'good'", "chance") for note in report.notes)
+
+
 def test_there_are_no_effects_on_a_model_that_does_not_settle():
     report = sensitivity(LongRun(queue), {"work": 1.5}, seed=1)
     assert (report.converged, report["time"].status) == (False, Status.UNSETTLED)

@@ -103,7 +103,7 @@ def with_input_error(
         less = more = quantile * share
         if count:  # Data with a low mean show too small an error too, as on the logarithm.
             less, more = -math.expm1(-less), math.expm1(min(more, math.log(_FURTHEST)))
-        down, up = (less, more) if slope.mean * value > 0 else (more, less)
+        down, up = (less, more) if slope.mean * effect.move.value > 0 else (more, less)
         downs.append(size * down * abs(value))
         ups.append(size * up * abs(value))
         variances[name] = (slope.mean * share * value) ** 2
@@ -134,7 +134,7 @@ def _ends(
         centre, slope = special.logit(value), 1 / (value * (1 - value))
         low, high = special.expit([centre - slope * down, centre + slope * up]).tolist()
         return low, high
-    step = (main.elasticity.mean or 0.0) * (main.move.high / main.move.value - 1)
+    step = (main.elasticity.mean or 0.0) * _relative_step(main.move)
     if value < 0 or not step:
         return value - down, value + up
     # y″·y / y′² is 0 for a straight response and 1 for an exponential one. A queue's nears 2.

@@ -63,7 +63,8 @@ def checked_numbers(given: Any) -> dict[str, float]:
 
 def move_of(name: str, value: float, change: float, trial: Trial) -> Move:
     if not (isinstance(value, int) and _is_count(name, value, trial)):
-        step = change * abs(value)
+        # It may be a chance or a percentage, which cannot pass its top.
+        step = min([change * abs(value), *(top - value for top in (1, 100) if value < top)])
         return Move(name, value, value - step, value + step, whole=False)
     return Move(name, value, value - 1 or value, value + 1 or value, whole=True)
 
@@ -95,11 +96,12 @@ def elasticity(move: Move, inputs: Sequence[float], results: Floats) -> tuple[fl
     given = unit[inputs.index(move.value)]
     if move.whole and given @ results:
         middle = given
-    size, step = float(middle @ results), float(ends @ inputs) / float(middle @ inputs)
+    size, step = float(middle @ results), float(ends @ inputs / abs(middle @ inputs))
     if not size:
         return 0.0, np.zeros(len(inputs))
     share = float(ends @ results) / size
-    return share / step, (ends - share * middle) / (size * step)
+    # A share of the middle's size, so that a loss which shrinks counts as a rise.
+    return share * size / (abs(size) * step), (ends - share * middle) / (abs(size) * step)
 
 
 def bend(results: Floats) -> tuple[float, Floats]:

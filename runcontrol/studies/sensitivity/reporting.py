@@ -159,5 +159,8 @@ def _on_moves(moves: Sequence[Move], change: float) -> Iterator[str]:
         yield f"{meaning} of that input, which was moved up and down by {percent(change)}."
     else:
         yield f"{meaning} of that input."
+    for move in moves:
+        if not move.whole and move.high - move.value < 0.999 * change * abs(move.value):
+            yield f"{move.name!r} may be a chance, so it was moved no further than {move.high:g}."
     if whole:
         yield f"Whole numbers were moved by one: {', '.join(map(repr, whole))}."

@@ -61,6 +61,7 @@ class CopyStore:
         self.copies: list[ScenarioCopy] = []
         self.spent = 0.0
         self.products: dict[str, dict[str, None]] = {name: {} for name in self.names}
+        self.lacking: set[str] = set()  # The scenarios that lack an important product.
         self._times = dict.fromkeys(self.names, 0.0)
         self._events = {name: Counter[str]() for name in self.names}
 

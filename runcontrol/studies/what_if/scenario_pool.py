@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 
 from runcontrol.core.report import Ending, Status
-from runcontrol.core.rows import RowKey
+from runcontrol.core.rows import RowKey, requested_row
 from runcontrol.core.settings import Settings
 from runcontrol.core.shortages import Shortage
 from runcontrol.holds.rare_events import event_label
@@ -18,7 +18,7 @@ from runcontrol.studies.what_if.copies import CopyStore, MadeCopy, Steps
 from runcontrol.studies.what_if.overload import Rise, rise_in
 from runcontrol.studies.what_if.timeline import Timeline
 from runcontrol.tools.checks import suggestion
-from runcontrol.tools.formatting import number
+from runcontrol.tools.formatting import in_words, number
 
 _IF_SLOW = (
     "Look for a station with more work than it can do. If the model is only slow to settle, give a "
@@ -158,14 +158,19 @@ class ScenarioPool(GrowingPool):
 
     def _give_up_for_lack_of(self, product: str) -> None:
         seen = list({name: None for own in self.store.products.values() for name in own})
-        if product not in seen:
+        row = requested_row(product)
+        if row and row.product in seen:
+            raise UnknownProductError(f"For the row {product!r}, set {row.setting}=[{row.at:g}].")
+        self.store.lacking.add(self.name)
+        # Another scenario may have it. But a misspelt name must not cost a run of them all.
+        if product not in seen and len(self.store.lacking) >= min(len(self.store.names), 3):
             raise UnknownProductError(
-                f"{product!r} has not been observed in {self.name!r}, whose products are {seen}."
-                f"{suggestion(product, seen)} A percentile or a share of one is spelt as in "
-                '"wait p95" or "wait <= 4". If it is only rare, set a `floor`.'
+                f"{product!r} has not been observed in {in_words(sorted(self.store.lacking))}, "
+                f"whose products are {seen}.{suggestion(product, seen)} If it is only rare, set a "
+                "`floor`."
             )
         self._lacks_product = True
-        self._give_up(f"It has never observed {product!r}.")
+        self._give_up(f"It has never observed {product!r}, which every scenario must.")
 
     def _give_up(self, reason: str) -> None:
         self.ended, self.given_up = Ending.DECLINED, reason
