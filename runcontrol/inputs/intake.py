@@ -1,6 +1,6 @@
 """Takes a model's draws into the totals of its run, each with a weight."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Protocol
 
 from runcontrol.core.settings import Settings
@@ -13,6 +13,9 @@ class DrawingRun(Protocol):
 
     settings: Settings
     inputs: InputTotals | None
+
+    @property
+    def streams(self) -> Sized: ...
 
     @property
     def observations(self) -> int: ...
@@ -41,6 +44,7 @@ class Intake:
         self.ignore: set[str] = set()
         self._last_flushed: list[float] = []
         self._lead: Callable[[], float] | None = None
+        self._products_searched = -1
         self.weight: Callable[[], float]
         self.weigh_by(None)
         self.when_familiar: list[Callable[[], None]] = []
@@ -48,7 +52,8 @@ class Intake:
 
     def latest_output(self) -> float:
         """What stands in for the work in process: the size of a leading product's latest value."""
-        self._lead = self._lead or self.run.lead_output()
+        if self._lead is None and self._products_searched != len(self.run.streams):
+            self._lead, self._products_searched = self.run.lead_output(), len(self.run.streams)
         return abs(self._lead()) if self._lead else 0.0
 
     def tell_in_process(self, parts: float) -> None:
