@@ -1,10 +1,9 @@
 """What each script of a folder gives with no flag: `python -m benchmarks.scripts.examples FOLDER`.
 
-SimPy's own are in docs/examples/code/ of `pip download --no-binary :all: --no-deps simpy`.
+SimPy's own are in docs/examples/code/ of `pip download --no-binary simpy --no-deps simpy==4.1.2`.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 
 from benchmarks.common import publish, table
@@ -13,10 +12,7 @@ from runcontrol import Script
 
 
 def outcome(path):
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.name)
-        copy.write_text(path.read_text("utf-8").replace("env.exit()", "return"), "utf-8")
-        report = Script(copy).run(max_seconds=60, progress=False)
+    report = Script(path).run(max_seconds=60, progress=False)
     if not report.converged:
         return f"Advice: {report.opening[0]}"
     rows = (row for row in report.estimates if row.important)

@@ -185,8 +185,6 @@ class Question:
             options.setdefault("max_until", math.inf)
         with live_line(self.progress, self.seconds, "run" if script.ends else "copy") as show:
             report = function(script, *arguments, progress=show, **options)
-        if not report.opening:
-            report = script.with_findings(report)
         return self.with_warnings(report)
 
     def with_warnings(self, report: Report) -> Report:

@@ -24,7 +24,7 @@ from runcontrol.engine.seeds import Model
 from runcontrol.engine.study_loop import Progress
 from runcontrol.stats.arrays import Floats
 from runcontrol.studies.differences import in_step_note, in_words
-from runcontrol.studies.long_run import LongRun
+from runcontrol.studies.long_run import LongRun, with_defaults_of, with_findings_of
 from runcontrol.studies.replications.output import ResultTable
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.replicate import StudyPlan, read_settings
@@ -102,15 +102,16 @@ def compare(
     report: StudyReport
     if long_runs:
         given = read_settings(WhatIfComparisonSettings, config, settings)
-        if given.importance is None:
-            given = given.replace(importance=long_runs[base].default_importance())
+        given = with_defaults_of(models[base], given)
         engine = Engine(seed, workers, executor, journal, trust_journal, progress)
         report = WhatIfComparison(long_runs, given).run(engine)
     else:
         checked = read_settings(ComparisonSettings, config, settings)
+        checked = with_defaults_of(models[base], checked)
         plan = StudyPlan(models, checked, seed, journal, trust_journal=trust_journal)
         procedure = PairedComparison(plan.settings, plan.seed, list(models))
         report = plan.run(Paired(plan.tasks), procedure, workers, executor, progress)
+    report = with_findings_of(models[base], report)
     if grid is None:
         return report
     return replace(report, grid={name: each.arguments or {} for name, each in named.items()})

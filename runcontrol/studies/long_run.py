@@ -8,10 +8,12 @@ from typing import Any, Self, TypeVar
 
 from runcontrol.adapters.base import Adapter, built
 from runcontrol.core.report_builder import AnyReport
+from runcontrol.core.settings import Settings
 from runcontrol.engine.seeds import HasModel
 from runcontrol.longrun.collect.collector import Collector
 
 Result = TypeVar("Result")
+AnySettings = TypeVar("AnySettings", bound=Settings)
 
 
 @dataclass(init=False, eq=False)
@@ -69,6 +71,17 @@ class LongRun(HasModel):
 
 def is_long_run(model: object) -> bool:
     return isinstance(model, LongRun) and not model.ends
+
+
+def with_defaults_of(model: object, settings: AnySettings) -> AnySettings:
+    """A script knows which of its rows should hold a study that names none."""
+    if settings.importance is None and isinstance(model, LongRun):
+        return settings.replace(importance=model.default_importance())
+    return settings
+
+
+def with_findings_of(model: object, report: AnyReport) -> AnyReport:
+    return model.with_findings(report) if isinstance(model, LongRun) else report
 
 
 def takes_analyzer_and_seed(model: Any) -> bool:

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from runcontrol import LongRun, Status, sensitivity
+from runcontrol import LongRun, Script, Status, sensitivity
 from runcontrol.studies.sensitivity.moves import Move, bend, elasticity
-from tests.helpers import assert_covers, names, naming
+from tests.helpers import CASES, assert_covers, names, naming
 from tests.studies.what_if.models import costs, desks, queue
 
 
@@ -122,3 +122,11 @@ def test_gradients_agree_with_finite_differences(sizes):
 def test_bad_input_is_named(arguments, error, facts):
     with pytest.raises(error, match=naming(*facts)):
         sensitivity(volume, **arguments)
+
+
+def test_a_script_gives_its_own_constants_and_its_bottleneck():
+    report = sensitivity(Script(CASES / "scripts" / "workshop.py"), seed=1)
+    # The time is WORK·GAP / (GAP − WORK), with 7 and 10.
+    assert holds(report["WORK: job time"], 10 / 3)
+    assert holds(report["GAP: job time"], -7 / 3)
+    assert any(names(line, "bottleneck", "'lathe'", "70%") for line in report.opening)

@@ -18,7 +18,7 @@ from runcontrol.engine.workers import Results, Runs
 from runcontrol.studies.choosing.reporting import ChoiceReporter
 from runcontrol.studies.choosing.selection import Selection
 from runcontrol.studies.choosing.settings import Aims, ChoiceSettings
-from runcontrol.studies.long_run import LongRun
+from runcontrol.studies.long_run import LongRun, with_findings_of
 from runcontrol.studies.replications.replicate import StudyPlan, read_settings
 from runcontrol.studies.scenarios import Scenario, long_runs_of, read_scenarios
 from runcontrol.studies.what_if.choice import WhatIfChoice
@@ -85,11 +85,12 @@ def choose(
     """
     named = read_scenarios(scenarios, grid)
     long_runs = long_runs_of({name: scenario.model for name, scenario in named.items()})
+    first = next(iter(named.values())).model
     if long_runs:
         given = read_settings(WhatIfChoiceSettings, config, settings)
         _check_aims(given, named)
         engine = Engine(seed, workers, executor, journal, trust_journal, progress)
-        report = WhatIfChoice(long_runs, given).run(engine)
+        report = with_findings_of(first, WhatIfChoice(long_runs, given).run(engine))
         if report.choice is None:
             return report
         chosen = named[report.choice]
@@ -110,7 +111,7 @@ def choose(
     task = _Jobs(tuple(plan.tasks.values()))
     runs = Runs(task, workers, executor, plan.limits, spare=True, trusted=plan.trusted)
     method = _SelectionMethod(selection, ChoiceReporter(selection, named))
-    return _ChoiceStudy(runs, method, task, plan).run(progress)
+    return with_findings_of(first, _ChoiceStudy(runs, method, task, plan).run(progress))
 
 
 def _check_aims(aims: Aims, scenarios: Mapping[str, Scenario]) -> None:

@@ -13,7 +13,7 @@ from runcontrol.engine.limits import Limits
 from runcontrol.engine.seeds import checked_seed
 from runcontrol.engine.study_loop import Progress
 from runcontrol.engine.workers import Runs
-from runcontrol.studies.long_run import LongRun
+from runcontrol.studies.long_run import LongRun, with_defaults_of
 from runcontrol.studies.pooling import summary
 from runcontrol.studies.pooling.copy_study import CopyStudy
 from runcontrol.studies.pooling.pool import poolable
@@ -91,8 +91,7 @@ def run_pooled(
     cap = cap_of(until, max_until) if until and max_until != math.inf else cap
     seconds = _given(max_run_seconds, "max_run_seconds"), _given(max_seconds, "max_seconds")
     long_run = model if isinstance(model, LongRun) else LongRun(model)
-    if checked.importance is None:
-        checked = checked.replace(importance=long_run.default_importance())
+    checked = with_defaults_of(long_run, checked)
     study_seed, book = checked_seed(seed), None
     if journal is not None:
         own = {"until": until}

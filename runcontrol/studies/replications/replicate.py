@@ -15,7 +15,7 @@ from runcontrol.engine.seeds import Model, Seeded, checked_seed
 from runcontrol.engine.study_loop import Method, Progress, SeededStudy
 from runcontrol.engine.workers import Runs
 from runcontrol.studies.in_step import SeededInStep
-from runcontrol.studies.long_run import LongRun
+from runcontrol.studies.long_run import LongRun, with_defaults_of, with_findings_of
 from runcontrol.studies.replications.procedure import SequentialProcedure
 from runcontrol.studies.replications.settings import StudySettings
 from runcontrol.tools.disk import FilePath
@@ -116,11 +116,11 @@ def replicate(
     >>> report.converged and report["delay"].low < 2 < report["delay"].high
     True
     """
-    checked = read_settings(StudySettings, config, settings)
+    checked = with_defaults_of(model, read_settings(StudySettings, config, settings))
     plan = StudyPlan({"": model}, checked, seed, journal, trust_journal=trust_journal)
-    return plan.run(
-        plan.tasks[""], SequentialProcedure(checked, plan.seed), workers, executor, progress
-    )
+    procedure = SequentialProcedure(checked, plan.seed)
+    report = plan.run(plan.tasks[""], procedure, workers, executor, progress)
+    return with_findings_of(model, report)
 
 
 def read_settings(

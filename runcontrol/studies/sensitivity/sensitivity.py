@@ -12,7 +12,7 @@ from runcontrol.engine.limits import Limits, Overdue
 from runcontrol.engine.results import as_numbers
 from runcontrol.engine.study_loop import Progress
 from runcontrol.studies.comparison import Paired
-from runcontrol.studies.long_run import LongRun
+from runcontrol.studies.long_run import LongRun, with_defaults_of, with_findings_of
 from runcontrol.studies.pooling.plan import CopyId
 from runcontrol.studies.pooling.run_copy import CopyTask
 from runcontrol.studies.pooling.summary import CopySummary
@@ -91,21 +91,21 @@ def sensitivity(
     (given,) = read_scenarios(model, {name: [value] for name, value in values.items()}).values()
     settings = {"joint": False, **settings}
     if long_runs_of({AS_GIVEN: given.model}):
-        of_long_run = read_settings(WhatIfSettings, config, settings)
-        if of_long_run.importance is None:
-            of_long_run = of_long_run.replace(importance=given.model.default_importance())
+        of_long_run = with_defaults_of(given.model, read_settings(WhatIfSettings, config, settings))
         moves = _moves(values, share, partial(_trial_copy, given.model, of_long_run))
         study = LongRunSensitivity(_scenarios(given.model, moves), moves, of_long_run)
         report = study.run(Engine(seed, workers, executor, journal, trust_journal, progress))
-        return sensitivity_report(report, moves, share, known, study.bend_of)
-    checked = read_settings(ComparisonSettings, config, settings)
+        found = sensitivity_report(report, moves, share, known, study.bend_of)
+        return with_findings_of(given.model, found)
+    checked = with_defaults_of(given.model, read_settings(ComparisonSettings, config, settings))
     checked = checked.replace(in_step=checked.in_step is not False)
     moves = _moves(values, share, partial(_trial_runs, given.model, checked))
     models = _scenarios(given.model, moves)
     plan = StudyPlan(models, checked, seed, journal, trust_journal=trust_journal)
     procedure = SensitivityOfRuns(checked, plan.seed, list(models), moves)
     of_runs = plan.run(Paired(plan.tasks), procedure, workers, executor, progress)
-    return sensitivity_report(of_runs, moves, share, known, procedure.bend_of)
+    found = sensitivity_report(of_runs, moves, share, known, procedure.bend_of)
+    return with_findings_of(given.model, found)
 
 
 def _numbers_of(model: Any, numbers: Any) -> Any:

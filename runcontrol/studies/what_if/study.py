@@ -85,8 +85,7 @@ class WhatIf:
         self._go_on()
         limits = Limits.from_now(settings.max_run_seconds, settings.max_seconds)
         runs = Runs(jobs, engine.workers, engine.executor, limits, spare=True)
-        report = CopyStudy(runs, self, first, journal, jobs.place).run(engine.progress)
-        return first.model.with_findings(report)
+        return CopyStudy(runs, self, first, journal, jobs.place).run(engine.progress)
 
     @property
     def runs(self) -> int:
