@@ -57,11 +57,12 @@ class MeteredAdapter(SimPyAdapter):
 class ProcessKind:
     """The processes of one function. They count as parts in process once one of them has ended."""
 
-    __slots__ = ("ends", "name", "row", "started")
+    __slots__ = ("ends", "latest", "name", "row", "started")
 
     def __init__(self, name: str) -> None:
         self.name, self.row = name, f"{name} time"
         self.started, self.ends = 0, False
+        self.latest = 0.0  # When the last of them was started.
 
 
 class ProcessMeter:
@@ -89,7 +90,7 @@ class ProcessMeter:
                 kind = self._new_kind(generator)
             if kind is not None:
                 process.runcontrol_kind = kind
-                process.runcontrol_began = env._now
+                process.runcontrol_began = kind.latest = env._now
                 process.callbacks.append(ended)
                 if kind.ends:
                     self._blocks.open += 1

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import textwrap
 from collections.abc import Callable
 from contextlib import suppress
@@ -184,7 +185,8 @@ def refuse_overwriting(arguments: argparse.Namespace) -> None:
 
 def show(report: Report, arguments: argparse.Namespace, title: str = "Simulation report") -> int:
     """Put out a report as the flags ask, and return the exit status that goes with it."""
-    report = replace(report, ending_note=report.ending_note.replace(" max_", " --max-"))
+    note = re.sub(r"`?max_(until|seconds)`?", r"--max-\1", report.ending_note)
+    report = replace(report, ending_note=note)
     if arguments.json:
         print(report.to_json())
     else:

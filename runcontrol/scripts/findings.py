@@ -10,6 +10,7 @@ from runcontrol.adapters.base import NO_DRAW_SEEN
 from runcontrol.adapters.waits import STILL_WAITING
 from runcontrol.core.report import Ending, Estimate, Report, Status
 from runcontrol.core.report_builder import AnyReport
+from runcontrol.scripts.calendars import unless_a_calendar_ended
 from runcontrol.scripts.constants import constants_of, dotted
 from runcontrol.scripts.errors import nearest
 from runcontrol.scripts.simulators import Inventory
@@ -27,6 +28,7 @@ def with_opening(
 ) -> AnyReport:
     """`inventory` is that of the run itself, which may have found more than the trial."""
     inventory = inventory or trial.inventory
+    report = unless_a_calendar_ended(report, recipe, inventory, trial.plan)
     still = _never_moved(report, trial)
     passing = tuple(f"{name} " for name in inventory.passing)
 
@@ -143,6 +145,11 @@ def _limits(recipe: Recipe, inventory: Inventory) -> list[str]:
 
 
 def _on_the_run(recipe: Recipe, trial: TrialRun) -> Iterator[str]:
+    if trial.outer_loop:
+        yield (
+            f"It runs its model in a loop, at line {trial.outer_loop}, and only the first pass is "
+            "measured. For other values, use --set."
+        )
     if recipe.ends and trial.plan is not None:
         yield (
             f"Each run goes to time {number(trial.plan)}, and leaves out the times of processes "

@@ -4,7 +4,7 @@ Running on to find out would also run the script's tables and plots, and write i
 """
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,14 +28,33 @@ class Leg(NamedTuple):
     @property
     def loop_acts(self) -> bool:
         """Whether the loop seems to change the model between its legs."""
-        for node in ast.walk(self.loop) if self.loop else ():
-            if isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.ctx, ast.Store):
+        return self.loop is not None and acts(self.loop)
+
+
+def acts(loop: ast.stmt) -> bool:
+    """Whether it seems to change the model, and not only to report on it."""
+    for node in ast.walk(loop):
+        if isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.ctx, ast.Store):
+            return True
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
+            name = ast.unparse(node.value.func).rpartition(".")[2]
+            if name not in {*_REPORTING, "run", "step"}:
                 return True
-            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-                name = ast.unparse(node.value.func).rpartition(".")[2]
-                if name not in {*_REPORTING, "run", "step"}:
-                    return True
-        return False
+    return False
+
+
+def only_sets_length(name: str, sources: Sequence[SourceFile]) -> bool:
+    """Whether the script reads a name nowhere but in the arguments of a run."""
+    trees = [tree_of(source) for source in sources]
+    in_runs = {id(n) for tree in trees for call, _ in _runs(tree) for n in ast.walk(call)}
+    reads = [
+        node
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(getattr(node, "ctx", None), ast.Load)
+        and name in (getattr(node, "id", None), getattr(node, "attr", None))
+    ]
+    return bool(reads) and all(id(node) in in_runs for node in reads)
 
 
 @lru_cache(maxsize=256)

@@ -20,6 +20,7 @@ from runcontrol.scripts.constants import UNKNOWN, constants_of, resolve
 from runcontrol.scripts.errors import ScriptError
 from runcontrol.scripts.expressions import check_expression
 from runcontrol.scripts.findings import ends_by_itself, nothing_to_measure, with_opening
+from runcontrol.scripts.legs import only_sets_length
 from runcontrol.scripts.seeding import Seeding
 from runcontrol.scripts.source import read_sources
 from runcontrol.scripts.take_over import LiveModel, Recipe, ScriptTakeOver
@@ -168,7 +169,11 @@ class Script(LongRun):
         changed = {resolve(name, sources): value for name, value in self.parameters.items()}
         if names is None:
             found = constants_of(sources).values()
-            usable = (c for c in found if c.is_parameter)
+            usable = (
+                c
+                for c in found
+                if c.is_parameter and not only_sets_length(c.name.rpartition(".")[2], sources)
+            )
             names = [c.name for c in usable if 0 < abs(changed.get((c, ()), c.value)) < math.inf]
         values = {}
         for name in names:

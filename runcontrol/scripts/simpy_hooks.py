@@ -122,6 +122,8 @@ class SimPyHooks:
         for process in filter(None, self._processes.kinds.values()):
             found.add("process", process.name)
             found.started[process.name] = process.started
+            if self._adapter and process.latest <= self._adapter.start:
+                found.from_the_start.append(process.name)
         found.unmeasured += [line for line, count in self._later.items() if count > MOST_LATER]
         found.unmeasured += [line for (line, _), n in self._at_start.items() if n > MOST_AT_START]
         return found

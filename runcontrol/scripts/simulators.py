@@ -32,6 +32,8 @@ class Inventory:
     ----------
     started
         How many processes of each kind there have been.
+    from_the_start
+        The kinds of process of which none has been started since the model was set up.
     passing
         Those of the things that one line makes again and again, each for a part of its own.
     unmeasured
@@ -42,6 +44,7 @@ class Inventory:
 
     things: dict[str, list[str]] = field(default_factory=dict)
     started: dict[str, int] = field(default_factory=dict)
+    from_the_start: list[str] = field(default_factory=list)
     passing: list[str] = field(default_factory=list)
     unmeasured: list[str] = field(default_factory=list)
     redundant: list[str] = field(default_factory=list)

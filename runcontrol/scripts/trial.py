@@ -12,6 +12,7 @@ from runcontrol.scripts.seeding import Seeding
 from runcontrol.scripts.simulators import Inventory
 from runcontrol.scripts.take_over import LiveModel, Recipe, ScriptTakeOver
 from runcontrol.scripts.tally import RowSums, Tally
+from runcontrol.tools.frames import in_loop
 
 # The clock doubles until there have been this many events, and some kind of process has ended so
 # often in the last doubling; or until there have been the most events. Those are fewer where no
@@ -35,6 +36,8 @@ class TrialRun:
         For each row, its observations in the second half.
     ended_at
         When the events ran out, if they did.
+    outer_loop
+        The line in a loop from which the run is reached, as in a loop over runs or scenarios.
     values
         Those of the constants that were asked for.
     """
@@ -48,6 +51,7 @@ class TrialRun:
     plan: float | None
     ended_at: float | None
     acting_loop: int | None
+    outer_loop: int | None
     values: dict[str, Any]
 
     @property
@@ -122,6 +126,7 @@ def _observed(
             raise ScriptError(overwritten)
         if expression.name in inventory.rows():
             raise ScriptError(f"The script has a row {expression.name!r}. Give yours another name.")
+    looping = (frame.f_lineno for frame in model.frames if in_loop(frame))
     loop = model.leg.loop if model.leg.loop_acts else None
     return TrialRun(
         inventory=inventory,
@@ -133,6 +138,7 @@ def _observed(
         plan=model.plan,
         ended_at=ended_at,
         acting_loop=loop.lineno if loop else None,
+        outer_loop=None if model.leg.loop else next(looping, None),
         values={},
     )
 

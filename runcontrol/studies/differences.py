@@ -33,9 +33,11 @@ def in_words(
             f"{number(base.mean)} in both."
         )
     if gap.low <= 0 <= gap.high:
+        finer = "" if noun == "runs" else " A lower `tightness` may tell."
         return (
             f"No clear difference in {name} between {scenario!r} and {baseline!r}: it lies "
             f"between {number(gap.low, gap.half_width)} and {number(gap.high, gap.half_width)}."
+            f"{finer}"
         )
     least, most = (number(end, gap.half_width) for end in sorted(map(abs, (gap.low, gap.high))))
     share = f", or {percent(float(f'{abs(gap.mean / base.mean):.2g}'))}" if base.mean else ""
