@@ -38,11 +38,11 @@ def unless_a_calendar_ended(
                 estimates=tuple(map(_distrusted, report.estimates)),
                 converged=False,
                 ending=Ending.DECLINED,
-                ending_note="",
+                ending_note="See the warning.",
                 findings=(),
                 choice=None,
                 arguments=None,
-                decision=f"No answer: the process {process!r} ends, and the model with it.",
+                decision=f"No answer: the process {process!r} ends before the run does.",
                 warnings=(_warning(recipe, process, ended, loop), *report.warnings),
             )
     return report

@@ -116,7 +116,7 @@ def _on_stopping(report: Report, recipe: Recipe, trial: TrialRun, inventory: Inv
 
 
 def ends_by_itself(recipe: Recipe, trial: TrialRun, inventory: Inventory) -> str:
-    limits = _limits(recipe, inventory)
+    limits = loop_limits(recipe, inventory)
     remedy = "have its source go on for ever"
     if limits:
         remedy = f"raise {' or '.join(limits)}, as in --set {limits[0]}=1000000000"
@@ -128,7 +128,7 @@ def ends_by_itself(recipe: Recipe, trial: TrialRun, inventory: Inventory) -> str
     )
 
 
-def _limits(recipe: Recipe, inventory: Inventory) -> list[str]:
+def loop_limits(recipe: Recipe, inventory: Inventory) -> list[str]:
     """The constants that the loops of processes run to, or that equal a count of processes."""
     in_loops = set()
     for source in recipe.sources:

@@ -14,7 +14,7 @@ from runcontrol.engine.seeds import checked_seed
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.scripts.constants import constants_of, is_never_read, resolve
 from runcontrol.scripts.errors import ScriptError, nearest
-from runcontrol.scripts.findings import UNUSED, with_opening
+from runcontrol.scripts.findings import UNUSED, loop_limits, with_opening
 from runcontrol.scripts.live_line import Show, live_line
 from runcontrol.scripts.script import DEFAULT_SECONDS, Script
 from runcontrol.scripts.seeding import Seeding
@@ -116,6 +116,8 @@ class Question:
         if same:
             sources = script.recipe.sources
             constant, known = resolve(name, sources)[0], constants_of(sources).values()
+            if constant.name in loop_limits(script.recipe, script.trial().inventory):
+                return  # Its loop may end only after the trial.
             others = nearest(name, (c.name for c in known if c.listed and c is not constant))
             cause = UNUSED
             if constant.is_seed_or_length:

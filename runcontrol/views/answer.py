@@ -9,6 +9,9 @@ from runcontrol.views.rows import UTILISATION, unit_of, utilisations
 
 _ON_A_TARGET = (Status.MISSES, Status.TOO_CLOSE, Status.MEETS)
 
+# From so many times the plan added on, a percentage is hard to read.
+_MANY_TIMES = 9
+
 
 def verdict(report: Report) -> str:
     """What became of the targets, whether the run was long enough, and what that saved or cost."""
@@ -80,6 +83,8 @@ def _saving(report: Report) -> str:
     if saved is None:
         return ""
     lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
+    if saved <= -_MANY_TIMES:
+        return f"It took {number(report.length)}{unit}: {1 - saved:,.0f} times the plan."
     if saved < 0:
         return (
             f"It took {number(report.length)} against the planned {number(report.planned)}{unit}: "

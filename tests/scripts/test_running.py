@@ -9,7 +9,7 @@ import pytest
 import simpy
 
 from runcontrol import Script, replicate, run_pooled
-from tests.helpers import CASES, assert_covers
+from tests.helpers import CASES, assert_covers, names
 
 SCRIPTS = CASES / "scripts"
 WORKSHOP = (SCRIPTS / "workshop.py").read_text()
@@ -306,3 +306,42 @@ def test_records_that_are_filled_in_later_count_only_if_they_begin_empty(write):
 def test_a_share_of_a_model_that_ends_is_of_its_parts():
     report = Script(SCRIPTS / "one_day.py", ends=True).run(within=5, tightness=0.1, seed=1)
     assert near(report["customer time <= 5"], 1 - np.exp(-1))
+
+
+ROTA = """
+    import random, simpy
+    DAYS, WORK, LENGTH = 5, 1.0, 7200
+    gap, log = 8, []
+    def patient(env):
+        yield env.timeout(random.expovariate(1 / WORK) + gap)
+    def arrivals(env):
+        while True:
+            yield env.timeout(random.expovariate(1 / gap))
+            env.process(patient(env))
+    def calendar(env):
+        {}
+        for day in range(DAYS):
+            {}
+            yield env.timeout(1440)
+    for run in range(2):
+        env = simpy.Environment()
+        env.process(calendar(env))
+        env.process(arrivals(env))
+        env.run(until=LENGTH)
+"""
+
+
+def test_a_calendar_that_ends_gives_no_answer(write):
+    path = write(ROTA.format("global gap", "gap = 4 + day % 2"))
+    report = Script(path).run(seed=1, tightness=0.2)
+    assert not report.converged
+    assert names(report.warnings[0], "'calendar'", "DAYS", "--ends")
+    assert Script(path, {"DAYS": 10**9}).run(seed=1, tightness=0.2).converged
+
+
+def test_a_record_that_ends_does_no_harm_and_a_run_length_is_no_input(write):
+    script = Script(write(ROTA.format("pass", "log.append(env.now)")))
+    report = script.run(seed=1, tightness=0.2)
+    assert report.converged
+    assert any(names(line, "first pass", 20) for line in report.opening)
+    assert script.numbers() == {"WORK": 1.0, "gap": 8}
