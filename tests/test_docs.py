@@ -49,6 +49,14 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+@pytest.mark.parametrize("part", ["guide", "reference", "methods", "evidence"])
+def test_each_page_is_in_the_contents_of_its_part(part):
+    listed = re.findall(
+        r"^\| \[.+?\]\((.+?)\)", (DOCS / part / "README.md").read_text("utf-8"), re.M
+    )
+    assert sorted([*listed, "README.md"]) == sorted(p.name for p in (DOCS / part).glob("*.md"))
+
+
 def test_docstrings():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert (
