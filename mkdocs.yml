@@ -20,7 +20,7 @@ validation:
 theme:
   name: material
   font: false  # The reader's own fonts, so that a page asks nothing of another host.
-  features: [navigation.tabs, navigation.indexes, navigation.footer, content.code.copy]
+  features: [navigation.tabs, navigation.footer, toc.integrate, content.code.copy]
   palette:
     primary: blue grey
 

@@ -30,7 +30,11 @@ def contents(part):
     titles = {page: title for title, page in re.findall(r"^\| \[(.+?)\]\((.+?)\)", index, re.M)}
     others = {page.name for page in (DOCS / part).glob("*.md")} - {"README.md", *titles}
     listed = [{title: f"{part}/{page}"} for page, title in titles.items()]
-    return [f"{part}/README.md", *listed, *(f"{part}/{page}" for page in sorted(others))]
+    return [
+        {"Contents": f"{part}/README.md"},
+        *listed,
+        *(f"{part}/{page}" for page in sorted(others)),
+    ]
 
 
 def on_files(files, config):
