@@ -8,9 +8,10 @@ import pytest
 import simpy
 
 from benchmarks.ablation.models import ward_model
-from runcontrol import OutputAnalyzer, Status, replicate, run_pooled
+from runcontrol import LongRun, OutputAnalyzer, Status, compare, replicate, run_pooled
 from runcontrol.adapters.simpy import SimPyAdapter
 from tests.helpers import CASES
+from tests.studies.what_if import models
 
 SAVED = CASES / "saved"
 STUDY = {"warmup": 1, "within": {"wait": 30}, "runs": 4, "seed": 1}
@@ -99,6 +100,19 @@ def test_pooled_summaries_of_version_3_have_the_levels(tmp_path):
     assert resumed.mean == pytest.approx(run_pooled(queue, **LEVELS)["flow"].mean)
 
 
+def what_if(model, **engine):
+    grid = {"work": [0.3, 0.25]}
+    return compare(LongRun(model), grid, percentiles=90, within=1, tightness=0.5, seed=1, **engine)
+
+
+def test_timelines_of_version_1_give_the_differences(tmp_path):
+    path = shutil.copy(SAVED / "journal-3-timeline-1.jsonl", tmp_path)
+    resumed = what_if(lambda *_, work: never_called(), journal=path, trust_journal=True)
+    gap = models.queue_time(0.25) - models.queue_time(0.3)
+    assert resumed["work=0.25 - work=0.3: time"].mean == pytest.approx(gap, rel=0.1)
+    assert resumed["work=0.25 - work=0.3: time p90"].mean == pytest.approx(2.3 * gap, rel=0.2)
+
+
 def test_a_journal_of_version_3_has_the_trends(tmp_path):
     path = shutil.copy(SAVED / "journal-3.jsonl", tmp_path)
 
@@ -124,3 +138,4 @@ if __name__ == "__main__":
     watched.run(300, extend="never")
     watched.analyzer.save(SAVED / "analyzer-5.json")
     run_pooled(queue, journal=SAVED / "journal-3-pooled-4.jsonl", **PROFILED)
+    what_if(models.queue, journal=SAVED / "journal-3-timeline-1.jsonl")
