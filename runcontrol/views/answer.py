@@ -83,12 +83,11 @@ def _saving(report: Report) -> str:
     if saved is None:
         return ""
     lengths = f"{number(report.length)} of the planned {number(report.planned)}{unit}"
-    if saved <= -_MANY_TIMES:
-        return f"It took {number(report.length)}{unit}: {1 - saved:,.0f} times the plan."
     if saved < 0:
+        added = rough_share(-saved) if saved > -_MANY_TIMES else f"{-saved:,.0f} times as much"
         return (
             f"It took {number(report.length)} against the planned {number(report.planned)}{unit}: "
-            f"{rough_share(-saved)} added."
+            f"{added} added."
         )
     if saved > 0 and report.converged:
         return f"It took {lengths}: {rough_share(saved)} saved."
