@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -65,6 +65,10 @@ def add_parser(commands: Commands) -> None:
     about = "find how much each of these constants matters, or each of all"
     add("--sensitivity", nargs="?", const="", metavar="NAME,...", help=about)
     add("--change", type=float, metavar="SHARE", help="by how much it moves each (0.05)")
+    about = "with it, the standard error of a constant; repeatable"
+    add("--error", action="append", type=_figure, metavar="NAME=ERROR", help=about)
+    about = "with --ends, a real figure to place among the runs; repeatable"
+    add("--observed", action="append", type=_figure, metavar="ROW=FIGURE", help=about)
     add = parser.add_argument_group("the run").add_argument
     add("--seed", type=int, metavar="N", help="replaces the script's own seeds")
     add("--workers", type=int, metavar="N", help="run copies on N processes")
@@ -92,6 +96,14 @@ def _named(text: str) -> tuple[str, str]:
     if not (name.strip() and expression.strip()):
         raise argparse.ArgumentTypeError(f"write wait=self.waits; got {text!r}")
     return name.strip(), expression
+
+
+def _figure(text: str) -> tuple[str, float]:
+    name, _, figure = text.rpartition("=")
+    if name.strip():
+        with suppress(ValueError):
+            return name.strip(), float(figure)
+    raise argparse.ArgumentTypeError(f"write a name and a number, as in beds=9.5; got {text!r}")
 
 
 def _change(text: str) -> tuple[str, Sequence[Any]]:
@@ -177,8 +189,11 @@ def _answer(script: Script, grid: dict[str, Any], arguments: argparse.Namespace)
     for name in _OF_GRIDS:
         if flags[name] and not grid:
             raise ValueError(f"--{name} needs values to try, as in --set NAME=2,3,4.")
-    if arguments.sensitivity is None and arguments.change is not None:
-        raise ValueError("--change goes with --sensitivity.")
+    for flag, option in (("error", "errors"), ("observed", "observed")):
+        options[option] = _table(flag, flags[flag]) or None
+    for flag in ("change", "error"):
+        if arguments.sensitivity is None and flags[flag] is not None:
+            raise ValueError(f"--{flag} goes with --sensitivity.")
     if arguments.sensitivity is not None and grid:
         raise ValueError("--sensitivity takes one value for each --set.")
     try:

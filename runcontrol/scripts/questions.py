@@ -50,6 +50,11 @@ class Question:
         self.warnings: list[str] = []
         if script.ends:
             self._prepare_runs()
+        elif "observed" in given:
+            raise ScriptError(
+                "A real figure is placed among many runs of its own length, so `observed` needs "
+                "--ends (in Python, ends=True)."
+            )
         self.script.trial(self.seconds)
 
     def _prepare_runs(self) -> None:

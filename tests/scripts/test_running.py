@@ -345,3 +345,11 @@ def test_a_record_that_ends_does_no_harm_and_a_run_length_is_no_input(write):
     assert report.converged
     assert any(names(line, "first pass", 20) for line in report.opening)
     assert script.numbers() == {"WORK": 1.0, "gap": 8}
+
+
+def test_a_real_figure_is_placed_among_the_runs_of_a_script_that_ends(run):
+    flags = "--observed", "customer time=9", "--seed", "1"
+    status, report = run(SCRIPTS / "one_day.py", "--ends", *flags)
+    assert (status, report["validation"]["customer time"]["usual"]) == (0, False)
+    status, error = run(SCRIPTS / "workshop.py", *flags)
+    assert (status, "--ends" in error) == (2, True)
