@@ -52,6 +52,20 @@ def never_called(*_):
     raise AssertionError("The journal has every run.")
 
 
+def test_what_is_kept_only_for_speed_is_not_saved(tmp_path):
+    analyzer = OutputAnalyzer()
+    rng = analyzer.watch_random(random.Random(1))
+    for _ in range(500):
+        analyzer.observe("x", rng.expovariate(1))
+    assert analyzer._run.inputs.backlog
+    analyzer.save(tmp_path / "run.json")
+    state = json.loads((tmp_path / "run.json").read_text())["state"]
+    assert "observed" not in state
+    assert "backlog" not in state["inputs"]
+    assert state["inputs"]["marks"]["rows"] == 1 + 500 // 64
+    assert OutputAnalyzer.load(tmp_path / "run.json").report() == analyzer.report()
+
+
 def test_a_saved_analyzer_of_version_3():
     path = SAVED / "analyzer-3.json"
     assert json.loads(path.read_text())["version"] == 3

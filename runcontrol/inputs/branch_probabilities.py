@@ -8,8 +8,7 @@ The indicator has a known mean for any cut that is fixed before the draw, so a w
 nothing and biases nothing. Inputs go by their codes, which are small whole numbers.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -17,16 +16,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runcontrol.core.calibration import Calibration
+from runcontrol.inputs.pieces import Codes, JoinedPieces
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.tools.stored import Stored
 
-Codes = NDArray[np.intp]
 Code = TypeVar("Code", int, Codes)
 
 # In place of a code: any input, or none yet.
 _ANY = -1
 # In place of a state: the input is not uniform.
 _NOT_UNIFORM = -2
+# In place of a code: one that no draw has.
+_NO_INPUT = -3
 # More than any code, so that three codes pack into one number.
 _CODES = 1 << 12
 _MOST_BRANCHES, _MOST_CUTS, _MOST_STATES = 10_000, 64, 8
@@ -56,26 +57,38 @@ def _packed(uniform: Code, state: Code | int, successor: Code) -> Code:
 
 
 class UniformDraws(NamedTuple):
-    """Draws of uniform inputs, scaled to lie from 0 to 1, and the inputs drawn around each."""
+    """Draws of uniform inputs, scaled to lie from 0 to 1, and the inputs drawn around each.
 
+    `at` has their indices among all the draws.
+    """
+
+    at: Codes
     codes: Codes
     values: Floats
-    weights: Floats
     before: Codes
     states: Codes
     successors: Codes
 
 
-class Side(NamedTuple):
-    """One side of a cut: so many draws give the indicator `code` this standardised `deviation`.
+# A uniform draw: its input, its value, the input before it, its state and its successor.
+Toss = tuple[int, float, int, int, int]
+# Where each clear cut stood during one piece, by its code: its `at` and its `before`.
+Thresholds = dict[int, tuple[float, int]]
+# For a cut that was not clear. It applies to no draw.
+_UNCLEAR = 0.5, _NO_INPUT
 
-    `weight` is the sum of their weights.
+
+class CutSides(NamedTuple):
+    """So many `draws` gave the indicator `code` these standardised `deviations`.
+
+    `weights` are the sums of their weights. Each array has a row for each piece, and a column for
+    each side of the cut.
     """
 
     code: int
-    deviation: float
-    draws: int
-    weight: float
+    deviations: Floats
+    draws: Codes
+    weights: Floats
 
 
 @dataclass(slots=True, eq=False)
@@ -160,64 +173,80 @@ class BranchLearner:
         self.sequels = np.append(self.sequels, [0] * room)
         self.states[code] = _ANY
 
-    def uniform_draws(self, draws: Floats) -> UniformDraws:
-        """The uniform ones, input by input, among the next columns of code, deviation, weight."""
-        order = np.concatenate(([self.latest], draws[0], [_ANY])).astype(np.intp)
+    def uniform_draws(self, draws: JoinedPieces) -> UniformDraws:
+        """The uniform ones, input by input, among the next draws."""
+        order = np.concatenate(([self.latest], draws.codes, [_ANY]))
         known = self.states.astype(np.intp)
         if self.waiting:
             known[self.latest] = order[1]
-        at = np.flatnonzero(known.take(order[1:-1], mode="clip") != _NOT_UNIFORM)
-        at = at[order[at + 1].argsort(kind="stable")]
-        codes, successors = order[at + 1], order[at + 2]
+        at = np.flatnonzero(known.take(draws.codes, mode="clip") != _NOT_UNIFORM)
+        at = at[draws.codes[at].argsort(kind="stable")]
+        codes, successors = draws.codes[at], order[at + 2]
         states = known[codes]
         states[1:] = np.where(codes[1:] == codes[:-1], successors[:-1], states[1:])
-        values = 0.5 + draws[1, at] / 12**0.5
-        return UniformDraws(codes, values, draws[2, at], order[at], states, successors)
+        values = 0.5 + draws.deviations[at] / 12**0.5
+        return UniformDraws(at, codes, values, order[at], states, successors)
 
-    def sides(self, uniforms: UniformDraws) -> Iterator[Side]:
-        """Both sides of each cut, with the draws that fell there."""
+    def thresholds(self) -> Thresholds:
+        return {cut.code: (cut.at, cut.before) for cut in self.cuts if cut.at is not None}
+
+    def sides(
+        self, draws: JoinedPieces, uniforms: UniformDraws, thresholds: Sequence[Thresholds]
+    ) -> Iterator[CutSides]:
+        """Both sides of each cut, with the draws that fell there. Each piece has `thresholds`."""
         for cut in self.cuts:
-            if cut.at is None:
-                continue
+            at, before = np.array([each.get(cut.code, _UNCLEAR) for each in thresholds]).T
             branch = Branch.unpacked(cut.number)
-            own = uniforms.codes == branch.uniform
+            own = np.flatnonzero(uniforms.codes == branch.uniform)
             if branch.state != _ANY:
-                own &= uniforms.states == branch.state
-            elif cut.before != _ANY:
-                own &= uniforms.before == cut.before
-            under = own & (uniforms.values < cut.at)
-            odds = math.sqrt(1 / cut.at - 1)
-            for deviation, side in ((odds, under), (-1 / odds, own ^ under)):
-                count = int(np.count_nonzero(side))
-                yield Side(cut.code, deviation, count, uniforms.weights @ side)
+                own = own[uniforms.states[own] == branch.state]
+            wanted = before[draws.places[uniforms.at[own]]]
+            own = own[(wanted == _ANY) | (wanted == uniforms.before[own])]
+            places, weights = draws.places[uniforms.at[own]], draws.weights[uniforms.at[own]]
+            cells, size = 2 * places + (uniforms.values[own] >= at[places]), 2 * draws.count
+            odds = np.sqrt(1 / at - 1)
+            yield CutSides(
+                cut.code,
+                np.column_stack((odds, -1 / odds)),
+                np.bincount(cells, minlength=size).reshape(-1, 2),
+                np.bincount(cells, weights, size).astype(float).reshape(-1, 2),
+            )
 
-    def take(self, draws: Floats, uniforms: UniformDraws, c: Calibration) -> None:
-        """Learn from the next `draws`, of which `uniforms` are the uniform ones."""
+    def take(self, draws: JoinedPieces, uniforms: UniformDraws) -> list[list[Toss]]:
+        """Move past the next `draws`, of which `uniforms` are the uniform ones.
+
+        Gives those that are worth a `note`, by the piece in which their successor was drawn.
+        """
+        tosses: list[list[Toss]] = [[] for _ in range(draws.count)]
         if self.waiting:
-            successor = int(draws[0, 0])
+            successor = draws.codes.item(0)
             self.states[self.latest] = successor
-            self._note(c, self.latest, *self.waiting, successor)
-        codes, values, _, before, states, successors = uniforms
+            tosses[0].append((self.latest, *self.waiting, successor))
+        at, codes, values, before, states, successors = uniforms
         self.states[codes] = successors
-        self.latest, self.waiting = int(draws[0, -1]), None
-        for i in np.flatnonzero(successors == _ANY):
-            self.waiting = values.item(i), before.item(i), states.item(i)
+        self.latest, self.waiting = draws.codes.item(-1), None
+        for last in np.flatnonzero(successors == _ANY):
+            self.waiting = values.item(last), before.item(last), states.item(last)
         # The common branches soon settle, which leaves few draws for the loop below.
         telling = self._unsettled(_packed(codes, _ANY, successors))
-        at = np.flatnonzero((states != successors) & (self.sequels[codes] <= _MOST_STATES))
-        telling[at] |= self._unsettled(_packed(codes[at], states[at], successors[at]))
-        at = np.flatnonzero(telling & (successors != _ANY))
-        columns = (x[at].tolist() for x in (codes, values, before, states, successors))
-        for draw in zip(*columns, strict=True):
-            self._note(c, *draw)
+        i = np.flatnonzero((states != successors) & (self.sequels[codes] <= _MOST_STATES))
+        telling[i] |= self._unsettled(_packed(codes[i], states[i], successors[i]))
+        i = np.flatnonzero(telling & (successors != _ANY))
+        # A draw that ends one piece comes first in the next, as if it had been `waiting`.
+        i = i[draws.places[at[i]].argsort(kind="stable")]
+        columns = (x[i].tolist() for x in (codes, values, before, states, successors))
+        places = draws.places[at[i] + 1].tolist()
+        for place, toss in zip(places, zip(*columns, strict=True), strict=True):
+            tosses[place].append(toss)
+        return tosses
 
     def _unsettled(self, numbers: Codes) -> NDArray[np.bool_]:
         found: NDArray[np.bool_] = self.settled[self.settled.searchsorted(numbers)] != numbers
         return found
 
-    def _note(
-        self, c: Calibration, uniform: int, value: float, before: int, state: int, successor: int
-    ) -> None:
+    def note(self, toss: Toss, c: Calibration) -> None:
+        """Widen the range of the branch that it took."""
+        uniform, value, before, state, successor = toss
         states = [_ANY]
         # With many successors, what comes next is up to other processes, and is no state.
         if state not in (_ANY, successor) and self.sequels.item(uniform) <= _MOST_STATES:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from runcontrol.inputs.pieces import JoinedPieces, after_each
 from runcontrol.stats.arrays import Floats, no_values
 from runcontrol.tools.stored import GrowingTable, Stored
 
@@ -37,12 +38,7 @@ class LevelTotals:
         """The level at each of so many draws in the log."""
         return np.repeat(self.readings, DRAWS_A_READING)[:draws]
 
-    def row_with(self, codes: Floats, deviations: Floats, levels: Floats, inputs: int) -> Floats:
-        """The row after some more draws."""
-        row = np.empty(1 + inputs)
-        row[0], row[1:] = (
-            levels[-1],
-            np.bincount(codes.astype(np.intp), deviations * levels, inputs),
-        )
-        row[1 : max(len(self.row), 1)] += self.row[1:]
-        return row
+    def rows_with(self, draws: JoinedPieces, levels: Floats, inputs: int) -> Floats:
+        """The row after each piece of some more draws, which were made at those `levels`."""
+        added = draws.totals([draws.deviations * levels], inputs)[:, :, 0]
+        return np.column_stack((levels[draws.ends], after_each(self.row[1:], added)))

@@ -319,6 +319,7 @@ class Sites:
     def _open(self, site: _Site, name: str, scale: float, *, exact: bool) -> Input | None:
         """Past the limit, draws pass through: watching must never break a model."""
         inputs = self.intake.inputs()
+        inputs.catch_up()  # That may open the inputs of branches.
         if len(inputs.named) >= MAX_INPUTS:
             return None
         source = inputs.open(_unused(name, NUMBERED, inputs.named), scale, exact=exact)

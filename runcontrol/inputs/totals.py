@@ -2,16 +2,17 @@
 
 import re
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from runcontrol.core.calibration import Calibration
-from runcontrol.inputs.branch_probabilities import Branch, BranchLearner, UniformDraws
+from runcontrol.inputs.branch_probabilities import Branch, BranchLearner, CutSides
 from runcontrol.inputs.levels import DRAWS_A_READING, LevelTotals
+from runcontrol.inputs.pieces import JoinedPieces, Piece, after_each
 from runcontrol.stats.arrays import Floats, no_values
-from runcontrol.tools.stored import GrowingTable, Stored
+from runcontrol.tools.stored import GrowingTable, Stored, Unsaved
 
 MAX_INPUTS = 2000
 # The draws between two checkpoints at first, the most checkpoints, and the most draws in the log.
@@ -94,6 +95,9 @@ class InputTotals:
         The totals that are weighted by each of the run's first few levels.
     judged
         The run's observations when it was last judged which inputs pay for their watching.
+    backlog
+        The pieces that were `put_off`, and the calibration for each. Until `catch_up`, they are
+        missing from the sums, the checkpoints and the branches. `so_far` catches up.
     """
 
     named: dict[str, Input] = field(default_factory=dict)
@@ -112,6 +116,7 @@ class InputTotals:
     generators: int = 0
     levels: dict[str, LevelTotals] = field(default_factory=dict)
     judged: int = 0
+    backlog: Unsaved[tuple[Piece, Calibration]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # Nothing may rest on the order of a saved file's keys.
@@ -119,6 +124,7 @@ class InputTotals:
         self.levels = dict(sorted(self.levels.items()))
 
     def open(self, name: str, scale: float, *, exact: bool) -> Input:
+        self.catch_up()
         if len(self.named) >= MAX_INPUTS:
             raise ValueError(
                 f"{name!r} would be input number {MAX_INPUTS + 1:,}; the limit is "
@@ -139,6 +145,7 @@ class InputTotals:
 
     def add_level(self, name: str) -> None:
         """Weight the draws by that level too. The log must be empty."""
+        self.catch_up()
         rows = self.marks.rows
         added = LevelTotals(marks=GrowingTable(rows))
         self.levels = dict(sorted({**self.levels, name: added}.items()))
@@ -151,35 +158,48 @@ class InputTotals:
 
     def keep_pace(self, share: float, c: Calibration) -> None:
         """Only that share of the draws is logged from now on. Keep the checkpoints as far apart."""
+        self.catch_up()
         if self.log:
             self.flush(c)
         for totals in self.levels.values():
             totals.readings.clear()
-        self.width, self.room = (max(round(n * share), 1) for n in (self.width, self.room))
-        self.full = 3 * min(self.room, _PIECE)
+        self.width, room = (max(round(n * share), 1) for n in (self.width, self.room))
+        self._make_room(room)
 
     def flush(self, c: Calibration) -> None:
         """Only when the log is full, so that the sums never depend on who looked, and when."""
-        draws = self._logged()
-        levels = [totals.at_each(draws.shape[1]) for totals in self.levels.values()]
-        self.log.clear()
-        for totals in self.levels.values():
-            totals.readings.clear()
+        draws, levels = self._empty_log()
         self.take(draws, c, levels)
+
+    @property
+    def can_put_off(self) -> bool:
+        """Whether the log ends at a checkpoint that can wait to be summed with later ones."""
+        waiting = len(self.backlog) + 1
+        return (
+            len(self.log) == 3 * self.room
+            and waiting * self.width < _PIECE
+            and self.marks.rows + waiting <= _MOST_CHECKPOINTS
+        )
+
+    def put_off(self, progress: Sequence[float], c: Calibration) -> None:
+        """As `flush` and then `checkpoint`, but the work is left to `catch_up`."""
+        self.backlog.append((Piece(*self._empty_log(), progress), c))
+        self._make_room(self.width)
+
+    def catch_up(self) -> None:
+        if self.backlog:
+            pieces, calibrations = zip(*self.backlog, strict=True)
+            self.backlog.clear()
+            self._add(pieces, calibrations[-1])
 
     def take(self, draws: Floats, c: Calibration, levels: Iterable[Floats] = ()) -> None:
         """Add columns of code, deviation and weight, no more of them than there is `room` for.
 
         Each of the `levels` has a value for each draw.
         """
-        for totals, at_each in zip(self.levels.values(), levels, strict=True):
-            totals.row = totals.row_with(draws[0], draws[1], at_each, len(self.named))
-        uniforms = self._uniform_draws(draws)
-        self.sums, self.weight = self._sums_with(draws, uniforms).ravel(), draws.item(2, -1)
-        if self.coins and uniforms:
-            self.coins.take(draws, uniforms, c)
-        self.room -= draws.shape[1]
-        self.full = 3 * min(self.room, _PIECE)
+        self.catch_up()
+        self._add([Piece(draws, list(levels))], c)
+        self._make_room(self.room - draws.shape[1])
 
     def checkpoint(self, progress: Floats, c: Calibration) -> None:
         """There is no room left: note the totals, and each stream's `progress`."""
@@ -195,8 +215,44 @@ class InputTotals:
             ):
                 table.thin()
             self.width *= 2
-        self.room = self.width
-        self.full = 3 * min(self.room, _PIECE)
+        self._make_room(self.width)
+        self._update_cuts(c)
+
+    def _make_room(self, draws: int) -> None:
+        self.room, self.full = draws, 3 * min(draws, _PIECE)
+
+    def _add(self, pieces: Sequence[Piece], c: Calibration) -> None:
+        """Either all the pieces end at a checkpoint, or there is one that does not."""
+        draws, at_checkpoints = JoinedPieces(pieces), pieces[0].progress is not None
+        sides = self._learn_branches(draws, c, at_checkpoints=at_checkpoints)
+        sums, weights = self._sums_with(draws, sides), draws.weights[draws.ends]
+        self.sums, self.weight = sums[-1].flatten(), weights.item(-1)
+        if at_checkpoints:
+            self.marks.extend(checkpoint_row(sums, weights))
+            self.progress.extend(np.array([piece.progress for piece in pieces], float))
+        of_levels = zip(*(piece.levels for piece in pieces), strict=True)
+        for totals, at_each in zip(self.levels.values(), of_levels, strict=True):
+            rows = totals.rows_with(draws, np.concatenate(at_each), len(self.named))
+            totals.row = rows[-1].copy()
+            if at_checkpoints:
+                totals.marks.extend(rows)
+
+    def _learn_branches(
+        self, draws: JoinedPieces, c: Calibration, *, at_checkpoints: bool
+    ) -> Iterable[CutSides]:
+        """Gives the sides of the cuts as those stood before each piece was learnt from."""
+        if not self.coins:
+            return ()
+        uniforms, thresholds = self.coins.uniform_draws(draws), []
+        for tosses in self.coins.take(draws, uniforms):
+            thresholds.append(self.coins.thresholds())
+            for toss in tosses:
+                self.coins.note(toss, c)
+            if at_checkpoints:
+                self._update_cuts(c)
+        return self.coins.sides(draws, uniforms, thresholds)
+
+    def _update_cuts(self, c: Calibration) -> None:
         if self.coins and self.coins.changed:
             self.coins.update_cuts(self._open_indicator, c)
 
@@ -215,42 +271,57 @@ class InputTotals:
 
     def so_far(self) -> tuple[Floats, float]:
         """The sums of each input and the latest weight, with the draws that wait in the log."""
+        self.catch_up()
         if not self.log:
             return self.sums.reshape(-1, _SUMS), self.weight
-        draws = self._logged()
-        return self._sums_with(draws, self._uniform_draws(draws)), self.log[-1]
+        draws = JoinedPieces([Piece(self._logged())])
+        sides: Iterable[CutSides] = ()
+        if self.coins:
+            uniforms = self.coins.uniform_draws(draws)
+            sides = self.coins.sides(draws, uniforms, [self.coins.thresholds()])
+        return self._sums_with(draws, sides)[0], self.log[-1]
 
     def level_so_far(self, totals: LevelTotals) -> Floats:
         """The row of one of the `levels`, with the draws that wait in the log."""
+        self.catch_up()
         if not self.log:
             return totals.row
-        codes, deviations, _ = self._logged()
-        return totals.row_with(codes, deviations, totals.at_each(len(codes)), len(self.named))
-
-    def _uniform_draws(self, draws: Floats) -> UniformDraws | None:
-        return self.coins.uniform_draws(draws) if self.coins else None
+        draws = JoinedPieces([Piece(self._logged())])
+        return totals.rows_with(draws, totals.at_each(len(draws.codes)), len(self.named)).ravel()
 
     def _logged(self) -> Floats:
         # Several times as fast as `np.array`.
         return np.frombuffer(struct.pack(f"{len(self.log)}d", *self.log)).reshape(-1, 3).T
 
-    def _sums_with(self, draws: Floats, uniforms: UniformDraws | None) -> Floats:
-        codes, count = draws[0].astype(np.intp), len(self.named)
-        d = np.minimum(np.maximum(draws[1], -1e20), 1e20)
+    def _empty_log(self) -> tuple[Floats, list[Floats]]:
+        """Gives its draws, and each level at each of them."""
+        draws = self._logged()
+        levels = [totals.at_each(draws.shape[1]) for totals in self.levels.values()]
+        self.log.clear()
+        for totals in self.levels.values():
+            totals.readings.clear()
+        return draws, levels
+
+    def _sums_with(self, draws: JoinedPieces, sides: Iterable[CutSides]) -> Floats:
+        """The sums of each input after each piece."""
+        d = np.minimum(np.maximum(draws.deviations, -1e20), 1e20)
         squares = d * d
-        terms = (None, d, d * draws[2], squares, squares * squares)
-        added: Floats = np.array([np.bincount(codes, term, count) for term in terms], float)
-        if self.coins and uniforms:
-            for code, x, n, weight in self.coins.sides(uniforms):
-                added[:, code] += (n, n * x, x * weight, n * x**2, n * x**4)
-        return self.sums.reshape(-1, _SUMS) + added.T
+        terms = (None, d, d * draws.weights, squares, squares * squares)
+        added = draws.totals(terms, len(self.named))
+        for code, x, n, weight in sides:
+            added[:, code] = np.sum((n, n * x, x * weight, n * x**2, n * x**4), axis=2).T
+        return after_each(self.sums.reshape(-1, _SUMS), added)
 
 
-def checkpoint_row(sums: Floats, weight: float) -> Floats:
-    """The weight, and then each input's three controls: the totals of d, d·w and d² − 1."""
-    row = np.concatenate(([weight], sums[:, PLAIN:FOURTH_POWERS].ravel()))
-    row[3::3] -= sums[:, COUNT]
-    return row
+def checkpoint_row(sums: Floats, weight: float | Floats) -> Floats:
+    """The weight, and then each input's three controls: the totals of d, d·w and d² − 1.
+
+    Given the sums and the weight at each of several checkpoints, it gives a row for each.
+    """
+    controls = sums[..., PLAIN:FOURTH_POWERS].copy()
+    controls[..., -1] -= sums[..., COUNT]
+    weights = np.asarray(weight)[..., None]
+    return np.concatenate((weights, controls.reshape(*sums.shape[:-2], -1)), axis=-1)
 
 
 def rescaled_sums(sums: Floats, codes: list[int], scales: Floats, inputs: int) -> Floats:

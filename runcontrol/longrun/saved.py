@@ -36,6 +36,8 @@ def as_document(run: RunData, decision: Decision) -> dict[str, Any]:
     """The fields of both, side by side, as plain data that names no class."""
     for stream in run.streams.values():
         stream.flush()
+    if run.inputs:
+        run.inputs.catch_up()
     of_run, of_decision = _adapters()
     state = of_run.dump_python(run, mode="json") | of_decision.dump_python(decision, mode="json")
     state["settings"] = run.settings.to_dict()

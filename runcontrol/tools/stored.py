@@ -4,10 +4,10 @@ import base64
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from runcontrol.stats.arrays import Floats, no_values
 
@@ -37,6 +37,10 @@ if TYPE_CHECKING:
     Buffer = array[float]
 else:
     Buffer = Annotated[array, PlainValidator(new_buffer), PlainSerializer(list, return_type=list)]
+
+Item = TypeVar("Item")
+# A list that is left out of the file.
+Unsaved = Annotated[list[Item], PlainValidator(list), Field(exclude=True)]
 
 
 @dataclass(slots=True, eq=False)
@@ -73,10 +77,15 @@ class GrowingTable:
         return self.cells.values.reshape(self.rows, self.columns)
 
     def append(self, row: Floats) -> None:
-        if len(row) > self.columns:
-            self._hold(np.pad(self.values, ((0, 0), (0, len(row) - self.columns))))
-        self.cells.extend(row)
-        self.rows += 1
+        self.extend(row[None])
+
+    def extend(self, rows: Floats) -> None:
+        if rows.shape[1] > self.columns:
+            wider = np.zeros((self.rows, rows.shape[1]))
+            wider[:, : self.columns] = self.values
+            self._hold(wider)
+        self.cells.extend(rows.ravel())
+        self.rows += len(rows)
 
     def thin(self) -> None:
         """Keep every other row, from the first."""

@@ -135,6 +135,26 @@ def test_the_sums_are_those_of_each_toss_in_pieces_of_any_size(seed, most):
     assert pieces.sums == pytest.approx(whole.sums)
 
 
+@pytest.mark.parametrize(("seed", "between_looks"), [(0, 1), (1, 3), (2, 17), (3, 100)])
+def test_checkpoints_that_are_put_off_change_no_bit(seed, between_looks):
+    draws, inputs = logged(seed, 1500), InputTotals()
+    draws = draws[:, : draws.shape[1] // inputs.width * inputs.width]
+    _, coin, _ = (inputs.open(name, 1, exact=True) for name in ("work", "toss", "repair"))
+    inputs.follow(coin)
+    for number, piece in enumerate(draws.T.reshape(-1, 3 * inputs.width), start=1):
+        inputs.log += piece.tolist()
+        assert inputs.can_put_off
+        inputs.put_off([0], DEFAULT)
+        if number % between_looks == 0:
+            inputs.so_far()
+    at_once, _ = taken(draws, inputs.width)
+    late, soon = (InputSummary(each, DEFAULT) for each in (inputs, at_once))
+    assert list(late.named) == list(soon.named)
+    assert len(late.named) > 3
+    assert late.sums.tolist() == soon.sums.tolist()
+    assert late.checkpoints.tolist() == soon.checkpoints.tolist()
+
+
 def test_memory_is_bounded_where_many_coins_follow_each_other_at_random():
     inputs, rng, sizes = InputTotals(), np.random.default_rng(0), []
     for code in range(150):

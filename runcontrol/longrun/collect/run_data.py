@@ -29,6 +29,7 @@ from runcontrol.longrun.collect.stream import Converter, Stream
 from runcontrol.longrun.collect.time_slices import MOST_SLICES_AT_ONCE, TimeSlices
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import MAX_PRODUCTS, finite_number, product_name, whole_number
+from runcontrol.tools.stored import Unsaved
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +54,8 @@ class RunData:
         and the process whose random timers come most seldom, with the observations between two.
     unfinished
         The parts that were last seen in process, for each observation of a value.
+    observed
+        The streams that the model feeds, without the steps that repeat their observations.
     """
 
     settings: Settings
@@ -66,8 +69,10 @@ class RunData:
     slowest_timer: tuple[str, float] | None = None
     pairs: dict[str, Unpaired] = field(default_factory=dict)
     unfinished: float = 0.0
+    observed: Unsaved[Stream] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.observed = [stream for stream in self.streams.values() if stream.source is None]
         for stream in self.streams.values():
             if stream.source is not None:
                 self.streams[stream.source].steps.append(stream)
@@ -81,11 +86,6 @@ class RunData:
             run.pairs[name] = Unpaired()
             run.open(name, "ratio")
         return run
-
-    @property
-    def observed(self) -> list[Stream]:
-        """The streams that the model feeds, without the steps that repeat their observations."""
-        return [stream for stream in self.streams.values() if stream.source is None]
 
     @property
     def observations(self) -> int:
@@ -119,6 +119,7 @@ class RunData:
         step_kind: Literal["value", "ratio"] = "ratio" if kind == "ratio" else "value"
         of_steps = {step: derived_rows(settings, step, kind) for step in steps}
         stream = self._add(name, kind, rows)
+        self.observed.append(stream)
         if settings.profile:
             stream.profile = ProfileData.begin(settings.profile)
             stream.steps = [self._add(step, step_kind, own) for step, own in of_steps.items()]
@@ -261,17 +262,24 @@ class RunData:
 
     def flush_inputs(self) -> None:
         """The log of draws is full, or has had the few draws for which the levels were read."""
-        inputs, c = self.inputs, self.settings.calibration
+        inputs = self.inputs
         assert inputs
         if inputs.log_is_full:
-            inputs.flush(c)
-            if not inputs.room:
-                self._follow_new_streams(inputs)
-                progress = np.array(
-                    [self.streams[name].progress for name in inputs.followed], float
-                )
-                inputs.checkpoint(progress, c)
+            self._empty_log(inputs)
         self._read_levels(inputs)
+
+    def _empty_log(self, inputs: InputTotals) -> None:
+        c = self.settings.calibration
+        if inputs.can_put_off and len(inputs.followed) == len(self.observed):
+            inputs.put_off(self._progress(inputs), c)
+            return
+        inputs.flush(c)
+        if not inputs.room:
+            self._follow_new_streams(inputs)
+            inputs.checkpoint(np.array(self._progress(inputs), float), c)
+
+    def _progress(self, inputs: InputTotals) -> list[float]:
+        return [self.streams[name].progress for name in inputs.followed]
 
     def drop_inputs(self, useless: list[Input]) -> None:
         """Mark those inputs as idle, so that their draws are no longer logged."""

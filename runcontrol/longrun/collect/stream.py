@@ -1,7 +1,7 @@
 """One product's observations: buffered, past the warm-up, and into the rule's series."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -16,15 +16,10 @@ from runcontrol.longrun.collect.series import ClassicSeries, GuardedSeries
 from runcontrol.longrun.collect.time_slices import MOST_SLICES_AT_ONCE, TimeSlices
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import MAX_VALUE, unboxed
-from runcontrol.tools.stored import BEFORE_TIME, Buffer, new_buffer
+from runcontrol.tools.stored import BEFORE_TIME, Buffer, Unsaved, new_buffer
 
 NEVER = 10**15
 Converter = CountCycles | TimeCycles | TimeSlices
-
-if TYPE_CHECKING:
-    Steps = list["Stream"]
-else:  # They are saved among the run's streams, and linked again when those are read.
-    Steps = Annotated[list[Any], Field(exclude=True)]
 
 _BUFFER = 4096
 _STEP_BUFFER = 512
@@ -71,7 +66,8 @@ class Stream:
     derived: DistributionData | None = None
     ratio: RatioData | None = None
     profile: ProfileData | None = None
-    steps: Steps = field(default_factory=list)
+    # They are saved among the run's streams, and linked again when those are read.
+    steps: Unsaved["Stream"] = field(default_factory=list)
     source: str | None = None
 
     def __post_init__(self) -> None:

@@ -192,14 +192,15 @@ class TimelineCollector(CopyCollector):
         def table(rows: list[Floats], width: int) -> Floats:
             return np.concatenate([np.pad(row, (0, width - len(row))) for row in rows])
 
-        count, rows = len(inputs.named), self._input_rows
+        sums, _ = inputs.so_far()
+        count, rows = len(sums), self._input_rows
         levels = {
             name: table([own.get(name, no_values()) for _, own in rows], 1 + count)
             for name in inputs.levels
         }
         marks = table([row for row, _ in rows], 1 + 3 * count)
         shares = {TIME: np.linspace(0, 1, BLOCKS + 1)}
-        return Draws(inputs.named, inputs.so_far()[0].ravel(), marks, shares, levels=levels)
+        return Draws(inputs.named, sums.ravel(), marks, shares, levels=levels)
 
 
 def _sum(cells: Cells) -> float:
