@@ -96,7 +96,7 @@ class Collector(Feed):
         name = product_name(product)
         numbers = finite_numbers(durations, f"The values of {name!r}")
         ends = _times_for(numbers, times, name)
-        self._take(name, "value", numbers, ends, None, ends - numbers)
+        self._feed(name, "value", numbers, ends, arrivals=ends - numbers)
         return self._signal
 
     def observe_level(self, name: object, level: float, time: float | None = None) -> Signal:

@@ -123,10 +123,8 @@ class Feed:
         number = finite_number(value, f"A value of {name!r}")
         known = time is not None or self._run.needs_times(name, kind)
         times = np.array([self._time(name, time)]) if known else no_values()
-        if at_start:
-            stream = self._take(name, kind, np.array([number]), times, below, times - number)
-        else:
-            stream = self._feed(name, kind, np.array([number]), times, below)
+        arrivals = times - number if at_start else None
+        stream = self._feed(name, kind, np.array([number]), times, below, arrivals)
         if not stream.warm or name in self._ratio_parts or (stream.ratio and stream.timed):
             return self._signal
         # An object that prints as the name may be a new one each time, or change.
@@ -153,21 +151,18 @@ class Feed:
         return finite_number(time, f"The time of {name!r}")
 
     def _feed(
-        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
-    ) -> Stream:
-        """With `below`, the values are the numerators of a ratio, and those its denominators."""
-        return self._take(name, kind, values, times, below, None)
-
-    def _take(
         self,
         name: str,
         kind: Kind,
         values: Floats,
         times: Floats,
-        below: Floats | None,
-        arrivals: Floats | None,
+        below: Floats | None = None,
+        arrivals: Floats | None = None,
     ) -> Stream:
-        """In a profile, values count at their `arrivals`, or else when they are observed."""
+        """With `below`, the values are the numerators of a ratio, and those its denominators.
+
+        In a profile, values count at their `arrivals`, or else when they are observed.
+        """
         run = self._run
         if not self._has_profile or kind != "value":
             arrivals = None
@@ -211,7 +206,7 @@ class Feed:
             numerators, denominators = run.pairs[ratio].add(values, above=above)
             paired = slice(len(numerators))
             own = None if arrivals is None else arrivals[paired]
-            self._take(ratio, "value", numerators, times[paired], denominators, own)
+            self._feed(ratio, "value", numerators, times[paired], denominators, own)
         return stream
 
     def _opened(self, stream: Stream) -> None:

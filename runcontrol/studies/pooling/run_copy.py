@@ -49,10 +49,17 @@ class CopyCollector(Collector):
         return self._watch.silent()
 
     def _feed(
-        self, name: str, kind: Kind, values: Floats, times: Floats, below: Floats | None = None
+        self,
+        name: str,
+        kind: Kind,
+        values: Floats,
+        times: Floats,
+        below: Floats | None = None,
+        arrivals: Floats | None = None,
     ) -> Stream:
-        self.opening.extend(values[: _OPENING - len(self.opening)].tolist())
-        return super()._feed(name, kind, values, times, below)
+        if name not in self._run.pairs:  # A ratio of two products only repeats their values.
+            self.opening.extend(values[: _OPENING - len(self.opening)].tolist())
+        return super()._feed(name, kind, values, times, below, arrivals)
 
     def _visit(self, stream: Stream, time: float | None) -> None:
         self.opening.extend(stream.values[: _OPENING - len(self.opening)])

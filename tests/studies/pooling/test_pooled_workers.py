@@ -15,7 +15,9 @@ from benchmarks.pooled.models import desk, of_process
 from benchmarks.pooled.schedule import on_paper
 from runcontrol import Ending, replicate, run_pooled
 from runcontrol.cli import main
+from runcontrol.core.settings import Settings
 from runcontrol.replications import RunError
+from runcontrol.studies.pooling.run_copy import CopyCollector
 from tests.helpers import CASES, naming
 from tests.pooled_models import dies_once, draws_from, of_chunks, process, seeds_the_module
 
@@ -145,6 +147,20 @@ def test_copies_may_begin_alike():
 
     with ThreadPoolExecutor(2) as pool:
         assert answer(of_chunks(ramp), executor=pool, workers=2)["converged"]
+
+
+def test_the_opening_of_a_copy_has_the_durations_of_a_profile():
+    collector = CopyCollector(Settings(profile={"period": 4, "step": 2}))
+    collector.observe_duration("stay", 0.5, 1)
+    collector.observe_durations("stay", [0.25, 0.75], [2, 3])
+    assert collector.opening == [0.5, 0.25, 0.75]
+
+
+def test_the_opening_of_a_copy_has_the_parts_of_a_ratio_once():
+    collector = CopyCollector(Settings(ratios={"share": ("good", "all")}))
+    collector.observe_many("good", [1, 2])
+    collector.observe_many("all", [3, 4])
+    assert collector.opening == [1, 2, 3, 4]
 
 
 def test_a_journal_is_of_one_kind_of_study(tmp_path):
