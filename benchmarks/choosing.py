@@ -1,13 +1,12 @@
 """Right choices, runs and own time of `choose`, for docs/evidence/choosing.md."""
 
-import argparse
 import math
 import time
 from functools import partial
 
 import numpy as np
 
-from benchmarks.common import generator, machine, publish, share, table
+from benchmarks.common import generator, machine, publish_parts, share, table
 from benchmarks.kim_nelson import kim_nelson
 from benchmarks.trials import holds
 from runcontrol import Status, choose, compare
@@ -297,13 +296,7 @@ PARTS = (against_kim_nelson, shapes, edges, whole, winner, against_compare, own_
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in PARTS))
-    parser.add_argument("--scale", type=float, default=1, help="of the studies; only prints")
-    options = parser.parse_args()
-    for part in PARTS:
-        if part.__name__ in options.parts or not options.parts:
-            publish("evidence/choosing.md", part.__name__, part(options.scale), options.scale == 1)
+    publish_parts(__doc__, "evidence/choosing.md", PARTS)
 
 
 if __name__ == "__main__":

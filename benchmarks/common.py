@@ -77,3 +77,14 @@ def publish(page, name, text, write=True):
     if not found:
         raise ValueError(f"{path} has no place marked {name!r}.")
     path.write_text(content, "utf-8")
+
+
+def publish_parts(description, page, parts):
+    """The command line of a study in `parts`, each a function from a scale to its table."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in parts))
+    parser.add_argument("--scale", type=float, default=1, help="of the study's size; only prints")
+    options = parser.parse_args()
+    for part in parts:
+        if part.__name__ in options.parts or not options.parts:
+            publish(page, part.__name__, part(options.scale), options.scale == 1)

@@ -18,7 +18,7 @@ from runcontrol.models.steel_plant import (
     Coils,
     Luck,
 )
-from runcontrol.studies.savings.recording import _Recorder
+from runcontrol.studies.savings.recording import ValueRecorder
 
 _VISITS = np.array([[station in route for route in ROUTES] for station in range(len(STATIONS))])
 _SETUPS = [station.setup / 1440 for station in STATIONS]
@@ -88,7 +88,7 @@ class _Playback:
     def __init__(self, analyzer, seed, demand):
         self.analyzer, self.seed, self.demand, self.clock = analyzer, seed, demand, 0.0
         self.known_until, self.columns, self.halted = 0.0, None, False
-        self.recorded = isinstance(analyzer, _Recorder)
+        self.recorded = isinstance(analyzer, ValueRecorder)
         if self.recorded:
             analyzer.has_inputs_or_events = True
 

@@ -1,6 +1,5 @@
 """Verdicts on targets, of one run and of `choose`, for docs/evidence/targets-and-profiles.md."""
 
-import argparse
 import math
 from collections import Counter
 from contextlib import nullcontext
@@ -8,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.common import generator, publish, share, table
+from benchmarks.common import generator, publish_parts, share, table
 from benchmarks.processes import exponential, independent, mm1
 from runcontrol import OutputAnalyzer, Status, choose
 from runcontrol.models import ward
@@ -119,13 +118,7 @@ PARTS = (verdicts, sweeps)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in PARTS))
-    parser.add_argument("--scale", type=float, default=1, help="of the runs; only prints")
-    options = parser.parse_args()
-    for part in PARTS:
-        if part.__name__ in options.parts or not options.parts:
-            publish(PAGE, part.__name__, part(options.scale), options.scale == 1)
+    publish_parts(__doc__, PAGE, PARTS)
 
 
 if __name__ == "__main__":

@@ -90,9 +90,6 @@ def compare(
     >>> round(compare(scenarios, seed=1)["new - now: value"].mean)
     2
     """
-    names = list(scenarios) if isinstance(scenarios, Mapping) else None
-    if names is not None and len(set(map(product_name, names))) < max(len(names), 2):
-        raise ValueError(f"A comparison needs two or more distinct names, got {names}.")
     named = read_scenarios(scenarios, grid)
     if len(named) < 2:
         raise ValueError(f"A comparison needs two or more scenarios, got {list(named)}.")

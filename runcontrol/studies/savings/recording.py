@@ -44,7 +44,7 @@ class ValuesOnlyAnalyzer(_ValuesOnly, OutputAnalyzer):
     """Decides on the means of values alone, as the policies that it is compared with do."""
 
 
-class _Recorder(_ValuesOnly):
+class ValueRecorder(_ValuesOnly):
     """Keeps every value with its time.
 
     `has_inputs_or_events` says that the model has inputs or events, which are not noted.
@@ -116,7 +116,7 @@ class Recording:
     def __init__(
         self, build: Builder, seed: int, first_leg: float, cap: float, events: Any = None
     ) -> None:
-        self._recorder = _Recorder(events)
+        self._recorder = ValueRecorder(events)
         self._adapter = built(build, self._recorder, seed)
         self.start, self.cap, self._first_leg = self._adapter.now, cap, first_leg
         self._columns = Growing(), Growing(), Growing()
