@@ -76,12 +76,12 @@ class SimPyAdapter(Adapter):
         check_version(env)
         self.env = env
         self._stepper = SimPyStepper(env)
-        self._blocks = TimedBlocks(env)
+        self._blocks = blocks = TimedBlocks(env)
         super().__init__(
             self._stepper,
             analyzer,
             pending_timers=partial(pending_timers, env) if schedule else None,
-            in_process=partial(getattr, self._blocks, "open"),
+            in_process=lambda: blocks.open,
             ignore=ignore,
         )
         self._blocks.observe = self.observe

@@ -72,7 +72,8 @@ class Intake:
             parts = in_process()
             if parts:
                 self.weight = in_process
-            return parts or self.latest_output()
+                return parts
+            return abs(self._lead()) if self._lead else self.latest_output()
 
         if self.run.inputs and self.run.inputs.in_process is not None:
             self.weight = self._told

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from random import Random
@@ -21,19 +20,18 @@ from runcontrol.tools.checks import MAX_VALUE
 _NUMBERS = frozenset([float, int, np.float64, np.int64])
 # With so many different arguments to one method, none is known by its arguments alone.
 _MOST_ARGUMENTS = 10_000
+# In place of the key of some arguments, if one of them is an array.
+_NO_KEY = object()
 
 
 @dataclass(slots=True)
 class _Usual:
     """Draws with the same arguments, of an input that needs no counting any more.
 
-    `function` is the code that makes them, and `kind` the type of their values. An array of one
-    number equals that number as an argument, but gives another kind of value.
+    `kind` is the type of their values. Other arguments may have the same key and give another kind,
+    as `normal((1, 2))` does beside `normal(1, 2)`.
     """
 
-    function: CodeType
-    args: tuple[Any, ...]
-    named: dict[str, Any]
     kind: type[Any]
     source: Input
     code: float
@@ -51,8 +49,9 @@ class _Call:
 
     Attributes
     ----------
-    known, first
-        The usual draws, by their arguments; and the first of them, which is found with no key.
+    known
+        The usual draws, by the key of their arguments: a lone argument itself, since a number is
+        found sooner than a tuple, and else a tuple of them all.
     varying
         The input that takes the draws whatever their arguments, if there is one.
     """
@@ -62,7 +61,6 @@ class _Call:
     by_object: bool = False
     origin: Origin | None = None
     known: dict[object, _Usual] = field(default_factory=dict)
-    first: _Usual | None = None
     varying: Input | None = None
 
 
@@ -93,7 +91,7 @@ class Recorder:
         self.idle = False
         # By their code's id, and their offset in it.
         self._calls: dict[tuple[int, int], _Call] = {}
-        self.shortcuts: dict[int, _Usual] = {}
+        self.shortcuts: dict[int, list[_Call]] = {}
         self.sole: dict[object, _Usual] = {}
         # By arguments: the call that has given them, or None if several have.
         self._givers: dict[object, _Call | None] = {}
@@ -104,32 +102,18 @@ class Recorder:
         if len(self._givers) < _MOST_ARGUMENTS and self._sites.all_found:
             for key, call in self._givers.items():
                 if call and call.varying is None and key in call.known:
-                    usual = self.sole[key] = call.known[key]
-                    if len(usual.args) == 1 and not usual.named:
-                        self.sole[usual.args[0]] = usual  # A number is found sooner than a tuple.
+                    self.sole[key] = call.known[key]
 
-    def take(self, frame: FrameType, value: Any, args: Any, named: Any) -> None:
-        """Take a draw that has no shortcut."""
-        try:
-            usual = self.sole.get(_key(args, named)) if named and self.sole else None
-        except TypeError:  # An argument that is an array makes no key.
-            usual = None
-        if usual is None or type(value) is not usual.kind:
-            usual = self._by_caller(frame, value, args, named)
-        if usual is not None and not usual.source.idle:
-            inputs, weigh = self.inputs, self.intake.weight
-            inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
-            if len(inputs.log) >= inputs.full:
-                self.intake.flush()
-
-    def _by_caller(self, frame: FrameType, value: Any, args: Any, named: Any) -> _Usual | None:
-        """The usual draws that this is one of. Any other is taken here."""
+    def by_caller(
+        self, frame: FrameType, value: Any, args: Any, named: Any, key: object
+    ) -> _Usual | None:
+        """The usual draws that one without a shortcut is among. Any other is taken here."""
         outer: Any = frame
         try:
             call = self._calls[id(frame.f_code), frame.f_lasti]
             while call.callers is not None:
                 owner = id(outer.f_locals.get("self")) if call.by_object else 0
-                if owner not in self._sites.objects:
+                if owner and owner not in self._sites.objects:
                     owner = 0
                 outer = outer.f_back
                 call = call.callers[id(outer.f_code), outer.f_lasti, owner]
@@ -139,14 +123,9 @@ class Recorder:
             if not call.varying.idle:
                 self._take_varying(call, call.varying, value, args, named)
             return None
-        usual = call.first
-        try:
-            if usual is not None and not (args == usual.args and named == usual.named):
-                usual = call.known.get(_key(args, named))
-        except (TypeError, ValueError):  # An argument is an array.
-            usual = None
+        usual = call.known.get(key)
         if usual is None or type(value) is not usual.kind:
-            self._take_new(call, frame, value, args, named)
+            self._take_new(call, frame, value, args, named, key)
             return None
         return usual
 
@@ -174,35 +153,24 @@ class Recorder:
             self._sites.distributions[source.code] = method.name, moments, True
             self.intake.add(source, float(value) - moments[0])
 
-    def _take_new(self, call: _Call, frame: FrameType, value: Any, args: Any, named: Any) -> None:
+    def _take_new(
+        self, call: _Call, frame: FrameType, value: Any, args: Any, named: Any, key: object
+    ) -> None:
         assert call.origin
-        with suppress(TypeError):
-            key = _key(args, named)
-            if (
-                len(self._givers) < _MOST_ARGUMENTS
-                and self._givers.setdefault(key, call) is not call
-            ):
-                self._givers[key] = None
+        if len(self._givers) < _MOST_ARGUMENTS and self._givers.setdefault(key, call) is not call:
+            self._givers[key] = None
         found = self._sites.observe(call.origin, self._method, value, args, named)
         if found is None:
             return
         source, mean = found
         if not source.exact:
             call.varying = source
-        elif type(value) in _NUMBERS:
-            numbers = float(source.code), mean, source.scale
-            usual = _Usual(frame.f_code, args, named, type(value), source, *numbers)
-            try:
-                call.known[_key(args, named)] = usual
-            except TypeError:  # An argument that is an array makes no key.
-                return
-            call.first = call.first or usual
-            if not named and call is self._calls.get((id(frame.f_code), frame.f_lasti)):
-                self.shortcuts.setdefault(frame.f_lasti, usual)
-
-
-def _key(args: Any, named: Any) -> object:
-    return (args, *named.items()) if named else args
+        elif type(value) in _NUMBERS and key is not _NO_KEY:
+            call.known[key] = _Usual(type(value), source, float(source.code), mean, source.scale)
+            if call is self._calls.get((id(frame.f_code), frame.f_lasti)):
+                at_offset = self.shortcuts.setdefault(frame.f_lasti, [])
+                if not any(other.function is call.function for other in at_offset):
+                    at_offset.append(call)
 
 
 @dataclass(slots=True)
@@ -218,36 +186,40 @@ def watched_method(plain: Callable[..., Any], route: Any) -> Callable[..., Any]:
 
     # Every draw pays for this, so it repeats `Intake.add`.
     def watched(draw: Callable[..., Any], /, *args: Any, **named: Any) -> Any:
+        key: object
         if named:
-            value = draw(*args, **named)
+            value, key = draw(*args, **named), (args, *named.items())
         elif len(args) == 1:
-            value = draw(args[0])  # Python makes a call sooner if it has no star.
+            key = args[0]
+            value = draw(key)  # Python makes a call sooner if it has no star.
         else:
-            value = draw(*args)
+            value, key = draw(*args), args
         recorder = route.recorder
         if recorder.idle or draw is not plain:
             return value
         try:
-            usual = None if named else recorder.sole.get(args)
+            usual = recorder.sole.get(key)
         except TypeError:
-            usual = None
+            usual, key = None, _NO_KEY
         if usual is None or type(value) is not usual.kind:
             frame = caller(1)
-            usual = recorder.shortcuts.get(frame.f_lasti)
-            if (
-                usual is None
-                or named
-                or usual.function is not frame.f_code
-                or type(value) is not usual.kind
-                or usual.args != args
-            ):
-                recorder.take(frame, value, args, named)
-                return value
+            for call in recorder.shortcuts.get(frame.f_lasti, ()):
+                if call.function is frame.f_code:
+                    usual = call.known.get(key)
+                    break
+            if usual is None or type(value) is not usual.kind:
+                usual = recorder.by_caller(frame, value, args, named, key)
+                if usual is None:
+                    return value
         if not usual.source.idle:
-            # Python calls a function in an attribute sooner if it is fetched first.
+            # Python calls a function in an attribute sooner if it is fetched first, and makes three
+            # appends sooner than one `extend`.
             inputs, weigh = recorder.inputs, recorder.intake.weight
-            inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
-            if len(inputs.log) >= inputs.full:
+            log, weight = inputs.log, weigh()
+            log.append(usual.code)
+            log.append((value - usual.mean) / usual.scale)
+            log.append(weight)
+            if len(log) >= inputs.full:
                 recorder.intake.flush()
         return value
 
@@ -257,20 +229,28 @@ def watched_method(plain: Callable[..., Any], route: Any) -> Callable[..., Any]:
         recorder = route.recorder
         if recorder.idle or draw is not plain:
             return value
-        if type(value) is not float:
-            recorder.take(caller(1), value, (lambd,), {})
+        try:
+            usual = recorder.sole.get(lambd)
+        except TypeError:
+            recorder.by_caller(caller(1), value, (lambd,), {}, _NO_KEY)
             return value
-        usual = recorder.sole.get(lambd)
-        if usual is None:
+        if usual is None or type(value) is not usual.kind:
             frame = caller(1)
-            usual = recorder.shortcuts.get(frame.f_lasti)
-            if usual is None or usual.function is not frame.f_code or usual.args[0] != lambd:
-                recorder.take(frame, value, (lambd,), {})
-                return value
+            for call in recorder.shortcuts.get(frame.f_lasti, ()):
+                if call.function is frame.f_code:
+                    usual = call.known.get(lambd)
+                    break
+            if usual is None or type(value) is not usual.kind:
+                usual = recorder.by_caller(frame, value, (lambd,), {}, lambd)
+                if usual is None:
+                    return value
         if not usual.source.idle:
             inputs, weigh = recorder.inputs, recorder.intake.weight
-            inputs.log.extend((usual.code, (value - usual.mean) / usual.scale, weigh()))
-            if len(inputs.log) >= inputs.full:
+            log, weight = inputs.log, weigh()
+            log.append(usual.code)
+            log.append((value - usual.mean) / usual.scale)
+            log.append(weight)
+            if len(log) >= inputs.full:
                 recorder.intake.flush()
         return value
 

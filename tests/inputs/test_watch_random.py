@@ -149,6 +149,36 @@ def work_and_repairs(rng, part):
         sample(rng, 300)
 
 
+def test_processes_that_are_written_alike_keep_their_own_draws():
+    analyzer = OutputAnalyzer()
+    rng = analyzer.watch_random(random.Random(1))
+
+    def lathe(rates):
+        for rate in rates:
+            yield rng.expovariate(rate)
+
+    def mill(rates):
+        for rate in rates:
+            yield rng.expovariate(rate)
+
+    for _ in range(200):
+        list(lathe([1, 2, 2]))
+        list(mill([1, 1, 1, 2, 2, 2, 2]))
+    assert InputSummary(analyzer._run.inputs, DEFAULT).counts.tolist() == [200, 400, 600, 800]
+
+
+def test_a_pair_of_means_is_not_taken_for_a_mean_and_an_sd():
+    analyzer = OutputAnalyzer()
+    rng = analyzer.watch_random(np.random.default_rng(1))
+
+    def draws():
+        for arguments in [(1, 2)] * 300 + [((1, 2),)] * 100:
+            yield rng.normal(*arguments)
+
+    list(draws())
+    assert InputSummary(analyzer._run.inputs, DEFAULT).counts.tolist() == [300, 100]
+
+
 def test_a_function_that_draws_for_others_is_an_input_for_each_of_them():
     (name,) = held(work_and_repairs)
     assert " in sample (" in name
