@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from benchmarks.common import DOCS, REPORT_SEED, generator, in_parallel, publish, share, table
-from benchmarks.processes import HARDER, TEST_BED, UNSTABLE
+from benchmarks.processes import HARDER, SLOW_STARTS, TEST_BED, UNSTABLE
 from benchmarks.servers import TRUTH, five_servers
 from benchmarks.trials import CAP, holds, trial
 from runcontrol import OutputAnalyzer, Status
@@ -75,6 +75,13 @@ def plot(results):
     figure.savefig(DOCS / "images" / "coverage.png", dpi=100)
 
 
+def slow_starts(runs):
+    rows = []
+    for name, p in SLOW_STARTS.items():
+        rows.append([name, p.about, f"{p.tightness:.0%}", *cells(p, study(name, runs))[:2]])
+    return table(["process", "", "γ", "coverage", "length"], rows)
+
+
 def other_levels(runs):
     rows = [
         [name]
@@ -136,6 +143,7 @@ def main():
     if write:
         plot(results)
     publish("evidence/coverage.md", "harder", both_rules(HARDER, runs)[0], write)
+    publish("evidence/coverage.md", "slow starts", slow_starts(runs), write)
     publish("evidence/coverage.md", "levels", other_levels(runs), write)
     publish("evidence/coverage.md", "overloaded", overloaded(runs), write)
     publish("evidence/coverage.md", "measures", other_measures(runs), write)

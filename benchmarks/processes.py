@@ -349,9 +349,53 @@ OTHER_LONG_TAILS = _by_name(
     lognormal_work(0.2, "flow"), lognormal_work(0.5, "flow"), lognormal_work(0.7, "wait")
 )
 
+
+def _start_up(rng):
+    """An M/M/1 whose work is slow at first: its load falls from 0.85 to 0.6."""
+    wait = 0.0
+    for loads in by_position(lambda i: 0.6 + 0.25 * np.exp(-i / 1500))(rng):
+        waits, wait = lindley(wait, rng.exponential(loads) - rng.exponential(1, len(loads)))
+        yield waits + 5
+
+
+def _ward(rng):
+    """The stays of an M/M/∞ in the order of leaving. The short ones end first."""
+    now, ends, stays = 0.0, np.empty(0), np.empty(0)
+    for n in sizes():
+        came, new = now + rng.exponential(1, n).cumsum(), rng.exponential(500, n)
+        now, ends, stays = came[-1], np.append(ends, came + new), np.append(stays, new)
+        over = ends <= now
+        yield stays[over][ends[over].argsort()]
+        ends, stays = ends[~over], stays[~over]
+
+
+def _from_below(noise, gap, mean):
+    return added(noise, by_position(lambda i: mean - gap(i)))
+
+
+# The start fades slowly, and is small beside the noise. No tuning may see these.
+SLOW_STARTS = _by_name(
+    Process("start-up", "M/M/1 whose load eases from 0.85 to 0.6, plus 5", _start_up, 5.9, 0.05),
+    Process("ward", "stays in an M/M/∞ that fills to 500", _ward, 500, 0.05),
+    Process(
+        "ramp",
+        "AR(1) at 0.7 that climbs by 2 over 1,500 values",
+        _from_below(ar(0.7, 0), lambda i: 2 * np.maximum(1 - i / 1500, 0), 20),
+        20,
+        0.02,
+    ),
+    Process(
+        "learning",
+        "noise over a level that closes in as 1/n²",
+        _from_below(ar(0, 0), lambda i: 2 / (1 + i / 500) ** 2, 10),
+        10,
+        0.01,
+    ),
+)
+
 UNSTABLE = _by_name(
     Process("mm1-1.0", "M/M/1 at load 1.0", mm1(1.0), None, 0.1),
     Process("mm1-1.1", "M/M/1 at load 1.1", mm1(1.1), None, 0.1),
 )
 
-ALL = {**TEST_BED, **HARDER, **LONG_TAILS, **OTHER_LONG_TAILS, **UNSTABLE}
+ALL = {**TEST_BED, **HARDER, **LONG_TAILS, **OTHER_LONG_TAILS, **SLOW_STARTS, **UNSTABLE}

@@ -62,7 +62,8 @@ def about(figures):
 def assert_same_findings(now, then, *, same_data):
     """For a result of a rule that has changed: the intervals overlap.
 
-    On the `same_data`, the counts and the plain averages are the same too.
+    On the `same_data` the counts are the same, and the plain averages too, unless a clear warm-up
+    is now cut twice as far.
     """
     assert now["converged"] == then["converged"]
     for row in {key.rpartition("/")[0] for key in then if "/" in key}:
@@ -74,10 +75,9 @@ def assert_same_findings(now, then, *, same_data):
         if old["low"] is not None:
             assert max(old["low"], new["low"]) <= min(old["high"], new["high"]), row
         if same_data:
-            assert (new["observations"], new["discarded"]) == (
-                old["observations"],
-                old["discarded"],
-            )
+            assert new["observations"] == old["observations"]
+            assert new["discarded"] in (old["discarded"], 2 * old["discarded"])
+        if same_data and new["discarded"] == old["discarded"]:
             plain = [each["plain_mean"] or each["mean"] for each in (new, old)]
             assert plain[0] == pytest.approx(plain[1], rel=1e-9), row
 

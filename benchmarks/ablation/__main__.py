@@ -19,6 +19,7 @@ from benchmarks.ablation.models import line, process
 from benchmarks.common import in_parallel, publish, runs_and_cache, table
 from benchmarks.tuning.rows import by_group, tuning_rows
 from runcontrol.core.calibration import DEFAULT
+from runcontrol.longrun.decide.guards import GUARDS, warmup
 
 RUNS = 100
 # Groups of tuning models, by what the rule knows of them.
@@ -34,26 +35,30 @@ REPLAYED = {
     "the allowance for few spans": ({"ample_spans": 0}, {}),
     "the variance in batches": ({"batch_weight": 0}, {}),
     "the guard on memory, up to 5,000 observations": ({"independent_spans": 0}, {}),
-    "the guard on memory, after that": ({"fewest_spans": 0}, {}),
-    "the guard on a long warm-up": ({"longest_warmup": 1}, {}),
     "the holds for rare things": ({}, {"held": 0}),
-    "the room for pile-ups": ({"pile_up": 0}, {}),
-    "both of those": ({"pile_up": 0}, {"held": 0}),
-    "the limit on that room": ({"largest_pile": 1e9}, {}),
+    "half of the room for pile-ups": ({"pile_up": DEFAULT.pile_up / 2}, {}),
+    "all of that room": ({"pile_up": 0}, {}),
+    "that room and those holds": ({"pile_up": 0}, {"held": 0}),
     "the correction by inputs": ({}, {"variance": np.nan}),
     "the jackknife's share": ({"jackknife_share": 1}, {}),
 }
 _BY_THE_PART = [line(name) for name in ("tune-0", "tune-41", "tune-37")]
 # The models, and the settings or the patch that switch a part off.
 PLAYED = {
-    "the floor, down to 200": (
-        [process(name) for name in ("lognormal", "pareto", "yield")],
-        {"calibration": {"floor": 200, "short_run": 0}},
+    "the floor, down to 200": ([models.jams, process("pareto")], {"calibration": {"floor": 200}}),
+    "the guard on memory, past 5,000 observations": (
+        [models.slow_swing],
+        {"calibration": {"fewest_spans": 0}},
     ),
     "finding the warm-up": ([process("backlog"), process("outlier")], {"warmup": 0}),
-    "the test of a long cut": (
-        [process("mm1-0.8"), process("regimes")],
-        {"calibration": {"warmup_errors": 0}},
+    "cutting a clear start twice as far": (models.slow_starts, {"calibration": {"bias_reach": 1}}),
+    "the change point of a slight start": (
+        models.slow_starts,
+        ("runcontrol.longrun.decide.truncation.fading_start", lambda _: 0),
+    ),
+    "the guard on a long warm-up": (
+        models.slow_starts,
+        ("runcontrol.longrun.decide.diagnosis.GUARDS", [g for g in GUARDS if g is not warmup]),
     ),
     "reading waves in whole rounds": ([models.wave], {"calibration": {"slight_rounds": 0}}),
     "the guard on variety": (
@@ -62,13 +67,18 @@ PLAYED = {
     ),
     "the margin on a tied percentile": ([models.tied_median], {"calibration": {"tied_margin": 1}}),
     "the allowance for parts under way": (
-        [models.ward],
+        [models.ward, partial(models.long_stays, 0, 1000, 1.5, 0.1)],
         {"calibration": {"unfinished_left": 0, "unfinished_early": 0}},
     ),
+    "its early part alone": (
+        [partial(models.long_stays, 0, 1000, 1.5, 0.1)],
+        {"calibration": {"unfinished_early": 0}},
+    ),
     "the hold for turnover": (
-        [models.ward, line("tune-19"), line("tune-8")],
+        [partial(models.long_stays, 0.9, 50, 1, 0.05), line("tune-19"), line("tune-8")],
         ("runcontrol.holds.turnover.Turnover.shortages", lambda *_: ()),
     ),
+    "the limit on the room for pile-ups": ([models.kelvin], {"calibration": {"largest_pile": 1e9}}),
     "the holds for inputs that may hide more": (
         [models.long_tail, line("fails by the part")],
         ("runcontrol.holds.rare_inputs._may_hide_more", lambda *_: None),

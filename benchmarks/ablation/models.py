@@ -11,7 +11,7 @@ from benchmarks.common import generator
 from benchmarks.lines.family import PRESSES, streams
 from benchmarks.lines.playing import play, stop_of
 from benchmarks.lines.truths import named, truths
-from benchmarks.processes import ALL, added, by_position, independent, mapped, mm1
+from benchmarks.processes import ALL, added, ar, by_position, independent, lindley, mapped, mm1
 from benchmarks.tuning.recording import TUNING_SEED
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
@@ -74,6 +74,41 @@ def ward(run, **settings):
     return _judged(stop_of(analyzer, "stay"), 100)
 
 
+def long_stays(load, stay, cv, tightness, run, **settings):
+    """An M/M/1 and then a lognormal stay, in the order of leaving, with the parts in process."""
+    rng, count, variance = generator("ablation", run, TUNING_SEED), 100_000, math.log(1 + cv**2)
+    gaps, work = rng.exponential(1, 2 * count), rng.exponential(load, 2 * count)
+    flows = lindley(0, work - np.roll(gaps, -1))[0] + work
+    flows += rng.lognormal(math.log(stay) - variance / 2, variance**0.5, 2 * count)
+    came = gaps.cumsum()
+    order = np.argsort(came + flows)
+    flows, left = flows[order], (came + flows)[order]
+    analyzer, done = OutputAnalyzer(tightness=tightness, **settings), 0
+    analyzer.attach(
+        lambda: left[done], lambda: None, in_process=lambda: came.searchsorted(left[done]) - done
+    )
+    for done in range(100, count, 100):
+        if analyzer.observe_many("x", flows[done - 100 : done]):
+            break
+    return _judged(stop_of(analyzer, "x"), stay + load / (1 - load))
+
+
+def kelvin(run, **settings):
+    """Bursts on top of a large offset, under a tolerance, with an event for every 200 values."""
+    analyzer, own = OutputAnalyzer(tolerance=8, **settings), ALL["breakdowns"]
+    for chunk in own.source(generator("ablation", run, TUNING_SEED)):
+        for values in np.split(chunk + 1000, len(chunk) // 1024):
+            analyzer.observe_event("jam", 5)
+            if analyzer.observe_many("x", values):
+                return _judged(stop_of(analyzer, "x"), own.mean + 1000)
+
+
+def slow_start(noise, gap, time):
+    """It starts by that `gap` under its mean, and closes in with that `time` constant."""
+    level = by_position(lambda i: 30 - gap * np.exp(-i / time))
+    return partial(of_source, added(noise, level), 30, {"tightness": 0.05})
+
+
 def misstated(run, **settings):
     """The output is the input, whose stated mean is 3.5 standard errors off at 5,000 draws."""
     analyzer, rng = OutputAnalyzer(tightness=0.003, **settings), random.Random(run)
@@ -93,6 +128,15 @@ def long_tail(run, **settings):
     return _judged(stop_of(analyzer, "x"), 25)
 
 
+slow_starts = [
+    slow_start(ar(0.9, 0), 5, 2000),
+    slow_start(ar(0.9, 0), 20, 500),
+    slow_start(ar(0.9, 0), 3, 800),
+    slow_start(ar(0, 0, 8), 5, 1000),
+]
+slow_swing = partial(of_source, ar(0.9999, 100, 0.05), 100, {"tightness": 0.1})
+_JAMS = independent(lambda rng, n: rng.normal(10, 1, n) + 400 * (rng.random(n) < 1 / 400))
+jams = partial(of_source, _JAMS, 11, {"tightness": 0.1})
 _WAVE = added(mm1(0.9), by_position(lambda i: 30 + 10 * np.sin(2 * np.pi * i / 100)))
 wave = partial(of_source, _WAVE, 38.1, {"tightness": 0.05})
 _ON_TIME = mapped(mm1(0.9), lambda waits: (waits <= 40).astype(float))

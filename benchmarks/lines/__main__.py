@@ -22,8 +22,8 @@ LABELS = {
 }
 # These have runs enough to show the coverage of a single line.
 MAIN_WAYS = ("output", "events", "watched")
-# The ways that are played on one simulation, and their share of the runs.
-TOGETHER = {MAIN_WAYS: 1, ("resources", "apart", "stated"): 1 / 20}
+# The ways that are played on one simulation, and how many times the runs they get.
+TOGETHER = {("output", "events"): 1, ("watched",): 3, ("resources", "apart", "stated"): 1 / 20}
 LONG = 30_000
 
 

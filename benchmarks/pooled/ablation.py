@@ -18,7 +18,7 @@ from benchmarks.pooled.cases import cases
 from benchmarks.pooled.schedule import played
 from benchmarks.trials import holds
 from runcontrol import LongRun, Settings
-from runcontrol.studies.pooling import growing_pool, guards
+from runcontrol.studies.pooling import growing_pool, guards, truncation
 from runcontrol.studies.pooling.procedure import PoolingProcedure
 from runcontrol.studies.pooling.run_copy import CopyTask
 
@@ -44,7 +44,9 @@ SWITCHES = {
     "eight copies": Switch(
         ("stuck", "early deadlock"), stand_in=(growing_pool, "FEWEST_COPIES", 0)
     ),
-    "common start": Switch((*_WARDS, "outlier", "backlog"), {"clear_bias": NEVER}),
+    "common start": Switch(
+        (*_WARDS, "outlier", "backlog"), stand_in=(truncation, "residual_warmup", lambda *_: 0.0)
+    ),
     "leaning windows": Switch(_WARDS, {"bias_goes_on": NEVER}),
     "reach": Switch(_WARDS, {"bias_reach": 1}),
     "margin": Switch(("wave",), {"copy_margin": 0}),

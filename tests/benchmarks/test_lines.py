@@ -72,7 +72,7 @@ def test_coverage_over_many_lines(ways):
         stop.low <= truth.mean <= stop.high
         for name, truth in lines.items()
         for run in range(1000, 1000 + -(-560 // len(lines)))
-        for stop in play(named(name), streams(name, run), [ways[run % len(ways)]], [0.1])[0]
+        for stop in play(named(name), streams(name, run), [ways[run % len(ways)]], [0.2])[0]
     ]
     assert_covers(hits, 0.95)
     passing = stats.binom.ppf(0.001, len(hits), 0.95)

@@ -27,10 +27,12 @@ class LongRunNumbers:
     short_run: int = 5000
     independent_spans: float = 1250
 
-    # The warm-up is found in so many blocks. A cut of over half the longest share of the run must
-    # be backed by so many standard errors. With a longer one, the run is not trusted.
+    # The warm-up is found in so many blocks. A start is clear at so many standard errors, and the
+    # cut is then so many times as late as its last sign. With a cut of over the longest share of
+    # the run, that is not trusted.
     warmup_blocks: int = 100
-    warmup_errors: float = 3
+    clear_bias: float = 3
+    bias_reach: float = 2
     longest_warmup: float = 0.2
 
     # A run is not trusted under the fewest spans. It does not settle under

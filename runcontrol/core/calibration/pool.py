@@ -21,12 +21,9 @@ class PoolNumbers:
     # "growth limit": copies that are too short grow by this factor at most in one step.
     most_copy_growth: float = 16
 
-    # "common start": a start that all copies share shows at so many standard errors. "leaning
-    # windows": it goes on through windows that lean its way by so many. "reach": the cut is so many
-    # times as late as its last sign.
-    clear_bias: float = 3
+    # "leaning windows": a clear start that all copies share goes on through the windows that lean
+    # its way by so many standard errors.
     bias_goes_on: float = 1
-    bias_reach: float = 2
     # "margin": past its warm-up, a copy drops a margin of up to this share of itself.
     copy_margin: float = 0.02
 

@@ -1,7 +1,8 @@
 """Where the warm-up of a long run is cut, and what is left after it.
 
-The cut is where the output first crosses its later mean: a block form of the crossing rule of
-Fishman (1973). A warm-up that the user gives is dropped earlier, by `RunData.drop_warmup`.
+A large start lasts until the output first crosses its later mean: a block form of the crossing rule
+of Fishman (1973). A slight one shows as a change point. A warm-up that the user gives is dropped
+earlier, by `RunData.drop_warmup`.
 """
 
 import math
@@ -14,19 +15,35 @@ from runcontrol.longrun.decide.standard_error import (
     estimate_variance_with_waves,
 )
 from runcontrol.stats.arrays import Floats
-from runcontrol.stats.warmup import first_crossing
+from runcontrol.stats.warmup import fading_start, first_crossing, starts_apart
 
 
-def warmup_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
-    """How many cells the warm-up takes. (`cells.count` is the number of values in them.)
+def crossing_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
+    """How many cells come before the output crosses its later mean, if that is for a warm-up.
 
-    Under the floor, which is the least length of a run, any cut must be statistically significant.
-    Past it, a small cut needs no test.
+    The wait for a first rare event is none, and nor is a long calm spell. So they must clearly
+    differ from the rest, unless they are few and the run is past its floor, or least length.
     """
     if cells.count < c.warmup_blocks:
         return 0
-    unchecked = c.longest_warmup / 2 if past_floor else 0.0
-    return first_crossing(cells.means, c.warmup_blocks, unchecked, c.warmup_errors)
+    means = cells.means
+    crossing = first_crossing(means, c.warmup_blocks)
+    few = past_floor and crossing <= c.longest_warmup / 2 * len(means)
+    return crossing if few or starts_apart(means, crossing, c.clear_bias) else 0
+
+
+def warmup_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
+    """How many cells to cut.
+
+    A start still biases the whole mean when it has ceased to show, so a clear one is cut further.
+    That alone never makes the cut so long that the output is taken not to settle.
+    """
+    if cells.count < c.warmup_blocks:
+        return 0
+    means, crossing = cells.means, crossing_cells(cells, c, past_floor=past_floor)
+    latest_first = sorted({crossing, fading_start(means)}, reverse=True)
+    clear = next((end for end in latest_first if starts_apart(means, end, c.clear_bias)), 0)
+    return max(crossing, int(min(c.bias_reach * clear, c.unsettled_warmup * len(means))))
 
 
 class TruncatedSeries(NamedTuple):

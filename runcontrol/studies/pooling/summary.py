@@ -23,7 +23,7 @@ from runcontrol.longrun.decide.periodicity import period_warning
 from runcontrol.longrun.decide.ratios import linearised
 from runcontrol.longrun.decide.run_output import RunOutput
 from runcontrol.longrun.decide.standard_error import StandardError, VarianceEstimates
-from runcontrol.longrun.decide.truncation import truncate, warmup_cells
+from runcontrol.longrun.decide.truncation import crossing_cells, truncate
 from runcontrol.stats.arrays import no_values
 from runcontrol.studies.pooling.blocks import BlockMeans, BlockQuantiles
 from runcontrol.studies.pooling.control_variates import Draws
@@ -175,7 +175,8 @@ def _with_readings(
     product: ProductSummary, cells: Cells, run: RunData, stream: Stream
 ) -> ProductSummary:
     c = run.settings.calibration
-    skip = warmup_cells(cells, c, past_floor=True) if run.settings.warmup is None else 0
+    # How far the start reaches beyond that is judged from all copies together.
+    skip = crossing_cells(cells, c, past_floor=True) if run.settings.warmup is None else 0
     kept = truncate(cells, skip)
     product = replace(product, cut=kept.cut / cells.count, mean=kept.mean)
     if is_constant(kept.mean, kept.spread, run.settings.goal(RowKey(stream.name), 1)):

@@ -85,9 +85,10 @@ def test_skew_lengthens_the_arm_on_its_side(sign):
 
 
 def test_the_mean_is_that_of_what_was_kept():
+    """The backlog of 2,000 takes about 10,000 parts to work off, and is cut twice as far."""
     x = series("backlog", 400_000)
     e = fed(x, tightness=0.1).report()["a"]
-    assert 8000 < e.discarded < 16_000
+    assert 16_000 < e.discarded < 24_000
     assert e.mean == pytest.approx(x[e.discarded : e.observations].mean(), rel=1e-12)
 
 
@@ -98,7 +99,32 @@ def test_each_product_gets_its_own_cut():
         analyzer.observe_many(name, series("exponential", 60_000, length) + start)
     report = analyzer.report()
     assert report.converged
-    assert 50 <= report["short"].discarded < 4500 < report["long"].discarded < 10_000
+    assert 50 <= report["short"].discarded < 9000 < report["long"].discarded < 12_000
+
+
+def test_a_start_that_fades_under_the_noise_is_covered():
+    """It is lost in the noise of a block long before it is lost in that of the whole mean."""
+    start = 30 - 5 * np.exp(-np.arange(100_000) / 1000)
+
+    def covered(seed, **settings):
+        noise = np.random.default_rng(seed).normal(0, 4, len(start))
+        return holds(fed(start + noise, **settings).report()["a"], 30)
+
+    assert_covers(map(covered, range(100)), 0.95)
+    with pytest.raises(AssertionError):
+        assert_covers((covered(seed, calibration={"bias_reach": 0}) for seed in range(100)), 0.95)
+
+
+@given(st.floats(-1e6, 1e6), st.integers(100, 5000))
+def test_rounding_is_no_warmup(value, count):
+    assert fed(np.full(count, value), floor=10_000).report()["a"].discarded == 0
+
+
+def test_a_warmup_of_a_quarter_of_the_run_is_not_taken_for_a_drift():
+    start = 20 * np.maximum(1 - np.arange(8000) / 2000, 0)
+    estimate = fed(series("exponential", 8000) + start).report()["a"]
+    assert estimate.status is Status.TOO_FEW
+    assert 2000 < estimate.discarded <= 0.4 * 8000
 
 
 def test_all_must_meet_their_targets_at_the_same_moment():
