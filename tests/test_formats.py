@@ -139,9 +139,7 @@ def test_a_journal_of_version_3_has_the_trends(tmp_path):
 def test_pooled_summaries_of_version_2_allow_for_unfinished_parts(tmp_path):
     path = shutil.copy(SAVED / "journal-3-pooled.jsonl", tmp_path)
     resumed = run_pooled(never_called, journal=path, trust_journal=True, **POOL)["stay"]
-    without = run_pooled(
-        ward_model, calibration={"unfinished_left": 0, "unfinished_early": 0}, **POOL
-    )["stay"]
+    without = run_pooled(ward_model, calibration={"unfinished_left": 0}, **POOL)["stay"]
     assert resumed.mean == pytest.approx(without.mean)
     assert resumed.half_width > 1.2 * without.half_width
     assert resumed.low < 100 < resumed.high

@@ -67,12 +67,8 @@ PLAYED = {
     ),
     "the margin on a tied percentile": ([models.tied_median], {"calibration": {"tied_margin": 1}}),
     "the allowance for parts under way": (
-        [models.ward, partial(models.long_stays, 0, 1000, 1.5, 0.1)],
-        {"calibration": {"unfinished_left": 0, "unfinished_early": 0}},
-    ),
-    "its early part alone": (
-        [partial(models.long_stays, 0, 1000, 1.5, 0.1)],
-        {"calibration": {"unfinished_early": 0}},
+        [models.ward, partial(models.long_stays, 0, 300, 1.5, 0.05)],
+        {"calibration": {"unfinished_left": 0}},
     ),
     "the hold for turnover": (
         [partial(models.long_stays, 0.9, 50, 1, 0.05), line("tune-19"), line("tune-8")],
@@ -83,7 +79,10 @@ PLAYED = {
         [models.long_tail, line("fails by the part")],
         ("runcontrol.holds.rare_inputs._may_hide_more", lambda *_: None),
     ),
-    "the doubt of a stated mean": ([models.misstated], {"calibration": {"false_doubts": 0}}),
+    "the doubt of a stated mean": (
+        [models.misstated],
+        ("runcontrol.inputs.control_variates._off_their_means", lambda *_: False),
+    ),
     "learning branches": (_BY_THE_PART, {"calibration": {"widest_branch": 0}}),
     "the offset of the weight": (_BY_THE_PART, {"calibration": {"weight_offset": 0}}),
 }

@@ -134,7 +134,7 @@ slow_starts = [
     slow_start(ar(0.9, 0), 3, 800),
     slow_start(ar(0, 0, 8), 5, 1000),
 ]
-slow_swing = partial(of_source, ar(0.9999, 100, 0.05), 100, {"tightness": 0.1})
+slow_swing = partial(of_source, ar(0.99995, 100, 0.03), 100, {"tightness": 0.1})
 _JAMS = independent(lambda rng, n: rng.normal(10, 1, n) + 400 * (rng.random(n) < 1 / 400))
 jams = partial(of_source, _JAMS, 11, {"tightness": 0.1})
 _WAVE = added(mm1(0.9), by_position(lambda i: 30 + 10 * np.sin(2 * np.pi * i / 100)))

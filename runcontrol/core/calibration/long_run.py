@@ -96,10 +96,8 @@ class LongRunNumbers:
     pile_up: float = 0.07
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
-    # Of the bias from unfinished parts, this share may outlast the warm-up. Early on there is so
-    # many times its square more.
+    # Of the bias from unfinished parts, this share may outlast the warm-up.
     unfinished_left: float = 0.5
-    unfinished_early: float = 10
 
     # --- Percentiles, shares and ratios of a long run ---
 

@@ -37,5 +37,4 @@ def unfinished_bias(kept: TruncatedSeries, unfinished: float, c: Calibration) ->
     process. It fades too slowly to be found as a warm-up.
     """
     excess = min(kept.spread / abs(kept.mean), c.largest_pile) if kept.mean else 0.0
-    missing = unfinished * excess
-    return missing * (c.unfinished_left + c.unfinished_early * missing)
+    return c.unfinished_left * unfinished * excess
