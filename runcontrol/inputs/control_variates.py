@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from runcontrol.core.calibration import Calibration
+from runcontrol.inputs.pieces import Codes
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
 from runcontrol.stats.regression import pseudo_values, telling_columns, unexplained
 from runcontrol.stats.variance import initial_sequence
 
-Codes = NDArray[np.intp]
 # In place of an input's code: the column is one of the model's state, and not of its draws.
 OF_STATE = -1
 

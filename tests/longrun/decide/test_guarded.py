@@ -99,7 +99,8 @@ def test_each_product_gets_its_own_cut():
         analyzer.observe_many(name, series("exponential", 60_000, length) + start)
     report = analyzer.report()
     assert report.converged
-    assert 50 <= report["short"].discarded < 9000 < report["long"].discarded < 12_000
+    assert 50 <= report["short"].discarded < 4500
+    assert 9000 < report["long"].discarded < 12_000
 
 
 def test_a_start_that_fades_under_the_noise_is_covered():
