@@ -350,12 +350,16 @@ OTHER_LONG_TAILS = _by_name(
 )
 
 
-def _start_up(rng):
-    """An M/M/1 whose work is slow at first: its load falls from 0.85 to 0.6."""
-    wait = 0.0
-    for loads in by_position(lambda i: 0.6 + 0.25 * np.exp(-i / 1500))(rng):
-        waits, wait = lindley(wait, rng.exponential(loads) - rng.exponential(1, len(loads)))
-        yield waits + 5
+def _easing(load):
+    """An M/M/1 whose work is slow at first, with that `load` at each part. Its waits, plus 5."""
+
+    def source(rng):
+        wait = 0.0
+        for loads in by_position(load)(rng):
+            waits, wait = lindley(wait, rng.exponential(loads) - rng.exponential(1, len(loads)))
+            yield waits + 5
+
+    return source
 
 
 def _ward(rng):
@@ -375,7 +379,20 @@ def _from_below(noise, gap, mean):
 
 # The start fades slowly, and is small beside the noise. No tuning may see these.
 SLOW_STARTS = _by_name(
-    Process("start-up", "M/M/1 whose load eases from 0.85 to 0.6, plus 5", _start_up, 5.9, 0.05),
+    Process(
+        "start-up",
+        "M/M/1 whose load eases from 0.85 to 0.6, plus 5",
+        _easing(lambda i: 0.6 + 0.25 * np.exp(-i / 1500)),
+        5.9,
+        0.05,
+    ),
+    Process(
+        "practice",
+        "the same, from 0.9 to 0.5 as 1/n²",
+        _easing(lambda i: 0.5 + 0.4 / (1 + i / 1000) ** 2),
+        5.5,
+        0.05,
+    ),
     Process("ward", "stays in an M/M/∞ that fills to 500", _ward, 500, 0.05),
     Process(
         "ramp",

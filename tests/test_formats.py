@@ -11,6 +11,7 @@ from benchmarks.ablation.models import ward_model
 from runcontrol import LongRun, OutputAnalyzer, Status, compare, replicate, run_pooled
 from runcontrol.adapters.simpy import SimPyAdapter
 from tests.helpers import CASES
+from tests.inputs.test_full_stop import LONG_REPAIR, NO_LIMIT, shop, stop_length
 from tests.studies.what_if import models
 
 SAVED = CASES / "saved"
@@ -100,6 +101,20 @@ def test_a_saved_analyzer_of_version_5_has_its_profile_and_its_targets():
     assert report["desk utilisation @ 2"].mean == pytest.approx(0.5, abs=0.15)
 
 
+def test_a_saved_analyzer_of_version_6_knows_how_long_a_stop_is():
+    path = SAVED / "analyzer-6.json"
+    assert json.loads(path.read_text())["version"] == 6
+    assert stop_length(OutputAnalyzer.load(path)) == pytest.approx(LONG_REPAIR, rel=0.1)
+
+
+def test_pooled_summaries_of_version_5_know_what_a_stop_adds(tmp_path):
+    path = shutil.copy(SAVED / "journal-3-pooled-5.jsonl", tmp_path)
+    resumed = run_pooled(never_called, journal=path, trust_journal=True, **POOL)["flow"]
+    whole = run_pooled(shop, calibration=NO_LIMIT, **POOL)["flow"]
+    assert resumed.mean == pytest.approx(whole.mean)
+    assert resumed.half_width < 0.9 * whole.half_width
+
+
 def test_pooled_summaries_of_version_4_have_the_steps(tmp_path):
     path = shutil.copy(SAVED / "journal-3-pooled-4.jsonl", tmp_path)
     resumed = run_pooled(never_called, journal=path, trust_journal=True, **PROFILED)
@@ -146,8 +161,8 @@ def test_pooled_summaries_of_version_2_allow_for_unfinished_parts(tmp_path):
 
 
 if __name__ == "__main__":
-    watched = queue(OutputAnalyzer(at_most={"flow": 1}, profile=STEPS, units="hours"), 1)
-    watched.run(300, extend="never")
-    watched.analyzer.save(SAVED / "analyzer-5.json")
-    run_pooled(queue, journal=SAVED / "journal-3-pooled-4.jsonl", **PROFILED)
+    watched = shop(OutputAnalyzer(tightness=1e-3), 1)
+    watched.run(4000, extend="never")
+    watched.analyzer.save(SAVED / "analyzer-6.json")
+    run_pooled(shop, journal=SAVED / "journal-3-pooled-5.jsonl", **POOL)
     what_if(models.queue, journal=SAVED / "journal-3-timeline-1.jsonl")

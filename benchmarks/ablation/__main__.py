@@ -27,6 +27,7 @@ SHOWN = {
     "output alone, nothing rare": ("processes", "nothing rare", "long tails"),
     "events or schedule": ("events",),
     "`watch_random`": ("watched lines", "watched systems"),
+    "the same, with other repairs": ("other repairs",),
 }
 # Numbers of the calibration, and recorded columns, to change.
 REPLAYED = {
@@ -38,7 +39,9 @@ REPLAYED = {
     "the holds for rare things": ({}, {"held": 0}),
     "half of the room for pile-ups": ({"pile_up": DEFAULT.pile_up / 2}, {}),
     "all of that room": ({"pile_up": 0}, {}),
-    "that room and those holds": ({"pile_up": 0}, {"held": 0}),
+    "the limit that a full stop sets to that room": ({"full_stops": 1e9}, {}),
+    "three quarters of that limit": ({"full_stops": DEFAULT.full_stops / 4}, {}),
+    "the room and the holds together": ({"pile_up": 0}, {"held": 0}),
     "the correction by inputs": ({}, {"variance": np.nan}),
     "the jackknife's share": ({"jackknife_share": 1}, {}),
 }
@@ -55,6 +58,10 @@ PLAYED = {
     "the change point of a slight start": (
         models.slow_starts,
         ("runcontrol.longrun.decide.truncation.fading_start", lambda _: 0),
+    ),
+    "the stretch for a long start": (
+        models.slow_starts,
+        ("runcontrol.longrun.decide.mean.stretch_for_start", lambda *_: 1),
     ),
     "the guard on a long warm-up": (
         models.slow_starts,
@@ -75,6 +82,10 @@ PLAYED = {
         ("runcontrol.holds.turnover.Turnover.shortages", lambda *_: ()),
     ),
     "the limit on the room for pile-ups": ([models.kelvin], {"calibration": {"largest_pile": 1e9}}),
+    "a full stop that waits for a crew": (
+        [line("reserve-25, one crew", tightness=0.2), line("reserve-10, one crew", tightness=0.2)],
+        ("runcontrol.inputs.full_stop._machines", lambda *_: 1),
+    ),
     "the holds for inputs that may hide more": (
         [models.long_tail, line("fails by the part")],
         ("runcontrol.holds.rare_inputs._may_hide_more", lambda *_: None),

@@ -17,7 +17,7 @@ from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
 
 CAP = 400_000
-KNOWN = truths("tune") | truths("piling")
+KNOWN = truths("tune") | truths("piling") | truths("repairs")
 # The press is an M/G/1 with a mean work of 0.5 + 20/1200, and its parts then cool for 10.
 _BUSY = 0.5 + 20 / 1200
 _PRESS_MEAN = 10 + _BUSY + (0.25 * 1.09 + 20 / 1200 + 2 * 20**2 / 1200) / (2 * (1 - _BUSY))
@@ -40,14 +40,14 @@ def process(name):
     return partial(of_source, own.source, own.mean, {"tightness": own.tightness})
 
 
-def of_line(name, way, run, **settings):
+def of_line(name, way, tightness, run, **settings):
     line = named(name)
-    ((stop,),) = play(line, streams(f"ablation {name}", run), [way], [0.1], **settings)
+    ((stop,),) = play(line, streams(f"ablation {name}", run), [way], [tightness], **settings)
     return _judged(stop, _PRESS_MEAN if name in PRESSES else KNOWN[name].mean)
 
 
-def line(name, way="watched"):
-    return partial(of_line, name, way)
+def line(name, way="watched", tightness=0.1):
+    return partial(of_line, name, way, tightness)
 
 
 def ward_model(analyzer, seed):
@@ -128,7 +128,14 @@ def long_tail(run, **settings):
     return _judged(stop_of(analyzer, "x"), 25)
 
 
+def endless_start(noise, gap, time):
+    """The same, but it closes in only as 1/n²."""
+    level = by_position(lambda i: 30 - gap / (1 + i / time) ** 2)
+    return partial(of_source, added(noise, level), 30, {"tightness": 0.05})
+
+
 slow_starts = [
+    endless_start(ar(0.5, 0), 3, 300),
     slow_start(ar(0.9, 0), 5, 2000),
     slow_start(ar(0.9, 0), 20, 500),
     slow_start(ar(0.9, 0), 3, 800),

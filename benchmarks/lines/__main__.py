@@ -31,6 +31,10 @@ def one_run(name, ways, run):
     return play(named(name), streams(name, run), ways, TARGETS)
 
 
+def watched_run(name, numbers, run):
+    return play(named(name), streams(name, run), ["watched"], [0.1], calibration=numbers)[0][0]
+
+
 def measured(lines, runs, cache):
     """For each way, its `Figures` by line and target."""
     found = {}
@@ -82,6 +86,19 @@ def by_line(names, found, ideal, target):
     return table(header, [rows[i] for i in np.argsort(ideal[:, target])])
 
 
+def other_repairs(runs, cache):
+    """At γ = 10%, with the limit that a full stop sets to the room for pile-ups, and without."""
+    rows = []
+    for name, truth in truths("varied").items():
+        cells = []
+        for label, numbers in (("limited", None), ("whole", {"full_stops": 1e9})):
+            stops = cached(cache / f"{name}-{label}", watched_run, runs, name, numbers)
+            found = figures(stops, truth.mean)
+            cells.append(f"{found.coverage:.2f}, {found.length:,.0f}")
+        rows.append([named(name).about, f"{truth.ideal / 4:,.0f}", *cells])
+    return table(["line", "n*", "`watch_random`", "the same, with the whole room"], rows)
+
+
 def plot(found, ideal):
     figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
     for way, colour in zip(MAIN_WAYS, ("#c2571a", "#3a8a5c", "#1f5fa8"), strict=True):
@@ -106,6 +123,7 @@ def main():
         publish(
             "evidence/lines.md", f"{tightness:.0%}", by_line(lines, found, ideal, target), write
         )
+    publish("evidence/lines.md", "repairs", other_repairs(arguments.runs, arguments.cache), write)
     if write:
         plot(found, ideal)
 

@@ -47,12 +47,21 @@ def stretches(line, rngs, size=4096):
     """One run, without end."""
     table = np.array(
         [
-            (s.servers, s.work, *s.shape, s.lognormal, s.every, s.repair, s.up_time)
+            (
+                s.servers,
+                s.work,
+                *s.shape,
+                s.lognormal,
+                s.every,
+                s.repair,
+                s.up_time,
+                *s.repair_shape,
+            )
             for s in line.stations
         ]
     )
-    options = ARRIVALS.index(line.arrivals), line.by_clock, line.measure == "wait"
-    places = np.zeros((5, len(table)), int)
+    options = ARRIVALS.index(line.arrivals), line.by_clock, line.one_crew, line.measure == "wait"
+    places = np.zeros((6, len(table)), int)
     places[0] = places[4] = table[:, 0]
     queues = np.empty((len(table), _RING), int)
     state = np.zeros(4, int), places, queues, np.empty(_RING), np.empty(256), np.empty(256, int)
@@ -94,9 +103,27 @@ def _schedule(times, codes, count, time, code):
     return count + 1
 
 
+@numba.njit(cache=True, inline="always")
+def _repair(table, rngs, s):
+    return rngs[2 + 2 * s].gamma(table[s, 8], table[s, 9])
+
+
 @numba.njit(cache=True)
 def _simulate(
-    table, kind, by_clock, wait, rngs, counts, places, queues, since, times, codes, parts, log
+    table,
+    kind,
+    by_clock,
+    one_crew,
+    wait,
+    rngs,
+    counts,
+    places,
+    queues,
+    since,
+    times,
+    codes,
+    parts,
+    log,
 ):
     """Go on until `parts` or `log` is full. An event's code is 16·part + 4·station + what.
 
@@ -104,7 +131,7 @@ def _simulate(
     """
     stations, left, drawn = len(table), 0, 0
     pending, inside, born, spell = counts
-    free, failed, heads, tails = places[0], places[1], places[2], places[3]
+    free, failed, heads, tails, down = places[0], places[1], places[2], places[3], places[5]
     if not pending:
         pending = _schedule(times, codes, pending, 0.0, _ARRIVES)
         for s in range(stations):
@@ -157,13 +184,21 @@ def _simulate(
                 log, places, drawn, FAILURE + 3 * station, up, table[station, 7], inside, now
             )
             pending = _schedule(times, codes, pending, now + up, 4 * station + _FAILS)
+            down[station] -= 1
+            if one_crew and down[station]:
+                repair, place = _repair(table, rngs, station), REPAIR + 3 * station
+                drawn = _note(log, places, drawn, place, repair, table[station, 6], inside, now)
+                pending = _schedule(times, codes, pending, now + repair, 4 * station + _MENDED)
         for s in range(station, last + 1):
             while free[s] and (failed[s] or heads[s] < tails[s]):
                 free[s] -= 1
                 repair = 0.0
                 if failed[s]:
                     failed[s] -= 1
-                    repair = rngs[2 + 2 * s].exponential(table[s, 6])
+                    down[s] += 1
+                    if one_crew and down[s] > 1:
+                        continue
+                    repair = _repair(table, rngs, s)
                     drawn = _note(
                         log, places, drawn, REPAIR + 3 * s, repair, table[s, 6], inside, now
                     )
@@ -178,7 +213,7 @@ def _simulate(
                     chance = rng.random()
                     drawn = _note(log, places, drawn, FAILURE + 3 * s, chance, 0.5, inside, now)
                     if chance < 1 / table[s, 5]:
-                        repair = rng.exponential(table[s, 6])
+                        repair = rng.gamma(table[s, 8], table[s, 9])
                         drawn = _note(
                             log, places, drawn, REPAIR + 3 * s, repair, table[s, 6], inside, now
                         )

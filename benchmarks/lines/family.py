@@ -12,10 +12,15 @@ ARRIVALS = ("Poisson", "regular", "batches", "wave", "spells")
 BATCH, REGULAR_SHAPE = 3, 9
 DAY, WAVE = 200, 0.3
 SPELL, SPELL_GAPS = 60, (0.75, 1.25)
+# Other kinds of repair than exponential ones that begin at once, each with its CV.
+REPAIRS = {"steady repairs": 0.3, "erratic repairs": 1.7, "one crew": 1.0}
 
 
 class Station(NamedTuple):
-    """It fails once in `every` parts (0 for never), and then loses a server for a `repair`."""
+    """It fails once in `every` parts (0 for never), and then loses a server for a `repair`.
+
+    That is gamma, with a CV of `repair_cv`.
+    """
 
     servers: int
     work: float
@@ -23,6 +28,7 @@ class Station(NamedTuple):
     lognormal: bool
     every: float
     repair: float
+    repair_cv: float = 1.0
 
     @property
     def shape(self):
@@ -31,6 +37,10 @@ class Station(NamedTuple):
             variance = math.log(1 + self.cv**2)
             return math.log(self.work) - variance / 2, math.sqrt(variance)
         return self.cv**-2, self.work * self.cv**2
+
+    @property
+    def repair_shape(self):
+        return self.repair_cv**-2, self.repair * self.repair_cv**2
 
     @property
     def up_time(self):
@@ -44,13 +54,15 @@ class Line(NamedTuple):
     stations: tuple[Station, ...]
     by_clock: bool
     measure: str  # "flow" or "wait", in the order of leaving.
+    one_crew: bool = False  # Whether a station's failures by the clock are mended one at a time.
 
     @property
     def about(self):
         servers = "-".join(str(s.servers) for s in self.stations)
         rarest = max(s.every for s in self.stations)
         fails = f"{rarest:.0f} by the {'clock' if self.by_clock else 'part'}" if rarest else "never"
-        return f"{self.arrivals}, {servers}, {fails}, {self.measure}"
+        repairs = "".join(f", {kind}" for kind in REPAIRS if self.name.endswith(f", {kind}"))
+        return f"{self.arrivals}, {servers}, {fails}{repairs}, {self.measure}"
 
 
 def _station(rng):
@@ -63,11 +75,14 @@ def _station(rng):
 
 
 def line(name):
-    """The line of that name. Any name gives one."""
-    rng = generator(f"line {name}", 0)
-    stations = tuple(_station(rng) for _ in range(rng.integers(1, 5)))
+    """The line of that name. Any name gives one. It may end in a comma and one of the `REPAIRS`."""
+    stem, _, repairs = name.partition(", ")
+    rng = generator(f"line {stem}", 0)
+    drawn = [_station(rng) for _ in range(rng.integers(1, 5))]
+    stations = tuple(station._replace(repair_cv=REPAIRS.get(repairs, 1.0)) for station in drawn)
     measure = "flow" if rng.random() < 0.75 else "wait"
-    return Line(name, str(rng.choice(ARRIVALS)), stations, bool(rng.random() < 0.5), measure)
+    arrivals, by_clock = str(rng.choice(ARRIVALS)), bool(rng.random() < 0.5)
+    return Line(name, arrivals, stations, by_clock, measure, one_crew=repairs == "one crew")
 
 
 def streams(name, run):

@@ -1,6 +1,7 @@
 """A line as a modeller would write it in SimPy, on the same random numbers as the compiled one."""
 
 import math
+from contextlib import nullcontext
 
 import simpy
 
@@ -23,7 +24,7 @@ def build(line, rngs, analyzer, *, watch=False, **options):
                 rng, repair = rngs[1 + 2 * s], 0.0
                 work = (rng.lognormal if station.lognormal else rng.gamma)(*station.shape)
                 if station.every and not line.by_clock and rng.random() < 1 / station.every:
-                    repair = rng.exponential(station.repair)
+                    repair = rng.gamma(*station.repair_shape)
                 worked += work
                 yield env.timeout(work + repair)
         if line.measure == "wait":
@@ -33,12 +34,15 @@ def build(line, rngs, analyzer, *, watch=False, **options):
         with control.timer("part" if line.measure == "flow" else "flow"):
             yield from part()
 
-    def breakdowns(station, machine, rng):
+    def breakdowns(station, machine, crew, rng):
         while True:
             yield env.timeout(rng.exponential(station.up_time))
             with machine.request(priority=0) as turn:
                 yield turn
-                yield env.timeout(rng.exponential(station.repair))
+                with crew.request() if line.one_crew else nullcontext() as called:
+                    if called:
+                        yield called
+                    yield env.timeout(rng.gamma(*station.repair_shape))
 
     def arrivals(rng, spell=0):
         while True:
@@ -59,6 +63,7 @@ def build(line, rngs, analyzer, *, watch=False, **options):
 
     env.process(arrivals(rngs[0]))
     for s, (station, machine) in enumerate(zip(line.stations, machines, strict=True)):
+        crew = simpy.Resource(env)
         for _ in range(station.servers if station.every and line.by_clock else 0):
-            env.process(breakdowns(station, machine, rngs[2 + 2 * s]))
+            env.process(breakdowns(station, machine, crew, rngs[2 + 2 * s]))
     return control

@@ -62,6 +62,8 @@ class Player:
         )
         self.timers = Timers(line) if way in ("events", "watched") and line.by_clock else None
         self.now, self.inside = 0.0, 0.0
+        # The SimPy model has a timer for the flow time, and works out the wait itself.
+        self.timed = way == "watched" and line.measure == "flow"
         if self.timers or way == "watched":
             self.analyzer.attach(
                 lambda: self.now,
@@ -88,7 +90,11 @@ class Player:
             wait = min(stream.room + stream.spare, CAP - stream.taken) if stream else 1
             upto = min(done + wait, len(stretch.values))
             self._tell(stretch, done, upto)
-            self.analyzer.observe_many("part", stretch.values[done:upto])
+            if self.timed:
+                parts = stretch.values[done:upto], stretch.times[done:upto]
+                self.analyzer.observe_durations("part", *parts)
+            else:
+                self.analyzer.observe_many("part", stretch.values[done:upto])
             done = upto
             while self.targets and (self.analyzer.done or (stream and stream.taken >= CAP)):
                 self._stop()

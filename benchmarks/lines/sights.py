@@ -24,7 +24,7 @@ def spreads(line):
     for s, station in enumerate(line.stations):
         known[WORK + 3 * s] = station.work * station.cv
         known[FAILURE + 3 * s] = station.up_time if line.by_clock else _UNIFORM
-        known[REPAIR + 3 * s] = station.repair
+        known[REPAIR + 3 * s] = station.repair * station.repair_cv
     return known
 
 
@@ -93,6 +93,8 @@ class Draws:
         self.places, self.deviations, self.weights, self.drawn = self.sight(
             self.line, stretch, self.last
         )
+        self.means = np.zeros(_PLACES)
+        self.means[stretch.places], self.means[_CALM_GAP] = stretch.means, SPELL_GAPS[1]
         self.values, self.last, self.given = stretch.values, stretch.values[-1], 0
         if self.inputs.levels:
             read = np.arange(len(self.places)) // DRAWS_A_READING * DRAWS_A_READING
@@ -130,7 +132,7 @@ class Draws:
             if (source := self.inputs.named.get(str(place))) is None:
                 spread = self.spreads.get(place)
                 source = self.inputs.open(str(place), spread or 1.0, exact=bool(spread))
-                source.stated = self.sight is not watched
+                source.stated, source.mean = self.sight is not watched, float(self.means[place])
                 if spread == _UNIFORM:
                     source.coin = True
                     self.inputs.follow(source)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.lines.compiled import stretches
-from benchmarks.lines.family import CALM, PRESSES, line, streams
+from benchmarks.lines.family import CALM, PRESSES, REPAIRS, line, streams
 
 FILE = Path(__file__).with_name("truths.json")
 # The "unseen" and the "fresh" lines guided the rule's design. The "trial" is for the report alone.
@@ -24,6 +24,14 @@ PILING = [
     *(f"report-{i}" for i in (8, 44, 45, 47)),
     *("fresh-7", "reserve-10", "reserve-12", "reserve-25", "proof-37", "proof-56"),
 ]
+# Some of those and of the plainer lines, with the kinds of repair on which they cover worst.
+OTHER_REPAIRS = [
+    *(f"{name}, one crew" for name in ("reserve-10", "reserve-25", "proof-56")),
+    *(f"{name}, erratic repairs" for name in ("reserve-10", "reserve-25", "unseen-13", "fresh-5")),
+    *(f"{name}, steady repairs" for name in ("reserve-10", "unseen-13")),
+]
+# For the report alone, there are so many "varied" lines with each kind of repair.
+_VARIED = 5
 LONGEST = 500_000
 _BATCH, _PILOT, _FEWEST, _MOST = 16_384, 2e6, 6e6, 30e6
 
@@ -58,7 +66,7 @@ def measure(name):
         rows += islice(batches, int(wanted / _BATCH) + 1 - len(rows))
         means, draws = np.array(rows)[:, 0], np.array(rows)[:, 1:]
         ideal = _BATCH * (1.96 * means.std(ddof=1) / (0.05 * means.mean() or 1e-9)) ** 2
-        if not 0 < ideal <= 2 * LONGEST:
+        if not 0 < ideal <= (np.inf if name in OTHER_REPAIRS else 2 * LONGEST):
             return None
         wanted = np.clip(100 * ideal, _FEWEST, _MOST)
     design = np.column_stack((np.ones(len(rows)), draws))
@@ -71,9 +79,28 @@ def truths(purpose):
     return {name: Truth(*row) for name, row in json.loads(FILE.read_text())[purpose].items()}
 
 
+def _first(names, size):
+    found = ((name, measure(name)) for name in names)
+    return dict(islice(((n, t) for n, t in found if t and t.ideal <= LONGEST), size))
+
+
 def _pick(purpose):
-    found = ((f"{purpose}-{i}", measure(f"{purpose}-{i}")) for i in count())
-    return dict(islice(((n, t) for n, t in found if t and t.ideal <= LONGEST), SIZES[purpose]))
+    return _first((f"{purpose}-{i}" for i in count()), SIZES[purpose])
+
+
+def _has_repairs_that_tell(line):
+    """Its flow time is measured; and a crew has several machines to mend, with time to spare."""
+    failing = [station for station in line.stations if station.every]
+    if line.one_crew:
+        shared = line.by_clock and any(station.servers > 1 for station in failing)
+        if not shared or any(station.repair > station.every / 2 for station in failing):
+            return False
+    return bool(failing) and line.measure == "flow"
+
+
+def _pick_varied(kind):
+    names = (f"varied-{kind.split()[0]}-{i}, {kind}" for i in count())
+    return _first((name for name in names if _has_repairs_that_tell(line(name))), _VARIED)
 
 
 def main():
@@ -81,6 +108,8 @@ def main():
         calm = pool.submit(measure, CALM.name)
         picked = dict(zip(SIZES, pool.map(_pick, SIZES), strict=True))
         picked["piling"] = dict(zip(PILING, pool.map(measure, PILING), strict=True))
+        picked["repairs"] = dict(zip(OTHER_REPAIRS, pool.map(measure, OTHER_REPAIRS), strict=True))
+        picked["varied"] = {n: t for own in pool.map(_pick_varied, REPAIRS) for n, t in own.items()}
     picked["tune"][CALM.name] = calm.result()
     FILE.write_text(json.dumps(picked).replace("], ", "],\n ").replace("}, ", "},\n") + "\n")
 

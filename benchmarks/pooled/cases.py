@@ -61,8 +61,10 @@ class _Wearing(Chunks):
         worn = by_position(lambda i: 5.0 * (i % _LIFE >= 0.9 * _LIFE))
         super().__init__(added(ar(0, 5), worn)(np.random.default_rng(seed)), analyzer)
 
-    def tell(self, count):
-        self.analyzer.observe_event("worn", self.given // _LIFE - (self.given - count) // _LIFE)
+    def observe(self, values):
+        before = self.given - len(values)
+        self.analyzer.observe_event("worn", self.given // _LIFE - before // _LIFE)
+        super().observe(values)
 
 
 def _wearing(analyzer, seed):

@@ -31,8 +31,8 @@ class Chunks:
     def idle(self, until):
         pass
 
-    def tell(self, count):
-        """So many values are about to be observed."""
+    def observe(self, values):
+        self.analyzer.observe_many("x", values)
 
     def advance(self, until, pulse):
         self.halted = False
@@ -41,8 +41,7 @@ class Chunks:
                 self.left = next(self.chunks)
             values, self.left = self.left[:room], self.left[room:]
             self.clock = self.given = self.given + len(values)
-            self.tell(len(values))
-            self.analyzer.observe_many("x", values)
+            self.observe(values)
         self.clock = self.clock if self.halted else until
         return True
 
@@ -60,6 +59,7 @@ class _Line(Chunks):
 
     def __init__(self, line, watch, analyzer, seed):
         self.failing = [] if watch else failing(line)
+        self.timed = watch and line.measure == "flow"
         self.draws = watch and Draws(line, watched, analyzer._intake.inputs())
         rngs = tuple(np.random.default_rng(seed).spawn(9))
         super().__init__(map(self._begin, stretches(line, rngs)), analyzer)
@@ -70,14 +70,18 @@ class _Line(Chunks):
             self.draws.begin(stretch)
         return stretch.values
 
-    def tell(self, count):
-        self.done += count
+    def observe(self, values):
+        self.done += len(values)
         drawn = self.stretch.drawn[self.done - 1]
         places, self.counted = self.stretch.places[self.counted : drawn], drawn
         for place in self.failing:
             self.analyzer.observe_event(place, np.count_nonzero(places == place))
         if self.draws:
             self.draws.up_to(self.done)
+        if self.timed:
+            self.analyzer.observe_durations("x", values, np.full(len(values), self.clock))
+        else:
+            super().observe(values)
 
 
 def of_stations(line, watch, analyzer, seed):

@@ -20,6 +20,7 @@ START = {
     "stretch": (0.75, 0.25, 6),
     "ample_spans": (0, 50, 2000),
     "pile_up": (0, 0.01, 1),
+    "full_stops": (1, 0.05, 2),
     "short_arm_share": (0, 0.25, 0.75),
     "batch_weight": (1, 0.1, 1),
     "jackknife_share": (1, 0.05, 1),
@@ -36,6 +37,7 @@ GROUPS = {
     "failures, output alone": (0.94, 0.02, 0.3),
     "events": (0.945, 1, 1),
     "watched lines": (0.945, 6, 2),
+    "other repairs": (0.93, 1, 0.3),
     "watched systems": (0.95, 2, 1.5),
     "stated": (0.94, 0.03, 0.3),
 }

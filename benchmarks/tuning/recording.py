@@ -20,6 +20,7 @@ from runcontrol.core.calibration import DEFAULT
 from runcontrol.holds.base import Observed
 from runcontrol.holds.rare_inputs import RareInputs
 from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.full_stop import added_by_stop, longest_stop
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import InputTotals
 from runcontrol.longrun.collect.collector import Collector
@@ -35,8 +36,9 @@ TUNING_SEED = 7
 GRID = (DEFAULT.floor * 1.1 ** np.arange(72)).astype(int)
 PLAIN = ("n", "cut", "mean", "spread", "lagged", "batched", "probe", "probes", "batch_skew")
 # What each way of attaching knows besides. It is `held` by a rare thing that has come `times`.
+# A `full_stop` would add so much to the sum of the values.
 WAYS = ("events", "watched", "stated")
-KNOWN = ("held", "times", "shift", "variance", "picked")
+KNOWN = ("held", "times", "shift", "variance", "picked", "full_stop")
 COLUMNS = PLAIN + tuple(f"{way} {name}" for way in WAYS for name in KNOWN)
 _LONGEST_LINE, _LONGEST_SYSTEM, _SHORTEST, _AMPLE_FAILURES = 330_000, 26_000, 12_000, 250
 
@@ -115,13 +117,14 @@ def record_system(name, run):
         reading = Reading(series.cells, series.density, skip)
         times = output.rarest.times if output.rarest else np.inf
         fit = reading.fit(series.controls())
-        rows.append([*reading.row, *[np.nan] * len(KNOWN), bool(output.shortages), times, *fit])
+        known = bool(output.shortages), times, *fit, series.full_stop() or np.nan
+        rows.append([*reading.row, *[np.nan] * len(KNOWN), *known])
         if length > _LONGEST_SYSTEM or (reading.ample(0.1) and reading.ample(0.05, fit[1])):
             return _padded(rows)
 
 
-def record_line(name, run, tightness=0.05):
-    """Every fourth run has the stated inputs too. It goes on until the plain mean is that tight."""
+def record_line(name, run, tightness=0.05, watched_tightness=0.05):
+    """Every fourth run has the stated inputs too. It goes on until both means are that tight."""
     line, series, rows, current = named(name), GuardedSeries(), [], None
     sights = [Draws(line, sight, InputTotals()) for sight in (watched, apart)[: 1 + (run % 4 == 0)]]
     going, timers, repairs = list(sights), Timers(line), np.zeros(14)
@@ -142,12 +145,12 @@ def record_line(name, run, tightness=0.05):
         by_clock = scheduled, count / slowest[1] if slowest else np.inf
         fewest = repairs[failing(line)].min(initial=np.inf)
         by_events = by_clock if line.by_clock else (fewest < DEFAULT.events, fewest)
-        row = [*reading.row, *by_events, *[np.nan] * 3]
+        row = [*reading.row, *by_events, *[np.nan] * 4]
         for draws in sights:
             known = [np.nan] * len(KNOWN)
             if draws in going:
-                known = _with_inputs(draws, reading, *by_clock)
-                if known[1] > _AMPLE_FAILURES and reading.ample(0.05, known[3]):
+                known = _with_inputs(draws, reading, *by_clock, timers.now, schedule.longest)
+                if known[1] > _AMPLE_FAILURES and reading.ample(watched_tightness, known[3]):
                     going.remove(draws)
             row += known
         rows.append(row)
@@ -156,7 +159,7 @@ def record_line(name, run, tightness=0.05):
             return _padded(rows)
 
 
-def _with_inputs(draws, reading, scheduled, timed):
+def _with_inputs(draws, reading, scheduled, timed, elapsed, longest_timer):
     if draws.sight is not watched:
         scheduled, timed = False, np.inf
     count, summary = reading.row[0], InputSummary(draws.inputs, DEFAULT)
@@ -164,5 +167,8 @@ def _with_inputs(draws, reading, scheduled, timed):
     held = scheduled or any(RareInputs().shortages(observed))
     times = min([timed, *(rare.times for rare in RareInputs().recurrences(observed))])
     if held:
-        return [held, times, *[np.nan] * 3]
-    return [held, times, *reading.fit(Controls(summary.progress("part", count), summary.columns))]
+        return [held, times, *[np.nan] * 4]
+    fit = reading.fit(Controls(summary.progress("part", count), summary.columns))
+    durations = draws.sight is watched and draws.line.measure == "flow"
+    stop = durations and longest_stop(summary, elapsed, longest_timer)
+    return [held, times, *fit, added_by_stop(stop, count / elapsed) if stop else np.nan]

@@ -42,10 +42,13 @@ def intervals(x, c):
     bursts = np.minimum(abs(x["batch_skew"]), x["batch_skew"] ** 2)
     risk = bursts * np.minimum(c.events / np.maximum(x["times"], 1), 1)
     room = c.pile_up * risk * np.minimum(abs(x["mean"]) / x["spread"], c.largest_pile)
+    at_worst = c.full_stops * np.maximum(x["batch_skew"] ** 2, 1) * x["full_stop"]
+    room = np.fmin(room, at_worst / (x["n"] * (1 - x["cut"]) * x["spread"]))
 
     def arms(variance, spans, skew):
         t = _T[np.nan_to_num(np.minimum(spans, 1000)).round().astype(int)]
         arm = t * (variance * np.maximum(c.ample_spans / spans, 1)) ** 0.5
+        arm *= np.hypot(1, x["cut"] / c.longest_warmup)
         stretch = c.stretch * abs(skew)
         return arm * (1 + c.short_arm_share * stretch), arm * (1 + stretch) + room
 

@@ -14,6 +14,8 @@ from benchmarks.tuning.replay import columns, intervals, stops
 
 # Past this n* at 5%, a record of the plain mean ends at 10%.
 _LONG_LINE, _LONG_SYSTEM = 100_000, 13_000
+# And past this one, that of a line with other repairs ends at 20%.
+_LONGEST_LINE = 300_000
 
 
 class Row(NamedTuple):
@@ -64,6 +66,11 @@ def tuning_rows(runs, cache):
         rows.append(Row("watched lines", name, columns(table, "watched"), truth.mean, both))
         told = table[np.isfinite(columns(table, "stated")["n"][:, 0])]
         rows.append(Row("stated", name, columns(told, "stated"), truth.mean, plain))
+    for name, truth in truths("repairs").items():
+        loose = 0.2 if truth.ideal > _LONGEST_LINE else 0.1
+        record = partial(record_line, tightness=1, watched_tightness=loose)
+        x = columns(_recorded(record, name, runs, cache), "watched")
+        rows.append(Row("other repairs", name, x, truth.mean, (loose,)))
     return rows
 
 

@@ -8,8 +8,7 @@ from runcontrol.core.calibration import Calibration
 from runcontrol.core.shortages import Recurrence, Shortage
 from runcontrol.holds.base import IGNORE_IT, Hold, Observed, times
 from runcontrol.inputs.summary import InputSummary
-from runcontrol.inputs.totals import Input, shared_name
-from runcontrol.stats.arrays import Floats
+from runcontrol.inputs.totals import Input
 
 # Why an input holds the run, and up to how many observations.
 _Wait = tuple[str, float]
@@ -24,8 +23,8 @@ class RareInputs(Hold):
         if inputs is None:
             return
         own = np.array([source.drawn for source in inputs.named.values()], float)
-        drawn = _with_alike(own, inputs, c)
-        large = _with_alike(inputs.large, inputs, c)
+        drawn = inputs.with_alike(own)
+        large = inputs.with_alike(inputs.large)
         for name, source in inputs.named.items():
             wait = _seldom_drawn(int(drawn[source.code]), source.last, size, c)
             wait = wait or _may_hide_more(source, inputs, float(large[source.code]), size, c)
@@ -37,33 +36,15 @@ class RareInputs(Hold):
 
     def recurrences(self, observed: Observed) -> Iterator[Recurrence]:
         """The inputs whose large draws dwarf the model's usual ones, as a repair does the work."""
-        inputs, c = observed.inputs, observed.settings.calibration
+        inputs = observed.inputs
         if inputs is None:
             return
         dwarfing = inputs.dwarfing
         # Of exponential draws, one in nine counts as large.
-        counts = _with_alike(np.minimum(inputs.counts, 9 * inputs.large), inputs, c)
+        counts = inputs.with_alike(np.minimum(inputs.counts, 9 * inputs.large))
         for name, source in inputs.named.items():
             if dwarfing[source.code]:
                 yield Recurrence(f"the input {name!r}", float(counts[source.code]))
-
-
-def _with_alike(counts: Floats, inputs: InputSummary, c: Calibration) -> Floats:
-    """Each input's count, together with those of the other objects that draw alike at its line.
-
-    Ten like machines show what a repair does as soon as one would that failed ten times as often.
-    An object that draws far more often is another thing, as work is beside repairs.
-    """
-    groups: dict[tuple[str, float], list[int]] = {}
-    for name, source in inputs.named.items():
-        groups.setdefault((shared_name(name), source.scale), []).append(source.code)
-    together = counts.copy()
-    for codes in groups.values():
-        if len(codes) > 1:
-            draws = inputs.counts[codes]
-            alike = draws <= c.far * draws[:, None]
-            together[codes] = np.where(counts[codes] > 0, alike @ counts[codes], 0)
-    return together
 
 
 def _seldom_drawn(drawn: int, last: int, size: int, c: Calibration) -> _Wait | None:

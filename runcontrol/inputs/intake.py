@@ -103,7 +103,7 @@ class Intake:
         source.stated = True
         if source.exact and spread != source.scale:
             source.exact = False
-        if self.count(source, 1):
+        if self.count(source, 1, centre):
             self.usual[key if isinstance(key, str | int) else name] = source
         self.add(source, deviation)
 
@@ -111,10 +111,12 @@ class Intake:
         self.run.inputs = self.run.inputs or InputTotals()
         return self.run.inputs
 
-    def count(self, source: Input, draws: int) -> bool:
+    def count(self, source: Input, draws: int, mean: float) -> bool:
         """Count draws of an input that may be seldom. True once it is known not to be."""
-        if source.drawn < self.calibration.events and self.run.warm:
-            source.drawn, source.last = source.drawn + draws, self.run.observations
+        if source.drawn < self.calibration.events:
+            source.mean = max(source.mean, mean)
+            if self.run.warm:
+                source.drawn, source.last = source.drawn + draws, self.run.observations
         return source.drawn >= self.calibration.events
 
     def add(self, source: Input, deviation: float) -> None:

@@ -175,7 +175,9 @@ class Sites:
         if source is None:
             return None
         counting, drawn_before = not self._is_usual(source), source.drawn > 0
-        usual = self.intake.count(source, count)
+        # A block's deviations are summed, so they do not show how large a single draw gets.
+        single = count == 1 and isinstance(mean, float)
+        usual = self.intake.count(source, count, float(mean) if single else 0.0)
         if counting:
             # What came before is not known if it passed, so an earlier verdict then stands.
             if site.redraws and not (drawn_before and self._may_have_passed(method, moments)):

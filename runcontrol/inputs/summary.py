@@ -15,6 +15,7 @@ from runcontrol.inputs.totals import (
     SQUARES,
     InputTotals,
     checkpoint_row,
+    shared_name,
 )
 from runcontrol.stats.arrays import Floats
 from runcontrol.stats.intervals import z_quantile
@@ -84,12 +85,34 @@ class InputSummary:
         return np.asarray((self.large > 0) & (self.counts > self.calibration.lumpy * self.large))
 
     @property
+    def peaks(self) -> Floats:
+        """How far each input's large draws lie from its mean: for an exponential one, 3 means."""
+        return np.asarray(self.spreads * np.sqrt(self.counts / np.maximum(self.large, 1)))
+
+    @property
     def dwarfing(self) -> NDArray[np.bool_]:
         """Whether its large draws keep coming and dwarf the usual ones, as a repair does work."""
-        sizes = self.spreads * [not (s.coin or s.ignored) for s in self.named.values()]
-        least_usual = sizes[(sizes > 0) & self.usual].min(initial=np.inf)
-        peaks = sizes * np.sqrt(self.counts / np.maximum(self.large, 1))
-        return np.asarray(self.still_drawn & (peaks > self.calibration.far * least_usual))
+        sized = (self.spreads > 0) & [not (s.coin or s.ignored) for s in self.named.values()]
+        least_usual = self.spreads[sized & self.usual].min(initial=np.inf)
+        far_above = self.peaks > self.calibration.far * least_usual
+        return np.asarray(sized & self.still_drawn & far_above)
+
+    def with_alike(self, counts: Floats) -> Floats:
+        """Each input's count, with those of the other objects that draw alike at its line.
+
+        Ten like machines show what a repair does as soon as one that fails ten times as often.
+        An object that draws far more often is another thing, as work is beside repairs.
+        """
+        groups: dict[tuple[str, float], list[int]] = {}
+        for name, source in self.named.items():
+            groups.setdefault((shared_name(name), source.scale), []).append(source.code)
+        together = counts.copy()
+        for codes in groups.values():
+            if len(codes) > 1:
+                draws = self.counts[codes]
+                alike = draws <= self.calibration.far * draws[:, None]
+                together[codes] = np.where(counts[codes] > 0, alike @ counts[codes], 0)
+        return together
 
     def progress(self, name: str, now: float) -> Floats:
         """How far a stream had come at each checkpoint, and `now`."""

@@ -53,6 +53,8 @@ class Input:
         Whether its mean is the user's word, and so may be wrong.
     idle
         Whether `watch_random` lets its draws pass, since they were found not to shorten the run.
+    mean
+        The largest mean among its first draws, or 0 where that is not known.
     """
 
     code: int
@@ -65,6 +67,7 @@ class Input:
     derived: bool = False
     stated: bool = False
     idle: bool = False
+    mean: float = 0.0
 
 
 @dataclass(slots=True, eq=False)

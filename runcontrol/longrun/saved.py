@@ -19,10 +19,10 @@ from runcontrol.tools.disk import FilePath, marked_encoding, write_atomically
 from runcontrol.tools.stored import encoded
 
 FORMAT = "runcontrol analyzer"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # Later versions added fields, whose defaults are right for the earlier ones, and dropped some that
 # only saved working a thing out again.
-_READABLE = (1, 2, 3, 4, 5)
+_READABLE = (1, 2, 3, 4, 5, 6)
 
 State = tuple[RunData, Decision]
 

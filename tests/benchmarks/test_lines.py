@@ -26,6 +26,14 @@ def test_the_compiled_line_has_the_wait_of_pollaczek_and_khinchine():
     assert_mean(means, 0.6 + square / (2 * 0.4))
 
 
+@pytest.mark.parametrize("name", ["reserve-10, one crew", "unseen-13, erratic repairs"])
+def test_simpy_has_the_flow_times_of_a_compiled_line_with_other_repairs(name):
+    analyzer = OutputAnalyzer(tightness=1e-4, warmup=0)
+    e = build(named(name), streams(name, 0), analyzer).run(4000, extend="never")["part"]
+    values = next(stretches(named(name), streams(name, 0), e.observations)).values
+    assert e.mean == pytest.approx(values.mean())
+
+
 @pytest.mark.parametrize("name", ["tune-13", "tune-20", "tune-46", "tune-30"])
 def test_simpy_stops_where_the_compiled_line_does(name):
     line = named(name)

@@ -96,6 +96,9 @@ class LongRunNumbers:
     pile_up: float = 0.07
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
+    # Fitted: where the draws tell how long a repair is, it adds no more than so many full stops,
+    # times the square of that skewness.
+    full_stops: float = 0.25
     # Of the bias from unfinished parts, this share may outlast the warm-up.
     unfinished_left: float = 0.5
 

@@ -87,7 +87,9 @@ class Collector(Feed):
         """
         if self._has_profile:
             return self._observe_in_profile(product, duration, time, at_start=True)
-        return self.observe(product, duration, time)
+        signal = self.observe(product, duration, time)
+        self._run.streams[product_name(product)].durations = True
+        return signal
 
     def observe_durations(
         self, product: object, durations: Iterable[float], times: Iterable[float]
@@ -304,7 +306,7 @@ class Collector(Feed):
         self._watch = ModelWatch(run, clock, schedule, in_process)
         self._intake.ignore = ignored
         self._intake.weigh_by(in_process)
-        run.scheduled, run.slowest_timer, run.unfinished = [], None, 0.0
+        run.scheduled, run.slowest_timer, run.longest_timer, run.unfinished = [], None, 0.0, 0.0
         if run.roll and clock() < run.roll.now:
             run.roll = None  # A new model, whose clock starts again.
         self.advance(clock())

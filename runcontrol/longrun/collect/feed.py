@@ -161,9 +161,10 @@ class Feed:
     ) -> Stream:
         """With `below`, the values are the numerators of a ratio, and those its denominators.
 
-        In a profile, values count at their `arrivals`, or else when they are observed.
+        Durations come with their `arrivals`. In a profile they count at those, and other values
+        when they are observed.
         """
-        run = self._run
+        run, are_durations = self._run, arrivals is not None
         if not self._has_profile or kind != "value":
             arrivals = None
         elif arrivals is None:
@@ -175,6 +176,7 @@ class Feed:
             run.check_times(name, times)
         is_new = name not in run.streams
         stream = run.open(name, kind if below is None else "ratio")
+        stream.durations |= are_durations
         if is_new:
             for opened in (stream, *stream.steps):
                 self._opened(opened)

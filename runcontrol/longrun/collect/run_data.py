@@ -52,6 +52,8 @@ class RunData:
     scheduled, slowest_timer
         From the last look at the simulator's schedule: the timers that are long beside the run;
         and the process whose random timers come most seldom, with the observations between two.
+    longest_timer
+        The longest of those random timers so far.
     unfinished
         The parts that were last seen in process, for each observation of a value.
     observed
@@ -69,6 +71,7 @@ class RunData:
     slowest_timer: tuple[str, float] | None = None
     pairs: dict[str, Unpaired] = field(default_factory=dict)
     unfinished: float = 0.0
+    longest_timer: float = 0.0
     observed: Unsaved[Stream] = field(default_factory=list)
 
     def __post_init__(self) -> None:

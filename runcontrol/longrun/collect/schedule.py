@@ -183,12 +183,20 @@ class Schedule:
 
     def slowest(self, observations: int) -> tuple[str, float] | None:
         """The place whose drawn timers come most seldom, and the observations between them."""
-        drawn = {p: r for p, r in self._records.items() if r.repeats and not r.latest.fixed}
+        drawn = self._drawn()
         if not drawn:
             return None
         place = max(drawn, key=lambda place: drawn[place].slowest)
         share = drawn[place].slowest / (self._now() - self._start)
         return _named(place), observations * share / self._calibration.events
+
+    @property
+    def longest(self) -> float:
+        """The longest of the drawn timers that have been seen."""
+        return max((record.spans.longest for record in self._drawn().values()), default=0.0)
+
+    def _drawn(self) -> dict[Place, _PlaceHistory]:
+        return {p: r for p, r in self._records.items() if r.repeats and not r.latest.fixed}
 
     def explains(self, silence: float) -> bool:
         """Whether a process has gone to sleep for half as long or more, since the run began."""

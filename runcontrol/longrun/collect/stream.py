@@ -40,6 +40,7 @@ class Stream:
     analyzer's visits, which `room` and `spare` count down to, lead to decisions.
     `stamp` is the time that came with the last observation, if any. It is checked when read.
     `longest_gap` is the longest leap in time that can be cut into slices.
+    Its values are `durations` if they are known to be stays or waits by the model's clock.
 
     With a `profile`, it passes its observations on to the streams of its `steps`. Each of those
     names it as their `source`, has values whatever its kind, and is never visited itself.
@@ -69,6 +70,7 @@ class Stream:
     # They are saved among the run's streams, and linked again when those are read.
     steps: Unsaved["Stream"] = field(default_factory=list)
     source: str | None = None
+    durations: bool = False
 
     def __post_init__(self) -> None:
         self.limit_gaps()

@@ -1,7 +1,10 @@
 """What is added to the arms of an interval, for errors that the output cannot show."""
 
+import math
+
 from runcontrol.core.calibration import Calibration
 from runcontrol.core.shortages import Recurrence
+from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.standard_error import StandardError
 from runcontrol.longrun.decide.truncation import TruncatedSeries
 
@@ -20,13 +23,31 @@ def pile_up_risk(error: StandardError, rarest: Recurrence | None) -> float:
     return min(error.batch_skew**2, 1) * min(error.calibration.events / max(rarest.times, 1), 1)
 
 
-def pile_up_room(kept: TruncatedSeries, error: StandardError, risk: float) -> float:
+def pile_up_room(
+    series: OutputSeries, kept: TruncatedSeries, error: StandardError, risk: float
+) -> float:
     """What a pile-up may add to a mean, in standard deviations of single values.
 
     The more the output rests on its few worst spells so far, the worse is the next likely to be.
+    It is no worse than a full stop of the model, where it is known what that would add. Bursts
+    make that longer too, since they are a sign of long tails and of a slow recovery.
     """
     c, bursts = error.calibration, max(abs(error.batch_skew), 1)
-    return c.pile_up * risk * bursts * min(abs(kept.mean) / kept.spread, c.largest_pile)
+    room = c.pile_up * risk * bursts * min(abs(kept.mean) / kept.spread, c.largest_pile)
+    full_stop = series.full_stop() if room else None
+    if full_stop is None:
+        return room
+    at_worst = c.full_stops * bursts**2 * full_stop
+    return min(room, at_worst / (kept.size * series.density * kept.spread))
+
+
+def stretch_for_start(cut: float, c: Calibration) -> float:
+    """The factor on both arms, where that share of the run was found to be a warm-up.
+
+    The longer a start took to sink into the noise, the more of it is left there. After the longest
+    cut that is trusted, that is taken to be as large as the error of the mean.
+    """
+    return math.hypot(1, cut / c.longest_warmup)
 
 
 def unfinished_bias(kept: TruncatedSeries, unfinished: float, c: Calibration) -> float:

@@ -6,7 +6,12 @@ from dataclasses import replace
 
 from runcontrol.core.report import Failure, Status
 from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
-from runcontrol.longrun.decide.allowances import WORTH_SAYING, pile_up_room, unfinished_bias
+from runcontrol.longrun.decide.allowances import (
+    WORTH_SAYING,
+    pile_up_room,
+    stretch_for_start,
+    unfinished_bias,
+)
 from runcontrol.longrun.decide.constant_output import with_clustered_exceptions
 from runcontrol.longrun.decide.correction import Correction, correction_of, mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis
@@ -47,7 +52,7 @@ def _of_varying_output(
     c, goal = series.calibration, series.goal
     correction = None if failures else correction_of(kept, error, series)
     # These are in standard deviations of single values.
-    room = pile_up_room(kept, error, diagnosis.pile_up_risk)
+    room = pile_up_room(series, kept, error, diagnosis.pile_up_risk)
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
     ragged = 2 * kept.ragged / kept.spread
     unfinished = unfinished_bias(kept, series.unfinished, c)
@@ -58,7 +63,8 @@ def _of_varying_output(
         def after(growth: float) -> Arms:
             fading = kept.spread * math.hypot(ragged, unfinished) / growth
             unseen = math.hypot(fading, series.shared_error / math.sqrt(growth))
-            low, high = source.arms(goal.confidence, growth)
+            stretch = stretch_for_start(kept.cut / series.count / growth, c)
+            low, high = (stretch * arm for arm in source.arms(goal.confidence, growth))
             # A pile-up lies on the side of the bursts.
             low, high = (
                 (low, high + room / growth) if error.skew > 0 else (low + room / growth, high)

@@ -32,6 +32,8 @@ class OutputSeries:
         How many observations each value stands for: more than one for the mean of a cycle.
     rarest
         Gives the rare thing that may pile up, if there is one.
+    full_stop
+        Gives what a full stop of the model would add to the sum of its observations, if known.
     tail
         The unfinished last value of a level or a rate: the share of it that is done, and its mean.
     controls
@@ -60,6 +62,7 @@ class OutputSeries:
     unfinished: float = 0.0
     levels: Floats | None = None
     keeps_skew: bool = False
+    full_stop: Callable[[], float | None] = lambda: None
 
     @property
     def count(self) -> int:

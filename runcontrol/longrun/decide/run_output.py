@@ -10,7 +10,9 @@ from runcontrol.core.rows import RowKey
 from runcontrol.core.settings import Goal
 from runcontrol.core.shortages import Recurrence, Shortage
 from runcontrol.holds.base import Observed
+from runcontrol.holds.rare_events import RareEvents
 from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.full_stop import added_by_stop, longest_stop
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.longrun.collect.series import GuardedSeries
@@ -58,6 +60,24 @@ class RunOutput:
     def rarest(self) -> Recurrence | None:
         return holds.rarest(rare for h in holds.HOLDS for rare in h.recurrences(self.observed))
 
+    def full_stop(self, stream: Stream) -> float | None:
+        """What a full stop of the model would add to the sum of a stream's values, if known."""
+        if not stream.durations or self._longest_stop is None:
+            return None
+        return added_by_stop(self._longest_stop, stream.observations / self._elapsed)
+
+    @cached_property
+    def _longest_stop(self) -> float | None:
+        """An event that the model reports may be anything, so the draws do not tell its worst."""
+        if self.inputs is None or any(RareEvents().recurrences(self.observed)):
+            return None
+        return longest_stop(self.inputs, self._elapsed, self.run.longest_timer)
+
+    @property
+    def _elapsed(self) -> float:
+        roll = self.run.roll
+        return roll.now - roll.start if roll else 0.0
+
     def goal(self, key: RowKey) -> Goal:
         return self.settings.goal(key, self.run.important)
 
@@ -79,6 +99,7 @@ class RunOutput:
             find_warmup=self._find_warmup,
             density=stream.density,
             rarest=lambda: self.rarest,
+            full_stop=partial(self.full_stop, stream),
             tail=stream.tail,
             controls=partial(self._controls, stream) if self.run.inputs and not is_step else None,
             unfinished=self.run.unfinished if source.kind == "value" else 0.0,

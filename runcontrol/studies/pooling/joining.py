@@ -158,6 +158,7 @@ class PooledOutput:
             find_warmup=False,
             density=density,
             rarest=lambda: self.rarest,
+            full_stop=lambda: _full_stop(self.parts.get(name, [])),
             controls=controls,
             shared_error=shared_error,
             unfinished=_unfinished(self.parts.get(name, [])),
@@ -185,6 +186,12 @@ def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
     total = sum(summary.length for summary in summaries)
     common = (name for name in times if 2 * lengths[name] >= total)
     return [Recurrence(name, times[name] * total / lengths[name]) for name in common]
+
+
+def _full_stop(parts: list[TruncatedCopy]) -> float | None:
+    """The worst that any copy knows of, unless one of them cannot tell."""
+    known = [part.product.full_stop for part in parts if part.product.full_stop is not None]
+    return max(known) if known and len(known) == len(parts) else None
 
 
 def _unfinished(parts: list[TruncatedCopy]) -> float:

@@ -30,7 +30,7 @@ from runcontrol.studies.pooling.control_variates import Draws
 from runcontrol.tools.stored import Stored
 
 # Journals hold summaries, and note this.
-VERSION = 4
+VERSION = 5
 
 _BLOCKS_FOR_EACH_ROW = 4
 # So much fewer blocks will do for a product that cannot hold the run.
@@ -47,6 +47,7 @@ class ProductSummary:
     The `track` of a ratio is its linear form, and its `quotient` has the three that pool.
     `unpaired` has the sums of the parts of a ratio that found no partner.
     It may be the step of a profile, whose observations are those of its `source` again.
+    `full_stop` is what one of the model would add to the sum of its values, if that is known.
     """
 
     kind: Kind
@@ -65,6 +66,7 @@ class ProductSummary:
     sample: Stored = field(default_factory=no_values)
     doubt: str | None = None
     source: str | None = None
+    full_stop: float | None = None
 
     def error(self, c: Calibration) -> StandardError | None:
         return StandardError.of(self.readings, c) if self.readings else None
@@ -126,11 +128,11 @@ def summarised(run: RunData, length: float, blocks: int, salt: int) -> CopySumma
     """A run of that length, with each series in so many `blocks`. `salt` is the copy's own."""
     for stream in run.streams.values():
         stream.flush()
-    products = {
-        name: _product(run, stream, blocks if run.matters(name) else blocks // _COARSER, salt)
-        for name, stream in run.streams.items()
-    }
     output, own_holds = RunOutput(run), [hold for hold in holds.HOLDS if hold.in_each_copy]
+    products = {}
+    for name, stream in run.streams.items():
+        product = _product(run, stream, blocks if run.matters(name) else blocks // _COARSER, salt)
+        products[name] = replace(product, full_stop=output.full_stop(stream))
     rarities = tuple(each for hold in own_holds for each in hold.shortages(output.observed))
     recurring = tuple(each for hold in own_holds for each in hold.recurrences(output.observed))
     draws = (

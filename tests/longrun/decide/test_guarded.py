@@ -116,6 +116,18 @@ def test_a_start_that_fades_under_the_noise_is_covered():
         assert_covers((covered(seed, calibration={"bias_reach": 0}) for seed in range(100)), 0.95)
 
 
+def test_a_start_that_never_quite_ends_is_allowed_for(monkeypatch):
+    def covered(seed):
+        gap = 3 / (1 + np.arange(40_000) / 300) ** 2
+        estimate = fed(30 - gap + np.random.default_rng(seed).normal(0, 2, len(gap))).report()["a"]
+        return estimate.low <= 30 <= estimate.high
+
+    assert_covers(map(covered, range(120)), 0.95)
+    monkeypatch.setattr("runcontrol.longrun.decide.mean.stretch_for_start", lambda *_: 1)
+    with pytest.raises(AssertionError):
+        assert_covers(map(covered, range(120)), 0.95)
+
+
 @given(st.floats(-1e6, 1e6), st.integers(100, 5000))
 def test_rounding_is_no_warmup(value, count):
     assert fed(np.full(count, value), floor=10_000).report()["a"].discarded == 0
