@@ -76,7 +76,7 @@ class SimPyAdapter(Adapter):
         check_version(env)
         self.env = env
         self._stepper = SimPyStepper(env)
-        self._blocks = blocks = TimedBlocks(env)
+        self._blocks = blocks = TimedBlocks(env, analyzer)
         super().__init__(
             self._stepper,
             analyzer,
@@ -84,7 +84,6 @@ class SimPyAdapter(Adapter):
             in_process=lambda: blocks.open,
             ignore=ignore,
         )
-        self._blocks.observe = self.observe
         self._closed: set[str] = set()
         self._labels: dict[int, str] = {}
         self._second_call_warning = ""

@@ -16,6 +16,7 @@ from runcontrol.adapters.compatibility import require_attributes
 from runcontrol.adapters.following import Reader
 from runcontrol.adapters.places import generator_frames, place_of
 from runcontrol.longrun.analyzer import OutputAnalyzer
+from runcontrol.longrun.collect.collector import Collector
 from runcontrol.longrun.collect.schedule import PendingTimer, Place
 from runcontrol.tools.checks import product_name
 from runcontrol.tools.frames import arguments
@@ -33,6 +34,8 @@ PRIVATE = {
 }
 # How many conditions and parent processes are followed from a timer.
 _DEEPEST_NESTING = 8
+# A product that is not among so many of the first timed blocks is not known to be a duration.
+_EARLY_BLOCKS = 1000
 
 
 def check_version(env: simpy.Environment) -> None:
@@ -99,23 +102,22 @@ class TimedBlocks:
     third of a `contextmanager`.
     """
 
-    __slots__ = ("broken", "env", "open", "record")
-    record: Observer
+    __slots__ = ("analyzer", "broken", "early", "env", "open", "record")
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self.env = env
-        self.open = 0
+    def __init__(self, env: simpy.Environment, analyzer: Collector) -> None:
+        self.env, self.analyzer = env, analyzer
+        self.open, self.early = 0, _EARLY_BLOCKS
         self.broken: Counter[str] = Counter()
+        self.record: Observer = self._record_early
 
-    @property
-    def observe(self) -> Observer:
-        return self.record
-
-    @observe.setter
-    def observe(self, observe: Any) -> None:
-        """Given an analyzer's `observe`. In a profile, a timed part counts at its arrival."""
-        analyzer = observe.__self__
-        self.record = analyzer.observe_duration if analyzer.settings.profile else observe
+    def _record_early(self, product: object, duration: float, time: float) -> object:
+        """The first blocks tell which products are durations. After those, `observe` is quicker."""
+        analyzer = self.analyzer
+        self.early -= 1
+        if not self.early:
+            in_profile = analyzer.settings.profile is not None
+            self.record = analyzer.observe_duration if in_profile else analyzer.observe
+        return analyzer.observe_duration(product, duration, time)
 
     def drop(self, product: object, error: type[BaseException]) -> None:
         if error is not GeneratorExit:  # Python raises that when it discards a waiting process.

@@ -15,6 +15,8 @@ from runcontrol.adapters.compatibility import require_attributes
 from runcontrol.adapters.following import Reader
 from runcontrol.adapters.simpy.adapter import SimPyAdapter
 from runcontrol.adapters.simpy.internals import TESTED_VERSION, TimedBlocks
+from runcontrol.core.settings import Settings
+from runcontrol.longrun.collect.collector import Collector
 
 # The attributes that are added to SimPy's own objects.
 METER, _ASKED, _KIND = "runcontrol_meter", "runcontrol_asked", "runcontrol_kind"
@@ -71,7 +73,8 @@ class ProcessMeter:
     def __init__(self, name_of: Callable[[Any], str | None]) -> None:
         self.kinds: dict[str, ProcessKind | None] = {}
         self._name_of = name_of
-        self._blocks = TimedBlocks(simpy.Environment())
+        # Until the `start`, this only counts.
+        self._blocks = TimedBlocks(simpy.Environment(), Collector(Settings()))
         self._env: Any = None
 
     def start(self, adapter: MeteredAdapter) -> None:
@@ -247,7 +250,7 @@ class ResourceMeter(Meter):
         measuring.
         """
         resource, env, read, adapter = self.resource, self.env, self._read, self._adapter
-        observe, record = adapter.observe, adapter.blocks.record
+        observe, blocks = adapter.observe, adapter.blocks
         wait, gave_up = self._wait, self._gave_up
         sole: object = self  # The only kind that has asked, while there is only one.
 
@@ -262,6 +265,7 @@ class ResourceMeter(Meter):
                     request.usage_since, request._ok, request._value = now, True, None
                     env.schedule(request)
                     waited = now - getattr(request, _ASKED, now)
+                    record = blocks.record
                     record(wait, waited, now)
                     observe(gave_up, 0.0, now)
                     kind = getattr(request.proc, _KIND, None)

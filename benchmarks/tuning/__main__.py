@@ -20,6 +20,7 @@ START = {
     "stretch": (0.75, 0.25, 6),
     "ample_spans": (0, 50, 2000),
     "pile_up": (0, 0.01, 1),
+    "pile_up_power": (1, 0.25, 2),
     "full_stops": (1, 0.05, 2),
     "short_arm_share": (0, 0.25, 0.75),
     "batch_weight": (1, 0.1, 1),
@@ -30,6 +31,7 @@ START = {
 LEAST = {"jackknife_share": 0.85}
 # For each group: the coverage wanted, how much a shortfall counts, and how much the length does.
 # Output alone cannot cover where something rare has not come, and few runs have stated inputs.
+# The lines with other repairs were picked for covering worst, and most are judged at γ = 20%.
 GROUPS = {
     "processes": (0.95, 8, 1),
     "long tails": (0.925, 1, 0.1),
@@ -37,7 +39,7 @@ GROUPS = {
     "failures, output alone": (0.94, 0.02, 0.3),
     "events": (0.945, 1, 1),
     "watched lines": (0.945, 6, 2),
-    "other repairs": (0.93, 1, 0.3),
+    "other repairs": (0.9, 1, 0.3),
     "watched systems": (0.95, 2, 1.5),
     "stated": (0.94, 0.03, 0.3),
 }

@@ -40,7 +40,7 @@ def intervals(x, c):
     trusted = (spans >= fewest) & (x["cut"] <= c.longest_warmup) & (x["held"] == 0)
 
     bursts = np.minimum(abs(x["batch_skew"]), x["batch_skew"] ** 2)
-    risk = bursts * np.minimum(c.events / np.maximum(x["times"], 1), 1)
+    risk = bursts * np.minimum(c.events / np.maximum(x["times"], 1), 1) ** c.pile_up_power
     room = c.pile_up * risk * np.minimum(abs(x["mean"]) / x["spread"], c.largest_pile)
     at_worst = c.full_stops * np.maximum(x["batch_skew"] ** 2, 1) * x["full_stop"]
     room = np.fmin(room, at_worst / (x["n"] * (1 - x["cut"]) * x["spread"]))

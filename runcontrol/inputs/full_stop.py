@@ -20,8 +20,8 @@ def longest_stop(inputs: InputSummary, elapsed: float, longest_timer: float) -> 
     """
     sources = inputs.named.values()
     times = inputs.still_drawn & [not (source.coin or source.ignored) for source in sources]
-    if elapsed <= 0 or not times.any():
-        return None
+    if elapsed <= 0 or not np.any(inputs.dwarfing & ~inputs.usual):
+        return None  # Nothing fails. A long tail of the work itself has no worst case.
     means = times * np.array([source.mean for source in sources])
     # If they are times by the clock, so many of an input's draws are running at once.
     running = inputs.counts * means / elapsed

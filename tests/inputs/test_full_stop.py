@@ -23,7 +23,9 @@ LONG_REPAIR = 20 + 15 * 0.6**0.5
 NO_LIMIT = {"full_stops": 1e9}
 
 
-def shop(analyzer, seed, machines=1, *, clock=1, failures=1, repair="drawn", also=None):
+def shop(
+    analyzer, seed, machines=1, *, clock=1, failures=1, repair="drawn", also=None, failing=True
+):
     """A part comes about every minute. The `clock` and the `failures` have so many to a minute."""
     env = simpy.Environment()
     control, station = SimPyAdapter(env, analyzer), simpy.PriorityResource(env, machines)
@@ -54,7 +56,7 @@ def shop(analyzer, seed, machines=1, *, clock=1, failures=1, repair="drawn", als
                 yield env.timeout(clock * failures * lengths[repair]())
 
     env.process(arrivals())
-    for _ in range(machines):
+    for _ in range(machines * failing):
         env.process(breakdowns())
     if also:
         env.process(also(env, control))
@@ -100,8 +102,20 @@ def unwatched_failures(env, _):
 
 @pytest.mark.parametrize(
     "options",
-    [{"clock": 60}, {"failures": 60}, {"also": rush_orders}, {"also": unwatched_failures}],
-    ids=["a clock in seconds", "failures in hours", "an event", "draws that are not watched"],
+    [
+        {"failing": False},
+        {"clock": 60},
+        {"failures": 60},
+        {"also": rush_orders},
+        {"also": unwatched_failures},
+    ],
+    ids=[
+        "nothing fails",
+        "a clock in seconds",
+        "failures in hours",
+        "an event",
+        "draws that are not watched",
+    ],
 )
 def test_the_draws_do_not_tell(options):
     minutes = 30_000 if "failures" in options else 3000

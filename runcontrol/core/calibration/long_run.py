@@ -92,8 +92,9 @@ class LongRunNumbers:
     # --- Allowances for what the output cannot show ---
 
     # Fitted: after `events` rare things, a pile-up that has not come may add this share to the
-    # mean, for each unit of the output's batch skewness. That falls in proportion to their number.
-    pile_up: float = 0.07
+    # mean, for each unit of the output's batch skewness. That falls as this power of their number.
+    pile_up: float = 0.13
+    pile_up_power: float = 1.25
     # A mean counts as so many standard deviations at most.
     largest_pile: float = 3
     # Fitted: where the draws tell how long a repair is, it adds no more than so many full stops,

@@ -20,11 +20,16 @@ def pile_up_risk(error: StandardError, rarest: Recurrence | None) -> float:
     """
     if rarest is None:
         return 0.0
-    return min(error.batch_skew**2, 1) * min(error.calibration.events / max(rarest.times, 1), 1)
+    return min(error.batch_skew**2, 1) * _scarcity(rarest, error.calibration)
+
+
+def _scarcity(rare: Recurrence, c: Calibration) -> float:
+    """1 for a thing that has come just often enough, and less the more often it has."""
+    return min(c.events / max(rare.times, 1), 1)
 
 
 def pile_up_room(
-    series: OutputSeries, kept: TruncatedSeries, error: StandardError, risk: float
+    series: OutputSeries, kept: TruncatedSeries, error: StandardError, rarest: Recurrence | None
 ) -> float:
     """What a pile-up may add to a mean, in standard deviations of single values.
 
@@ -32,12 +37,15 @@ def pile_up_room(
     It is no worse than a full stop of the model, where it is known what that would add. Bursts
     make that longer too, since they are a sign of long tails and of a slow recovery.
     """
-    c, bursts = error.calibration, max(abs(error.batch_skew), 1)
-    room = c.pile_up * risk * bursts * min(abs(kept.mean) / kept.spread, c.largest_pile)
-    full_stop = series.full_stop() if room else None
+    if rarest is None:
+        return 0.0
+    c, skew = error.calibration, abs(error.batch_skew)
+    share = c.pile_up * min(skew, skew**2) * _scarcity(rarest, c) ** c.pile_up_power
+    room = share * min(abs(kept.mean) / kept.spread, c.largest_pile)
+    full_stop = series.full_stop()
     if full_stop is None:
         return room
-    at_worst = c.full_stops * bursts**2 * full_stop
+    at_worst = c.full_stops * max(skew**2, 1) * full_stop
     return min(room, at_worst / (kept.size * series.density * kept.spread))
 
 

@@ -52,7 +52,7 @@ def _of_varying_output(
     c, goal = series.calibration, series.goal
     correction = None if failures else correction_of(kept, error, series)
     # These are in standard deviations of single values.
-    room = pile_up_room(series, kept, error, diagnosis.pile_up_risk)
+    room = pile_up_room(series, kept, error, diagnosis.rarest)
     # A pattern may cancel within every cell, and then errs only by its unfinished last round.
     ragged = 2 * kept.ragged / kept.spread
     unfinished = unfinished_bias(kept, series.unfinished, c)

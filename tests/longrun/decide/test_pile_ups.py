@@ -36,7 +36,8 @@ def batch_skewness(values):
 def times_come(e):
     """How many rare things the room in that estimate stands for."""
     share = (e.half_width - PLAIN.half_width) / PLAIN.mean
-    return DEFAULT.events * DEFAULT.pile_up * batch_skewness(WAITS[PLAIN.discarded :]) / share
+    at_first = DEFAULT.pile_up * batch_skewness(WAITS[PLAIN.discarded :])
+    return DEFAULT.events * (at_first / share) ** (1 / DEFAULT.pile_up_power)
 
 
 @pytest.mark.parametrize("every", [500, 250, 10])
