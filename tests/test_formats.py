@@ -165,4 +165,5 @@ if __name__ == "__main__":
     watched.run(4000, extend="never")
     watched.analyzer.save(SAVED / "analyzer-6.json")
     run_pooled(shop, journal=SAVED / "journal-3-pooled-5.jsonl", **POOL)
-    what_if(models.queue, journal=SAVED / "journal-3-timeline-1.jsonl")
+    if not (SAVED / "journal-3-timeline-1.jsonl").exists():
+        what_if(models.queue, journal=SAVED / "journal-3-timeline-1.jsonl")

@@ -99,7 +99,7 @@ class TimedBlocks:
 
     `open` counts the blocks that were entered and not yet left, and `broken` those of each product
     that an exception ended. The blocks are classes with slots and no `__init__`, which cost a
-    third of a `contextmanager`.
+    third of a `contextmanager`. `record` replaces itself, so fetch it anew for each block.
     """
 
     __slots__ = ("analyzer", "broken", "early", "env", "open", "record")

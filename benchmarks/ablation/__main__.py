@@ -82,9 +82,13 @@ PLAYED = {
         ("runcontrol.holds.turnover.Turnover.shortages", lambda *_: ()),
     ),
     "the limit on the room for pile-ups": ([models.kelvin], {"calibration": {"largest_pile": 1e9}}),
-    "a full stop that waits for a crew": (
+    "telling a single machine from several": (
         [line("reserve-25, one crew", tightness=0.2), line("reserve-10, one crew", tightness=0.2)],
-        ("runcontrol.inputs.full_stop._machines", lambda *_: 1),
+        ("runcontrol.inputs.full_stop._times_to_failure", models.all_times_to_failure),
+    ),
+    "the range of the stays in a full stop": (
+        [models.scaled_repairs],
+        ("runcontrol.longrun.decide.run_output.cost_of_stop", models.stop_by_draws_alone),
     ),
     "the holds for inputs that may hide more": (
         [models.long_tail, line("fails by the part")],

@@ -3,11 +3,13 @@
 import math
 import random
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import simpy
 
 from benchmarks.common import generator
+from benchmarks.lines.compiled import FAILURE
 from benchmarks.lines.family import PRESSES, streams
 from benchmarks.lines.playing import play, stop_of
 from benchmarks.lines.truths import named, truths
@@ -15,6 +17,7 @@ from benchmarks.processes import ALL, added, ar, by_position, independent, lindl
 from benchmarks.tuning.recording import TUNING_SEED
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
+from runcontrol.inputs.full_stop import longest_stop
 
 CAP = 400_000
 KNOWN = truths("tune") | truths("piling") | truths("repairs")
@@ -48,6 +51,21 @@ def of_line(name, way, tightness, run, **settings):
 
 def line(name, way="watched", tightness=0.1):
     return partial(of_line, name, way, tightness)
+
+
+def all_times_to_failure(inputs, *_):
+    return np.array([int(name) > 1 and int(name) % 3 == FAILURE % 3 for name in inputs.named])
+
+
+def stop_by_draws_alone(by_draws, _, rate):
+    return rate * by_draws**2 / 2
+
+
+def scaled_repairs(run, **settings):
+    """The analyzer sees repairs a tenth as long as they are, as in `10 * expovariate(1 / 8)`."""
+    seen = "runcontrol.longrun.decide.run_output.longest_stop"
+    with mock.patch(seen, lambda *known: (stop := longest_stop(*known)) and stop / 10):
+        return of_line("unseen-13, erratic repairs", "watched", 0.2, run, **settings)
 
 
 def ward_model(analyzer, seed):

@@ -20,7 +20,7 @@ from runcontrol.core.calibration import DEFAULT
 from runcontrol.holds.base import Observed
 from runcontrol.holds.rare_inputs import RareInputs
 from runcontrol.inputs.control_variates import Controls
-from runcontrol.inputs.full_stop import added_by_stop, longest_stop
+from runcontrol.inputs.full_stop import cost_of_stop, longest_stop
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import InputTotals
 from runcontrol.longrun.collect.collector import Collector
@@ -128,7 +128,7 @@ def record_line(name, run, tightness=0.05, watched_tightness=0.05):
     line, series, rows, current = named(name), GuardedSeries(), [], None
     sights = [Draws(line, sight, InputTotals()) for sight in (watched, apart)[: 1 + (run % 4 == 0)]]
     going, timers, repairs = list(sights), Timers(line), np.zeros(14)
-    schedule = Schedule(timers.pending, lambda: timers.now, set(), DEFAULT)
+    schedule, extremes = Schedule(timers.pending, lambda: timers.now, set(), DEFAULT), []
     for stretch, done, on_grid in _pieces(stretches(line, streams(name, run)), series):
         if stretch is not current:
             current, counted = stretch, 0
@@ -136,6 +136,7 @@ def record_line(name, run, tightness=0.05, watched_tightness=0.05):
                 follower.begin(stretch)
         drawn = stretch.places[counted : (counted := stretch.drawn[done - 1])]
         repairs += np.bincount(drawn, None, 14)
+        extremes += stretch.values[:done].min(), stretch.values[:done].max()
         for draws in going:
             draws.up_to(done)
         if not on_grid:
@@ -145,11 +146,11 @@ def record_line(name, run, tightness=0.05, watched_tightness=0.05):
         by_clock = scheduled, count / slowest[1] if slowest else np.inf
         fewest = repairs[failing(line)].min(initial=np.inf)
         by_events = by_clock if line.by_clock else (fewest < DEFAULT.events, fewest)
-        row = [*reading.row, *by_events, *[np.nan] * 4]
+        row, stays = [*reading.row, *by_events, *[np.nan] * 4], np.ptp(extremes)
         for draws in sights:
             known = [np.nan] * len(KNOWN)
             if draws in going:
-                known = _with_inputs(draws, reading, *by_clock, timers.now, schedule.longest)
+                known = _with_inputs(draws, reading, *by_clock, timers.now, schedule.longest, stays)
                 if known[1] > _AMPLE_FAILURES and reading.ample(watched_tightness, known[3]):
                     going.remove(draws)
             row += known
@@ -159,7 +160,7 @@ def record_line(name, run, tightness=0.05, watched_tightness=0.05):
             return _padded(rows)
 
 
-def _with_inputs(draws, reading, scheduled, timed, elapsed, longest_timer):
+def _with_inputs(draws, reading, scheduled, timed, elapsed, longest_timer, stays):
     if draws.sight is not watched:
         scheduled, timed = False, np.inf
     count, summary = reading.row[0], InputSummary(draws.inputs, DEFAULT)
@@ -171,4 +172,4 @@ def _with_inputs(draws, reading, scheduled, timed, elapsed, longest_timer):
     fit = reading.fit(Controls(summary.progress("part", count), summary.columns))
     durations = draws.sight is watched and draws.line.measure == "flow"
     stop = durations and longest_stop(summary, elapsed, longest_timer)
-    return [held, times, *fit, added_by_stop(stop, count / elapsed) if stop else np.nan]
+    return [held, times, *fit, cost_of_stop(stop, stays, count / elapsed) if stop else np.nan]

@@ -7,62 +7,45 @@ mended. The draws tell how long that takes, if they are times by the model's clo
 import numpy as np
 from numpy.typing import NDArray
 
-from runcontrol.inputs.pieces import Codes
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.stats.arrays import Floats
 
 
 def longest_stop(inputs: InputSummary, elapsed: float, longest_timer: float) -> float | None:
-    """The length of a long stop, in a run of that `elapsed` time; None if the draws cannot tell.
+    """The length of a long repair, in a run of that `elapsed` time; None if the draws cannot tell.
 
-    Any input may be a repair, unless it is a time to failure. `longest_timer` is the longest wait
-    of random length that the simulator's schedule has shown.
+    `longest_timer` is the longest wait of random length that the simulator's schedule has shown.
     """
-    sources = inputs.named.values()
-    times = inputs.still_drawn & [not (source.coin or source.ignored) for source in sources]
     if elapsed <= 0 or not np.any(inputs.dwarfing & ~inputs.usual):
         return None  # Nothing fails. A long tail of the work itself has no worst case.
-    means = times * np.array([source.mean for source in sources])
-    # If they are times by the clock, so many of an input's draws are running at once.
-    running = inputs.counts * means / elapsed
-    longest_draw = inputs.calibration.far * np.hypot(means, inputs.spreads)[times].max()
-    if not _fill_the_run(running).any() or longest_timer > longest_draw:
+    may_be_times = inputs.still_drawn & inputs.have_sizes
+    means = may_be_times * np.array([source.mean for source in inputs.named.values()])
+    sizes = np.hypot(means, inputs.spreads)[may_be_times]
+    if longest_timer > inputs.calibration.far * sizes.max():
         return None  # The draws are in another unit, or some of the model's are not watched.
-    failures, repairs = _failures_and_repairs(inputs, means, running)
-    lengths = (means + inputs.peaks) * _machines(inputs, running, failures, repairs)
-    # The repairs of a large station fill the run too, and may pass for failures by chance.
-    times[np.setdiff1d(failures, repairs)] = False
-    return float(lengths[times].max())
+    may_be_repairs = may_be_times & ~_times_to_failure(inputs, means, elapsed)
+    return float((means + inputs.peaks)[may_be_repairs].max())
 
 
-def added_by_stop(length: float, rate: float) -> float:
-    """To the sum of all stays: the parts that come meanwhile wait half that `length` on average."""
-    return rate * length**2 / 2
+def cost_of_stop(by_draws: float, range_of_stays: float, rate: float) -> float:
+    """What a stop adds to the sum of all stays while it lasts: half its length for each new part.
 
-
-def _fill_the_run(running: Floats) -> NDArray[np.bool_]:
-    """Which inputs are running most of the time, as the gaps between arrivals are."""
-    return running >= 1 / 2
-
-
-def _failures_and_repairs(
-    inputs: InputSummary, means: Floats, running: Floats
-) -> tuple[Codes, ...]:
-    """The codes of each pair of inputs that take turns: one fills the run, and one is far shorter.
-
-    A machine draws its time to failure first, so those draws are ahead by the machines that are up.
+    A draw may be only a part of a repair. But the worst stop of a run lasts about two long
+    repairs, and shows in the stays. So a stop is taken to be half their range at least.
     """
-    ahead, most_machines = inputs.counts[:, None] - inputs.counts, 2 * running[:, None] + 1
-    in_turns = (ahead >= 0) & (ahead <= most_machines) & _fill_the_run(running)[:, None]
-    shorter = inputs.dwarfing & (means > 0) & (2 * means < means[:, None])
-    return np.nonzero(in_turns & shorter)
+    return rate * max(by_draws, range_of_stays / 2) ** 2 / 2
 
 
-def _machines(inputs: InputSummary, running: Floats, failures: Codes, repairs: Codes) -> Floats:
-    """How many of each input's draws may come in a row, since machines may wait for one crew.
+def _times_to_failure(inputs: InputSummary, means: Floats, elapsed: float) -> NDArray[np.bool_]:
+    """Which inputs are those of a single machine: one at a time, and each followed by a repair.
 
-    That is known only where they fail by the clock.
+    Several machines may wait for one crew, so that a stop lasts far longer than a repair. Their
+    time to failure is not told apart, and stands for that.
     """
-    machines, alike = np.ones(len(running)), inputs.with_alike(running)
-    np.maximum.at(machines, repairs, np.round(alike[failures] + alike[repairs]))
-    return machines
+    at_a_time = inputs.with_alike(inputs.counts * means / elapsed)
+    repairs = inputs.dwarfing & (means > 0)
+    found = np.zeros(len(means), bool)
+    for code in np.flatnonzero(np.round(at_a_time) == 1):
+        in_turns = np.isin(inputs.counts[code] - inputs.counts, (0, 1))
+        found[code] = np.any(repairs & in_turns & (2 * means < means[code]))
+    return found

@@ -85,6 +85,11 @@ class InputSummary:
         return np.asarray((self.large > 0) & (self.counts > self.calibration.lumpy * self.large))
 
     @property
+    def have_sizes(self) -> NDArray[np.bool_]:
+        """Whether the size of each input's draws says something, as that of a coin's does not."""
+        return np.array([not (s.coin or s.ignored) for s in self.named.values()], bool)
+
+    @property
     def peaks(self) -> Floats:
         """How far each input's large draws lie from its mean: for an exponential one, 3 means."""
         return np.asarray(self.spreads * np.sqrt(self.counts / np.maximum(self.large, 1)))
@@ -92,7 +97,7 @@ class InputSummary:
     @property
     def dwarfing(self) -> NDArray[np.bool_]:
         """Whether its large draws keep coming and dwarf the usual ones, as a repair does work."""
-        sized = (self.spreads > 0) & [not (s.coin or s.ignored) for s in self.named.values()]
+        sized = (self.spreads > 0) & self.have_sizes
         least_usual = self.spreads[sized & self.usual].min(initial=np.inf)
         far_above = self.peaks > self.calibration.far * least_usual
         return np.asarray(sized & self.still_drawn & far_above)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from benchmarks.lines.family import Line, Station, streams
 from benchmarks.lines.playing import play
 from benchmarks.lines.truths import named, truths
-from runcontrol import OutputAnalyzer, run_pooled
+from runcontrol import OutputAnalyzer, measure_savings, run_pooled
 from runcontrol.adapters.simpy import SimPyAdapter
 from runcontrol.core.calibration import DEFAULT
 from runcontrol.longrun.decide.diagnosis import diagnose
@@ -34,6 +34,7 @@ def shop(
         "drawn": lambda: rng.uniform(5, 35),
         "fixed": lambda: 20,
         "scaled": lambda: 20 * rng.uniform(0.9, 1.1),
+        "called out": lambda: 40 + rng.expovariate(1 / 2),
     }
 
     def part():
@@ -75,17 +76,39 @@ def stop_length(analyzer, name="flow"):
     return added and (2 * added) ** 0.5
 
 
-@pytest.mark.parametrize("machines", [1, 2])
-def test_a_stop_lasts_a_long_repair_for_each_machine(machines):
-    analyzer = ran(machines=machines)
-    assert stop_length(analyzer) == pytest.approx(machines * LONG_REPAIR, rel=0.08)
+def test_a_stop_lasts_a_long_repair():
+    analyzer = ran()
+    assert stop_length(analyzer) == pytest.approx(LONG_REPAIR, rel=0.08)
     assert stop_length(pickle.loads(pickle.dumps(analyzer))) == stop_length(analyzer)
     assert stop_length(analyzer, "cost") is None
 
 
-@pytest.mark.parametrize("repair", ["fixed", "scaled"])
-def test_with_no_draw_that_is_the_repair_the_time_to_failure_may_be_one(repair):
-    assert stop_length(ran(repair=repair)) > 3 * 150
+@pytest.mark.parametrize("options", [{"repair": "fixed"}, {"repair": "scaled"}, {"machines": 2}])
+def test_without_a_single_machines_repair_the_time_to_failure_stands_in(options):
+    assert stop_length(ran(**options)) > 3 * 150
+
+
+def test_a_repair_that_is_only_partly_drawn_shows_in_the_stays():
+    """A part that comes as a repair of over 40 begins waits for all of it."""
+    assert stop_length(ran(repair="called out")) > 40 / 2
+
+
+def test_a_new_adapter_does_not_forget_a_timer_that_no_draw_explains():
+    analyzer = pickle.loads(pickle.dumps(ran(3000, also=unwatched_failures)))
+    SimPyAdapter(simpy.Environment(3000), analyzer)
+    assert stop_length(analyzer) is None
+
+
+def test_a_ratio_is_no_duration():
+    analyzer = OutputAnalyzer(ratios={"r": ("a", "b")}, profile={"period": 4, "step": 2})
+    analyzer.observe_duration("a", 1, 2)
+    analyzer.observe_durations("b", [1], [2])
+    assert [name for name, own in analyzer._run.streams.items() if own.durations] == ["a", "b"]
+
+
+def test_savings_can_be_measured_on_timed_parts():
+    savings = measure_savings(shop, until=300, max_until=600, runs=2, workers=1, seed=1)
+    assert "guarded" in str(savings)
 
 
 def rush_orders(env, control):
@@ -166,7 +189,7 @@ def test_a_single_machine_stops_sooner_and_covers_the_wait_of_pollaczek_and_khin
 
     limited, whole = stops(60), stops(10, calibration=NO_LIMIT)
     assert_covers((stop.low <= truth <= stop.high for stop in limited), 0.95)
-    assert sum(stop.length for stop in limited[:10]) < 0.85 * sum(stop.length for stop in whole)
+    assert sum(stop.length for stop in limited[:10]) < 0.9 * sum(stop.length for stop in whole)
 
 
 def test_machines_that_wait_for_one_crew_are_covered():

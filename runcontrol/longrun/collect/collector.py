@@ -88,7 +88,9 @@ class Collector(Feed):
         if self._has_profile:
             return self._observe_in_profile(product, duration, time, at_start=True)
         signal = self.observe(product, duration, time)
-        self._run.streams[product_name(product)].durations = True
+        # A collector that only counts or records its values has no streams.
+        if stream := self._run.streams.get(product_name(product)):
+            stream.durations = True
         return signal
 
     def observe_durations(
@@ -98,7 +100,7 @@ class Collector(Feed):
         name = product_name(product)
         numbers = finite_numbers(durations, f"The values of {name!r}")
         ends = _times_for(numbers, times, name)
-        self._feed(name, "value", numbers, ends, arrivals=ends - numbers)
+        self._feed(name, "value", numbers, ends, arrivals=ends - numbers, durations=True)
         return self._signal
 
     def observe_level(self, name: object, level: float, time: float | None = None) -> Signal:
@@ -306,7 +308,7 @@ class Collector(Feed):
         self._watch = ModelWatch(run, clock, schedule, in_process)
         self._intake.ignore = ignored
         self._intake.weigh_by(in_process)
-        run.scheduled, run.slowest_timer, run.longest_timer, run.unfinished = [], None, 0.0, 0.0
+        run.scheduled, run.slowest_timer, run.unfinished = [], None, 0.0
         if run.roll and clock() < run.roll.now:
             run.roll = None  # A new model, whose clock starts again.
         self.advance(clock())

@@ -124,7 +124,9 @@ class Feed:
         known = time is not None or self._run.needs_times(name, kind)
         times = np.array([self._time(name, time)]) if known else no_values()
         arrivals = times - number if at_start else None
-        stream = self._feed(name, kind, np.array([number]), times, below, arrivals)
+        stream = self._feed(
+            name, kind, np.array([number]), times, below, arrivals, durations=at_start
+        )
         if not stream.warm or name in self._ratio_parts or (stream.ratio and stream.timed):
             return self._signal
         # An object that prints as the name may be a new one each time, or change.
@@ -158,13 +160,14 @@ class Feed:
         times: Floats,
         below: Floats | None = None,
         arrivals: Floats | None = None,
+        *,
+        durations: bool = False,
     ) -> Stream:
         """With `below`, the values are the numerators of a ratio, and those its denominators.
 
-        Durations come with their `arrivals`. In a profile they count at those, and other values
-        when they are observed.
+        In a profile, values count at their `arrivals`, or else when they are observed.
         """
-        run, are_durations = self._run, arrivals is not None
+        run = self._run
         if not self._has_profile or kind != "value":
             arrivals = None
         elif arrivals is None:
@@ -176,7 +179,7 @@ class Feed:
             run.check_times(name, times)
         is_new = name not in run.streams
         stream = run.open(name, kind if below is None else "ratio")
-        stream.durations |= are_durations
+        stream.durations |= durations
         if is_new:
             for opened in (stream, *stream.steps):
                 self._opened(opened)

@@ -41,7 +41,7 @@ class ModelWatch:
             observations = self.run.observations
             self.run.scheduled = self.schedule.look(observations)
             self.run.slowest_timer = self.schedule.slowest(observations)
-            self.run.longest_timer = self.schedule.longest
+            self.run.longest_timer = max(self.run.longest_timer, self.schedule.longest)
 
     def ceased(self, patience: float) -> tuple[str, ...]:
         """The important products that are silent for so long, unless a timer accounts for that."""

@@ -40,7 +40,8 @@ class Stream:
     analyzer's visits, which `room` and `spare` count down to, lead to decisions.
     `stamp` is the time that came with the last observation, if any. It is checked when read.
     `longest_gap` is the longest leap in time that can be cut into slices.
-    Its values are `durations` if they are known to be stays or waits by the model's clock.
+    Its values are `durations` if they are known to be stays or waits by the model's clock, and the
+    `extremes` of those are kept.
 
     With a `profile`, it passes its observations on to the streams of its `steps`. Each of those
     names it as their `source`, has values whatever its kind, and is never visited itself.
@@ -71,6 +72,7 @@ class Stream:
     steps: Unsaved["Stream"] = field(default_factory=list)
     source: str | None = None
     durations: bool = False
+    extremes: tuple[float, float] = (MAX_VALUE, 0.0)
 
     def __post_init__(self) -> None:
         self.limit_gaps()
@@ -133,6 +135,9 @@ class Stream:
         self.flush()
         self.taken += len(values)
         self.last_value = values.item(-1)
+        if self.durations:
+            shortest, longest = self.extremes
+            self.extremes = float(values.min(initial=shortest)), float(values.max(initial=longest))
         if self.kind != "value":
             self.last_seen = times.item(-1)
         if self.converter is None:

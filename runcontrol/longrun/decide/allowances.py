@@ -41,7 +41,7 @@ def pile_up_room(
         return 0.0
     c, skew = error.calibration, abs(error.batch_skew)
     share = c.pile_up * min(skew, skew**2) * _scarcity(rarest, c) ** c.pile_up_power
-    room = share * min(abs(kept.mean) / kept.spread, c.largest_pile)
+    room: float = share * min(abs(kept.mean) / kept.spread, c.largest_pile)
     full_stop = series.full_stop()
     if full_stop is None:
         return room

@@ -12,7 +12,7 @@ from runcontrol.core.shortages import Recurrence, Shortage
 from runcontrol.holds.base import Observed
 from runcontrol.holds.rare_events import RareEvents
 from runcontrol.inputs.control_variates import Controls
-from runcontrol.inputs.full_stop import added_by_stop, longest_stop
+from runcontrol.inputs.full_stop import cost_of_stop, longest_stop
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.longrun.collect.run_data import RunData
 from runcontrol.longrun.collect.series import GuardedSeries
@@ -64,7 +64,9 @@ class RunOutput:
         """What a full stop of the model would add to the sum of a stream's values, if known."""
         if not stream.durations or self._longest_stop is None:
             return None
-        return added_by_stop(self._longest_stop, stream.observations / self._elapsed)
+        shortest, longest = stream.extremes
+        rate = stream.observations / self._elapsed
+        return cost_of_stop(self._longest_stop, longest - shortest, rate)
 
     @cached_property
     def _longest_stop(self) -> float | None:

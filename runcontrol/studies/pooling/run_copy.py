@@ -56,10 +56,12 @@ class CopyCollector(Collector):
         times: Floats,
         below: Floats | None = None,
         arrivals: Floats | None = None,
+        *,
+        durations: bool = False,
     ) -> Stream:
         if name not in self._run.pairs:  # A ratio of two products only repeats their values.
             self.opening.extend(values[: _OPENING - len(self.opening)].tolist())
-        return super()._feed(name, kind, values, times, below, arrivals)
+        return super()._feed(name, kind, values, times, below, arrivals, durations=durations)
 
     def _visit(self, stream: Stream, time: float | None) -> None:
         self.opening.extend(stream.values[: _OPENING - len(self.opening)])

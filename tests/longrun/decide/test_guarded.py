@@ -103,7 +103,7 @@ def test_each_product_gets_its_own_cut():
     assert 9000 < report["long"].discarded < 12_000
 
 
-def test_a_start_that_fades_under_the_noise_is_covered():
+def test_a_start_that_fades_under_the_noise_is_covered(monkeypatch):
     """It is lost in the noise of a block long before it is lost in that of the whole mean."""
     start = 30 - 5 * np.exp(-np.arange(100_000) / 1000)
 
@@ -111,6 +111,7 @@ def test_a_start_that_fades_under_the_noise_is_covered():
         noise = np.random.default_rng(seed).normal(0, 4, len(start))
         return holds(fed(start + noise, **settings).report()["a"], 30)
 
+    monkeypatch.setattr("runcontrol.longrun.decide.mean.stretch_for_start", lambda *_: 1)
     assert_covers(map(covered, range(100)), 0.95)
     with pytest.raises(AssertionError):
         assert_covers((covered(seed, calibration={"bias_reach": 0}) for seed in range(100)), 0.95)

@@ -68,8 +68,10 @@ def test_the_room_is_the_same_under_a_tolerance_and_an_offset_adds_a_bounded_amo
 
 def test_next_to_no_room_for_output_without_bursts():
     calm = np.random.default_rng(0).normal(10, 1, 60_000)
-    plain = estimate(lambda *_: None, calm)
-    assert estimate(jam, calm).half_width == pytest.approx(plain.half_width, rel=0.05)
+    plain = estimate(lambda *_: None, calm, tightness=1e-4)
+    assert estimate(jam, calm, tightness=1e-4).half_width == pytest.approx(
+        plain.half_width, rel=0.05
+    )
 
 
 @pytest.mark.parametrize(
