@@ -189,9 +189,10 @@ def _recurring(summaries: Sequence[CopySummary]) -> list[Recurrence]:
 
 
 def _full_stop(parts: list[TruncatedCopy]) -> float | None:
-    """The worst that any copy knows of, unless one of them cannot tell."""
-    known = [part.product.full_stop for part in parts if part.product.full_stop is not None]
-    return max(known) if known and len(known) == len(parts) else None
+    """The worst by the long copies, if they all can tell. A short one has seen too few repairs."""
+    longest = max((part.span for part in parts), default=0.0)
+    stops = [part.product.full_stop for part in parts if 2 * part.span >= longest]
+    return max(filter(None, stops)) if stops and all(stops) else None
 
 
 def _unfinished(parts: list[TruncatedCopy]) -> float:
