@@ -408,6 +408,13 @@ SLOW_STARTS = _by_name(
         10,
         0.01,
     ),
+    Process(
+        "faint",
+        "AR(1) at 0.9, from under half a standard deviation below",
+        _from_below(ar(0.9, 0), lambda i: np.exp(-i / 1500), 50),
+        50,
+        0.01,
+    ),
 )
 
 UNSTABLE = _by_name(
