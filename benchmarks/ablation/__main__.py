@@ -74,7 +74,7 @@ PLAYED = {
     ),
     "the margin on a tied percentile": ([models.tied_median], {"calibration": {"tied_margin": 1}}),
     "the allowance for parts under way": (
-        [models.ward, partial(models.long_stays, 0, 300, 1.5, 0.05)],
+        [models.ward, partial(models.long_stays, 0, 300, 1.5, 0.05, warmup=2000)],
         {"calibration": {"unfinished_left": 0}},
     ),
     "the hold for turnover": (
