@@ -18,6 +18,7 @@ RUNS = 400
 RULES = ("classic", "guarded")
 # The classic rule cannot cut the backlog, and would hardly ever stop.
 CAPS = {("backlog", "classic"): 300_000}
+GUESSED_WARMUP = 1000
 LEVEL_ROWS = ("exponential", "ar-0.9", "mm1-0.8", "cycle-time", "two-scale")
 FOUR = ("exponential", "ar-0.9", "mm1-0.5", "mm1-0.8")
 
@@ -78,8 +79,10 @@ def plot(results):
 def slow_starts(runs):
     rows = []
     for name, p in SLOW_STARTS.items():
-        rows.append([name, p.about, f"{p.tightness:.0%}", *cells(p, study(name, runs))[:2]])
-    return table(["process", "", "γ", "coverage", "length"], rows)
+        found, guessed = (cells(p, study(name, runs, warmup=w))[:2] for w in (None, GUESSED_WARMUP))
+        rows.append([name, p.about, f"{p.tightness:.0%}", *found, *guessed])
+    given = f"`warmup={GUESSED_WARMUP}`"
+    return table(["process", "", "γ", "warm-up found", "length", given, "length"], rows)
 
 
 def other_levels(runs):

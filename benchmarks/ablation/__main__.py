@@ -60,12 +60,16 @@ PLAYED = {
         ("runcontrol.longrun.decide.truncation.fading_start", lambda _: 0),
     ),
     "the stretch for a long start": (
-        models.slow_starts,
-        ("runcontrol.longrun.decide.mean.stretch_for_start", lambda *_: 1),
+        [*models.slow_starts, models.slow_percentile],
+        ("runcontrol.longrun.decide.diagnosis.stretch_for_start", lambda *_: 1),
     ),
     "the guard on a long warm-up": (
         models.slow_starts,
         ("runcontrol.longrun.decide.diagnosis.GUARDS", [g for g in GUARDS if g is not warmup]),
+    ),
+    "checking a given warm-up": (
+        models.short_warmups,
+        ("runcontrol.longrun.decide.output.start_left", lambda *_: None),
     ),
     "reading waves in whole rounds": ([models.wave], {"calibration": {"slight_rounds": 0}}),
     "the guard on variety": (

@@ -121,10 +121,10 @@ def kelvin(run, **settings):
                 return _judged(stop_of(analyzer, "x"), own.mean + 1000)
 
 
-def slow_start(noise, gap, time):
+def slow_start(noise, gap, time, tightness=0.05):
     """It starts by that `gap` under its mean, and closes in with that `time` constant."""
     level = by_position(lambda i: 30 - gap * np.exp(-i / time))
-    return partial(of_source, added(noise, level), 30, {"tightness": 0.05})
+    return partial(of_source, added(noise, level), 30, {"tightness": tightness})
 
 
 def misstated(run, **settings):
@@ -158,6 +158,19 @@ slow_starts = [
     slow_start(ar(0.9, 0), 20, 500),
     slow_start(ar(0.9, 0), 3, 800),
     slow_start(ar(0, 0, 8), 5, 1000),
+]
+# Its 90th percentile is 1.2816 standard deviations above its mean.
+slow_percentile = partial(
+    of_source,
+    added(ar(0.5, 0), by_position(lambda i: 30 + 3 / (1 + i / 300) ** 2)),
+    30 + 1.2816 / 0.75**0.5,
+    {"percentiles": [90], "tightness": 0.005},
+    row="x p90",
+)
+short_warmups = [
+    partial(slow_start(ar(0.5, 0), 2, 1500, 0.01), warmup=2500),
+    partial(slow_start(ar(0, 0, 8), 5, 1000, 0.02), warmup=300),
+    partial(slow_start(ar(0.9, 0), 20, 500), warmup=1000),
 ]
 slow_swing = partial(of_source, ar(0.99995, 100, 0.03), 100, {"tightness": 0.1})
 _JAMS = independent(lambda rng, n: rng.normal(10, 1, n) + 400 * (rng.random(n) < 1 / 400))

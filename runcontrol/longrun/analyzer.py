@@ -44,7 +44,8 @@ class OutputAnalyzer(Collector):
         "classic" is the published rule, whose intervals are often too narrow on queues.
     warmup : int or {"time": float}, optional
         Observations to drop from each product, or the time until which to drop them. If
-        omitted, the guarded rule finds the warm-up and the classic rule has none.
+        omitted, the guarded rule finds the warm-up and the classic rule has none. The guarded
+        rule widens its intervals, and warns, where a given one proves too short.
     cycle : int or {"time": float}, optional
         Average over each shift or day of this many observations, or this much time.
     floor : int, default 0

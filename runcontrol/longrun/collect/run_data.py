@@ -206,6 +206,9 @@ class RunData:
             dropped = min(settings.warmup_count - stream.dropped, len(values))
         if len(times) and not stream.taken:
             stream.first_time = times.item(0)
+        if dropped and stream.kind == "value" and not (stream.ratio or settings.cycle):
+            late = values[self._halfway(stream, times) : dropped]
+            stream.late_warmup = stream.late_warmup.with_more(late)
         stream.taken += dropped
         stream.dropped += dropped
         stream.warm = dropped < len(values)
@@ -228,6 +231,12 @@ class RunData:
             if stream.profile:
                 stream.pass_to_steps(values[:dropped], times[:dropped])
         return dropped
+
+    def _halfway(self, stream: Stream, times: Floats) -> int:
+        """How many of a stream's next values come before the middle of the user's warm-up."""
+        if self.settings.warmup_count:
+            return max(self.settings.warmup_count // 2 - stream.dropped, 0)
+        return int(np.searchsorted(times, (stream.first_time + self.settings.warmup_end) / 2))
 
     def converter(self, kind: Kind, times: Floats, dropped: int) -> Converter | None:
         """What makes a series of the observations at these first `times`, if anything must."""

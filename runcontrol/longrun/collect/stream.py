@@ -1,7 +1,7 @@
 """One product's observations: buffered, past the warm-up, and into the rule's series."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +32,17 @@ def usable_time(time: object) -> float | None:
     return float(time) if isinstance(time, float | int) and abs(time) < MAX_VALUE else None
 
 
+class LateWarmup(NamedTuple):
+    """The `total` of the `size` values in the later half of a warm-up that the user gave."""
+
+    total: float = 0.0
+    size: int = 0
+
+    def with_more(self, values: Floats) -> "LateWarmup":
+        """They are added one by one, so that no bit depends on how many came together."""
+        return LateWarmup(np.append(self.total, values).cumsum().item(-1), self.size + len(values))
+
+
 @dataclass(slots=True, eq=False)
 class Stream:
     """Observations wait in `values` (and `times`) until `room` is used up.
@@ -41,7 +52,7 @@ class Stream:
     `stamp` is the time that came with the last observation, if any. It is checked when read.
     `longest_gap` is the longest leap in time that can be cut into slices.
     Its values are `durations` if they are known to be stays or waits by the model's clock, and the
-    `extremes` of those are kept.
+    `extremes` of those are kept. `late_warmup` is only of plain values, without cycles.
 
     With a `profile`, it passes its observations on to the streams of its `steps`. Each of those
     names it as their `source`, has values whatever its kind, and is never visited itself.
@@ -73,6 +84,7 @@ class Stream:
     source: str | None = None
     durations: bool = False
     extremes: tuple[float, float] = (MAX_VALUE, 0.0)
+    late_warmup: LateWarmup = field(default_factory=LateWarmup)
 
     def __post_init__(self) -> None:
         self.limit_gaps()

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from runcontrol.core.report import Failure
 from runcontrol.core.shortages import Recurrence
 from runcontrol.core.verdict import ConfidenceInterval, is_constant
-from runcontrol.longrun.decide.allowances import pile_up_risk
+from runcontrol.longrun.collect.batch_means import Cells
+from runcontrol.longrun.decide.allowances import pile_up_risk, stretch_for_start
 from runcontrol.longrun.decide.guards import GUARDS, drifts
 from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.standard_error import StandardError
@@ -57,15 +58,21 @@ class Diagnosis:
             return self.kept.size / self.error.effective
         return self.series.calibration.cluster / self.series.density
 
+    def start_stretch(self, growth: float) -> float:
+        """The factor on the arms of each of its rows, once the run has had that `growth`."""
+        share = self.series.warmup_share(self.cut) / growth
+        return stretch_for_start(share, self.series.calibration)
+
     def without_interval(self, value: float | None) -> ConfidenceInterval:
         return ConfidenceInterval(value, needed=max(self.series.count, 1) * self.growth)
 
 
-def warmup_of(series: OutputSeries) -> int:
-    """How many cells to cut as the warm-up."""
+def warmup_of(series: OutputSeries, cells: Cells | None = None) -> int:
+    """How many of its cells to cut as the warm-up; or of other `cells` of the same product."""
+    cells = cells or series.cells
     if not series.find_warmup:
-        return 0
-    return warmup_cells(series.cells, series.calibration, past_floor=series.count >= series.floor)
+        return int(series.known_start.within * len(cells.means))
+    return warmup_cells(cells, series.calibration, past_floor=series.count >= series.floor)
 
 
 def diagnose(series: OutputSeries, skip: int) -> Diagnosis:

@@ -28,10 +28,8 @@ def floor(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> 
 
 def warmup(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> GuardResult:
     """A long warm-up means a long memory."""
-    longest = series.calibration.longest_warmup
-    if kept.cut <= longest * series.count:
-        return None
-    return Failure("warm-up", kept.cut / series.count, longest), kept.cut / longest / series.count
+    share, longest = series.warmup_share(kept.cut), series.calibration.longest_warmup
+    return (Failure("warm-up", share, longest), share / longest) if share > longest else None
 
 
 def memory(series: OutputSeries, kept: TruncatedSeries, error: StandardError) -> GuardResult:

@@ -9,7 +9,6 @@ from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
 from runcontrol.longrun.decide.allowances import (
     WORTH_SAYING,
     pile_up_room,
-    stretch_for_start,
     unfinished_bias,
 )
 from runcontrol.longrun.decide.constant_output import with_clustered_exceptions
@@ -63,7 +62,7 @@ def _of_varying_output(
         def after(growth: float) -> Arms:
             fading = kept.spread * math.hypot(ragged, unfinished) / growth
             unseen = math.hypot(fading, series.shared_error / math.sqrt(growth))
-            stretch = stretch_for_start(kept.cut / series.count / growth, c)
+            stretch = diagnosis.start_stretch(growth)
             low, high = (stretch * arm for arm in source.arms(goal.confidence, growth))
             # A pile-up lies on the side of the bursts.
             low, high = (

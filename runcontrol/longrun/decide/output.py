@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from runcontrol.core.report import Kind, Status
@@ -14,12 +14,14 @@ from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
 from runcontrol.longrun.collect.ratio_sums import RatioCells, Unpaired
+from runcontrol.longrun.collect.stream import LateWarmup
 from runcontrol.longrun.collect.time_slices import TimeSlices
 from runcontrol.longrun.decide.diagnosis import Diagnosis, diagnose, warmup_of
+from runcontrol.longrun.decide.given_warmup import holding_later, start_left
 from runcontrol.longrun.decide.mean import in_cycles, mean_interval
 from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.percentiles import SteadyDistribution, percentile_interval
-from runcontrol.longrun.decide.ratios import ratio_interval
+from runcontrol.longrun.decide.ratios import linearised, ratio_interval
 from runcontrol.longrun.decide.shares import share_interval
 
 # A long run's estimator gives the interval for a goal.
@@ -32,7 +34,8 @@ class ProductOutput:
 
     Of all `observations`, a warm-up has `dropped` some, and it is `warm` if that is over. A ratio
     has `ratio_cells`, and a product with derived rows has a `distribution`. A level or a rate has
-    `slices` of time, and was first observed at `first_time`. `sample` is for a histogram.
+    `slices` of time, and was first observed at `first_time`. `sample` is for a histogram. With
+    the `late_warmup` of one that the user gave, that is checked for being too short.
     """
 
     name: str
@@ -47,6 +50,7 @@ class ProductOutput:
     sample: HistogramSample | None = None
     slices: TimeSlices | None = None
     first_time: float = 0.0
+    late_warmup: LateWarmup | None = None
 
     def rows(self, settings: Settings) -> list[RowKey]:
         if self.ratio_cells:
@@ -56,7 +60,22 @@ class ProductOutput:
     def finding(self, key: RowKey, goal: Goal) -> Finding:
         if self.state:
             return Finding(key, ConfidenceInterval(state=self.state), goal)
-        return Finding(key, key.estimator(self)(goal), goal)
+        interval = key.estimator(self)(goal)
+        if self.cut_later:
+            later, allowed = key.estimator(self.cut_later)(goal), goal.allowed(interval.value or 0)
+            interval = holding_later(interval, later, allowed, self.series.count)
+        return Finding(key, interval, goal)
+
+    @cached_property
+    def cut_later(self) -> "ProductOutput | None":
+        """The same without the rest of its start, if a given warm-up has left some."""
+        if self.late_warmup is None or not self.series.count:
+            return None
+        cells = linearised(self.ratio_cells, 0) if self.ratio_cells else self.series.cells
+        left = start_left(cells, self.late_warmup, self.series.calibration) if cells else None
+        if left is None:
+            return None
+        return replace(self, series=replace(self.series, known_start=left), late_warmup=None)
 
     @property
     def state(self) -> Status | None:

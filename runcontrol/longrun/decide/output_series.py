@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.core.settings import Goal, Settings
@@ -18,6 +19,13 @@ def floor_of(settings: Settings, density: float) -> int:
     return max(math.ceil(c.floor / density - 1e-9), c.fewest_cycles, settings.floor)
 
 
+class KnownStart(NamedTuple):
+    """How much of a start came `before` a series, and how much lies `within` it, in its lengths."""
+
+    before: float = 0.0
+    within: float = 0.0
+
+
 @dataclass(frozen=True, slots=True)
 class OutputSeries:
     """The `cells` of a product's values past the user's warm-up, and the `goal` of their mean.
@@ -26,8 +34,8 @@ class OutputSeries:
     ----------
     floor
         The fewest values on which to stop.
-    find_warmup
-        Whether the rule is to find a warm-up in it.
+    find_warmup, known_start
+        Whether the rule is to find a warm-up in it; and if not, what is known of that.
     density
         How many observations each value stands for: more than one for the mean of a cycle.
     rarest
@@ -62,11 +70,17 @@ class OutputSeries:
     unfinished: float = 0.0
     levels: Floats | None = None
     keeps_skew: bool = False
+    known_start: KnownStart = field(default_factory=KnownStart)
     full_stop: Callable[[], float | None] = lambda: None
 
     @property
     def count(self) -> int:
         return self.cells.count
+
+    def warmup_share(self, cut: int) -> float:
+        """The share of the run that its start takes, where so many values are `cut`."""
+        before = self.known_start.before
+        return (before + cut / max(self.count, 1)) / (before + 1)
 
     def of_observations(self, cells: Cells, goal: Goal) -> "OutputSeries":
         """Another series of the same product, with a value for each observation and no cycles."""

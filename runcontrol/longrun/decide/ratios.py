@@ -12,11 +12,11 @@ from runcontrol.core.report import Failure
 from runcontrol.core.verdict import ConfidenceInterval
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.ratio_sums import RatioCells, Unpaired
-from runcontrol.longrun.decide.diagnosis import diagnose
+from runcontrol.longrun.decide.diagnosis import diagnose, warmup_of
 from runcontrol.longrun.decide.mean import in_cycles, mean_interval
 from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.standard_error import StandardError
-from runcontrol.longrun.decide.truncation import truncate, warmup_cells
+from runcontrol.longrun.decide.truncation import truncate
 from runcontrol.stats.arrays import Floats
 from runcontrol.tools.checks import MAX_VALUE
 
@@ -42,11 +42,9 @@ def ratio_interval(
 
 def ratio_series(ratio: RatioCells, numerators: OutputSeries) -> tuple[OutputSeries, int] | None:
     """The series whose mean is the ratio, if there is one, and the cells of its warm-up."""
-    cells, skip = linearised(ratio, 0), 0
-    if cells and numerators.find_warmup:
-        past_floor = numerators.count >= numerators.floor
-        skip = warmup_cells(cells, numerators.calibration, past_floor=past_floor)
-        cells = linearised(ratio, skip) if skip else cells
+    cells = linearised(ratio, 0)
+    skip = warmup_of(numerators, cells) if cells else 0
+    cells = linearised(ratio, skip) if skip else cells
     if cells is None:
         return None
     series = numerators.of_observations(cells, numerators.goal)

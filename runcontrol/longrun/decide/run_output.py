@@ -121,7 +121,14 @@ class RunOutput:
             sample=stream.sample,
             slices=stream.converter if isinstance(stream.converter, TimeSlices) else None,
             first_time=stream.first_time,
+            late_warmup=stream.late_warmup if self._checks_warmup else None,
         )
+
+    @property
+    def _checks_warmup(self) -> bool:
+        """A warm-up of 0 is the user's word that there is none."""
+        settings = self.settings
+        return settings.rule == "guarded" and max(settings.warmup_count, settings.warmup_end) > 0
 
     def _controls(self, stream: Stream) -> Controls:
         assert self.inputs

@@ -48,11 +48,11 @@ def report_on_run(
             builder.distrust(name, Status.TOO_FEW, _stalled_advice(sources[name]))
         if roll and roll.silent(stream, settings.calibration):
             silent.append(stream)
-        elif settings.is_important(own.key):
+        elif settings.important_rows(name):
             doubts = [own.interval.doubt]
             # The values of a step come in one cluster for each period, which is no news.
             may_repeat = settings.cycle is None and not stream.ratio and stream.source is None
-            if may_repeat and own.status is not Status.CONSTANT:
+            if may_repeat and settings.is_important(own.key) and own.status is not Status.CONSTANT:
                 doubts.append(period_warning(stream, settings.calibration))
             builder.warnings += [f"{name!r}: {doubt}" for doubt in doubts if doubt]
     if roll:

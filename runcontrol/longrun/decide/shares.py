@@ -130,6 +130,8 @@ class ClusteredShare:
             spread = math.sqrt(self.share * (1 - self.share))
             down, up = (self.correction or self.error).arms(confidence, growth)
             low, high = max(low, spread * down), max(high, spread * up)
+        stretch = self.raw.start_stretch(growth)
+        low, high = stretch * low, stretch * high
         # Where the bursts are high values, a pile-up lowers the share that is under a limit.
         if self.raw.error and self.raw.error.skew > 0:
             return low + self._room / growth, high

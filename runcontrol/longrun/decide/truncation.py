@@ -40,10 +40,14 @@ def warmup_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
     """
     if cells.count < c.warmup_blocks:
         return 0
-    means, crossing = cells.means, crossing_cells(cells, c, past_floor=past_floor)
-    latest_first = sorted({crossing, fading_start(means)}, reverse=True)
-    clear = next((end for end in latest_first if starts_apart(means, end, c.clear_bias)), 0)
-    return max(crossing, int(min(c.bias_reach * clear, c.unsettled_warmup * len(means))))
+    reach = min(c.bias_reach * clear_start(cells.means, c), c.unsettled_warmup * len(cells.means))
+    return max(crossing_cells(cells, c, past_floor=past_floor), int(reach))
+
+
+def clear_start(means: Floats, c: Calibration) -> int:
+    """How many cells come before the last sign of a start that is clear; 0 if neither is."""
+    latest_first = sorted({first_crossing(means, c.warmup_blocks), fading_start(means)})[::-1]
+    return next((end for end in latest_first if starts_apart(means, end, c.clear_bias)), 0)
 
 
 class TruncatedSeries(NamedTuple):

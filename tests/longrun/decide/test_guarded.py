@@ -111,7 +111,7 @@ def test_a_start_that_fades_under_the_noise_is_covered(monkeypatch):
         noise = np.random.default_rng(seed).normal(0, 4, len(start))
         return holds(fed(start + noise, **settings).report()["a"], 30)
 
-    monkeypatch.setattr("runcontrol.longrun.decide.mean.stretch_for_start", lambda *_: 1)
+    monkeypatch.setattr("runcontrol.longrun.decide.diagnosis.stretch_for_start", lambda *_: 1)
     assert_covers(map(covered, range(100)), 0.95)
     with pytest.raises(AssertionError):
         assert_covers((covered(seed, calibration={"bias_reach": 0}) for seed in range(100)), 0.95)
@@ -124,7 +124,7 @@ def test_a_start_that_never_quite_ends_is_allowed_for(monkeypatch):
         return estimate.low <= 30 <= estimate.high
 
     assert_covers(map(covered, range(120)), 0.95)
-    monkeypatch.setattr("runcontrol.longrun.decide.mean.stretch_for_start", lambda *_: 1)
+    monkeypatch.setattr("runcontrol.longrun.decide.diagnosis.stretch_for_start", lambda *_: 1)
     with pytest.raises(AssertionError):
         assert_covers(map(covered, range(120)), 0.95)
 
