@@ -187,7 +187,7 @@ class Feed:
             run.roll = StallDetector(times.item(0), times.item(0))
         position = 0
         if len(values) and not stream.warm:
-            position = run.drop_warmup(stream, values, times)
+            position = run.drop_warmup(stream, values, times, below)
             if position:
                 stream.stamp = times.item(position - 1) if len(times) else None
             if stream.warm:

@@ -197,7 +197,9 @@ class RunData:
                 "times its early gaps. Check the time, or put a busy start under warmup."
             )
 
-    def drop_warmup(self, stream: Stream, values: Floats, times: Floats) -> int:
+    def drop_warmup(
+        self, stream: Stream, values: Floats, times: Floats, below: Floats | None
+    ) -> int:
         """Drop what belongs to the user's warm-up, and say how many observations that was."""
         settings = self.settings
         if isinstance(settings.warmup, Time):
@@ -206,9 +208,9 @@ class RunData:
             dropped = min(settings.warmup_count - stream.dropped, len(values))
         if len(times) and not stream.taken:
             stream.first_time = times.item(0)
-        if dropped and stream.kind == "value" and not (stream.ratio or settings.cycle):
-            late = values[self._halfway(stream, times) : dropped]
-            stream.late_warmup = stream.late_warmup.with_more(late)
+        late = slice(self._halfway(stream, times), dropped)
+        denominators = None if below is None else below[late]
+        stream.late_warmup.take(stream.kind, values[late], times[late], denominators)
         stream.taken += dropped
         stream.dropped += dropped
         stream.warm = dropped < len(values)
@@ -234,7 +236,7 @@ class RunData:
 
     def _halfway(self, stream: Stream, times: Floats) -> int:
         """How many of a stream's next values come before the middle of the user's warm-up."""
-        if self.settings.warmup_count:
+        if not isinstance(self.settings.warmup, Time):
             return max(self.settings.warmup_count // 2 - stream.dropped, 0)
         return int(np.searchsorted(times, (stream.first_time + self.settings.warmup_end) / 2))
 

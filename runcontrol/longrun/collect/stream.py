@@ -1,7 +1,7 @@
 """One product's observations: buffered, past the warm-up, and into the rule's series."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from runcontrol.core.report import Kind
 from runcontrol.longrun.collect.cycles import CountCycles, TimeCycles
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
+from runcontrol.longrun.collect.late_warmup import LateWarmup
 from runcontrol.longrun.collect.profile_data import ProfileData, by_step
 from runcontrol.longrun.collect.ratio_sums import RatioData
 from runcontrol.longrun.collect.series import ClassicSeries, GuardedSeries
@@ -32,17 +33,6 @@ def usable_time(time: object) -> float | None:
     return float(time) if isinstance(time, float | int) and abs(time) < MAX_VALUE else None
 
 
-class LateWarmup(NamedTuple):
-    """The `total` of the `size` values in the later half of a warm-up that the user gave."""
-
-    total: float = 0.0
-    size: int = 0
-
-    def with_more(self, values: Floats) -> "LateWarmup":
-        """They are added one by one, so that no bit depends on how many came together."""
-        return LateWarmup(np.append(self.total, values).cumsum().item(-1), self.size + len(values))
-
-
 @dataclass(slots=True, eq=False)
 class Stream:
     """Observations wait in `values` (and `times`) until `room` is used up.
@@ -52,7 +42,7 @@ class Stream:
     `stamp` is the time that came with the last observation, if any. It is checked when read.
     `longest_gap` is the longest leap in time that can be cut into slices.
     Its values are `durations` if they are known to be stays or waits by the model's clock, and the
-    `extremes` of those are kept. `late_warmup` is only of plain values, without cycles.
+    `extremes` of those are kept.
 
     With a `profile`, it passes its observations on to the streams of its `steps`. Each of those
     names it as their `source`, has values whatever its kind, and is never visited itself.

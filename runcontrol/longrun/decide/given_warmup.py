@@ -10,11 +10,12 @@ from dataclasses import replace
 from runcontrol.core.calibration import Calibration
 from runcontrol.core.verdict import Arms, ConfidenceInterval
 from runcontrol.longrun.collect.batch_means import Cells
-from runcontrol.longrun.collect.stream import LateWarmup
+from runcontrol.longrun.collect.late_warmup import LateWarmup
 from runcontrol.longrun.decide.allowances import WORTH_SAYING
 from runcontrol.longrun.decide.mean import growth_for
 from runcontrol.longrun.decide.output_series import KnownStart
 from runcontrol.longrun.decide.truncation import clear_start
+from runcontrol.stats.arrays import Floats
 from runcontrol.stats.variance import initial_sequence
 from runcontrol.stats.warmup import first_crossing
 
@@ -24,34 +25,32 @@ _TOO_SHORT = (
 )
 
 
-def start_left(cells: Cells, late: LateWarmup, c: Calibration) -> KnownStart | None:
-    """What the rule would cut of the `cells` too, if their start clearly goes on."""
+def start_left(
+    cells: Cells, late: LateWarmup, observations: int, c: Calibration
+) -> KnownStart | None:
+    """What the rule would cut too, of `cells` of so many `observations`, if the start goes on."""
     if cells.count < c.warmup_blocks:
         return None
-    means, before = cells.means, 0.0
+    means, before, half = cells.means, 0.0, late.observations / max(observations, 1)
     end = clear_start(means, c)
-    if _shows_to_the_end(late, cells, c):
+    if late.weight and _shows_to_the_end(late.total / late.weight, half * len(means), means, c):
         # The start is clear already, and its reach counts from the very beginning.
-        end, before = max(end, first_crossing(means, c.warmup_blocks)), 2 * late.size / cells.count
+        end, before = max(end, first_crossing(means, c.warmup_blocks)), 2 * half
     left = c.bias_reach * (before + end / len(means)) - before
     return KnownStart(before, min(left, c.unsettled_warmup)) if left else None
 
 
-def _shows_to_the_end(late: LateWarmup, cells: Cells, c: Calibration) -> bool:
+def _shows_to_the_end(late_mean: float, late_cells: float, means: Floats, c: Calibration) -> bool:
     """Whether the later half of the warm-up clearly differs from the rest, and may fade into it.
 
     If it is far further off than the values just after it, then the start has ended in a step.
     """
-    if not late.size:
-        return False
-    means = cells.means
     level = float(means.mean())
-    variance = initial_sequence(means - level) * cells.width
-    gap = abs(late.total / late.size - level)
-    if gap <= c.clear_bias * math.sqrt(variance / late.size + variance / cells.count):
+    gap, variance = abs(late_mean - level), initial_sequence(means - level)
+    if gap <= c.clear_bias * math.sqrt(variance / late_cells + variance / len(means)):
         return False
-    after = means[: math.ceil(min(late.size, cells.count / 2) / cells.width)]
-    gap_after = abs(float(after.mean()) - level) + math.sqrt(variance / len(after) / cells.width)
+    after = means[: math.ceil(min(late_cells, len(means) / 2))]
+    gap_after = abs(float(after.mean()) - level) + math.sqrt(variance / len(after))
     return gap < c.far * gap_after
 
 

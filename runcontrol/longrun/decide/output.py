@@ -13,8 +13,8 @@ from runcontrol.core.verdict import ConfidenceInterval, Finding
 from runcontrol.longrun.collect.batch_means import Cells
 from runcontrol.longrun.collect.distribution import DistributionData
 from runcontrol.longrun.collect.histogram import HistogramSample
+from runcontrol.longrun.collect.late_warmup import LateWarmup
 from runcontrol.longrun.collect.ratio_sums import RatioCells, Unpaired
-from runcontrol.longrun.collect.stream import LateWarmup
 from runcontrol.longrun.collect.time_slices import TimeSlices
 from runcontrol.longrun.decide.diagnosis import Diagnosis, diagnose, warmup_of
 from runcontrol.longrun.decide.given_warmup import holding_later, start_left
@@ -72,8 +72,9 @@ class ProductOutput:
         if self.late_warmup is None or not self.series.count:
             return None
         cells = linearised(self.ratio_cells, 0) if self.ratio_cells else self.series.cells
-        left = start_left(cells, self.late_warmup, self.series.calibration) if cells else None
-        if left is None:
+        kept = self.observations - self.dropped
+        left = cells and start_left(cells, self.late_warmup, kept, self.series.calibration)
+        if not left:
             return None
         return replace(self, series=replace(self.series, known_start=left), late_warmup=None)
 

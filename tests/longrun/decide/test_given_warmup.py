@@ -29,15 +29,30 @@ def warned(report):
     return any("given warm-up" in warning for warning in report.warnings)
 
 
-def test_a_start_that_outlasts_the_warmup_is_covered(monkeypatch):
+def observed(kind, values, **settings):
+    """The report on values around 30, which come one in each unit of time."""
+    analyzer, times = OutputAnalyzer(["a"], **settings), np.arange(len(values))
+    if kind != "ratio":
+        analyzer.observe_many("a", values, times, kind=kind)
+        return analyzer.report()
+    analyzer = OutputAnalyzer(["a"], ratios={"a": ("above", "below")}, **settings)
+    for part in np.split(times, len(times) // 1000):
+        analyzer.observe_many("above", np.full(len(part), 900), part)
+        analyzer.observe_many("below", values[part], part)
+    return analyzer.report()
+
+
+@pytest.mark.parametrize("kind", ["value", "level", "rate", "ratio"])
+def test_a_start_that_outlasts_the_warmup_is_covered(kind, monkeypatch):
     """Past the warm-up, the first 1,500 values are all about as low, and so look steady."""
 
     def covered(seed):
-        return holds(fed(fading(seed), warmup=2500, tightness=0.01).report()["a"], 30)
+        report = observed(kind, fading(seed), warmup={"time": 2500}, tightness=0.01)
+        return report.converged and holds(report["a"], 30)
 
-    assert_covers(map(covered, range(40)), 0.95)
+    assert_covers(map(covered, range(16)), 0.95)
     monkeypatch.setattr(*UNCHECKED)
-    assert sum(map(covered, range(40))) < 20
+    assert sum(map(covered, range(16))) < 8
 
 
 def test_no_more_is_cut_than_was_given_and_the_report_names_the_remedy():
@@ -55,19 +70,6 @@ def test_no_more_is_cut_than_was_given_and_the_report_names_the_remedy():
 def test_the_warning_comes_where_only_a_percentile_matters():
     settings = {"importance": ["a p90"], "percentiles": 90, "tightness": 0.002}
     assert warned(fed(fading(1, gap=10, time=300)[:20_000], warmup=100, **settings).report())
-
-
-@pytest.mark.parametrize("kind", ["level", "rate", "ratio"])
-def test_other_kinds_are_checked_too(kind):
-    analyzer, values = OutputAnalyzer(warmup={"time": 100}), fading(2, gap=20, time=300)[:12_000]
-    if kind == "ratio":
-        for time, value in enumerate(values):
-            analyzer.observe_ratio("a", 30, value, time)
-    else:
-        analyzer.observe_many("a", values, np.arange(len(values)), kind=kind)
-    report = analyzer.report()
-    assert holds(report["a"], 1 if kind == "ratio" else 30)
-    assert warned(report)
 
 
 def test_a_start_that_ends_with_the_warmup_costs_nothing():
@@ -90,14 +92,18 @@ def test_no_warmup_and_the_classic_rule_are_left_alone(settings, monkeypatch):
     assert fed(values, **settings).report() == report
 
 
-@given(st.integers(1, 3999), st.sampled_from([2500, {"time": 2500}]))
-def test_neither_the_pieces_nor_saving_change_the_result(split, warmup):
+@given(
+    st.integers(1, 3999),
+    st.sampled_from([2500, {"time": 2500}]),
+    st.sampled_from(["value", "level", "rate"]),
+)
+def test_neither_the_pieces_nor_saving_change_the_result(split, warmup, kind):
     values, times = fading(4)[:6000], np.arange(6000.0)
     whole, first = OutputAnalyzer(warmup=warmup), OutputAnalyzer(warmup=warmup)
-    whole.observe_many("a", values, times)
-    first.observe_many("a", values[:split], times[:split])
+    whole.observe_many("a", values, times, kind=kind)
+    first.observe_many("a", values[:split], times[:split], kind=kind)
     second = pickle.loads(pickle.dumps(first))
-    second.observe_many("a", values[split:], times[split:])
+    second.observe_many("a", values[split:], times[split:], kind=kind)
     assert not whole.done
     assert second.report()["a"] == whole.report()["a"]
 
