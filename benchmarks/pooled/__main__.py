@@ -14,7 +14,7 @@ from benchmarks.lines.truths import named, truths
 from benchmarks.plant import array_plant
 from benchmarks.pooled.models import DESK, THREE_STATIONS, desk, of_process, of_stations
 from benchmarks.pooled.schedule import on_paper
-from benchmarks.processes import ALL, TEST_BED, take
+from benchmarks.processes import ALL, SLOW_STARTS, TEST_BED, take
 from benchmarks.savings import simpy_plant
 from benchmarks.trials import holds, trial
 from runcontrol import OutputAnalyzer, run_pooled
@@ -68,6 +68,29 @@ def test_bed():
     header = ["process", "γ", "coverage", "work, 2 workers", "one long run"]
     note = f"{SEEDS} seeds a row. Lowest coverage: {lowest:.3f}."
     publish("evidence/pooling.md", "test bed", f"{table(header, rows)}\n\n{note}")
+
+
+def slow_start(name, run):
+    """Whether it holds the mean, whether its error is within the allowed one, and its work."""
+    process = SLOW_STARTS[name]
+    report = run_pooled(
+        partial(of_process, name), seed=seed_of(run), workers=1, tightness=process.tightness
+    )
+    row = report["x"]
+    return (
+        covered(report, "x", process.mean),
+        abs(row.mean - process.mean) < row.target,
+        report.length,
+    )
+
+
+def slow_starts():
+    rows = []
+    for name in SLOW_STARTS:
+        hit, near, work = np.mean(in_parallel(slow_start, SEEDS, name), axis=0)
+        rows.append([name, f"{hit:.2f}", f"{near:.2f}", f"{work:,.0f}"])
+    header = ["process", "coverage", "error within the allowed half-width", "work, 1 worker"]
+    publish("evidence/pooling.md", "slow starts", f"{table(header, rows)}\n\n{SEEDS} seeds a row.")
 
 
 def long_runs():
@@ -219,7 +242,7 @@ def plant(pairs=2):
 
 def main():
     parts = {"bed": test_bed, "long": long_runs, "lines": lines, "rows": other_rows}
-    parts |= {"files": files, "plant": plant}
+    parts |= {"starts": slow_starts, "files": files, "plant": plant}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all if none is given")
     for name in parser.parse_args().parts or parts:
