@@ -102,6 +102,10 @@ PLAYED = {
         [models.misstated],
         ("runcontrol.inputs.control_variates._off_their_means", lambda *_: False),
     ),
+    "the whole allowances where inputs were picked": (
+        [models.many_products],
+        ("runcontrol.longrun.decide.correction.fit_controls", models.fit_as_if_not_picked),
+    ),
     "learning branches": (_BY_THE_PART, {"calibration": {"widest_branch": 0}}),
     "the offset of the weight": (_BY_THE_PART, {"calibration": {"weight_offset": 0}}),
 }

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -17,6 +18,7 @@ from benchmarks.processes import ALL, added, ar, by_position, independent, lindl
 from benchmarks.tuning.recording import TUNING_SEED
 from runcontrol import OutputAnalyzer
 from runcontrol.adapters.simpy import SimPyAdapter
+from runcontrol.inputs.control_variates import fit_controls
 from runcontrol.inputs.full_stop import longest_stop
 
 CAP = 400_000
@@ -144,6 +146,37 @@ def long_tail(run, **settings):
     while not analyzer.observe("x", rng.lognormvariate(0, sigma) ** 2):
         pass
     return _judged(stop_of(analyzer, "x"), 25)
+
+
+def many_products(run, **settings):
+    """An M/G/1 at load 0.8, with an input for the work of each of 100 products, by Zipf's law."""
+    rng, analyzer = (
+        generator("ablation", run, TUNING_SEED),
+        OutputAnalyzer(tightness=0.15, **settings),
+    )
+    shares, means = 1 / np.arange(1, 101), 1.0 + np.arange(100) % 7
+    shares /= shares.sum()
+    means *= 0.8 / (shares @ means)
+    wait = 0.0
+    while True:
+        products = rng.choice(100, 4096, p=shares)
+        draws = (
+            products,
+            means[products],
+            rng.gamma(4, means[products] / 4),
+            rng.exponential(1, 4096),
+        )
+        for product, mean, work, gap in zip(*(each.tolist() for each in draws), strict=True):
+            if analyzer.observe("x", wait):
+                return _judged(stop_of(analyzer, "x"), 1.25 * (shares @ means**2) / (2 * 0.2))
+            analyzer.observe_input(product, work, mean, sd=mean / 2, in_process=wait)
+            analyzer.observe_input("gap", gap, 1, sd=1)
+            wait = max(wait + work - gap, 0.0)
+
+
+def fit_as_if_not_picked(*given):
+    fit = fit_controls(*given)
+    return fit and replace(fit, picked=False)
 
 
 def endless_start(noise, gap, time):
