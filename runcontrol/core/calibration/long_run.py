@@ -75,7 +75,7 @@ class LongRunNumbers:
     # How often a rare thing must have come, and for how many observations an odd input is awaited.
     events: int = 50
     patient_run: int = 20_000
-    # Draws, timers or counts within this factor of each other are alike.
+    # Draws, timers, counts or gaps within this factor of each other are alike.
     far: float = 8
     # An input whose variance is owed to one draw in `lumpy` must have had so many large draws.
     lumpy: float = 100

@@ -17,7 +17,7 @@ from runcontrol.longrun.collect.late_warmup import LateWarmup
 from runcontrol.longrun.collect.ratio_sums import RatioCells, Unpaired
 from runcontrol.longrun.collect.time_slices import TimeSlices
 from runcontrol.longrun.decide.diagnosis import Diagnosis, diagnose, warmup_of
-from runcontrol.longrun.decide.given_warmup import holding_later, start_left
+from runcontrol.longrun.decide.given_warmup import StartLeft, holding_later, start_left
 from runcontrol.longrun.decide.mean import in_cycles, mean_interval
 from runcontrol.longrun.decide.output_series import OutputSeries
 from runcontrol.longrun.decide.percentiles import SteadyDistribution, percentile_interval
@@ -61,22 +61,24 @@ class ProductOutput:
         if self.state:
             return Finding(key, ConfidenceInterval(state=self.state), goal)
         interval = key.estimator(self)(goal)
-        if self.cut_later:
-            later, allowed = key.estimator(self.cut_later)(goal), goal.allowed(interval.value or 0)
-            interval = holding_later(interval, later, allowed, self.series.count)
+        if self._start_left:
+            later, allowed = key.estimator(self._cut_later)(goal), goal.allowed(interval.value or 0)
+            interval = holding_later(interval, later, self._start_left, allowed, self.series.count)
         return Finding(key, interval, goal)
 
     @cached_property
-    def cut_later(self) -> "ProductOutput | None":
-        """The same without the rest of its start, if a given warm-up has left some."""
+    def _start_left(self) -> StartLeft | None:
         if self.late_warmup is None or not self.series.count:
             return None
         cells = linearised(self.ratio_cells, 0) if self.ratio_cells else self.series.cells
         kept = self.observations - self.dropped
-        left = cells and start_left(cells, self.late_warmup, kept, self.series.calibration)
-        if not left:
-            return None
-        return replace(self, series=replace(self.series, known_start=left), late_warmup=None)
+        return start_left(cells, self.late_warmup, kept, self.series.calibration) if cells else None
+
+    @cached_property
+    def _cut_later(self) -> "ProductOutput":
+        assert self._start_left
+        series = replace(self.series, known_start=self._start_left.start)
+        return replace(self, series=series, late_warmup=None)
 
     @property
     def state(self) -> Status | None:

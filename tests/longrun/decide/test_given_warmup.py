@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.trials import holds
-from runcontrol import OutputAnalyzer
+from runcontrol import OutputAnalyzer, Status
 from tests.helpers import assert_covers, fed
 
 LENGTH = 120_000
@@ -78,6 +78,34 @@ def test_a_start_that_ends_with_the_warmup_costs_nothing():
         return fed(values, warmup=1000).report()["a"].observations
 
     assert np.median([length(seed, 50) for seed in range(9)]) == length(0, 0) < 3000
+
+
+def test_a_gap_that_is_small_beside_the_target_only_widens_the_interval():
+    values = noise(3) + 0.5 * (np.arange(LENGTH) < 12_000)
+    row = fed(values, warmup=20_000).report()["a"]
+    assert row.observations == 21_500
+    assert row.half_width > 0.1
+
+
+@pytest.mark.parametrize("start", [300, 0])
+def test_a_constant_after_its_start_is_not_read_as_exact(start):
+    values = np.where(np.arange(LENGTH) < 600, start, 5.0)
+    row = fed(values, warmup=500, tightness=0.1).report()["a"]
+    assert row.status is Status.CONVERGED
+    assert row.half_width < 0.1 * row.mean
+    assert row.low <= 5 <= row.high + 1e-9
+
+
+def test_an_overload_is_not_put_down_to_the_warmup():
+    report = fed(noise(0, 20_000) + np.arange(20_000) / 100, warmup=500).report()
+    assert report["a"].status is Status.UNSETTLED
+    assert not warned(report)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e90])
+def test_values_whose_squares_are_extreme(unit):
+    row = fed(unit * fading(5)[:5000], warmup=2500).report()["a"]
+    assert row.mean == pytest.approx(30 * unit, rel=0.02, abs=0)
 
 
 def test_steady_output_is_seldom_warned_of():
