@@ -61,7 +61,8 @@ def _diagnosis(series):
         floor=floor_of(Settings(), 1),
         find_warmup=True,
         density=1,
-        rarest=NoneType,
+        rarest=NoneType,  # Unlike a lambda, it can be sent back from a worker.
+        full_stop=NoneType,
     )
     raw, counted = diagnose(output, warmup_of(output)), Cells(partial=(series.count, 0.0, 0.0))
     return replace(
