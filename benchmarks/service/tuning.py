@@ -108,8 +108,10 @@ def report(recorded):
         for margin, (held, lengths) in results.items()
     ]
     print(table(["margin", "lowest coverage", "mean", "typical length"], lines))
+    # A row that falls short at the largest margin too has another cause, and must only not lose.
+    wanted = np.minimum(results[max(MARGINS)][0], LOWEST)
     enough = {
-        margin: gmean(n, None) for margin, (held, n) in results.items() if held.min() >= LOWEST
+        margin: gmean(n, None) for margin, (held, n) in results.items() if np.all(held >= wanted)
     }
     print("borrowed_margin =", min(enough, key=enough.get, default=None))
 

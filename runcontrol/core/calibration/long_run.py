@@ -107,7 +107,7 @@ class LongRunNumbers:
 
     # Fitted by `benchmarks.service.tuning`: a share's exceptions are taken to come in clusters so
     # many times its product's memory, until it has shown its own.
-    borrowed_margin: float = 2
+    borrowed_margin: float = 1.5
     # A percentile is tied if its value makes up this much of an arm. It may then get an interval of
     # no width, and each check is another chance to be wrong, so it takes this margin.
     fewest_tied: float = 0.5

@@ -2,8 +2,8 @@
 
 A share near 0 or 1 rests on a few episodes, or on none, and cannot tell how large they are. The
 raw values can: exceptions come in clusters about as long as the product's memory. So a share
-takes its warm-up and its guards from the raw values. Its interval is at least the exact one of
-Clopper and Pearson (1934), with a cluster as a trial.
+takes its warm-up, its guards and a cap on its spans from the raw values. Its interval is at least
+the exact one of Clopper and Pearson (1934), with a cluster as a trial.
 """
 
 import math
@@ -63,7 +63,10 @@ class ClusteredShare:
             cut, size, mean, math.sqrt(mean * (1 - mean)), width, cells - mean, 0
         )
         estimates = estimate_variance(kept.deviations / kept.spread, width, size, c)
-        return cls(float(share), size, StandardError.of(estimates, c), raw, scale, kept)
+        error = StandardError.of(estimates, c)
+        if raw.error:  # In a calm spell, few values cross the limit, and they show little memory.
+            error = replace(error, spans=min(error.spans, raw.error.spans))
+        return cls(float(share), size, error, raw, scale, kept)
 
     def controlled(self) -> Correction | None:
         """What the model's inputs make of it, once it rests on enough episodes to fit them to."""

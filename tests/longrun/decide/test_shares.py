@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.processes import mm1
+from benchmarks.processes import ar, mm1, take
 from benchmarks.trials import holds
 from runcontrol import OutputAnalyzer, Status
 from runcontrol.adapters.loop import LoopAdapter
@@ -30,6 +30,20 @@ def test_a_true_constant_ends_the_run_with_an_interval_of_some_width(value):
     assert (e.status, e.mean) == (Status.CONSTANT, value)
     assert e.low <= value <= e.high
     assert e.high - e.low > 0.01 * abs(value)
+
+
+def test_a_share_is_no_surer_of_its_memory_than_its_product_is():
+    """The same values are over the limit in both, by chance alone. Only those under it differ."""
+    rng, size = np.random.default_rng(0), 20_000
+    late, slow = rng.random(size) < 0.1, take(ar(0.99, -100), rng, size)
+
+    def half_width(under):
+        analyzer = fed(np.where(late, 1, under), within=0, warmup=0, tightness=1e-6)
+        return analyzer.report()["a <= 0"].half_width
+
+    binomial = 1.96 * (0.1 * 0.9 / size) ** 0.5
+    assert half_width(rng.permutation(slow)) == pytest.approx(binomial, rel=0.3)
+    assert half_width(slow) > 2 * binomial
 
 
 def test_zeros_are_not_extended_to_the_cap():
