@@ -69,7 +69,7 @@ def _late_gap(late: LateWarmup, late_cells: float, means: Floats, c: Calibration
 
     It is 0 too if it is far further off than the values just after it: the start was a step.
     """
-    if not late.weight:
+    if late.observations < c.fewest_for_interval or not late.weight:
         return 0.0
     level = float(means.mean())
     gap, variance = abs(late.total / late.weight - level), initial_sequence(means - level)
