@@ -150,10 +150,8 @@ def long_tail(run, **settings):
 
 def many_products(run, **settings):
     """An M/G/1 at load 0.8, with an input for the work of each of 100 products, by Zipf's law."""
-    rng, analyzer = (
-        generator("ablation", run, TUNING_SEED),
-        OutputAnalyzer(tightness=0.15, **settings),
-    )
+    rng = generator("ablation", run, TUNING_SEED)
+    analyzer = OutputAnalyzer(tightness=0.15, **settings)
     shares, means = 1 / np.arange(1, 101), 1.0 + np.arange(100) % 7
     shares /= shares.sum()
     means *= 0.8 / (shares @ means)

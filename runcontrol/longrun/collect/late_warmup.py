@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from runcontrol.core.report import Kind
-from runcontrol.stats.arrays import Floats
+from runcontrol.stats.arrays import Floats, running_total
 
 
 @dataclass(slots=True, eq=False)
@@ -41,9 +41,5 @@ class LateWarmup:
                 amounts = values[1:]  # The time is counted from the first.
             self.time, self.level = times.item(-1), values.item(-1)
         self.observations += len(values)
-        self.total, self.weight = _added(self.total, amounts), _added(self.weight, weights)
-
-
-def _added(total: float, more: Floats) -> float:
-    """One by one, so that no bit depends on how many came together."""
-    return float(np.append(total, more).cumsum()[-1])
+        self.total = running_total(amounts, self.total).item(-1)
+        self.weight = running_total(weights, self.weight).item(-1)

@@ -208,9 +208,10 @@ class RunData:
             dropped = min(settings.warmup_count - stream.dropped, len(values))
         if len(times) and not stream.taken:
             stream.first_time = times.item(0)
-        late = slice(self._halfway(stream, times), dropped)
-        denominators = None if below is None else below[late]
-        stream.late_warmup.take(stream.kind, values[late], times[late], denominators)
+        if settings.rule == "guarded":
+            late = slice(self._halfway(stream, times), dropped)
+            denominators = None if below is None else below[late]
+            stream.late_warmup.take(stream.kind, values[late], times[late], denominators)
         stream.taken += dropped
         stream.dropped += dropped
         stream.warm = dropped < len(values)

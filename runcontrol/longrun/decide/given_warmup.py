@@ -48,18 +48,18 @@ def start_left(
     if cells.count < c.warmup_blocks:
         return None
     means, given = cells.means, 2 * late.observations / max(observations, 1)
-    end = clear_start(means, c) / len(means)
+    crossing = first_crossing(means, c.warmup_blocks)
+    end = clear_start(means, crossing, c) / len(means)
     after = KnownStart(within=min(c.bias_reach * end, c.unsettled_warmup))
-    spread = truncate(cells, 0).spread
-    gap = _late_gap(late, given / 2 * len(means), means, c) / spread if spread else 0.0
-    if not gap:
+    gap = _late_gap(late, given / 2 * len(means), means, c)
+    if not gap or not (spread := truncate(cells, 0).spread):
         return StartLeft(after) if end else None
     # Had the rule found a start of that length, it would trust no run before this growth.
     growth = given * (c.bias_reach / c.longest_warmup - 1)
     if growth > 1:
-        return StartLeft(after, gap, growth)
+        return StartLeft(after, gap / spread, growth)
     # The start is clear already, and its reach counts from the very beginning.
-    end = max(end, first_crossing(means, c.warmup_blocks) / len(means))
+    end = max(end, crossing / len(means))
     within = min(c.bias_reach * (given + end) - given, c.unsettled_warmup)
     return StartLeft(KnownStart(given, within))
 

@@ -6,11 +6,7 @@ from dataclasses import replace
 
 from runcontrol.core.report import Failure, Status
 from runcontrol.core.verdict import Arms, ConfidenceInterval, growth_to_target
-from runcontrol.longrun.decide.allowances import (
-    WORTH_SAYING,
-    pile_up_room,
-    unfinished_bias,
-)
+from runcontrol.longrun.decide.allowances import WORTH_SAYING, pile_up_room, unfinished_bias
 from runcontrol.longrun.decide.constant_output import with_clustered_exceptions
 from runcontrol.longrun.decide.correction import Correction, correction_of, mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis

@@ -40,13 +40,14 @@ def warmup_cells(cells: Cells, c: Calibration, *, past_floor: bool) -> int:
     """
     if cells.count < c.warmup_blocks:
         return 0
-    reach = min(c.bias_reach * clear_start(cells.means, c), c.unsettled_warmup * len(cells.means))
-    return max(crossing_cells(cells, c, past_floor=past_floor), int(reach))
+    means, crossing = cells.means, crossing_cells(cells, c, past_floor=past_floor)
+    reach = min(c.bias_reach * clear_start(means, crossing, c), c.unsettled_warmup * len(means))
+    return max(crossing, int(reach))
 
 
-def clear_start(means: Floats, c: Calibration) -> int:
-    """How many cells come before the last sign of a start that is clear; 0 if neither is."""
-    latest_first = sorted({first_crossing(means, c.warmup_blocks), fading_start(means)})[::-1]
+def clear_start(means: Floats, crossing: int, c: Calibration) -> int:
+    """The later of the `crossing` and the change point that is clear, in cells; 0 if neither is."""
+    latest_first = sorted({crossing, fading_start(means)}, reverse=True)
     return next((end for end in latest_first if starts_apart(means, end, c.clear_bias)), 0)
 
 

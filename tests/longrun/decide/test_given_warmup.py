@@ -31,8 +31,9 @@ def warned(report):
 
 def observed(kind, values, **settings):
     """The report on values around 30, which come one in each unit of time."""
-    analyzer, times = OutputAnalyzer(["a"], **settings), np.arange(len(values))
+    times = np.arange(len(values))
     if kind != "ratio":
+        analyzer = OutputAnalyzer(["a"], **settings)
         analyzer.observe_many("a", values, times, kind=kind)
         return analyzer.report()
     analyzer = OutputAnalyzer(["a"], ratios={"a": ("above", "below")}, **settings)
