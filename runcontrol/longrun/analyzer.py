@@ -159,6 +159,7 @@ class OutputAnalyzer(Collector):
         else:
             self._keep_watch(time)
             self._drop_useless_inputs()
+        self._plan_poll(stream)
 
     def _drop_useless_inputs(self) -> None:
         """Once at most, since the counts of idle inputs no longer show what is rare beside them."""

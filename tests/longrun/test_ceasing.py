@@ -42,6 +42,14 @@ def test_a_bare_analyzer_that_is_told_the_time(rule):
     assert analyzer.ceased() == ("b",)
 
 
+@pytest.mark.parametrize("end", [12_000, 15_000, 17_000])
+def test_a_bare_analyzer_notices_a_late_stop(end):
+    """Line a needs about 19,000 parts, so b is silent for a tenth of the run at least."""
+    analyzer, rows = OutputAnalyzer(**TARGETS), two_lines(end=end, length=25_000)
+    assert not any(analyzer.observe(*row) for row in rows)
+    assert named_time(analyzer.report(), "b") == pytest.approx(last_time(rows, "b"), abs=1)
+
+
 def test_a_bare_analyzer_that_is_only_advanced():
     analyzer = OutputAnalyzer(tightness=0.001)
     for day in range(100):
@@ -150,6 +158,16 @@ def paused(pattern, seed, length=18_000):
     else:
         times = pattern(times, rng)
     return zip(names.tolist(), rng.exponential(1, length).tolist(), times.tolist(), strict=True)
+
+
+@pytest.mark.parametrize("pattern", [shifts, repairs, batches, "rare", "campaigns"])
+def test_a_pause_is_no_alarm_to_a_bare_analyzer(pattern):
+    def calm(seed):
+        analyzer = OutputAnalyzer(list("abc") if pattern == "campaigns" else ["a"], tightness=0.1)
+        stopped = any(analyzer.observe(*row) for row in paused(pattern, seed))
+        return stopped and not silences(analyzer.report())
+
+    assert_covers(map(calm, range(15)), 0.999)
 
 
 @pytest.mark.parametrize("pattern", [shifts, repairs, batches, "rare", "campaigns"])

@@ -192,6 +192,7 @@ class Feed:
                 stream.stamp = times.item(position - 1) if len(times) else None
             if stream.warm:
                 self._plan_visit(stream)
+                self._plan_poll(stream)
         while position < len(values):
             wait = stream.room + stream.spare
             part = slice(position, min(position + wait, position + _CHUNK, len(values)))
@@ -224,6 +225,12 @@ class Feed:
         stream.flush()
         stream.wait(max(int(_GROWTH_BETWEEN_VISITS * stream.taken), _FEWEST_BETWEEN_VISITS))
         self._keep_watch(time)
+        self._plan_poll(stream)
+
+    def _plan_poll(self, stream: Stream) -> None:
+        """With times but no simulator, only a visit polls. A long wait would pass for a pause."""
+        if self._run.roll and self._clock is None:
+            stream.wait_briefly()
 
     def _keep_watch(self, time: float | None) -> None:
         watch = self._watch

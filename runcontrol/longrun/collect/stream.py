@@ -24,6 +24,7 @@ Converter = CountCycles | TimeCycles | TimeSlices
 
 _BUFFER = 4096
 _STEP_BUFFER = 512
+_SLIGHT_GROWTH, _BRIEFEST_WAIT = 0.02, 64
 _LEAST_TIMED_WAIT, _MOST_TIMED_WAIT = 16, _BUFFER
 
 
@@ -210,6 +211,11 @@ class Stream:
     def wait(self, observations: int) -> None:
         self.room = min(observations, _BUFFER)
         self.spare = observations - self.room
+
+    def wait_briefly(self) -> None:
+        """Have the analyzer visit again after a slight growth, if not before."""
+        soon = max(round(_SLIGHT_GROWTH * self.taken), _BRIEFEST_WAIT)
+        self.wait(min(self.room + self.spare, soon))
 
     def limit_gaps(self) -> None:
         # Kept in a field, since every observation with a time is held against it.

@@ -21,9 +21,6 @@ from runcontrol.longrun.decide.output import ProductOutput
 from runcontrol.longrun.decide.run_output import RunOutput
 from runcontrol.longrun.decide.run_report import report_on_run
 
-# While a step of its profile holds the run, a product is visited each time it grows by this much.
-_GROWTH_FOR_STEPS, _FEWEST_FOR_STEPS = 0.02, 64
-
 
 class Rule(Protocol):
     """A stopping rule. It is called rarely, never for each observation."""
@@ -76,8 +73,7 @@ class Decision:
         awaited = stream.name in self.holding and not self.made
         stream.wait_for(stream.series.due if awaited else NEVER)
         if self._awaited(stream.steps):  # They are checked when their product is visited.
-            soon = max(round(_GROWTH_FOR_STEPS * stream.taken), _FEWEST_FOR_STEPS)
-            stream.wait(min(stream.room + stream.spare, soon))
+            stream.wait_briefly()
 
     def _awaited(self, streams: Sequence[Stream]) -> list[Stream]:
         return [] if self.made else [stream for stream in streams if stream.name in self.holding]
