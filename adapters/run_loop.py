@@ -86,7 +86,8 @@ class RunLoop:
         self.progress = progress
         self.deadline = time.monotonic() + seconds
         self.cut_short: Ending | None = None
-        self.past_decision = analyzer.done
+        self.met_already = analyzer.met_at_retarget()
+        self.past_decision = analyzer.done and not self.met_already
         self.warnings: list[str] = []
         self.note = ""
         self.next_stall_check = start
@@ -97,7 +98,8 @@ class RunLoop:
         horizon = self.until
         stop_declined = False
         while True:
-            events_left = self._run_leg(horizon)
+            events_left = self.met_already or self._run_leg(horizon)
+            self.met_already = False
             now = self.simulator.now()
             if self.cut_short is Ending.CEASED or (now >= self.until and self.analyzer.ceased()):
                 return Ending.CEASED if events_left else Ending.NO_EVENTS

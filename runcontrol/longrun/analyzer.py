@@ -99,6 +99,7 @@ class OutputAnalyzer(Collector):
         self._adopt(run)
         self._decision = decision
         self._signal = Signal.STOP if decision.made else Signal.CONTINUE
+        self._met_at_retarget = False
 
     @classmethod
     def from_config(cls, path: FilePath, **overrides: Any) -> Self:
@@ -126,7 +127,12 @@ class OutputAnalyzer(Collector):
         self._decision.reopen(self._run)
         self._signal = Signal.CONTINUE
         self._decide(None)
+        self._met_at_retarget = self.done
         return self._signal
+
+    def met_at_retarget(self) -> bool:
+        met, self._met_at_retarget = self._met_at_retarget, False
+        return met
 
     def report(self, *, latest: bool = False) -> Report:
         """The estimates now. Once `done`, those of the decision, unless `latest`."""

@@ -166,6 +166,16 @@ def test_goes_on_to_a_tighter_target_with_nothing_lost_or_fed_twice(build):
     assert second["part"].mean == by_hand(second["part"].observations).mean
 
 
+def test_a_new_precision_that_is_met_already_needs_no_more_running(build):
+    control = build()
+    first = control.run(50_000)
+    control.analyzer.retarget(tightness=0.2)
+    second = control.run(50_000)
+    assert (second.ending, second.length) == (Ending.CONVERGED, first.length)
+    assert second["part"].target == pytest.approx(0.2 * second["part"].mean)
+    assert control.run(first.length + 100.5).length > first.length
+
+
 def test_never(build):
     short = build().run(100.5, extend="never")
     assert (short.ending, short["part"].observations) == (Ending.DECLINED, 100)

@@ -322,6 +322,10 @@ class Collector(Feed):
         """For adapters: the times before `horizon` to simulate up to, each before asking again."""
         return ()
 
+    def met_at_retarget(self) -> bool:
+        """For adapters: whether `retarget` gave a STOP, since this was last asked."""
+        return False
+
     @property
     def generator_unused(self) -> bool:
         """Whether `watch_random` was called, and has seen no draw."""
