@@ -19,6 +19,7 @@ from runcontrol.adapters.run_loop import Policy, Progress, RunLoop, Simulator
 from runcontrol.adapters.waits import Wait, describe_waits
 from runcontrol.core.advice import FALLEN_SILENT, at_cap
 from runcontrol.core.report import Ending, Report
+from runcontrol.core.settings import DEFAULT_CAP
 from runcontrol.longrun.analyzer import OutputAnalyzer
 from runcontrol.longrun.collect.collector import Collector, Rng
 from runcontrol.longrun.collect.schedule import PendingTimers
@@ -30,8 +31,6 @@ from runcontrol.views.display import check_progress, display_for
 # Processes and functions, or their names.
 Ignored = str | Callable[..., object] | Iterable[str | Callable[..., object]]
 
-# Without `max_until`, a run is extended to at most this many times its planned length.
-DEFAULT_CAP = 100
 
 NO_DRAW_SEEN = (
     "watch_random saw no draw of a known distribution. Draw from what it returns: "

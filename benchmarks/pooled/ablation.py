@@ -33,12 +33,16 @@ class Switch(NamedTuple):
     stand_in: tuple | None = None
 
 
+def _none(*_):
+    return ()
+
+
 _WARDS = "ward", "ward, short warm-up"
 SWITCHES = {
-    "memory": Switch(("mm1-0.8", "ar-0.995"), {"copy_spans": 0}),
+    "memory": Switch(("mm1-0.8", "ar-0.995"), stand_in=(guards, "too_short_for_memory", _none)),
     "telling spans": Switch(("mm1-0.8", "ar-0.995"), {"copy_telling_spans": 0}),
     "warm-up share": Switch(("ward", "backlog"), {"copy_warmups": 0}),
-    "rare things": Switch(("wear",), {"copy_rare_share": 0}),
+    "rare things": Switch(("wear",), stand_in=(guards, "too_few_rare_events", _none)),
     "leniency": Switch(("mm1-0.8", "ward"), {"copy_leniency": 1}),
     "growth limit": Switch(("wear",), {"most_copy_growth": NEVER}),
     "eight copies": Switch(
@@ -50,14 +54,23 @@ SWITCHES = {
     "leaning windows": Switch(_WARDS, {"bias_goes_on": NEVER}),
     "reach": Switch(_WARDS, {"bias_reach": 1}),
     "margin": Switch(("wave",), {"copy_margin": 0}),
-    "copies apart": Switch(("spells", "stuck"), {"apart_errors": NEVER}),
+    "copies apart": Switch(("spells", "stuck"), stand_in=(guards, "outliers", _none)),
     "retrials": Switch(("spells",), {"most_retrials": 0}),
     "starved copies": Switch(("early deadlock",), {"starved_share": -1}),
     "overtime": Switch(("pause", "deadlock"), {"silent_copy": 1}),
-    "twins": Switch(("one seed",), stand_in=(guards, "duplicates", lambda *_: ())),
-    "shared error": Switch(("shared stream", "wave"), {"suspect_chance": 0}),
-    "spoilt copies": Switch(("shared stream", "shared stream, p75"), {"spoilt_chance": 0}),
+    "twins": Switch(("one seed",), stand_in=(guards, "duplicates", _none)),
+    "shared error": Switch(("shared stream", "wave"), {"suspected_chance": 0}),
+    "spoilt copies": Switch(
+        ("shared stream", "shared stream, p75"), stand_in=(guards.CommonError, "shortfalls", _none)
+    ),
 }
+
+
+def task_of(case, seed, numbers):
+    settings = Settings(**case.settings, calibration=numbers)
+    # The plan sets the lengths that copies can have, so it varies over a factor of two.
+    plan = PLAN * 2 ** (seed % 10**6 * 0.618 % 1)
+    return CopyTask(LongRun(case.model), seed, settings, plan, case.cap)
 
 
 def outcomes(name, run):
@@ -65,16 +78,10 @@ def outcomes(name, run):
     seed = REPORT_SEED * 10**6 + run
     case, found = cases(seed)[name], {}
 
-    def task(numbers):
-        settings = Settings(**case.settings, calibration=numbers)
-        # The plan sets the lengths that copies can have, so it varies over a factor of two.
-        plan = PLAN * 2 ** (run * 0.618 % 1)
-        return CopyTask(LongRun(case.model), seed, settings, plan, case.cap)
-
-    made = cache(task(None))
+    made = cache(task_of(case, seed, None))
     own = {label: switch for label, switch in SWITCHES.items() if name in switch.models}
     for label, switch in {None: Switch(()), **own}.items():
-        variant = task(switch.numbers)
+        variant = task_of(case, seed, switch.numbers)
         # Only the overtime changes the copies themselves.
         copies = variant if label == "overtime" else made
         with patch.object(*switch.stand_in) if switch.stand_in else nullcontext():

@@ -41,6 +41,8 @@ from runcontrol.tools.fields import (
 )
 
 DEFAULT_EVENTS = DEFAULT.events
+# Without `max_until`, a run is extended to at most this many times its planned length.
+DEFAULT_CAP = 100
 MOST_ROWS = 20
 LONGEST_UNIT = 40
 # So wide a tolerance says nothing of a share, and must be meant in its product's own unit.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from runcontrol.core.calibration import Calibration
+from runcontrol.core.calibration.long_run import EXPONENTIAL_KURTOSIS
 from runcontrol.core.shortages import Recurrence, Shortage
 from runcontrol.holds.base import IGNORE_IT, Hold, Observed, times
 from runcontrol.inputs.summary import InputSummary
@@ -40,8 +41,7 @@ class RareInputs(Hold):
         if inputs is None:
             return
         dwarfing = inputs.dwarfing
-        # Of exponential draws, one in nine counts as large.
-        counts = inputs.with_alike(np.minimum(inputs.counts, 9 * inputs.large))
+        counts = inputs.with_alike(np.minimum(inputs.counts, EXPONENTIAL_KURTOSIS * inputs.large))
         for name, source in inputs.named.items():
             if dwarfing[source.code]:
                 yield Recurrence(f"the input {name!r}", float(counts[source.code]))

@@ -20,7 +20,7 @@ from runcontrol.tools.fields import as_count, as_number
 
 @dataclass(frozen=True, repr=False)
 class Calibration(StudyNumbers, PoolNumbers, LongRunNumbers):
-    """A number is set by design, unless its comment names the program that fits it."""
+    """Each number is derived, or fitted by a program. docs/evidence/numbers.md names those."""
 
     @classmethod
     def checked(cls, given: Any) -> "Calibration":

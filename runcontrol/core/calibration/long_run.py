@@ -1,10 +1,14 @@
 """The tuned numbers of one long run, which a pool uses too.
 
-Those marked "fitted" come from `benchmarks.tuning`. `benchmarks.ablation` measures the guards.
+Those marked "fitted" come from `benchmarks.tuning`. `benchmarks.ablation.sweep` checks each of the
+others that is not derived against half and twice its value.
 """
 
 import math
 from dataclasses import dataclass
+
+# Most of the variance of exponential draws is owed to one in so many.
+EXPONENTIAL_KURTOSIS = 9
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,9 +22,7 @@ class LongRunNumbers:
     floor: int = 1500
     fewest_cycles: int = 200
     fewest_for_interval: int = 50
-    # The fewest periods of a profile on which the parts of one of its steps are trusted; and
-    # the fewest for a rough interval on the step of a level or a rate.
-    fewest_periods: int = 50
+    # The fewest periods for a rough interval on a step in the profile of a level or a rate.
     periods_for_interval: int = 20
     # Under so many observations, a calm spell of a bad queue looks just like a good queue. Only
     # output of the independent spans, which are fitted, may stop so soon. Inputs correct nothing.
@@ -35,24 +37,19 @@ class LongRunNumbers:
     bias_reach: float = 2
     longest_warmup: float = 0.2
 
-    # A run is not trusted under the fewest spans. It does not settle under
-    # drift_spans · (n / floor)^drift_power of them, where that is fewer still.
+    # A run is not trusted under the fewest spans, and nor is a copy in a pool. It does not settle
+    # under drift_spans · √(n / floor) of them, where that is fewer still.
     fewest_spans: float = 40
     drift_spans: float = 4
-    drift_power: float = 0.6
 
     # The variance: the cells in a batch, how many short batches show the memory, and the fewest
     # batches from which a variance or a slope is estimated.
     batch: int = 4
     probes: int = 160
     fewest_batches: int = 32
-    # A repeating pattern is also read in whole rounds. That reading is ignored if its variance is
-    # so many times smaller.
-    slight_rounds: float = 4
     # A pattern in a level or a rate is the beat of regular work, and no shift, if one round of it
-    # has at most so many changes of the level, or parts of the rate.
-    beat_changes: float = 6
-    beat_parts: float = 2.5
+    # has at most so many jobs.
+    beat_jobs: float = 3
 
     # Fitted: the variance in batches is rough, so it counts only at this weight.
     batch_weight: float = 0.8
@@ -72,22 +69,17 @@ class LongRunNumbers:
 
     # --- Holds ---
 
-    # How often a rare thing must have come, and for how many observations an odd input is awaited.
+    # How often a rare thing must have come. It defines the default of the `events` setting, and the
+    # room for pile-ups is fitted to it.
     events: int = 50
+    # For how many observations an odd input is awaited.
     patient_run: int = 20_000
-    # Draws, timers, counts or gaps within this factor of each other are alike.
+    # Draws, timers, counts, gaps or variances within this factor of each other are alike.
     far: float = 8
-    # An input whose variance is owed to one draw in `lumpy` must have had so many large draws.
-    lumpy: float = 100
-    large_draws: float = 12
-    # A draw repeats a rejected one if that lay in this share at either end of their distribution.
-    rejected_tail: float = 0.02
-    # A wait of so many times the run so far stands for one without end.
-    endless_wait: float = 100
-    # A product's silence is unusual if it is so many times its longest pause so far, and this
-    # share of its life.
+    # An input has a long tail if most of its variance is owed to one draw in so many.
+    lumpy: float = 30
+    # A product's silence is unusual if it is so many times its longest pause so far.
     silent_pauses: float = 3
-    silent_share: float = 0.03
 
     # --- Allowances for what the output cannot show ---
 
@@ -108,13 +100,13 @@ class LongRunNumbers:
     # Fitted by `benchmarks.service.tuning`: a share's exceptions are taken to come in clusters so
     # many times its product's memory, until it has shown its own.
     borrowed_margin: float = 1.5
-    # A percentile is tied if its value makes up this much of an arm. It may then get an interval of
-    # no width, and each check is another chance to be wrong, so it takes this margin.
+    # A percentile is tied if its value makes up this much of an arm.
     fewest_tied: float = 0.5
-    tied_margin: float = 1.6
-    # The most that the arm of a ratio's denominator may be, as a share of it; and the most that
-    # values without a partner may be able to move a ratio, in arms.
+    # Derived: the most that the arm of a ratio's denominator may be, as a share of it. The delta
+    # method holds up to a standard error of a tenth (Cochran, 1977), and an arm is two of those.
     denominator_arm: float = 0.2
+    # Derived: the most that values without a partner may be able to move a ratio, in arms. A bias
+    # of that size leaves a coverage of 92% where 95% is asked for.
     unpaired_shift: float = 0.25
 
     # --- Control variates of a long run ---
@@ -155,6 +147,19 @@ class LongRunNumbers:
     def sparse_run(self) -> float:
         """The observations in which it shows the fewest episodes."""
         return self.fewest_episodes * self.cluster / 0.01
+
+    @property
+    def large_draws(self) -> float:
+        """The large ones among `events` exponential draws. A long tail must show as many."""
+        return self.events / EXPONENTIAL_KURTOSIS
+
+    @property
+    def rejected_tail(self) -> float:
+        """A draw repeats a rejected one if that lay in this share at an end of their distribution.
+
+        A redraw that is more common has come `events` times by the floor, and so holds no run.
+        """
+        return self.events / self.floor
 
     @property
     def timer_repeats(self) -> float:

@@ -53,7 +53,7 @@ class ModelWatch:
         now = self.run.roll.now
         return tuple(name for name in silent if not self.schedule.explains(now - silent[name]))
 
-    def silent(self, patience: float | None = None) -> dict[str, float]:
+    def silent(self, patience: float = 0.0) -> dict[str, float]:
         """The important products whose silence is unusual, and when each was last heard of."""
         run = self.run
         if run.roll is None:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from runcontrol.core.calibration import Calibration
+from runcontrol.core.settings import DEFAULT_CAP
 from runcontrol.core.shortages import Shortage
 from runcontrol.holds.base import IGNORE_IT
 from runcontrol.longrun.collect.stall_detection import next_call
@@ -200,7 +201,8 @@ class Schedule:
 
     def explains(self, silence: float) -> bool:
         """Whether a process has gone to sleep for half as long or more, since the run began."""
-        for_ever = self._calibration.endless_wait * (self._now() - self._start)
+        # No run is extended to see the end of so long a sleep.
+        for_ever = DEFAULT_CAP * (self._now() - self._start)
         for timer in self._pending(silence / 2):
             if self._start < timer.due - timer.delay * (1 + 1e-9) and timer.delay < for_ever:
                 self._longest_sleep = max(self._longest_sleep, timer.delay)

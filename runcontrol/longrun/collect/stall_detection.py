@@ -71,17 +71,17 @@ class StallDetector:
         latest.now = max([self.now, *(pace.heard for pace in latest.paces.values())])
         return latest
 
-    def silent(self, stream: Stream, c: Calibration, patience: float | None = None) -> bool:
+    def silent(self, stream: Stream, c: Calibration, patience: float = 0.0) -> bool:
         """Whether a product's silence is unusual, and over `patience` times the run before it."""
         pace = self.paces.get(stream.name)
         if pace is None or pace.observations < stream.observations or pace.heard == self.start:
             return False
-        silence = self.now - pace.heard
-        if silence <= c.silent_pauses * pace.pause:
+        silence, life = self.now - pace.heard, pace.heard - self.start
+        # A pause that is shorter than a step of the polls' grid may not have been seen.
+        if silence <= c.silent_pauses * max(pace.pause, (_GROWTH_BETWEEN_CALLS - 1) * life):
             return False
         by_chance = c.false_alarms ** (-1 / pace.moments) - 1
-        lives = max(c.silent_share if patience is None else patience, by_chance)
-        return bool(silence > lives * (pace.heard - self.start))
+        return bool(silence > max(patience, by_chance) * life)
 
     def _time_observed(self, stream: Stream, now: float, source: Source) -> float | None:
         told = stream.latest_time

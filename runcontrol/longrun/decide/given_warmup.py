@@ -21,8 +21,6 @@ from runcontrol.stats.arrays import Floats
 from runcontrol.stats.variance import initial_sequence
 from runcontrol.stats.warmup import first_crossing
 
-# A run has likely been held by its start, if the given warm-up is still this share of it.
-_LONG_WARMUP = 0.05
 _TOO_SHORT = (
     "The given warm-up may be too short: the start still shows late in it, or after it. That "
     "widens the interval, or lengthens the run. Give a longer `warmup`, or leave it out to have "
@@ -34,11 +32,13 @@ class StartLeft(NamedTuple):
     """The `start` that the rule would cut, and what the run is too short to see the end of.
 
     That is a `gap` in standard deviations of single values, until the run has had that `growth`.
+    The run has likely been `held` by the gap if it is not yet twice as long as that took.
     """
 
     start: KnownStart
     gap: float = 0.0
     growth: float = 1.0
+    held: bool = False
 
 
 def start_left(
@@ -61,7 +61,7 @@ def start_left(
     # The start is clear already, and its reach counts from the very beginning.
     end = max(end, crossing / len(means))
     within = min(c.bias_reach * (given + end) - given, c.unsettled_warmup)
-    return StartLeft(KnownStart(given, within))
+    return StartLeft(KnownStart(given, within), held=2 * growth > 1)
 
 
 def _late_gap(late: LateWarmup, late_cells: float, means: Floats, c: Calibration) -> float:
@@ -103,7 +103,7 @@ def holding_later(
         return low / root + max(fading, 0) + gap, high / root + max(-fading, 0) + gap
 
     widened = abs(bias) + unseen > WORTH_SAYING * max(low, high)
-    held = later.failure("warm-up") or left.start.before > _LONG_WARMUP
+    held = later.failure("warm-up") or left.held
     return replace(
         interval,
         arms=arms(1),

@@ -84,6 +84,7 @@ def drifts(series: OutputSeries, kept: TruncatedSeries, error: StandardError) ->
 def drift_spans(count: int, c: Calibration) -> float:
     """How often a run of so many values must outlast its memory, to count as settling.
 
-    That figure grows with the run for a slow process, and stays near 7 for a random walk.
+    That figure grows as the run does for a slow process, and stays near 7 for a random walk. The
+    bar between them grows as the square root.
     """
-    return float(min(c.drift_spans * (count / c.floor) ** c.drift_power, c.fewest_spans))
+    return min(c.drift_spans * math.sqrt(count / c.floor), c.fewest_spans)

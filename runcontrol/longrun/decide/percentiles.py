@@ -16,6 +16,7 @@ from runcontrol.longrun.decide.correction import mature_fit
 from runcontrol.longrun.decide.diagnosis import Diagnosis
 from runcontrol.longrun.decide.mean import ArmsAfter, growth_for, unsettled
 from runcontrol.longrun.decide.shares import ClusteredShare, scale_of
+from runcontrol.stats.intervals import z_quantile
 from runcontrol.stats.ranks import MOST_ROUNDING, ROUNDING, EmpiricalDistribution
 
 _CURVE = np.concatenate((np.linspace(0.005, 0.9, 110), 1 - np.geomspace(0.1, 0.005, 50)))
@@ -84,7 +85,9 @@ def percentile_interval(rank: float, steady: SteadyDistribution, goal: Goal) -> 
         up, down = up_to.arms(goal.confidence, growth)
         if not tied:
             return down, up
-        return c.tied_margin * under.arms(goal.confidence, growth)[1], c.tied_margin * up
+        # A tie may get an interval of no width, so each check is another chance to be wrong.
+        margin = z_quantile(1 - (1 - goal.confidence) / c.looks) / z_quantile(goal.confidence)
+        return margin * under.arms(goal.confidence, growth)[1], margin * up
 
     down, up = reach(1.0)
     low, high = value - distribution.quantile(rank - down), distribution.quantile(rank + up) - value

@@ -34,7 +34,8 @@ def _is_beat_of_work(stream: Stream, cells: Cells, length: int, c: Calibration) 
     later = truncate(cells, len(cells.means) // 4)
     lead = float(np.ptp(np.cumsum(later.deviations))) * cells.width
     if stream.kind == "rate":
-        most, job = c.beat_parts, abs(later.mean) / stream.density
+        most, job = c.beat_jobs, abs(later.mean) / stream.density
     else:
-        most, job = c.beat_changes, later.spread / stream.density
+        # A job changes a level twice.
+        most, job = 2 * c.beat_jobs, later.spread / stream.density
     return length * stream.density <= most or lead <= most * job

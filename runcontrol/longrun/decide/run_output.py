@@ -90,9 +90,9 @@ class RunOutput:
         if is_step and source.kind != "value":
             c = _for_periods(c)
         elif is_step and source.profile:
-            # However many parts came in it, a few days do not show how days differ.
+            # However many parts came in it, a day is one event: a few do not show how days differ.
             each_period = kept.count / source.profile.periods
-            floor = max(floor, math.ceil(c.fewest_periods * each_period))
+            floor = max(floor, math.ceil(c.events * each_period))
         return OutputSeries(
             cells=kept.cells,
             goal=self.goal(RowKey(stream.name)),

@@ -125,6 +125,6 @@ def estimate_variance_with_waves(
     whole = estimate_variance(rounds - rounds.mean(), period * width, count, c)
     of_cells, of_rounds = StandardError.of(plain, c), StandardError.of(whole, c)
     # Rounds of whole cells leave a slow beat, which is no memory and is small beside the wave.
-    matters = of_rounds.effective < c.slight_rounds * of_cells.effective
+    matters = of_rounds.effective < c.far * of_cells.effective
     wider = max(of_rounds.arms(0.95)) > max(of_cells.arms(0.95))
     return whole._replace(batch=whole.batch * period) if matters and wider else plain

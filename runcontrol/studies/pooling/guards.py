@@ -18,7 +18,7 @@ from runcontrol.longrun.decide.guards import drift_spans
 from runcontrol.longrun.decide.standard_error import StandardError, VarianceEstimates
 from runcontrol.stats.intervals import t_quantile
 from runcontrol.studies.pooling.joining import usual_shortages
-from runcontrol.studies.pooling.plan import FEWEST_COPIES
+from runcontrol.studies.pooling.plan import FEWEST_COPIES, TRIAL_COPIES
 from runcontrol.studies.pooling.summary import CopySummary, ProductSummary
 from runcontrol.studies.pooling.truncation import PooledCopy, TruncatedCopy
 from runcontrol.tools.formatting import number
@@ -114,19 +114,22 @@ def too_short_for_memory(
     spans = StandardError.of(VarianceEstimates((lagged, batched), probe, probes, 0.0, 1), c).spans
     if spans < min(drift_spans(round(products[0].track.size), c), c.copy_telling_spans):
         yield _unsettled(name)
-    elif spans < leniency * c.copy_spans:
+    elif spans < leniency * c.fewest_spans:
         reason = f"{_LONGER} beside the memory of the output."
-        yield Shortfall(name, reason, c.copy_spans / spans)
+        yield Shortfall(name, reason, c.fewest_spans / spans)
 
 
 def too_few_rare_events(
     copies: Sequence[PooledCopy], settings: Settings, leniency: float
 ) -> Iterator[Shortfall]:
-    """Every copy starts with new machines. So each must see rare things often, not just all."""
+    """Every copy starts with new machines. So each must see rare things often, not just all.
+
+    The trial copies together must see as many as one long run must.
+    """
     c = settings.calibration
     seen = {name for copy in copies for name in copy.summary.events}
     for name, least in (settings.events or dict.fromkeys(sorted(seen), c.events)).items():
-        wanted = c.copy_rare_share * min(c.events, least)
+        wanted = min(c.events, least) / TRIAL_COPIES
         times = sum(copy.summary.events.get(name, 0) for copy in copies) / len(copies)
         if times < leniency * wanted:
             reason = f"has happened {number(times)} times a copy, and must {number(wanted)} times."
@@ -134,7 +137,7 @@ def too_few_rare_events(
             yield Shortfall(None, "", wanted / times if times else math.inf, shortage=shortage)
     observations = median(copy.summary.observations for copy in copies) or 1
     for shortage in usual_shortages([copy.summary for copy in copies]):
-        wanted = (shortage.enough or math.inf) * (c.copy_rare_share if shortage.repeats else 1)
+        wanted = (shortage.enough or math.inf) / (TRIAL_COPIES if shortage.repeats else 1)
         if leniency * wanted > observations:
             shortage = Shortage(f"{shortage.name}, in each copy,", shortage.reason, None)
             yield Shortfall(None, "", wanted / observations, shortage=shortage)
@@ -173,7 +176,8 @@ def outliers(copies: Sequence[PooledCopy], name: str, settings: Settings) -> lis
     noise = own * sizes
     usual = np.maximum(noise.sum() - noise, 0) / (len(pairs) - 1) / sizes
     of_middle = 2 * np.median(own) / len(pairs)
-    far = gaps > c.apart_errors * np.sqrt(np.maximum(own, usual) + of_middle)
+    errors_apart = t_quantile(1 - c.false_alarms / len(pairs), c.copy_telling_spans)
+    far = gaps > errors_apart * np.sqrt(np.maximum(own, usual) + of_middle)
     if is_constant(middle, float(gaps.max()), settings.goal(name, 1)):
         return []  # They differ only by rounding.
     return [pairs[place][0] for place in np.argsort(-gaps, kind="stable") if far[place]]
@@ -212,7 +216,7 @@ class CommonError(NamedTuple):
         # Only the interval of a mean or a ratio can allow for it.
         c = settings.calibration
         derived = set(settings.important_rows(name)) - {name}
-        if self.chance < c.spoilt_chance / tests and (derived or self.arm > self.allowed):
+        if self.chance < c.false_alarms / tests and (derived or self.arm > self.allowed):
             reason = (
                 "The pooled runs rise and fall together, so more of them would not help. Look for "
                 "random numbers that the seed does not reach, a long pattern (set `cycle`), or a "
@@ -249,7 +253,7 @@ def common_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibration) -> 
     ratio = common / noise if noise else math.inf
     chance = float(special.fdtrc(_WAVES, freedom, ratio))
     arm = t_quantile(goal.confidence, _WAVES) * math.sqrt(common - noise)
-    return CommonError(arm if chance < c.suspect_chance else 0.0, goal.allowed(mean), chance)
+    return CommonError(arm if chance < c.suspected_chance else 0.0, goal.allowed(mean), chance)
 
 
 def between_copy_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibration) -> float:
@@ -267,7 +271,7 @@ def between_copy_error(parts: Sequence[TruncatedCopy], goal: Goal, c: Calibratio
     weights, freedom = sizes / sizes.sum(), count - 1
     noise = float(own @ weights) / count
     between = float((means - means @ weights) ** 2 @ weights) / freedom
-    if special.chdtrc(freedom, freedom * between / noise) > c.suspect_chance:
+    if special.chdtrc(freedom, freedom * between / noise) > c.suspected_chance:
         return 0.0
     return t_quantile(goal.confidence, freedom) * math.sqrt(between - noise)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from runcontrol.core.calibration import Calibration
 from runcontrol.core.shortages import Shortage
-from runcontrol.studies.pooling.plan import CopyId
+from runcontrol.studies.pooling.plan import TRIAL_COPIES, CopyId
 from runcontrol.studies.what_if.copies import Steps
 from runcontrol.studies.what_if.scenario_pool import ScenarioPool
 
@@ -40,7 +40,7 @@ class Lockstep:
     def has_enough_copies(self) -> bool:
         levels = {pool.plan.level for pool in self.pools}
         passed = len(levels) == 1 and all(pool.passed for pool in self.pools)
-        return passed and len(self.paired) >= self.pools[0].calibration.paired_copies
+        return passed and len(self.paired) >= TRIAL_COPIES
 
     def shortages(self) -> list[Shortage]:
         return [shortage for pool in self.pools for shortage in pool.shortages()]
