@@ -71,12 +71,15 @@ PLAYED = {
         models.short_warmups,
         ("runcontrol.longrun.decide.output.start_left", lambda *_: None),
     ),
-    "reading waves in whole rounds": ([models.wave], {"calibration": {"slight_rounds": 0}}),
+    "reading waves in whole rounds": (
+        [models.wave],
+        ("runcontrol.longrun.decide.standard_error.swing", lambda _: 0),
+    ),
     "the guard on variety": (
         [models.on_time, process("late-share")],
         {"calibration": {"fewest_episodes": 0}},
     ),
-    "the margin on a tied percentile": ([models.tied_median], {"calibration": {"tied_margin": 1}}),
+    "the margin on a tied percentile": ([models.tied_median], {"calibration": {"looks": 1}}),
     "the allowance for parts under way": (
         [models.ward, partial(models.long_stays, 0, 300, 1.5, 0.05, warmup=2000)],
         {"calibration": {"unfinished_left": 0}},
@@ -101,6 +104,14 @@ PLAYED = {
     "the doubt of a stated mean": (
         [models.misstated],
         ("runcontrol.inputs.control_variates._off_their_means", lambda *_: False),
+    ),
+    "the test that draws are new luck": (
+        [models.one_seed],
+        ("runcontrol.inputs.control_variates.stale_inputs", lambda *_: []),
+    ),
+    "the room for what a long tail has not shown": (
+        [*models.clipped_stays, models.lognormal_work],
+        {"calibration": {"lumpy": 1e9}},
     ),
     "the whole allowances where inputs were picked": (
         [models.many_products],

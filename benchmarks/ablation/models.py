@@ -3,11 +3,12 @@
 import math
 import random
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
 import simpy
+from scipy import integrate, stats
 
 from benchmarks.common import generator
 from benchmarks.lines.compiled import FAILURE
@@ -148,6 +149,67 @@ def long_tail(run, **settings):
     return _judged(stop_of(analyzer, "x"), 25)
 
 
+def clipped(sigma, low, high, tightness, run, **settings):
+    """The output is the part of a watched lognormal stay that lies between two limits."""
+    analyzer = OutputAnalyzer(tightness=tightness, **settings)
+    rng = analyzer.watch_random(random.Random(run))
+    while not analyzer.observe("x", min(max(rng.lognormvariate(1, sigma), low), high) - low):
+        pass
+    longer = stats.lognorm(sigma, scale=math.e).sf
+    return _judged(stop_of(analyzer, "x"), integrate.quad(longer, low, high, limit=500)[0])
+
+
+clipped_stays = [
+    partial(clipped, 1.5, 0, 90, 0.05),
+    partial(clipped, 1.5, 0, 730, 0.05),
+    partial(clipped, 1.2, 10, 1e5, 0.05),
+]
+
+
+def lognormal_work(run, **settings):
+    """The flow time in an M/G/1 at load 0.1, with watched work of CV 2."""
+    analyzer, sigma, wait = OutputAnalyzer(tightness=0.1, **settings), math.log(5) ** 0.5, 0.0
+    rng = analyzer.watch_random(random.Random(run))
+    while not analyzer.observe(
+        "x", flow := wait + 0.1 * rng.lognormvariate(-(sigma**2) / 2, sigma)
+    ):
+        wait = max(flow - rng.expovariate(1), 0.0)
+    return _judged(stop_of(analyzer, "x"), 0.1 + 0.05 / 1.8)
+
+
+def one_seed_model(analyzer, seeds):
+    """An M/M/1 at load 0.7. If both `seeds` are the same, each work time is 0.7 of a gap."""
+    env = simpy.Environment()
+    control, desk = SimPyAdapter(env, analyzer), simpy.Resource(env)
+    gaps, work = (control.watch_random(random.Random(seed)) for seed in seeds)
+
+    def part():
+        with control.visit(desk, "x") as turn:
+            yield turn
+            yield env.timeout(work.expovariate(1 / 7))
+
+    def arrivals():
+        while True:
+            yield env.timeout(gaps.expovariate(1 / 10))
+            env.process(part())
+
+    env.process(arrivals())
+    return control
+
+
+@cache
+def one_seed_mean():
+    """By Lindley's recursion over four million parts, which is good to 0.2%."""
+    gaps = generator("one seed", 0, TUNING_SEED).exponential(10, 4 * 10**6)
+    return float(np.mean(lindley(0, 0.7 * gaps[:-1] - gaps[1:])[0] + 0.7 * gaps[:-1]))
+
+
+def one_seed(run, **settings):
+    analyzer = OutputAnalyzer(**settings)
+    one_seed_model(analyzer, (run, run)).run(10 * CAP)
+    return _judged(stop_of(analyzer, "x"), one_seed_mean())
+
+
 def many_products(run, **settings):
     """An M/G/1 at load 0.8, with an input for the work of each of 100 products, by Zipf's law."""
     rng = generator("ablation", run, TUNING_SEED)
@@ -210,6 +272,13 @@ _WAVE = added(mm1(0.9), by_position(lambda i: 30 + 10 * np.sin(2 * np.pi * i / 1
 wave = partial(of_source, _WAVE, 38.1, {"tightness": 0.05})
 _ON_TIME = mapped(mm1(0.9), lambda waits: (waits <= 40).astype(float))
 on_time = partial(of_source, _ON_TIME, 1 - 0.9 * math.exp(-40 / 9), {"tightness": 0.05})
+_SELDOM_LATE = mapped(mm1(0.9), lambda waits: (waits <= 55).astype(float))
+seldom_late = partial(of_source, _SELDOM_LATE, 1 - 0.9 * math.exp(-55 / 9), {"tightness": 0.05})
 # Just over half of the values are 2, so that is the median. It is easily taken for 1.
 _COIN = independent(lambda rng, n: 1.0 + (rng.random(n) < 0.502))
 tied_median = partial(of_source, _COIN, 2, {"percentiles": [50], "tightness": 0.05}, row="x p50")
+# Times that are rounded up to five minutes. Before that, the 90th percentile is 230.26.
+_MINUTES = independent(lambda rng, n: np.ceil(rng.exponential(100, n) / 5) * 5)
+rounded_percentile = partial(
+    of_source, _MINUTES, 235, {"percentiles": [90], "tightness": 0.03}, row="x p90"
+)

@@ -31,7 +31,9 @@ class Columns(NamedTuple):
 
     Each column is of one of the `inputs`, and is weighted by one of the run's `levels`. Those count
     from 1, and 0 is for the work in process or for no weight. The `main` columns are those of
-    the work in process. A column is `stated` if the user gave the mean of its input.
+    the work in process. A column is `stated` if the user gave the mean of its input. It is of the
+    `squares` of the draws or not. For an input with a long tail, `unseen` has the share of its
+    variance that may be owed to larger draws than have come.
     """
 
     totals: Floats
@@ -39,6 +41,8 @@ class Columns(NamedTuple):
     levels: Codes
     main: NDArray[np.bool_]
     stated: NDArray[np.bool_]
+    squares: NDArray[np.bool_]
+    unseen: Floats
 
 
 class Controls(NamedTuple):
@@ -85,7 +89,7 @@ def fit_controls(
     edges: Floats, sums: Floats, controls: Controls, c: Calibration
 ) -> ControlFit | None:
     """The fit to a series whose deviations add up to `sums` at the positions `edges`."""
-    positions, (totals, inputs, levels, main, stated) = controls
+    positions, (totals, inputs, levels, main, stated, squares, unseen) = controls
     positions = np.minimum(positions, edges[-1])
     # Draws come before the output that they cause, so a row runs on until the series has moved.
     moments = np.flatnonzero((np.diff(positions, prepend=-1) > 0) & (positions >= edges[0]))
@@ -100,17 +104,27 @@ def fit_controls(
     columns = np.diff(totals[moments], axis=0)
     size, varied = float(edges[-1] - positions[moments[0]]), columns.any(axis=0)
     varied &= ~_wandering(columns, controls.columns, c)
+    varied &= ~np.isin(inputs, stale_inputs(columns, controls.columns, c))
+
+    def corrected(chosen: NDArray[np.bool_]) -> tuple[float, float]:
+        own = columns[:, chosen]
+        # The noisier the fit, the more it keeps to the main columns.
+        shrinkage = np.where(main[chosen], 0, unexplained(values, own) * len(values) / 2)
+        both = [_jackknifed(values, own, shrinkage, first) for first in (2, 3)]
+        shift, variance = np.mean(both, axis=0).tolist()
+        return shift, variance
 
     def fit_to(chosen: NDArray[np.bool_], *, picked: bool) -> ControlFit:
-        own = columns[:, chosen]
-        left = unexplained(values, own)
-        # The noisier the fit, the more it keeps to the main columns.
-        shrinkage = np.where(main[chosen], 0, left * len(values) / 2)
-        both = [_jackknifed(values, own, shrinkage, first) for first in (2, 3)]
-        shift, error = np.mean(both, axis=0).tolist()
+        own, (shift, variance) = columns[:, chosen], corrected(chosen)
+        variance += _unseen_draws(values, own, inputs[chosen], unseen[chosen])
+        # The square of a long tail is mostly owed to draws that have not come. They add what the
+        # fit says in a queue, and nothing under a cap. Two standard errors must hold either.
+        in_tails = squares & (unseen > 0)
+        if np.any(chosen & in_tails):
+            variance += ((shift - corrected(chosen & ~in_tails)[0]) / 2) ** 2
         doubtful = _off_their_means(columns[:, chosen & stated], c)
         return ControlFit(
-            shift / size, error / size**2, doubtful, picked, values, own, inputs[chosen]
+            shift / size, variance / size**2, doubtful, picked, values, own, inputs[chosen]
         )
 
     plain, of_state = varied & (levels == 0), varied & main & (inputs == OF_STATE)
@@ -130,6 +144,37 @@ def fit_controls(
     return wider if wider.variance * c.least_gain < fit.variance else fit
 
 
+def stale_inputs(changes: Floats, columns: Columns, c: Calibration) -> Codes:
+    """The inputs whose draws go with the state before them, so that they are not new luck.
+
+    Two generators with one seed do that. It is a t test of the weighted totals against zero.
+    """
+    weighted = (columns.main | (columns.levels > 0)) & (columns.inputs != OF_STATE)
+    steps = changes[:, weighted]
+    return np.unique(
+        columns.inputs[weighted][_drifting(steps, c.false_alarms / max(steps.shape[1], 1))]
+    )
+
+
+def _drifting(steps: Floats, chance: float) -> NDArray[np.bool_]:
+    """Whether the total of each column lies further from zero than it would at that `chance`."""
+    scaled = steps / np.maximum(np.abs(steps).max(axis=0, initial=0), 1e-300)
+    errors = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
+    return np.asarray(np.abs(scaled.sum(axis=0)) > z_quantile(1 - chance) * errors)
+
+
+def _unseen_draws(values: Floats, columns: Floats, inputs: Codes, unseen: Floats) -> float:
+    """The variance that a fit explains only if it holds for larger draws than have come.
+
+    It does not if the model caps them, as in `min(stay, 90)`.
+    """
+    share = 0.0
+    for code in np.unique(inputs[unseen > 0]):
+        own = inputs == code
+        share += max(1 - unexplained(values, columns[:, own]), 0) * unseen[own][0]
+    return float(share * (values @ values))
+
+
 def _wandering(changes: Floats, columns: Columns, c: Calibration) -> NDArray[np.bool_]:
     """The columns of weights that have no steady level, so that their changes do not add up to 0.
 
@@ -141,7 +186,7 @@ def _wandering(changes: Floats, columns: Columns, c: Calibration) -> NDArray[np.
     steps = changes[:, of_state]
     steps = steps / np.maximum(np.abs(steps).max(axis=0), 1e-300)
     squares, paths = np.einsum("ij,ij->j", steps, steps), steps.cumsum(axis=0)
-    rising = np.abs(paths[-1]) > z_quantile(1 - c.false_alarms) * np.sqrt(squares)
+    rising = _drifting(steps, c.false_alarms)
     slow = squares < 2 * c.fewest_spans * paths.var(axis=0)
     levels = columns.levels[of_state]
     wandering = np.isin(columns.levels, levels[(rising | slow) & (levels > 0)])

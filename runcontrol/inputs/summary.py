@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runcontrol.core.calibration import Calibration
-from runcontrol.inputs.control_variates import OF_STATE, Columns
+from runcontrol.inputs.control_variates import OF_STATE, Columns, stale_inputs
 from runcontrol.inputs.totals import (
     COUNT,
     FOURTH_POWERS,
@@ -166,12 +166,16 @@ class InputSummary:
         each = len(usable) + 2
         weighted_by = np.repeat(np.arange(len(inputs) // 2), each)
         codes = np.concatenate([*inputs, usable, swings])
+        few = self.calibration.large_draws
+        unseen = dict(enumerate(self.lumpy * few / np.maximum(self.large, few)))
         return Columns(
             totals=np.hstack([*totals, plain, checkpoints[:, 3 + 3 * swings]]),
             inputs=codes,
             levels=np.pad(weighted_by, (0, len(usable) + len(swings))),
             main=np.arange(len(codes)) < each,
             stated=np.isin(codes, [each.code for each in self.named.values() if each.stated]),
+            squares=np.arange(len(codes)) >= len(codes) - len(swings),
+            unseen=np.array([unseen.get(code, 0.0) for code in codes]),
         )
 
     def notes(self) -> Iterator[str]:
@@ -180,8 +184,9 @@ class InputSummary:
             noun = "generator" if found == 1 else "generators"
             yield f"watch_random found {found:,} {noun} in what it was given."
 
-    def warnings(self) -> Iterator[str]:
-        """One for each input that is left out of the correction, or whose stated sd is."""
+    def warnings(self, columns: Columns) -> Iterator[str]:
+        """One for each input that is left out of a fit to `columns`, or whose stated sd is."""
+        stale = stale_inputs(np.diff(columns.totals, axis=0), columns, self.calibration)
         for name, source in self.named.items():
             if source.derived:
                 continue
@@ -193,6 +198,11 @@ class InputSummary:
                     f"The input {name!r} is dropped: its draws are {number(abs(error))} {side} the "
                     "stated mean on average, which is beyond chance. Check that mean, and that "
                     "every draw is observed and independent."
+                )
+            elif source.code in stale:
+                yield (
+                    f"The input {name!r} is dropped: its draws depend on what came before them. "
+                    "Give each generator a seed of its own, and observe a draw before its effect."
                 )
             # Too small a spread is no sign of a mistake: a long tail is slow to show.
             elif self.wrong_spread[source.code] and spread > source.scale:

@@ -59,7 +59,7 @@ def report_on_run(
         _mark_silence(builder, silent, roll)
     if output.inputs:
         builder.notes += output.inputs.notes()
-        builder.warnings += output.inputs.warnings()
+        builder.warnings += output.inputs.warnings(output.inputs.columns)
     return builder
 
 

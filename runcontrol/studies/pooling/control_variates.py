@@ -1,7 +1,7 @@
 """The inputs of a copy in brief, and those of many as the controls of one series."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -79,7 +79,7 @@ class JoinedDraws:
         count = len(self.inputs.named)
         for draws in copies:
             self.inputs.sums += rescaled_sums(draws.sums, *self._mapping(draws), count)
-        self.summary = InputSummary(self.inputs, c)
+        self.copies, self.summary = copies, InputSummary(self.inputs, c)
         self.levels = sorted({name for draws in copies for name in draws.levels})
 
     def controls(self, name: str, stretches: Sequence[Stretch], size: int) -> Controls:
@@ -107,6 +107,11 @@ class JoinedDraws:
         kept = np.linspace(0, len(steps), min(len(steps), _MOST_ROWS) + 1).round().astype(int)
         columns = columns._replace(totals=totals[kept])
         return Controls(positions[kept] * size / positions[-1], columns)
+
+    def warnings(self) -> Iterator[str]:
+        name = next((name for draws in self.copies for name in draws.shares), "")
+        whole = [Stretch(draws, 0.0, 1.0) for draws in self.copies]
+        return self.summary.warnings(self.controls(name, whole, 1).columns)
 
     def _rescaled_levels(self, draws: Draws, rows: int) -> Floats:
         """A copy's `rows` for each of the pool's levels, with the pool's codes and units."""

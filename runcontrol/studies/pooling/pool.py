@@ -167,7 +167,7 @@ class Pool:
         builder.first_notes += self._notes_on_pooling(builder, output, noun, unit, decided=decided)
         if output.draws:
             builder.notes += output.draws.summary.notes()
-            builder.warnings += output.draws.summary.warnings()
+            builder.warnings += output.draws.warnings()
         builder.warnings += self._warnings()
         return builder
 

@@ -1,0 +1,43 @@
+"""Draws that are not new luck, and long tails that the model cuts off."""
+
+import random
+
+import pytest
+
+from benchmarks.ablation.models import clipped_stays, one_seed, one_seed_model
+from runcontrol import OutputAnalyzer, run_pooled
+from tests.helpers import assert_covers
+
+STALE = "depend on what came before"
+
+
+def test_two_generators_with_one_seed_do_not_bias_the_mean():
+    assert_covers((one_seed(seed)[0] for seed in range(25)), 0.95)
+
+
+@pytest.mark.parametrize(("seeds", "warned"), [((1, 1), 1), ((1, 2), 0)])
+def test_the_report_names_the_input_that_repeats_another(seeds, warned):
+    report = one_seed_model(OutputAnalyzer(), seeds).run(1e6)
+    assert len(report.warnings) == warned
+    assert all(STALE in warning and "of mean 7" in warning for warning in report.warnings)
+
+
+def test_a_pool_names_it_too():
+    report = run_pooled(lambda analyzer, seed: one_seed_model(analyzer, (seed, seed)), seed=1)
+    assert any(STALE in warning for warning in report.warnings)
+
+
+def test_a_draw_that_is_observed_after_its_effect_is_named():
+    analyzer, rng = OutputAnalyzer(tightness=1e-4), random.Random(1)
+    for _ in range(6000):
+        work = rng.expovariate(1)
+        analyzer.observe("x", work)
+        analyzer.observe_input("work", work, mean=1)
+    report = analyzer.report()
+    assert any(STALE in warning for warning in report.warnings)
+    assert report["x"].low <= 1 <= report["x"].high
+
+
+@pytest.mark.parametrize("model", clipped_stays)
+def test_a_long_tail_that_is_cut_off(model):
+    assert_covers((model(seed)[0] for seed in range(1000, 1080)), 0.95)
