@@ -171,7 +171,7 @@ def _unseen_draws(values: Floats, columns: Floats, inputs: Codes, unseen: Floats
     share = 0.0
     for code in np.unique(inputs[unseen > 0]):
         own = inputs == code
-        share += max(1 - unexplained(values, columns[:, own]), 0) * unseen[own][0]
+        share += max(1 - unexplained(values, columns[:, own]), 0) * unseen[own].max()
     return float(share * (values @ values))
 
 

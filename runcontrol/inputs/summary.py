@@ -85,6 +85,16 @@ class InputSummary:
         return np.asarray((self.large > 0) & (self.counts > self.calibration.lumpy * self.large))
 
     @property
+    def unseen(self) -> Floats:
+        """The share of each input's variance that may be owed to larger draws than have come.
+
+        That of a rare branch is lumpy too, but has no larger value to come.
+        """
+        few = self.calibration.large_draws
+        drawn = np.array([not source.derived for source in self.named.values()], bool)
+        return np.asarray((self.lumpy & drawn) * few / np.maximum(self.large, few))
+
+    @property
     def have_sizes(self) -> NDArray[np.bool_]:
         """Whether the size of each input's draws says something, as that of a coin's does not."""
         return np.array([not (s.coin or s.ignored) for s in self.named.values()], bool)
@@ -166,8 +176,7 @@ class InputSummary:
         each = len(usable) + 2
         weighted_by = np.repeat(np.arange(len(inputs) // 2), each)
         codes = np.concatenate([*inputs, usable, swings])
-        few = self.calibration.large_draws
-        unseen = dict(enumerate(self.lumpy * few / np.maximum(self.large, few)))
+        unseen = dict(enumerate(self.unseen))
         return Columns(
             totals=np.hstack([*totals, plain, checkpoints[:, 3 + 3 * swings]]),
             inputs=codes,
