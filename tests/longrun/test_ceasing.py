@@ -101,6 +101,16 @@ def test_products_fed_one_after_the_other_have_not_ceased():
     assert not analyzer.report(latest=True).warnings
 
 
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("turn", [2000, 30_000])
+def test_a_decision_does_not_take_a_product_that_lags_for_silent(rule, turn):
+    rng, analyzer = np.random.default_rng(0), OutputAnalyzer(["a", "b"], rule=rule)
+    for times in np.arange(1.0, 30_001).reshape(-1, turn):
+        for product in "ab":
+            analyzer.observe_many(product, rng.exponential(1, turn), times)
+    assert analyzer.report().converged
+
+
 @pytest.mark.parametrize("time", ["noon", math.nan, math.inf, 10**400, np.float32(3), object()])
 def test_a_time_that_is_not_needed_may_be_anything(time):
     analyzer = OutputAnalyzer()

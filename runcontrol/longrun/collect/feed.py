@@ -229,7 +229,7 @@ class Feed:
 
     def _plan_poll(self, stream: Stream) -> None:
         """With times but no simulator, only a visit polls. A long wait would pass for a pause."""
-        if self._run.roll and self._clock is None:
+        if self._run.roll and self._clock is None and self._run.settings.rule == "guarded":
             stream.wait_briefly()
 
     def _keep_watch(self, time: float | None) -> None:

@@ -147,7 +147,7 @@ class Decision:
             holding = product.name in self.holding
             return rule.findings(output, product, deciding=deciding, holding=holding)
 
-        return report_on_run(output, findings).finish(
+        return report_on_run(output, findings, deciding=deciding).finish(
             Report,
             decided=deciding or self.made,
             held_by=self.held_by,

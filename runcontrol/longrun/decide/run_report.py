@@ -23,11 +23,14 @@ _PAUSED = "It is too early to tell a long pause from a deadlock. Run longer, to 
 
 
 def report_on_run(
-    output: RunOutput, findings: Callable[[ProductOutput], list[Finding]]
+    output: RunOutput, findings: Callable[[ProductOutput], list[Finding]], *, deciding: bool
 ) -> LongRunReportBuilder:
-    """With the rule's `findings` on each product."""
+    """With the rule's `findings` on each product.
+
+    When `deciding`, the products have just been polled. Some may have been fed past that moment.
+    """
     run, settings = output.run, output.settings
-    roll = run.roll.up_to_date(run.observed) if run.roll else None
+    roll = run.roll.up_to_date(run.observed) if run.roll and not deciding else run.roll
     for stream in run.streams.values():
         stream.flush()
     products = {name: output.product(stream) for name, stream in run.streams.items()}
