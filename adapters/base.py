@@ -182,8 +182,8 @@ class Adapter:
     ) -> Report:
         """Run the model, stop it once it is long enough, or extend it until it is.
 
-        Call it again to go on: after `analyzer.retarget` to the new target, and otherwise,
-        once the analyzer is done, to the new `until`.
+        Call it again to go on: after `analyzer.retarget` to the new target, which may be met
+        already, and otherwise, once the analyzer is done, to the new `until`.
 
         Parameters
         ----------

@@ -86,7 +86,7 @@ class RunLoop:
         self.progress = progress
         self.deadline = time.monotonic() + seconds
         self.cut_short: Ending | None = None
-        self.met_already = analyzer.met_at_retarget()
+        self.met_already = analyzer.take_stop_of_retarget()
         self.past_decision = analyzer.done and not self.met_already
         self.warnings: list[str] = []
         self.note = ""

@@ -147,20 +147,23 @@ def fit_controls(
 def stale_inputs(changes: Floats, columns: Columns, c: Calibration) -> Codes:
     """The inputs whose draws go with the state before them, so that they are not new luck.
 
-    Two generators with one seed do that. It is a t test of the weighted totals against zero.
+    Two generators with one seed do that. It is a t test of the weighted totals against zero. Draws
+    that lack their rare large values move those as far as their plain total, which is allowed for.
     """
-    weighted = (columns.main | (columns.levels > 0)) & (columns.inputs != OF_STATE)
-    steps = changes[:, weighted]
-    return np.unique(
-        columns.inputs[weighted][_drifting(steps, c.false_alarms / max(steps.shape[1], 1))]
-    )
+    inputs, scores = columns.inputs, _scores(changes)
+    is_weighted = columns.main | (columns.levels > 0)
+    weighted, plain = is_weighted & (inputs != OF_STATE), ~(is_weighted | columns.squares)
+    of_plain = np.zeros(inputs.max() + 1)
+    np.maximum.at(of_plain, inputs[plain], scores[plain])
+    limit = z_quantile(1 - c.false_alarms / max(int(weighted.sum()), 1))
+    return np.unique(inputs[weighted][scores[weighted] > limit + of_plain[inputs[weighted]]])
 
 
-def _drifting(steps: Floats, chance: float) -> NDArray[np.bool_]:
-    """Whether the total of each column lies further from zero than it would at that `chance`."""
+def _scores(steps: Floats) -> Floats:
+    """How many standard errors the total of each column lies from zero."""
     scaled = steps / np.maximum(np.abs(steps).max(axis=0, initial=0), 1e-300)
     errors = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
-    return np.asarray(np.abs(scaled.sum(axis=0)) > z_quantile(1 - chance) * errors)
+    return np.asarray(np.abs(scaled.sum(axis=0)) / np.maximum(errors, 1e-300))
 
 
 def _unseen_draws(values: Floats, columns: Floats, inputs: Codes, unseen: Floats) -> float:
@@ -186,7 +189,7 @@ def _wandering(changes: Floats, columns: Columns, c: Calibration) -> NDArray[np.
     steps = changes[:, of_state]
     steps = steps / np.maximum(np.abs(steps).max(axis=0), 1e-300)
     squares, paths = np.einsum("ij,ij->j", steps, steps), steps.cumsum(axis=0)
-    rising = _drifting(steps, c.false_alarms)
+    rising = _scores(steps) > z_quantile(1 - c.false_alarms)
     slow = squares < 2 * c.fewest_spans * paths.var(axis=0)
     levels = columns.levels[of_state]
     wandering = np.isin(columns.levels, levels[(rising | slow) & (levels > 0)])

@@ -130,7 +130,7 @@ class OutputAnalyzer(Collector):
         self._met_at_retarget = self.done
         return self._signal
 
-    def met_at_retarget(self) -> bool:
+    def take_stop_of_retarget(self) -> bool:
         met, self._met_at_retarget = self._met_at_retarget, False
         return met
 

@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from benchmarks.ablation.models import clipped_stays, one_seed, one_seed_model
@@ -36,6 +37,25 @@ def test_a_draw_that_is_observed_after_its_effect_is_named():
     report = analyzer.report()
     assert any(STALE in warning for warning in report.warnings)
     assert report["x"].low <= 1 <= report["x"].high
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        lambda rng: rng.lognormal(0, 2) if rng.random() < 0.005 else 0,
+        lambda rng: rng.binomial(1, 5e-5),
+    ],
+    ids=["long repairs", "a rare coin"],
+)
+def test_draws_that_lack_their_large_values_are_not_stale(extra):
+    def warnings(seed):
+        analyzer = OutputAnalyzer(tightness=1e-4)
+        rng = analyzer.watch_random(np.random.default_rng(seed))
+        for _ in range(6000):
+            analyzer.observe("x", rng.exponential() + extra(rng))
+        return analyzer.report().warnings
+
+    assert not any(STALE in warning for seed in range(30) for warning in warnings(seed))
 
 
 @pytest.mark.parametrize("model", clipped_stays)

@@ -322,7 +322,7 @@ class Collector(Feed):
         """For adapters: the times before `horizon` to simulate up to, each before asking again."""
         return ()
 
-    def met_at_retarget(self) -> bool:
+    def take_stop_of_retarget(self) -> bool:
         """For adapters: whether `retarget` gave a STOP, since this was last asked."""
         return False
 

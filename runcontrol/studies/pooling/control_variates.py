@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from runcontrol.core.calibration import Calibration
-from runcontrol.inputs.control_variates import Controls
+from runcontrol.inputs.control_variates import Columns, Controls
 from runcontrol.inputs.summary import InputSummary
 from runcontrol.inputs.totals import Input, InputTotals, rescaled_checkpoints, rescaled_sums
 from runcontrol.longrun.collect.run_data import RunData
@@ -98,20 +98,28 @@ class JoinedDraws:
             levels.append(self._rescaled_levels(draws, rows)[:, first:])
             shares = np.concatenate(([cut], draws.shares[name][first + 1 : -1], [1]))
             spans.append(np.diff(shares) * span / (1 - cut))
+        columns = self._end_to_end(tables, levels)
+        rows = len(columns.totals) - 1
+        positions = running_total(np.concatenate(spans))
+        kept = np.linspace(0, rows, min(rows, _MOST_ROWS) + 1).round().astype(int)
+        columns = columns._replace(totals=columns.totals[kept])
+        return Controls(positions[kept] * size / positions[-1], columns)
+
+    def warnings(self) -> Iterator[str]:
+        count, tables, levels = len(self.inputs.named), [], []
+        for draws in self.copies:
+            marks = draws.marks.reshape(-1, 1 + 3 * len(draws.named))
+            tables.append(rescaled_checkpoints(marks, *self._mapping(draws), count))
+            levels.append(self._rescaled_levels(draws, len(marks)))
+        return self.summary.warnings(self._end_to_end(tables, levels))
+
+    def _end_to_end(self, tables: list[Floats], levels: list[Floats]) -> Columns:
+        """The controls of one run that has the checkpoints and the levels of each copy in turn."""
         columns = self.summary.controls(np.concatenate(tables), np.concatenate(levels, axis=1))
         steps = np.diff(columns.totals, axis=0)
         # From the end of one copy to the start of the next is no step of the model's.
         steps = np.delete(steps, np.cumsum([len(table) for table in tables[:-1]], dtype=int) - 1, 0)
-        totals = np.vstack((np.zeros(steps.shape[1]), steps.cumsum(axis=0)))
-        positions = running_total(np.concatenate(spans))
-        kept = np.linspace(0, len(steps), min(len(steps), _MOST_ROWS) + 1).round().astype(int)
-        columns = columns._replace(totals=totals[kept])
-        return Controls(positions[kept] * size / positions[-1], columns)
-
-    def warnings(self) -> Iterator[str]:
-        name = next((name for draws in self.copies for name in draws.shares), "")
-        whole = [Stretch(draws, 0.0, 1.0) for draws in self.copies]
-        return self.summary.warnings(self.controls(name, whole, 1).columns)
+        return columns._replace(totals=np.vstack((np.zeros(steps.shape[1]), steps.cumsum(axis=0))))
 
     def _rescaled_levels(self, draws: Draws, rows: int) -> Floats:
         """A copy's `rows` for each of the pool's levels, with the pool's codes and units."""

@@ -176,7 +176,7 @@ def outliers(copies: Sequence[PooledCopy], name: str, settings: Settings) -> lis
     noise = own * sizes
     usual = np.maximum(noise.sum() - noise, 0) / (len(pairs) - 1) / sizes
     of_middle = 2 * np.median(own) / len(pairs)
-    errors_apart = t_quantile(1 - c.false_alarms / len(pairs), c.copy_telling_spans)
+    errors_apart = t_quantile(1 - c.false_alarms / FEWEST_COPIES, c.copy_telling_spans)
     far = gaps > errors_apart * np.sqrt(np.maximum(own, usual) + of_middle)
     if is_constant(middle, float(gaps.max()), settings.goal(name, 1)):
         return []  # They differ only by rounding.
