@@ -1,12 +1,17 @@
 """Tuned numbers can be passed in, and go wherever the settings go."""
 
 import pickle
+import re
+from dataclasses import fields
 
 import numpy as np
 import pytest
 
+from benchmarks.ablation import sweep
+from benchmarks.common import DOCS
 from runcontrol import OutputAnalyzer, Settings, choose, replicate, run_pooled
 from runcontrol.adapters.loop import LoopAdapter
+from runcontrol.core.calibration import DEFAULT
 from tests.helpers import naming
 
 
@@ -64,3 +69,27 @@ def test_a_settings_file_takes_it(tmp_path):
 def test_bad_numbers_are_named(given, facts):
     with pytest.raises(ValueError, match=naming("calibration", *facts)):
         Settings(calibration=given)
+
+
+def test_the_manual_says_where_each_number_comes_from():
+    page = (DOCS / "evidence/numbers.md").read_text("utf-8")
+    cells = re.findall(r"^\| (`.+?) \|", page, re.MULTILINE)
+    listed = [name for cell in cells for name in re.findall(r"`(\w+)`", cell)]
+    assert sorted(listed) == sorted(field.name for field in fields(DEFAULT))
+    assert f"the {len(listed)} numbers" in page
+    for name in sweep.MODELS:
+        assert f"| `{name}` | {getattr(DEFAULT, name):,g} |" in page
+
+
+@pytest.mark.parametrize(
+    ("right", "length", "better"),
+    [
+        ([0.94, 0.96], 90, True),
+        ([0.90, 0.99], 90, False),
+        ([0.95, 0.99], 97, False),
+        ([1, 1], 110, False),
+    ],
+)
+def test_another_number_is_better_if_it_is_shorter_and_no_worse(right, length, better):
+    now, other = np.array([[0.95, 0.99], [100, 100]]), np.array([right, [length, length]])
+    assert sweep.is_better(other, now) is better

@@ -20,7 +20,7 @@ from runcontrol.tools.fields import as_count, as_number
 
 @dataclass(frozen=True, repr=False)
 class Calibration(StudyNumbers, PoolNumbers, LongRunNumbers):
-    """Each number is derived, or fitted by a program. docs/evidence/numbers.md names those."""
+    """docs/evidence/numbers.md says where each number comes from."""
 
     @classmethod
     def checked(cls, given: Any) -> "Calibration":
