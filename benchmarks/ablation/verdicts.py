@@ -56,7 +56,8 @@ def first_interval_of_step(name, run, **settings):
     return row.low is None or row.low <= unit.truths["present @ 12"] <= row.high, days
 
 
-def _asks_for_cycle(starts, ends, kind, **settings):
+def asks_for_cycle(starts, ends, kind, **settings):
+    """Of the jobs under way as a level, or of the finished ones as a rate."""
     analyzer = OutputAnalyzer(tightness=1e-9, **settings)
     if kind == "rate":
         analyzer.observe_many("x", np.ones(ends.size), np.sort(ends, axis=None), kind=kind)
@@ -73,7 +74,7 @@ def regular_work(machines, kind, run, **settings):
     rng = _rng(run)
     work = rng.normal(8, rng.uniform(0, 0.5), (machines, rng.integers(1000, 10_000)))
     ends = (work + 2).cumsum(axis=1) + rng.uniform(0, 10, (machines, 1))
-    return not _asks_for_cycle(ends - work, ends, kind, **settings), work.size
+    return not asks_for_cycle(ends - work, ends, kind, **settings), work.size
 
 
 def quiet_shift(kind, run, **settings):
@@ -81,7 +82,7 @@ def quiet_shift(kind, run, **settings):
     rng = _rng(run)
     starts = rng.exponential(2, 10_000).cumsum()
     starts += 14 * (starts // 10)
-    return _asks_for_cycle(starts, starts + rng.exponential(1, 10_000), kind, **settings), 10_000
+    return asks_for_cycle(starts, starts + rng.exponential(1, 10_000), kind, **settings), 10_000
 
 
 beats = [

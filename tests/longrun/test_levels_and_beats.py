@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.ablation.verdicts import asks_for_cycle
 from runcontrol import OutputAnalyzer
 
 
@@ -15,19 +16,6 @@ def test_a_level_that_stays_at_zero_is_zero(first, warmup):
     analyzer.observe_many("free", np.resize([1, 0], len(times)), times, kind="level")
     analyzer.advance(times[-1] + 7)
     assert analyzer.report()["free"].mean == 0
-
-
-def asks_for_cycle(starts, ends, kind):
-    """Of the jobs under way as a level, or of the finished ones as a rate."""
-    analyzer = OutputAnalyzer(tightness=1e-9)
-    if kind == "rate":
-        analyzer.observe_many("a", np.ones(ends.size), np.sort(ends, axis=None), kind=kind)
-    else:
-        times = np.append(starts, ends)
-        order = times.argsort()
-        steps = np.repeat([1, -1], starts.size)[order]
-        analyzer.observe_many("a", steps.cumsum(), times[order], kind=kind)
-    return any("cycle=" in warning for warning in analyzer.report().warnings)
 
 
 def jobs(count, machines, spread, seed=1):
